@@ -1,0 +1,1 @@
+"""Layer 4: input handling, public functions, estimators and plots."""

@@ -1,0 +1,128 @@
+"""Turn one column of any dtype into an ordered NumPy array, without losing digits."""
+
+import numbers
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_AS_LABELS = (
+    "If it labels the rows, make it the index with set_index({}); else drop it."
+)
+
+
+class Column(NamedTuple):
+    """The values that are present, and where the others are missing."""
+
+    values: np.ndarray
+    missing: np.ndarray | None
+    # A timedelta or categorical dtype, where `values` are its integer codes.
+    coded_as: Any = None
+
+
+def read_column(data: Any, name: Any = None) -> Column:
+    """Read a 1-D array or pandas array. ``name`` is for the error messages."""
+    if isinstance(data.dtype, pd.CategoricalDtype):
+        if not data.dtype.ordered:
+            raise TypeError(
+                f"{_subject(name)} is categorical with no order, so it has no ranks. "
+                "Give it one with .cat.as_ordered() or .cat.reorder_categories(..., "
+                f"ordered=True). {_AS_LABELS.format(_argument(name))}"
+            )
+        missing = _any_or_none(data.codes < 0)
+        return Column(_without(data.codes, missing), missing, data.dtype)
+    if data.dtype.kind == "V" and isinstance(data, np.ndarray):
+        raise TypeError("The series is a structured array. Pass pd.DataFrame(x).")
+
+    if isinstance(data, np.ma.MaskedArray):
+        missing = _any_or_none(np.ma.getmaskarray(data) | pd.isna(data.data))
+    elif isinstance(data, np.ndarray) and data.dtype.kind in "iub":
+        missing = None
+    else:
+        missing = _any_or_none(np.asarray(pd.isna(data)))
+    values = np.asarray(_without(data, missing))
+    if values.dtype.kind == "O":
+        values = _from_objects(values, name)
+    if values.dtype.kind == "f" and not isinstance(data, np.ndarray):
+        # Nullable floats can hold a NaN that pandas does not count as missing.
+        hidden = _any_or_none(np.isnan(values))
+        if hidden is not None:
+            missing = np.zeros(len(data), bool) if missing is None else missing.copy()
+            missing[~missing] = hidden
+            values = values[~hidden]
+    if values.dtype.kind == "m":
+        return Column(values.astype(np.int64), missing, values.dtype)
+    if values.dtype.kind not in "fiubO":
+        raise _not_numbers(values[0] if len(values) else values.dtype, name)
+    return Column(values, missing)
+
+
+def decode(value: float, coded_as: Any) -> Any:
+    """A number on the scale of `Column.values`, as the user would write it."""
+    if isinstance(coded_as, pd.CategoricalDtype):
+        return coded_as.categories[int(value)]
+    if coded_as is not None:
+        return pd.Timedelta(np.int64(round(value)).astype(coded_as))
+    return value
+
+
+def _any_or_none(mask: np.ndarray) -> np.ndarray | None:
+    return mask if mask.any() else None
+
+
+def _without(data: Any, missing: np.ndarray | None) -> Any:
+    return data if missing is None else data[~missing]
+
+
+def _subject(name: Any) -> str:
+    return "The series" if name is None else f"Column {name!r}"
+
+
+def _argument(name: Any) -> str:
+    return "..." if name is None else repr(name)
+
+
+def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
+    """A machine dtype if one holds every value exactly; else the Python numbers."""
+    if pd.api.types.infer_dtype(values) in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(values).to_numpy()
+    for value in values:
+        if not isinstance(value, numbers.Real | Decimal | np.bool_):
+            raise _not_numbers(value, name)
+    # Python's own numbers compare exactly across types; NumPy's round first.
+    values = np.array(
+        [value.item() if isinstance(value, np.generic) else value for value in values],
+        dtype=object,
+    )
+    try:
+        floats = values.astype(float)
+    except OverflowError:
+        return values
+    return floats if (floats.astype(object) == values).all() else values
+
+
+def _not_numbers(example: Any, name: Any) -> TypeError:
+    subject, as_labels = _subject(name), _AS_LABELS.format(_argument(name))
+    if isinstance(example, numbers.Complex):
+        return TypeError(
+            f"{subject} holds complex values, which have no order. Pass np.abs(x), or "
+            "the real and imaginary parts as two columns."
+        )
+    if isinstance(example, str | bytes):
+        shown = example.item() if isinstance(example, np.generic) else example
+        return TypeError(
+            f"{subject} holds text, such as {shown!r}. Convert numbers with "
+            f"pd.to_numeric, and grades to an ordered Categorical. {as_labels}"
+        )
+    if isinstance(example, np.datetime64) or hasattr(example, "year"):
+        return TypeError(f"{subject} holds dates, not measurements. {as_labels}")
+    if np.ndim(example):
+        return TypeError(
+            f"{subject} holds whole series in its cells: a panel, not one series. "
+            "Use sktime_cvm.screen to test each of them."
+        )
+    return TypeError(
+        f"{subject} holds {type(example).__name__} values, such as {example!r}. "
+        "Convert them to numbers."
+    )

@@ -1,0 +1,1 @@
+"""Thin sktime estimators over the layers below."""

@@ -1,0 +1,1 @@
+"""Layer 3: tests, localisation, segmentation and power, on clean arrays."""

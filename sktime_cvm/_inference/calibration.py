@@ -1,0 +1,163 @@
+"""Choose and build the null law of a sample."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._kernels.shuffle import MAXIMUM, MEAN, Plan
+from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
+from .._laws.permutation import PermutationLaw, count_orders, score_orders
+from .._laws.spectra import averaged_law
+from .options import Options
+from .samples import Sample
+
+_CACHE_BYTES = 64 << 20
+_CACHE_ENTRIES = 1024
+# Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
+_simulated: dict[str, np.ndarray] = {}
+
+
+class NullLaw(Protocol):
+    def pvalue(self, w: float) -> float: ...
+
+    def log_pvalue(self, w: float) -> float: ...
+
+    def critical_value(self, alpha: float) -> float: ...
+
+
+class _ConstantLaw:
+    """The law of a series with a single value, whose statistic is always 0."""
+
+    def pvalue(self, w: float) -> float:
+        return 1.0
+
+    def log_pvalue(self, w: float) -> float:
+        return 0.0
+
+    def critical_value(self, alpha: float) -> float:
+        return math.inf
+
+
+class Calibration(NamedTuple):
+    """A null law, the method behind it, and any simulation worth keeping."""
+
+    law: NullLaw
+    method: str
+    simulated: dict[str, np.ndarray]
+
+
+def long_run(sample: Sample, split: int) -> LongRun:
+    """The sample's long-run spectrum, allowing for a change at ``split``."""
+    bounds = block_bounds(sample.n)
+    sums = sample.block_scores(bounds)
+    return estimate_long_run(sums, bounds, split, sample.score_variances())
+
+
+def calibrate(
+    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
+    method = options.calibration
+    if method == "auto":
+        accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
+        method = (
+            "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
+        )
+    if sample.is_constant:
+        return Calibration(_ConstantLaw(), method, {})
+    serial = options.dependence == "serial"
+    if method == "asymptotic" and serial:
+        estimate = long_run(sample, split)
+        law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
+        return Calibration(law, method, {})
+    if method == "asymptotic":
+        return Calibration(sample.limit_law(), method, {})
+    if serial:
+        return _block_permutations(sample, split, options, known)
+    return _permutations(sample, options, known)
+
+
+def _plan(options: Options) -> Plan:
+    # The mean ignores min_size, so candidates that differ only in it share a law.
+    return Plan(options.seed, options.min_size if options.statistic == "max" else 1)
+
+
+def _permutations(
+    sample: Sample, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    sample = sample.sorted()
+    changes = np.any([column[1:] != column[:-1] for column in sample.series], axis=0)
+    starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
+    sizes = np.diff(starts, append=sample.n)
+    orders = count_orders(sizes, options.n_resamples)
+    plan = _plan(options)._replace(exhaustive=orders is not None)
+    # Equal rows share a number, so that each distinct order is met once.
+    rows = np.repeat(starts, sizes)
+    key, table = _simulate(sample, rows, plan, orders, options, known)
+    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
+    law = PermutationLaw(statistics, plan.exhaustive)
+    return Calibration(law, "bootstrap", {key: table})
+
+
+def _block_permutations(
+    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    """Blocks give the law its shape, and the long-run estimate its scale.
+
+    Blocks alone understate the variance at their seams, and overstate it after a change.
+    """
+    estimate = long_run(sample, split)
+    # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
+    memory = (estimate.inflation - 1 / estimate.inflation) / 2
+    block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
+    plan = _plan(options)._replace(block=max(block, 1))
+    rows = np.arange(sample.n, dtype=np.int32)
+    key, table = _simulate(sample, rows, plan, None, options, known)
+    scale = estimate.spectrum.mean / table[MEAN].mean()
+    if sample.is_sparse:  # the fitted step may have taken all the variation there is
+        scale = max(scale, 1.0)
+    doubt = np.random.default_rng(options.seed).chisquare(estimate.dof, table.shape[1])
+    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
+    law = PermutationLaw(np.sort(statistics * scale * estimate.dof / doubt))
+    return Calibration(law, "bootstrap", {key: table})
+
+
+def _simulate(
+    sample: Sample,
+    rows: np.ndarray,
+    plan: Plan,
+    orders: int | None,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> tuple[str, np.ndarray]:
+    """A digest of all that the simulation depends on, and its sorted means and maxima."""
+    count = orders or options.n_resamples
+    digest = hashlib.sha256(repr((sample.settings, sample.n, *plan, count)).encode())
+    for column in sample.series:
+        digest.update(column.data)
+    key = digest.hexdigest()
+    if key in known:
+        return key, known[key]
+    table = _simulated.pop(key, None)
+    if table is None:
+        scorer, columns = sample.order_scorer(), len(sample.series)
+        scores = score_orders(
+            scorer, rows, plan, count, columns, options.n_jobs, options.verbose
+        )
+        table = np.sort(scores.T[[MEAN, MAXIMUM]], axis=1)
+    _remember(key, table)
+    return key, table
+
+
+def _remember(key: str, table: np.ndarray) -> None:
+    _simulated[key] = table
+    entries = _simulated.copy()
+    size, count = sum(entry.nbytes for entry in entries.values()), len(entries)
+    for oldest, entry in entries.items():
+        if size <= _CACHE_BYTES and count <= _CACHE_ENTRIES:
+            break
+        _simulated.pop(oldest, None)
+        size, count = size - entry.nbytes, count - 1

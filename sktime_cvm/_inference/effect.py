@@ -1,0 +1,38 @@
+"""How large a change is, in terms that need no distribution."""
+
+import numpy as np
+
+from .._kernels.ranks import dense_ranks
+
+
+def probability_of_increase(
+    ranks: np.ndarray, cumulative: np.ndarray, split: int
+) -> float:
+    """The chance that a value from ``split`` on exceeds an earlier one; ties count half."""
+    twice_midranks = cumulative.astype(np.int64) + np.append(0, cumulative[:-1])
+    later = len(ranks) - split
+    return float(twice_midranks[ranks[split:]].sum() - later**2) / (2 * split * later)
+
+
+def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[float, float]:
+    values = values.astype(float)
+    interpolate = interpolate and bool(np.isfinite(values).all())
+    low, median, high = np.quantile(
+        values, [0.25, 0.5, 0.75], method="linear" if interpolate else "lower"
+    ).tolist()
+    return median, 0.0 if high == low else high - low
+
+
+def describe_change(
+    values: np.ndarray, split: int, interpolate: bool = True
+) -> dict[str, float]:
+    """Median and interquartile range on each side of ``split``, and the shift's size."""
+    median_before, spread_before = _median_and_spread(values[:split], interpolate)
+    median_after, spread_after = _median_and_spread(values[split:], interpolate)
+    return {
+        "median_before": median_before,
+        "median_after": median_after,
+        "iqr_before": spread_before,
+        "iqr_after": spread_after,
+        "prob_increase": probability_of_increase(*dense_ranks(values), split),
+    }

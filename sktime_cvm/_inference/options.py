@@ -1,0 +1,84 @@
+"""The options of a single-change test, checked once."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._laws.long_run import MIN_SERIAL_LENGTH
+from .checks import (
+    check_choice,
+    check_fraction,
+    check_integer,
+    check_n_jobs,
+    is_integer,
+    is_real,
+)
+
+WEIGHTS = ("uniform", "anderson-darling")
+NAN_POLICIES = ("raise", "omit")
+
+
+def check_sigma(sigma: Any) -> None:
+    named = isinstance(sigma, str) and sigma in ("difference", "sample")
+    if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
+        raise ValueError(
+            f"sigma must be a positive number, 'difference' or 'sample'; got {sigma!r}."
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `CvMChangePointDetector`. A ``sigma`` selects the test for the mean."""
+
+    statistic: str = "mean"
+    calibration: str = "auto"
+    alpha: float = 0.05
+    n_resamples: int = 9999
+    min_size: int = 1
+    weight: str = "uniform"
+    sigma: float | str | None = None
+    dependence: str = "independent"
+    nan_policy: str = "raise"
+    seed: int = 0
+    n_jobs: int | None = -1
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("statistic", self.statistic, ("mean", "max"))
+        check_choice(
+            "calibration", self.calibration, ("auto", "asymptotic", "bootstrap")
+        )
+        check_fraction("alpha", self.alpha)
+        check_integer("n_resamples", self.n_resamples)
+        check_integer("min_size", self.min_size)
+        check_choice("weight", self.weight, WEIGHTS)
+        check_choice("dependence", self.dependence, ("independent", "serial"))
+        check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        check_n_jobs(self.n_jobs)
+        if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+        if self.statistic == "max" and self.calibration == "asymptotic":
+            raise ValueError(
+                "calibration='asymptotic' cannot serve statistic='max': no limit law is "
+                "known for the maximum. Use calibration='bootstrap' or 'auto', or "
+                "statistic='mean'."
+            )
+        # Plain Python numbers: one compiled signature, and plain fitted state.
+        for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
+
+    def check_length(self, n: int) -> None:
+        """Refuse a series that is too short for these options."""
+        if n < 2 * self.min_size:
+            raise ValueError(
+                f"Too few observations: min_size={self.min_size} needs at least "
+                f"{2 * self.min_size}; got {n}. Lower min_size or pass a longer series."
+            )
+        if self.dependence == "serial" and n < MIN_SERIAL_LENGTH:
+            raise ValueError(
+                f"Too few observations: dependence='serial' needs at least "
+                f"{MIN_SERIAL_LENGTH}; got {n}. Pass a longer series, or use "
+                "dependence='independent'."
+            )

@@ -1,0 +1,72 @@
+"""The test for one change: profile, location, p-value and decision."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._kernels.profile import first_maximiser
+from .._kernels.scores import lag_one_sums
+from .calibration import Calibration, calibrate
+from .options import Options
+from .samples import Sample
+
+# Below this, a 5% test keeps a level under about 9%.
+_HARMLESS_AUTOCORRELATION = 0.1
+_FALSE_WARNING_RATE = 0.002
+
+
+class Scan(NamedTuple):
+    """What the profile alone says."""
+
+    profile: np.ndarray
+    change_point: int
+    statistic: float
+    shares: np.ndarray  # of each column in the profile at the change point
+
+
+class Decision(NamedTuple):
+    """A scan judged against its null law."""
+
+    pvalue: float
+    critical_value: float
+    reject: bool
+    calibration: Calibration
+
+
+def scan(sample: Sample, options: Options) -> Scan:
+    profiles = sample.profiles()
+    profile = sum(profiles[1:], profiles[0])
+    split = first_maximiser(profile, options.min_size)
+    statistic = profile[split] if options.statistic == "max" else profile[1:].mean()
+    parts = np.array([column[split] for column in profiles])
+    return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
+
+
+def decide(
+    sample: Sample, found: Scan, options: Options, known: Mapping[str, np.ndarray]
+) -> Decision:
+    calibration = calibrate(sample, found.change_point, options, known)
+    pvalue = calibration.law.pvalue(found.statistic)
+    critical = calibration.law.critical_value(options.alpha)
+    reject = pvalue <= options.alpha
+    # The quantile is a root found to rounding; the p-value has the last word.
+    if reject:
+        critical = min(critical, math.nextafter(found.statistic, -math.inf))
+    else:
+        critical = max(critical, math.nextafter(found.statistic, math.inf))
+    return Decision(pvalue, critical, reject, calibration)
+
+
+def misleading_autocorrelation(sample: Sample, split: int) -> float | None:
+    """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
+    threshold = -special.ndtri(_FALSE_WARNING_RATE / len(sample.series))
+    for column in sample.series:
+        squares, products, squared_products = lag_one_sums(column, split)
+        # Normalised by its own terms, so rare values and unequal spreads do no harm.
+        significant = products > threshold * math.sqrt(squared_products)
+        if significant and products > _HARMLESS_AUTOCORRELATION * squares:
+            return products / squares
+    return None

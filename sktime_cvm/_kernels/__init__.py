@@ -1,0 +1,1 @@
+"""Layer 1: compiled loops. Arrays in, arrays out; no pandas, no validation."""

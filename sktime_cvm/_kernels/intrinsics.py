@@ -1,0 +1,114 @@
+"""Machine operations that numba has no syntax for, written in portable LLVM IR."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANE_BITS = 3
+LANES = 1 << LANE_BITS
+
+_UINT128 = types.Integer("uint128")
+_I32, _I64, _I128, _I192 = (ir.IntType(bits) for bits in (32, 64, 128, 192))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Address of flat element ``args[1]`` of the contiguous array ``args[0]``."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.gep(array.data, [args[1]])
+
+
+@intrinsic
+def add_to_first_lanes(_: Any, array: Any, start: Any, count: Any, value: Any) -> Any:
+    """``array[start : start + count] += value`` for count < LANES, with no branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(args[3].type, LANES)
+
+        def broadcast(scalar: Any) -> Any:
+            first = builder.insert_element(vector(ir.Undefined), scalar, _I32(0))
+            return builder.shuffle_vector(
+                first, first, ir.VectorType(_I32, LANES)(None)
+            )
+
+        count = builder.trunc(args[2], vector.element)
+        chosen = builder.icmp_signed("<", vector(list(range(LANES))), broadcast(count))
+        addend = builder.select(chosen, broadcast(args[3]), vector(None))
+        node = builder.bitcast(
+            _address(context, builder, signature, args), vector.as_pointer()
+        )
+        builder.store(builder.add(builder.load(node, align=4), addend), node, align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, types.int64, array.dtype), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading flat element ``index`` into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(
+            _address(context, builder, signature, args), cgutils.voidptr_t
+        )
+        hint = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32]),
+            "llvm.prefetch.p0",
+        )
+        builder.call(hint, [address, _I32(0), _I32(3), _I32(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def wide_zero(_: Any) -> Any:
+    """An empty 128-bit accumulator."""
+    return _UINT128(), lambda *_: _I128(0)
+
+
+@intrinsic
+def wide_add(_: Any, total: Any, term: Any) -> Any:
+    """A 128-bit accumulator plus a non-negative 64-bit term."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.add(args[0], builder.zext(args[1], _I128))
+
+    return _UINT128(_UINT128, types.int64), generate
+
+
+@intrinsic
+def wide_combine(_: Any, a: Any, x: Any, b: Any, y: Any, c: Any, z: Any) -> Any:
+    """``a x - b y + c z``, exact in 192 bits and only then rounded to a float.
+
+    x, y and z are accumulators; a, b, c and the result must not be negative.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = [builder.zext(arg, _I192) for arg in args]
+        ax, by, cz = (builder.mul(wide[i], wide[i + 1]) for i in (0, 2, 4))
+        exact = builder.add(builder.sub(ax, by), cz)
+        # 63-bit digits, because a signed conversion is a single instruction.
+        double = ir.DoubleType()
+        result = double(0.0)
+        for shift in (126, 63, 0):
+            digit = builder.trunc(builder.lshr(exact, _I192(shift)), _I64)
+            digit = builder.sitofp(builder.and_(digit, _I64(2**63 - 1)), double)
+            result = builder.fadd(builder.fmul(result, double(2.0**63)), digit)
+        return result
+
+    return types.float64(*(types.int64, _UINT128) * 3), generate
+
+
+@intrinsic
+def scale_down(_: Any, bits: Any, bound: Any) -> Any:
+    """Map 64 random bits to 0..bound - 1, as ``bits * bound >> 64``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.mul(*(builder.zext(arg, _I128) for arg in args))
+        return builder.trunc(builder.lshr(product, _I128(64)), _I64)
+
+    return types.int64(types.uint64, types.int64), generate

@@ -1,0 +1,174 @@
+"""The Cramér-von Mises profile W_n(c) for every c, in O(n log n).
+
+Give tie group g an integer mass u_g: its size times the weight at its value. With
+M_i the mass at or above observation i, and K(i, j) = min(M_i, M_j),
+
+    n² c (n - c) W_n(c) = n² Σ_{i,j≤c} K - 2 n c Σ_{i≤c, j≤n} K + c² Σ_{i,j≤n} K.
+
+The three terms cancel almost entirely, so they are kept as exact integers.
+"""
+
+import math
+
+import numpy as np
+
+from .intrinsics import prefetch, wide_add, wide_combine, wide_zero
+from .jit import kernel
+from .tree import TREE_LEAVES, clear, insert, new_tree
+
+# A row sum of K must fit 62 bits. Under the Anderson-Darling weight it reaches
+# 2 n² ln n, which passes that a little above this length.
+MAX_OBSERVATIONS = 200_000_000
+
+_LOOK_AHEAD = 16
+_BUCKET_BITS = 12
+
+
+@kernel
+def group_mass(cumulative: np.ndarray, group: int, tail_weighted: bool) -> float:
+    """Size of a tie group, times 1 / (H (1 - H)) if ``tail_weighted``.
+
+    The top group has no mass: there, every distribution function is 1.
+    """
+    n, below = float(cumulative[-1]), float(cumulative[group])
+    if below == n:
+        return 0.0
+    size = below - (cumulative[group - 1] if group else 0)
+    return size * n * n / (below * (n - below)) if tail_weighted else size
+
+
+@kernel
+def fill_masses(
+    cumulative: np.ndarray, tail_weighted: bool, table: np.ndarray
+) -> float:
+    """Fill ``table[g]`` with M and the row sum of K; return the integer unit of mass.
+
+    Fractional weights become fixed point, as fine as 62 bits allow. Rounding the
+    running total, not each mass, keeps the errors from adding up.
+    """
+    n = float(cumulative[-1])
+    unit = 1.0
+    if tail_weighted:
+        unit = 2.0 ** math.floor(62 - math.log2(2 * n * n * (math.log(n) + 1)))
+    total, above, row_sum = 0.0, 0, 0
+    for group in range(len(cumulative) - 1, -1, -1):
+        total += group_mass(cumulative, group, tail_weighted)
+        mass = np.int64(total * unit + 0.5) - above
+        above += mass
+        row_sum += mass * cumulative[group]
+        table[group, 0], table[group, 1] = above, row_sum
+    return unit
+
+
+@kernel
+def add_profile(
+    ranks: np.ndarray,
+    table: np.ndarray,
+    unit: float,
+    counts: np.ndarray,
+    sums: np.ndarray,
+    profile: np.ndarray,
+) -> None:
+    """Add W_n(c) to ``profile[c]`` for c = 1..n - 1, with a `new_tree` as work space.
+
+    Observation c adds c M_c to its row of the square, less its *shortfall*: the sum of
+    M_c - M_i over the earlier i of higher rank. Where the ranks are too many for a tree
+    that stays in the cache, the tree here only tells buckets of ranks apart, and the
+    shortfall inside each bucket is found beforehand.
+    """
+    n, top = len(ranks), len(table) - 1
+    shift = _BUCKET_BITS if top >= TREE_LEAVES else 0
+    whole = wide_zero()
+    if shift:
+        cursors, inside = _by_bucket(ranks, top)
+        for rank in inside:
+            whole = wide_add(whole, table[np.uint64(rank), 1])
+        _ranks_to_shortfalls(cursors, inside, table, counts, sums)
+    else:
+        for i in range(n):
+            whole = wide_add(whole, table[np.uint32(ranks[i]), 1])
+
+    clear(counts, sums, top >> shift)
+    square, strip = wide_zero(), wide_zero()
+    denominator = float(n) * n * unit
+    for c in range(1, n):
+        rank = np.int64(ranks[c - 1])
+        mass, row_sum = table[np.uint64(rank), 0], table[np.uint64(rank), 1]
+        shortfall = insert(counts, sums, top >> shift, rank >> shift, mass)
+        if shift:
+            soon = ranks[min(c + _LOOK_AHEAD, n - 1)]
+            prefetch(table, 2 * soon)
+            prefetch(inside, cursors[soon >> shift])
+            shortfall += inside[cursors[rank >> shift]]
+            cursors[rank >> shift] += 1
+        square = wide_add(square, mass + 2 * (mass * (c - 1) - shortfall))
+        strip = wide_add(strip, row_sum)
+        exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
+        profile[np.uint64(c)] += exact / (denominator * (c * (n - c)))
+
+
+@kernel
+def _by_bucket(ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each bucket starts, and the ranks bucket by bucket, each in time order."""
+    starts = np.empty((top >> _BUCKET_BITS) + 2, np.int64)
+    for bucket in range(len(starts)):
+        starts[bucket] = 0
+    for rank in ranks:
+        starts[rank >> _BUCKET_BITS] += 1
+    for bucket in range(1, len(starts)):
+        starts[bucket] += starts[bucket - 1]
+    bucketed = np.empty(len(ranks), np.int64)
+    for i in range(len(ranks) - 1, -1, -1):
+        starts[ranks[i] >> _BUCKET_BITS] -= 1
+        bucketed[starts[ranks[i] >> _BUCKET_BITS]] = ranks[i]
+    return starts, bucketed
+
+
+@kernel
+def _ranks_to_shortfalls(
+    starts: np.ndarray,
+    bucketed: np.ndarray,
+    table: np.ndarray,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Replace each rank by its shortfall among the ranks of its own bucket."""
+    top = (1 << _BUCKET_BITS) - 1
+    for bucket in range(len(starts) - 1):
+        clear(counts, sums, top)
+        for slot in range(starts[bucket], starts[bucket + 1]):
+            rank = bucketed[np.uint64(slot)]
+            mass = table[np.uint64(rank), 0]
+            bucketed[np.uint64(slot)] = insert(counts, sums, top, rank & top, mass)
+
+
+def mass_table(cumulative: np.ndarray, tail_weighted: bool) -> tuple[np.ndarray, float]:
+    """The ``table`` and ``unit`` that `add_profile` takes."""
+    table = np.empty((len(cumulative), 2), np.int64)
+    return table, fill_masses(cumulative, tail_weighted, table)
+
+
+def rank_profile(
+    ranks: np.ndarray, cumulative: np.ndarray, tail_weighted: bool
+) -> np.ndarray:
+    """The profile of one column, with 0 in row 0."""
+    profile = np.zeros(len(ranks))
+    table, unit = mass_table(cumulative, tail_weighted)
+    add_profile(ranks, table, unit, *new_tree(), profile)
+    return profile
+
+
+@kernel
+def first_maximiser(profile: np.ndarray, min_size: int) -> int:
+    """The first split with ``min_size`` on each side that is highest but for rounding."""
+    n = len(profile)
+    highest = 0.0
+    for c in range(min_size, n - min_size + 1):
+        highest = max(highest, profile[c])
+    # Neighbours at the top of a smooth profile differ by 4 / n², so stay below that.
+    enough = highest * (1 - min(1e-12, max(1e-15, 1.0 / n / n)))
+    best = min_size
+    while profile[best] < enough:
+        best += 1
+    profile[best] = highest  # so that a plain argmax agrees
+    return best

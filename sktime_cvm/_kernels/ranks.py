@@ -1,0 +1,112 @@
+"""From values to dense 32-bit ranks.
+
+A *tie group* is the set of observations that share a value. Its rank is the number of
+groups below it, and ``cumulative[rank]`` counts the observations up to and in it.
+"""
+
+import numpy as np
+
+from .jit import kernel
+
+_MAGNITUDE = 2**63 - 1
+
+
+def order_keys(values: np.ndarray) -> np.ndarray:
+    """A new int64 array that sorts and ties exactly as ``values`` does."""
+    if values.dtype.kind == "O" or values.dtype.itemsize > 8:
+        inverse = np.unique(values, return_inverse=True)[1]
+        return inverse.astype(np.int64).reshape(values.shape)
+    if values.dtype.kind == "f":
+        keys = np.array(values, dtype=np.float64, order="C").view(np.int64)
+        _float_bits_to_keys(keys.reshape(-1))
+        return keys
+    keys = np.array(values, order="C", dtype=np.int64)
+    if values.dtype.kind == "u" and values.dtype.itemsize == 8:
+        keys ^= np.int64(-(2**63))
+    return keys
+
+
+@kernel
+def _float_bits_to_keys(bits: np.ndarray) -> None:
+    # Sign and magnitude to two's complement, which also ties -0.0 with 0.0.
+    for i in range(len(bits)):
+        magnitude = bits[i] & _MAGNITUDE
+        bits[i] = -magnitude if bits[i] < 0 else magnitude
+
+
+def argsort_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The int32 order of ``keys``, and the keys in that order.
+
+    NumPy sorts several times faster than it argsorts. So each position rides in the
+    low bits of its key, and the few keys that this makes look equal are put right after.
+    """
+    position_bits = (len(keys) - 1).bit_length()
+    lowest = int(keys.min())
+    dropped_bits = max(0, (int(keys.max()) - lowest).bit_length() + position_bits - 64)
+    packed = np.empty(len(keys), np.uint64)
+    _pack(keys, lowest, dropped_bits, position_bits, packed)
+    packed.sort()
+    order = np.empty(len(keys), np.int32)
+    ascending = packed.view(np.int64)
+    if not _unpack(keys, position_bits, ascending, order):
+        order[:] = np.argsort(keys)
+        np.take(keys, order, out=ascending)
+    return order, ascending
+
+
+@kernel
+def _pack(
+    keys: np.ndarray,
+    lowest: int,
+    dropped_bits: int,
+    position_bits: int,
+    out: np.ndarray,
+) -> None:
+    for i in range(len(keys)):
+        head = (np.uint64(keys[i]) - np.uint64(lowest)) >> np.uint64(dropped_bits)
+        out[i] = head << np.uint64(position_bits) | np.uint64(i)
+
+
+@kernel
+def _unpack(
+    keys: np.ndarray, position_bits: int, packed: np.ndarray, order: np.ndarray
+) -> bool:
+    """Replace ``packed`` by the full keys and finish their order by insertion.
+
+    Gives up, returning False, when that would take more than linear time.
+    """
+    for i in range(len(keys)):
+        order[i] = packed[i] & ((1 << position_bits) - 1)
+        packed[i] = keys[order[i]]
+    moves_left = 8 * len(keys)
+    for i in range(1, len(keys)):
+        key, position, slot = packed[i], order[i], i
+        while slot > 0 and packed[slot - 1] > key:
+            packed[slot], order[slot] = packed[slot - 1], order[slot - 1]
+            slot -= 1
+        packed[slot], order[slot] = key, position
+        moves_left -= i - slot
+        if moves_left < 0:
+            return False
+    return True
+
+
+@kernel
+def fill_ranks(
+    order: np.ndarray, ascending: np.ndarray, ranks: np.ndarray, cumulative: np.ndarray
+) -> int:
+    """Fill ``ranks`` and the head of ``cumulative``; return the number of groups."""
+    rank = 0
+    for i in range(len(order)):
+        rank += i > 0 and ascending[i] != ascending[i - 1]
+        ranks[order[i]] = rank
+        cumulative[rank] = i + 1
+    return rank + 1
+
+
+def dense_ranks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rank of each value, and the cumulative sizes of the tie groups."""
+    order, ascending = argsort_keys(order_keys(values))
+    ranks, cumulative = np.empty_like(order), np.empty_like(order)
+    groups = fill_ranks(order, ascending, ranks, cumulative)
+    return ranks, cumulative if groups == len(ranks) else cumulative[:groups].copy()

@@ -1,0 +1,62 @@
+"""Spread short GIL-free jobs over threads that live for one call."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+import joblib
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+_BAR_WIDTH = 30
+_REDRAW_SECONDS = 0.2
+
+_cpu_count = cache(joblib.cpu_count)
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """Threads for ``n_jobs`` as scikit-learn reads it: -1 is all, None is one."""
+    if n_jobs is None:
+        return 1
+    return n_jobs if n_jobs > 0 else max(1, _cpu_count() + 1 + n_jobs)
+
+
+def with_progress(
+    outcomes: Iterable[Outcome], total: int, label: str | None
+) -> Iterator[Outcome]:
+    """Pass ``outcomes`` on, drawing a bar on stderr if there is a ``label``."""
+    if label is None:
+        yield from outcomes
+        return
+    drawn = 0.0
+    try:
+        for done, outcome in enumerate(outcomes, start=1):
+            if done == total or time.monotonic() - drawn > _REDRAW_SECONDS:
+                drawn = time.monotonic()
+                bar = ("#" * (_BAR_WIDTH * done // total)).ljust(_BAR_WIDTH)
+                print(f"\r{label} [{bar}] {done / total:4.0%}", end="", file=sys.stderr)
+                sys.stderr.flush()
+            yield outcome
+    finally:
+        print(file=sys.stderr)
+
+
+def run_jobs(
+    work: Callable[[Job], Outcome],
+    jobs: Sequence[Job],
+    n_jobs: int | None,
+    label: str | None = None,
+) -> list[Outcome]:
+    """``[work(job) for job in jobs]``. Ctrl-C waits only for the jobs under way."""
+    threads = min(thread_count(n_jobs), len(jobs))
+    if threads <= 1:
+        return list(with_progress(map(work, jobs), len(jobs), label))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(with_progress(pool.map(work, jobs), len(jobs), label))
+    finally:
+        pool.shutdown(cancel_futures=True)

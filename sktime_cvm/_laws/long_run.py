@@ -1,0 +1,163 @@
+"""The long-run spectrum of serially dependent scores, and the law that it gives.
+
+A real change looks like autocorrelation, so the fitted step is regressed out. That
+alone would understate the variance exactly when the statistic is large by chance, so
+the slowest cosine, which carries most of the statistic, is left out of the estimate too.
+What remains is weighed under many noise models by its restricted Whittle likelihood,
+and the doubt left over widens the law, as Student's t widens the normal.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from .noise_models import noise_models
+from .quadratic_form import QuadraticForm
+from .spectra import debiased_spectrum
+
+MIN_SERIAL_LENGTH = 10
+
+# Longer series are summed in blocks, which leaves the long-run variance as it is.
+_BLOCKS = 256
+_FIRST_FREQUENCY = 2
+_SCORES_AT_ONCE = 512
+
+
+class LongRun(NamedTuple):
+    """An estimated long-run spectrum."""
+
+    spectrum: QuadraticForm
+    dof: float  # of the chi-square that is as uncertain as its scale
+    inflation: float  # long-run over within-segment variance, for the leading scores
+
+
+def block_bounds(n: int) -> np.ndarray:
+    """Edges of the blocks whose sums `estimate_long_run` takes."""
+    blocks = min(n, _BLOCKS)
+    return np.arange(blocks + 1) * n // blocks
+
+
+@lru_cache(maxsize=8)
+def _whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each model's precisions, half their log determinant, and log f(π / length)."""
+    density = noise_models(length).density
+    precision = np.ascontiguousarray(1 / density[:, _FIRST_FREQUENCY:].T)
+    return precision, np.log(precision).sum(axis=0) / 2, np.log(density[:, 1])
+
+
+def _posterior(
+    cosines: np.ndarray, step: np.ndarray, measures_spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Mean and variance of each row's log long-run variance, and its whitened noise."""
+    length = len(step) + _FIRST_FREQUENCY
+    models = noise_models(length)
+    precision, half_log_determinant, log_slow_density = _whittle_terms(length)
+    dof = len(step) - 1
+    step_energy, overlap = step**2 @ precision, (cosines * step) @ precision
+    energy = cosines**2 @ precision
+    residual = np.maximum(energy - overlap**2 / step_energy, 1e-12 * energy + 1e-300)
+    log_scale = np.log(residual / dof)
+    log_weight = (
+        np.where(
+            measures_spread[:, None], models.log_prior_for_spread, models.log_prior
+        )
+        + half_log_determinant
+        - (np.log(step_energy) + dof * log_scale) / 2
+    )
+    weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
+    weight /= weight.sum(axis=1, keepdims=True)
+    log_variance = log_scale + log_slow_density
+    mean = np.sum(weight * log_variance, axis=1)
+    doubt = np.sum(weight * (log_variance - mean[:, None]) ** 2, axis=1) + 2 / dof
+
+    best = weight.argmax(axis=1)
+    size = overlap[np.arange(len(best)), best] / step_energy[best]
+    whitened = (cosines - size[:, None] * step) * np.sqrt(precision[:, best].T)
+    return mean, doubt, whitened
+
+
+def estimate_long_run(
+    sums: np.ndarray,
+    bounds: np.ndarray,
+    split: int,
+    columns: list[tuple[np.ndarray, float]],
+) -> LongRun:
+    """Estimate from the scores' block ``sums``, allowing for a change at ``split``.
+
+    ``columns`` has each column's score variances, and the variance of its other scores.
+    """
+    n, sizes = bounds[-1], np.diff(bounds)
+    step = np.clip(bounds[1:] - split, 0, sizes) - sizes * (n - split) / n
+    cosines = fft.dct(np.vstack([sums.T, step]) / np.sqrt(sizes), norm="ortho")
+    explained = (cosines[:-1] @ cosines[-1]) ** 2 / (cosines[-1] @ cosines[-1]) / n
+    cosines, step = cosines[:-1, _FIRST_FREQUENCY:], cosines[-1, _FIRST_FREQUENCY:]
+
+    plain = np.concatenate([variances for variances, _ in columns])
+    place = np.concatenate([np.arange(len(variances)) for variances, _ in columns])
+    chunks = [
+        slice(i, i + _SCORES_AT_ONCE) for i in range(0, len(plain), _SCORES_AT_ONCE)
+    ]
+    parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
+    log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
+    # The end splits keep this much even in differenced noise, which has no slow part.
+    floor = min(3 * math.log(n) / n, 0.5)
+    variance = np.maximum(np.exp(log_variance), plain * floor)
+
+    # The scores left out are inflated like the last one kept.
+    last = np.append(place[1:] == 0, True)
+    left_out = np.zeros(len(plain))
+    left_out[last] = [rest for _, rest in columns] * variance[last] / plain[last]
+    error = (variance + left_out) * np.sqrt(doubt)
+    if len(columns) == 1:
+        spectrum = QuadraticForm.of(variance, shift=left_out.sum())
+        total_error = error @ error
+    else:
+        # Slow waves only: a column and its lagged copy agree there, and not row by row.
+        slow = whitened[:, : max(whitened.shape[1] // 4, 6)]
+        slow = slow / (np.linalg.norm(slow, axis=1, keepdims=True) + 1e-300)
+        slow[~slow.any(axis=1), 0] = 1.0
+        band = slow.shape[1]
+        gram = (slow.T * variance) @ slow
+        spectrum = debiased_spectrum(gram, len(plain), band, left_out.sum())
+        shared = np.sum(((slow.T * error) @ slow) ** 2)
+        total_error = max(
+            (band * shared - error.sum() ** 2) / (band - 1), error @ error
+        )
+    within = np.maximum(plain - explained, plain * floor)
+    return LongRun(
+        spectrum,
+        dof=max(2 * spectrum.mean**2 / total_error, 2.0),
+        inflation=math.sqrt((variance @ variance) / (within @ within)),
+    )
+
+
+@dataclass(frozen=True)
+class StudentisedLaw:
+    """A law whose scale was estimated on ``dof`` degrees of freedom.
+
+    Uses Bartlett's transformation of F to chi-square, on the chi-square that has the
+    law's mean and variance.
+    """
+
+    law: QuadraticForm
+    dof: float
+
+    def _scales(self) -> tuple[float, float]:
+        unit = self.law.variance / (2 * self.law.mean)
+        return unit * self.dof, unit * (self.dof - 1) + self.law.mean / 2
+
+    def log_pvalue(self, w: float) -> float:
+        inner, outer = self._scales()
+        return self.law.log_pvalue(outer * math.log1p(w / inner))
+
+    def pvalue(self, w: float) -> float:
+        return math.exp(self.log_pvalue(w))
+
+    def critical_value(self, alpha: float) -> float:
+        inner, outer = self._scales()
+        with np.errstate(over="ignore"):
+            return inner * float(np.expm1(self.law.critical_value(alpha) / outer))

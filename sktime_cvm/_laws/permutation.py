@@ -1,0 +1,84 @@
+"""The law of a statistic over reorderings of the observed rows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.shuffle import Plan
+from .._kernels.threads import run_jobs
+
+# (rows, plan, first resample, scores to fill)
+OrderScorer = Callable[[np.ndarray, Plan, int, np.ndarray], None]
+
+# Statistics this close count as equal: they differ by the order of a summation.
+_EQUAL = 1e-11
+# A job takes a few milliseconds, which keeps Ctrl-C prompt and the threads level.
+_VALUES_PER_JOB = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class PermutationLaw:
+    """Ascending statistics of random orders or, if ``exhaustive``, of all orders."""
+
+    statistics: np.ndarray
+    exhaustive: bool = False
+
+    def _pvalue_of_count(self, count: int) -> float:
+        observed = 0 if self.exhaustive else 1  # it is one of the orders
+        return (count + observed) / (len(self.statistics) + observed)
+
+    def pvalue(self, w: float) -> float:
+        below = int(np.searchsorted(self.statistics * (1 + _EQUAL), w))
+        return self._pvalue_of_count(len(self.statistics) - below)
+
+    def log_pvalue(self, w: float) -> float:
+        return math.log(self.pvalue(w))
+
+    def smallest_pvalue(self) -> float:
+        return self.pvalue(self.statistics[-1] if self.exhaustive else math.inf)
+
+    def critical_value(self, alpha: float) -> float:
+        """The value above which the p-value is at most ``alpha``; inf if it never is."""
+        if self.smallest_pvalue() > alpha:
+            return math.inf
+        count = min(int(alpha * len(self.statistics)) + 2, len(self.statistics) - 1)
+        while self._pvalue_of_count(count) > alpha:
+            count -= 1
+        return float(self.statistics[-1 - count] * (1 + _EQUAL))
+
+
+def count_orders(sizes: np.ndarray, limit: int) -> int | None:
+    """Distinct orders of groups of equal rows, or None if there are over ``limit``."""
+    if len(sizes) > 64:
+        return None
+    orders, placed = 1, int(sizes.max())
+    for size in np.sort(sizes)[:-1].tolist():
+        for i in range(1, size + 1):
+            placed += 1
+            orders = orders * placed // i
+            if orders > limit:
+                return None
+    return orders
+
+
+def score_orders(
+    scorer: OrderScorer,
+    rows: np.ndarray,
+    plan: Plan,
+    count: int,
+    columns: int,
+    n_jobs: int | None,
+    verbose: bool,
+) -> np.ndarray:
+    """Scores of ``count`` orders of ``rows``, one row an order."""
+    scores = np.empty((count, 3))
+    step = max(_VALUES_PER_JOB // (len(rows) * columns), 1)
+    run_jobs(
+        lambda first: scorer(rows, plan, first, scores[first : first + step]),
+        range(0, count, step),
+        1 if plan.exhaustive else n_jobs,  # each order is made from the one before
+        "Resampling" if verbose else None,
+    )
+    return scores

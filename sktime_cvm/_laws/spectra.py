@@ -1,0 +1,115 @@
+"""Spectra of independent data, and the limit law that a spectrum gives.
+
+A *spectrum* is the law Σ_k ν_k Z_k² of the statistic at one split. Its average over
+the splits tends to Σ_j Σ_k ν_k Z_jk² / (j (j + 1)), whatever ν is.
+"""
+
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.scores import bin_groups
+from .quadratic_form import QuadraticForm
+
+_LISTED_TERMS = 100_000
+# With more distinct values than bins, the eigenvalues are off by about (k / bins)².
+_SPECTRUM_BINS = 200
+_SCORE_BINS = 48
+
+
+@cache
+def continuous_spectrum(tail_weighted: bool) -> QuadraticForm:
+    """ν_k = 1 / (π k)², or 1 / (k (k + 1)) under the Anderson-Darling weight."""
+    k = np.arange(1.0, _LISTED_TERMS + 1)
+    values, trace = (
+        (1 / (k * (k + 1)), 1.0) if tail_weighted else (1 / (np.pi * k) ** 2, 1 / 6)
+    )
+    return QuadraticForm.of(values, shift=trace - values.sum()).pooled()
+
+
+def averaged_law(spectrum: QuadraticForm) -> QuadraticForm:
+    """The limit law of the statistic's average over all splits."""
+    over_time = continuous_spectrum(tail_weighted=True)
+    listed = (spectrum.mean - spectrum.shift) * (1 - over_time.shift)
+    return QuadraticForm.of(
+        np.outer(spectrum.weights, over_time.weights),
+        np.outer(spectrum.dof, over_time.dof),
+        shift=spectrum.mean - listed,
+    ).pooled()
+
+
+@cache
+def continuous_law(tail_weighted: bool) -> QuadraticForm:
+    """The limit law of W̄ for data without ties."""
+    return averaged_law(continuous_spectrum(tail_weighted))
+
+
+def _binned_covariance(mass: np.ndarray, position: np.ndarray) -> np.ndarray:
+    bridge = np.minimum.outer(position, position) - np.outer(position, position)
+    return np.sqrt(np.outer(mass, mass)) * bridge
+
+
+def tie_spectrum(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
+    """The spectrum of one column with these cumulative tie group sizes."""
+    if len(cumulative) == cumulative[-1]:
+        return continuous_spectrum(tail_weighted)
+    _, mass, position, trace = bin_groups(cumulative, tail_weighted, _SPECTRUM_BINS)
+    values = np.linalg.eigvalsh(_binned_covariance(mass, position))
+    return QuadraticForm.of(values, shift=max(0.0, trace - values.sum())).pooled()
+
+
+def column_law(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
+    """The limit law of W̄ for one column that is not constant."""
+    if len(cumulative) == cumulative[-1]:
+        return continuous_law(tail_weighted)
+    return averaged_law(tie_spectrum(cumulative, tail_weighted))
+
+
+@lru_cache(maxsize=64)
+def _score_table(mass_bytes: bytes, position_bytes: bytes) -> np.ndarray:
+    mass, position = np.frombuffer(mass_bytes), np.frombuffer(position_bytes)
+    vectors = np.linalg.eigh(_binned_covariance(mass, position))[1][:, ::-1]
+    # A value in bin b switches on the indicators of the bins from b upwards.
+    at_or_above = np.cumsum((np.sqrt(mass)[:, None] * vectors)[::-1], axis=0)[::-1]
+    return np.vstack([at_or_above, np.zeros(len(mass))])
+
+
+class PrincipalScores(NamedTuple):
+    """The leading principal components of one column's indicator process."""
+
+    bins: np.ndarray  # of each tie group
+    table: np.ndarray  # centred scores, one row a bin
+    variances: np.ndarray
+    left_out: float  # total variance of the later components
+
+
+def principal_scores(
+    cumulative: np.ndarray, tail_weighted: bool, count: int
+) -> PrincipalScores:
+    """The first ``count`` scores. Without ties, score k is √2 cos(k π H) / (k π)."""
+    bins, mass, position, trace = bin_groups(cumulative, tail_weighted, _SCORE_BINS)
+    table = _score_table(mass.tobytes(), position.tobytes())[:, :count]
+    ends = np.searchsorted(bins, np.arange(len(table), dtype=bins.dtype), "right")
+    shares = np.diff(cumulative[ends - 1], prepend=0) / cumulative[-1]
+    table = np.ascontiguousarray(table - shares @ table)
+    variances = shares @ table**2
+    return PrincipalScores(bins, table, variances, max(trace - variances.sum(), 0.0))
+
+
+def debiased_spectrum(
+    gram: np.ndarray, dimension: int, dof: float, remainder: float
+) -> QuadraticForm:
+    """The spectrum of ``dimension`` scores, from an estimate on ``dof`` degrees.
+
+    ``gram`` is their covariance, or any matrix with its non-zero eigenvalues.
+    Estimated eigenvalues are spread too wide, by trace² / dof in their sum of squares.
+    Many columns then get too wide a law, so the values are divided into more and
+    smaller ones until the excess is gone. ``remainder`` is the trace left out.
+    """
+    values = np.linalg.eigvalsh(gram)
+    values = values[values > 1e-12 * values[-1]]
+    trace, squares = values.sum(), np.sum(values**2)
+    unbiased = (squares - trace**2 / dof) / max(1 - 1 / dof, 0.5)
+    kept = max(unbiased, trace**2 / dimension) / squares
+    return QuadraticForm.of(values * kept, 1 / kept, shift=remainder).pooled()
