@@ -120,10 +120,11 @@ class ChangePointResult:
                 self._options,
             )
             low, high = observations.position_range(*ends)
+            low_label, high_label = observations.labels([low, high])
             if len(self._intervals) >= _INTERVALS_KEPT:
                 self._intervals.clear()
             self._intervals[confidence_level] = ChangePointInterval(
-                low, high, *observations.labels([low, high]), confidence_level
+                low, high, low_label, high_label, confidence_level
             )
         return self._intervals[confidence_level]
 

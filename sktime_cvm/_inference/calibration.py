@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.shuffle import MAXIMUM, MEAN, Plan
 from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
@@ -21,9 +22,9 @@ _simulated: dict[str, np.ndarray] = {}
 
 
 class NullLaw(Protocol):
-    def pvalue(self, w: float) -> float: ...
+    def pvalues(self, w: ArrayLike) -> np.ndarray: ...
 
-    def log_pvalue(self, w: float) -> float: ...
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray: ...
 
     def critical_value(self, alpha: float) -> float: ...
 
@@ -31,11 +32,11 @@ class NullLaw(Protocol):
 class _ConstantLaw:
     """The law of a series with a single value, whose statistic is always 0."""
 
-    def pvalue(self, w: float) -> float:
-        return 1.0
+    def pvalues(self, w: ArrayLike) -> np.ndarray:
+        return np.ones(np.shape(w))
 
-    def log_pvalue(self, w: float) -> float:
-        return 0.0
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        return np.zeros(np.shape(w))
 
     def critical_value(self, alpha: float) -> float:
         return math.inf

@@ -4,6 +4,14 @@ import numpy as np
 
 from .._kernels.ranks import dense_ranks
 
+EFFECT_NAMES = (
+    "median_before",
+    "median_after",
+    "iqr_before",
+    "iqr_after",
+    "prob_increase",
+)
+
 
 def probability_of_increase(
     ranks: np.ndarray, cumulative: np.ndarray, split: int
@@ -29,10 +37,6 @@ def describe_change(
     """Median and interquartile range on each side of ``split``, and the shift's size."""
     median_before, spread_before = _median_and_spread(values[:split], interpolate)
     median_after, spread_after = _median_and_spread(values[split:], interpolate)
-    return {
-        "median_before": median_before,
-        "median_after": median_after,
-        "iqr_before": spread_before,
-        "iqr_after": spread_after,
-        "prob_increase": probability_of_increase(*dense_ranks(values), split),
-    }
+    increase = probability_of_increase(*dense_ranks(values), split)
+    figures = median_before, median_after, spread_before, spread_after, increase
+    return dict(zip(EFFECT_NAMES, figures, strict=True))

@@ -22,19 +22,28 @@ _FEWEST_IN_TAIL = 5
 
 
 def change_interval(
-    sample: Sample, profile: np.ndarray, split: int, level: float, options: Options
+    sample: Sample,
+    profile: np.ndarray,
+    split: int,
+    level: float,
+    options: Options,
+    inflation: float = 1.0,
+    effort: float = 1.0,
 ) -> tuple[int, int]:
-    """The first and last plausible position of the change estimated at ``split``."""
+    """The first and last plausible position of the change estimated at ``split``.
+
+    Autocorrelation multiplies drops by ``inflation``, which is estimated here under
+    ``dependence="serial"``. ``effort`` scales the budget of resampled values.
+    """
     n, min_size = sample.n, options.min_size
     if sample.is_constant:
         return min_size, n - min_size
     scorer, rows = sample.order_scorer(), np.arange(n, dtype=np.int32)
     columns = len(sample.series)
+    affordable = int(effort * _VALUES_PER_SIMULATION / (n * columns))
     count = max(
-        min(_VALUES_PER_SIMULATION // (n * columns), _MOST_RESAMPLES),
-        round(_FEWEST_IN_TAIL / (1 - level)) - 1,
+        min(affordable, _MOST_RESAMPLES), round(_FEWEST_IN_TAIL / (1 - level)) - 1
     )
-    inflation = 1.0
     if options.dependence == "serial":
         inflation = max(long_run(sample, split).inflation, 1.0)
 

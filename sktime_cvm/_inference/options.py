@@ -69,16 +69,17 @@ class Options:
         for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
 
+    @property
+    def shortest(self) -> int:
+        """The fewest observations that these options can test."""
+        return max(2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial"))
+
     def check_length(self, n: int) -> None:
-        """Refuse a series that is too short for these options."""
-        if n < 2 * self.min_size:
+        if n < self.shortest:
+            cause, way_out = "dependence='serial'", "use dependence='independent'"
+            if self.shortest == 2 * self.min_size:
+                cause, way_out = f"min_size={self.min_size}", "lower min_size"
             raise ValueError(
-                f"Too few observations: min_size={self.min_size} needs at least "
-                f"{2 * self.min_size}; got {n}. Lower min_size or pass a longer series."
-            )
-        if self.dependence == "serial" and n < MIN_SERIAL_LENGTH:
-            raise ValueError(
-                f"Too few observations: dependence='serial' needs at least "
-                f"{MIN_SERIAL_LENGTH}; got {n}. Pass a longer series, or use "
-                "dependence='independent'."
+                f"Too few observations: {cause} needs at least {self.shortest}; got {n}. "
+                f"Pass a longer series, or {way_out}."
             )

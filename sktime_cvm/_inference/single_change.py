@@ -49,7 +49,7 @@ def decide(
     sample: Sample, found: Scan, options: Options, known: Mapping[str, np.ndarray]
 ) -> Decision:
     calibration = calibrate(sample, found.change_point, options, known)
-    pvalue = calibration.law.pvalue(found.statistic)
+    pvalue = float(calibration.law.pvalues(found.statistic))
     critical = calibration.law.critical_value(options.alpha)
     reject = pvalue <= options.alpha
     # The quantile is a root found to rounding; the p-value has the last word.
@@ -60,13 +60,19 @@ def decide(
     return Decision(pvalue, critical, reject, calibration)
 
 
+def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
+    """Whether `lag_one_sums`, along the first axis, show a harmful autocorrelation."""
+    squares, products, squared_products = sums
+    threshold = -special.ndtri(_FALSE_WARNING_RATE / columns)
+    # Normalised by its own terms, so rare values and unequal spreads do no harm.
+    significant = products > threshold * np.sqrt(squared_products)
+    return significant & (products > _HARMLESS_AUTOCORRELATION * squares)
+
+
 def misleading_autocorrelation(sample: Sample, split: int) -> float | None:
     """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
-    threshold = -special.ndtri(_FALSE_WARNING_RATE / len(sample.series))
     for column in sample.series:
-        squares, products, squared_products = lag_one_sums(column, split)
-        # Normalised by its own terms, so rare values and unequal spreads do no harm.
-        significant = products > threshold * math.sqrt(squared_products)
-        if significant and products > _HARMLESS_AUTOCORRELATION * squares:
-            return products / squares
+        sums = np.array(lag_one_sums(column, split))
+        if is_misleading(sums, len(sample.series)):
+            return float(sums[1] / sums[0])
     return None

@@ -53,7 +53,7 @@ def fill_masses(
     total, above, row_sum = 0.0, 0, 0
     for group in range(len(cumulative) - 1, -1, -1):
         total += group_mass(cumulative, group, tail_weighted)
-        mass = np.int64(total * unit + 0.5) - above
+        mass = int(total * unit + 0.5) - above
         above += mass
         row_sum += mass * cumulative[group]
         table[group, 0], table[group, 1] = above, row_sum

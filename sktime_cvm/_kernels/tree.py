@@ -20,7 +20,9 @@ def new_tree() -> tuple[np.ndarray, np.ndarray]:
     """Room for up to TREE_LEAVES ranks, with no node across two cache lines."""
 
     def aligned(dtype: type) -> np.ndarray:
-        spare = np.empty(TREE_LEAVES * LANES // (LANES - 1) + 2 * _CACHE_LINE, dtype)
+        spare: np.ndarray = np.empty(
+            TREE_LEAVES * LANES // (LANES - 1) + 2 * _CACHE_LINE, dtype
+        )
         return spare[-spare.ctypes.data % _CACHE_LINE // spare.itemsize :]
 
     return aligned(np.int32), aligned(np.int64)

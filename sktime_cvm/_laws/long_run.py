@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from .noise_models import noise_models
@@ -22,9 +23,11 @@ from .spectra import debiased_spectrum
 MIN_SERIAL_LENGTH = 10
 
 # Longer series are summed in blocks, which leaves the long-run variance as it is.
-_BLOCKS = 256
+_BLOCKS = 1024
 _FIRST_FREQUENCY = 2
 _SCORES_AT_ONCE = 512
+# 0 takes the posterior's geometric mean and 0.5 its mean. Set by simulation.
+_CAUTION = 0.2
 
 
 class LongRun(NamedTuple):
@@ -41,7 +44,7 @@ def block_bounds(n: int) -> np.ndarray:
     return np.arange(blocks + 1) * n // blocks
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each model's precisions, half their log determinant, and log f(π / length)."""
     density = noise_models(length).density
@@ -105,7 +108,7 @@ def estimate_long_run(
     log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
     # The end splits keep this much even in differenced noise, which has no slow part.
     floor = min(3 * math.log(n) / n, 0.5)
-    variance = np.maximum(np.exp(log_variance), plain * floor)
+    variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * floor)
 
     # The scores left out are inflated like the last one kept.
     last = np.append(place[1:] == 0, True)
@@ -150,12 +153,12 @@ class StudentisedLaw:
         unit = self.law.variance / (2 * self.law.mean)
         return unit * self.dof, unit * (self.dof - 1) + self.law.mean / 2
 
-    def log_pvalue(self, w: float) -> float:
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         inner, outer = self._scales()
-        return self.law.log_pvalue(outer * math.log1p(w / inner))
+        return self.law.log_pvalues(outer * np.log1p(np.divide(w, inner)))
 
-    def pvalue(self, w: float) -> float:
-        return math.exp(self.log_pvalue(w))
+    def pvalues(self, w: ArrayLike) -> np.ndarray:
+        return np.exp(self.log_pvalues(w))
 
     def critical_value(self, alpha: float) -> float:
         inner, outer = self._scales()

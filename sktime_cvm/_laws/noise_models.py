@@ -23,7 +23,7 @@ class NoiseModels(NamedTuple):
     log_prior_for_spread: np.ndarray
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def noise_models(length: int) -> NoiseModels:
     """The models at the frequencies π j / length of a cosine transform."""
     z = np.exp(1j * np.pi * np.arange(length) / length)

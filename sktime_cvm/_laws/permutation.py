@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._kernels.shuffle import Plan
 from .._kernels.threads import run_jobs
@@ -25,19 +27,19 @@ class PermutationLaw:
     statistics: np.ndarray
     exhaustive: bool = False
 
-    def _pvalue_of_count(self, count: int) -> float:
+    def _pvalue_of_count(self, count: Any) -> Any:
         observed = 0 if self.exhaustive else 1  # it is one of the orders
         return (count + observed) / (len(self.statistics) + observed)
 
-    def pvalue(self, w: float) -> float:
-        below = int(np.searchsorted(self.statistics * (1 + _EQUAL), w))
+    def pvalues(self, w: ArrayLike) -> np.ndarray:
+        below = np.searchsorted(self.statistics, np.divide(w, 1 + _EQUAL))
         return self._pvalue_of_count(len(self.statistics) - below)
 
-    def log_pvalue(self, w: float) -> float:
-        return math.log(self.pvalue(w))
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        return np.log(self.pvalues(w))
 
     def smallest_pvalue(self) -> float:
-        return self.pvalue(self.statistics[-1] if self.exhaustive else math.inf)
+        return float(self.pvalues(self.statistics[-1] if self.exhaustive else math.inf))
 
     def critical_value(self, alpha: float) -> float:
         """The value above which the p-value is at most ``alpha``; inf if it never is."""

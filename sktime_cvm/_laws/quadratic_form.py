@@ -161,10 +161,6 @@ class QuadraticForm:
         density = integrand.real.sum(axis=1)
         return log_size + np.log(tail / abs(saddle)), log_size + np.log(density)
 
-    def logsf(self, w: ArrayLike) -> np.ndarray:
-        """Logarithm of P(Q > w)."""
-        return self.log_values(w)[1]
-
     def quantile(self, probability: float, upper: bool) -> float:
         """The point with ``probability`` in (0, 1) above it, or else below it."""
         if probability > 0.5:
@@ -185,11 +181,12 @@ class QuadraticForm:
                 break
         return self.shift + x
 
-    def log_pvalue(self, w: float) -> float:
-        return float(self.logsf(w))
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        return self.log_values(w)[1]
 
-    def pvalue(self, w: float) -> float:
-        return math.exp(self.log_pvalue(w))
+    def pvalues(self, w: ArrayLike) -> np.ndarray:
+        """P(Q > w)."""
+        return np.exp(self.log_pvalues(w))
 
     def critical_value(self, alpha: float) -> float:
         return _critical_value(self, alpha)

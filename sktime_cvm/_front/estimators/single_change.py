@@ -115,14 +115,14 @@ class SingleChangeDetector(ChangeDetector):
             )
         pairs = zip(self._seen_columns, new.columns, strict=True)
         merged = pd.DataFrame(dict(enumerate(map(np.concatenate, pairs))))
-        labelled = new.has_labels and self._seen_index is not None
-        if labelled:
-            merged.index = self._seen_index.append(new.usable_index)
-            replaced = np.flatnonzero(self._seen_index.isin(new.usable_index))
+        seen = self._seen_index if new.has_labels else None
+        if seen is not None:
+            merged.index = seen.append(new.usable_index)
+            replaced = np.flatnonzero(seen.isin(new.usable_index))
             merged = merged.iloc[np.delete(np.arange(len(merged)), replaced)]
             merged = in_time_order(merged)
         self._calibrate(read_for_test(merged, options), options, predicting=False)
-        if not labelled:
+        if seen is None:
             self._seen_index = None
         return self
 

@@ -1,0 +1,100 @@
+"""Split many series, in any of their usual containers, into single ones."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .observations import as_array
+from .time_index import check_time_order
+
+
+class Collection(NamedTuple):
+    """Named series, not yet checked.
+
+    ``series`` is an array with one row a series if they are all plain numbers of one
+    length. Their common index, ``times``, is then checked already.
+    """
+
+    names: pd.Index
+    series: Sequence[Any] | np.ndarray
+    times: pd.Index | None = None
+
+
+def is_panel(X: Any) -> bool:
+    """Whether ``X`` can only be read as several series."""
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return isinstance(X.index, pd.MultiIndex)
+    if isinstance(X, list | tuple):
+        return len(X) > 0 and isinstance(X[0], pd.Series | pd.DataFrame | np.ndarray)
+    return isinstance(X, Mapping) or np.ndim(X) == 3
+
+
+def read_collection(X: Any) -> Collection:
+    """The series of a wide frame or array, a dict, a list, or an sktime panel."""
+    collection = _split(X)
+    if not len(collection.names):
+        raise ValueError("Got no series. Pass at least one.")
+    return collection
+
+
+def _numbered(series: Any) -> Collection:
+    return Collection(pd.RangeIndex(len(series), name="series"), series)
+
+
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
+
+
+def _split(X: Any) -> Collection:
+    if isinstance(X, Mapping):
+        names = pd.Index(list(X))
+        return Collection(
+            names if names.nlevels > 1 else names.rename("series"), list(X.values())
+        )
+    if isinstance(X, pd.Series | pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
+        return _split_long(X)
+    if isinstance(X, pd.DataFrame):
+        return _split_frame(X)
+    if isinstance(X, list | tuple) and (not X or np.ndim(X[0]) or X[0] is None):
+        return _numbered(list(X))
+    array = as_array(X)
+    if array.ndim not in (2, 3):
+        raise ValueError(
+            f"Expected several series; got data of shape {array.shape}. Pass one series "
+            "a column, a dict or an sktime panel, or use cvm_test for a single series."
+        )
+    if array.ndim == 3 and array.shape[1] != 1:  # sktime's (instance, variable, time)
+        return _numbered([instance.T for instance in array])
+    rows = array.T if array.ndim == 2 else array[:, 0]
+    if _is_plain(rows.dtype) and not isinstance(rows, np.ma.MaskedArray):
+        return _numbered(rows)._replace(times=pd.RangeIndex(rows.shape[1]))
+    return _numbered(list(rows))
+
+
+def _split_frame(frame: pd.DataFrame) -> Collection:
+    if frame.size and isinstance(frame.iat[0, 0], pd.Series | np.ndarray):  # nested
+        instances = [pd.DataFrame(row.to_dict()) for _, row in frame.iterrows()]
+        return Collection(frame.index, instances)
+    check_time_order(frame.index)
+    names = frame.columns
+    if names.nlevels == 1 and names.name is None:
+        names = names.rename("series")
+    dtypes = set(frame.dtypes)
+    if len(dtypes) == 1 and _is_plain(dtypes.pop()):
+        return Collection(names, frame.to_numpy().T, frame.index)
+    return Collection(names, [column for _, column in frame.items()])
+
+
+def _split_long(data: pd.Series | pd.DataFrame) -> Collection:
+    """sktime's panel or hierarchy: the last index level is time."""
+    instances = data.index.droplevel(-1)
+    codes, names = pd.factorize(instances, use_na_sentinel=False)
+    timed = data.droplevel(list(range(instances.nlevels)))
+    timed = timed.take(np.argsort(codes, kind="stable"))
+    if isinstance(timed, pd.DataFrame) and timed.shape[1] == 1:
+        timed = timed.iloc[:, 0]
+    stops = np.cumsum(np.bincount(codes)).tolist()
+    series = [timed.iloc[a:b] for a, b in zip([0, *stops], stops, strict=False)]
+    return Collection(names.set_names(instances.names), series)

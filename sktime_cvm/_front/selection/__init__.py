@@ -1,0 +1,1 @@
+"""Scoring predictions against labels, and choosing options by those scores."""

@@ -1,0 +1,204 @@
+"""Time and memory, as ratios to a baseline measured in the same run."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from itertools import count
+
+import numpy as np
+from scipy import stats
+from simulation import print_header, print_row
+from sktime.detection.dummy import ZeroChangePoints
+from sktime.detection.seeded_binseg import SeededBinarySegmentation
+
+from sktime_cvm import CvMChangePointDetector, CvMSegmenter, cvm_test, screen
+
+RNG = np.random.default_rng(0)
+FIRST_RESULT = (
+    "from sktime_cvm import CvMChangePointDetector, datasets;"
+    "CvMChangePointDetector().fit_predict(datasets.load_nile())"
+)
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(*works, repeats):
+    """Warm median times. The works take turns, so that drift hits all alike."""
+    return np.median(
+        [list(map(seconds, works)) for _ in range(repeats + 1)][1:], axis=0
+    )
+
+
+def compare(name, work, baseline_name, baseline, target, repeats=7):
+    own, base = medians(work, baseline, repeats=repeats)
+    times = f"{1000 * own:,.1f} / {1000 * base:,.1f}"
+    print_row(name, baseline_name, times, f"{own / base:.2f}", target)
+
+
+def detect(x):
+    return lambda: CvMChangePointDetector().fit_predict(x)
+
+
+def peak_bytes(work):
+    """Most bytes allocated at once, NumPy's and numba's arrays included."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def in_new_process(code, cached=True):
+    def run():
+        with tempfile.TemporaryDirectory() as empty:
+            cache = {} if cached else {"NUMBA_CACHE_DIR": empty}
+            subprocess.run(
+                [sys.executable, "-c", code], check=True, env=os.environ | cache
+            )
+
+    return run
+
+
+def ratios():
+    print_header("work", "baseline", "ms", "ratio", "target")
+    for n, repeats in ((10**6, 9), (10**7, 5)):
+        x = RNG.normal(size=n)
+        for kind, data in (("continuous", x), ("rounded", x.round(2))):
+            name = f"`fit_predict`, n = {n:,}, {kind}"
+            compare(name, detect(data), "`argsort`, unrounded", x.argsort, 2.5, repeats)
+    largest = x
+
+    x, rows, seeds = RNG.normal(size=1000), RNG.random((9999, 1000)), count()
+
+    def bootstrap(n_jobs):
+        # A new seed each time, so that no law is cached.
+        options = {"calibration": "bootstrap", "n_jobs": n_jobs}
+        return lambda: cvm_test(x, random_state=next(seeds), **options)
+
+    name = "bootstrap, n = 1,000, 9,999 resamples"
+    compare(name, bootstrap(-1), "`argsort` of (9999, 1000)", rows.argsort, 0.5, 15)
+    compare("the same, two threads", bootstrap(2), "one thread", bootstrap(1), 0.6, 15)
+
+    # Likewise a new series each time.
+    for kind, digits, target in (("continuous", 15, 3), ("tied", 2, 10)):
+        series = iter(RNG.normal(size=(500, 200)).round(digits))
+        ours, zero = CvMChangePointDetector(), ZeroChangePoints()
+        compare(
+            f"`fit_predict`, n = 200, {kind}",
+            lambda ours=ours, series=series: ours.fit_predict(next(series)),
+            "`ZeroChangePoints`",
+            lambda zero=zero, series=series: zero.fit_predict(next(series)),
+            target,
+            201,
+        )
+
+    wide = RNG.normal(size=(10_000, 200))
+    wide[:1000, 100:] += 1
+    name = "`screen`, 10,000 series of 200"
+    compare(name, lambda: screen(wide.T), "`argsort` by series", wide.argsort, 4, 15)
+
+    steps = RNG.normal(size=10**6) + np.arange(10**6) * 101 // 10**6 % 2
+    name = "`CvMSegmenter`, n = 1,000,000, 100 changes"
+    compare(
+        name, lambda: CvMSegmenter().fit_predict(steps), "`argsort`", steps.argsort, 30
+    )
+
+    imports = in_new_process("import sktime.detection.base, numba")
+    for name, cached, target in (("cached", True, 1.5), ("nothing cached", False, 6)):
+        work = in_new_process(FIRST_RESULT, cached)
+        compare(
+            f"new process, {name}", work, "importing sktime, numba", imports, target, 5
+        )
+
+    ratio = peak_bytes(detect(largest)) / largest.nbytes
+    print_row(
+        "peak extra memory, n = 10,000,000", "the input's bytes", "", f"{ratio:.2f}", 6
+    )
+
+
+def options():
+    print_header("work", "baseline", "ms", "ratio", "target")
+    x, columns = RNG.normal(size=10**6), RNG.normal(size=(10**5, 10))
+    one, changed = x[: 10**5], x[: 10**5] + (np.arange(10**5) > 40_000)
+    for name, work, data, target in (
+        ('`"serial"`, n = 1,000,000', lambda: cvm_test(x, dependence="serial"), x, 3),
+        ("ten columns, n = 100,000", lambda: cvm_test(columns), one, 20),
+        (
+            "interval, n = 100,000",
+            lambda: cvm_test(changed).confidence_interval(),
+            changed,
+            200,
+        ),
+    ):
+        compare(name, work, "one plain test", lambda data=data: cvm_test(data), target)
+
+
+def scaling():
+    print_header("from 100,000 to 1,000,000", "time", "time of `argsort`", "memory")
+    kinds = {
+        "random": lambda n: RNG.normal(size=n),
+        "sorted": lambda n: np.sort(RNG.normal(size=n)),
+        "constant": np.ones,
+        "heavily tied": lambda n: RNG.integers(5, size=n).astype(float),
+    }
+    for name, make in kinds.items():
+        small, large = make(10**5), make(10**6)
+        times = medians(
+            detect(small), detect(large), small.argsort, large.argsort, repeats=15
+        )
+        memory = peak_bytes(detect(large)) / peak_bytes(detect(small))
+        print_row(name, *(f"{r:.1f}" for r in (*times[1::2] / times[::2], memory)))
+
+
+def rivals():
+    import ruptures
+
+    n = 10_000
+    x = RNG.normal(size=n) + (np.arange(n) >= 4000)
+
+    def scipy_loop():
+        splits = range(2, n - 1)
+        scores = [
+            stats.cramervonmises_2samp(x[:c], x[c:], "asymptotic").statistic
+            for c in splits
+        ]
+        return [splits[np.argmax(scores)]]
+
+    finders = {
+        "`cvm_test`, with its p-value": lambda: [cvm_test(x).change_point],
+        'ruptures `Binseg("rank", jump=1)`': lambda: ruptures.Binseg(
+            "rank", jump=1
+        ).fit_predict(x, 1)[:-1],
+        'ruptures `KernelCPD("rbf")`': lambda: ruptures.KernelCPD("rbf").fit_predict(
+            x, 1
+        )[:-1],
+        "sktime `SeededBinarySegmentation`": lambda: (
+            SeededBinarySegmentation().fit_predict(x)["ilocs"]
+        ),
+        "a loop over SciPy's two-sample test": scipy_loop,
+    }
+    print_header("one change, at 4,000 of 10,000", "found", "ms", "ratio")
+    ours = None
+    for name, find in finders.items():
+        found = ", ".join(map(str, find()))
+        own = medians(find, repeats=21)[0] if ours is None else seconds(find)
+        ours = ours or own
+        print_row(name, found, f"{1000 * own:,.1f}", f"{own / ours:,.0f}")
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (ratios, options, scaling, rivals)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}")
+    warnings.simplefilter("ignore", UserWarning)  # sorted input is autocorrelated
+    for name in parser.parse_args().tables or tables:
+        tables[name]()
