@@ -1,15 +1,14 @@
 """Choose and build the null law of a sample."""
 
 import hashlib
-import math
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._kernels.shuffle import MAXIMUM, MEAN, Plan
 from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
+from .._laws.null_law import ConstantLaw, NullLaw
 from .._laws.permutation import PermutationLaw, count_orders, score_orders
 from .._laws.spectra import averaged_law
 from .options import Options
@@ -19,27 +18,6 @@ _CACHE_BYTES = 64 << 20
 _CACHE_ENTRIES = 1024
 # Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
 _simulated: dict[str, np.ndarray] = {}
-
-
-class NullLaw(Protocol):
-    def pvalues(self, w: ArrayLike) -> np.ndarray: ...
-
-    def log_pvalues(self, w: ArrayLike) -> np.ndarray: ...
-
-    def critical_value(self, alpha: float) -> float: ...
-
-
-class _ConstantLaw:
-    """The law of a series with a single value, whose statistic is always 0."""
-
-    def pvalues(self, w: ArrayLike) -> np.ndarray:
-        return np.ones(np.shape(w))
-
-    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
-        return np.zeros(np.shape(w))
-
-    def critical_value(self, alpha: float) -> float:
-        return math.inf
 
 
 class Calibration(NamedTuple):
@@ -68,7 +46,7 @@ def calibrate(
             "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
         )
     if sample.is_constant:
-        return Calibration(_ConstantLaw(), method, {})
+        return Calibration(ConstantLaw(), method, {})
     serial = options.dependence == "serial"
     if method == "asymptotic" and serial:
         estimate = long_run(sample, split)

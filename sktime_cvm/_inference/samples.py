@@ -15,6 +15,7 @@ from .._kernels.scores import add_block_scores
 from .._kernels.shuffle import score_mean_orders, score_rank_orders
 from .._kernels.threads import run_jobs
 from .._kernels.tree import new_tree
+from .._laws.null_law import NullLaw
 from .._laws.permutation import OrderScorer
 from .._laws.quadratic_form import QuadraticForm
 from .._laws.spectra import (
@@ -65,7 +66,7 @@ class Sample(Protocol):
     def shortest_for_limit(self) -> int:
         """The length from which the limit law is accurate."""
 
-    def limit_law(self) -> QuadraticForm:
+    def limit_law(self) -> NullLaw:
         """The limit law of the profile's mean, for independent rows."""
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
@@ -133,7 +134,7 @@ class RankSample:
             for sizes in self.cumulative
         )
 
-    def limit_law(self) -> QuadraticForm:
+    def limit_law(self) -> NullLaw:
         if len(self.varying) == 1:
             return column_law(self.cumulative[self.varying[0]], self.tail_weighted)
         return averaged_law(self.spectrum())
@@ -254,7 +255,7 @@ class MeanSample:
         # The ratio counts the observations that share the variance.
         return bool(squares.sum() ** 2 < MIN_VARYING * np.sum(squares**2))
 
-    def limit_law(self) -> QuadraticForm:
+    def limit_law(self) -> NullLaw:
         return continuous_spectrum(tail_weighted=True)  # the Anderson-Darling law
 
     @cached_property

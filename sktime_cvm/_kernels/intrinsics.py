@@ -21,28 +21,28 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic
-def add_to_first_lanes(_: Any, array: Any, start: Any, count: Any, value: Any) -> Any:
-    """``array[start : start + count] += value`` for count < LANES, with no branch."""
+def add_to_lower_siblings(_: Any, array: Any, slot: Any, value: Any) -> Any:
+    """``array[slot - slot % LANES : slot] += value``, as one vector addition."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(args[3].type, LANES)
-
-        def broadcast(scalar: Any) -> Any:
-            first = builder.insert_element(vector(ir.Undefined), scalar, _I32(0))
-            return builder.shuffle_vector(
-                first, first, ir.VectorType(_I32, LANES)(None)
-            )
-
-        count = builder.trunc(args[2], vector.element)
-        chosen = builder.icmp_signed("<", vector(list(range(LANES))), broadcast(count))
-        addend = builder.select(chosen, broadcast(args[3]), vector(None))
-        node = builder.bitcast(
-            _address(context, builder, signature, args), vector.as_pointer()
+        vector = ir.VectorType(args[2].type, LANES)
+        rows = [vector([-1] * lane + [0] * (LANES - lane)) for lane in range(LANES)]
+        masks = context.insert_unique_const(
+            builder.module, f"lanes.{vector.element}", ir.ArrayType(vector, LANES)(rows)
         )
-        builder.store(builder.add(builder.load(node, align=4), addend), node, align=4)
+        lane = builder.and_(args[1], _I64(LANES - 1))
+        mask = builder.load(builder.gep(masks, [_I32(0), lane]))
+        single = builder.insert_element(vector(ir.Undefined), args[2], _I32(0))
+        every = builder.shuffle_vector(single, single, ir.VectorType(_I32, LANES)(None))
+        first = _address(
+            context, builder, signature, (args[0], builder.sub(args[1], lane))
+        )
+        node = builder.bitcast(first, vector.as_pointer())
+        total = builder.add(builder.load(node, align=4), builder.and_(every, mask))
+        builder.store(total, node, align=4)
         return context.get_dummy_value()
 
-    return types.void(array, types.int64, types.int64, array.dtype), generate
+    return types.void(array, types.uint64, array.dtype), generate
 
 
 @intrinsic
@@ -78,6 +78,14 @@ def wide_add(_: Any, total: Any, term: Any) -> Any:
         return builder.add(args[0], builder.zext(args[1], _I128))
 
     return _UINT128(_UINT128, types.int64), generate
+
+
+@intrinsic
+def low_word(_: Any, total: Any) -> Any:
+    """An accumulator modulo 2⁶⁴."""
+    return types.uint64(_UINT128), lambda _, builder, __, args: builder.trunc(
+        args[0], _I64
+    )
 
 
 @intrinsic

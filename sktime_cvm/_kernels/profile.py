@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from .intrinsics import prefetch, wide_add, wide_combine, wide_zero
-from .jit import kernel
-from .tree import TREE_LEAVES, clear, insert, new_tree
+from .intrinsics import low_word, prefetch, wide_add, wide_combine, wide_zero
+from .jit import inlined, kernel
+from .tree import TREE_LEAVES, can_pack, clear, insert, new_tree
 
 # A row sum of K must fit 62 bits. Under the Anderson-Darling weight it reaches
 # 2 n² ln n, which passes that a little above this length.
@@ -69,7 +69,28 @@ def add_profile(
     sums: np.ndarray,
     profile: np.ndarray,
 ) -> None:
-    """Add W_n(c) to ``profile[c]`` for c = 1..n - 1, with a `new_tree` as work space.
+    """Add W_n(c) to ``profile[c]`` for c = 1..n - 1, with a `new_tree` as work space."""
+    n = len(ranks)
+    packed = can_pack(n, table[0, 0])
+    # The exact numerator is at most M n⁴ / 16. If that fits a word, its terms may wrap.
+    if packed and table[0, 0] * (float(n) * n) ** 2 < 2.0**66:
+        _sweep(ranks, table, unit, counts, sums, profile, True, True)
+    else:
+        _sweep(ranks, table, unit, counts, sums, profile, packed, False)
+
+
+@inlined
+def _sweep(
+    ranks: np.ndarray,
+    table: np.ndarray,
+    unit: float,
+    counts: np.ndarray,
+    sums: np.ndarray,
+    profile: np.ndarray,
+    packed: bool,
+    narrow: bool,
+) -> None:
+    """One pass in time order, keeping the three sums of K.
 
     Observation c adds c M_c to its row of the square, less its *shortfall*: the sum of
     M_c - M_i over the earlier i of higher rank. Where the ranks are too many for a tree
@@ -77,33 +98,46 @@ def add_profile(
     shortfall inside each bucket is found beforehand.
     """
     n, top = len(ranks), len(table) - 1
-    shift = _BUCKET_BITS if top >= TREE_LEAVES else 0
+    shift = _BUCKET_BITS if not narrow and top >= TREE_LEAVES else 0
     whole = wide_zero()
     if shift:
         cursors, inside = _by_bucket(ranks, top)
-        for rank in inside:
-            whole = wide_add(whole, table[np.uint64(rank), 1])
-        _ranks_to_shortfalls(cursors, inside, table, counts, sums)
+        for i in range(n):
+            whole = wide_add(whole, table[np.uint64(inside[i]), 1])
+        _ranks_to_shortfalls(cursors, inside, table, counts, sums, packed)
     else:
         for i in range(n):
             whole = wide_add(whole, table[np.uint32(ranks[i]), 1])
+    # Without ties or weights, a formula saves reading a table too large for the cache.
+    by_formula = shift > 0 and top == n - 1 and table[0, 0] == top
 
-    clear(counts, sums, top >> shift)
+    leaves = clear(counts, sums, top >> shift)
     square, strip = wide_zero(), wide_zero()
     denominator = float(n) * n * unit
     for c in range(1, n):
-        rank = np.int64(ranks[c - 1])
-        mass, row_sum = table[np.uint64(rank), 0], table[np.uint64(rank), 1]
-        shortfall = insert(counts, sums, top >> shift, rank >> shift, mass)
+        rank = np.int64(ranks[np.uint64(c - 1)])
+        if by_formula:
+            mass, row_sum = top - rank, (top - rank) * (n + rank) >> 1
+        else:
+            mass, row_sum = table[np.uint64(rank), 0], table[np.uint64(rank), 1]
+        shortfall = insert(counts, sums, leaves + (rank >> shift), mass, packed)
         if shift:
-            soon = ranks[min(c + _LOOK_AHEAD, n - 1)]
-            prefetch(table, 2 * soon)
-            prefetch(inside, cursors[soon >> shift])
-            shortfall += inside[cursors[rank >> shift]]
-            cursors[rank >> shift] += 1
+            soon = np.uint32(ranks[np.uint64(min(c + _LOOK_AHEAD, n - 1))])
+            prefetch(inside, cursors[soon >> np.uint32(_BUCKET_BITS)])
+            if not by_formula:
+                prefetch(table, 2 * soon)
+            bucket = np.uint64(rank >> _BUCKET_BITS)
+            shortfall += inside[np.uint64(cursors[bucket])]
+            cursors[bucket] += 1
         square = wide_add(square, mass + 2 * (mass * (c - 1) - shortfall))
         strip = wide_add(strip, row_sum)
-        exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
+        if narrow:
+            wrapped = np.uint64(n * n) * low_word(square) + np.uint64(c) * (
+                np.uint64(c) * low_word(whole) - np.uint64(2 * n) * low_word(strip)
+            )
+            exact = float(np.int64(wrapped))
+        else:
+            exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
         profile[np.uint64(c)] += exact / (denominator * (c * (n - c)))
 
 
@@ -114,13 +148,15 @@ def _by_bucket(ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     for bucket in range(len(starts)):
         starts[bucket] = 0
     for rank in ranks:
-        starts[rank >> _BUCKET_BITS] += 1
+        starts[np.uint64(rank >> _BUCKET_BITS)] += 1
     for bucket in range(1, len(starts)):
         starts[bucket] += starts[bucket - 1]
     bucketed = np.empty(len(ranks), np.int64)
     for i in range(len(ranks) - 1, -1, -1):
-        starts[ranks[i] >> _BUCKET_BITS] -= 1
-        bucketed[starts[ranks[i] >> _BUCKET_BITS]] = ranks[i]
+        rank = ranks[np.uint64(i)]
+        own = np.uint64(rank >> _BUCKET_BITS)
+        starts[own] -= 1
+        bucketed[np.uint64(starts[own])] = rank
     return starts, bucketed
 
 
@@ -131,15 +167,18 @@ def _ranks_to_shortfalls(
     table: np.ndarray,
     counts: np.ndarray,
     sums: np.ndarray,
+    packed: bool,
 ) -> None:
     """Replace each rank by its shortfall among the ranks of its own bucket."""
     top = (1 << _BUCKET_BITS) - 1
     for bucket in range(len(starts) - 1):
-        clear(counts, sums, top)
+        leaves = clear(counts, sums, top)
         for slot in range(starts[bucket], starts[bucket + 1]):
             rank = bucketed[np.uint64(slot)]
             mass = table[np.uint64(rank), 0]
-            bucketed[np.uint64(slot)] = insert(counts, sums, top, rank & top, mass)
+            bucketed[np.uint64(slot)] = insert(
+                counts, sums, leaves + (rank & top), mass, packed
+            )
 
 
 def mass_table(cumulative: np.ndarray, tail_weighted: bool) -> tuple[np.ndarray, float]:

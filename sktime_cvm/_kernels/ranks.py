@@ -77,9 +77,11 @@ def _unpack(
     """
     for i in range(len(keys)):
         order[i] = packed[i] & ((1 << position_bits) - 1)
-        packed[i] = keys[order[i]]
+        packed[i] = keys[np.uint32(order[i])]
     moves_left = 8 * len(keys)
     for i in range(1, len(keys)):
+        if packed[i - 1] <= packed[i]:
+            continue
         key, position, slot = packed[i], order[i], i
         while slot > 0 and packed[slot - 1] > key:
             packed[slot], order[slot] = packed[slot - 1], order[slot - 1]
@@ -99,7 +101,7 @@ def fill_ranks(
     rank = 0
     for i in range(len(order)):
         rank += i > 0 and ascending[i] != ascending[i - 1]
-        ranks[order[i]] = rank
+        ranks[np.uint32(order[i])] = rank
         cumulative[rank] = i + 1
     return rank + 1
 

@@ -90,13 +90,15 @@ def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -
 @kernel
 def _summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n = len(profile)
-    total, highest = 0.0, 0.0
+    total, highest = 0.0, 0
     for c in range(1, n):
-        total += profile[c]
-        if plan.min_size <= c <= n - plan.min_size and profile[c] > highest:
-            highest = profile[c]
+        total += profile[np.uint64(c)]
+    # Floats that are not negative sort as their bits do, and integers vectorise.
+    allowed = profile[plan.min_size : n - plan.min_size + 1].view(np.int64)
+    for i in range(len(allowed)):
+        highest = max(highest, allowed[i])
     score[MEAN] = total / (n - 1)
-    score[MAXIMUM] = highest
+    score.view(np.int64)[MAXIMUM] = highest
     score[AT_SPLIT] = profile[plan.split]
 
 

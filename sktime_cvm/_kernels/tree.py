@@ -1,56 +1,75 @@
 """A wide tree over ranks that sums the masses of the higher ranks seen so far.
 
-A node has LANES children. The arrays ``counts`` and ``sums`` hold the nodes level by
-level from the leaves. Invariant: a child's slot holds the number, and the total mass,
-of the entries under its higher siblings. So a query reads one slot a level, and an
-insertion is one vector addition a level, with no branch to mispredict.
+It is a heap with LANES children a node: rank r has slot ``leaves + r``, where ``leaves``
+is a power of two, and the parent of slot s is s // LANES. Invariant: a slot of ``counts``
+and ``sums`` holds the number, and the total mass, of the entries under its higher
+siblings. So a query reads one slot a level, and an insertion is one vector addition a
+level, with no branch to mispredict.
 """
 
 import numpy as np
 
-from .intrinsics import LANE_BITS, LANES, add_to_first_lanes
-from .jit import kernel
+from .intrinsics import LANE_BITS, add_to_lower_siblings
+from .jit import inlined, kernel
 
 TREE_LEAVES = 1 << 16
 
 _CACHE_LINE = 64
+_SUM_BITS = 42
 
 
 def new_tree() -> tuple[np.ndarray, np.ndarray]:
     """Room for up to TREE_LEAVES ranks, with no node across two cache lines."""
 
     def aligned(dtype: type) -> np.ndarray:
-        spare: np.ndarray = np.empty(
-            TREE_LEAVES * LANES // (LANES - 1) + 2 * _CACHE_LINE, dtype
-        )
+        spare: np.ndarray = np.empty(2 * TREE_LEAVES + _CACHE_LINE, dtype)
         return spare[-spare.ctypes.data % _CACHE_LINE // spare.itemsize :]
 
     return aligned(np.int32), aligned(np.int64)
 
 
 @kernel
-def clear(counts: np.ndarray, sums: np.ndarray, top: int) -> None:
-    """Empty the tree for the ranks 0..top."""
-    used = 0
-    while top > 0:
-        used += (top | (LANES - 1)) + 1
-        top >>= LANE_BITS
-    for i in range(used):
-        counts[i] = 0
-        sums[i] = 0
+def clear(counts: np.ndarray, sums: np.ndarray, top: int) -> int:
+    """Empty the tree for the ranks 0..top, and return its ``leaves``."""
+    leaves = 1
+    while leaves <= top:
+        leaves *= 2
+    first, last = leaves, leaves + top
+    while first > 1:
+        for slot in range(np.uint64(first), np.uint64(last + 1)):
+            counts[slot] = 0
+            sums[slot] = 0
+        first >>= LANE_BITS
+        last >>= LANE_BITS
+    return leaves
 
 
-@kernel
-def insert(counts: np.ndarray, sums: np.ndarray, top: int, rank: int, mass: int) -> int:
-    """Add an entry; return Σ (mass - their mass) over the entries of higher rank."""
-    higher, higher_mass, level = 0, 0, 0
-    while top > 0:
-        slot, lane = level + rank, rank & (LANES - 1)
-        higher += counts[np.uint64(slot)]
-        higher_mass += sums[np.uint64(slot)]
-        add_to_first_lanes(counts, slot - lane, lane, np.int32(1))
-        add_to_first_lanes(sums, slot - lane, lane, mass)
-        level += (top | (LANES - 1)) + 1
-        rank >>= LANE_BITS
-        top >>= LANE_BITS
+@inlined
+def can_pack(n: int, total_mass: int) -> bool:
+    """Whether a count and a sum over ``n`` entries fit one word together."""
+    return n < 1 << (63 - _SUM_BITS) and n * total_mass < 1 << _SUM_BITS
+
+
+@inlined
+def insert(
+    counts: np.ndarray, sums: np.ndarray, leaf: int, mass: int, packed: bool
+) -> int:
+    """Add an entry; return Σ (mass - their mass) over the entries of higher rank.
+
+    If ``packed``, the counts ride in the high bits of ``sums``.
+    """
+    higher, higher_mass, slot = 0, 0, np.uint64(leaf)
+    entry = mass + (packed << _SUM_BITS)
+    while slot > np.uint64(1):
+        higher_mass += sums[slot]
+        add_to_lower_siblings(sums, slot, entry)
+        if not packed:
+            higher += counts[slot]
+            add_to_lower_siblings(counts, slot, np.int32(1))
+        slot >>= np.uint64(LANE_BITS)
+    if packed:
+        higher, higher_mass = (
+            higher_mass >> _SUM_BITS,
+            higher_mass & (1 << _SUM_BITS) - 1,
+        )
     return mass * higher - higher_mass

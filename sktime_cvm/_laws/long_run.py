@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .noise_models import noise_models
+from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
 from .spectra import debiased_spectrum
 
@@ -139,7 +140,7 @@ def estimate_long_run(
 
 
 @dataclass(frozen=True)
-class StudentisedLaw:
+class StudentisedLaw(NullLaw):
     """A law whose scale was estimated on ``dof`` degrees of freedom.
 
     Uses Bartlett's transformation of F to chi-square, on the chi-square that has the
@@ -156,9 +157,6 @@ class StudentisedLaw:
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         inner, outer = self._scales()
         return self.law.log_pvalues(outer * np.log1p(np.divide(w, inner)))
-
-    def pvalues(self, w: ArrayLike) -> np.ndarray:
-        return np.exp(self.log_pvalues(w))
 
     def critical_value(self, alpha: float) -> float:
         inner, outer = self._scales()

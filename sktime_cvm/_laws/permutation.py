@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.shuffle import Plan
 from .._kernels.threads import run_jobs
+from .null_law import NullLaw
 
 # (rows, plan, first resample, scores to fill)
 OrderScorer = Callable[[np.ndarray, Plan, int, np.ndarray], None]
@@ -21,7 +22,7 @@ _VALUES_PER_JOB = 250_000
 
 
 @dataclass(frozen=True, eq=False)
-class PermutationLaw:
+class PermutationLaw(NullLaw):
     """Ascending statistics of random orders or, if ``exhaustive``, of all orders."""
 
     statistics: np.ndarray

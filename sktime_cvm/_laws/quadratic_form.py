@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from .null_law import NullLaw
+
 _STEP = 0.1
 _NODES = _STEP * np.arange(64)
 _BEND = 0.5  # below 1, or the Gaussian part of the integrand would grow
@@ -30,7 +32,7 @@ _POOLS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class QuadraticForm:
+class QuadraticForm(NullLaw):
     """The law of ``shift + Σ weights[i] χ²(dof[i], noncentrality[i])``.
 
     Weights are positive. Degrees of freedom may be fractional.
@@ -183,10 +185,6 @@ class QuadraticForm:
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         return self.log_values(w)[1]
-
-    def pvalues(self, w: ArrayLike) -> np.ndarray:
-        """P(Q > w)."""
-        return np.exp(self.log_pvalues(w))
 
     def critical_value(self, alpha: float) -> float:
         return _critical_value(self, alpha)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.scores import bin_groups
+from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
+from .tabulated import TabulatedLaw
 
 _LISTED_TERMS = 100_000
 # With more distinct values than bins, the eigenvalues are off by about (k / bins)².
@@ -59,10 +61,15 @@ def tie_spectrum(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
     return QuadraticForm.of(values, shift=max(0.0, trace - values.sum())).pooled()
 
 
-def column_law(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
+@cache
+def _tabulated_continuous_law(tail_weighted: bool) -> TabulatedLaw:
+    return TabulatedLaw(continuous_law(tail_weighted))
+
+
+def column_law(cumulative: np.ndarray, tail_weighted: bool) -> NullLaw:
     """The limit law of W̄ for one column that is not constant."""
     if len(cumulative) == cumulative[-1]:
-        return continuous_law(tail_weighted)
+        return _tabulated_continuous_law(tail_weighted)
     return averaged_law(tie_spectrum(cumulative, tail_weighted))
 
 

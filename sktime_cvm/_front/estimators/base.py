@@ -19,7 +19,7 @@ def points_frame(positions: Any) -> pd.DataFrame:
 
 def segment_numbers(positions: Any, n: int) -> np.ndarray:
     """0 up to the first position, 1 from there to the second, and so on."""
-    lengths = np.diff(np.array([0, *positions, n], dtype=np.int64))
+    lengths = np.diff([0, *positions, n]).astype(int)
     return np.repeat(np.arange(len(lengths)), lengths)
 
 

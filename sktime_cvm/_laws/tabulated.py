@@ -1,0 +1,36 @@
+"""Fast p-values from a law that is asked for many."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from .null_law import NullLaw
+
+_NODES = chebyshev.chebpts1(29)
+
+
+class TabulatedLaw(NullLaw):
+    """A smooth law's log tail, as one Chebyshev series for each octave of w asked for.
+
+    Good to 1e-10, and a p-value does not depend on which others are asked with it.
+    """
+
+    def __init__(self, law: NullLaw) -> None:
+        self._law = law
+        self._series: dict[int, np.ndarray] = {}  # a statistic spans under 100 octaves
+
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        fractions, octaves = np.frexp(np.asarray(w, dtype=float))
+        logs = np.zeros(np.shape(w))
+        for octave in np.unique(octaves).tolist():
+            if octave not in self._series:
+                values = self._law.log_pvalues(np.ldexp((_NODES + 3) / 4, octave))
+                self._series[octave] = chebyshev.chebfit(
+                    _NODES, values, len(_NODES) - 1
+                )
+            own = (octaves == octave) & (fractions > 0)
+            logs[own] = chebyshev.chebval(4 * fractions[own] - 3, self._series[octave])
+        return np.minimum(logs, 0)
+
+    def critical_value(self, alpha: float) -> float:
+        return self._law.critical_value(alpha)
