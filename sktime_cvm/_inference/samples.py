@@ -191,7 +191,7 @@ class RankSample:
             strict=True,
         )
         bounds = np.cumsum([0, *map(len, tables)])
-        data = ranks, np.concatenate(tables), bounds, units[0]
+        data = ranks, np.concatenate(tables), bounds, np.array(units)
         return lambda *job: score_rank_orders(*job, *data, *new_tree())
 
 

@@ -16,8 +16,8 @@ from .intrinsics import low_word, prefetch, wide_add, wide_combine, wide_zero
 from .jit import inlined, kernel
 from .tree import TREE_LEAVES, can_pack, clear, insert, new_tree
 
-# A row sum of K must fit 62 bits. Under the Anderson-Darling weight it reaches
-# 2 n² ln n, which passes that a little above this length.
+# A row sum of K must fit 62 bits. Under the Anderson-Darling weight, untied data takes
+# it to 2 n² ln n, so a little above this length one observation's mass would round away.
 MAX_OBSERVATIONS = 200_000_000
 
 _LOOK_AHEAD = 16
@@ -46,10 +46,12 @@ def fill_masses(
     Fractional weights become fixed point, as fine as 62 bits allow. Rounding the
     running total, not each mass, keeps the errors from adding up.
     """
-    n = float(cumulative[-1])
     unit = 1.0
     if tail_weighted:
-        unit = 2.0 ** math.floor(62 - math.log2(2 * n * n * (math.log(n) + 1)))
+        whole = 1.0
+        for group in range(len(cumulative)):
+            whole += group_mass(cumulative, group, True)
+        unit = 2.0 ** math.floor(62 - math.log2(whole * cumulative[-1]))
     total, above, row_sum = 0.0, 0, 0
     for group in range(len(cumulative) - 1, -1, -1):
         total += group_mass(cumulative, group, tail_weighted)

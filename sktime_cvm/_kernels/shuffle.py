@@ -111,7 +111,7 @@ def score_rank_orders(
     ranks: np.ndarray,
     tables: np.ndarray,
     table_bounds: np.ndarray,
-    unit: float,
+    units: np.ndarray,
     counts: np.ndarray,
     sums: np.ndarray,
 ) -> None:
@@ -126,7 +126,7 @@ def score_rank_orders(
             for i in range(n):
                 shuffled[i] = ranks[column, np.uint32(order[i])]
             table = tables[table_bounds[column] : table_bounds[column + 1]]
-            add_profile(shuffled, table, unit, counts, sums, profile)
+            add_profile(shuffled, table, units[column], counts, sums, profile)
         _summarise(profile, plan, scores[b])
 
 

@@ -2,8 +2,9 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ import joblib
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
+_QUEUED_PER_THREAD = 8
 _BAR_WIDTH = 30
 _REDRAW_SECONDS = 0.2
 
@@ -56,7 +58,18 @@ def run_jobs(
     if threads <= 1:
         return list(with_progress(map(work, jobs), len(jobs), label))
     pool = ThreadPoolExecutor(threads)
+
+    def outcomes() -> Iterator[Outcome]:
+        # A short queue: Executor.map would hold a future for every job at once.
+        queued: deque[Future[Outcome]] = deque()
+        for job in jobs:
+            queued.append(pool.submit(work, job))
+            if len(queued) > _QUEUED_PER_THREAD * threads:
+                yield queued.popleft().result()
+        for future in queued:
+            yield future.result()
+
     try:
-        return list(with_progress(pool.map(work, jobs), len(jobs), label))
+        return list(with_progress(outcomes(), len(jobs), label))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -171,6 +171,7 @@ class QuadraticForm(NullLaw):
         scale = self.variance / (self.mean - self.shift)
         inverse = special.gammainccinv if upper else special.gammaincinv
         x = scale * float(inverse((self.mean - self.shift) / scale, probability))
+        x = max(x, self.shift / 100)  # far left, x could vanish beside the shift
         for _ in range(100):
             log_cdf, log_sf, log_pdf = map(float, self.log_values(self.shift + x))
             log_tail = log_sf if upper else log_cdf

@@ -58,6 +58,7 @@ def tie_spectrum(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
         return continuous_spectrum(tail_weighted)
     _, mass, position, trace = bin_groups(cumulative, tail_weighted, _SPECTRUM_BINS)
     values = np.linalg.eigvalsh(_binned_covariance(mass, position))
+    values *= min(trace / values.sum(), 1)  # the mean is exact, whatever the bins
     return QuadraticForm.of(values, shift=max(0.0, trace - values.sum())).pooled()
 
 

@@ -1,6 +1,6 @@
 """The test's outcome as features for time series classification and regression."""
 
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
@@ -77,6 +77,14 @@ class CvMFeatures(BaseTransformer):
         self.nan_policy = nan_policy
         self.random_state = random_state
         super().__init__()
+
+    def reset(self) -> Self:
+        """Reset to the unfitted state, as sktime's `fit` does first."""
+        # scikit-learn's Pipeline lends its steps this attribute, and needs it back.
+        lent = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
+        super().reset()
+        vars(self).update(lent)
+        return self
 
     def _transform(
         self, X: pd.DataFrame | list[pd.DataFrame], y: Any = None

@@ -12,15 +12,6 @@ from ..columns import read_column
 from ..support import exported_from
 
 _VALUES_AT_ONCE = 500_000
-# `BaseIntervalScorer` sets these, but sktime's registry does not know them, so its checks
-# fail on any scorer that lists them. `get_tag` still answers for them.
-_UNREGISTERED_TAGS = ("is_conditional", "is_aggregated", "is_penalised")
-
-
-def _registered(tags: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value for name, value in tags.items() if name not in _UNREGISTERED_TAGS
-    }
 
 
 @exported_from("sktime_cvm")
@@ -56,15 +47,6 @@ class CvMScore(BaseIntervalScorer):
     def __init__(self, weight: str = "uniform") -> None:
         self.weight = weight
         super().__init__()
-
-    @classmethod
-    def get_class_tags(cls) -> dict[str, Any]:
-        """The class's tags that sktime's registry knows."""
-        return _registered(super().get_class_tags())
-
-    def get_tags(self) -> dict[str, Any]:
-        """The scorer's tags that sktime's registry knows."""
-        return _registered(super().get_tags())
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Check the options. There is nothing to learn, and `evaluate` needs no fit."""

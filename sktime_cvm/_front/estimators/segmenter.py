@@ -253,7 +253,7 @@ class CvMSegmenter(ChangeDetector):
             ],
             search.profile(),
             title=f"{count or 'No'} change{'s' * (count > 1)} found at level {self.alpha:g}",
-            profile_name="$W(c)$ between neighbours",
+            profile_name="local $W(c)$",
             column_order=np.argsort(-leads, kind="stable").tolist(),
         )
 

@@ -1,0 +1,106 @@
+"""The package in other processes and poorer surroundings."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import sktime_cvm
+
+PACKAGE = Path(sktime_cvm.__file__).parent
+
+
+def run(code, folder, **environment):
+    script = folder / "script.py"
+    script.write_text(code, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, script],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+def test_threads_forks_and_loky_workers_at_once(tmp_path):
+    code = """
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+import joblib, numpy as np
+from sktime_cvm import CvMChangePointDetector, CvMSegmenter
+
+def work(seed):
+    x = np.random.default_rng(seed).normal(size=30_000) + 9 * (np.arange(30_000) >= 9000)
+    detector = CvMChangePointDetector(statistic="max", random_state=seed, n_jobs=2)
+    return detector.fit(x[:200]).critical_value_, CvMSegmenter(n_jobs=2).fit_predict(x).ilocs.tolist()
+
+if __name__ == "__main__":
+    work(99)  # the parent has used its threads before it forks
+    method = "fork" if "fork" in multiprocessing.get_all_start_methods() else "spawn"
+    with multiprocessing.get_context(method).Pool(2) as pool, ThreadPoolExecutor(4) as threads:
+        forked, threaded = pool.map_async(work, range(6)), threads.map(work, range(6))
+        print(joblib.Parallel(2, backend="loky")(map(joblib.delayed(work), range(6))))
+        print(forked.get())
+        print(list(threaded))
+"""
+    loky, forked, threaded = run(code, tmp_path)
+    assert loky == forked == threaded and loky.count("9000") == 6
+
+
+def test_without_extras_and_with_nowhere_to_cache(tmp_path):
+    copy = shutil.copytree(
+        PACKAGE, tmp_path / "sktime_cvm", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file where each cache folder would go stops even root from writing one.
+    for blocked in (copy / "_kernels" / "__pycache__", tmp_path / "home"):
+        blocked.touch()
+    code = """
+import sys
+class Absent:
+    def find_spec(self, name, *_):
+        if name.partition(".")[0] in ("matplotlib", "dask", "distributed"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent())
+import sktime_cvm
+nile = sktime_cvm.datasets.load_nile()
+result = sktime_cvm.cvm_test(nile)
+print(sktime_cvm.__file__, result.change_label, sep="\\n")
+for call in (result.plot, lambda: sktime_cvm.screen([nile], backend="dask")):
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    home = str(tmp_path / "home")
+    path, year, plot, dask = run(
+        code, tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=home
+    )
+    assert Path(path).parent == copy and year == "1899"
+    assert "[plot]" in plot and "[dask]" in dask
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_second_process_compiles_nothing(tmp_path):
+    code = """
+import sktime_cvm
+from sktime_cvm._kernels.profile import add_profile
+sktime_cvm.cvm_profile([1, 3, 2])
+print(sum(add_profile.stats.cache_misses.values()))
+"""
+    sktime_cvm.cvm_profile([1, 3, 2])
+    assert run(code, tmp_path) == ["0"]
+
+
+def test_imports_point_only_to_lower_layers():
+    layers = ["_kernels", "_laws", "_inference", "_front"]
+    for depth, layer in enumerate(layers[:-1]):
+        banned = {*layers[depth + 1 :], "pandas", "sktime", "sklearn"}
+        for path in (PACKAGE / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    name = getattr(node, "module", None) or node.names[0].name
+                    assert name.partition(".")[0] not in banned, path
