@@ -36,7 +36,8 @@ from sktime_cvm import CvMChangePointDetector, CvMSegmenter
 def work(seed):
     x = np.random.default_rng(seed).normal(size=30_000) + 9 * (np.arange(30_000) >= 9000)
     detector = CvMChangePointDetector(statistic="max", random_state=seed, n_jobs=2)
-    return detector.fit(x[:200]).critical_value_, CvMSegmenter(n_jobs=2).fit_predict(x).ilocs.tolist()
+    changes = CvMSegmenter(n_jobs=2).fit_predict(x).ilocs.tolist()
+    return detector.fit(x[:200]).critical_value_, changes
 
 if __name__ == "__main__":
     work(99)  # the parent has used its threads before it forks

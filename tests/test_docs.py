@@ -1,0 +1,71 @@
+"""Everything that the manual and the examples show, run."""
+
+import doctest
+import inspect
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import sktime_cvm
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (
+        sktime_cvm,
+        sktime_cvm.datasets,
+        sktime_cvm.model_selection,
+        sktime_cvm.power,
+    )
+    for name in module.__all__
+    if not inspect.ismodule(getattr(module, name))
+}
+TEXTS = {
+    **{page.name: page.read_text(encoding="utf-8") for page in PAGES},
+    **{name: inspect.getdoc(member) or "" for name, member in PUBLIC.items()},
+}
+EXAMPLES = {
+    "quickstart": ["position 28 (1899)", "1.295993"],
+    "segmentation": ["2022-09-08"],
+    "pipelines": ["Detrender [100, 200]", "Imputer [100, 200]", "Interval(100, 200"],
+    "sktime_searches": ["MovingWindow: [100, 200]", "Segmentation: [100, 200]"],
+    "grid_search": ["{'min_size': 5} 1.0"],
+    "many_series": ["sensor 4", "Same on Dask: True"],
+    "classification": ["accuracy: 1.0"],
+    "reproduce_paper": ["\n0 of 252 cells"],
+}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, text in TEXTS.items() if ">>>" in text]
+)
+def test_shown_output_is_true(name):
+    example = doctest.DocTestParser().get_doctest(TEXTS[name], {}, name, name, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_reference_and_example_list_are_complete():
+    assert {
+        line[4:] for line in TEXTS["api.md"].splitlines() if line[:3] == ":::"
+    } == set(PUBLIC)
+    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {
+        *EXAMPLES,
+        "paper_values",
+    }
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example(name, tmp_path, monkeypatch, capsys):
+    script = ROOT / "examples" / f"{name}.py"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [name, "--runs", "400"])
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert [text for text in EXAMPLES[name] if text not in printed] == []
+    pictures = script.read_text(encoding="utf-8").count("savefig")
+    assert len(list(tmp_path.glob("*.png"))) == pictures
