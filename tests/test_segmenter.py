@@ -4,11 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
 
 from sktime_cvm import AutocorrelationWarning, CvMSegmenter, cvm_profile
+from sktime_cvm._inference.samples import RankSample
+from sktime_cvm._inference.windows import WindowScorer
 from sktime_cvm.model_selection import f1_score
 
-from .reference import ar1, assert_rate, brute_profile, steps
+from .reference import ar1, assert_rate, brute_mean_profile, brute_profile, steps
 
 
 def changes(x, **options):
@@ -68,6 +71,29 @@ def test_changes_in_autocorrelated_noise_scale_and_one_column_of_many(rng):
     assert finds(
         rng.normal(size=(1200, 6)) + np.outer(level, [0, 0, 2, 0, 0, 0]), [400, 800], 10
     )
+
+
+@pytest.mark.parametrize("disguise", [lambda z: 3 * z, lambda z: (z**2 - 1) / 2**0.5])
+def test_changes_in_spread_or_skew_alone(rng, disguise):
+    middle = np.repeat([False, True, False], 200)
+    series = [np.where(middle, disguise(z), z) for z in rng.normal(size=(60, 600))]
+    assert_rate([finds(x, [200, 400], 25) for x in series], 0.9, 1)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_component_scores_are_their_definition(rng, degree):
+    x = np.c_[rng.poisson(3, 60), rng.normal(size=60)]
+    scorer = WindowScorer(RankSample.of(list(x.T), "uniform", 1), min_size=4)
+    found = scorer.windows(np.array([0, 25, 60]))[degree - 1]
+    values = special.eval_legendre(
+        degree, (2 * stats.rankdata(x[25:], axis=0) - 1) / 35 - 1
+    )
+    scores = [
+        max(brute_mean_profile(v, v.var(ddof=1))[c] for v in values.T)
+        for c in range(4, 32)
+    ]
+    assert found.score[1] == pytest.approx(max(scores))
+    assert found.split[1] == 25 + 4 + np.argmax(scores)
 
 
 @given(

@@ -4,27 +4,42 @@ import math
 
 import numpy as np
 
+from .._kernels.components import SKEW, SPREAD, component
+
 _LAGS = 3
 # Standard errors that the first and the later partial autocorrelations must reach.
 _CLEAR_AT_FIRST_LAG, _CLEAR_AT_LATER_LAGS = 2.0, 2.5
 _HIGHEST = 0.98
+_LONGEST_SUM = 40
 
 
 def residual_inflation(
-    residuals: list[np.ndarray], segments: int, cautious: bool
-) -> float:
-    """Long-run over plain variance of the columns' residual ranks; at least 1.
+    residuals: list[np.ndarray], bounds: np.ndarray, cautious: bool
+) -> np.ndarray:
+    """Long-run over plain variance for each kind of score, from the residual ranks.
 
-    It is that of a short autoregression, since taking out many segments leaves too
-    little of the slow waves to measure them. Only clearly positive terms count, but a
-    ``cautious`` estimate adds a standard error to the first and always counts it.
+    Taking out many segments leaves little of the slowest waves, so they are inferred from
+    short lags. Only clearly positive terms count, but a ``cautious`` estimate adds a
+    standard error to the first lag and always counts it.
     """
-    ratios = [_column_inflation(r, segments, cautious) for r in residuals if r.any()]
-    # Scores add up over columns, and the most persistent ones rule their tail.
-    return math.sqrt(np.mean(np.square(ratios))) if ratios else 1.0
+    lengths = np.diff(bounds)
+
+    def ratio(series: np.ndarray, slow: bool = False) -> float:
+        means = np.add.reduceat(series, bounds[:-1]) / lengths
+        centred = series - np.repeat(means, lengths)
+        if np.ptp(centred) < 1e-9:
+            return 1.0
+        short = _autoregressive(centred, len(lengths), cautious)
+        return max(short, _slow_waves(centred, len(lengths))) if slow else short
+
+    # W adds up over columns, and the most persistent ones rule its tail.
+    profile = math.sqrt(np.mean([ratio(ranks) ** 2 for ranks in residuals]))
+    spread = max(ratio(component(ranks, SPREAD), slow=True) for ranks in residuals)
+    skew = max(ratio(component(ranks, SKEW)) for ranks in residuals)
+    return np.array([profile, spread, skew])
 
 
-def _column_inflation(residual: np.ndarray, segments: int, cautious: bool) -> float:
+def _autoregressive(residual: np.ndarray, segments: int, cautious: bool) -> float:
     n = len(residual)
     lags = range(min(_LAGS, n - 1) + 1)
     covariance = np.array(
@@ -51,3 +66,18 @@ def _column_inflation(residual: np.ndarray, segments: int, cautious: bool) -> fl
         if counted == _HIGHEST:
             break
     return inflation
+
+
+def _slow_waves(residual: np.ndarray, segments: int) -> float:
+    """The inflation seen in rolling sums: weak but lasting, as in volatility clusters."""
+    n = len(residual)
+    width = min(_LONGEST_SUM, n // (4 * segments))
+    if width <= _LAGS:
+        return 1.0
+    running = np.cumsum(residual)
+    sums = running[width:] - running[:-width]
+    ratio = float(np.mean(sums**2) / np.mean(residual**2)) / width
+    ratio /= 1 - width * segments / n  # lost to each segment's own centring
+    if ratio < 1 + _CLEAR_AT_LATER_LAGS * math.sqrt(4 * width / (3 * n)):
+        return 1.0
+    return 2 * ratio - 1  # such sums count the lags within their reach about half

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.search import SearchLaw, Windows
+from .._kernels.components import KINDS, PROFILE
+from .._laws.search import NO_INFLATION, SearchLaw, Windows
 from .inflation import residual_inflation
 from .noise_free import noise_free_steps
 from .samples import RankSample
@@ -27,8 +28,8 @@ class Segmentation(NamedTuple):
 
     changes: np.ndarray
     log_pvalues: np.ndarray
-    inflation: float = 1.0  # that the p-values allow for
-    measured_inflation: float = 1.0
+    inflation: np.ndarray = NO_INFLATION  # that the p-values allow for
+    measured_inflation: np.ndarray = NO_INFLATION
 
 
 class _Judge(NamedTuple):
@@ -36,7 +37,7 @@ class _Judge(NamedTuple):
 
     law: SearchLaw
     level: float
-    inflation: float
+    inflation: np.ndarray
     dominant_share: float
 
     def log_pvalue(self, windows: Windows) -> np.ndarray:
@@ -45,10 +46,18 @@ class _Judge(NamedTuple):
     def accepts(self, windows: Windows) -> np.ndarray:
         accepted = self.log_pvalue(windows) <= math.log(self.level)
         dominant = windows.score / self.dominant_share > self.law.n * windows.trace
+        dominant &= windows.kind == PROFILE
         accepted[dominant] = self.law.log_pvalue(windows.take(dominant)) <= math.log(
             self.level
         )
         return accepted
+
+    def choose(self, windows: Windows) -> Windows:
+        """Of windows given kind after kind, the most convincing scoring of each."""
+        accepted = self.accepts(windows).reshape(len(KINDS), -1)
+        log_pvalues = self.log_pvalue(windows).reshape(len(KINDS), -1)
+        kinds = np.lexsort((log_pvalues, ~accepted), axis=0)[0]
+        return windows.take(kinds * len(kinds) + np.arange(len(kinds)))
 
 
 def segment(
@@ -65,7 +74,7 @@ def segment(
     scorer = WindowScorer(sample, min_size)
     law, seeds = scorer.search(_SUSPECT)
     share = _DOMINANT_SHARE if dependence == "auto" else math.inf
-    judge = _Judge(law, alpha, 1.0, share)
+    judge = _Judge(law, alpha, NO_INFLATION, share)
     # Start from the most changes. Each one dropped leaves more autocorrelation behind,
     # so the inflation only rises, and the first value that stands is the answer.
     while True:
@@ -77,11 +86,12 @@ def segment(
         suspects = _settle(scorer, lenient, _select(seeds, law))[0]
         bounds = np.concatenate([[0], suspects, [sample.n]])
         inflation = residual_inflation(
-            scorer.residuals(bounds), len(bounds) - 1, cautious=dependence == "serial"
+            scorer.residuals(bounds), bounds, cautious=dependence == "serial"
         )
-        if dependence == "independent" or inflation <= judge.inflation * _SETTLED:
+        rise = np.divide(inflation, judge.inflation).max()
+        if dependence == "independent" or rise <= _SETTLED:
             break
-        judge = judge._replace(inflation=inflation)
+        judge = judge._replace(inflation=np.maximum(inflation, judge.inflation))
 
     changes, log_pvalues = _settle(scorer, judge, suspects, limit)
     # A window between chosen neighbours is itself chosen. No change may claim more than
@@ -111,7 +121,7 @@ def _settle(
         accepted, weakness, log_pvalues = np.empty(count, bool), *np.empty((2, count))
         # Every other change moves at a time, so the windows tile the series.
         for parity in (0, 1)[:count]:
-            windows = scorer.between_neighbours(changes, parity)
+            windows = judge.choose(scorer.between_neighbours(changes, parity))
             changes[parity::2] = windows.split
             accepted[parity::2] = judge.accepts(windows)
             weakness[parity::2] = judge.law.log_pvalue(windows)

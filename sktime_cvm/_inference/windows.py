@@ -1,7 +1,10 @@
 """Score the windows of one series: the seeded ones, and any others."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from .._kernels.components import PROFILE, SKEW, SPREAD, raise_component_scores
 from .._kernels.ranks import argsort_keys, order_keys
 from .._kernels.threads import run_jobs
 from .._kernels.tiles import (
@@ -45,63 +48,88 @@ class WindowScorer:
             for j in sample.varying
         ]
 
-    def profile(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The tiles' own profiles side by side, and their moments."""
-        profile, moments = np.zeros(self.n), np.zeros((len(bounds) - 1, 4))
-        work = self.sample.tail_weighted, *new_tree(), profile, moments
-        for order, ranks in self._columns:
-            add_tile_profiles(tile_order(order, bounds), ranks, bounds, *work)
-        return profile, moments
-
-    def windows(self, bounds: np.ndarray) -> Windows:
-        """The tiles between ``bounds``. One too short to split scores 0."""
-        profile, moments = self.profile(bounds)
-        splits = tile_maximisers(profile, bounds, self.min_size)
-        return Windows(
-            bounds[:-1],
-            bounds[1:],
-            splits,
-            profile[splits],
-            moments[:, TRACE],
-            moments[:, SQUARES],
-            moments[:, EXTREME],
-            moments[:, GROUPS] / np.diff(bounds) / len(self._columns),
+    def _tiled(self, bounds: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        return (
+            (tile_order(order, bounds), ranks, bounds) for order, ranks in self._columns
         )
+
+    def profile(self, bounds: np.ndarray) -> np.ndarray:
+        """The tiles' own profiles, side by side."""
+        return self._score(bounds)[0]
+
+    def windows(self, bounds: np.ndarray) -> list[Windows]:
+        """The tiles between ``bounds``, by each kind of score; 0 if too short to split."""
+        return self._score(bounds)[1]
+
+    def _score(self, bounds: np.ndarray) -> tuple[np.ndarray, list[Windows]]:
+        starts, count = bounds[:-1], len(bounds) - 1
+        profile, moments = np.zeros(self.n), np.zeros((count, 4))
+        work = self.sample.tail_weighted, *new_tree(), profile, moments
+        ones = np.ones(count)
+        components = [
+            Windows(
+                start=starts,
+                stop=bounds[1:],
+                split=starts.copy(),
+                kind=np.full(count, kind),
+                score=np.zeros(count),
+                trace=ones,
+                squares=ones,
+                extreme=ones.copy(),
+                distinct=np.zeros(count),
+            )
+            for kind in (SPREAD, SKEW)
+        ]
+        for tiled in self._tiled(bounds):
+            add_tile_profiles(*tiled, *work)
+            midranks = tile_midranks(*tiled)
+            for kind, own in zip((SPREAD, SKEW), components, strict=True):
+                best = own.split, own.score, own.extreme
+                raise_component_scores(midranks, kind, bounds, self.min_size, *best)
+        splits = tile_maximisers(profile, bounds, self.min_size)
+        by_profile = components[0]._replace(
+            split=splits,
+            kind=np.full(count, PROFILE),
+            score=profile[splits],
+            trace=moments[:, TRACE],
+            squares=moments[:, SQUARES],
+            extreme=moments[:, EXTREME],
+            distinct=moments[:, GROUPS] / np.diff(bounds) / len(self._columns),
+        )
+        return profile, [by_profile, *components]
 
     def _alternate_bounds(self, changes: np.ndarray, parity: int) -> np.ndarray:
         return np.concatenate([[0], changes[1 - parity :: 2], [self.n]])
 
     def local_profile(self, changes: np.ndarray) -> np.ndarray:
         """The higher of the two between-neighbours profiles over each position."""
-        even, odd = (
-            self.profile(self._alternate_bounds(changes, p))[0] for p in (0, 1)
-        )
+        even, odd = (self.profile(self._alternate_bounds(changes, p)) for p in (0, 1))
         return np.maximum(even, odd)
 
     def between_neighbours(self, changes: np.ndarray, parity: int) -> Windows:
-        """For ``changes[parity::2]``, the windows from the one before to the one after."""
-        windows = self.windows(self._alternate_bounds(changes, parity))
-        return windows.take(parity + np.arange(len(changes[parity::2])))
+        """For ``changes[parity::2]``, the windows from the one before to the one after.
+
+        They come once for each kind of score, kind after kind.
+        """
+        own = parity + np.arange(len(changes[parity::2]))
+        kinds = self.windows(self._alternate_bounds(changes, parity))
+        return Windows.join([windows.take(own) for windows in kinds])
 
     def residuals(self, bounds: np.ndarray) -> list[np.ndarray]:
         """Each column's centred ranks within the segments between ``bounds``."""
-        return [
-            tile_midranks(tile_order(order, bounds), ranks, bounds)
-            for order, ranks in self._columns
-        ]
+        return [tile_midranks(*tiled) for tiled in self._tiled(bounds)]
 
     def search(self, level: float) -> tuple[SearchLaw, Windows]:
         """The law of the seeded search, and the windows with p ≤ level if independent."""
         tilings = seeded_tilings(self.n, self.min_size)
-        law = SearchLaw(
-            self.n, len(tilings) // 2 + 1, self.min_size, *self._joint_shape()
-        )
+        scales, columns = len(tilings) // 2 + 1, len(self._columns)
+        law = SearchLaw(self.n, scales, self.min_size, columns, *self._joint_shape())
 
         def promising(bounds: np.ndarray) -> Windows:
-            windows = self.windows(bounds)
             # A bound that spares nearly all short windows the full formula.
-            own_level = level * (windows.stop - windows.start) / self.n
-            return windows.take(law.deviate(windows) > -1.5 * np.log(own_level) - 3)
+            enough = -1.2 * np.log(level * np.diff(bounds) / self.n) - 1
+            kinds = self.windows(bounds)
+            return Windows.join([w.take(law.excess(w) > enough) for w in kinds])
 
         windows = Windows.join(run_jobs(promising, tilings, self.sample.n_jobs))
         return law, windows.take(law.log_pvalue(windows) <= np.log(level))
@@ -111,5 +139,5 @@ class WindowScorer:
             return 1.0, 1.0
         spectrum = self.sample.spectrum()
         squares = spectrum.variance / 2
-        separate = self.profile(np.array([0, self.n]))[1][0, SQUARES]
+        separate = self.windows(np.array([0, self.n]))[PROFILE].squares[0]
         return squares / spectrum.weights.max() ** 2, max(squares / separate, 1.0)

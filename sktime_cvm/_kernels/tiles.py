@@ -123,17 +123,16 @@ def tile_midranks(
     """Each observation's midrank within its tile, scaled to (-1/2, 1/2)."""
     centred = np.empty(len(tiled))
     for tile in range(len(bounds) - 1):
-        start, stop = bounds[tile], bounds[tile + 1]
-        first = start
-        while first < stop:
-            after = first + 1
-            while after < stop and keys[tiled[after]] == keys[tiled[first]]:
+        positions = tiled[bounds[tile] : bounds[tile + 1]]
+        n, first, step = len(positions), 0, 0.5 / len(positions)
+        while first < n:
+            key, after = keys[np.uint32(positions[np.uint64(first)])], first + 1
+            while after < n and keys[np.uint32(positions[np.uint64(after)])] == key:
                 after += 1
-            for slot in range(first, after):
-                centred[tiled[slot]] = (first + after - start - stop) / (
-                    2 * (stop - start)
-                )
-            first = after
+            midrank = (first + after - n) * step
+            while first < after:
+                centred[np.uint32(positions[np.uint64(first)])] = midrank
+                first += 1
     return centred
 
 

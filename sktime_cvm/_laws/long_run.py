@@ -61,8 +61,9 @@ def _posterior(
     models = noise_models(length)
     precision, half_log_determinant, log_slow_density = _whittle_terms(length)
     dof = len(step) - 1
-    step_energy, overlap = step**2 @ precision, (cosines * step) @ precision
-    energy = cosines**2 @ precision
+    # One product, since reading the precisions is most of the cost.
+    weighted = np.vstack([step**2, cosines * step, cosines**2]) @ precision
+    step_energy, (overlap, energy) = weighted[0], np.split(weighted[1:], 2)
     residual = np.maximum(energy - overlap**2 / step_energy, 1e-12 * energy + 1e-300)
     log_scale = np.log(residual / dof)
     log_weight = (

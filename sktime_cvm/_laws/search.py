@@ -5,18 +5,26 @@ Siegmund's approximation gives the chance that any split of the window scores as
 Each window length gets an equal part of alpha, shared among the windows of that length.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._kernels.components import KINDS, PROFILE
+
 # Overlapping windows raise their false alarms together, so each further window length
 # counts as less than a new try. Set by simulation, to keep the level just under alpha.
 _WORTH_OF_A_SCALE = 0.55
 _WORTH_OF_THE_FIRST = 1.45
+# For each kind of score. W sees every change, so it gets the most.
+_SHARES_OF_ALPHA = np.array([0.6, 0.25, 0.15])
 
 _NODES = (np.arange(8) + 0.5) / 8
+
+# An *inflation* has, for each kind of score, the factor that autocorrelation puts on it.
+NO_INFLATION = np.ones(len(KINDS))
 
 
 class Windows(NamedTuple):
@@ -25,7 +33,8 @@ class Windows(NamedTuple):
     start: np.ndarray
     stop: np.ndarray
     split: np.ndarray
-    score: np.ndarray  # W at the split
+    kind: np.ndarray
+    score: np.ndarray
     trace: np.ndarray  # these three are the moments of `_kernels.tiles`
     squares: np.ndarray
     extreme: np.ndarray
@@ -35,7 +44,7 @@ class Windows(NamedTuple):
         return Windows(*(values[chosen] for values in self))
 
     @staticmethod
-    def join(parts: "list[Windows]") -> "Windows":
+    def join(parts: "Sequence[Windows]") -> "Windows":
         return Windows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -43,57 +52,56 @@ class Windows(NamedTuple):
 class SearchLaw:
     """The law for ``n`` observations and ``scales`` window lengths.
 
-    With several variables, ``dof`` is how many act independently, and ``coupling`` is
-    the factor by which their dependence raises the variance of the score.
+    W is summed over the ``columns``: ``dof`` is how many act independently, and
+    ``coupling`` the factor by which their dependence raises its variance. The other kinds
+    of score are those of the best column.
     """
 
     n: int
     scales: int
     min_size: int
-    dof: float = 1.0
-    coupling: float = 1.0
+    columns: int
+    dof: float
+    coupling: float
 
-    def deviate(self, windows: Windows, inflation: float = 1.0) -> np.ndarray:
+    def excess(
+        self, windows: Windows, inflation: np.ndarray = NO_INFLATION
+    ) -> np.ndarray:
         """Each score on the scale of a chi-square, shifted to have mean 1."""
-        length = (windows.stop - windows.start).astype(float)
-        left = np.maximum(windows.split - windows.start, 1)
-        right = np.maximum(length - left, 1)
-        spread = np.sqrt(windows.squares * self.coupling / self.dof) + 1e-300
-        plain = 1 + np.maximum(windows.score - windows.trace, 0) / spread
+        widening = np.where(windows.kind == PROFILE, self.coupling / self.dof, 1)
+        unit = np.sqrt(windows.squares * widening) + 1e-300
+        return np.maximum(
+            1 + (windows.score / inflation[windows.kind] - windows.trace) / unit, 1
+        )
 
-        # Bennett's correction: rare values on a short side have a Poisson tail.
-        odds = np.maximum(windows.extreme / (windows.trace + 1e-300) - 1, 1)
-        skew = (odds - 1) * np.abs(left - right) / np.sqrt(odds * left * right * length)
-        x = np.maximum(skew * np.sqrt(plain), 1e-4)
-        damping = 2 * ((1 + x) * np.log1p(x) - x) / x**2
-        # Untied ranks have a lighter tail than the normal, by their fourth cumulant.
-        explained = np.minimum(plain / (length * self.dof), 1)
-        boost = 1 + 0.3 * windows.distinct * explained
-
-        inflated = 1 + (windows.score / inflation - windows.trace) / spread
-        return np.maximum(inflated * damping * boost, 1)
-
-    def log_pvalue(self, windows: Windows, inflation: float = 1.0) -> np.ndarray:
+    def log_pvalue(
+        self, windows: Windows, inflation: np.ndarray = NO_INFLATION
+    ) -> np.ndarray:
         """Log of the chance that the search finds, anywhere, as much as in each window.
 
-        Autocorrelation multiplies the scores of a series with no change by ``inflation``.
         Strictly, this is the expected number of such finds, so it can exceed 1.
         """
         length = (windows.stop - windows.start).astype(float)
-        deviate = self.deviate(windows, inflation)
-        half_chi_square, half_dof = (deviate + self.dof - 1) / 2, self.dof / 2
+        summed = windows.kind == PROFILE
+        dof = np.where(summed, self.dof, 1)
+        correction = _tail_correction(windows, self.excess(windows), length, dof)
+        excess = self.excess(windows, inflation)
+        deviate = np.maximum(excess * correction, 1)
+        half_chi_square = (deviate - 1 + dof) / 2
         log_tail = (
-            half_dof * np.log(half_chi_square)
+            dof / 2 * np.log(half_chi_square)
             - half_chi_square
-            - special.gammaln(half_dof)
+            - special.gammaln(dof / 2)
             - np.log((deviate + 1) / 2)
         )
         tries = (
             (1 + self._crossings(deviate, length))
             * (2 * self.n / length - 1)
             * (_WORTH_OF_THE_FIRST + _WORTH_OF_A_SCALE * (self.scales - 1))
+            * np.where(summed, 1, self.columns)
+            / _SHARES_OF_ALPHA[windows.kind]
         )
-        return np.where(deviate > 1, log_tail + np.log(tries), np.inf)
+        return np.where(excess > 1, log_tail + np.log(tries), np.inf)
 
     def _crossings(self, deviate: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Siegmund's count of the separate tries that the splits of a window amount to."""
@@ -104,3 +112,19 @@ class SearchLaw:
         below, density = special.ndtr(half), np.exp(-(half**2) / 2) / np.sqrt(2 * np.pi)
         overshoot = (below - 0.5) / half / (half * below + density)
         return deviate * span * overshoot.mean(axis=1)
+
+
+def _tail_correction(
+    windows: Windows, excess: np.ndarray, length: np.ndarray, dof: np.ndarray
+) -> np.ndarray:
+    """The factor, at most 1.3, that gives a score of few ranks a chi-square's tail."""
+    left = np.maximum(windows.split - windows.start, 1)
+    right = np.maximum(length - left, 1)
+    # Bennett's correction: rare values on a short side have a Poisson tail.
+    odds = np.maximum(windows.extreme / (windows.trace + 1e-300) - 1, 1)
+    skew = (odds - 1) * np.abs(left - right) / np.sqrt(odds * left * right * length)
+    x = np.maximum(skew * np.sqrt(excess), 1e-4)
+    damping = 2 * ((1 + x) * np.log1p(x) - x) / x**2
+    # Untied ranks have a lighter tail than the normal, by their fourth cumulant.
+    explained = np.minimum(excess / (length * dof), 1)
+    return damping * (1 + 0.3 * windows.distinct * explained)

@@ -8,6 +8,7 @@ from simulation import (
     arma,
     binary,
     cauchy,
+    garch,
     main,
     normal,
     percent,
@@ -42,11 +43,12 @@ def false_alarms(runs):
         "0/1, share 0.1": binary(0.1),
     }
     print_rates("no change", independent, (100, 1000, 10_000), alarm, runs)
-    dependent = {f"AR(1), {phi}": arma([phi]) for phi in (0.3, 0.5, 0.8)}
+    dependent = {f"AR(1), {phi}": arma([phi]) for phi in (0.5, 0.8)}
     dependent["AR(2), (0.5, 0.2)"] = arma([0.5, 0.2])
+    dependent["GARCH(1,1), (0.1, 0.85)"] = garch(0.1, 0.85)
     for dependence in ("auto", "serial"):
         measure = partial(alarm, dependence=dependence)
-        print_rates(f'"{dependence}"', dependent, (100, 300, 1000), measure, runs)
+        print_rates(f'"{dependence}"', dependent, (100, 1000), measure, runs)
 
 
 def alternating(true, size, noise=normal):

@@ -19,6 +19,7 @@ from ..._inference.options import Options
 from ..._inference.samples import RankSample
 from ..._inference.segmentation import Segmentation, segment
 from ..._inference.windows import WindowScorer
+from ..._kernels.components import PROFILE
 from ..._kernels.threads import run_jobs
 from ..effects import column_effect
 from ..observations import Observations
@@ -66,7 +67,7 @@ class _Search(NamedTuple):
                 split - start,
                 level,
                 options,
-                self.found.inflation,
+                self.found.inflation[PROFILE],
                 effort=window.n / self.sample.n,
             )
             leading = int(profiles[:, split - start].argmax())
@@ -79,9 +80,10 @@ class _Search(NamedTuple):
 class CvMSegmenter(ChangeDetector):
     """Any number of changes in distribution, with a false-alarm rate and no penalty.
 
-    Windows of all lengths are scored by the Cramér-von Mises statistic on their own
-    ranks. Each change is then moved to the best split between its neighbours, and kept
-    if its evidence there would be rare anywhere in a search of a series with no change.
+    Windows of all lengths are scored on their own ranks, by the Cramér-von Mises
+    statistic and by its components for spread and skew. Each change is then moved to the
+    best split between its neighbours, and kept if its evidence there would be rare
+    anywhere in a search of a series with no change.
 
     Parameters
     ----------
@@ -167,10 +169,9 @@ class CvMSegmenter(ChangeDetector):
             self.dependence,
             self.max_change_points,
         )
-        if (
-            len(found.changes)
-            and found.measured_inflation > _HARMLESS_INFLATION * found.inflation
-        ):
+        if len(found.changes) and max(
+            found.measured_inflation
+        ) > _HARMLESS_INFLATION * max(found.inflation):
             warn(
                 "The segments are autocorrelated, so some of these changes are probably "
                 "false. Pass dependence='auto' or dependence='serial'.",
