@@ -222,11 +222,10 @@ def _power_function(
     check_choice("method", method, ("asymptotic", "simulation"))
     check_integer("n_simulations", n_simulations)
     for name, law in (("before", before), ("after", after)):
-        if not (
-            hasattr(law, "dist") and hasattr(law, "ppf") and np.isfinite(law.ppf(0.5))
-        ):
+        median = law.ppf(0.5) if hasattr(law, "dist") else np.nan
+        if np.ndim(median) or not np.isfinite(median):
             raise TypeError(
-                f"{name} must be a frozen SciPy distribution with valid parameters, "
+                f"{name} must be a frozen SciPy distribution with valid scalar parameters, "
                 f"such as scipy.stats.norm(0, 1); got {law!r}."
             )
     if method == "simulation":

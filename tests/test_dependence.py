@@ -48,6 +48,16 @@ def test_series_with_no_noise(test):
         assert test(np.arange(30) == 29, dependence="serial").pvalue > 0.03
 
 
+def test_held_values_and_a_single_event(rng):
+    held = rng.normal(size=(500, 30)).repeat(10, axis=1)
+    assert_rate([cvm_test(x, dependence="serial").reject for x in held], 0, 0.07)
+    # The exact p-value of one event at an end is 2 / 200.
+    assert (
+        cvm_test(np.eye(200)[0], dependence="serial", calibration="asymptotic").pvalue
+        > 0.002
+    )
+
+
 def rejects_and_warns(x):
     with warnings.catch_warnings(record=True, action="always") as caught:
         reject = cvm_test(x).reject

@@ -158,3 +158,17 @@ def test_update_calibrates_for_all_rows_seen(dated, labelled):
     assert detector.critical_value_ == cvm_test(x).critical_value
     with pytest.raises(ValueError, match="update got 2 columns"):
         detector.update(np.zeros((5, 2)))
+
+
+def test_columns_are_matched_by_name(rng):
+    frame = pd.DataFrame({"a": rng.normal(size=200), "b": rng.poisson(0.2, 200)})
+    detector = (
+        CvMChangePointDetector().fit(frame[:100]).update(frame[100:150][["b", "a"]])
+    )
+    assert (
+        detector.update(frame[150:]).critical_value_ == cvm_test(frame).critical_value
+    )
+    with pytest.raises(ValueError, match="Expected the columns"):
+        detector.update(frame.rename(columns={"a": "c"}))
+    features = sktime_cvm.CvMFeatures().fit_transform([frame, frame[["b", "a"]]])
+    assert features.iloc[0].equals(features.iloc[1])

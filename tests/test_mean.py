@@ -59,6 +59,7 @@ def test_constant_series(sigma):
     [
         ([1, np.inf, 2], 1, "infinite at position 1"),
         (pd.Series([1, -np.inf, 10**400], dtype=object), 1, "infinite at position 1"),
+        (pd.to_timedelta([1, 2, 3], unit="s"), 1, "total_seconds"),
         (np.eye(5), 1, "takes one column"),
         (pd.Categorical([1, 2, 1], ordered=True), 1, "no mean"),
         *[

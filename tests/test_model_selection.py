@@ -80,7 +80,7 @@ def test_metrics_take_sktimes_formats(nile):
         [-1],
         [2.5],
         [pd.Timestamp("2020")],
-        [0] * 28 + [1] * 72,
+        [1] * 28 + [2] * 72,
         pd.DataFrame({"at": [3]}),
     ],
 )
@@ -204,3 +204,19 @@ def test_missing_or_mismatched_labels(nile):
         search.fit([nile, nile], [[28]])
     with pytest.raises(ValueError, match="segment_labels"):
         ChangePointScorer()(CvMSegmenter().fit(nile), nile, [28])
+
+
+def test_an_invalid_candidate_loses_without_ending_the_search(nile):
+    detector, grid = (
+        CvMChangePointDetector(calibration="asymptotic"),
+        {"statistic": ["max", "mean"]},
+    )
+    with pytest.warns(UserWarning, match="no limit law"):
+        search = DetectorGridSearch(detector, grid).fit(
+            [list(nile)] * 2, np.array([[28], [28]])
+        )
+    assert (search.best_params_, search.n_splits_) == ({"statistic": "mean"}, 2)
+    with pytest.raises(ValueError, match="no limit law"):
+        DetectorGridSearch(detector, grid, error_score="raise").fit(nile, [28])
+    with pytest.raises(ValueError, match="no candidates"):
+        DetectorGridSearch(detector, []).fit(nile, [28])

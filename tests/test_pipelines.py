@@ -107,6 +107,7 @@ def test_segment_labels_feed_the_anomaliser(detector, step):
 @pytest.mark.parametrize("kind", DETECTORS)
 def test_scikit_learn_pipeline_and_clone(kind, step):
     pipeline = clone(make_pipeline(StandardScaler(), kind(alpha=0.01)))
+    pipeline.set_output(transform="pandas")
     x = step.to_frame()
     assert pipeline[-1].alpha == 0.01
     assert pipeline.fit(x).predict(x)["ilocs"].tolist() == [120]

@@ -122,6 +122,14 @@ def test_missing_values(wide):
     assert table["n"].tolist() == [110] + [120] * 5
 
 
+def test_too_few_resamples_for_so_many_series_warns(rng):
+    X = rng.normal(size=(50, 1000))
+    X[25:, 3] += 10
+    with pytest.warns(UserWarning, match="Raise n_resamples to 20000"):
+        assert not screen(X)["reject"][3]
+    assert screen(X, n_resamples=20_000)["reject"][3]
+
+
 def test_autocorrelation_warns_once(rng):
     with pytest.warns(AutocorrelationWarning, match="rejected series") as caught:
         screen(ar1(rng, (200, 50), 0.7))

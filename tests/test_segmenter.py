@@ -33,8 +33,8 @@ def finds(x, true, margin, **options):
 )
 def test_false_alarms_follow_alpha(rng, draw):
     series = [draw(rng) for _ in range(500)]
-    assert_rate([len(changes(x)) > 0 for x in series], 0.01, 0.05)
-    assert_rate([len(changes(x, alpha=0.3)) > 0 for x in series], 0.12, 0.3)
+    assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
+    assert_rate([len(changes(x, alpha=0.3)) > 0 for x in series], 0.08, 0.3)
 
 
 def test_autocorrelation_is_not_taken_for_changes(rng):
@@ -118,6 +118,32 @@ def test_output_is_sorted_spaced_and_distribution_free(levels, min_size, depende
     found = changes(x, **options)
     assert np.diff(found, prepend=0, append=len(x)).min() >= min_size
     assert_array_equal(changes(np.exp(3 * x), n_jobs=1, **options), found)
+
+
+@pytest.mark.parametrize(
+    ("lengths", "expected"),
+    [([10] * 6 + [1], [10, 20, 30, 40, 50]), ([30, 8, 30, 3, 30, 30], [30, 38, 101])],
+)
+def test_runs_too_short_for_a_segment_do_not_hide_clean_steps(lengths, expected):
+    assert changes(np.repeat(np.arange(len(lengths)) % 2, lengths)).tolist() == expected
+
+
+def test_held_values_are_no_evidence_under_serial(rng):
+    assert len(changes(rng.normal(size=100).repeat(7), dependence="serial")) == 0
+
+
+@pytest.mark.parametrize("phi", [0.9, 0.99])
+def test_a_wandering_column_does_not_hide_the_others_changes(rng, phi):
+    series = [
+        np.c_[steps(rng, [0, 3, 0, 3, 0], 200), ar1(rng, 1000, phi)] for _ in range(20)
+    ]
+    assert_rate([finds(x, [200, 400, 600, 800], 5) for x in series], 0.9, 1)
+
+
+def test_a_limit_of_one_keeps_one_end_of_a_bump(rng):
+    x = np.repeat([0, 3, 0], [500, 30, 500]) + rng.normal(size=1030)
+    (kept,) = changes(x, max_change_points=1)
+    assert kept in changes(x)
 
 
 def test_thousands_of_changes(rng):

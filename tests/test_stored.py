@@ -37,7 +37,7 @@ def fitted_estimators():
 def test_stored_estimators_still_work(path, nile):
     stored, fresh = pickle.loads(path.read_bytes()), fitted_estimators()
     for name, estimator in stored.items():
-        assert estimator.get_params() == fresh[name].get_params()
+        assert repr(estimator.get_params()) == repr(fresh[name].get_params())
     for name in ("limit", "bootstrap", "mean"):
         detector = stored[name]
         assert detector.test(nile).critical_value == pytest.approx(

@@ -27,7 +27,10 @@ def is_panel(X: Any) -> bool:
     if isinstance(X, pd.Series | pd.DataFrame):
         return isinstance(X.index, pd.MultiIndex)
     if isinstance(X, list | tuple):
-        return len(X) > 0 and isinstance(X[0], pd.Series | pd.DataFrame | np.ndarray)
+        first = X[0] if X else None
+        if isinstance(first, list | tuple):  # else the rows of several variables
+            return len(first) > len(X)
+        return isinstance(first, pd.Series | pd.DataFrame | np.ndarray)
     return isinstance(X, Mapping) or np.ndim(X) == 3
 
 
@@ -57,8 +60,14 @@ def _split(X: Any) -> Collection:
         return _split_long(X)
     if isinstance(X, pd.DataFrame):
         return _split_frame(X)
-    if isinstance(X, list | tuple) and (not X or np.ndim(X[0]) or X[0] is None):
+    if isinstance(X, list | tuple) and (
+        not X or any(hasattr(item, "__len__") for item in X)
+    ):
         return _numbered(list(X))
+    if hasattr(X, "ngroups"):
+        raise TypeError(
+            "Got a groupby. Pass dict(list(grouped)), with only the value columns."
+        )
     array = as_array(X)
     if array.ndim not in (2, 3):
         raise ValueError(

@@ -208,3 +208,17 @@ def _warn_if_counter(values: np.ndarray, name: Any) -> None:
 
 def _is_count(levels: np.ndarray) -> bool:
     return bool((levels[1:] == levels[:-1] + 1).all())
+
+
+def column_order(names: list[Any], expected: list[Any]) -> list[int]:
+    """Where each ``expected`` column is among ``names``. Unnamed ones go by position."""
+    positions = list(range(len(expected)))
+    if len(names) == len(expected) and (
+        len(names) == 1 or expected in (names, positions)
+    ):
+        return positions
+    if len(names) != len(expected) or set(names) != set(expected):
+        raise ValueError(
+            f"Expected the columns {expected}; got {names}. Pass the same ones."
+        )
+    return [names.index(name) for name in expected]

@@ -112,7 +112,7 @@ def screen(
         "Screening" if verbose else None,
     )
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
-    return _report(whole, collection.names, alpha, fdr_method)
+    return _report(whole, collection.names, options, fdr_method)
 
 
 def _jobs(collection: Collection, options: Options) -> list[tuple]:
@@ -180,9 +180,9 @@ def _judge_together(
 
 
 def _report(
-    whole: _Part, names: pd.Index, alpha: float, fdr_method: str
+    whole: _Part, names: pd.Index, options: Options, fdr_method: str
 ) -> pd.DataFrame:
-    verdicts, tested = whole.verdicts, whole.lengths > 0
+    verdicts, tested, alpha = whole.verdicts, whole.lengths > 0, options.alpha
     qvalues = np.full(len(names), np.nan)
     qvalues[tested] = stats.false_discovery_control(
         verdicts["pvalue"][tested], method=fdr_method
@@ -195,6 +195,16 @@ def _report(
             f"{doubtful} of the {reject.sum()} rejected series are autocorrelated, so "
             "their p-values are probably too small. Pass dependence='serial'.",
             AutocorrelationWarning,
+        )
+    at_floor = ~verdicts["asymptotic"] & (
+        verdicts["pvalue"] <= 1 / (options.n_resamples + 1)
+    )
+    held_back = int(np.sum(tested & at_floor & ~reject))
+    if held_back:
+        warn(
+            f"{held_back} series got the smallest p-value that {options.n_resamples} "
+            f"resamples allow, which is too large to reject among {tested.sum()}. Raise "
+            f"n_resamples to {int(tested.sum() / alpha)}, or use calibration='asymptotic'."
         )
     methods = np.array(["bootstrap", "asymptotic", None], dtype=object)
     return pd.DataFrame(

@@ -58,11 +58,11 @@ def read_for_test(x: Any, options: Options) -> Observations:
     observations = read_series(x, options.nan_policy)
     options.check_length(observations.n)
     if options.sigma is not None:
-        _check_has_mean(observations)
+        _check_has_mean(observations, options.sigma)
     return observations
 
 
-def _check_has_mean(observations: Observations) -> None:
+def _check_has_mean(observations: Observations, sigma: float | str) -> None:
     instead = "cvm_test and CvMChangePointDetector"
     if len(observations.columns) > 1:
         raise ValueError(
@@ -71,6 +71,11 @@ def _check_has_mean(observations: Observations) -> None:
         )
     if isinstance(observations.coded_as[0], pd.CategoricalDtype):
         raise TypeError(f"Categories have no mean. {instead} need only their order.")
+    if observations.coded_as[0] is not None and not isinstance(sigma, str):
+        raise TypeError(
+            f"sigma={sigma!r} has no unit, and the series holds durations. Convert it "
+            "with .dt.total_seconds(), and give sigma in seconds."
+        )
     infinite = np.isin(observations.columns[0], [-np.inf, np.inf])
     if infinite.any():
         raise ValueError(

@@ -51,7 +51,7 @@ def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
     profiles, moments = np.zeros(count * n), np.zeros((count, 4))
     tail_weighted = weight == "anderson-darling"
     add_tile_profiles(
-        tiled, keys, bounds, tail_weighted, *new_tree(), profiles, moments
+        tiled, keys, bounds, 1.0, tail_weighted, *new_tree(), profiles, moments
     )
     return RowProfiles(
         profiles.reshape(count, n), moments[:, GROUPS], tiled, keys, bounds

@@ -30,9 +30,19 @@ class Calibration(NamedTuple):
 
 def long_run(sample: Sample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
-    bounds = block_bounds(sample.n)
-    sums = sample.block_scores(bounds)
-    return estimate_long_run(sums, bounds, split, sample.score_variances())
+    hold = float(np.mean([_hold(column, split) for column in sample.series]))
+    bounds = block_bounds(sample.n, hold)
+    sums, columns = sample.block_scores(bounds), sample.score_variances()
+    return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
+
+
+def _hold(column: np.ndarray, split: int) -> float:
+    """How many times more often distant values differ than neighbours, if twice or more."""
+    near, far = 1.0, 1.0
+    for side in (column[:split], column[split:]):
+        near += int(np.count_nonzero(side != np.roll(side, 1)))
+        far += int(np.count_nonzero(side != np.roll(side, len(side) // 2)))
+    return far / near if far >= 2 * near else 1.0
 
 
 def calibrate(
@@ -96,8 +106,6 @@ def _block_permutations(
     rows = np.arange(sample.n, dtype=np.int32)
     key, table = _simulate(sample, rows, plan, None, options, known)
     scale = estimate.spectrum.mean / table[MEAN].mean()
-    if sample.is_sparse:  # the fitted step may have taken all the variation there is
-        scale = max(scale, 1.0)
     doubt = np.random.default_rng(options.seed).chisquare(estimate.dof, table.shape[1])
     statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
     law = PermutationLaw(np.sort(statistics * scale * estimate.dof / doubt))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._kernels.components import SKEW, SPREAD, component
+from .._kernels.components import PROFILE, SKEW, SPREAD, component
 
 _LAGS = 3
 # Standard errors that the first and the later partial autocorrelations must reach.
@@ -13,10 +13,10 @@ _HIGHEST = 0.98
 _LONGEST_SUM = 40
 
 
-def residual_inflation(
+def column_inflations(
     residuals: list[np.ndarray], bounds: np.ndarray, cautious: bool
 ) -> np.ndarray:
-    """Long-run over plain variance for each kind of score, from the residual ranks.
+    """Long-run over plain variance, by kind of score and column, from residual ranks.
 
     Taking out many segments leaves little of the slowest waves, so they are inferred from
     short lags. Only clearly positive terms count, but a ``cautious`` estimate adds a
@@ -32,11 +32,22 @@ def residual_inflation(
         short = _autoregressive(centred, len(lengths), cautious)
         return max(short, _slow_waves(centred, len(lengths))) if slow else short
 
+    return np.array(
+        [
+            [ratio(ranks) for ranks in residuals],
+            [ratio(component(ranks, SPREAD), slow=True) for ranks in residuals],
+            [ratio(component(ranks, SKEW)) for ranks in residuals],
+        ]
+    )
+
+
+def pooled_inflation(by_column: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The inflation of each kind of score, when the columns' scores are weighted."""
+    weighted = by_column * weights
+    pooled = np.maximum(weighted.max(axis=1), 1)
     # W adds up over columns, and the most persistent ones rule its tail.
-    profile = math.sqrt(np.mean([ratio(ranks) ** 2 for ranks in residuals]))
-    spread = max(ratio(component(ranks, SPREAD), slow=True) for ranks in residuals)
-    skew = max(ratio(component(ranks, SKEW)) for ranks in residuals)
-    return np.array([profile, spread, skew])
+    pooled[PROFILE] = np.linalg.norm(weighted[PROFILE]) / np.linalg.norm(weights)
+    return pooled
 
 
 def _autoregressive(residual: np.ndarray, segments: int, cautious: bool) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels.components import KINDS, PROFILE
 from .._laws.search import NO_INFLATION, SearchLaw, Windows
-from .inflation import residual_inflation
+from .inflation import column_inflations, pooled_inflation
 from .noise_free import noise_free_steps
 from .samples import RankSample
 from .windows import WindowScorer
@@ -16,20 +16,26 @@ from .windows import WindowScorer
 # A split that explains this share of all variation is reported whatever the dependence.
 # Halving a steady trend explains 1/2, and halving a half again 1/4.
 _DOMINANT_SHARE = 0.3
-# Suspects are changes this weak, in expected false finds. They sharpen their neighbours'
-# windows and are kept out of the autocorrelation, but are not reported.
-_SUSPECT = 1.0
+# Suspects are changes too weak to report. They sharpen their neighbours' windows and are
+# kept out of the autocorrelation. This many false ones are allowed for each clear change.
+_SUSPECT = 0.5
+_MOST_SUSPECT = 20.0
+_UNEVEN = 2.0
 _REFINEMENTS = 3
 _SETTLED = 1.05
 
 
 class Segmentation(NamedTuple):
-    """Sorted change points and their log p-values."""
+    """Sorted change points, their log p-values, and a key that ranks them."""
 
     changes: np.ndarray
     log_pvalues: np.ndarray
-    inflation: np.ndarray = NO_INFLATION  # that the p-values allow for
-    measured_inflation: np.ndarray = NO_INFLATION
+    weakness: np.ndarray
+    inflation: float = 1.0  # of W, as allowed for
+    ignored_inflation: float = 1.0
+
+
+_NOTHING = Segmentation(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class _Judge(NamedTuple):
@@ -64,40 +70,67 @@ def segment(
     sample: RankSample, alpha: float, min_size: int, dependence: str, limit: int | None
 ) -> Segmentation:
     """Find the changes of ``sample``, or the strongest ``limit`` of them."""
-    nothing = Segmentation(np.zeros(0, np.int64), np.zeros(0))
     if sample.is_constant:
-        return nothing
+        return _NOTHING
     steps, log_pvalue = noise_free_steps(sample, min_size)
-    if log_pvalue <= math.log(alpha) and len(steps) <= (limit or len(steps)):
-        return Segmentation(steps, np.full(len(steps), log_pvalue))
+    # Under serial dependence, long runs are no evidence.
+    if dependence != "serial" and log_pvalue <= math.log(alpha):
+        lengths = np.diff(steps, prepend=0, append=sample.n)
+        weakness = 1 / lengths[:-1] + 1 / lengths[1:]
+        found = Segmentation(steps, np.full(len(steps), log_pvalue), weakness)
+    else:
+        found = _search(WindowScorer(sample, min_size), alpha, dependence)
+    keep = np.sort(np.argsort(found.weakness, kind="stable")[:limit])
+    return found._replace(
+        changes=found.changes[keep],
+        log_pvalues=found.log_pvalues[keep],
+        weakness=found.weakness[keep],
+    )
 
-    scorer = WindowScorer(sample, min_size)
-    law, seeds = scorer.search(_SUSPECT)
+
+def _search(scorer: WindowScorer, alpha: float, dependence: str) -> Segmentation:
+    law, seeds = scorer.search(_MOST_SUSPECT)
     share = _DOMINANT_SHARE if dependence == "auto" else math.inf
     judge = _Judge(law, alpha, NO_INFLATION, share)
     # Start from the most changes. Each one dropped leaves more autocorrelation behind,
     # so the inflation only rises, and the first value that stands is the answer.
     while True:
         # Nothing is reported unless a seeded window passes: this is what alpha bounds.
-        if not judge.accepts(seeds).any():
-            return nothing._replace(inflation=judge.inflation)
-        lenient = judge._replace(level=_SUSPECT)
-        seeds = seeds.take(lenient.accepts(seeds))
-        suspects = _settle(scorer, lenient, _select(seeds, law))[0]
-        bounds = np.concatenate([[0], suspects, [sample.n]])
-        inflation = residual_inflation(
-            scorer.residuals(bounds), bounds, cautious=dependence == "serial"
+        clear = len(_select(seeds.take(judge.accepts(seeds)), law))
+        if not clear:
+            return _NOTHING
+        lenient = judge._replace(level=min(max(clear * _SUSPECT, 1), _MOST_SUSPECT))
+        chosen = _select(seeds.take(lenient.accepts(seeds)), law)
+        suspects = _settle(scorer, lenient, chosen).changes
+        bounds = np.concatenate([[0], suspects, [scorer.n]])
+        by_column = column_inflations(
+            scorer.residuals(bounds), bounds, dependence == "serial"
         )
-        rise = np.divide(inflation, judge.inflation).max()
-        if dependence == "independent" or rise <= _SETTLED:
+        measured = pooled_inflation(by_column, scorer.weights)
+        if dependence == "independent":
             break
-        judge = judge._replace(inflation=np.maximum(inflation, judge.inflation))
+        # A wandering column is turned down, or its inflation would bury the others.
+        weights = np.minimum(
+            by_column[PROFILE].min() / by_column[PROFILE], scorer.weights
+        )
+        if np.max(scorer.weights / weights) > _UNEVEN and weights.max() == 1:
+            scorer.weights = weights
+            law, seeds = scorer.search(_MOST_SUSPECT)
+            judge = judge._replace(law=law)
+        elif np.max(measured / judge.inflation) > _SETTLED:
+            judge = judge._replace(inflation=np.maximum(measured, judge.inflation))
+        else:
+            break
 
-    changes, log_pvalues = _settle(scorer, judge, suspects, limit)
+    found = _settle(scorer, judge, suspects)
     # A window between chosen neighbours is itself chosen. No change may claim more than
     # the best of the windows that were fixed in advance.
-    log_pvalues = np.maximum(log_pvalues, judge.log_pvalue(seeds).min())
-    return Segmentation(changes, np.minimum(log_pvalues, 0), judge.inflation, inflation)
+    floor = judge.log_pvalue(seeds).min()
+    return found._replace(
+        log_pvalues=np.minimum(np.maximum(found.log_pvalues, floor), 0),
+        inflation=float(judge.inflation[PROFILE]),
+        ignored_inflation=float(np.max(measured / judge.inflation)),
+    )
 
 
 def _select(seeds: Windows, law: SearchLaw) -> np.ndarray:
@@ -111,9 +144,7 @@ def _select(seeds: Windows, law: SearchLaw) -> np.ndarray:
     return np.array(changes, np.int64)
 
 
-def _settle(
-    scorer: WindowScorer, judge: _Judge, changes: np.ndarray, limit: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
+def _settle(scorer: WindowScorer, judge: _Judge, changes: np.ndarray) -> Segmentation:
     """Move each change to the best split between its neighbours; drop those that fail."""
     changes, rounds = changes.copy(), 0
     while len(changes):
@@ -127,13 +158,11 @@ def _settle(
             weakness[parity::2] = judge.law.log_pvalue(windows)
             log_pvalues[parity::2] = judge.log_pvalue(windows)
         rounds += 1
-        if limit is not None and accepted.all():
-            accepted[np.argsort(weakness, kind="stable")[limit:]] = False
         if not accepted.all():
             changes, rounds = changes[_survivors(accepted, weakness)], 0
         elif rounds >= _REFINEMENTS or np.array_equal(before, changes):
-            return changes, log_pvalues
-    return changes, np.zeros(0)
+            return Segmentation(changes, log_pvalues, weakness)
+    return _NOTHING
 
 
 def _survivors(accepted: np.ndarray, weakness: np.ndarray) -> np.ndarray:

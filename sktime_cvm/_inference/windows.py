@@ -19,6 +19,7 @@ from .._kernels.tiles import (
 )
 from .._kernels.tree import new_tree
 from .._laws.search import SearchLaw, Windows
+from .._laws.spectra import tie_spectrum
 from .samples import RankSample
 
 # No shorter window of continuous data can hold enough evidence.
@@ -39,7 +40,10 @@ def seeded_tilings(n: int, min_size: int) -> list[np.ndarray]:
 
 
 class WindowScorer:
-    """A series that is not constant, sorted once for all the tilings to come."""
+    """A series sorted once for all the tilings to come.
+
+    Each varying column's scores are multiplied by its entry in ``weights``, at most 1.
+    """
 
     def __init__(self, sample: RankSample, min_size: int) -> None:
         self.sample, self.n, self.min_size = sample, sample.n, min_size
@@ -47,6 +51,7 @@ class WindowScorer:
             (argsort_keys(order_keys(sample.series[j]))[0], sample.series[j])
             for j in sample.varying
         ]
+        self.weights = np.ones(len(self._columns))
 
     def _tiled(self, bounds: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         return (
@@ -80,12 +85,14 @@ class WindowScorer:
             )
             for kind in (SPREAD, SKEW)
         ]
-        for tiled in self._tiled(bounds):
-            add_tile_profiles(*tiled, *work)
+        for weight, tiled in zip(self.weights, self._tiled(bounds), strict=True):
+            add_tile_profiles(*tiled, weight, *work)
             midranks = tile_midranks(*tiled)
             for kind, own in zip((SPREAD, SKEW), components, strict=True):
                 best = own.split, own.score, own.extreme
-                raise_component_scores(midranks, kind, bounds, self.min_size, *best)
+                raise_component_scores(
+                    midranks, kind, weight, bounds, self.min_size, *best
+                )
         splits = tile_maximisers(profile, bounds, self.min_size)
         by_profile = components[0]._replace(
             split=splits,
@@ -94,7 +101,7 @@ class WindowScorer:
             trace=moments[:, TRACE],
             squares=moments[:, SQUARES],
             extreme=moments[:, EXTREME],
-            distinct=moments[:, GROUPS] / np.diff(bounds) / len(self._columns),
+            distinct=moments[:, GROUPS] / np.diff(bounds) / max(len(self._columns), 1),
         )
         return profile, [by_profile, *components]
 
@@ -139,5 +146,10 @@ class WindowScorer:
             return 1.0, 1.0
         spectrum = self.sample.spectrum()
         squares = spectrum.variance / 2
-        separate = self.windows(np.array([0, self.n]))[PROFILE].squares[0]
-        return squares / spectrum.weights.max() ** 2, max(squares / separate, 1.0)
+        sample = self.sample
+        separate = sum(
+            tie_spectrum(sample.cumulative[j], sample.tail_weighted).variance / 2
+            for j in sample.varying
+        )
+        dof = min(squares / spectrum.weights.max() ** 2, self.weights @ self.weights)
+        return float(dof), max(squares / separate, 1.0)

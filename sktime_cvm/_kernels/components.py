@@ -24,6 +24,7 @@ def component(midrank: Any, kind: int) -> Any:
 def raise_component_scores(
     midranks: np.ndarray,
     kind: int,
+    weight: float,
     bounds: np.ndarray,
     min_size: int,
     splits: np.ndarray,
@@ -32,8 +33,8 @@ def raise_component_scores(
 ) -> None:
     """Where this column beats a tile's score so far, record its split and its score.
 
-    A score is the squared two-sample z statistic of the `component`. The extreme is the
-    most that one observation can score.
+    A score is ``weight`` times the squared two-sample z statistic of the `component`.
+    The extreme is the most that one observation can score.
     """
     for tile in range(len(splits)):
         ranks = midranks[bounds[tile] : bounds[tile + 1]]
@@ -54,6 +55,7 @@ def raise_component_scores(
             pairs = (i + 1) * (n - i - 1)
             if running * running > best * pairs and i + 1 >= min_size:
                 best, best_split = running * running / pairs, i + 1
-        if best * n / variance > scores[tile]:
-            splits[tile], scores[tile] = bounds[tile] + best_split, best * n / variance
+        score = weight * best * n / variance
+        if score > scores[tile]:
+            splits[tile], scores[tile] = bounds[tile] + best_split, score
             extremes[tile] = max(highest - mean, mean - lowest) ** 2 / variance

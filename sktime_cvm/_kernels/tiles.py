@@ -71,13 +71,14 @@ def add_tile_profiles(
     tiled: np.ndarray,
     keys: np.ndarray,
     bounds: np.ndarray,
+    weight: float,
     tail_weighted: bool,
     counts: np.ndarray,
     sums: np.ndarray,
     profile: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """Add each tile's own profile to its stretch of ``profile``, and its moments."""
+    """Add ``weight`` times each tile's profile to ``profile``, and its moments."""
     longest = 0
     for tile in range(len(bounds) - 1):
         longest = max(longest, bounds[tile + 1] - bounds[tile])
@@ -94,11 +95,16 @@ def add_tile_profiles(
             trace, squares, extreme = _moments(cumulative[:groups], tail_weighted)
             table_length = length if groups == length else 0
         add_profile(
-            ranks[:length], table[:groups], unit, counts, sums, profile[start:stop]
+            ranks[:length],
+            table[:groups],
+            unit / weight,
+            counts,
+            sums,
+            profile[start:stop],
         )
-        moments[tile, TRACE] += trace
-        moments[tile, SQUARES] += squares
-        moments[tile, EXTREME] += extreme
+        moments[tile, TRACE] += weight * trace
+        moments[tile, SQUARES] += weight**2 * squares
+        moments[tile, EXTREME] += weight * extreme
         moments[tile, GROUPS] += groups
 
 

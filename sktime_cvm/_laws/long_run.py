@@ -39,9 +39,12 @@ class LongRun(NamedTuple):
     inflation: float  # long-run over within-segment variance, for the leading scores
 
 
-def block_bounds(n: int) -> np.ndarray:
-    """Edges of the blocks whose sums `estimate_long_run` takes."""
-    blocks = min(n, _BLOCKS)
+def block_bounds(n: int, hold: float) -> np.ndarray:
+    """Edges of the blocks whose sums `estimate_long_run` takes.
+
+    A value held for ``hold`` rows must not count as that many pieces of evidence.
+    """
+    blocks = min(max(int(n / hold), MIN_SERIAL_LENGTH), _BLOCKS)
     return np.arange(blocks + 1) * n // blocks
 
 
@@ -90,10 +93,12 @@ def estimate_long_run(
     bounds: np.ndarray,
     split: int,
     columns: list[tuple[np.ndarray, float]],
+    sparse: bool,
 ) -> LongRun:
     """Estimate from the scores' block ``sums``, allowing for a change at ``split``.
 
     ``columns`` has each column's score variances, and the variance of its other scores.
+    In a ``sparse`` series the fitted step may take all the variation, so none is deducted.
     """
     n, sizes = bounds[-1], np.diff(bounds)
     step = np.clip(bounds[1:] - split, 0, sizes) - sizes * (n - split) / n
@@ -109,7 +114,7 @@ def estimate_long_run(
     parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
     log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
     # The end splits keep this much even in differenced noise, which has no slow part.
-    floor = min(3 * math.log(n) / n, 0.5)
+    floor = 1.0 if sparse else min(3 * math.log(n) / n, 0.5)
     variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * floor)
 
     # The scores left out are inflated like the last one kept.

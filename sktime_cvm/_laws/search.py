@@ -16,8 +16,8 @@ from .._kernels.components import KINDS, PROFILE
 
 # Overlapping windows raise their false alarms together, so each further window length
 # counts as less than a new try. Set by simulation, to keep the level just under alpha.
-_WORTH_OF_A_SCALE = 0.55
-_WORTH_OF_THE_FIRST = 1.45
+_WORTH_OF_A_SCALE = 0.35
+_WORTH_OF_THE_FIRST = 1.05
 # For each kind of score. W sees every change, so it gets the most.
 _SHARES_OF_ALPHA = np.array([0.6, 0.25, 0.15])
 

@@ -43,6 +43,7 @@ HARDER = {
     "differenced noise": arma(ma=[-1]),
     "GARCH(1,1), (0.2, 0.7)": garch(0.2, 0.7),
     "0/1: AR(1), 0.5, above 1": lambda rng, n: AR5(rng, n) > 1,
+    "each value held for 7 rows": lambda rng, n: normal(rng, n).repeat(7)[:n],
     "random walk": lambda rng, n: normal(rng, n).cumsum(),
 }
 SHIFTS = {f"shift in AR(1), {phi}": shifted(arma([phi]), 1) for phi in (0, 0.5, 0.8)}

@@ -12,6 +12,8 @@ import pandas as pd
 from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
 from sktime.detection.base import BaseDetector
 
+from ..._inference.checks import check_choice
+
 
 def points_frame(positions: Any) -> pd.DataFrame:
     return pd.DataFrame({"ilocs": np.asarray(positions, dtype=np.int64)})
@@ -75,6 +77,12 @@ class ChangeDetector(BaseDetector):
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """`update` with ``X``, then `predict` on ``X`` alone."""
         return self.update(X, y).predict(X)
+
+    def set_output(self, *, transform: str | None = None) -> "ChangeDetector":
+        """For scikit-learn's pipelines. The output is always a pandas frame."""
+        if transform is not None:
+            check_choice("transform", transform, ("default", "pandas"))
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.is_fitted

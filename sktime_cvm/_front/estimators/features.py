@@ -11,6 +11,7 @@ from ..._inference.effect import probability_of_increase
 from ..._inference.options import Options
 from ..._inference.samples import RankSample
 from ..._inference.single_change import scan
+from ..observations import column_order
 from ..support import exported_from
 from ..testing import read_for_test
 
@@ -83,7 +84,7 @@ class CvMFeatures(BaseTransformer):
         # scikit-learn's Pipeline lends its steps this attribute, and needs it back.
         lent = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
         super().reset()
-        vars(self).update(lent)
+        self.__dict__.update(lent)
         return self
 
     def _transform(
@@ -92,15 +93,15 @@ class CvMFeatures(BaseTransformer):
         params = self.get_params()
         options = Options(seed=draw_seed(params.pop("random_state")), **params)
         instances = X if isinstance(X, list) else [X]
+        variables = list(instances[0].columns)
         rows = [
             [
                 value
-                for _, column in frame.items()
-                for value in _features(column, options)
+                for j in column_order(list(frame.columns), variables)
+                for value in _features(frame.iloc[:, j], options)
             ]
             for frame in instances
         ]
-        variables = instances[0].columns
         prefixes = [f"{name}__" for name in variables] if len(variables) > 1 else [""]
         return pd.DataFrame(
             rows, columns=[p + name for p in prefixes for name in _FEATURES]

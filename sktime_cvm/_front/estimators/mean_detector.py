@@ -20,6 +20,8 @@ class MeanChangePointDetector(SingleChangeDetector):
     sigma : float, "difference" or "sample", default="difference"
         The standard deviation of the noise, if known. Otherwise it is estimated from
         successive differences, which a change hardly affects, or from the whole sample.
+        Permutations take the spread from the series itself, so their p-value does not
+        depend on a known ``sigma``; pass ``calibration="asymptotic"`` to rely on it.
     calibration : {"auto", "asymptotic", "bootstrap"}, default="auto"
         ``"auto"`` takes the Anderson-Darling limit from 100 observations on (400 with
         ``sigma="difference"``), unless a few outliers hold most of the variance.

@@ -19,7 +19,6 @@ from ..._inference.options import Options
 from ..._inference.samples import RankSample
 from ..._inference.segmentation import Segmentation, segment
 from ..._inference.windows import WindowScorer
-from ..._kernels.components import PROFILE
 from ..._kernels.threads import run_jobs
 from ..effects import column_effect
 from ..observations import Observations
@@ -67,7 +66,7 @@ class _Search(NamedTuple):
                 split - start,
                 level,
                 options,
-                self.found.inflation[PROFILE],
+                self.found.inflation,
                 effort=window.n / self.sample.n,
             )
             leading = int(profiles[:, split - start].argmax())
@@ -169,9 +168,7 @@ class CvMSegmenter(ChangeDetector):
             self.dependence,
             self.max_change_points,
         )
-        if len(found.changes) and max(
-            found.measured_inflation
-        ) > _HARMLESS_INFLATION * max(found.inflation):
+        if found.ignored_inflation > _HARMLESS_INFLATION:
             warn(
                 "The segments are autocorrelated, so some of these changes are probably "
                 "false. Pass dependence='auto' or dependence='serial'.",

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._inference.checks import check_choice, draw_seed
 from ..._inference.options import Options
 from ..functions import profile_on_input_rows
-from ..observations import Observations, read_series
+from ..observations import Observations, column_order, read_series
 from ..result import ChangePointResult
 from ..testing import Outcome, read_for_test, run_test
 from ..time_index import in_time_order
@@ -22,7 +22,8 @@ class SingleChangeDetector(ChangeDetector):
     """Subclasses only store their options.
 
     Stored state, all plain data: ``_seed``; ``_simulated``, null statistics by the digest
-    of what they depend on; ``_seen_columns`` and ``_seen_index``, for `update`.
+    of what they depend on; ``_seen_columns``, ``_seen_names`` and ``_seen_index``, for
+    `update`.
     """
 
     _tags = {
@@ -47,6 +48,7 @@ class SingleChangeDetector(ChangeDetector):
         self._seed = options.seed
         self._simulated = outcome.decision.calibration.simulated
         self._seen_columns = observations.copied().columns
+        self._seen_names = list(observations.names)
         self._seen_index = (
             observations.usable_index if observations.has_labels else None
         )
@@ -113,8 +115,14 @@ class SingleChangeDetector(ChangeDetector):
                 f"update got {len(new.columns)} columns, but fit got "
                 f"{len(self._seen_columns)}. Pass the same columns, or call fit."
             )
-        pairs = zip(self._seen_columns, new.columns, strict=True)
+        order = (
+            column_order(new.names, self._seen_names)
+            if new.has_labels
+            else range(len(new.names))
+        )
+        pairs = zip(self._seen_columns, [new.columns[j] for j in order], strict=True)
         merged = pd.DataFrame(dict(enumerate(map(np.concatenate, pairs))))
+        merged.columns = self._seen_names
         seen = self._seen_index if new.has_labels else None
         if seen is not None:
             merged.index = seen.append(new.usable_index)

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import stats
 from sklearn.model_selection import ParameterGrid
 
-from ..._inference.checks import check_n_jobs
+from ..._inference.checks import check_choice, check_n_jobs, is_real
 from ..collection import is_panel, read_collection
 from ..estimators.base import ChangeDetector, points_frame
 from ..observations import as_array
-from ..support import exported_from
+from ..support import exported_from, warn
 from .metrics import as_change_points, resolve_metric, score_prediction
 
 
@@ -34,6 +34,9 @@ class DetectorGridSearch(ChangeDetector):
     n_jobs : int or None, default=None
         How many candidates to try at once, in threads unless `joblib.parallel_config`
         says otherwise.
+    error_score : float or "raise", default=numpy.nan
+        The score, given with a warning, of a candidate that refuses a series or its own
+        options.
 
     Attributes
     ----------
@@ -66,11 +69,13 @@ class DetectorGridSearch(ChangeDetector):
         param_grid: Any,
         scoring: Any = "f1",
         n_jobs: int | None = None,
+        error_score: float | str = np.nan,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid
         self.scoring = scoring
         self.n_jobs = n_jobs
+        self.error_score = error_score
         super().__init__()
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -83,6 +88,8 @@ class DetectorGridSearch(ChangeDetector):
             For several series, a list with an entry for each, or a dict by their names.
         """
         check_n_jobs(self.n_jobs)
+        if not is_real(self.error_score):
+            check_choice("error_score, if no number,", self.error_score, ("raise",))
         metric = resolve_metric(self.scoring)
         needs_labels = not hasattr(metric, "get_tag") or metric.get_tag(
             "requires_y_true"
@@ -94,12 +101,22 @@ class DetectorGridSearch(ChangeDetector):
             )
         labelled = _labelled_series(X, y)
         grid = list(ParameterGrid(self.param_grid))
-        scores = np.array(
-            joblib.Parallel(self.n_jobs, prefer="threads")(
-                joblib.delayed(_score)(self._candidate(params), labelled, metric)
-                for params in grid
-            )
+        if not grid:
+            raise ValueError("param_grid has no candidates. Pass at least one, or {}.")
+        outcomes = joblib.Parallel(self.n_jobs, prefer="threads")(
+            joblib.delayed(_score)(self._candidate(params), labelled, metric)
+            for params in grid
         )
+        scores = np.full((len(grid), len(labelled)), np.nan)
+        failed = [isinstance(outcome, ValueError) for outcome in outcomes]
+        for row, outcome in enumerate(outcomes):
+            if failed[row] and (self.error_score == "raise" or all(failed)):
+                raise outcome
+            if failed[row]:
+                warn(
+                    f"Candidate {grid[row]} gets the score {self.error_score}: {outcome}"
+                )
+            scores[row] = self.error_score if failed[row] else outcome
         means = scores.mean(axis=1)
         if np.isnan(means).all():
             raise ValueError(
@@ -190,7 +207,7 @@ def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
         y = {**dict.fromkeys(names, ()), **found}
     if isinstance(y, Mapping) and set(y) == set(names):
         y = [y[name] for name in names]
-    if not isinstance(y, list | tuple) or len(y) != len(names):
+    if not isinstance(y, list | tuple | np.ndarray) or len(y) != len(names):
         raise ValueError(
             f"y must have the change points of each of the {len(names)} series: a list "
             "in their order, or a dict by their names."
@@ -198,8 +215,13 @@ def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
     return list(zip(map(_for_sktime, series), y, strict=True))
 
 
-def _score(candidate: Any, labelled: list[tuple[Any, Any]], metric: Any) -> list[float]:
-    return [
-        score_prediction(metric, y, candidate.clone().fit_predict(x), x)
-        for x, y in labelled
-    ]
+def _score(
+    candidate: Any, labelled: list[tuple[Any, Any]], metric: Any
+) -> list[float] | ValueError:
+    """One score a series, or the candidate's own complaint. Bad labels still raise."""
+    try:
+        predictions = [candidate.clone().fit_predict(x) for x, _ in labelled]
+    except ValueError as error:
+        return error
+    pairs = zip(labelled, predictions, strict=True)
+    return [score_prediction(metric, y, found, x) for (x, y), found in pairs]

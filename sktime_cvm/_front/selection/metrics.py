@@ -41,7 +41,7 @@ def as_change_points(y: Any, name: str, n: int | None = None) -> np.ndarray:
             f"{points.max()}. index.get_indexer(labels) gives the positions of labels."
         )
     distinct = np.unique(points).astype(np.int64)
-    if len(points) > 2 * len(distinct) and distinct.max() < len(distinct):
+    if len(points) > 2 * len(distinct):
         raise ValueError(
             f"{name} looks like one label a time point. Pass the positions of the "
             "changes, such as np.flatnonzero(np.diff(labels)) + 1."
@@ -62,7 +62,13 @@ def _true_sets(y_true: Any, n: int | None) -> list[np.ndarray]:
 
 
 def _length(X: Any) -> int | None:
-    return X if X is None or is_integer(X) else len(X)
+    if X is None or is_integer(X):
+        return X
+    if not hasattr(X, "__len__"):
+        raise TypeError(
+            f"X must be the series, or its length as an integer; got {X!r}."
+        )
+    return len(X)
 
 
 def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> float:

@@ -85,7 +85,8 @@ class WholeSeriesSplit(BaseCrossValidator):
 
     A detector learns nothing from labels, and cutting a series would change its answer.
     So each fold is fitted and scored on one whole series. For several series, put them
-    end to end and pass ``groups`` with each row's series.
+    end to end and pass ``groups`` with each row's series. The search's last refit sees
+    them all as one, so use ``pd.concat(series, ignore_index=True)`` or ``refit=False``.
 
     Examples
     --------
