@@ -11,7 +11,6 @@ from .._kernels.tiles import (
     add_tile_profiles,
     tile_lag_one_sums,
     tile_maximisers,
-    tile_midranks,
 )
 from .._kernels.tree import new_tree
 from .calibration import calibrate
@@ -32,12 +31,11 @@ VERDICT = np.dtype(
 
 
 class RowProfiles(NamedTuple):
-    """The profile of each row of a matrix, and the tiling of the flat matrix behind it."""
+    """Each row's profile and number of tie groups; the flat midranks and their tiles."""
 
     profiles: np.ndarray
     groups: np.ndarray
-    tiled: np.ndarray
-    keys: np.ndarray
+    midranks: np.ndarray
     bounds: np.ndarray
 
 
@@ -49,13 +47,10 @@ def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
     order += bounds[:-1, None]
     tiled, keys = order.astype(np.int32).ravel(), keys.ravel()
     profiles, moments = np.zeros(count * n), np.zeros((count, 4))
-    tail_weighted = weight == "anderson-darling"
-    add_tile_profiles(
-        tiled, keys, bounds, 1.0, tail_weighted, *new_tree(), profiles, moments
-    )
-    return RowProfiles(
-        profiles.reshape(count, n), moments[:, GROUPS], tiled, keys, bounds
-    )
+    tail_weighted, midranks = weight == "anderson-darling", np.empty(count * n)
+    outputs = profiles, midranks, moments
+    add_tile_profiles(tiled, keys, bounds, 1.0, tail_weighted, *new_tree(), *outputs)
+    return RowProfiles(profiles.reshape(count, n), moments[:, GROUPS], midranks, bounds)
 
 
 def judge_series(columns: Sequence[np.ndarray], options: Options) -> tuple:
@@ -79,7 +74,7 @@ def judge_series(columns: Sequence[np.ndarray], options: Options) -> tuple:
 def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
     """The VERDICT of each row of ``matrix``."""
     count, n = matrix.shape
-    profiles, groups, tiled, keys, bounds = row_profiles(matrix, options.weight)
+    profiles, groups, midranks, bounds = row_profiles(matrix, options.weight)
     flat = profiles.ravel()
     splits = tile_maximisers(flat, bounds, options.min_size)
     verdicts = np.zeros(count, VERDICT)
@@ -93,9 +88,8 @@ def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
         law, method, _ = calibrate(make_sample([np.arange(n)], options), 1, options, {})
         verdicts["pvalue"][shared] = law.pvalues(verdicts["statistic"][shared])
         verdicts["asymptotic"] = method == "asymptotic"
-        ranks = tile_midranks(tiled, keys, bounds)
         verdicts["autocorrelated"] = is_misleading(
-            tile_lag_one_sums(ranks, bounds, splits)
+            tile_lag_one_sums(midranks, bounds, splits)
         )
     for row in np.flatnonzero(~shared):
         verdicts[row] = judge_series([matrix[row]], options)

@@ -101,8 +101,8 @@ def _search(scorer: WindowScorer, alpha: float, dependence: str) -> Segmentation
             return _NOTHING
         lenient = judge._replace(level=min(max(clear * _SUSPECT, 1), _MOST_SUSPECT))
         chosen = _select(seeds.take(lenient.accepts(seeds)), law)
-        suspects = _settle(scorer, lenient, chosen).changes
-        bounds = np.concatenate([[0], suspects, [scorer.n]])
+        suspects = _settle(scorer, lenient, chosen)
+        bounds = np.concatenate([[0], suspects.changes, [scorer.n]])
         by_column = column_inflations(
             scorer.residuals(bounds), bounds, dependence == "serial"
         )
@@ -122,7 +122,9 @@ def _search(scorer: WindowScorer, alpha: float, dependence: str) -> Segmentation
         else:
             break
 
-    found = _settle(scorer, judge, suspects)
+    found = suspects
+    if (found.log_pvalues > math.log(alpha)).any():
+        found = _settle(scorer, judge, found.changes)
     # A window between chosen neighbours is itself chosen. No change may claim more than
     # the best of the windows that were fixed in advance.
     floor = judge.log_pvalue(seeds).min()

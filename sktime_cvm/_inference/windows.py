@@ -1,12 +1,13 @@
 """Score the windows of one series: the seeded ones, and any others."""
 
-from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from .._kernels.components import PROFILE, SKEW, SPREAD, raise_component_scores
 from .._kernels.ranks import argsort_keys, order_keys
-from .._kernels.threads import run_jobs
+from .._kernels.threads import run_jobs, thread_count
 from .._kernels.tiles import (
     EXTREME,
     GROUPS,
@@ -14,7 +15,6 @@ from .._kernels.tiles import (
     TRACE,
     add_tile_profiles,
     tile_maximisers,
-    tile_midranks,
     tile_order,
 )
 from .._kernels.tree import new_tree
@@ -33,8 +33,11 @@ def seeded_tilings(n: int, min_size: int) -> list[np.ndarray]:
     """
     tilings, parts = [np.array([0, n])], 2
     while n // parts >= max(_SHORTEST_WINDOW, 2 * min_size):
-        marks = np.arange(2 * parts + 1) * n // (2 * parts)
-        tilings += [marks[::2].copy(), np.concatenate([[0], marks[1::2], [n]])]
+        # Windows of exactly one length share their tables; only the last is shorter.
+        half = -(-n // (2 * parts))
+        tilings += [
+            np.r_[0, np.arange(first, n, 2 * half), n] for first in (2 * half, half)
+        ]
         parts *= 2
     return tilings
 
@@ -53,23 +56,16 @@ class WindowScorer:
         ]
         self.weights = np.ones(len(self._columns))
 
-    def _tiled(self, bounds: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        return (
-            (tile_order(order, bounds), ranks, bounds) for order, ranks in self._columns
-        )
-
-    def profile(self, bounds: np.ndarray) -> np.ndarray:
-        """The tiles' own profiles, side by side."""
-        return self._score(bounds)[0]
-
-    def windows(self, bounds: np.ndarray) -> list[Windows]:
+    def windows(self, bounds: np.ndarray, n_jobs: int | None = 1) -> list[Windows]:
         """The tiles between ``bounds``, by each kind of score; 0 if too short to split."""
-        return self._score(bounds)[1]
+        return self._score(bounds, n_jobs)[1]
 
-    def _score(self, bounds: np.ndarray) -> tuple[np.ndarray, list[Windows]]:
+    def _score(
+        self, bounds: np.ndarray, n_jobs: int | None
+    ) -> tuple[np.ndarray, list[Windows]]:
         starts, count = bounds[:-1], len(bounds) - 1
-        profile, moments = np.zeros(self.n), np.zeros((count, 4))
-        work = self.sample.tail_weighted, *new_tree(), profile, moments
+        profile, midranks = np.zeros(self.n), np.empty(self.n)
+        moments = np.zeros((count, 4))
         ones = np.ones(count)
         components = [
             Windows(
@@ -85,14 +81,29 @@ class WindowScorer:
             )
             for kind in (SPREAD, SKEW)
         ]
-        for weight, tiled in zip(self.weights, self._tiled(bounds), strict=True):
-            add_tile_profiles(*tiled, weight, *work)
-            midranks = tile_midranks(*tiled)
+
+        def score_tiles(column: int, tiled: np.ndarray, tiles: slice) -> None:
+            edges, weight = bounds[tiles.start : tiles.stop + 1], self.weights[column]
+            inputs = (
+                tiled,
+                self._columns[column][1],
+                edges,
+                weight,
+                self.sample.tail_weighted,
+            )
+            add_tile_profiles(*inputs, *new_tree(), profile, midranks, moments[tiles])
             for kind, own in zip((SPREAD, SKEW), components, strict=True):
-                best = own.split, own.score, own.extreme
+                best = own.split[tiles], own.score[tiles], own.extreme[tiles]
                 raise_component_scores(
-                    midranks, kind, weight, bounds, self.min_size, *best
+                    midranks, kind, weight, edges, self.min_size, *best
                 )
+
+        cuts = np.searchsorted(bounds, np.linspace(0, self.n, thread_count(n_jobs) + 1))
+        shares = [slice(*pair) for pair in pairwise(np.unique(cuts).tolist())]
+        for column, (order, _) in enumerate(self._columns):
+            run_jobs(
+                partial(score_tiles, column, tile_order(order, bounds)), shares, n_jobs
+            )
         splits = tile_maximisers(profile, bounds, self.min_size)
         by_profile = components[0]._replace(
             split=splits,
@@ -110,7 +121,10 @@ class WindowScorer:
 
     def local_profile(self, changes: np.ndarray) -> np.ndarray:
         """The higher of the two between-neighbours profiles over each position."""
-        even, odd = (self.profile(self._alternate_bounds(changes, p)) for p in (0, 1))
+        even, odd = (
+            self._score(self._alternate_bounds(changes, p), self.sample.n_jobs)[0]
+            for p in (0, 1)
+        )
         return np.maximum(even, odd)
 
     def between_neighbours(self, changes: np.ndarray, parity: int) -> Windows:
@@ -119,12 +133,19 @@ class WindowScorer:
         They come once for each kind of score, kind after kind.
         """
         own = parity + np.arange(len(changes[parity::2]))
-        kinds = self.windows(self._alternate_bounds(changes, parity))
+        kinds = self.windows(
+            self._alternate_bounds(changes, parity), self.sample.n_jobs
+        )
         return Windows.join([windows.take(own) for windows in kinds])
 
     def residuals(self, bounds: np.ndarray) -> list[np.ndarray]:
         """Each column's centred ranks within the segments between ``bounds``."""
-        return [tile_midranks(*tiled) for tiled in self._tiled(bounds)]
+        residuals = [np.empty(self.n) for _ in self._columns]
+        for (order, ranks), midranks in zip(self._columns, residuals, strict=True):
+            outputs = np.zeros(self.n), midranks, np.zeros((len(bounds) - 1, 4))
+            tiled = tile_order(order, bounds)
+            add_tile_profiles(tiled, ranks, bounds, 1.0, False, *new_tree(), *outputs)
+        return residuals
 
     def search(self, level: float) -> tuple[SearchLaw, Windows]:
         """The law of the seeded search, and the windows with p ≤ level if independent."""

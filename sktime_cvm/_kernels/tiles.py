@@ -1,6 +1,6 @@
 """Profiles of many stretches at once, each ranked by itself.
 
-*Tiles* are the stretches between consecutive ``bounds``, which run from 0 to n. A *tiled
+*Tiles* are the stretches between consecutive ``bounds``, which ascend from 0 to n. A *tiled
 order* holds, in the slots of each tile, that tile's positions in ascending order of value.
 """
 
@@ -76,9 +76,13 @@ def add_tile_profiles(
     counts: np.ndarray,
     sums: np.ndarray,
     profile: np.ndarray,
+    midranks: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """Add ``weight`` times each tile's profile to ``profile``, and its moments."""
+    """Add ``weight`` times each tile's profile to ``profile``, and its moments.
+
+    ``midranks`` gets each observation's midrank within its tile, scaled to (-1/2, 1/2).
+    """
     longest = 0
     for tile in range(len(bounds) - 1):
         longest = max(longest, bounds[tile + 1] - bounds[tile])
@@ -102,6 +106,11 @@ def add_tile_profiles(
             sums,
             profile[start:stop],
         )
+        step = 0.5 / length
+        for i in range(length):
+            rank = np.uint32(ranks[i])
+            below = cumulative[np.uint32(rank - 1)] if rank else 0
+            midranks[np.uint64(start + i)] = (below + cumulative[rank] - length) * step
         moments[tile, TRACE] += weight * trace
         moments[tile, SQUARES] += weight**2 * squares
         moments[tile, EXTREME] += weight * extreme
@@ -120,26 +129,6 @@ def tile_maximisers(
         if stop - start >= 2 * min_size:
             splits[tile] += first_maximiser(profile[start:stop], min_size)
     return splits
-
-
-@kernel
-def tile_midranks(
-    tiled: np.ndarray, keys: np.ndarray, bounds: np.ndarray
-) -> np.ndarray:
-    """Each observation's midrank within its tile, scaled to (-1/2, 1/2)."""
-    centred = np.empty(len(tiled))
-    for tile in range(len(bounds) - 1):
-        positions = tiled[bounds[tile] : bounds[tile + 1]]
-        n, first, step = len(positions), 0, 0.5 / len(positions)
-        while first < n:
-            key, after = keys[np.uint32(positions[np.uint64(first)])], first + 1
-            while after < n and keys[np.uint32(positions[np.uint64(after)])] == key:
-                after += 1
-            midrank = (first + after - n) * step
-            while first < after:
-                centred[np.uint32(positions[np.uint64(first)])] = midrank
-                first += 1
-    return centred
 
 
 @kernel
