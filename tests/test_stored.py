@@ -34,6 +34,9 @@ def fitted_estimators():
 @pytest.mark.parametrize(
     "path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem
 )
+@pytest.mark.skipif(
+    int(pd.__version__[0]) < 3, reason="stored with a later pandas and NumPy"
+)
 def test_stored_estimators_still_work(path, nile):
     stored, fresh = pickle.loads(path.read_bytes()), fitted_estimators()
     for name, estimator in stored.items():
