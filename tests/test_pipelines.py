@@ -118,7 +118,7 @@ def test_scikit_learn_pipeline_and_clone(kind, step):
 @pytest.mark.parametrize("search", [MovingWindow, SeededBinarySegmentation])
 def test_score_makes_sktimes_searches_robust(rng, index, search):
     x = pd.Series(np.repeat([0, 20, 0], 80) + rng.standard_cauchy(240), index)
-    found = search(CvMScore(), penalty=0.2 * np.log(240) + 0.6).fit_predict(x)
+    found = search(CvMScore(), penalty=0.2 * np.log(240) + 0.4).fit_predict(x)
     assert_allclose(found["ilocs"], [80, 160], atol=2)
 
 

@@ -157,7 +157,7 @@ def score_penalty(runs):
 
     def measure(search):
         def alarms(x):
-            penalty = 0.2 * np.log(len(x)) + 0.6
+            penalty = 0.2 * np.log(len(x)) + 0.4
             return len(search(CvMScore(), penalty).fit_predict(x)) > 0
 
         return alarms

@@ -22,7 +22,7 @@ class CvMScore(BaseIntervalScorer):
     against ``X[split:end]``, for each column. All cuts of one interval share one profile.
 
     Give the search a penalty: sktime's default is made for a score ten times as large.
-    For one column of n independent values, ``0.2 * log(n) + 0.6`` suits.
+    For one column of n independent values, ``0.2 * log(n) + 0.4`` suits.
 
     Parameters
     ----------
