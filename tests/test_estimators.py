@@ -156,7 +156,7 @@ def test_update_calibrates_for_all_rows_seen(dated, labelled):
         detector.update(part)
     assert detector.calibration_ == "asymptotic"
     assert detector.critical_value_ == cvm_test(x).critical_value
-    with pytest.raises(ValueError, match="update got 2 columns"):
+    with pytest.raises(ValueError, match="Expected the columns"):
         detector.update(np.zeros((5, 2)))
 
 
@@ -172,3 +172,10 @@ def test_columns_are_matched_by_name(rng):
         detector.update(frame.rename(columns={"a": "c"}))
     features = sktime_cvm.CvMFeatures().fit_transform([frame, frame[["b", "a"]]])
     assert features.iloc[0].equals(features.iloc[1])
+
+
+def test_update_refuses_another_unit(nile):
+    seconds = pd.to_timedelta(nile, unit="s").dt.as_unit("s")
+    detector = CvMChangePointDetector().fit(seconds[:50]).update(seconds[50:80])
+    with pytest.raises(ValueError, match="astype"):
+        detector.update(seconds[80:].dt.as_unit("ms"))

@@ -55,7 +55,10 @@ class Outcome(NamedTuple):
 
 def read_for_test(x: Any, options: Options) -> Observations:
     """Read a series and check that it suits ``options``."""
-    observations = read_series(x, options.nan_policy)
+    return check_for_test(read_series(x, options.nan_policy), options)
+
+
+def check_for_test(observations: Observations, options: Options) -> Observations:
     options.check_length(observations.n)
     if options.sigma is not None:
         _check_has_mean(observations, options.sigma)

@@ -41,7 +41,7 @@ def check_time_order(index: pd.Index) -> None:
     )
 
 
-def in_time_order(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows sorted by their index, if that holds times."""
-    times = _as_times(frame.index)
-    return frame if times is None else frame.iloc[times.argsort(kind="stable")]
+def time_order(index: pd.Index) -> np.ndarray:
+    """The positions that sort an index of times. Mere names stay as they are."""
+    times = _as_times(index)
+    return np.arange(len(index)) if times is None else times.argsort(kind="stable")

@@ -30,7 +30,8 @@ class Calibration(NamedTuple):
 
 def long_run(sample: Sample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
-    hold = float(np.mean([_hold(column, split) for column in sample.series]))
+    varying = (column for column in sample.series if column.min() < column.max())
+    hold = float(np.mean([_hold(column, split) for column in varying]))
     bounds = block_bounds(sample.n, hold)
     sums, columns = sample.block_scores(bounds), sample.score_variances()
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)

@@ -3,16 +3,15 @@
 from dataclasses import fields
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from ..._inference.checks import check_choice, draw_seed
 from ..._inference.options import Options
 from ..functions import profile_on_input_rows
-from ..observations import Observations, column_order, read_series
+from ..observations import Observations, read_series
 from ..result import ChangePointResult
-from ..testing import Outcome, read_for_test, run_test
-from ..time_index import in_time_order
+from ..testing import Outcome, check_for_test, read_for_test, run_test
+from . import history
 from .base import ChangeDetector, labels_frame, points_frame
 
 _OPTION_NAMES = [field.name for field in fields(Options)]
@@ -22,8 +21,7 @@ class SingleChangeDetector(ChangeDetector):
     """Subclasses only store their options.
 
     Stored state, all plain data: ``_seed``; ``_simulated``, null statistics by the digest
-    of what they depend on; ``_seen_columns``, ``_seen_names`` and ``_seen_index``, for
-    `update`.
+    of what they depend on; and ``_seen``, the rows so far, as `history.record` gives them.
     """
 
     _tags = {
@@ -47,11 +45,7 @@ class SingleChangeDetector(ChangeDetector):
         self.calibration_ = outcome.decision.calibration.method
         self._seed = options.seed
         self._simulated = outcome.decision.calibration.simulated
-        self._seen_columns = observations.copied().columns
-        self._seen_names = list(observations.names)
-        self._seen_index = (
-            observations.usable_index if observations.has_labels else None
-        )
+        self._seen = history.record(observations)
         self._is_fitted = True
         return outcome
 
@@ -110,28 +104,8 @@ class SingleChangeDetector(ChangeDetector):
         """
         options = self._fitted_options()
         new = read_series(X, options.nan_policy, at_least=0)
-        if len(new.columns) != len(self._seen_columns):
-            raise ValueError(
-                f"update got {len(new.columns)} columns, but fit got "
-                f"{len(self._seen_columns)}. Pass the same columns, or call fit."
-            )
-        order = (
-            column_order(new.names, self._seen_names)
-            if new.has_labels
-            else range(len(new.names))
-        )
-        pairs = zip(self._seen_columns, [new.columns[j] for j in order], strict=True)
-        merged = pd.DataFrame(dict(enumerate(map(np.concatenate, pairs))))
-        merged.columns = self._seen_names
-        seen = self._seen_index if new.has_labels else None
-        if seen is not None:
-            merged.index = seen.append(new.usable_index)
-            replaced = np.flatnonzero(seen.isin(new.usable_index))
-            merged = merged.iloc[np.delete(np.arange(len(merged)), replaced)]
-            merged = in_time_order(merged)
-        self._calibrate(read_for_test(merged, options), options, predicting=False)
-        if seen is None:
-            self._seen_index = None
+        merged = history.merge(self._seen, new)
+        self._calibrate(check_for_test(merged, options), options, predicting=False)
         return self
 
 
