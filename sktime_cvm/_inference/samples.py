@@ -35,7 +35,7 @@ MIN_LENGTH_FOR_LIMIT = 100
 MIN_VARYING = 15
 _MIN_LENGTH_FOR_DIFFERENCES = 400
 _MIN_LENGTH_FOR_THREADS = 20_000
-_SCORES_AT_ONCE = 1 << 20
+_SCORES_AT_ONCE = 1 << 16  # columns are filled one by one, so a chunk must stay cached
 
 
 class Sample(Protocol):

@@ -17,8 +17,8 @@ OrderScorer = Callable[[np.ndarray, Plan, int, np.ndarray], None]
 
 # Statistics this close count as equal: they differ by the order of a summation.
 _EQUAL = 1e-11
-# A job takes a few milliseconds, which keeps Ctrl-C prompt and the threads level.
-_VALUES_PER_JOB = 250_000
+# A job takes about ten milliseconds, which keeps Ctrl-C prompt and the threads level.
+_VALUES_PER_JOB = 500_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -163,7 +163,8 @@ def rivals():
     import ruptures
 
     n = 10_000
-    x = RNG.normal(size=n) + (np.arange(n) >= 4000)
+    # Large enough to pass sktime's default penalty.
+    x = RNG.normal(size=n) + 3 * (np.arange(n) >= 4000)
 
     def scipy_loop():
         splits = range(2, n - 1)
@@ -186,7 +187,7 @@ def rivals():
         ),
         "a loop over SciPy's two-sample test": scipy_loop,
     }
-    print_header("one change, at 4,000 of 10,000", "found", "ms", "ratio")
+    print_header("a shift of 3σ at 4,000 of 10,000", "found", "ms", "ratio")
     ours = None
     for name, find in finders.items():
         found = ", ".join(map(str, find()))
