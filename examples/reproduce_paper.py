@@ -43,7 +43,7 @@ def cell(rejected, printed, alpha):
     slope = stats.norm.pdf(special.ndtri(theirs)) / stats.norm.pdf(special.ndtri(alpha))
     variance += 2 * slope**2 * alpha * (1 - alpha) / PAPER_RESAMPLES
     deviations.append(abs(ours - theirs) / np.sqrt(variance))
-    return f"{100 * ours:.1f} ({printed:.1f})" + " !" * (deviations[-1] > 4)
+    return f"{100 * ours:.1f} ({printed:.1f})" + (" !" if deviations[-1] > 4 else "")
 
 
 def print_table(title, header, rows):
@@ -188,6 +188,8 @@ def main():
     parser.add_argument("--runs", type=int, default=PAPER_RUNS)
     runs = parser.parse_args().runs
     warnings.simplefilter("ignore", AutocorrelationWarning)  # two changes set it off
+    # That one is about screen's false discovery control; only raw p-values are used here.
+    warnings.filterwarnings("ignore", r"\d+ series got the smallest p-value")
 
     header = ["change", "n", "W_max, 0.1", "W̄, 0.1", "W_max, 0.05", "W̄, 0.05"]
     print_table("Table 1", header, table_1(runs))
@@ -203,7 +205,7 @@ def main():
     beyond = np.sum(np.array(deviations) > 4)
     print(
         f"\n{beyond} of {len(deviations)} cells are more than 4 standard errors from the "
-        f"paper's. The largest distance is {max(deviations):.1f}."
+        f"paper's. The largest distance is {max(deviations):.2f}."
     )
 
 

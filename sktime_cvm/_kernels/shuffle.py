@@ -88,16 +88,29 @@ def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -
 
 
 @kernel
+def _total(values: np.ndarray) -> float:
+    """The sum, in four strands so that no addition waits for the one before."""
+    a = b = c = d = 0.0
+    fours = len(values) // 4
+    for i in range(fours):
+        a += values[4 * i]
+        b += values[4 * i + 1]
+        c += values[4 * i + 2]
+        d += values[4 * i + 3]
+    for i in range(4 * fours, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)
+
+
+@kernel
 def _summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n = len(profile)
-    total, highest = 0.0, 0
-    for c in range(1, n):
-        total += profile[np.uint64(c)]
+    highest = 0
     # Floats that are not negative sort as their bits do, and integers vectorise.
     allowed = profile[plan.min_size : n - plan.min_size + 1].view(np.int64)
     for i in range(len(allowed)):
         highest = max(highest, allowed[i])
-    score[MEAN] = total / (n - 1)
+    score[MEAN] = _total(profile[1:]) / (n - 1)
     score.view(np.int64)[MAXIMUM] = highest
     score[AT_SPLIT] = profile[plan.split]
 
