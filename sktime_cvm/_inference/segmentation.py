@@ -139,7 +139,7 @@ def _select(seeds: Windows, law: SearchLaw) -> np.ndarray:
     """Take the strongest window's split, drop the windows that hold it, and repeat."""
     changes: list[int] = []
     ranked = seeds.take(np.argsort(law.log_pvalue(seeds), kind="stable"))
-    for start, stop, split in np.column_stack(ranked[:3]).tolist():
+    for start, stop, split in zip(*(edge.tolist() for edge in ranked[:3]), strict=True):
         slot = bisect.bisect_right(changes, start)
         if slot == len(changes) or changes[slot] >= stop:
             changes.insert(slot, split)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .jit import kernel
+from .profile import first_maximiser
+from .tiles import longest_tile
 
 # The kinds of score that a window gets.
 PROFILE, SPREAD, SKEW = KINDS = range(3)
@@ -36,26 +38,27 @@ def raise_component_scores(
     A score is ``weight`` times the squared two-sample z statistic of the `component`.
     The extreme is the most that one observation can score.
     """
+    work = np.empty(longest_tile(bounds))
     for tile in range(len(splits)):
-        ranks = midranks[bounds[tile] : bounds[tile + 1]]
-        n = len(ranks)
+        start, n = bounds[tile], bounds[tile + 1] - bounds[tile]
         total, squares, lowest, highest = 0.0, 0.0, 1.0, -1.0
         for i in range(n):
-            value = component(ranks[i], kind)
+            value = component(midranks[np.uint64(start + i)], kind)
+            work[i] = total
             total += value
             squares += value * value
-            lowest, highest = min(lowest, value), max(highest, value)
+            # Unlike min and max, which mind NaN, these are one instruction each.
+            lowest = value if value < lowest else lowest
+            highest = value if value > highest else highest
         mean = total / n
         variance = (squares - total * mean) / (n - 1)
-        if not variance > 1e-9 * mean * mean:
+        if n < 2 * min_size or not variance > 1e-9 * mean * mean:
             continue
-        running, best, best_split = 0.0, 0.0, 0
-        for i in range(n - min_size):
-            running += component(ranks[i], kind) - mean
-            pairs = (i + 1) * (n - i - 1)
-            if running * running > best * pairs and i + 1 >= min_size:
-                best, best_split = running * running / pairs, i + 1
-        score = weight * best * n / variance
+        for i in range(n):
+            c = float(np.int32(i))
+            work[i] = (work[i] - c * mean) ** 2 / (c * (n - c))
+        split = first_maximiser(work[:n], min_size)
+        score = weight * work[split] * n / variance
         if score > scores[tile]:
-            splits[tile], scores[tile] = bounds[tile] + best_split, score
+            splits[tile], scores[tile] = start + split, score
             extremes[tile] = max(highest - mean, mean - lowest) ** 2 / variance

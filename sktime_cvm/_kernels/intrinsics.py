@@ -1,5 +1,6 @@
 """Machine operations that numba has no syntax for, written in portable LLVM IR."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from llvmlite import ir
@@ -9,6 +10,7 @@ from numba.extending import intrinsic
 
 LANE_BITS = 3
 LANES = 1 << LANE_BITS
+MOST_LEVELS = 6
 
 _UINT128 = types.Integer("uint128")
 _I32, _I64, _I128, _I192 = (ir.IntType(bits) for bits in (32, 64, 128, 192))
@@ -20,29 +22,46 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(array.data, [args[1]])
 
 
+def _add_to_lower_siblings(
+    context: Any, builder: Any, data: Any, slot: Any, value: Any
+) -> None:
+    """``data[slot - slot % LANES : slot] += value``, as one vector addition."""
+    vector = ir.VectorType(value.type, LANES)
+    rows = [vector([-1] * lane + [0] * (LANES - lane)) for lane in range(LANES)]
+    masks = context.insert_unique_const(
+        builder.module, f"lanes.{vector.element}", ir.ArrayType(vector, LANES)(rows)
+    )
+    lane = builder.and_(slot, _I64(LANES - 1))
+    mask = builder.load(builder.gep(masks, [_I32(0), lane]))
+    single = builder.insert_element(vector(ir.Undefined), value, _I32(0))
+    every = builder.shuffle_vector(single, single, ir.VectorType(_I32, LANES)(None))
+    first = builder.gep(data, [builder.sub(slot, lane)])
+    node = builder.bitcast(first, vector.as_pointer())
+    total = builder.add(builder.load(node, align=4), builder.and_(every, mask))
+    builder.store(total, node, align=4)
+
+
 @intrinsic
-def add_to_lower_siblings(_: Any, array: Any, slot: Any, value: Any) -> Any:
-    """``array[slot - slot % LANES : slot] += value``, as one vector addition."""
+def climb(_: Any, heap: Any, leaf: Any, value: Any) -> Any:
+    """Sum the slots from ``leaf`` to the root, adding ``value`` to their lower siblings.
+
+    Unrolled here, since LLVM keeps the loop and it takes a third longer.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(args[2].type, LANES)
-        rows = [vector([-1] * lane + [0] * (LANES - lane)) for lane in range(LANES)]
-        masks = context.insert_unique_const(
-            builder.module, f"lanes.{vector.element}", ir.ArrayType(vector, LANES)(rows)
-        )
-        lane = builder.and_(args[1], _I64(LANES - 1))
-        mask = builder.load(builder.gep(masks, [_I32(0), lane]))
-        single = builder.insert_element(vector(ir.Undefined), args[2], _I32(0))
-        every = builder.shuffle_vector(single, single, ir.VectorType(_I32, LANES)(None))
-        first = _address(
-            context, builder, signature, (args[0], builder.sub(args[1], lane))
-        )
-        node = builder.bitcast(first, vector.as_pointer())
-        total = builder.add(builder.load(node, align=4), builder.and_(every, mask))
-        builder.store(total, node, align=4)
-        return context.get_dummy_value()
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        total = cgutils.alloca_once_value(builder, args[2].type(0))
+        with ExitStack() as nested:
+            for level in range(MOST_LEVELS):
+                slot = builder.lshr(args[1], _I64(LANE_BITS * level))
+                below_root = builder.icmp_unsigned(">", slot, _I64(1))
+                nested.enter_context(builder.if_then(below_root))
+                own = builder.load(builder.gep(data, [slot]))
+                builder.store(builder.add(builder.load(total), own), total)
+                _add_to_lower_siblings(context, builder, data, slot, args[2])
+        return builder.load(total)
 
-    return types.void(array, types.uint64, array.dtype), generate
+    return heap.dtype(heap, types.int64, heap.dtype), generate
 
 
 @intrinsic

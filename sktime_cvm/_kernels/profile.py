@@ -101,27 +101,24 @@ def _sweep(
     """
     n, top = len(ranks), len(table) - 1
     shift = _BUCKET_BITS if not narrow and top >= TREE_LEAVES else 0
+    # Without ties or weights, a formula saves reading a table too large for the cache.
+    by_formula = shift > 0 and top == n - 1 and table[0, 0] == top
     whole = wide_zero()
     if shift:
         cursors, inside = _by_bucket(ranks, top)
         for i in range(n):
-            whole = wide_add(whole, table[np.uint64(inside[i]), 1])
-        _ranks_to_shortfalls(cursors, inside, table, counts, sums, packed)
+            whole = wide_add(whole, _look_up(table, inside[i], by_formula)[1])
+        _ranks_to_shortfalls(cursors, inside, table, counts, sums, packed, by_formula)
     else:
         for i in range(n):
             whole = wide_add(whole, table[np.uint32(ranks[i]), 1])
-    # Without ties or weights, a formula saves reading a table too large for the cache.
-    by_formula = shift > 0 and top == n - 1 and table[0, 0] == top
 
     leaves = clear(counts, sums, top >> shift)
     square, strip = wide_zero(), wide_zero()
     denominator = float(n) * n * unit
     for c in range(1, n):
         rank = np.int64(ranks[np.uint64(c - 1)])
-        if by_formula:
-            mass, row_sum = top - rank, (top - rank) * (n + rank) >> 1
-        else:
-            mass, row_sum = table[np.uint64(rank), 0], table[np.uint64(rank), 1]
+        mass, row_sum = _look_up(table, rank, by_formula)
         shortfall = insert(counts, sums, leaves + (rank >> shift), mass, packed)
         if shift:
             soon = np.uint32(ranks[np.uint64(min(c + _LOOK_AHEAD, n - 1))])
@@ -141,6 +138,14 @@ def _sweep(
         else:
             exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
         profile[np.uint64(c)] += exact / (denominator * (c * (n - c)))
+
+
+@inlined
+def _look_up(table: np.ndarray, rank: int, by_formula: bool) -> tuple[int, int]:
+    if by_formula:
+        mass = len(table) - 1 - rank
+        return mass, mass * (len(table) + rank) >> 1
+    return table[np.uint64(rank), 0], table[np.uint64(rank), 1]
 
 
 @kernel
@@ -170,6 +175,7 @@ def _ranks_to_shortfalls(
     counts: np.ndarray,
     sums: np.ndarray,
     packed: bool,
+    by_formula: bool,
 ) -> None:
     """Replace each rank by its shortfall among the ranks of its own bucket."""
     top = (1 << _BUCKET_BITS) - 1
@@ -177,7 +183,7 @@ def _ranks_to_shortfalls(
         leaves = clear(counts, sums, top)
         for slot in range(starts[bucket], starts[bucket + 1]):
             rank = bucketed[np.uint64(slot)]
-            mass = table[np.uint64(rank), 0]
+            mass = _look_up(table, rank, by_formula)[0]
             bucketed[np.uint64(slot)] = insert(
                 counts, sums, leaves + (rank & top), mass, packed
             )
@@ -200,16 +206,24 @@ def rank_profile(
 
 
 @kernel
+def maximum(scores: np.ndarray) -> float:
+    """The highest of scores that are not negative."""
+    # They sort as their bits do, and integers vectorise.
+    bits, highest = scores.view(np.int64), 0
+    for i in range(len(bits)):
+        highest = max(highest, bits[i])
+    return np.int64(highest).view(np.float64)
+
+
+@kernel
 def first_maximiser(profile: np.ndarray, min_size: int) -> int:
     """The first split with ``min_size`` on each side that is highest but for rounding."""
     n = len(profile)
-    highest = 0.0
-    for c in range(min_size, n - min_size + 1):
-        highest = max(highest, profile[c])
+    highest = maximum(profile[min_size : n - min_size + 1])
     # Neighbours at the top of a smooth profile differ by 4 / n², so stay below that.
     enough = highest * (1 - min(1e-12, max(1e-15, 1.0 / n / n)))
     best = min_size
-    while profile[best] < enough:
+    while profile[np.uint64(best)] < enough:
         best += 1
     profile[best] = highest  # so that a plain argmax agrees
     return best

@@ -10,7 +10,7 @@ import numpy as np
 from .intrinsics import scale_down
 from .jit import kernel
 from .mean import fill_mean_profile
-from .profile import add_profile
+from .profile import add_profile, maximum
 
 # Columns of the scores: the profile's mean, its maximum, and its value at `split`.
 MEAN, MAXIMUM, AT_SPLIT = 0, 1, 2
@@ -105,13 +105,8 @@ def _total(values: np.ndarray) -> float:
 @kernel
 def _summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n = len(profile)
-    highest = 0
-    # Floats that are not negative sort as their bits do, and integers vectorise.
-    allowed = profile[plan.min_size : n - plan.min_size + 1].view(np.int64)
-    for i in range(len(allowed)):
-        highest = max(highest, allowed[i])
     score[MEAN] = _total(profile[1:]) / (n - 1)
-    score.view(np.int64)[MAXIMUM] = highest
+    score[MAXIMUM] = maximum(profile[plan.min_size : n - plan.min_size + 1])
     score[AT_SPLIT] = profile[plan.split]
 
 

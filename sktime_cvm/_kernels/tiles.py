@@ -16,6 +16,14 @@ TRACE, SQUARES, EXTREME, GROUPS = 0, 1, 2, 3
 
 
 @kernel
+def longest_tile(bounds: np.ndarray) -> int:
+    longest = 0
+    for tile in range(len(bounds) - 1):
+        longest = max(longest, bounds[tile + 1] - bounds[tile])
+    return longest
+
+
+@kernel
 def tile_order(order: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Deal the order of a whole series out to its tiles, in O(n) and with no sort."""
     tile_of = np.empty(len(order), np.int32)
@@ -83,9 +91,7 @@ def add_tile_profiles(
 
     ``midranks`` gets each observation's midrank within its tile, scaled to (-1/2, 1/2).
     """
-    longest = 0
-    for tile in range(len(bounds) - 1):
-        longest = max(longest, bounds[tile + 1] - bounds[tile])
+    longest = longest_tile(bounds)
     ranks, cumulative = np.empty(longest, np.int32), np.empty(longest, np.int32)
     table = np.empty((longest, 2), np.int64)
     # Tiles of one length without ties share their table.

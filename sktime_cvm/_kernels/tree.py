@@ -9,10 +9,10 @@ level, with no branch to mispredict.
 
 import numpy as np
 
-from .intrinsics import LANE_BITS, add_to_lower_siblings
+from .intrinsics import LANE_BITS, climb
 from .jit import inlined, kernel
 
-TREE_LEAVES = 1 << 16
+TREE_LEAVES = 1 << 16  # `climb` must have the levels for them
 
 _CACHE_LINE = 64
 _SUM_BITS = 42
@@ -58,18 +58,9 @@ def insert(
 
     If ``packed``, the counts ride in the high bits of ``sums``.
     """
-    higher, higher_mass, slot = 0, 0, np.uint64(leaf)
-    entry = mass + (packed << _SUM_BITS)
-    while slot > np.uint64(1):
-        higher_mass += sums[slot]
-        add_to_lower_siblings(sums, slot, entry)
-        if not packed:
-            higher += counts[slot]
-            add_to_lower_siblings(counts, slot, np.int32(1))
-        slot >>= np.uint64(LANE_BITS)
     if packed:
-        higher, higher_mass = (
-            higher_mass >> _SUM_BITS,
-            higher_mass & (1 << _SUM_BITS) - 1,
-        )
+        both = climb(sums, leaf, mass + (1 << _SUM_BITS))
+        higher, higher_mass = both >> _SUM_BITS, both & (1 << _SUM_BITS) - 1
+    else:
+        higher, higher_mass = climb(counts, leaf, np.int32(1)), climb(sums, leaf, mass)
     return mass * higher - higher_mass
