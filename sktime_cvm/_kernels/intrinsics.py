@@ -45,7 +45,7 @@ def _add_to_lower_siblings(
 def climb(_: Any, heap: Any, leaf: Any, value: Any) -> Any:
     """Sum the slots from ``leaf`` to the root, adding ``value`` to their lower siblings.
 
-    Unrolled here, since LLVM keeps the loop and it takes a third longer.
+    Unrolled here, since LLVM would keep the slower loop.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -97,14 +97,6 @@ def wide_add(_: Any, total: Any, term: Any) -> Any:
         return builder.add(args[0], builder.zext(args[1], _I128))
 
     return _UINT128(_UINT128, types.int64), generate
-
-
-@intrinsic
-def low_word(_: Any, total: Any) -> Any:
-    """An accumulator modulo 2⁶⁴."""
-    return types.uint64(_UINT128), lambda _, builder, __, args: builder.trunc(
-        args[0], _I64
-    )
 
 
 @intrinsic

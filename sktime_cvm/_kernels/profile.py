@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from .intrinsics import low_word, prefetch, wide_add, wide_combine, wide_zero
+from .intrinsics import prefetch, wide_add, wide_combine, wide_zero
 from .jit import inlined, kernel
 from .tree import TREE_LEAVES, can_pack, clear, insert, new_tree
 
@@ -73,36 +73,81 @@ def add_profile(
 ) -> None:
     """Add W_n(c) to ``profile[c]`` for c = 1..n - 1, with a `new_tree` as work space."""
     n = len(ranks)
-    packed = can_pack(n, table[0, 0])
     # The exact numerator is at most M n⁴ / 16. If that fits a word, its terms may wrap.
-    if packed and table[0, 0] * (float(n) * n) ** 2 < 2.0**66:
-        _sweep(ranks, table, unit, counts, sums, profile, True, True)
+    fits = table[0, 0] * (float(n) * n) ** 2 < 2.0**66
+    if fits and 2 * n <= TREE_LEAVES and can_pack(n, table[0, 0]):
+        _narrow_sweep(ranks, table, unit, counts, sums, profile)
     else:
-        _sweep(ranks, table, unit, counts, sums, profile, packed, False)
+        _wide_sweep(ranks, table, unit, counts, sums, profile)
 
 
 @inlined
-def _sweep(
+def _border(mass: int, earlier: int, shortfall: int) -> int:
+    """What an observation adds to Σ_{i,j≤c} K: its row, its column and their corner.
+
+    Its *shortfall* is the sum of M_c - M_i over the earlier i of higher rank.
+    """
+    return mass + 2 * (mass * earlier - shortfall)
+
+
+@inlined
+def _is_plain(table: np.ndarray, n: int) -> bool:
+    """Whether there are no ties and no weights, so that M is n - 1 - rank."""
+    return len(table) == n and table[0, 0] == n - 1
+
+
+@kernel
+def _narrow_sweep(
     ranks: np.ndarray,
     table: np.ndarray,
     unit: float,
     counts: np.ndarray,
     sums: np.ndarray,
     profile: np.ndarray,
-    packed: bool,
-    narrow: bool,
 ) -> None:
-    """One pass in time order, keeping the three sums of K.
+    """One pass in time order, keeping the three sums of K modulo 2⁶⁴."""
+    n, whole = len(ranks), 0
+    if _is_plain(table, n):
+        whole = (n - 1) * n * (2 * n - 1) // 6
+    else:
+        for i in range(n):
+            whole += table[np.uint32(ranks[i]), 1]
+    leaves = clear(counts, sums, len(table) - 1)
+    # They wait in the half that so small a tree leaves free, to be divided in lanes.
+    numerators = sums[TREE_LEAVES:]
+    square, cross = np.uint64(0), np.uint64(0)  # cross is 2 n strip - c whole
+    for i in range(n - 1):
+        rank = np.uint32(ranks[i])
+        mass, row_sum = table[rank, 0], table[rank, 1]
+        shortfall = insert(counts, sums, leaves + rank, mass, True)
+        square += np.uint64(_border(mass, i, shortfall))
+        cross += np.uint64(2 * n * row_sum - whole)
+        numerators[i] = np.uint64(n * n) * square - np.uint64(i + 1) * cross
+    denominator = float(n) * n * unit
+    for i in range(n - 1):
+        c = float(np.int32(i + 1))
+        profile[i + 1] += numerators[i] / (denominator * (c * (n - c)))
 
-    Observation c adds c M_c to its row of the square, less its *shortfall*: the sum of
-    M_c - M_i over the earlier i of higher rank. Where the ranks are too many for a tree
-    that stays in the cache, the tree here only tells buckets of ranks apart, and the
-    shortfall inside each bucket is found beforehand.
+
+@kernel
+def _wide_sweep(
+    ranks: np.ndarray,
+    table: np.ndarray,
+    unit: float,
+    counts: np.ndarray,
+    sums: np.ndarray,
+    profile: np.ndarray,
+) -> None:
+    """The same pass with sums of 128 bits, for any length and weight.
+
+    Where the ranks are too many for a tree that stays in the cache, the tree here only
+    tells buckets of ranks apart, and the shortfall inside each is found beforehand.
     """
     n, top = len(ranks), len(table) - 1
-    shift = _BUCKET_BITS if not narrow and top >= TREE_LEAVES else 0
-    # Without ties or weights, a formula saves reading a table too large for the cache.
-    by_formula = shift > 0 and top == n - 1 and table[0, 0] == top
+    packed = can_pack(n, table[0, 0])
+    shift = _BUCKET_BITS if top >= TREE_LEAVES else 0
+    # A formula saves reading a table too large for the cache.
+    by_formula = shift > 0 and _is_plain(table, n)
     whole = wide_zero()
     if shift:
         cursors, inside = _by_bucket(ranks, top)
@@ -128,15 +173,9 @@ def _sweep(
             bucket = np.uint64(rank >> _BUCKET_BITS)
             shortfall += inside[np.uint64(cursors[bucket])]
             cursors[bucket] += 1
-        square = wide_add(square, mass + 2 * (mass * (c - 1) - shortfall))
+        square = wide_add(square, _border(mass, c - 1, shortfall))
         strip = wide_add(strip, row_sum)
-        if narrow:
-            wrapped = np.uint64(n * n) * low_word(square) + np.uint64(c) * (
-                np.uint64(c) * low_word(whole) - np.uint64(2 * n) * low_word(strip)
-            )
-            exact = float(np.int64(wrapped))
-        else:
-            exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
+        exact = wide_combine(n * n, square, 2 * n * c, strip, c * c, whole)
         profile[np.uint64(c)] += exact / (denominator * (c * (n - c)))
 
 

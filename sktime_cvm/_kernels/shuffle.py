@@ -126,13 +126,20 @@ def score_rank_orders(
     """Score resamples ``first``, ``first + 1``, ... by the columns' summed profiles."""
     n = len(rows)
     order, shuffled, profile = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n)
+    # A single column is shuffled itself, which saves looking it up by each order.
+    direct = len(ranks) == 1 and not plan.exhaustive
+    if direct:
+        for i in range(n):
+            order[i] = ranks[0, rows[i]]
+    source, target = (order, shuffled) if direct else (rows, order)
     for b in range(len(scores)):
-        draw_order(rows, plan, first + b, order)
+        draw_order(source, plan, first + b, target)
         for i in range(n):
             profile[i] = 0.0
         for column in range(len(ranks)):
-            for i in range(n):
-                shuffled[i] = ranks[column, np.uint32(order[i])]
+            if not direct:
+                for i in range(n):
+                    shuffled[i] = ranks[column, np.uint32(order[i])]
             table = tables[table_bounds[column] : table_bounds[column + 1]]
             add_profile(shuffled, table, units[column], counts, sums, profile)
         _summarise(profile, plan, scores[b])
