@@ -1,5 +1,6 @@
 site_name: sktime_cvm
 site_description: Distribution-free change point tests with calibrated p-values
+exclude_docs: "*.py*"
 theme:
   name: material
   font: false
@@ -20,6 +21,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/numpydoc_forms.py]
             filters: ["!^_", "!^get_test_params$"]
             heading_level: 3
             inherited_members: true
