@@ -29,6 +29,24 @@ def test_summary_says_what_happened(nile):
     assert "No change" in quiet and "median" not in quiet
 
 
+@pytest.mark.parametrize("test", [cvm_test, mean_test])
+@pytest.mark.parametrize(
+    "levels, shown",
+    [
+        ((1e9, 1e9 + 0.25), "1000000000 -> 1000000000.25"),
+        ((-0.1234567, -0.1234568), "-0.1234567 -> -0.1234568"),
+        ((1 / 3, 2 / 3), "0.333333 -> 0.666667"),
+    ],
+)
+def test_summary_tells_close_medians_apart(test, levels, shown):
+    assert f"{shown}\n" in test(np.repeat(levels, 30)).summary()
+
+
+def test_summary_names_categories():
+    grades = pd.Categorical([1.5] * 30 + ["high"] * 30, [1.5, "high"], ordered=True)
+    assert "1.5 -> high" in cvm_test(pd.Series(grades)).summary()
+
+
 def test_effect_is_scipys(nile):
     before, after = nile.iloc[:28], nile.iloc[28:]
     expected = [before.median(), after.median(), stats.iqr(before), stats.iqr(after)]

@@ -15,6 +15,7 @@ from .observations import Observations
 from .plots import plot_changes
 from .support import exported_from
 
+_DIGITS = 6
 _COLUMNS_IN_SUMMARY = 5
 _INTERVALS_KEPT = 8
 
@@ -239,10 +240,11 @@ class ChangePointResult:
         observations, facts = self._observations, []
         for column in self._leading_columns()[:_COLUMNS_IN_SUMMARY]:
             effect = column_effect(observations, column, 0, self._split, observations.n)
-            shown = {key: _text(value, "{:.6g}") for key, value in effect.items()}
+            medians = effect["median_before"], effect["median_after"]
+            spreads = effect["iqr_before"], effect["iqr_after"]
             own = [
-                ("median", f"{shown['median_before']} -> {shown['median_after']}"),
-                ("IQR", f"{shown['iqr_before']} -> {shown['iqr_after']}"),
+                ("median", _arrow(medians, _digits_to_tell_apart(*medians))),
+                ("IQR", _arrow(spreads, _DIGITS)),
                 ("P(later > earlier)", f"{effect['prob_increase']:.2f}"),
             ]
             if len(self._shares) == 1:
@@ -253,6 +255,19 @@ class ChangePointResult:
         if len(self._shares) > len(facts):
             facts.append(("...", "see effect() for all columns"))
         return facts
+
+
+def _digits_to_tell_apart(before: Any, after: Any) -> int:
+    """Enough significant digits to show a small step on a large offset."""
+    are_numbers = isinstance(before, float) and isinstance(after, float)
+    if not are_numbers or not 0 < abs(after - before) < np.inf:
+        return _DIGITS
+    shared = np.log10(max(abs(before), abs(after)) / abs(after - before))
+    return int(np.clip(shared + 3, _DIGITS, np.finfo(float).precision))
+
+
+def _arrow(values: tuple[Any, Any], digits: int) -> str:
+    return " -> ".join(_text(value, f"{{:.{digits}g}}") for value in values)
 
 
 def _text(value: Any, float_format: str = "{}") -> str:

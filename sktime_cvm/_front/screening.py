@@ -193,7 +193,8 @@ def _report(
     if doubtful > alpha * reject.sum():
         warn(
             f"{doubtful} of the {reject.sum()} rejected series are autocorrelated, so "
-            "their p-values are probably too small. Pass dependence='serial'.",
+            "their p-values are probably too small. Pass dependence='serial'. "
+            "Several changes in one series look the same; use CvMSegmenter for those.",
             AutocorrelationWarning,
         )
     at_floor = ~verdicts["asymptotic"] & (
