@@ -6,13 +6,13 @@ from typing import Any
 import griffe
 
 # griffe parses the strings in these as code, so they lose their quotes.
-CHOICES = re.compile(r'^(\w+) : ([^=\n]*")\}?(, default=.*|, optional)?$', re.M)
+CHOICES = re.compile(r'^(\w+) : \{?([^=\n]*")\}?(, default=.*|, optional)?$', re.M)
 # griffe gives every name on such a line the type and default of the first.
 SHARED_ENTRY = re.compile(r"^(\w+(?:, \w+)+)((?: : .*)?(?:\n    .*)+)", re.M)
 
 
 def spell_out(entry: re.Match) -> str:
-    return f"{entry[1]} : one of {entry[2].lstrip('{')}{entry[3] or ''}"
+    return f"{entry[1]} : one of {entry[2]}{entry[3] or ''}"
 
 
 def split(entry: re.Match) -> str:

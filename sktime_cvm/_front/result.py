@@ -267,10 +267,10 @@ def _digits_to_tell_apart(before: Any, after: Any) -> int:
 
 
 def _arrow(values: tuple[Any, Any], digits: int) -> str:
-    return " -> ".join(_text(value, f"{{:.{digits}g}}") for value in values)
+    return " -> ".join(_text(value, f".{digits}g") for value in values)
 
 
-def _text(value: Any, float_format: str = "{}") -> str:
+def _text(value: Any, float_format: str = "") -> str:
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
-    return float_format.format(value) if isinstance(value, float) else str(value)
+    return format(value, float_format) if isinstance(value, float) else str(value)

@@ -113,7 +113,7 @@ def _narrow_sweep(
         for i in range(n):
             whole += table[np.uint32(ranks[i]), 1]
     leaves = clear(counts, sums, len(table) - 1)
-    # They wait in the half that so small a tree leaves free, to be divided in lanes.
+    # A tree this small leaves half of `sums` free. Dividing later lets it vectorise.
     numerators = sums[TREE_LEAVES:]
     square, cross = np.uint64(0), np.uint64(0)  # cross is 2 n strip - c whole
     for i in range(n - 1):
