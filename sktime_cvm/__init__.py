@@ -1,16 +1,16 @@
 """Did this series change, where, and how sure can I be?"""
 
 from . import datasets, model_selection, power
-from ._front.estimators.cvm_detector import CvMChangePointDetector
-from ._front.estimators.features import CvMFeatures
-from ._front.estimators.mean_detector import MeanChangePointDetector
-from ._front.estimators.score import CvMScore
-from ._front.estimators.segmenter import CvMSegmenter
-from ._front.functions import cvm_profile, cvm_test, mean_test
-from ._front.limit import wbar_limit
-from ._front.result import ChangePointInterval, ChangePointResult
-from ._front.screening import screen
-from ._front.support import AutocorrelationWarning
+from ._base.warning_classes import AutocorrelationWarning
+from ._many_series.features import CvMFeatures
+from ._many_series.screening import screen
+from ._one_change.change_score import CvMScore
+from ._one_change.cvm_and_mean_tests import cvm_profile, cvm_test, mean_test
+from ._one_change.cvm_detector import CvMChangePointDetector
+from ._one_change.limit_distribution import wbar_limit
+from ._one_change.mean_detector import MeanChangePointDetector
+from ._one_change.result import ChangePointInterval, ChangePointResult
+from ._segmentation.segmenter import CvMSegmenter
 
 __version__ = "0.1.0"
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ._inference.batch import judge_rows
-from ._inference.checks import (
+from ._input.option_checks import (
     RandomState,
     check_choice,
     check_fraction,
@@ -16,9 +15,10 @@ from ._inference.checks import (
     draw_seed,
     is_real,
 )
-from ._inference.options import Options
-from ._inference.power_theory import GRID, power_curve
 from ._kernels.profile import MAX_OBSERVATIONS
+from ._one_change.batch import judge_rows
+from ._one_change.options import Options
+from ._one_change.power_theory import GRID, power_curve
 
 __all__ = ["PowerEstimate", "asymptotic_power", "normal_power", "power", "sample_size"]
 

@@ -1,6 +1,5 @@
 """The package in other processes and poorer surroundings."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -61,11 +60,7 @@ def test_without_extras_and_with_nowhere_to_cache(tmp_path):
         blocked.touch()
     code = """
 import sys
-class Absent:
-    def find_spec(self, name, *_):
-        if name.partition(".")[0] in ("matplotlib", "dask", "distributed"):
-            raise ModuleNotFoundError(name)
-sys.meta_path.insert(0, Absent())
+sys.modules.update(dict.fromkeys(["matplotlib", "dask", "distributed"]))
 import sktime_cvm
 nile = sktime_cvm.datasets.load_nile()
 result = sktime_cvm.cvm_test(nile)
@@ -94,14 +89,3 @@ print(sum(add_profile.stats.cache_misses.values()))
 """
     sktime_cvm.cvm_profile([1, 3, 2])
     assert run(code, tmp_path) == ["0"]
-
-
-def test_imports_point_only_to_lower_layers():
-    layers = ["_kernels", "_laws", "_inference", "_front"]
-    for depth, layer in enumerate(layers[:-1]):
-        banned = {*layers[depth + 1 :], "pandas", "sktime", "sklearn"}
-        for path in (PACKAGE / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    name = getattr(node, "module", None) or node.names[0].name
-                    assert name.partition(".")[0] not in banned, path

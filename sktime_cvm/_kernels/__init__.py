@@ -1,1 +1,1 @@
-"""Layer 1: compiled loops. Arrays in, arrays out; no pandas, no validation."""
+"""Compiled loops that several jobs use. Arrays in, arrays out, no validation."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .intrinsics import scale_down
 from .jit import kernel
-from .mean import fill_mean_profile
+from .mean_profile import fill_mean_profile
 from .profile import add_profile, maximum
 
 # Columns of the scores: the profile's mean, its maximum, and its value at `split`.

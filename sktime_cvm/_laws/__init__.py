@@ -1,1 +1,1 @@
-"""Layer 2: null laws. Each gives the p-value of w and the critical value at alpha."""
+"""Null laws. Each gives the p-value of w and the critical value at alpha."""

@@ -1,0 +1,1 @@
+"""What every job needs of sktime, scikit-learn and matplotlib."""

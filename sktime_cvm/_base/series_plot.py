@@ -1,0 +1,146 @@
+"""The picture of a series and its changes, above a profile."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._input.observations import Observations
+from .extras import import_extra
+
+_MOST_PANELS = 4
+_MOST_POINTS = 20_000
+_CHANGE, _LEVEL = "tab:red", "black"
+
+
+def _time_axis(index: pd.Index) -> np.ndarray | None:
+    """The index as something matplotlib can place, or None for mere names."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.to_datetime(index, utc=True)
+    if isinstance(index, pd.DatetimeIndex):
+        return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):
+        return index.total_seconds().to_numpy()
+    return index.to_numpy(dtype=float) if index.dtype.kind in "iuf" else None
+
+
+def _label_time_axis(axes: Any, observations: Observations, placed: bool) -> None:
+    from matplotlib import dates, ticker
+
+    index = observations.index
+    name = index.name or ("" if observations.has_labels else "position")
+    if not placed:
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_formatter(
+            lambda at, _: str(index[int(at)]) if 0 <= at < len(index) else ""
+        )
+    elif isinstance(index, pd.TimedeltaIndex):
+        name = f"{name} (seconds)".strip()
+    elif index.dtype.kind not in "iuf":
+        zone = getattr(index, "tz", None)
+        locator = dates.AutoDateLocator(tz=zone)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+    axes.set_xlabel(str(name))
+
+
+def _envelope(values: np.ndarray) -> np.ndarray:
+    """Rows that draw as the whole series would: the extremes of short stretches."""
+    if len(values) <= _MOST_POINTS:
+        return np.arange(len(values))
+    width = 2 * len(values) // _MOST_POINTS
+    starts = np.arange(0, len(values) - width + 1, width)
+    blocks = values[: starts[-1] + width].reshape(-1, width)
+    tail = np.arange(starts[-1] + width, len(values))
+    return np.unique([*starts + blocks.argmin(1), *starts + blocks.argmax(1), *tail])
+
+
+def _draw_column(
+    axes: Any,
+    observations: Observations,
+    column: int,
+    times: np.ndarray,
+    splits: list[int],
+) -> None:
+    values = observations.columns[column].astype(float)
+    coded_as, name = observations.coded_as[column], observations.names[column]
+    label = "value" if name == 0 and len(observations.names) == 1 else str(name)
+    if isinstance(coded_as, pd.CategoricalDtype):
+        axes.set_yticks(range(len(coded_as.categories)), map(str, coded_as.categories))
+    elif coded_as is not None:
+        values *= np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+        label += " (seconds)"
+    rows = _envelope(values)
+    axes.plot(times[rows], values[rows], linewidth=0.9)
+    for start, stop in pairwise([0, *splits, len(values)]):
+        quartiles = np.quantile(values[start:stop], [0.25, 0.5, 0.75], method="nearest")
+        span = times[[start, stop - 1]]
+        axes.plot(span, quartiles[[1, 1]], color=_LEVEL, label="median")
+        axes.fill_between(
+            span, quartiles[0], quartiles[2], color=_LEVEL, alpha=0.1, lw=0, label="IQR"
+        )
+    axes.set_ylabel(label)
+
+
+def plot_changes(
+    observations: Observations,
+    changes: Sequence[tuple[int, ...]],
+    profile: np.ndarray,
+    *,
+    title: str,
+    profile_name: str,
+    column_order: Sequence[int],
+    threshold: float | None = None,
+) -> Any:
+    """Draw ``changes``, each a usable row and the input positions of its interval."""
+    pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
+    placed = _time_axis(observations.index)
+    times = np.arange(len(profile)) if placed is None else placed
+    columns = column_order[:_MOST_PANELS]
+    figure, panels = pyplot.subplots(
+        len(columns) + 1,
+        sharex=True,
+        figsize=(9, 3.4 + 1.6 * len(columns)),
+        height_ratios=[3] * len(columns) + [2],
+        layout="constrained",
+    )
+    usable_times = times[observations.position(slice(None))]
+    splits = [change[0] for change in changes]
+    for axes, column in zip(panels, columns, strict=False):
+        _draw_column(axes, observations, column, usable_times, splits)
+
+    rows = _envelope(profile)
+    panels[-1].plot(times[rows], profile[rows], color="tab:green")
+    panels[-1].set_ylabel(profile_name)
+    if threshold is not None and math.isfinite(threshold):
+        panels[-1].axhline(
+            threshold, color="gray", linestyle=":", label="critical value"
+        )
+    for axes in panels:
+        for split, low, high in changes:
+            axes.axvline(usable_times[split], color=_CHANGE, label="change")
+            axes.axvspan(
+                *times[[low, high]],
+                color=_CHANGE,
+                alpha=0.15,
+                lw=0,
+                label="95% interval",
+            )
+    _label_time_axis(panels[-1], observations, placed is not None)
+    if len(column_order) > len(columns):
+        title += f"\n{len(columns)} of {len(column_order)} columns shown"
+    panels[0].set_title(title, fontsize="medium")
+    entries = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=5, frameon=False
+    )
+    return figure

@@ -1,1 +1,0 @@
-"""Layer 4: input handling, public functions, estimators and plots."""

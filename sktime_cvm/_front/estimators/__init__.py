@@ -1,1 +1,0 @@
-"""Thin sktime estimators over the layers below."""

@@ -1,1 +1,0 @@
-"""Scoring predictions against labels, and choosing options by those scores."""

@@ -1,1 +1,0 @@
-"""Layer 3: tests, localisation, segmentation and power, on clean arrays."""

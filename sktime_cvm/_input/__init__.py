@@ -1,0 +1,1 @@
+"""The one way in: containers to clean columns, and checks of options."""

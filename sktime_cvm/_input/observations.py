@@ -1,0 +1,224 @@
+"""The one place where a user's series is read and checked."""
+
+from collections.abc import Iterator, Mapping, Set
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._kernels.profile import MAX_OBSERVATIONS
+from .caller_warning import warn
+from .columns import Column, read_column
+from .time_index import check_time_order
+
+_PANEL = (
+    "{} is a panel of several series, and this takes one. Use sktime_cvm.screen to "
+    "test each of them, or select one."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The usable rows of a series, and the way back to the rows of the input.
+
+    The columns may be views of the caller's data; store only `copied` ones.
+    """
+
+    columns: list[np.ndarray]
+    names: list[Any]
+    coded_as: list[Any]
+    index: pd.Index
+    has_labels: bool  # False if the index is only the positions
+    kept: np.ndarray | None  # positions of the usable rows, if some are missing
+
+    @property
+    def n(self) -> int:
+        return len(self.columns[0])
+
+    @property
+    def usable_index(self) -> pd.Index:
+        return self.index if self.kept is None else self.index[self.kept]
+
+    def position(self, row: Any) -> Any:
+        """The input position of a usable row, or of an array of them."""
+        return row if self.kept is None else self.kept[row]
+
+    def position_range(self, low: int, high: int) -> tuple[int, int]:
+        """The input positions where a change before a row in low..high may lie.
+
+        That includes the skipped rows just before ``low``.
+        """
+        return int(self.position(low - 1)) + 1, int(self.position(high))
+
+    def labels(self, positions: Any) -> list[Any]:
+        """The index labels at input positions, as plain Python or pandas scalars."""
+        return self.index.take(positions).tolist()
+
+    def on_input_rows(self, profile: np.ndarray) -> np.ndarray:
+        """A profile with the input's length: a skipped row repeats the row before it."""
+        if self.kept is None:
+            return profile
+        repeats = np.diff(self.kept[1:], prepend=0, append=len(self.index))
+        return np.repeat(profile, repeats)
+
+    def copied(self) -> "Observations":
+        return replace(self, columns=[column.copy() for column in self.columns])
+
+
+def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
+    """Check one series of one or more variables, and bring it into a single form."""
+    raw, names, index = _split_columns(x)
+    rows = len(raw[0])
+    if rows > MAX_OBSERVATIONS:
+        raise ValueError(
+            f"The series has {rows:,} rows, and at most {MAX_OBSERVATIONS:,} are "
+            "supported. Aggregate it, or test it in parts."
+        )
+    if rows < at_least:
+        advice = " Rows are time points: transpose it." if len(raw) > 1 else ""
+        raise ValueError(
+            f"Too few observations: need at least {at_least}; got {rows}.{advice}"
+        )
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(
+            _PANEL.format("Data with a MultiIndex")
+            + " If the levels only spell out the time, use reset_index(drop=True)."
+        )
+    if index is not None:
+        check_time_order(index)
+    named = len(raw) > 1 or isinstance(x, pd.DataFrame)
+    columns = [
+        read_column(data, name if named else None)
+        for data, name in zip(raw, names, strict=True)
+    ]
+    values, kept = _complete_rows(columns, names, nan_policy, at_least)
+    if len(values) > 1:
+        for name, column in zip(names, values, strict=True):
+            _warn_if_counter(column, name)
+    return Observations(
+        values,
+        names,
+        [column.coded_as for column in columns],
+        pd.RangeIndex(rows) if index is None else index,
+        index is not None,
+        kept,
+    )
+
+
+def _unwrap(data: pd.Series | pd.Index) -> Any:
+    return data.to_numpy() if isinstance(data.dtype, np.dtype) else data.array
+
+
+def _split_columns(x: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
+    if isinstance(x, pd.Series):
+        return [_unwrap(x)], [0 if x.name is None else x.name], x.index
+    if isinstance(x, pd.Index):
+        x = _unwrap(x)
+    if isinstance(x, pd.api.extensions.ExtensionArray):
+        return [x], [0], None
+    if not isinstance(x, pd.DataFrame):
+        x = as_array(x)
+        if x.ndim > 2:
+            raise ValueError(_PANEL.format(f"An array of shape {x.shape}"))
+        if x.ndim == 1:
+            return [x], [0], None
+    if x.shape[1] == 0:
+        raise ValueError("The series has no columns. Pass at least one.")
+    if isinstance(x, pd.DataFrame):
+        return [_unwrap(column) for _, column in x.items()], list(x.columns), x.index
+    return list(x.T), list(range(x.shape[1])), None
+
+
+def as_array(x: Any) -> np.ndarray:
+    """Any sequence as an array of one or more dimensions, with no value rounded."""
+    if isinstance(x, np.ma.MaskedArray):
+        return x
+    if isinstance(x, Mapping):
+        raise TypeError(
+            "Got a dict. Pass pd.Series(x) or pd.DataFrame(x) for one series, or use "
+            "sktime_cvm.screen to test each of its values."
+        )
+    if hasattr(x, "tocsr"):
+        raise TypeError("Got a sparse matrix. Pass x.toarray().")
+    is_list = isinstance(x, list | tuple)
+    if is_list and len(x) and isinstance(x[0], pd.DataFrame | pd.Series):
+        raise ValueError(_PANEL.format("A list of pandas objects"))
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise ValueError(_PANEL.format("A list of unequal lists")) from error
+    if array.ndim == 0 or isinstance(x, Set | Iterator):
+        raise TypeError(
+            "Expected a series in time order, as a list, array, Series or DataFrame; "
+            f"got {type(x).__name__}."
+        )
+    # NumPy makes mixed lists uniform, by rounding large integers or by making text.
+    if is_list and (
+        array.dtype.kind == "U"
+        or (array.dtype.kind == "f" and (abs(array) >= 2**53).any())
+    ):
+        return np.array(x, dtype=object)
+    return array
+
+
+def _complete_rows(
+    columns: list[Column], names: list[Any], nan_policy: str, at_least: int
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    masks = [column.missing for column in columns if column.missing is not None]
+    if not masks:
+        return [column.values for column in columns], None
+    incomplete = np.any(masks, axis=0)
+    counts = [0 if c.missing is None else int(c.missing.sum()) for c in columns]
+    where = ""
+    if len(columns) > 1:
+        where = f" (most in column {names[int(np.argmax(counts))]!r})"
+    if nan_policy == "raise":
+        raise ValueError(
+            f"The series has {sum(counts)} missing value{'s' * (sum(counts) > 1)}{where}, "
+            f"the first at position {int(incomplete.argmax())}. Pass nan_policy='omit' "
+            "to skip them, or fill them in."
+        )
+    kept = np.flatnonzero(~incomplete)
+    if len(kept) < at_least:
+        raise ValueError(
+            f"Too few observations: need at least {at_least}; got {len(kept)} after "
+            f"skipping the rows with missing values{where}. Fill them in, or drop "
+            "empty columns."
+        )
+    values = [
+        c.values[kept if c.missing is None else ~incomplete[~c.missing]]
+        for c in columns
+    ]
+    return values, kept
+
+
+def _warn_if_counter(values: np.ndarray, name: Any) -> None:
+    head = values[:32]  # settles nearly every column without a full pass
+    if (head[1:] < head[:-1]).any() or (values[1:] < values[:-1]).any():
+        return
+    levels = values[np.append(True, values[1:] != values[:-1])]
+    if len(levels) >= 8 or (len(levels) >= 3 and _is_count(levels)):
+        warn(
+            f"Column {name!r} only counts up, like a year or a row number, and will be "
+            f"reported as a change. If it labels the rows, use set_index({name!r}) or "
+            "drop it."
+        )
+
+
+def _is_count(levels: np.ndarray) -> bool:
+    return bool((levels[1:] == levels[:-1] + 1).all())
+
+
+def column_order(names: list[Any], expected: list[Any]) -> list[int]:
+    """Where each ``expected`` column is among ``names``. Unnamed ones go by position."""
+    positions = list(range(len(expected)))
+    if len(names) == len(expected) and (
+        len(names) == 1 or expected in (names, positions)
+    ):
+        return positions
+    if len(names) != len(expected) or set(names) != set(expected):
+        raise ValueError(
+            f"Expected the columns {expected}; got {names}. Pass the same ones."
+        )
+    return [names.index(name) for name in expected]

@@ -1,0 +1,1 @@
+"""One test on each of many series: screening and features."""

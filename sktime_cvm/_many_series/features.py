@@ -1,0 +1,129 @@
+"""The test's outcome as features for time series classification and regression."""
+
+from typing import Any, Self
+
+import pandas as pd
+from sktime.transformations.base import BaseTransformer
+
+from .._base.public_path import exported_from
+from .._input.observations import column_order
+from .._input.option_checks import RandomState, draw_seed
+from .._one_change.calibration import calibrate
+from .._one_change.decision import scan
+from .._one_change.effect_size import probability_of_increase
+from .._one_change.options import Options
+from .._one_change.outcome import read_for_test
+from .._one_change.samples import RankSample
+
+_FEATURES = ("w_mean", "w_max", "log_pvalue", "location", "prob_increase")
+
+
+@exported_from("sktime_cvm")
+class CvMFeatures(BaseTransformer):
+    """Turn each series into five numbers that describe its clearest change.
+
+    They are ``w_mean`` and ``w_max``, the two statistics; ``log_pvalue``, the natural
+    logarithm of the p-value of ``w_mean``, which never underflows; ``location``, the
+    change point over the length; and ``prob_increase``, the chance that a later value
+    exceeds an earlier one. Several variables give five each, named
+    ``variable__feature``.
+
+    Parameters
+    ----------
+    calibration, n_resamples, min_size, weight, dependence, nan_policy, random_state
+        As in `CvMChangePointDetector`.
+
+    Examples
+    --------
+    >>> from sktime_cvm import CvMFeatures
+    >>> from sktime_cvm.datasets import load_nile
+    >>> CvMFeatures().fit_transform(load_nile()).round(2)
+       w_mean  w_max  log_pvalue  location  prob_increase
+    0     1.3   4.03      -13.47      0.28            0.1
+    """
+
+    _tags = {
+        "authors": "sktime_cvm developers",
+        "maintainers": "sktime_cvm developers",
+        "scitype:transform-input": "Series",
+        "scitype:transform-output": "Primitives",
+        "scitype:instancewise": True,
+        "X_inner_mtype": ["pd.DataFrame", "df-list"],
+        "y_inner_mtype": "None",
+        "fit_is_empty": True,
+        "capability:multivariate": True,
+        "capability:unequal_length": True,
+        "capability:unequal_length:removes": True,
+        "capability:missing_values": True,
+        "capability:categorical_in_X": False,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    def __init__(
+        self,
+        calibration: str = "auto",
+        n_resamples: int = 9999,
+        min_size: int = 1,
+        weight: str = "uniform",
+        dependence: str = "independent",
+        nan_policy: str = "raise",
+        random_state: RandomState = 0,
+    ) -> None:
+        self.calibration = calibration
+        self.n_resamples = n_resamples
+        self.min_size = min_size
+        self.weight = weight
+        self.dependence = dependence
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        super().__init__()
+
+    def reset(self) -> Self:
+        """Reset to the unfitted state, as sktime's `fit` does first."""
+        # scikit-learn's Pipeline lends its steps this attribute, and needs it back.
+        lent = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
+        super().reset()
+        self.__dict__.update(lent)
+        return self
+
+    def _transform(
+        self, X: pd.DataFrame | list[pd.DataFrame], y: Any = None
+    ) -> pd.DataFrame:
+        params = self.get_params()
+        options = Options(seed=draw_seed(params.pop("random_state")), **params)
+        instances = X if isinstance(X, list) else [X]
+        variables = list(instances[0].columns)
+        rows = [
+            [
+                value
+                for j in column_order(list(frame.columns), variables)
+                for value in _features(frame.iloc[:, j], options)
+            ]
+            for frame in instances
+        ]
+        prefixes = [f"{name}__" for name in variables] if len(variables) > 1 else [""]
+        return pd.DataFrame(
+            rows, columns=[p + name for p in prefixes for name in _FEATURES]
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's estimator checks."""
+        return [
+            {"n_resamples": 99},
+            {"calibration": "asymptotic", "weight": "anderson-darling"},
+        ]
+
+
+def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
+    observations = read_for_test(x, options)
+    sample = RankSample.of(observations.columns, options.weight, options.n_jobs)
+    profile, split, statistic, _ = scan(sample, options)
+    return (
+        statistic,
+        profile[split],
+        float(calibrate(sample, split, options, {}).law.log_pvalues(statistic)),
+        observations.position(split) / len(x),
+        probability_of_increase(sample.series[0], sample.cumulative[0], split),
+    )

@@ -1,0 +1,225 @@
+"""Test many series at once, with control of false discoveries."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._base.warning_classes import AutocorrelationWarning
+from .._input.caller_warning import warn
+from .._input.collection import Collection, read_collection
+from .._input.observations import Observations
+from .._input.option_checks import RandomState, check_choice, draw_seed
+from .._kernels.profile import MAX_OBSERVATIONS
+from .._one_change.batch import VERDICT, judge_rows, judge_series
+from .._one_change.options import Options
+from .._one_change.outcome import read_for_test
+from .backends import run_on_backend
+
+_VALUES_PER_JOB = 250_000
+_SERIES_PER_SLOW_JOB = 100
+
+
+class _Part(NamedTuple):
+    """The outcome of one job. A verdict's split is a position in the input."""
+
+    verdicts: np.ndarray
+    lengths: np.ndarray  # 0 for a series that could not be tested
+    labels: np.ndarray
+    errors: np.ndarray
+
+
+def screen(
+    X: Any,
+    *,
+    alpha: float = 0.05,
+    fdr_method: str = "bh",
+    statistic: str = "mean",
+    calibration: str = "auto",
+    n_resamples: int = 9999,
+    min_size: int = 1,
+    weight: str = "uniform",
+    dependence: str = "independent",
+    nan_policy: str = "raise",
+    random_state: RandomState = 0,
+    n_jobs: int | None = -1,
+    backend: str | None = None,
+    backend_params: dict[str, Any] | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Run `cvm_test` on every series, and control the false discovery rate.
+
+    Options not listed here are those of `CvMChangePointDetector`.
+
+    Parameters
+    ----------
+    X : DataFrame, array, dict, list, or sktime panel or hierarchy
+        A wide frame or 2-D array holds one series a column. A dict or list holds one an
+        item. The variables of one panel instance are tested together.
+    alpha : float, default=0.05
+        The expected share of false findings among the series that are rejected.
+    fdr_method : {"bh", "by"}, default="bh"
+        Benjamini-Hochberg, or Benjamini-Yekutieli for any dependence between series.
+    backend : {"loky", "multiprocessing", "threading", "joblib", "dask"}, optional
+        Where to run. The default is threads, or what `joblib.parallel_config` has set.
+        ``"dask"`` uses the current Dask client, if there is one.
+    backend_params : dict, optional
+        Passed to `joblib.Parallel` or `dask.compute`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a series: ``n`` (observations used), ``change_point``, ``change_label``,
+        ``statistic``, ``pvalue``, ``qvalue``, ``reject`` (``qvalue <= alpha``),
+        ``calibration`` and ``error``. A series that cannot be tested has the reason in
+        ``error``, is not rejected, and does not count towards the others' q-values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_cvm import screen
+    >>> X = np.random.default_rng(0).normal(size=(200, 50))
+    >>> X[120:, 7] += 3
+    >>> screen(X).query("reject")[["change_point"]]  # doctest: +NORMALIZE_WHITESPACE
+            change_point
+    series
+    7                120
+    """
+    check_choice("fdr_method", fdr_method, ("bh", "by"))
+    options = Options(
+        statistic=statistic,
+        calibration=calibration,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        min_size=min_size,
+        weight=weight,
+        dependence=dependence,
+        nan_policy=nan_policy,
+        seed=draw_seed(random_state),
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    collection = read_collection(X)
+    parts = run_on_backend(
+        _screen_part,
+        _jobs(collection, options),
+        backend,
+        backend_params,
+        n_jobs,
+        "Screening" if verbose else None,
+    )
+    whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
+    return _report(whole, collection.names, options, fdr_method)
+
+
+def _jobs(collection: Collection, options: Options) -> list[tuple]:
+    """The division depends on the data alone, so every backend gives the same bits."""
+    series, step = collection.series, _SERIES_PER_SLOW_JOB
+    if isinstance(series, np.ndarray) and options.dependence == "independent":
+        step = len(series)
+    if isinstance(series, np.ndarray):
+        average = series.shape[1]
+    else:
+        average = sum(getattr(item, "size", 1) for item in series) // len(series)
+    step = max(min(step, _VALUES_PER_JOB // max(average, 1)), 1)
+    n_jobs = options.n_jobs if step >= len(series) else 1
+    options = replace(options, n_jobs=n_jobs, verbose=False)
+    return [
+        (series[first : first + step], collection.times, options)
+        for first in range(0, len(series), step)
+    ]
+
+
+def _screen_part(
+    series: Sequence[Any] | np.ndarray, index: pd.Index | None, options: Options
+) -> _Part:
+    count = len(series)
+    part = _Part(
+        np.zeros(count, VERDICT), np.zeros(count, int), *np.full((2, count), None)
+    )
+    unread = np.ones(count, bool)
+    if isinstance(series, np.ndarray) and index is not None:
+        if options.shortest <= len(index) <= MAX_OBSERVATIONS:
+            unread = np.isnan(series).any(axis=1)
+        if not unread.all():
+            complete = series[~unread] if unread.any() else series
+            part.verdicts[~unread] = verdicts = judge_rows(complete, options)
+            part.lengths[~unread] = len(index)
+            part.labels[~unread] = index.take(verdicts["split"]).to_numpy(object)
+
+    read: dict[int, Observations] = {}
+    for row in np.flatnonzero(unread).tolist():
+        x = series[row] if index is None else pd.Series(series[row], index)
+        try:
+            read[row] = read_for_test(x, options)
+        except (TypeError, ValueError) as error:
+            part.errors[row] = str(error)
+    _judge_together(read, options, part.verdicts)
+    for row, observations in read.items():
+        position = observations.position(part.verdicts["split"][row])
+        part.verdicts["split"][row], part.lengths[row] = position, observations.n
+        part.labels[row] = observations.labels([position])[0]
+    return part
+
+
+def _judge_together(
+    read: dict[int, Observations], options: Options, verdicts: np.ndarray
+) -> None:
+    batches = defaultdict(list)
+    for row, observations in read.items():
+        if len(observations.columns) == 1:
+            batches[observations.n, observations.columns[0].dtype].append(row)
+        else:
+            verdicts[row] = judge_series(observations.columns, options)
+    for rows in batches.values():
+        matrix = np.stack([read[row].columns[0] for row in rows])
+        verdicts[rows] = judge_rows(matrix, options)
+
+
+def _report(
+    whole: _Part, names: pd.Index, options: Options, fdr_method: str
+) -> pd.DataFrame:
+    verdicts, tested, alpha = whole.verdicts, whole.lengths > 0, options.alpha
+    qvalues = np.full(len(names), np.nan)
+    qvalues[tested] = stats.false_discovery_control(
+        verdicts["pvalue"][tested], method=fdr_method
+    )
+    reject = qvalues <= alpha
+    doubtful = int(np.sum(reject & verdicts["autocorrelated"]))
+    # A few are expected by chance, and would not spoil the false discovery rate.
+    if doubtful > alpha * reject.sum():
+        warn(
+            f"{doubtful} of the {reject.sum()} rejected series are autocorrelated, so "
+            "their p-values are probably too small. Pass dependence='serial'. "
+            "Several changes in one series look the same; use CvMSegmenter for those.",
+            AutocorrelationWarning,
+        )
+    at_floor = ~verdicts["asymptotic"] & (
+        verdicts["pvalue"] <= 1 / (options.n_resamples + 1)
+    )
+    held_back = int(np.sum(tested & at_floor & ~reject))
+    if held_back:
+        warn(
+            f"{held_back} series got the smallest p-value that {options.n_resamples} "
+            f"resamples allow, which is too large to reject among {tested.sum()}. Raise "
+            f"n_resamples to {int(tested.sum() / alpha)}, or use calibration='asymptotic'."
+        )
+    methods = np.array(["bootstrap", "asymptotic", None], dtype=object)
+    return pd.DataFrame(
+        {
+            "n": whole.lengths,
+            "change_point": pd.arrays.IntegerArray(verdicts["split"].copy(), ~tested),
+            "change_label": pd.array(whole.labels),
+            "statistic": np.where(tested, verdicts["statistic"], np.nan),
+            "pvalue": np.where(tested, verdicts["pvalue"], np.nan),
+            "qvalue": qvalues,
+            "reject": reject,
+            "calibration": methods[np.where(tested, verdicts["asymptotic"], 2)],
+            "error": whole.errors,
+        },
+        index=names,
+    )

@@ -1,0 +1,1 @@
+"""The paper: one change, its test, calibration, interval, result and detectors."""

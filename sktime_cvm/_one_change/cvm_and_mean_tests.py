@@ -1,0 +1,163 @@
+"""The tests as plain functions."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input.option_checks import RandomState, draw_seed
+from .decision import scan
+from .options import Options, check_sigma
+from .outcome import read_for_test, run_test
+from .result import ChangePointResult
+from .samples import make_sample
+
+
+def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
+    """The profile of ``x`` with no calibration, and the index that it lies on."""
+    observations = read_for_test(x, options)
+    profile = scan(make_sample(observations.columns, options), options).profile
+    return observations.on_input_rows(profile), observations.index
+
+
+def cvm_profile(
+    x: Any, *, weight: str = "uniform", nan_policy: str = "raise"
+) -> np.ndarray:
+    """The two-sample Cramér-von Mises statistic at every split, in O(n log n).
+
+    With F and G the empirical distribution functions of ``x[:c]`` and ``x[c:]``, and H
+    that of all of ``x``, row c holds ``c (n - c) / n * ∫ (F - G)² dH``.
+
+    Parameters
+    ----------
+    x : list, array, Series or DataFrame
+        The series, oldest first. The profiles of several columns are summed.
+    weight, nan_policy
+        As in `CvMChangePointDetector`.
+
+    Returns
+    -------
+    numpy.ndarray
+        As long as ``x``. Row 0 holds 0, and the argmax is the best split.
+
+    Examples
+    --------
+    >>> from sktime_cvm import cvm_profile
+    >>> cvm_profile([1, 2, 1, 8, 9, 8]).round(3)
+    array([0.   , 0.239, 0.181, 0.528, 0.347, 0.106])
+    """
+    return profile_on_input_rows(x, Options(weight=weight, nan_policy=nan_policy))[0]
+
+
+def cvm_test(
+    x: Any,
+    *,
+    statistic: str = "mean",
+    calibration: str = "auto",
+    alpha: float = 0.05,
+    n_resamples: int = 9999,
+    min_size: int = 1,
+    weight: str = "uniform",
+    dependence: str = "independent",
+    nan_policy: str = "raise",
+    random_state: RandomState = 0,
+    n_jobs: int | None = -1,
+    verbose: bool = False,
+) -> ChangePointResult:
+    """Test whether the distribution of a series changed, and find where.
+
+    The statistic is the mean, or the maximum, of `cvm_profile` over all splits. The
+    options are those of `CvMChangePointDetector`.
+
+    Parameters
+    ----------
+    x : list, array, Series or DataFrame
+        The series, oldest first, with one column a variable.
+
+    Returns
+    -------
+    ChangePointResult
+
+    References
+    ----------
+    R. Erlemann, R. Lockhart and R. Yao, "Cramér-von Mises tests for change points".
+
+    Examples
+    --------
+    >>> from sktime_cvm import cvm_test
+    >>> from sktime_cvm.datasets import load_nile
+    >>> result = cvm_test(load_nile())
+    >>> result.reject, result.change_point, result.change_label
+    (True, 28, 1899)
+    >>> round(result.statistic, 6)
+    1.295993
+    """
+    options = Options(
+        statistic=statistic,
+        calibration=calibration,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        min_size=min_size,
+        weight=weight,
+        dependence=dependence,
+        nan_policy=nan_policy,
+        seed=draw_seed(random_state),
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    return run_test(read_for_test(x, options), options).result()
+
+
+def mean_test(
+    x: Any,
+    *,
+    sigma: float | str = "difference",
+    statistic: str = "mean",
+    calibration: str = "auto",
+    alpha: float = 0.05,
+    n_resamples: int = 9999,
+    min_size: int = 1,
+    dependence: str = "independent",
+    nan_policy: str = "raise",
+    random_state: RandomState = 0,
+    n_jobs: int | None = -1,
+    verbose: bool = False,
+) -> ChangePointResult:
+    """Test whether the mean of a series changed, and find where, in O(n).
+
+    The profile is the squared two-sample statistic
+    ``T_c² = c (n - c) / n * (mean(x[:c]) - mean(x[c:]))² / sigma²``. Its mean over all
+    splits tends to the Anderson-Darling law. The options are those of
+    `MeanChangePointDetector`.
+
+    Parameters
+    ----------
+    x : list, array, Series or one-column DataFrame
+        The series, oldest first.
+
+    Returns
+    -------
+    ChangePointResult
+
+    Examples
+    --------
+    >>> from sktime_cvm import mean_test
+    >>> from sktime_cvm.datasets import load_nile
+    >>> result = mean_test(load_nile())
+    >>> result.reject, result.change_label
+    (True, 1899)
+    """
+    check_sigma(sigma)
+    options = Options(
+        sigma=sigma,
+        statistic=statistic,
+        calibration=calibration,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        min_size=min_size,
+        dependence=dependence,
+        nan_policy=nan_policy,
+        seed=draw_seed(random_state),
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    return run_test(read_for_test(x, options), options).result()

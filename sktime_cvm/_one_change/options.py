@@ -1,0 +1,85 @@
+"""The options of a single-change test, checked once."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._input.option_checks import (
+    check_choice,
+    check_fraction,
+    check_integer,
+    check_n_jobs,
+    is_integer,
+    is_real,
+)
+from .._laws.long_run import MIN_SERIAL_LENGTH
+
+WEIGHTS = ("uniform", "anderson-darling")
+NAN_POLICIES = ("raise", "omit")
+
+
+def check_sigma(sigma: Any) -> None:
+    named = isinstance(sigma, str) and sigma in ("difference", "sample")
+    if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
+        raise ValueError(
+            f"sigma must be a positive number, 'difference' or 'sample'; got {sigma!r}."
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `CvMChangePointDetector`. A ``sigma`` selects the test for the mean."""
+
+    statistic: str = "mean"
+    calibration: str = "auto"
+    alpha: float = 0.05
+    n_resamples: int = 9999
+    min_size: int = 1
+    weight: str = "uniform"
+    sigma: float | str | None = None
+    dependence: str = "independent"
+    nan_policy: str = "raise"
+    seed: int = 0
+    n_jobs: int | None = -1
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("statistic", self.statistic, ("mean", "max"))
+        check_choice(
+            "calibration", self.calibration, ("auto", "asymptotic", "bootstrap")
+        )
+        check_fraction("alpha", self.alpha)
+        check_integer("n_resamples", self.n_resamples)
+        check_integer("min_size", self.min_size)
+        check_choice("weight", self.weight, WEIGHTS)
+        check_choice("dependence", self.dependence, ("independent", "serial"))
+        check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        check_n_jobs(self.n_jobs)
+        if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+        if self.statistic == "max" and self.calibration == "asymptotic":
+            raise ValueError(
+                "calibration='asymptotic' cannot serve statistic='max': no limit law is "
+                "known for the maximum. Use calibration='bootstrap' or 'auto', or "
+                "statistic='mean'."
+            )
+        # Plain Python numbers: one compiled signature, and plain fitted state.
+        for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
+
+    @property
+    def shortest(self) -> int:
+        """The fewest observations that these options can test."""
+        return max(2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial"))
+
+    def check_length(self, n: int) -> None:
+        if n < self.shortest:
+            cause, way_out = "dependence='serial'", "use dependence='independent'"
+            if self.shortest == 2 * self.min_size:
+                cause, way_out = f"min_size={self.min_size}", "lower min_size"
+            raise ValueError(
+                f"Too few observations: {cause} needs at least {self.shortest}; got {n}. "
+                f"Pass a longer series, or {way_out}."
+            )

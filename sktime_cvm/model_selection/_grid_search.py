@@ -1,0 +1,228 @@
+"""A grid search for what scikit-learn's cannot take."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.model_selection import ParameterGrid
+
+from .._base.change_detector import ChangeDetector, points_frame
+from .._base.public_path import exported_from
+from .._input.caller_warning import warn
+from .._input.collection import is_panel, read_collection
+from .._input.observations import as_array
+from .._input.option_checks import check_choice, check_n_jobs, is_real
+from ._metrics import as_change_points, resolve_metric, score_prediction
+
+
+@exported_from("sktime_cvm.model_selection")
+class DetectorGridSearch(ChangeDetector):
+    """Choose the detector, or its options, that best finds labelled changes.
+
+    Parameters
+    ----------
+    estimator : sktime detector
+        Any detector or pipeline.
+    param_grid : dict or list of dicts
+        As for `sklearn.model_selection.ParameterGrid`. The key ``"estimator"`` lists
+        whole detectors, to which the other keys of its dict then apply.
+    scoring : "f1", "covering", sktime detection metric or callable, default="f1"
+        A callable takes ``(y_true, y_pred, X)``. A metric for which lower is better is
+        negated.
+    n_jobs : int or None, default=None
+        How many candidates to try at once, in threads unless `joblib.parallel_config`
+        says otherwise.
+    error_score : float or "raise", default=numpy.nan
+        The score, given with a warning, of a candidate that refuses a series or its own
+        options.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The first candidate with the highest mean score.
+    best_score_ : float
+    best_index_ : int
+    best_estimator_ : sktime detector
+        That candidate, fitted to the first series. After a search over several series,
+        `predict` fits a copy to each series that it is given.
+    cv_results_ : dict
+        Columns for `pandas.DataFrame`, named as scikit-learn names them. A split is a
+        series.
+
+    Examples
+    --------
+    >>> from sktime_cvm import CvMChangePointDetector
+    >>> from sktime_cvm.datasets import load_nile
+    >>> from sktime_cvm.model_selection import DetectorGridSearch
+    >>> search = DetectorGridSearch(CvMChangePointDetector(), {"min_size": [40, 5]})
+    >>> search.fit(load_nile(), [28]).best_params_
+    {'min_size': 5}
+    """
+
+    _tags = {"learning_type": "supervised"}
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_grid: Any,
+        scoring: Any = "f1",
+        n_jobs: int | None = None,
+        error_score: float | str = np.nan,
+    ) -> None:
+        self.estimator = estimator
+        self.param_grid = param_grid
+        self.scoring = scoring
+        self.n_jobs = n_jobs
+        self.error_score = error_score
+        super().__init__()
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Score every candidate, and keep the best.
+
+        Parameters
+        ----------
+        X : one series, or a list, dict or sktime panel of them
+        y : true change points, as for `f1_score`
+            For several series, a list with an entry for each, or a dict by their names.
+        """
+        check_n_jobs(self.n_jobs)
+        if not is_real(self.error_score):
+            check_choice("error_score, if no number,", self.error_score, ("raise",))
+        metric = resolve_metric(self.scoring)
+        needs_labels = not hasattr(metric, "get_tag") or metric.get_tag(
+            "requires_y_true"
+        )
+        if y is None and needs_labels:
+            raise ValueError(
+                "DetectorGridSearch needs the true change points: call fit(X, y) with "
+                "their positions, or with [] for a series that has none."
+            )
+        labelled = _labelled_series(X, y)
+        grid = list(ParameterGrid(self.param_grid))
+        if not grid:
+            raise ValueError("param_grid has no candidates. Pass at least one, or {}.")
+        outcomes = joblib.Parallel(self.n_jobs, prefer="threads")(
+            joblib.delayed(_score)(self._candidate(params), labelled, metric)
+            for params in grid
+        )
+        scores = np.full((len(grid), len(labelled)), np.nan)
+        failed = [isinstance(outcome, ValueError) for outcome in outcomes]
+        for row, outcome in enumerate(outcomes):
+            if failed[row] and (self.error_score == "raise" or all(failed)):
+                raise outcome
+            if failed[row]:
+                warn(
+                    f"Candidate {grid[row]} gets the score {self.error_score}: {outcome}"
+                )
+            scores[row] = self.error_score if failed[row] else outcome
+        means = scores.mean(axis=1)
+        if np.isnan(means).all():
+            raise ValueError(
+                "scoring gave NaN for every candidate. Use another metric."
+            )
+        ranks = stats.rankdata(np.where(np.isnan(means), np.inf, -means), "min")
+        names = sorted({name for params in grid for name in params})
+        self.cv_results_ = {
+            "params": grid,
+            **{
+                f"param_{name}": [params.get(name) for params in grid] for name in names
+            },
+            **{f"split{i}_test_score": column for i, column in enumerate(scores.T)},
+            "mean_test_score": means,
+            "std_test_score": scores.std(axis=1),
+            "rank_test_score": ranks.astype(int),
+        }
+        self.best_index_ = int(ranks.argmin())
+        self.best_params_ = grid[self.best_index_]
+        self.best_score_ = float(means[self.best_index_])
+        self.best_estimator_ = self._candidate(self.best_params_).fit(labelled[0][0])
+        self.n_splits_ = len(labelled)
+        self._is_fitted = True
+        return self
+
+    def _candidate(self, params: dict[str, Any]) -> Any:
+        params = dict(params)
+        estimator = params.pop("estimator", self.estimator)
+        # Cloned again, since a value in the grid may be an estimator too.
+        return estimator.clone().set_params(**params).clone()
+
+    def _best_for(self, X: Any) -> Any:
+        self.check_is_fitted()
+        # What a pipeline learned from one series, such as its trend, suits no other.
+        return (
+            self.best_estimator_.clone().fit(X)
+            if self.n_splits_ > 1
+            else self.best_estimator_
+        )
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """The best candidate's changes, in a column ``"ilocs"``."""
+        X = _for_sktime(X)
+        prediction = self._best_for(X).predict(X)
+        positions = as_change_points(prediction, "The prediction", len(X))
+        frame = points_frame(positions[positions > 0])
+        frame.attrs = dict(prediction.attrs)
+        return frame
+
+    def transform_scores(self, X: Any) -> pd.DataFrame:
+        """The best candidate's scores, if it has any."""
+        X = _for_sktime(X)
+        return self._best_for(X).transform_scores(X)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's estimator checks, which pass no labels."""
+        from sktime.performance_metrics.detection import DetectionCount
+
+        from .._one_change.cvm_detector import CvMChangePointDetector
+        from .._segmentation.segmenter import CvMSegmenter
+
+        detector = CvMChangePointDetector(calibration="asymptotic")
+        grids = {"alpha": [0.01, 0.5]}, {"estimator": [detector, CvMSegmenter()]}
+        return [
+            {
+                "estimator": detector,
+                "param_grid": grid,
+                "scoring": DetectionCount(target=1),
+            }
+            for grid in grids
+        ]
+
+
+def _for_sktime(x: Any) -> Any:
+    return as_array(x) if isinstance(x, list | tuple) else x
+
+
+def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
+    if not is_panel(X):
+        return [(_for_sktime(X), y)]
+    names, series, _ = read_collection(X)
+    if y is None:
+        y = [None] * len(names)
+    elif isinstance(y, pd.DataFrame) and y.index.nlevels == names.nlevels + 1:
+        events = read_collection(y[["ilocs"]]) if len(y) else None
+        found = dict(zip(events.names, events.series, strict=True)) if events else {}
+        y = {**dict.fromkeys(names, ()), **found}
+    if isinstance(y, Mapping) and set(y) == set(names):
+        y = [y[name] for name in names]
+    if not isinstance(y, list | tuple | np.ndarray) or len(y) != len(names):
+        raise ValueError(
+            f"y must have the change points of each of the {len(names)} series: a list "
+            "in their order, or a dict by their names."
+        )
+    return list(zip(map(_for_sktime, series), y, strict=True))
+
+
+def _score(
+    candidate: Any, labelled: list[tuple[Any, Any]], metric: Any
+) -> list[float] | ValueError:
+    """One score a series, or the candidate's own complaint. Bad labels still raise."""
+    try:
+        predictions = [candidate.clone().fit_predict(x) for x, _ in labelled]
+    except ValueError as error:
+        return error
+    pairs = zip(labelled, predictions, strict=True)
+    return [score_prediction(metric, y, found, x) for (x, y), found in pairs]

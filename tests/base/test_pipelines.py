@@ -1,0 +1,181 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sktime.detection.compose import DetectorAsTransformer
+from sktime.detection.moving_window import MovingWindow
+from sktime.detection.naive import ThresholdDetector
+from sktime.detection.seeded_binseg import SeededBinarySegmentation
+from sktime.detection.stat_threshold import StatThresholdAnomaliser
+from sktime.transformations.detrend import Deseasonalizer, Detrender
+from sktime.transformations.difference import Differencer
+from sktime.transformations.impute import Imputer
+
+from sktime_cvm import (
+    CvMChangePointDetector,
+    CvMFeatures,
+    CvMScore,
+    CvMSegmenter,
+    MeanChangePointDetector,
+    cvm_test,
+)
+from sktime_cvm._one_change import change_score as score
+
+from ..reference import brute_profile, steps
+
+DETECTORS = [CvMChangePointDetector, MeanChangePointDetector, CvMSegmenter]
+TIME = np.arange(240)
+
+
+@pytest.fixture(params=["positions", "dates"])
+def index(request):
+    return (
+        pd.RangeIndex(240)
+        if request.param == "positions"
+        else pd.date_range("2020", periods=240)
+    )
+
+
+@pytest.fixture
+def step(rng, index):
+    return pd.Series(steps(rng, [0, 6], 120), index, name="y")
+
+
+@pytest.mark.parametrize("kind", DETECTORS)
+@pytest.mark.parametrize(
+    ("transformer", "disguise"),
+    [
+        (Deseasonalizer(sp=12), lambda x: x + 20 * np.sin(TIME * np.pi / 6)),
+        (Differencer(), lambda x: x.cumsum()),
+        (Imputer(method="ffill"), lambda x: x.mask(TIME % 50 == 7)),
+        (StandardScaler(), lambda x: 1000 * x),
+    ],
+)
+def test_transformer_in_front(kind, transformer, disguise, step):
+    x = disguise(step).to_frame()
+    pipeline = (transformer * kind()).fit(x)
+    assert pipeline.predict(x)["ilocs"].tolist() == [120]
+    assert [segment.left for segment in pipeline.predict_segments(x)["ilocs"]] == [
+        0,
+        120,
+    ]
+
+
+def test_detrender_in_front(rng, index):
+    x = pd.Series(TIME + rng.normal(size=240) * np.where(TIME < 160, 1, 8), index)
+    found = (Detrender() * CvMChangePointDetector(dependence="serial")).fit_predict(x)
+    assert_allclose(found["ilocs"], [160], atol=5)
+    x = pd.Series(TIME + steps(rng, [0, 6, 0], 80), index)
+    assert (Detrender() * CvMSegmenter()).fit_predict(x)["ilocs"].tolist() == [80, 160]
+
+
+def test_pvalue_and_profile_come_out_of_a_pipeline(step):
+    x, expected = step.cumsum(), cvm_test(step.where(TIME > 0, 0))
+    pipeline = Differencer() * CvMChangePointDetector()
+    assert pipeline.fit_predict(x).attrs["pvalue"] == pytest.approx(
+        expected.pvalue, abs=0
+    )
+    profile = (
+        Differencer() * DetectorAsTransformer(CvMChangePointDetector())
+    ).fit_transform(x)
+    assert profile.index.equals(x.index)
+    assert_allclose(np.ravel(profile), expected.profile)
+
+
+def test_profile_feeds_another_detector(step):
+    top = cvm_test(step).profile.max()
+    above = ThresholdDetector(upper=0.999 * top, lower=-1, mode="points")
+    found = (DetectorAsTransformer(CvMChangePointDetector()) * above).fit_predict(step)
+    assert found["ilocs"].tolist() == [120]
+
+
+@pytest.mark.parametrize(
+    "detector", [CvMSegmenter(), CvMChangePointDetector(transform_output="labels")]
+)
+def test_segment_labels_feed_the_anomaliser(detector, step):
+    found = StatThresholdAnomaliser(detector, stat_lower=-3, stat_upper=3).fit_predict(
+        step
+    )
+    assert [(s.left, s.right) for s in found["ilocs"]] == [(120, 240)]
+
+
+@pytest.mark.parametrize("kind", DETECTORS)
+def test_scikit_learn_pipeline_and_clone(kind, step):
+    pipeline = clone(make_pipeline(StandardScaler(), kind(alpha=0.01)))
+    pipeline.set_output(transform="pandas")
+    x = step.to_frame()
+    assert pipeline[-1].alpha == 0.01
+    assert pipeline.fit(x).predict(x)["ilocs"].tolist() == [120]
+    assert pipeline.fit_predict(x)["ilocs"].tolist() == [120]
+    assert pipeline.fit_transform(x).equals(pipeline.transform(x))
+
+
+@pytest.mark.parametrize("search", [MovingWindow, SeededBinarySegmentation])
+def test_score_makes_sktimes_searches_robust(rng, index, search):
+    x = pd.Series(np.repeat([0, 20, 0], 80) + rng.standard_cauchy(240), index)
+    found = search(CvMScore(), penalty=0.2 * np.log(240) + 0.4).fit_predict(x)
+    assert_allclose(found["ilocs"], [80, 160], atol=2)
+
+
+@pytest.mark.parametrize("weight", ["uniform", "anderson-darling"])
+def test_score_is_the_definition_with_one_profile_an_interval(rng, weight, monkeypatch):
+    X = np.c_[rng.normal(size=50), rng.poisson(2, 50)]
+    cuts = np.sort([rng.choice(np.arange(3, 51), 3, replace=False) for _ in range(100)])
+    cuts = np.vstack([cuts, [(5, split, 45) for split in range(6, 45)]])
+    profiled, original = [], score.row_profiles
+    monkeypatch.setattr(score, "_VALUES_AT_ONCE", 40)
+    monkeypatch.setattr(
+        score, "row_profiles", lambda m, w: profiled.extend(m) or original(m, w)
+    )
+    expected = [[brute_profile(x[a:b], weight)[c - a] for x in X.T] for a, c, b in cuts]
+    assert_allclose(CvMScore(weight).evaluate(X, cuts), expected, atol=1e-12)
+    assert len(profiled) == 2 * len({(a, b) for a, _, b in cuts})
+
+
+def test_score_refuses_missing_values():
+    with pytest.raises(ValueError, match="missing value at position 2"):
+        CvMScore().evaluate([1, 2, np.nan, 4], [[1, 2, 4]])
+
+
+def test_features_are_those_of_the_test(step):
+    result = cvm_test(step)
+    increase = stats.mannwhitneyu(step[120:], step[:120]).statistic / 120**2
+    expected = [
+        result.statistic,
+        result.profile.max(),
+        np.log(result.pvalue),
+        0.5,
+        increase,
+    ]
+    assert_allclose(CvMFeatures().fit_transform(step), [expected])
+    both = CvMFeatures().fit_transform(pd.DataFrame({"flat": 1.0, "y": step}))
+    assert_allclose(both.filter(like="y__"), [expected])
+    assert both["flat__log_pvalue"].item() == 0
+
+
+def test_log_pvalue_does_not_underflow():
+    log_pvalue = CvMFeatures().fit_transform(np.arange(5000.0))["log_pvalue"].item()
+    assert -np.inf < log_pvalue < -1000
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: CvMFeatures() * LogisticRegression(),
+        lambda: make_pipeline(CvMFeatures(), LogisticRegression()),
+    ],
+)
+def test_features_feed_a_classifier(rng, index, make):
+    y = np.arange(40) % 2
+    series = [
+        pd.DataFrame({"v": steps(rng, [0, 1.5 * label], 120)}, index) for label in y
+    ]
+    train, test = (
+        pd.concat(part, keys=range(20)) for part in (series[:20], series[20:])
+    )
+    assert make().fit(train, y[:20]).predict(test).tolist() == y[20:].tolist()

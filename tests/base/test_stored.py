@@ -1,0 +1,73 @@
+"""Estimators stored by released versions still open, whole. Run this file to add one."""
+
+import pickle
+import pickletools
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import sktime_cvm
+from sktime_cvm.datasets import load_nile
+from sktime_cvm.model_selection import Covering, DetectorGridSearch, F1Score
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def fitted_estimators():
+    nile = load_nile()
+    search = DetectorGridSearch(
+        sktime_cvm.CvMSegmenter(), {"min_size": [40, 5]}, F1Score()
+    )
+    return {
+        "limit": sktime_cvm.CvMChangePointDetector(alpha=0.01).fit(nile),
+        "bootstrap": sktime_cvm.CvMChangePointDetector("max", n_resamples=99).fit(nile),
+        "mean": sktime_cvm.MeanChangePointDetector("sample").fit(nile),
+        "segmenter": sktime_cvm.CvMSegmenter(min_size=7).fit(nile),
+        "search": search.fit(nile, [28]),
+        "features": sktime_cvm.CvMFeatures(min_size=3).fit(nile),
+        "score": sktime_cvm.CvMScore(),
+        "covering": Covering(),
+    }
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem
+)
+@pytest.mark.skipif(
+    int(pd.__version__[0]) < 3, reason="stored with a later pandas and NumPy"
+)
+def test_stored_estimators_still_work(path, nile):
+    stored, fresh = pickle.loads(path.read_bytes()), fitted_estimators()
+    for name, estimator in stored.items():
+        assert repr(estimator.get_params()) == repr(fresh[name].get_params())
+    for name in ("limit", "bootstrap", "mean"):
+        detector = stored[name]
+        assert detector.test(nile).critical_value == pytest.approx(
+            detector.critical_value_
+        )
+        more = pd.Series([700.0, 800.0], [1971, 1972])
+        expected = fresh[name].update(more).critical_value_
+        assert detector.update(more).critical_value_ == pytest.approx(expected)
+    for name in ("limit", "bootstrap", "mean", "segmenter", "search"):
+        assert stored[name].predict(nile)["ilocs"].tolist() == [28]
+    assert stored["search"].best_params_ == {"min_size": 5}
+    assert stored["features"].transform(nile)["location"].item() == 0.28
+    assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(
+        4.031924603
+    )
+
+
+def test_pickles_name_no_private_module():
+    words = [
+        str(word)
+        for _, word, _ in pickletools.genops(pickle.dumps(fitted_estimators()))
+    ]
+    modules = {word for word in words if word.startswith("sktime_cvm")}
+    assert modules == {"sktime_cvm", "sktime_cvm.model_selection"}
+    assert list(STORED.glob("*.pickle"))
+
+
+if __name__ == "__main__":
+    with (STORED / f"{sktime_cvm.__version__}.pickle").open("xb") as file:
+        pickle.dump(fitted_estimators(), file, protocol=5)
