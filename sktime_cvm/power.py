@@ -19,6 +19,7 @@ from ._kernels.profile import MAX_OBSERVATIONS
 from ._one_change.batch import judge_rows
 from ._one_change.options import Options
 from ._one_change.power_theory import GRID, power_curve
+from ._one_change.two_sample import CramerVonMises
 
 __all__ = ["PowerEstimate", "asymptotic_power", "normal_power", "power", "sample_size"]
 
@@ -158,7 +159,7 @@ def power(
     """
     check_integer("n", n, minimum=2)
     options = Options(
-        statistic, alpha=alpha, weight=weight, seed=draw_seed(random_state)
+        CramerVonMises(weight), statistic, alpha=alpha, seed=draw_seed(random_state)
     )
     return _power_function(before, after, u, method, options, n_simulations)(n)
 
@@ -190,7 +191,7 @@ def sample_size(
     """
     check_fraction("power", power)
     options = Options(
-        statistic, alpha=alpha, weight=weight, seed=draw_seed(random_state)
+        CramerVonMises(weight), statistic, alpha=alpha, seed=draw_seed(random_state)
     )
     if power <= alpha:
         raise ValueError(f"power must be above alpha={alpha}; got {power}.")
@@ -230,7 +231,7 @@ def _power_function(
             )
     if method == "simulation":
         return lambda n: _simulate(before, after, n, u, options, n_simulations)
-    if (options.statistic, options.weight) != ("mean", "uniform"):
+    if (options.statistic, options.two_sample) != ("mean", CramerVonMises()):
         raise ValueError(
             "The power theory covers only statistic='mean' with weight='uniform'. "
             "Use method='simulation'."

@@ -40,6 +40,9 @@ class Observations:
     def usable_index(self) -> pd.Index:
         return self.index if self.kept is None else self.index[self.kept]
 
+    def is_categorical(self, column: int) -> bool:
+        return isinstance(self.coded_as[column], pd.CategoricalDtype)
+
     def position(self, row: Any) -> Any:
         """The input position of a usable row, or of an array of them."""
         return row if self.kept is None else self.kept[row]

@@ -1,7 +1,5 @@
 """Spread short GIL-free jobs over threads that live for one call."""
 
-import sys
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,8 +12,7 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 _QUEUED_PER_THREAD = 8
-_BAR_WIDTH = 30
-_REDRAW_SECONDS = 0.2
+_BAR = "{desc} [{elapsed}<{remaining}] |{bar}| {percentage:3.0f}%"
 
 _cpu_count = cache(joblib.cpu_count)
 
@@ -32,19 +29,10 @@ def with_progress(
 ) -> Iterator[Outcome]:
     """Pass ``outcomes`` on, drawing a bar on stderr if there is a ``label``."""
     if label is None:
-        yield from outcomes
-        return
-    drawn = 0.0
-    try:
-        for done, outcome in enumerate(outcomes, start=1):
-            if done == total or time.monotonic() - drawn > _REDRAW_SECONDS:
-                drawn = time.monotonic()
-                bar = ("#" * (_BAR_WIDTH * done // total)).ljust(_BAR_WIDTH)
-                print(f"\r{label} [{bar}] {done / total:4.0%}", end="", file=sys.stderr)
-                sys.stderr.flush()
-            yield outcome
-    finally:
-        print(file=sys.stderr)
+        return iter(outcomes)
+    from tqdm import tqdm
+
+    return iter(tqdm(outcomes, label, total, bar_format=_BAR))
 
 
 def run_jobs(

@@ -8,12 +8,13 @@ from sktime.transformations.base import BaseTransformer
 from .._base.public_path import exported_from
 from .._input.observations import column_order
 from .._input.option_checks import RandomState, draw_seed
+from .._kernels.ranks import dense_ranks
 from .._one_change.calibration import calibrate
 from .._one_change.decision import scan
 from .._one_change.effect_size import probability_of_increase
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
-from .._one_change.samples import RankSample
+from .._one_change.two_sample import CramerVonMises
 
 _FEATURES = ("w_mean", "w_max", "log_pvalue", "location", "prob_increase")
 
@@ -91,7 +92,10 @@ class CvMFeatures(BaseTransformer):
         self, X: pd.DataFrame | list[pd.DataFrame], y: Any = None
     ) -> pd.DataFrame:
         params = self.get_params()
-        options = Options(seed=draw_seed(params.pop("random_state")), **params)
+        two_sample = CramerVonMises(params.pop("weight"))
+        options = Options(
+            two_sample, seed=draw_seed(params.pop("random_state")), **params
+        )
         instances = X if isinstance(X, list) else [X]
         variables = list(instances[0].columns)
         rows = [
@@ -118,12 +122,12 @@ class CvMFeatures(BaseTransformer):
 
 def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
     observations = read_for_test(x, options)
-    sample = RankSample.of(observations.columns, options.weight, options.n_jobs)
+    sample = options.sample(observations.columns)
     profile, split, statistic, _ = scan(sample, options)
     return (
         statistic,
         profile[split],
         float(calibrate(sample, split, options, {}).law.log_pvalues(statistic)),
         observations.position(split) / len(x),
-        probability_of_increase(sample.series[0], sample.cumulative[0], split),
+        probability_of_increase(*dense_ranks(sample.series[0]), split),
     )

@@ -18,6 +18,7 @@ from .._kernels.profile import MAX_OBSERVATIONS
 from .._one_change.batch import VERDICT, judge_rows, judge_series
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
+from .._one_change.two_sample import CramerVonMises
 from .backends import run_on_backend
 
 _VALUES_PER_JOB = 250_000
@@ -91,12 +92,12 @@ def screen(
     """
     check_choice("fdr_method", fdr_method, ("bh", "by"))
     options = Options(
+        CramerVonMises(weight),
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,
         n_resamples=n_resamples,
         min_size=min_size,
-        weight=weight,
         dependence=dependence,
         nan_policy=nan_policy,
         seed=draw_seed(random_state),

@@ -1,7 +1,7 @@
 """The Cramér-von Mises test on many series of one length."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._kernels.tree import new_tree
 from .calibration import calibrate
 from .decision import is_misleading, misleading_autocorrelation, scan
 from .options import Options
-from .samples import make_sample
+from .two_sample import CramerVonMises
 
 # One record a series. `autocorrelated` is set only if the test assumed independence.
 VERDICT = np.dtype(
@@ -55,7 +55,7 @@ def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
 
 def judge_series(columns: Sequence[np.ndarray], options: Options) -> tuple:
     """The VERDICT of one series of any number of columns."""
-    sample = make_sample(columns, options)
+    sample = options.sample(columns)
     found = scan(sample, options)
     law, method, _ = calibrate(sample, found.change_point, options, {})
     autocorrelated = options.dependence == "independent" and (
@@ -74,7 +74,8 @@ def judge_series(columns: Sequence[np.ndarray], options: Options) -> tuple:
 def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
     """The VERDICT of each row of ``matrix``."""
     count, n = matrix.shape
-    profiles, groups, midranks, bounds = row_profiles(matrix, options.weight)
+    weight = cast(CramerVonMises, options.two_sample).weight
+    profiles, groups, midranks, bounds = row_profiles(matrix, weight)
     flat = profiles.ravel()
     splits = tile_maximisers(flat, bounds, options.min_size)
     verdicts = np.zeros(count, VERDICT)
@@ -85,7 +86,7 @@ def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
     # Independent rows without ties share one law; any other row has its own.
     shared = (groups == n) & (options.dependence == "independent")
     if shared.any():
-        law, method, _ = calibrate(make_sample([np.arange(n)], options), 1, options, {})
+        law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
         verdicts["pvalue"][shared] = law.pvalues(verdicts["statistic"][shared])
         verdicts["asymptotic"] = method == "asymptotic"
         verdicts["autocorrelated"] = is_misleading(

@@ -6,16 +6,16 @@ import numpy as np
 
 from .._input.option_checks import RandomState, draw_seed
 from .decision import scan
-from .options import Options, check_sigma
+from .options import Options
 from .outcome import read_for_test, run_test
 from .result import ChangePointResult
-from .samples import make_sample
+from .two_sample import CramerVonMises, MeanDifference
 
 
 def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
     """The profile of ``x`` with no calibration, and the index that it lies on."""
     observations = read_for_test(x, options)
-    profile = scan(make_sample(observations.columns, options), options).profile
+    profile = scan(options.sample(observations.columns), options).profile
     return observations.on_input_rows(profile), observations.index
 
 
@@ -45,7 +45,8 @@ def cvm_profile(
     >>> cvm_profile([1, 2, 1, 8, 9, 8]).round(3)
     array([0.   , 0.239, 0.181, 0.528, 0.347, 0.106])
     """
-    return profile_on_input_rows(x, Options(weight=weight, nan_policy=nan_policy))[0]
+    options = Options(CramerVonMises(weight), nan_policy=nan_policy)
+    return profile_on_input_rows(x, options)[0]
 
 
 def cvm_test(
@@ -92,12 +93,12 @@ def cvm_test(
     1.295993
     """
     options = Options(
+        CramerVonMises(weight),
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,
         n_resamples=n_resamples,
         min_size=min_size,
-        weight=weight,
         dependence=dependence,
         nan_policy=nan_policy,
         seed=draw_seed(random_state),
@@ -146,9 +147,8 @@ def mean_test(
     >>> result.reject, result.change_label
     (True, 1899)
     """
-    check_sigma(sigma)
     options = Options(
-        sigma=sigma,
+        MeanDifference(sigma),
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,

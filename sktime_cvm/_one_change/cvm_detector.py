@@ -5,6 +5,7 @@ from typing import Any
 from .._base.public_path import exported_from
 from .._input.option_checks import RandomState
 from .shared_detector import SingleChangeDetector
+from .two_sample import CramerVonMises
 
 
 @exported_from("sktime_cvm")
@@ -99,6 +100,9 @@ class CvMChangePointDetector(SingleChangeDetector):
         self.n_jobs = n_jobs
         self.verbose = verbose
         super().__init__()
+
+    def _two_sample(self) -> CramerVonMises:
+        return CramerVonMises(self.weight)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

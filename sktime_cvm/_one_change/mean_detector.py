@@ -4,8 +4,8 @@ from typing import Any
 
 from .._base.public_path import exported_from
 from .._input.option_checks import RandomState
-from .options import Options, check_sigma
 from .shared_detector import SingleChangeDetector
+from .two_sample import MeanDifference
 
 
 @exported_from("sktime_cvm")
@@ -66,9 +66,8 @@ class MeanChangePointDetector(SingleChangeDetector):
         self.verbose = verbose
         super().__init__()
 
-    def _options(self, seed: int) -> Options:
-        check_sigma(self.sigma)
-        return super()._options(seed)
+    def _two_sample(self) -> MeanDifference:
+        return MeanDifference(self.sigma)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,8 +1,7 @@
 """The options of a single-change test, checked once."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,33 +11,24 @@ from .._input.option_checks import (
     check_integer,
     check_n_jobs,
     is_integer,
-    is_real,
 )
 from .._laws.long_run import MIN_SERIAL_LENGTH
+from .samples import Sample
+from .two_sample import TwoSample
 
-WEIGHTS = ("uniform", "anderson-darling")
 NAN_POLICIES = ("raise", "omit")
-
-
-def check_sigma(sigma: Any) -> None:
-    named = isinstance(sigma, str) and sigma in ("difference", "sample")
-    if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
-        raise ValueError(
-            f"sigma must be a positive number, 'difference' or 'sample'; got {sigma!r}."
-        )
 
 
 @dataclass(frozen=True)
 class Options:
-    """See `CvMChangePointDetector`. A ``sigma`` selects the test for the mean."""
+    """See `CvMChangePointDetector`. ``two_sample`` scores each split."""
 
+    two_sample: TwoSample
     statistic: str = "mean"
     calibration: str = "auto"
     alpha: float = 0.05
     n_resamples: int = 9999
     min_size: int = 1
-    weight: str = "uniform"
-    sigma: float | str | None = None
     dependence: str = "independent"
     nan_policy: str = "raise"
     seed: int = 0
@@ -53,7 +43,6 @@ class Options:
         check_fraction("alpha", self.alpha)
         check_integer("n_resamples", self.n_resamples)
         check_integer("min_size", self.min_size)
-        check_choice("weight", self.weight, WEIGHTS)
         check_choice("dependence", self.dependence, ("independent", "serial"))
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         check_n_jobs(self.n_jobs)
@@ -68,6 +57,10 @@ class Options:
         # Plain Python numbers: one compiled signature, and plain fitted state.
         for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
+
+    def sample(self, columns: Sequence[np.ndarray]) -> Sample:
+        """The columns as the statistic sees them."""
+        return self.two_sample.sample(columns, self.n_jobs)
 
     @property
     def shortest(self) -> int:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
@@ -19,7 +18,7 @@ from .decision import (
 )
 from .options import Options
 from .result import ChangePointResult
-from .samples import Sample, make_sample
+from .samples import Sample
 
 
 class Outcome(NamedTuple):
@@ -61,31 +60,8 @@ def read_for_test(x: Any, options: Options) -> Observations:
 
 def check_for_test(observations: Observations, options: Options) -> Observations:
     options.check_length(observations.n)
-    if options.sigma is not None:
-        _check_has_mean(observations, options.sigma)
+    options.two_sample.check(observations)
     return observations
-
-
-def _check_has_mean(observations: Observations, sigma: float | str) -> None:
-    instead = "cvm_test and CvMChangePointDetector"
-    if len(observations.columns) > 1:
-        raise ValueError(
-            f"The mean test takes one column; got {len(observations.columns)}. Select "
-            f"one, or see {instead}, which take several."
-        )
-    if isinstance(observations.coded_as[0], pd.CategoricalDtype):
-        raise TypeError(f"Categories have no mean. {instead} need only their order.")
-    if observations.coded_as[0] is not None and not isinstance(sigma, str):
-        raise TypeError(
-            f"sigma={sigma!r} has no unit, and the series holds durations. Convert it "
-            "with .dt.total_seconds(), and give sigma in seconds."
-        )
-    infinite = np.isin(observations.columns[0], [-np.inf, np.inf])
-    if infinite.any():
-        raise ValueError(
-            "The series has no mean: it is infinite at position "
-            f"{observations.position(infinite.argmax())}. {instead} accept infinities."
-        )
 
 
 def run_test(
@@ -96,7 +72,7 @@ def run_test(
     check_independence: bool = True,
 ) -> Outcome:
     """Test, reusing a ``known`` simulation where it fits, and warn where due."""
-    sample = make_sample(observations.columns, options)
+    sample = options.sample(observations.columns)
     found = scan(sample, options)
     decision = decide(sample, found, options, known or {})
     _warn_if_powerless(decision, options)

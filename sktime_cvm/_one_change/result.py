@@ -13,7 +13,6 @@ from .._input.option_checks import check_fraction
 from .effect_in_units import column_effect
 from .interval import change_interval
 from .options import Options
-from .samples import make_sample
 
 _DIGITS = 6
 _COLUMNS_IN_SUMMARY = 5
@@ -114,7 +113,7 @@ class ChangePointResult:
         if confidence_level not in self._intervals:
             observations = self._observations
             ends = change_interval(
-                make_sample(observations.columns, self._options),
+                self._options.sample(observations.columns),
                 self.profile[observations.position(slice(None))],
                 self._split,
                 confidence_level,
@@ -150,9 +149,8 @@ class ChangePointResult:
         """The result in words: the decision and, for a change, where and how large."""
         observations, options = self._observations, self._options
         skipped = len(observations.index) - observations.n
-        name = "Cramér-von Mises" if options.weight == "uniform" else "Anderson-Darling"
         lines = [
-            f"{name if options.sigma is None else 'Mean'} change point test, "
+            f"{options.two_sample.title} change point test, "
             f"{observations.n:,} observations"
             + (f" ({skipped:,} skipped as missing)" if skipped else ""),
             self._verdict(),
@@ -199,7 +197,7 @@ class ChangePointResult:
             changes,
             self.profile,
             title=title,
-            profile_name="$W_n(c)$" if self._options.sigma is None else "$T_c^2$",
+            profile_name=self._options.two_sample.axis_label,
             column_order=self._leading_columns(),
             # The critical value of the mean says nothing about single splits.
             threshold=self.critical_value if self._options.statistic == "max" else None,
@@ -213,8 +211,7 @@ class ChangePointResult:
         )
 
     def _symbol(self) -> str:
-        # Plain ASCII, so that any console can print it.
-        letter = "W" if self._options.sigma is None else "T2"
+        letter = self._options.two_sample.symbol
         return letter + ("_bar" if self._options.statistic == "mean" else "_max")
 
     def _pvalue(self, equals: str = "") -> str:

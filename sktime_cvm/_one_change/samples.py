@@ -27,7 +27,6 @@ from .._laws.spectra import (
     principal_scores,
     tie_spectrum,
 )
-from .options import Options
 
 # The limit law is trusted from this length on, given this many effective observations
 # away from the commonest value.
@@ -274,10 +273,3 @@ class MeanSample:
 
     def order_scorer(self) -> OrderScorer:
         return lambda *job: score_mean_orders(*job, self.centred, self.variance)
-
-
-def make_sample(columns: Sequence[np.ndarray], options: Options) -> Sample:
-    """The columns as the statistic named in ``options`` sees them."""
-    if options.sigma is None:
-        return RankSample.of(columns, options.weight, options.n_jobs)
-    return MeanSample.of(columns[0], options.sigma)

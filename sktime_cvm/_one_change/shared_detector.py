@@ -13,12 +13,13 @@ from .cvm_and_mean_tests import profile_on_input_rows
 from .options import Options
 from .outcome import Outcome, check_for_test, read_for_test, run_test
 from .result import ChangePointResult
+from .two_sample import TwoSample
 
 _OPTION_NAMES = [field.name for field in fields(Options)]
 
 
 class SingleChangeDetector(ChangeDetector):
-    """Subclasses only store their options.
+    """Subclasses store their options, and name their statistic in `_two_sample`.
 
     Stored state, all plain data: ``_seed``; ``_simulated``, null statistics by the digest
     of what they depend on; and ``_seen``, the rows so far, as `history.record` gives them.
@@ -30,12 +31,15 @@ class SingleChangeDetector(ChangeDetector):
         "property:randomness": "derandomized",
     }
 
+    def _two_sample(self) -> TwoSample:
+        raise NotImplementedError
+
     def _options(self, seed: int) -> Options:
         check_choice("transform_output", self.transform_output, ("profile", "labels"))
         given = {
             name: getattr(self, name) for name in _OPTION_NAMES if name in vars(self)
         }
-        return Options(**given, seed=seed)
+        return Options(self._two_sample(), **given, seed=seed)
 
     def _calibrate(
         self, observations: Observations, options: Options, predicting: bool

@@ -26,6 +26,7 @@ from .._one_change.interval import change_interval
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
 from .._one_change.samples import RankSample
+from .._one_change.two_sample import CramerVonMises
 from .selection import Segmentation, segment
 from .windows import WindowScorer
 
@@ -60,7 +61,7 @@ class _Search(NamedTuple):
         def one(surrounding: tuple[int, int, int]) -> tuple[int, int, int]:
             start, split, stop = surrounding
             columns = [column[start:stop] for column in self.sample.series]
-            window = RankSample.of(columns, options.weight, 1)
+            window = options.two_sample.sample(columns, 1)
             profiles = np.array(window.profiles())
             low, high = change_interval(
                 window,
@@ -142,9 +143,9 @@ class CvMSegmenter(ChangeDetector):
         if self.max_change_points is not None:
             check_integer("max_change_points", self.max_change_points)
         return Options(
+            CramerVonMises(self.weight),
             alpha=self.alpha,
             min_size=self.min_size,
-            weight=self.weight,
             nan_policy=self.nan_policy,
             seed=seed,
             n_jobs=self.n_jobs,
@@ -162,7 +163,7 @@ class CvMSegmenter(ChangeDetector):
         self.check_is_fitted()
         options = self._options(self._seed)
         observations = read_for_test(X, options)
-        sample = RankSample.of(observations.columns, options.weight, options.n_jobs)
+        sample = RankSample.of(observations.columns, self.weight, options.n_jobs)
         found = segment(
             sample,
             options.alpha,
