@@ -89,3 +89,50 @@ print(sum(add_profile.stats.cache_misses.values()))
 """
     sktime_cvm.cvm_profile([1, 3, 2])
     assert run(code, tmp_path) == ["0"]
+
+
+PROFILE_AND_MISSES = """
+import sktime_cvm
+from sktime_cvm._kernels.ranks import dense_ranks, fill_ranks
+print(dense_ranks(__import__("numpy").array([5, 9, 7]))[0].tolist())
+print(sum(fill_ranks.stats.cache_misses.values()))
+"""
+# Root may write anywhere, so the refusal is made where numba makes its files.
+FAILING_DISK = """
+import errno, tempfile
+from numba.core import caching
+def refuse(*_, **__):
+    raise OSError(errno.{}, "refused")
+caching.IndexDataCacheFile._open_for_write = refuse
+"""
+
+
+def test_full_damaged_and_read_only_caches(tmp_path):
+    cache = tmp_path / "cache"
+
+    def compiled(preamble=""):
+        ranks, misses = run(
+            preamble + PROFILE_AND_MISSES, tmp_path, NUMBA_CACHE_DIR=str(cache)
+        )
+        assert ranks == "[0, 2, 1]"
+        return misses == "1"
+
+    assert compiled(FAILING_DISK.format("ENOSPC")) and not list(cache.rglob("*.nbi"))
+    assert compiled()
+    for pattern in ("*.nbi", "*.nbc"):
+        for path in cache.rglob(pattern):
+            path.write_bytes(b"")
+        assert compiled()
+    read_only = FAILING_DISK.format("EROFS") + "tempfile.TemporaryFile = refuse"
+    assert not compiled(read_only)
+
+
+def test_without_the_compiler_the_cause_is_named(tmp_path):
+    code = """
+import sktime_cvm
+try:
+    sktime_cvm.cvm_test([1, 3, 2])
+except RuntimeError as error:
+    print(error)
+"""
+    assert "NUMBA_DISABLE_JIT" in run(code, tmp_path, NUMBA_DISABLE_JIT="1")[0]

@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
 from sktime.detection.base import BaseDetector
 
+from .._input.foreign_containers import as_pandas
 from .._input.option_checks import check_choice
 
 
@@ -27,6 +28,7 @@ def segment_numbers(positions: Any, n: int) -> np.ndarray:
 
 def labels_frame(positions: Any, x: Any) -> pd.DataFrame:
     """Segment numbers on the index of ``x``."""
+    x = as_pandas(x)
     index = x.index if isinstance(x, pd.Series | pd.DataFrame) else None
     return pd.DataFrame({"labels": segment_numbers(positions, len(x))}, index=index)
 
@@ -60,7 +62,7 @@ class ChangeDetector(BaseDetector):
 
         A series with no change is one segment.
         """
-        breaks = [0, *self.predict(X)["ilocs"], len(X)]
+        breaks = [0, *self.predict(X)["ilocs"], len(as_pandas(X))]
         segments = pd.IntervalIndex.from_breaks(breaks, closed="left")
         return pd.DataFrame({"ilocs": segments, "labels": np.arange(len(segments))})
 
@@ -76,7 +78,10 @@ class ChangeDetector(BaseDetector):
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """`update` with ``X``, then `predict` on ``X`` alone."""
-        return self.update(X, y).predict(X)
+        # Predicting first lets a series be refused before any of it is stored.
+        prediction = self.predict(X)
+        self.update(X, y)
+        return prediction
 
     def set_output(self, *, transform: str | None = None) -> "ChangeDetector":
         """For scikit-learn's pipelines. The output is always a pandas frame."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.columns import has_fixed_length
 from .._input.observations import Observations
 from .extras import import_extra
 
@@ -67,11 +68,18 @@ def _draw_column(
     times: np.ndarray,
     splits: list[int],
 ) -> None:
-    values = observations.columns[column].astype(float)
+    try:
+        values = observations.columns[column].astype(float)
+    except OverflowError as error:
+        raise ValueError(
+            "The values are too large to draw as floats. Rescale them, or take logarithms."
+        ) from error
     coded_as, name = observations.coded_as[column], observations.names[column]
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):
         axes.set_yticks(range(len(coded_as.categories)), map(str, coded_as.categories))
+    elif coded_as is not None and not has_fixed_length(coded_as):
+        label += f" ({coded_as})"
     elif coded_as is not None:
         values *= np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
         label += " (seconds)"

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .foreign_containers import as_pandas
+from .misread_data import check_separator
 from .observations import as_array
 from .time_index import check_time_order
 
@@ -24,19 +26,20 @@ class Collection(NamedTuple):
 
 def is_panel(X: Any) -> bool:
     """Whether ``X`` can only be read as several series."""
+    X = as_pandas(X)
     if isinstance(X, pd.Series | pd.DataFrame):
         return isinstance(X.index, pd.MultiIndex)
     if isinstance(X, list | tuple):
         first = X[0] if X else None
         if isinstance(first, list | tuple):  # else the rows of several variables
             return len(first) > len(X)
-        return isinstance(first, pd.Series | pd.DataFrame | np.ndarray)
+        return isinstance(as_pandas(first), pd.Series | pd.DataFrame | np.ndarray)
     return isinstance(X, Mapping) or np.ndim(X) == 3
 
 
 def read_collection(X: Any) -> Collection:
     """The series of a wide frame or array, a dict, a list, or an sktime panel."""
-    collection = _split(X)
+    collection = _split(as_pandas(X))
     if not len(collection.names):
         raise ValueError("Got no series. Pass at least one.")
     return collection
@@ -56,6 +59,8 @@ def _split(X: Any) -> Collection:
         return Collection(
             names if names.nlevels > 1 else names.rename("series"), list(X.values())
         )
+    if isinstance(X, pd.Series | pd.DataFrame):
+        check_separator(X)
     if isinstance(X, pd.Series | pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
         return _split_long(X)
     if isinstance(X, pd.DataFrame):

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .foreign_containers import as_pandas
+from .misread_data import separator_advice, separator_in
+
 _AS_LABELS = (
-    "If it labels the rows, make it the index with set_index({}); else drop it."
+    "If it labels the rows, drop it, or make it a pandas index with set_index({})."
 )
 
 
@@ -23,10 +26,12 @@ class Column(NamedTuple):
 
 def read_column(data: Any, name: Any = None) -> Column:
     """Read a 1-D array or pandas array. ``name`` is for the error messages."""
+    if hasattr(getattr(data.dtype, "pyarrow_dtype", None), "ordered"):  # a dictionary
+        data = as_pandas(data.__arrow_array__()).array
     if isinstance(data.dtype, pd.CategoricalDtype):
         if not data.dtype.ordered:
             raise TypeError(
-                f"{_subject(name)} is categorical with no order, so it has no ranks. "
+                f"{subject(name)} is categorical with no order, so it has no ranks. "
                 "Give it one with .cat.as_ordered() or .cat.reorder_categories(..., "
                 f"ordered=True). {_AS_LABELS.format(_argument(name))}"
             )
@@ -62,9 +67,16 @@ def decode(value: float, coded_as: Any) -> Any:
     """A number on the scale of `Column.values`, as the user would write it."""
     if isinstance(coded_as, pd.CategoricalDtype):
         return coded_as.categories[int(value)]
+    if coded_as is not None and not has_fixed_length(coded_as):
+        return np.int64(round(value)).astype(coded_as)
     if coded_as is not None:
         return pd.Timedelta(np.int64(round(value)).astype(coded_as))
     return value
+
+
+def has_fixed_length(duration: np.dtype) -> bool:
+    """Months and years are no number of seconds."""
+    return np.datetime_data(duration)[0] not in ("Y", "M", "generic")
 
 
 def _any_or_none(mask: np.ndarray) -> np.ndarray | None:
@@ -75,7 +87,7 @@ def _without(data: Any, missing: np.ndarray | None) -> Any:
     return data if missing is None else data[~missing]
 
 
-def _subject(name: Any) -> str:
+def subject(name: Any) -> str:
     return "The series" if name is None else f"Column {name!r}"
 
 
@@ -89,7 +101,7 @@ def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
         return pd.to_timedelta(values).to_numpy()
     for value in values:
         if not isinstance(value, numbers.Real | Decimal | np.bool_):
-            raise _not_numbers(value, name)
+            raise _not_numbers(_culprit(values, value), name)
     # Python's own numbers compare exactly across types; NumPy's round first.
     values = np.array(
         [value.item() if isinstance(value, np.generic) else value for value in values],
@@ -102,27 +114,37 @@ def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
     return floats if (floats.astype(object) == values).all() else values
 
 
+def _culprit(values: np.ndarray, first: Any) -> Any:
+    """In numbers that were read as text, the cell that made them text."""
+    if not isinstance(first, str):
+        return first
+    unreadable = pd.isna(pd.to_numeric(values, errors="coerce"))
+    return values[unreadable.argmax()] if unreadable.any() else first
+
+
 def _not_numbers(example: Any, name: Any) -> TypeError:
-    subject, as_labels = _subject(name), _AS_LABELS.format(_argument(name))
+    who, as_labels = subject(name), _AS_LABELS.format(_argument(name))
     if isinstance(example, numbers.Complex):
         return TypeError(
-            f"{subject} holds complex values, which have no order. Pass np.abs(x), or "
+            f"{who} holds complex values, which have no order. Pass np.abs(x), or "
             "the real and imaginary parts as two columns."
         )
     if isinstance(example, str | bytes):
         shown = example.item() if isinstance(example, np.generic) else example
+        if separator := separator_in(shown if isinstance(shown, str) else ""):
+            return TypeError(f"{who} holds {shown!r}. {separator_advice(separator)}")
         return TypeError(
-            f"{subject} holds text, such as {shown!r}. Convert numbers with "
+            f"{who} holds text, such as {shown!r}. Convert numbers with "
             f"pd.to_numeric, and grades to an ordered Categorical. {as_labels}"
         )
     if isinstance(example, np.datetime64) or hasattr(example, "year"):
-        return TypeError(f"{subject} holds dates, not measurements. {as_labels}")
+        return TypeError(f"{who} holds dates, not measurements. {as_labels}")
     if np.ndim(example):
         return TypeError(
-            f"{subject} holds whole series in its cells: a panel, not one series. "
+            f"{who} holds whole series in its cells: a panel, not one series. "
             "Use sktime_cvm.screen to test each of them."
         )
     return TypeError(
-        f"{subject} holds {type(example).__name__} values, such as {example!r}. "
+        f"{who} holds {type(example).__name__} values, such as {example!r}. "
         "Convert them to numbers."
     )

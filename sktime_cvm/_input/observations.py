@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._kernels.profile import MAX_OBSERVATIONS
-from .caller_warning import warn
-from .columns import Column, read_column
+from .columns import Column, read_column, subject
+from .foreign_containers import as_pandas, has_row_labels
+from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
 
 _PANEL = (
@@ -71,7 +72,7 @@ class Observations:
 
 def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
     """Check one series of one or more variables, and bring it into a single form."""
-    raw, names, index = _split_columns(x)
+    raw, names, index = split_columns(x)
     rows = len(raw[0])
     if rows > MAX_OBSERVATIONS:
         raise ValueError(
@@ -90,15 +91,22 @@ def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
         )
     if index is not None:
         check_time_order(index)
-    named = len(raw) > 1 or isinstance(x, pd.DataFrame)
+    named = len(raw) > 1 or hasattr(x, "columns")
     columns = [
         read_column(data, name if named else None)
         for data, name in zip(raw, names, strict=True)
     ]
+    for name, column in zip(names, columns, strict=True):
+        if at_least and not len(column.values):
+            raise ValueError(
+                f"{subject(name if named else None)} has only missing values. Drop it, "
+                "or check how it was read."
+            )
     values, kept = _complete_rows(columns, names, nan_policy, at_least)
-    if len(values) > 1:
-        for name, column in zip(names, values, strict=True):
-            _warn_if_counter(column, name)
+    for name, usable in zip(names, values, strict=True):
+        warn_if_rounding_error(usable, subject(name if named else None))
+        if len(values) > 1:
+            warn_if_counter(usable, name)
     return Observations(
         values,
         names,
@@ -113,9 +121,15 @@ def _unwrap(data: pd.Series | pd.Index) -> Any:
     return data.to_numpy() if isinstance(data.dtype, np.dtype) else data.array
 
 
-def _split_columns(x: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
+def split_columns(given: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
+    """The columns in their own dtypes, their names, and the index if there is one."""
+    x = as_pandas(given)
+    index = None
+    if isinstance(x, pd.Series | pd.DataFrame):
+        check_separator(x)
+        index = x.index if has_row_labels(given, x) else None
     if isinstance(x, pd.Series):
-        return [_unwrap(x)], [0 if x.name is None else x.name], x.index
+        return [_unwrap(x)], [0 if x.name is None else x.name], index
     if isinstance(x, pd.Index):
         x = _unwrap(x)
     if isinstance(x, pd.api.extensions.ExtensionArray):
@@ -129,7 +143,7 @@ def _split_columns(x: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
     if x.shape[1] == 0:
         raise ValueError("The series has no columns. Pass at least one.")
     if isinstance(x, pd.DataFrame):
-        return [_unwrap(column) for _, column in x.items()], list(x.columns), x.index
+        return [_unwrap(column) for _, column in x.items()], list(x.columns), index
     return list(x.T), list(range(x.shape[1])), None
 
 
@@ -145,8 +159,8 @@ def as_array(x: Any) -> np.ndarray:
     if hasattr(x, "tocsr"):
         raise TypeError("Got a sparse matrix. Pass x.toarray().")
     is_list = isinstance(x, list | tuple)
-    if is_list and len(x) and isinstance(x[0], pd.DataFrame | pd.Series):
-        raise ValueError(_PANEL.format("A list of pandas objects"))
+    if is_list and len(x) and isinstance(as_pandas(x[0]), pd.DataFrame | pd.Series):
+        raise ValueError(_PANEL.format("A list of Series or tables"))
     try:
         array = np.asarray(x)
     except ValueError as error:
@@ -194,23 +208,6 @@ def _complete_rows(
         for c in columns
     ]
     return values, kept
-
-
-def _warn_if_counter(values: np.ndarray, name: Any) -> None:
-    head = values[:32]  # settles nearly every column without a full pass
-    if (head[1:] < head[:-1]).any() or (values[1:] < values[:-1]).any():
-        return
-    levels = values[np.append(True, values[1:] != values[:-1])]
-    if len(levels) >= 8 or (len(levels) >= 3 and _is_count(levels)):
-        warn(
-            f"Column {name!r} only counts up, like a year or a row number, and will be "
-            f"reported as a change. If it labels the rows, use set_index({name!r}) or "
-            "drop it."
-        )
-
-
-def _is_count(levels: np.ndarray) -> bool:
-    return bool((levels[1:] == levels[:-1] + 1).all())
 
 
 def column_order(names: list[Any], expected: list[Any]) -> list[int]:

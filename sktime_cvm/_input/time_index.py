@@ -1,7 +1,17 @@
 """What an index says about the order of the rows."""
 
+import numbers
+import re
+from datetime import timedelta
+from typing import Any
+
 import numpy as np
 import pandas as pd
+
+# A year, or a date in figures, perhaps with a time after it.
+_WRITTEN_TIME = re.compile(
+    r"\d{4}(\d{4})?|\d{4}-?[QW]\d+|\d{1,4}([-/.]\d{1,4}){1,2}([ T]\d.*)?"
+)
 
 
 def _as_times(index: pd.Index) -> pd.Index | None:
@@ -21,9 +31,31 @@ def _as_times(index: pd.Index) -> pd.Index | None:
     return None
 
 
+def _is_time(label: Any) -> bool:
+    if isinstance(label, str):
+        return bool(_WRITTEN_TIME.fullmatch(label.strip()))
+    return isinstance(label, numbers.Real | timedelta) or hasattr(label, "year")
+
+
+def _refuse_stray_label(index: pd.Index) -> None:
+    """Among times, a few rows with other labels are totals, notes or headers."""
+    n = len(index)
+    if n < 3 or not any(_is_time(index[k * n // 4]) for k in (1, 2)):
+        return
+    strays = np.flatnonzero([not _is_time(label) for label in index.tolist()])
+    if 0 < len(strays) <= max(n // 10, min(3, n // 3)):
+        raise ValueError(
+            f"The row at position {strays[0]} is labelled {index[strays[0]]!r}, and the "
+            "others with times, so it is no observation. Drop it, or use "
+            "reset_index(drop=True) if it is one."
+        )
+
+
 def check_time_order(index: pd.Index) -> None:
     """Refuse an index that says the rows are not oldest first."""
     times = _as_times(index)
+    if times is None:
+        _refuse_stray_label(index)
     if times is None or times.is_monotonic_increasing:
         return
     if times.hasnans:

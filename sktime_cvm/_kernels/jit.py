@@ -1,29 +1,50 @@
 """The one way that kernels are compiled."""
 
+import inspect
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 
+from .disk_cache import DiskCache
+
 # No parallel=True anywhere: numba's threading layers can hang after a fork and abort
 # when two threads enter at once. Kernels release the GIL and `threads.py` spreads them.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_SHARED = Path(__file__).parent
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    """Of the shared kernels, and of the files in ``folder`` that hold any."""
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    if folder == _SHARED:
+        return zlib.crc32(b"".join(sources))
+    own = b"".join(source for source in sources if b"_kernels.jit" in source)
+    return zlib.crc32(own, _checksum(_SHARED))
+
+
+def _needs_compiler(*_: Any, **__: Any) -> None:
+    raise RuntimeError(
+        "sktime_cvm cannot run with NUMBA_DISABLE_JIT=1, since its kernels use machine "
+        "operations that Python lacks. Unset that variable."
+    )
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first call, and cache on disk if any cache folder is writable."""
+    """Compile on first call, and cache on disk as far as the disk allows."""
+    if numba.config.DISABLE_JIT:
+        return _needs_compiler
     # numba watches only a kernel's own file, and would keep old copies of the kernels
     # that it calls. It files by name, so the name stands for all their sources.
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = DiskCache(function)
+    return dispatcher
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

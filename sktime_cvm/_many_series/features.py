@@ -6,6 +6,8 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
+from .._input.collection import read_collection
+from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order
 from .._input.option_checks import RandomState, draw_seed
 from .._kernels.ranks import dense_ranks
@@ -49,7 +51,12 @@ class CvMFeatures(BaseTransformer):
         "scitype:transform-input": "Series",
         "scitype:transform-output": "Primitives",
         "scitype:instancewise": True,
-        "X_inner_mtype": ["pd.DataFrame", "df-list"],
+        "X_inner_mtype": [
+            "pd.DataFrame",
+            "df-list",
+            "pd-multiindex",
+            "pd_multiindex_hier",
+        ],
         "y_inner_mtype": "None",
         "fit_is_empty": True,
         "capability:multivariate": True,
@@ -88,6 +95,17 @@ class CvMFeatures(BaseTransformer):
         self.__dict__.update(lent)
         return self
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check ``X``. There is nothing to learn."""
+        return super().fit(_for_sktime(X), y)
+
+    def transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """One row of features for each series, under that series' label."""
+        features = super().transform(_for_sktime(X), y)
+        if isinstance(X, pd.DataFrame) and isinstance(X.iat[0, 0], pd.Series):
+            features.index = X.index  # sktime's conversion of nested frames drops it
+        return features
+
     def _transform(
         self, X: pd.DataFrame | list[pd.DataFrame], y: Any = None
     ) -> pd.DataFrame:
@@ -96,7 +114,10 @@ class CvMFeatures(BaseTransformer):
         options = Options(
             two_sample, seed=draw_seed(params.pop("random_state")), **params
         )
-        instances = X if isinstance(X, list) else [X]
+        labels, instances = None, X if isinstance(X, list) else [X]
+        if isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
+            labels, series, _ = read_collection(X)
+            instances = [pd.DataFrame(instance) for instance in series]
         variables = list(instances[0].columns)
         rows = [
             [
@@ -108,7 +129,7 @@ class CvMFeatures(BaseTransformer):
         ]
         prefixes = [f"{name}__" for name in variables] if len(variables) > 1 else [""]
         return pd.DataFrame(
-            rows, columns=[p + name for p in prefixes for name in _FEATURES]
+            rows, labels, columns=[p + name for p in prefixes for name in _FEATURES]
         )
 
     @classmethod
@@ -118,6 +139,17 @@ class CvMFeatures(BaseTransformer):
             {"n_resamples": 99},
             {"calibration": "asymptotic", "weight": "anderson-darling"},
         ]
+
+
+def _for_sktime(X: Any) -> Any:
+    """sktime's own polars panels keep their index in columns, which only it can read."""
+    if any(
+        str(name).startswith("__index__")
+        for name in getattr(X, "columns", ())
+        if isinstance(name, str)
+    ):
+        return X
+    return as_pandas(X)
 
 
 def _features(x: pd.Series, options: Options) -> tuple[float, ...]:

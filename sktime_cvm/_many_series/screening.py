@@ -12,6 +12,7 @@ from scipy import stats
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.collection import Collection, read_collection
+from .._input.misread_data import may_be_rounding_error
 from .._input.observations import Observations
 from .._input.option_checks import RandomState, check_choice, draw_seed
 from .._kernels.profile import MAX_OBSERVATIONS
@@ -145,7 +146,7 @@ def _screen_part(
     unread = np.ones(count, bool)
     if isinstance(series, np.ndarray) and index is not None:
         if options.shortest <= len(index) <= MAX_OBSERVATIONS:
-            unread = np.isnan(series).any(axis=1)
+            unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
             part.verdicts[~unread] = verdicts = judge_rows(complete, options)

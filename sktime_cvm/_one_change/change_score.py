@@ -3,10 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
+from sktime.detection._utils import as_2d_array, check_cuts_array
 from sktime.detection.base import BaseIntervalScorer
 
 from .._base.public_path import exported_from
 from .._input.columns import read_column
+from .._input.observations import split_columns
 from .._input.option_checks import check_choice
 from .batch import row_profiles
 from .two_sample import WEIGHTS
@@ -54,16 +56,31 @@ class CvMScore(BaseIntervalScorer):
         self._is_fitted = True
         return self
 
+    def evaluate(self, X: Any, cuts: Any) -> np.ndarray:
+        """Score each cut ``[start, split, end]``: one row a cut, one column a variable."""
+        # The inherited method would force one dtype on all columns, and drop masks.
+        columns = split_columns(X)[0]
+        cuts = check_cuts_array(
+            as_2d_array(cuts, vector_as_column=False),
+            n_samples=len(columns[0]),
+            min_size=self.min_size,
+            last_dim_size=3,
+        )
+        return self._score_columns(columns, cuts)
+
     def _evaluate(self, X: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+        return self._score_columns(list(X.T), cuts)
+
+    def _score_columns(self, columns: list[Any], cuts: np.ndarray) -> np.ndarray:
         check_choice("weight", self.weight, WEIGHTS)
-        scores = np.empty((len(cuts), X.shape[1]))
+        scores = np.empty((len(cuts), len(columns)))
         if not len(cuts):
             return scores
         # A search calls once for each small interval, so only what it spans is read.
         first = int(cuts[:, 0].min())
         starts, splits, ends = cuts.astype(np.int64).T - first
-        for j, data in enumerate(X[first : first + ends.max()].T):
-            column = read_column(data)
+        for j, data in enumerate(columns):
+            column = read_column(data[first : first + ends.max()])
             if column.missing is not None:
                 raise ValueError(
                     f"Column {j} has a missing value at position "

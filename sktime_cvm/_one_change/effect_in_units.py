@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._input.columns import decode
 from .._input.observations import Observations
-from .effect_size import describe_change
+from .effect_size import EFFECT_NAMES, describe_change
 
 
 def column_effect(
@@ -22,3 +23,19 @@ def column_effect(
         if key.startswith("median") or (key.startswith("iqr") and not categorical):
             effect[key] = decode(effect[key], coded_as)
     return effect
+
+
+def effects_frame(effects: list[dict[str, Any]], index: Any = None) -> pd.DataFrame:
+    """One row for each `column_effect`."""
+    columns = {}
+    for name in EFFECT_NAMES:
+        values = [effect[name] for effect in effects]
+        # pandas fails to infer a dtype for months, and for integers past any float.
+        exotic = any(
+            isinstance(v, np.timedelta64) or (isinstance(v, int) and abs(v) >= 2**63)
+            for v in values
+        )
+        columns[name] = pd.Series(
+            values, index, object if exotic else None if values else float
+        )
+    return pd.DataFrame(columns)

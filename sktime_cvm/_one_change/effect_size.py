@@ -1,7 +1,12 @@
 """How large a change is, in terms that need no distribution."""
 
+import math
+from fractions import Fraction
+from typing import Any
+
 import numpy as np
 
+from .._input.magnitudes import fits_floats
 from .._kernels.ranks import dense_ranks
 
 EFFECT_NAMES = (
@@ -22,7 +27,15 @@ def probability_of_increase(
     return float(twice_midranks[ranks[split:]].sum() - later**2) / (2 * split * later)
 
 
-def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[float, float]:
+def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]:
+    if not fits_floats(values):
+        low, median, high = np.sort(values)[
+            (len(values) - 1) * np.arange(1, 4) // 4
+        ].tolist()
+        if math.inf in (abs(low), abs(high)):
+            return median, 0.0 if high == low else math.inf
+        spread = Fraction(high) - Fraction(low)
+        return median, int(spread) if spread.denominator == 1 else spread
     values = values.astype(float)
     interpolate = interpolate and bool(np.isfinite(values).all())
     low, median, high = np.quantile(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.magnitudes import join_exactly
 from .._input.observations import Observations, column_order
 from .._input.time_index import time_order
 
@@ -31,7 +32,7 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
             "new rows with astype, or call fit."
         )
     pairs = zip(seen["columns"], order, strict=True)
-    columns = [np.concatenate([old, new.columns[j]]) for old, j in pairs]
+    columns = [join_exactly(old, new.columns[j]) for old, j in pairs]
     index = pd.RangeIndex(len(columns[0]))
     labelled = new.has_labels and seen["index"] is not None
     if labelled:

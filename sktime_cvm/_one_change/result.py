@@ -1,6 +1,7 @@
 """What a test returns."""
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
 from .._input.observations import Observations
 from .._input.option_checks import check_fraction
-from .effect_in_units import column_effect
+from .effect_in_units import column_effect, effects_frame
 from .interval import change_interval
 from .options import Options
 
@@ -143,7 +144,7 @@ class ChangePointResult:
             column_effect(observations, column, 0, self._split, observations.n)
             for column in range(len(observations.columns))
         ]
-        return pd.DataFrame(rows, observations.names).assign(share=self._shares)
+        return effects_frame(rows, observations.names).assign(share=self._shares)
 
     def summary(self) -> str:
         """The result in words: the decision and, for a change, where and how large."""
@@ -270,4 +271,6 @@ def _arrow(values: tuple[Any, Any], digits: int) -> str:
 def _text(value: Any, float_format: str = "") -> str:
     if isinstance(value, pd.Timestamp) and value == value.normalize():
         return str(value.date())
+    if isinstance(value, int) and abs(value) >= 10**30:
+        return format(Decimal(value), float_format)
     return format(value, float_format) if isinstance(value, float) else str(value)

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from .._input.magnitudes import unit_interval
 from .._kernels.mean_profile import fill_mean_profile
 from .._kernels.profile import mass_table, rank_profile
 from .._kernels.ranks import dense_ranks
@@ -203,24 +205,14 @@ class MeanSample:
 
     @classmethod
     def of(cls, values: np.ndarray, sigma: float | str) -> "MeanSample":
-        # Differences are taken before rounding, so a large offset costs no digits.
-        if values.dtype.kind in "iub":
-            unsigned = values.astype(np.uint64)
-            offsets = unsigned - unsigned[values.argmin()]
-            centred, unit = offsets.astype(float), 1.0
-        elif values.dtype.kind == "f":
-            halves = values.astype(np.promote_types(values.dtype, float)) / 2
-            centred, unit = (halves - halves.min()).astype(float), 2.0
-        else:
-            centred, unit = (values - values.min()).astype(float), 1.0
-        spread = float(centred.max()) or 1.0
-        centred /= spread
+        centred, span = unit_interval(values)
         centred -= centred.mean()
         if sigma == "difference":
             return cls(centred, 0.0)
         if sigma == "sample":
             return cls(centred, float(centred.var(ddof=1)))
-        return cls(centred, max((float(sigma) / spread / unit) ** 2, 1e-290))
+        scaled = float(min(Fraction(float(sigma)) / span, Fraction(10**145)))
+        return cls(centred, max(scaled**2, 1e-290))
 
     @property
     def n(self) -> int:

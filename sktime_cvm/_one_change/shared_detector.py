@@ -108,6 +108,8 @@ class SingleChangeDetector(ChangeDetector):
         """
         options = self._fitted_options()
         new = read_series(X, options.nan_policy, at_least=0)
+        if not new.n:
+            return self
         merged = history.merge(self._seen, new)
         self._calibrate(check_for_test(merged, options), options, predicting=False)
         return self

@@ -66,7 +66,7 @@ class MeanDifference:
     axis_label = "$T_c^2$"
 
     def __post_init__(self) -> None:
-        sigma = self.sigma
+        sigma: Any = self.sigma
         named = isinstance(sigma, str) and sigma in ("difference", "sample")
         if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
             raise ValueError(

@@ -13,6 +13,7 @@ from .._base.change_detector import ChangeDetector, points_frame
 from .._base.public_path import exported_from
 from .._input.caller_warning import warn
 from .._input.collection import is_panel, read_collection
+from .._input.foreign_containers import as_pandas
 from .._input.observations import as_array
 from .._input.option_checks import check_choice, check_n_jobs, is_real
 from ._metrics import as_change_points, resolve_metric, score_prediction
@@ -193,7 +194,7 @@ class DetectorGridSearch(ChangeDetector):
 
 
 def _for_sktime(x: Any) -> Any:
-    return as_array(x) if isinstance(x, list | tuple) else x
+    return as_array(x) if isinstance(x, list | tuple) else as_pandas(x)
 
 
 def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:

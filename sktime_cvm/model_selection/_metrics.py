@@ -9,6 +9,7 @@ from sktime.performance_metrics.detection._base import BaseDetectionMetric
 
 from .._base.change_detector import points_frame
 from .._base.public_path import exported_from
+from .._input.foreign_containers import as_pandas
 from .._input.option_checks import is_integer, is_real
 from ._matching import cover, f1
 
@@ -68,7 +69,7 @@ def _length(X: Any) -> int | None:
         raise TypeError(
             f"X must be the series, or its length as an integer; got {X!r}."
         )
-    return len(X)
+    return len(as_pandas(X))
 
 
 def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> float:

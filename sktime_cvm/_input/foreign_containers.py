@@ -1,0 +1,108 @@
+"""Polars, Arrow and xarray objects as their pandas equivalents, column by column.
+
+`numpy.asarray` would force one dtype on a table: dates would become numbers, and
+integers beside a gap would be rounded. No library is imported unless it is in use.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_AT_HOME = ("builtins", "numpy", "pandas")
+
+
+def as_pandas(x: Any) -> Any:
+    """A table as a DataFrame, and a column as a Series. Anything else stays as it is."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(x).__mro__}
+    if libraries.issubset(_AT_HOME) or isinstance(x, pd.Series | pd.DataFrame):
+        return x
+    if "xarray" in libraries:
+        return _from_xarray(x)
+    if "pyarrow" in libraries and hasattr(x, "to_pandas"):
+        return x.to_pandas(types_mapper=_arrow_dtype)
+    return _from_narwhals(x)
+
+
+def has_row_labels(x: Any, converted: Any) -> bool:
+    """Whether the index of ``converted = as_pandas(x)`` came with ``x``."""
+    if converted is x:
+        return isinstance(x, pd.Series | pd.DataFrame)
+    return not converted.index.equals(pd.RangeIndex(len(converted)))
+
+
+def _arrow_dtype(arrow_type: Any) -> pd.ArrowDtype | None:
+    """Only integers lose anything in Arrow's own conversion."""
+    from pyarrow import types
+
+    return pd.ArrowDtype(arrow_type) if types.is_integer(arrow_type) else None
+
+
+def _from_narwhals(x: Any) -> Any:
+    import narwhals
+
+    data = narwhals.from_native(x, pass_through=True, allow_series=True)
+    if isinstance(data, narwhals.LazyFrame):
+        raise TypeError(
+            f"Got a lazy {type(x).__name__}, whose rows have no order yet. Sort it by "
+            "time and collect it."
+        )
+    if isinstance(data, narwhals.Series):
+        return pd.Series(_narwhals_column(data), name=data.name or None, copy=False)
+    if isinstance(data, narwhals.DataFrame):
+        return pd.DataFrame(
+            {name: _narwhals_column(data[name]) for name in data.columns}
+        )
+    return x
+
+
+def _narwhals_column(column: Any) -> Any:
+    import narwhals
+
+    dtype = column.dtype
+    if dtype == narwhals.Enum:
+        return pd.Categorical(column.to_list(), dtype.categories, ordered=True)
+    if dtype == narwhals.Categorical:
+        return pd.Categorical(column.to_list())
+    if dtype.is_float() or dtype in (
+        narwhals.Datetime,
+        narwhals.Date,
+        narwhals.Duration,
+    ):
+        return column.to_numpy()
+    whole = dtype.is_integer() and dtype not in (narwhals.Int128, narwhals.UInt128)
+    if not (whole or dtype == narwhals.Boolean):
+        return pd.Series(column.to_list(), dtype=object)
+    if not column.null_count():
+        return column.to_numpy()
+    nullable = pd.arrays.IntegerArray if whole else pd.arrays.BooleanArray
+    filled = column.fill_null(0 if whole else False)
+    return nullable(filled.to_numpy(), column.is_null().to_numpy())
+
+
+def _from_xarray(x: Any) -> Any:
+    if hasattr(x, "data_vars"):
+        if any(variable.ndim != 1 for variable in x.values()) or len(x.sizes) != 1:
+            raise ValueError(
+                f"The Dataset has the dimensions {list(x.sizes)}, and time must be the "
+                "only one. Select along the others, or pass one of its variables."
+            )
+        return pd.DataFrame({name: _from_xarray(x[name]) for name in x.data_vars})
+    if not hasattr(x, "coords") or not x.ndim:
+        return x
+    times = [
+        coordinate
+        for name, coordinate in x.coords.items()
+        if coordinate.ndim == 1 and (coordinate.dtype.kind in "mM" or name == "time")
+    ]
+    times.sort(
+        key=lambda coordinate: (
+            coordinate.name != "time",
+            coordinate.name not in x.dims,
+        )
+    )
+    along = times[0].dims[0] if times else "time" if "time" in x.dims else None
+    if x.ndim > 2:  # sktime's panels have time last
+        return np.asarray(x if along is None else x.transpose(..., along))
+    converted = (x if along is None else x.transpose(along, ...)).to_pandas()
+    return converted.set_axis(times[0].to_index()) if times else converted
