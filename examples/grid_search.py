@@ -1,7 +1,13 @@
-"""Tune on labelled series, with scikit-learn's search and with DetectorGridSearch."""
+"""
+Tuning on labelled series
+=========================
+
+Tune on labelled series, with scikit-learn's search and with DetectorGridSearch.
+"""
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from sklearn.model_selection import GridSearchCV
 from sktime.detection.pelt import PELT
 
@@ -34,3 +40,9 @@ search = DetectorGridSearch(
 )
 search.fit(series, changes)
 print(pd.DataFrame(search.cv_results_)[["params", "mean_test_score"]])
+
+_, axes = pyplot.subplots(figsize=(7, 2.5), layout="constrained")
+results = search.cv_results_
+axes.barh([str(params) for params in results["params"]], results["mean_test_score"])
+axes.set_xlabel("mean F1")
+pyplot.show()

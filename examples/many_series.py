@@ -1,8 +1,14 @@
-"""Screen a thousand series, here and on a local Dask cluster."""
+"""
+Screening many series
+=====================
+
+Screen a thousand series, here and on a local Dask cluster.
+"""
 
 import numpy as np
 import pandas as pd
 from dask.distributed import Client
+from matplotlib import pyplot
 
 from sktime_cvm import screen
 
@@ -16,7 +22,25 @@ if __name__ == "__main__":
     table = screen(sensors)
     print(table.query("reject")[["change_label", "pvalue", "qvalue"]])
 
-    with Client(n_workers=2, host="127.0.0.1", dashboard_address=None):
+    with Client(
+        processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ):
         print(
-            "Same on Dask:", screen(sensors, backend="dask", verbose=True).equals(table)
+            "Same on Dask:",
+            screen(
+                sensors,
+                backend="dask",
+            ).equals(table),
         )
+
+    ranked = table.sort_values("pvalue").assign(rank=np.arange(1, 1001))
+    _, axes = pyplot.subplots(figsize=(8, 3.5), layout="constrained")
+    for reject, part in ranked.groupby("reject"):
+        label = "changed" if reject else "no change found"
+        axes.loglog(part["rank"], part["pvalue"], ".", label=label)
+    axes.plot(
+        ranked["rank"], 0.05 * ranked["rank"] / 1000, "k:", label="5% false discoveries"
+    )
+    axes.set(xlabel="sensor, by p-value", ylabel="p-value")
+    axes.legend()
+    pyplot.show()

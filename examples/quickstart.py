@@ -1,4 +1,9 @@
-"""Find the change in the Nile's flow, print the result and save its plot."""
+"""
+One change: the Nile
+====================
+
+Find the change in the Nile's flow, print the result and save its plot.
+"""
 
 from sktime_cvm import CvMChangePointDetector
 from sktime_cvm.datasets import load_nile

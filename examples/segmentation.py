@@ -1,4 +1,9 @@
-"""Segment an autocorrelated series, list its changes and save the plot."""
+"""
+Several changes
+===============
+
+Segment an autocorrelated series, list its changes and save the plot.
+"""
 
 import numpy as np
 import pandas as pd

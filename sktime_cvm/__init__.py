@@ -4,13 +4,17 @@ from . import datasets, model_selection, power
 from ._base.warning_classes import AutocorrelationWarning
 from ._many_series.features import CvMFeatures
 from ._many_series.screening import screen
+from ._one_change import limit_distribution as _limit_distribution
 from ._one_change.change_score import CvMScore
 from ._one_change.cvm_and_mean_tests import cvm_profile, cvm_test, mean_test
 from ._one_change.cvm_detector import CvMChangePointDetector
-from ._one_change.limit_distribution import wbar_limit
 from ._one_change.mean_detector import MeanChangePointDetector
 from ._one_change.result import ChangePointInterval, ChangePointResult
 from ._segmentation.segmenter import CvMSegmenter
+
+#: The limit law of W̄ for continuous data with no change, as a frozen SciPy distribution.
+#: Both tails keep their relative accuracy, and ``logsf`` stays finite where ``sf`` underflows.
+wbar_limit = _limit_distribution.WbarLimit(a=0.0, name="wbar_limit")()
 
 __version__ = "0.1.0"
 

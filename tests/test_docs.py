@@ -11,7 +11,7 @@ import pytest
 import sktime_cvm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (
@@ -24,7 +24,10 @@ PUBLIC = {
     if not inspect.ismodule(getattr(module, name))
 }
 TEXTS = {
-    **{page.name: page.read_text(encoding="utf-8") for page in PAGES},
+    **{
+        page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
+        for page in PAGES
+    },
     **{name: inspect.getdoc(member) or "" for name, member in PUBLIC.items()},
 }
 EXAMPLES = {
@@ -35,6 +38,8 @@ EXAMPLES = {
     "grid_search": ["{'min_size': 5} 1.0"],
     "many_series": ["sensor 4", "Same on Dask: True"],
     "classification": ["accuracy: 1.0"],
+    "planning": ["80%: 520"],
+    "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],
 }
 
@@ -50,7 +55,7 @@ def test_shown_output_is_true(name):
 
 def test_reference_and_example_list_are_complete():
     assert {
-        line[4:] for line in TEXTS["api.md"].splitlines() if line[:3] == ":::"
+        line[4:] for line in TEXTS["docs/api.md"].splitlines() if line[:4] == "   ~"
     } == set(PUBLIC)
     assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {
         *EXAMPLES,
@@ -58,6 +63,7 @@ def test_reference_and_example_list_are_complete():
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, tmp_path, monkeypatch, capsys):
     script = ROOT / "examples" / f"{name}.py"

@@ -131,8 +131,13 @@ def _not_numbers(example: Any, name: Any) -> TypeError:
         )
     if isinstance(example, str | bytes):
         shown = example.item() if isinstance(example, np.generic) else example
-        if separator := separator_in(shown if isinstance(shown, str) else ""):
+        text = shown if isinstance(shown, str) else ""
+        if separator := separator_in(text):
             return TypeError(f"{who} holds {shown!r}. {separator_advice(separator)}")
+        if "\0" in text:
+            return TypeError(
+                f"{who} holds UTF-16 text. Read it with encoding='utf-16'."
+            )
         return TypeError(
             f"{who} holds text, such as {shown!r}. Convert numbers with "
             f"pd.to_numeric, and grades to an ordered Categorical. {as_labels}"

@@ -80,7 +80,7 @@ def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
             "supported. Aggregate it, or test it in parts."
         )
     if rows < at_least:
-        advice = " Rows are time points: transpose it." if len(raw) > 1 else ""
+        advice = " Rows are time points: transpose it." if rows and len(raw) > 1 else ""
         raise ValueError(
             f"Too few observations: need at least {at_least}; got {rows}.{advice}"
         )

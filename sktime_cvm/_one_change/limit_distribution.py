@@ -8,7 +8,7 @@ from scipy import stats
 from .._laws.spectra import continuous_law
 
 
-class _WbarLimit(stats.rv_continuous):
+class WbarLimit(stats.rv_continuous):
     """The limit of W̄ with no change and no ties: Σ_jk Z_jk² / (j (j + 1) π² k²)."""
 
     def _logcdf(self, w: np.ndarray) -> np.ndarray:
@@ -40,10 +40,3 @@ class _WbarLimit(stats.rv_continuous):
 
     def _rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
         return continuous_law(False).sample(size or (), random_state)
-
-
-wbar_limit = _WbarLimit(a=0.0, name="wbar_limit")()
-"""The limit law of W̄ for continuous data with no change, as a frozen SciPy distribution.
-
-Both tails keep their relative accuracy, and ``logsf`` stays finite where ``sf`` underflows.
-"""

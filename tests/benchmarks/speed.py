@@ -38,10 +38,10 @@ def medians(*works, repeats):
     )
 
 
-def compare(name, work, baseline_name, baseline, target, repeats=7):
+def compare(name, work, baseline_name, baseline, repeats=7):
     own, base = medians(work, baseline, repeats=repeats)
     times = f"{1000 * own:,.1f} / {1000 * base:,.1f}"
-    print_row(name, baseline_name, times, f"{own / base:.2f}", target)
+    print_row(name, baseline_name, times, f"{own / base:.2f}")
 
 
 def detect(x):
@@ -69,12 +69,12 @@ def in_new_process(code, cached=True):
 
 
 def ratios():
-    print_header("work", "baseline", "ms", "ratio", "target")
+    print_header("work", "baseline", "ms", "ratio")
     for n, repeats in ((10**6, 9), (10**7, 5)):
         x = RNG.normal(size=n)
         for kind, data in (("continuous", x), ("rounded", x.round(2))):
             name = f"`fit_predict`, n = {n:,}, {kind}"
-            compare(name, detect(data), "`argsort`, unrounded", x.argsort, 2.5, repeats)
+            compare(name, detect(data), "`argsort`, unrounded", x.argsort, repeats)
     largest = x
 
     x, rows, seeds = RNG.normal(size=1000), RNG.random((9999, 1000)), count()
@@ -85,11 +85,11 @@ def ratios():
         return lambda: cvm_test(x, random_state=next(seeds), **options)
 
     name = "bootstrap, n = 1,000, 9,999 resamples"
-    compare(name, bootstrap(-1), "`argsort` of (9999, 1000)", rows.argsort, 0.5, 15)
-    compare("the same, two threads", bootstrap(2), "one thread", bootstrap(1), 0.6, 15)
+    compare(name, bootstrap(-1), "`argsort` of (9999, 1000)", rows.argsort, 15)
+    compare("the same, two threads", bootstrap(2), "one thread", bootstrap(1), 15)
 
     # Likewise a new series each time.
-    for kind, digits, target in (("continuous", 15, 3), ("tied", 2, 10)):
+    for kind, digits in (("continuous", 15), ("tied", 2)):
         series = iter(RNG.normal(size=(500, 200)).round(digits))
         ours, zero = CvMChangePointDetector(), ZeroChangePoints()
         compare(
@@ -97,49 +97,43 @@ def ratios():
             lambda ours=ours, series=series: ours.fit_predict(next(series)),
             "`ZeroChangePoints`",
             lambda zero=zero, series=series: zero.fit_predict(next(series)),
-            target,
             201,
         )
 
     wide = RNG.normal(size=(10_000, 200))
     wide[:1000, 100:] += 1
     name = "`screen`, 10,000 series of 200"
-    compare(name, lambda: screen(wide.T), "`argsort` by series", wide.argsort, 4, 15)
+    compare(name, lambda: screen(wide.T), "`argsort` by series", wide.argsort, 15)
 
     steps = RNG.normal(size=10**6) + np.arange(10**6) * 101 // 10**6 % 2
     name = "`CvMSegmenter`, n = 1,000,000, 100 changes"
-    compare(
-        name, lambda: CvMSegmenter().fit_predict(steps), "`argsort`", steps.argsort, 30
-    )
+    compare(name, lambda: CvMSegmenter().fit_predict(steps), "`argsort`", steps.argsort)
 
     imports = in_new_process("import sktime.detection.base, numba")
-    for name, cached, target in (("cached", True, 1.5), ("nothing cached", False, 6)):
+    for name, cached in (("cached", True), ("nothing cached", False)):
         work = in_new_process(FIRST_RESULT, cached)
-        compare(
-            f"new process, {name}", work, "importing sktime, numba", imports, target, 5
-        )
+        compare(f"new process, {name}", work, "importing sktime, numba", imports, 5)
 
     ratio = peak_bytes(detect(largest)) / largest.nbytes
     print_row(
-        "peak extra memory, n = 10,000,000", "the input's bytes", "", f"{ratio:.2f}", 6
+        "peak extra memory, n = 10,000,000", "the input's bytes", "", f"{ratio:.2f}"
     )
 
 
 def options():
-    print_header("work", "baseline", "ms", "ratio", "target")
+    print_header("work", "baseline", "ms", "ratio")
     x, columns = RNG.normal(size=10**6), RNG.normal(size=(10**5, 10))
     one, changed = x[: 10**5], x[: 10**5] + (np.arange(10**5) > 40_000)
-    for name, work, data, target in (
-        ('`"serial"`, n = 1,000,000', lambda: cvm_test(x, dependence="serial"), x, 3),
-        ("ten columns, n = 100,000", lambda: cvm_test(columns), one, 20),
+    for name, work, data in (
+        ('`"serial"`, n = 1,000,000', lambda: cvm_test(x, dependence="serial"), x),
+        ("ten columns, n = 100,000", lambda: cvm_test(columns), one),
         (
             "interval, n = 100,000",
             lambda: cvm_test(changed).confidence_interval(),
             changed,
-            200,
         ),
     ):
-        compare(name, work, "one plain test", lambda data=data: cvm_test(data), target)
+        compare(name, work, "one plain test", lambda data=data: cvm_test(data))
 
 
 def scaling():
