@@ -38,6 +38,7 @@ EXAMPLES = {
     "grid_search": ["{'min_size': 5} 1.0"],
     "many_series": ["sensor 4", "Same on Dask: True"],
     "classification": ["accuracy: 1.0"],
+    "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
     "planning": ["80%: 520"],
     "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],

@@ -14,6 +14,7 @@ from sktime.detection.base import BaseDetector
 
 from .._input.foreign_containers import as_pandas
 from .._input.option_checks import check_choice
+from .stored_state import OpensOlderState
 
 
 def points_frame(positions: Any) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def labels_frame(positions: Any, x: Any) -> pd.DataFrame:
     return pd.DataFrame({"labels": segment_numbers(positions, len(x))}, index=index)
 
 
-class ChangeDetector(BaseDetector):
+class ChangeDetector(OpensOlderState, BaseDetector):
     """Derives every output from `fit`, `predict` and `transform_scores`."""
 
     _tags = {

@@ -1,7 +1,7 @@
 """The picture of a series and its changes, above a profile."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._input.columns import has_fixed_length
+from .._input.magnitudes import as_floats
 from .._input.observations import Observations
 from .extras import import_extra
 
 _MOST_PANELS = 4
+_MOST_NAMED = 20
 _MOST_POINTS = 20_000
 _CHANGE, _LEVEL = "tab:red", "black"
 
@@ -67,13 +69,9 @@ def _draw_column(
     column: int,
     times: np.ndarray,
     splits: list[int],
+    background: tuple[np.ndarray, np.ndarray] | None,
 ) -> None:
-    try:
-        values = observations.columns[column].astype(float)
-    except OverflowError as error:
-        raise ValueError(
-            "The values are too large to draw as floats. Rescale them, or take logarithms."
-        ) from error
+    values, unit = as_floats(observations.columns[column]), 1.0
     coded_as, name = observations.coded_as[column], observations.names[column]
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):
@@ -81,10 +79,25 @@ def _draw_column(
     elif coded_as is not None and not has_fixed_length(coded_as):
         label += f" ({coded_as})"
     elif coded_as is not None:
-        values *= np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+        unit = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+        values *= unit
         label += " (seconds)"
     rows = _envelope(values)
     axes.plot(times[rows], values[rows], linewidth=0.9)
+    axes.set_ylabel(label)
+    if background is not None:
+        trend, season = (part[rows] * unit for part in background)
+        if season.any():
+            axes.plot(
+                times[rows],
+                trend + season,
+                color="tab:orange",
+                lw=0.7,
+                alpha=0.8,
+                label="trend + season",
+            )
+        axes.plot(times[rows], trend, color=_LEVEL, lw=1.2, label="trend")
+        return
     for start, stop in pairwise([0, *splits, len(values)]):
         quartiles = np.quantile(values[start:stop], [0.25, 0.5, 0.75], method="nearest")
         span = times[[start, stop - 1]]
@@ -92,7 +105,6 @@ def _draw_column(
         axes.fill_between(
             span, quartiles[0], quartiles[2], color=_LEVEL, alpha=0.1, lw=0, label="IQR"
         )
-    axes.set_ylabel(label)
 
 
 def plot_changes(
@@ -104,8 +116,13 @@ def plot_changes(
     profile_name: str,
     column_order: Sequence[int],
     threshold: float | None = None,
+    background: Callable[[int], tuple[np.ndarray, np.ndarray] | None] = lambda _: None,
+    kinds: Sequence[str] = (),
 ) -> Any:
-    """Draw ``changes``, each a usable row and the input positions of its interval."""
+    """Draw ``changes``, each a usable row and the input positions of its interval.
+
+    ``background`` gives a column's trend and season, or None for medians by segment.
+    """
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
     placed = _time_axis(observations.index)
     times = np.arange(len(profile)) if placed is None else placed
@@ -120,7 +137,23 @@ def plot_changes(
     usable_times = times[observations.position(slice(None))]
     splits = [change[0] for change in changes]
     for axes, column in zip(panels, columns, strict=False):
-        _draw_column(axes, observations, column, usable_times, splits)
+        _draw_column(
+            axes, observations, column, usable_times, splits, background(column)
+        )
+    for split, kind in zip(
+        splits, kinds if len(kinds) <= _MOST_NAMED else (), strict=False
+    ):
+        panels[-1].annotate(
+            kind,
+            (usable_times[split], 1),
+            (3, -3),
+            ("data", "axes fraction"),
+            "offset points",
+            rotation=90,
+            va="top",
+            color=_CHANGE,
+            fontsize="small",
+        )
 
     rows = _envelope(profile)
     panels[-1].plot(times[rows], profile[rows], color="tab:green")
@@ -149,6 +182,6 @@ def plot_changes(
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=5, frameon=False
+        entries.values(), entries, loc="outside lower center", ncols=6, frameon=False
     )
     return figure

@@ -1,8 +1,14 @@
 """Exact values as floats, for the few steps that need sizes and not only ranks."""
 
+import math
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
+
+# In median sizes: 2.7 deviations of normal noise.
+OUTLYING = 4.0
+_FARTHEST = 1e30
 
 
 def unit_interval(values: np.ndarray) -> tuple[np.ndarray, Fraction]:
@@ -42,3 +48,77 @@ def join_exactly(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     if common.kind == "f" and not (fits_floats(first) and fits_floats(second)):
         common = np.dtype(object)
     return np.concatenate([first.astype(common), second.astype(common)])
+
+
+def median(values: np.ndarray) -> Any:
+    """The upper median. It is one of the values, and costs a fifth of NumPy's."""
+    return np.partition(values, len(values) // 2)[len(values) // 2]
+
+
+def typical_size(deviations: np.ndarray) -> float:
+    """The median of the sizes that are not 0, or 0 if there is none."""
+    sizes = np.abs(deviations[deviations != 0])
+    return float(median(sizes)) if len(sizes) else 0.0
+
+
+def resolution(values: np.ndarray) -> float:
+    """The least step between neighbours. Counts keep it after a season is taken out."""
+    steps = np.abs(values[1:] - values[:-1])
+    return float(steps.min(where=steps > 0, initial=steps.max()))
+
+
+def noise_scale(values: np.ndarray, resolution: float) -> float:
+    """The deviation of the noise, from successive differences: blind to steps and slopes."""
+    steps = values[1:] - values[:-1]
+    steps -= median(steps)
+    np.minimum(
+        np.abs(steps, out=steps),
+        OUTLYING * max(typical_size(steps), resolution),
+        out=steps,
+    )
+    return math.sqrt(steps @ steps / (2 * len(steps)))
+
+
+class Standardised(NamedTuple):
+    """Finite floats of moderate size: a column is ``origin + unit * values``."""
+
+    values: np.ndarray
+    origin: Any
+    unit: Any
+
+
+def standardise(column: np.ndarray) -> Standardised:
+    """About the median, in typical deviations. Infinities become the farthest values."""
+    infinite = abs(column) == np.inf if column.dtype.kind in "fO" else False
+    if np.any(infinite):
+        values = np.where(column > 0, _FARTHEST, -_FARTHEST)
+        if np.all(infinite):
+            return Standardised(values / _FARTHEST, 0.0, 1.0)
+        values[~infinite], origin, unit = standardise(column[~infinite])
+        reach = 2 * np.abs(values[~infinite]).max() + 1
+        return Standardised(values.clip(-reach, reach), origin, unit)
+    if column.dtype.kind == "O" or not fits_floats(column):
+        offsets, scale = unit_interval(column)
+        lowest = Fraction(
+            column.min() if column.dtype.kind == "O" else int(column.min())
+        )
+    else:
+        offsets, scale, lowest = column.astype(float) / 2, Fraction(2), Fraction(0)
+    centre = float(median(offsets))
+    offsets -= centre
+    unit = typical_size(offsets) or 1.0
+    with np.errstate(over="ignore"):
+        values = (offsets / unit).clip(-_FARTHEST, _FARTHEST)
+    return Standardised(
+        values, lowest + scale * Fraction(centre), scale * Fraction(unit)
+    )
+
+
+def as_floats(column: np.ndarray) -> np.ndarray:
+    try:
+        return column.astype(float)
+    except OverflowError as error:
+        raise ValueError(
+            "The values are too large to draw or decompose as floats. Rescale them, or "
+            "take logarithms."
+        ) from error

@@ -41,6 +41,13 @@ class Observations:
     def usable_index(self) -> pd.Index:
         return self.index if self.kept is None else self.index[self.kept]
 
+    @property
+    def times(self) -> np.ndarray:
+        """The usable rows' positions in the input, as floats."""
+        return (
+            np.arange(float(self.n)) if self.kept is None else self.kept.astype(float)
+        )
+
     def is_categorical(self, column: int) -> bool:
         return isinstance(self.coded_as[column], pd.CategoricalDtype)
 
@@ -70,7 +77,9 @@ class Observations:
         return replace(self, columns=[column.copy() for column in self.columns])
 
 
-def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
+def read_series(
+    x: Any, nan_policy: str, at_least: int = 2, warnings: bool = True
+) -> Observations:
     """Check one series of one or more variables, and bring it into a single form."""
     raw, names, index = split_columns(x)
     rows = len(raw[0])
@@ -103,7 +112,7 @@ def read_series(x: Any, nan_policy: str, at_least: int = 2) -> Observations:
                 "or check how it was read."
             )
     values, kept = _complete_rows(columns, names, nan_policy, at_least)
-    for name, usable in zip(names, values, strict=True):
+    for name, usable in zip(names, values, strict=True) if warnings else ():
         warn_if_rounding_error(usable, subject(name if named else None))
         if len(values) > 1:
             warn_if_counter(usable, name)

@@ -57,3 +57,34 @@ def draw_seed(random_state: RandomState) -> int:
         "random_state must be a non-negative integer, a NumPy Generator or None; "
         f"got {random_state!r}."
     )
+
+
+def check_min_effect(value: Any) -> None:
+    if not (is_real(value) and 0 <= value <= 1):
+        raise ValueError(
+            "min_effect must be a number from 0 (the same distribution) to 1 (no "
+            f"overlap); got {value!r}."
+        )
+
+
+def read_periods(sp: Any, several: bool = False) -> list[int] | None:
+    """The seasonal periods above 1, or None if they are to be found from the data."""
+    if isinstance(sp, str) and sp == "auto":
+        return None
+    periods = (
+        list(sp) if several and isinstance(sp, list | tuple | np.ndarray) else [sp]
+    )
+    if not all(is_integer(period) and period >= 1 for period in periods):
+        raise ValueError(
+            "sp must be 'auto' or a number of rows of at least 1"
+            f"{', or a list of such numbers' * several}; got {sp!r}."
+        )
+    return sorted({int(period) for period in periods} - {1})
+
+
+def check_cycles(periods: Sequence[float], rows: int) -> None:
+    if periods and rows < 2 * max(periods):
+        raise ValueError(
+            f"Too few observations: sp={max(periods)} needs two cycles, {2 * max(periods)} "
+            f"rows; got {rows}. Pass a longer series, or sp=1."
+        )

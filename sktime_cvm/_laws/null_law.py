@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,3 +31,20 @@ class ConstantLaw(NullLaw):
 
     def critical_value(self, alpha: float) -> float:
         return math.inf
+
+
+@dataclass(frozen=True)
+class _Widened(NullLaw):
+    law: NullLaw
+    factor: float
+
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        return self.law.log_pvalues(np.divide(w, self.factor))
+
+    def critical_value(self, alpha: float) -> float:
+        return self.factor * self.law.critical_value(alpha)
+
+
+def widened(law: NullLaw, factor: float) -> NullLaw:
+    """The law of ``factor`` times the statistic."""
+    return law if factor == 1 else _Widened(law, factor)

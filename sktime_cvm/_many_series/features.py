@@ -155,7 +155,7 @@ def _for_sktime(X: Any) -> Any:
 def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
     observations = read_for_test(x, options)
     sample = options.sample(observations.columns)
-    profile, split, statistic, _ = scan(sample, options)
+    profile, split, statistic, *_ = scan(sample, options)
     return (
         statistic,
         profile[split],

@@ -13,17 +13,26 @@ from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.collection import Collection, read_collection
 from .._input.misread_data import may_be_rounding_error
-from .._input.observations import Observations
-from .._input.option_checks import RandomState, check_choice, draw_seed
+from .._input.observations import Observations, read_series
+from .._input.option_checks import (
+    RandomState,
+    check_choice,
+    check_min_effect,
+    draw_seed,
+    read_periods,
+)
 from .._kernels.profile import MAX_OBSERVATIONS
+from .._kernels.ranks import dense_ranks
 from .._one_change.batch import VERDICT, judge_rows, judge_series
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
 from .._one_change.two_sample import CramerVonMises
+from .._one_change.unsteady import clear_period
 from .backends import run_on_backend
 
 _VALUES_PER_JOB = 250_000
 _SERIES_PER_SLOW_JOB = 100
+_SERIES_SEARCHED = 3
 
 
 class _Part(NamedTuple):
@@ -52,6 +61,9 @@ def screen(
     backend: str | None = None,
     backend_params: dict[str, Any] | None = None,
     verbose: bool = False,
+    sp: int | str = 1,
+    location: str = "profile",
+    min_effect: float = 0.0,
 ) -> pd.DataFrame:
     """Run `cvm_test` on every series, and control the false discovery rate.
 
@@ -71,14 +83,18 @@ def screen(
         ``"dask"`` uses the current Dask client, if there is one.
     backend_params : dict, optional
         Passed to `joblib.Parallel` or `dask.compute`.
+    min_effect : float, default=0.0
+        The smallest ``effect`` for which a series is rejected.
 
     Returns
     -------
     pandas.DataFrame
         One row a series: ``n`` (observations used), ``change_point``, ``change_label``,
-        ``statistic``, ``pvalue``, ``qvalue``, ``reject`` (``qvalue <= alpha``),
-        ``calibration`` and ``error``. A series that cannot be tested has the reason in
-        ``error``, is not rejected, and does not count towards the others' q-values.
+        ``statistic``, ``pvalue``, ``qvalue``, ``reject`` (``qvalue <= alpha`` and
+        ``effect >= min_effect``), ``calibration``, ``error`` and ``effect``, the
+        Kolmogorov distance between the two sides: 0 if alike, 1 if they do not overlap.
+        A series that cannot be tested has the reason in ``error``, is not rejected, and
+        does not count towards the others' q-values.
 
     Examples
     --------
@@ -92,6 +108,7 @@ def screen(
     7                120
     """
     check_choice("fdr_method", fdr_method, ("bh", "by"))
+    check_min_effect(min_effect)
     options = Options(
         CramerVonMises(weight),
         statistic=statistic,
@@ -104,6 +121,8 @@ def screen(
         seed=draw_seed(random_state),
         n_jobs=n_jobs,
         verbose=verbose,
+        sp=sp,
+        location=location,
     )
     collection = read_collection(X)
     parts = run_on_backend(
@@ -115,7 +134,8 @@ def screen(
         "Screening" if verbose else None,
     )
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
-    return _report(whole, collection.names, options, fdr_method)
+    _warn_if_seasonal(collection, whole, options)
+    return _report(whole, collection.names, options, fdr_method, min_effect)
 
 
 def _jobs(collection: Collection, options: Options) -> list[tuple]:
@@ -145,7 +165,11 @@ def _screen_part(
     )
     unread = np.ones(count, bool)
     if isinstance(series, np.ndarray) and index is not None:
-        if options.shortest <= len(index) <= MAX_OBSERVATIONS:
+        if (
+            max(options.shortest, 2 * max(read_periods(options.sp) or [1]))
+            <= len(index)
+            <= MAX_OBSERVATIONS
+        ):
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
@@ -173,17 +197,37 @@ def _judge_together(
 ) -> None:
     batches = defaultdict(list)
     for row, observations in read.items():
-        if len(observations.columns) == 1:
+        gaps_matter = observations.kept is not None and options.sp != 1
+        if len(observations.columns) == 1 and not gaps_matter:
             batches[observations.n, observations.columns[0].dtype].append(row)
         else:
-            verdicts[row] = judge_series(observations.columns, options)
+            verdicts[row] = judge_series(
+                observations.columns, options, observations.kept
+            )
     for rows in batches.values():
         matrix = np.stack([read[row].columns[0] for row in rows])
         verdicts[rows] = judge_rows(matrix, options)
 
 
+def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) -> None:
+    """Judged by the first few series, since those of one collection are alike."""
+    periods = []
+    for row in np.flatnonzero(whole.lengths)[
+        : _SERIES_SEARCHED if options.sp == 1 else 0
+    ]:
+        columns = read_series(collection.series[row], "omit", warnings=False).columns
+        periods.append(clear_period([dense_ranks(column)[0] for column in columns]))
+        if not periods[-1]:
+            return
+    if periods:
+        warn(
+            f"The series have a season of about {periods[0]:.4g} rows, which can hide a change "
+            "or pass for one. Pass it as sp, or use CvMSegmenter."
+        )
+
+
 def _report(
-    whole: _Part, names: pd.Index, options: Options, fdr_method: str
+    whole: _Part, names: pd.Index, options: Options, fdr_method: str, min_effect: float
 ) -> pd.DataFrame:
     verdicts, tested, alpha = whole.verdicts, whole.lengths > 0, options.alpha
     qvalues = np.full(len(names), np.nan)
@@ -191,14 +235,17 @@ def _report(
         verdicts["pvalue"][tested], method=fdr_method
     )
     reject = qvalues <= alpha
-    doubtful = int(np.sum(reject & verdicts["autocorrelated"]))
+    doubtful = int(np.sum(reject & verdicts["doubtful"]))
     # A few are expected by chance, and would not spoil the false discovery rate.
     if doubtful > alpha * reject.sum():
+        fault, way_out = "are autocorrelated", "Pass dependence='serial'. "
+        if options.dependence == "serial":
+            fault, way_out = "wander like a random walk or a trend", ""
         warn(
-            f"{doubtful} of the {reject.sum()} rejected series are autocorrelated, so "
-            "their p-values are probably too small. Pass dependence='serial'. "
-            "Several changes in one series look the same; use CvMSegmenter for those.",
-            AutocorrelationWarning,
+            f"{doubtful} of the {reject.sum()} rejected series {fault}, so their p-values "
+            f"are probably too small. {way_out}CvMSegmenter allows for a trend, a season, "
+            "a random walk and several changes.",
+            AutocorrelationWarning if way_out else UserWarning,
         )
     at_floor = ~verdicts["asymptotic"] & (
         verdicts["pvalue"] <= 1 / (options.n_resamples + 1)
@@ -219,9 +266,10 @@ def _report(
             "statistic": np.where(tested, verdicts["statistic"], np.nan),
             "pvalue": np.where(tested, verdicts["pvalue"], np.nan),
             "qvalue": qvalues,
-            "reject": reject,
+            "reject": reject & (verdicts["effect"] >= min_effect),
             "calibration": methods[np.where(tested, verdicts["asymptotic"], 2)],
             "error": whole.errors,
+            "effect": np.where(tested, verdicts["effect"], np.nan),
         },
         index=names,
     )

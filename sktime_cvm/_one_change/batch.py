@@ -1,96 +1,75 @@
 """The Cramér-von Mises test on many series of one length."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from .._kernels.ranks import order_keys
-from .._kernels.tiles import (
-    GROUPS,
-    add_tile_profiles,
-    tile_lag_one_sums,
-    tile_maximisers,
-)
-from .._kernels.tree import new_tree
+from .._kernels.row_profiles import row_profiles
+from .._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
 from .calibration import calibrate
-from .decision import is_misleading, misleading_autocorrelation, scan
+from .decision import is_misleading, locate, misleading_autocorrelation, scan
+from .effect_size import distance
 from .options import Options
 from .two_sample import CramerVonMises
+from .unsteady import wandering
 
-# One record a series. `autocorrelated` is set only if the test assumed independence.
+# One record a series. `doubtful` says that it has more memory than the test allowed for.
 VERDICT = np.dtype(
     [
         ("split", np.int64),
         ("statistic", float),
         ("pvalue", float),
+        ("effect", float),
         ("asymptotic", bool),
-        ("autocorrelated", bool),
+        ("doubtful", bool),
     ]
 )
 
 
-class RowProfiles(NamedTuple):
-    """Each row's profile and number of tie groups; the flat midranks and their tiles."""
-
-    profiles: np.ndarray
-    groups: np.ndarray
-    midranks: np.ndarray
-    bounds: np.ndarray
-
-
-def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
-    """All rows through one kernel call. The matrix has fewer than 2³¹ values."""
-    count, n = matrix.shape
-    keys, bounds = order_keys(matrix), np.arange(count + 1) * n
-    order = np.argsort(keys, axis=1)
-    order += bounds[:-1, None]
-    tiled, keys = order.astype(np.int32).ravel(), keys.ravel()
-    profiles, moments = np.zeros(count * n), np.zeros((count, 4))
-    tail_weighted, midranks = weight == "anderson-darling", np.empty(count * n)
-    outputs = profiles, midranks, moments
-    add_tile_profiles(tiled, keys, bounds, 1.0, tail_weighted, *new_tree(), *outputs)
-    return RowProfiles(profiles.reshape(count, n), moments[:, GROUPS], midranks, bounds)
-
-
-def judge_series(columns: Sequence[np.ndarray], options: Options) -> tuple:
+def judge_series(
+    columns: Sequence[np.ndarray], options: Options, kept: np.ndarray | None = None
+) -> tuple:
     """The VERDICT of one series of any number of columns."""
-    sample = options.sample(columns)
+    sample = options.sample(columns, kept)
     found = scan(sample, options)
     law, method, _ = calibrate(sample, found.change_point, options, {})
-    autocorrelated = options.dependence == "independent" and (
-        misleading_autocorrelation(sample, found.change_point) is not None
-    )
+    if options.dependence == "independent":
+        doubtful = misleading_autocorrelation(sample, found.change_point) is not None
+    else:
+        doubtful = (
+            wandering(sample.series, found.shares, found.change_point) is not None
+        )
+    split = locate(found, sample, columns, kept, options).change_point
+    effect = max(distance(column, split) for column in sample.series)
     pvalue = law.pvalues(found.statistic)
-    return (
-        found.change_point,
-        found.statistic,
-        pvalue,
-        method == "asymptotic",
-        autocorrelated,
-    )
+    return split, found.statistic, pvalue, effect, method == "asymptotic", doubtful
 
 
 def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
     """The VERDICT of each row of ``matrix``."""
     count, n = matrix.shape
-    weight = cast(CramerVonMises, options.two_sample).weight
-    profiles, groups, midranks, bounds = row_profiles(matrix, weight)
-    flat = profiles.ravel()
-    splits = tile_maximisers(flat, bounds, options.min_size)
     verdicts = np.zeros(count, VERDICT)
-    verdicts["split"] = splits - bounds[:-1]
-    verdicts["statistic"] = (
-        flat[splits] if options.statistic == "max" else profiles[:, 1:].mean(axis=1)
-    )
     # Independent rows without ties share one law; any other row has its own.
-    shared = (groups == n) & (options.dependence == "independent")
+    shared = np.zeros(count, bool)
+    if options.sp == 1 and options.location == "profile":
+        weight = cast(CramerVonMises, options.two_sample).weight
+        profiles, ranks, cumulative, groups = row_profiles(matrix, weight)
+        verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
+        verdicts["effect"] = tile_distances(ranks, cumulative, groups, splits)
+        verdicts["statistic"] = (
+            profiles[np.arange(count), splits]
+            if options.statistic == "max"
+            else profiles[:, 1:].mean(axis=1)
+        )
+        shared = (groups == n) & (options.dependence == "independent")
     if shared.any():
         law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
         verdicts["pvalue"][shared] = law.pvalues(verdicts["statistic"][shared])
         verdicts["asymptotic"] = method == "asymptotic"
-        verdicts["autocorrelated"] = is_misleading(
-            tile_lag_one_sums(midranks, bounds, splits)
+        small = np.flatnonzero(shared & (verdicts["pvalue"] <= options.alpha))
+        verdicts["doubtful"][small] = is_misleading(
+            tile_lag_one_sums(ranks[small], splits[small])
         )
     for row in np.flatnonzero(~shared):
         verdicts[row] = judge_series([matrix[row]], options)

@@ -1,19 +1,22 @@
 """Choose and build the null law of a sample."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.shuffle import MAXIMUM, MEAN, Plan
 from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
-from .._laws.null_law import ConstantLaw, NullLaw
+from .._laws.null_law import ConstantLaw, NullLaw, widened
 from .._laws.permutation import PermutationLaw, count_orders, score_orders
 from .._laws.spectra import averaged_law
 from .options import Options
-from .samples import Sample
+from .samples import RankSample, Sample
+from .two_sample import WEIGHTS
+from .within_phases import shuffle_within
 
+_FEWEST_CYCLES_FOR_LIMIT = 10
 _CACHE_BYTES = 64 << 20
 _CACHE_ENTRIES = 1024
 # Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
@@ -31,13 +34,13 @@ class Calibration(NamedTuple):
 def long_run(sample: Sample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
     varying = (column for column in sample.series if column.min() < column.max())
-    hold = float(np.mean([_hold(column, split) for column in varying]))
-    bounds = block_bounds(sample.n, hold)
+    held = float(np.mean([hold(column, split) for column in varying]))
+    bounds = block_bounds(sample.n, held)
     sums, columns = sample.block_scores(bounds), sample.score_variances()
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
 
-def _hold(column: np.ndarray, split: int) -> float:
+def hold(column: np.ndarray, split: int) -> float:
     """How many times more often distant values differ than neighbours, if twice or more."""
     near, far = 1.0, 1.0
     for side in (column[:split], column[split:]):
@@ -50,9 +53,11 @@ def calibrate(
     sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
-    method = options.calibration
+    method, phase = options.calibration, getattr(sample, "phase", None)
+    cycles = sample.n if phase is None else sample.n / len(np.unique(phase))
     if method == "auto":
         accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
+        accurate &= cycles >= _FEWEST_CYCLES_FOR_LIMIT
         method = (
             "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
         )
@@ -64,9 +69,13 @@ def calibrate(
         law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
         return Calibration(law, method, {})
     if method == "asymptotic":
-        return Calibration(sample.limit_law(), method, {})
+        # Ranks that are centred in each phase vary more over the long run.
+        widening = 1 if phase is None else (1 - 1 / sample.n) / max(1 - 1 / cycles, 0.5)
+        return Calibration(widened(sample.limit_law(), widening), method, {})
     if serial:
         return _block_permutations(sample, split, options, known)
+    if isinstance(sample, RankSample) and sample.phase is not None:
+        return _phase_permutations(sample, sample.phase, options, known)
     return _permutations(sample, options, known)
 
 
@@ -89,6 +98,29 @@ def _permutations(
     key, table = _simulate(sample, rows, plan, orders, options, known)
     statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
     law = PermutationLaw(statistics, plan.exhaustive)
+    return Calibration(law, "bootstrap", {key: table})
+
+
+def _phase_permutations(
+    sample: RankSample,
+    phase: np.ndarray,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> Calibration:
+    # Sorted within each phase, all series without ties look alike and share a law.
+    order = np.empty(sample.n, np.int64)
+    order[np.argsort(phase, kind="stable")] = np.lexsort([*sample.series, phase])
+    columns, plan = [column[order] for column in sample.series], _plan(options)
+    weight = WEIGHTS[sample.tail_weighted]
+    key, table = _remembered(
+        (sample.settings, *plan, options.n_resamples),
+        [phase, *columns],
+        lambda: shuffle_within(
+            columns, phase, weight, plan.min_size, options.n_resamples, plan.seed
+        ),
+        known,
+    )
+    law = PermutationLaw(table[MAXIMUM if options.statistic == "max" else MEAN])
     return Calibration(law, "bootstrap", {key: table})
 
 
@@ -121,21 +153,36 @@ def _simulate(
     options: Options,
     known: Mapping[str, np.ndarray],
 ) -> tuple[str, np.ndarray]:
-    """A digest of all that the simulation depends on, and its sorted means and maxima."""
     count = orders or options.n_resamples
-    digest = hashlib.sha256(repr((sample.settings, sample.n, *plan, count)).encode())
-    for column in sample.series:
-        digest.update(column.data)
+
+    def simulate() -> np.ndarray:
+        scorer, columns = sample.order_scorer(), len(sample.series)
+        scores = score_orders(
+            scorer, rows, plan, count, columns, options.n_jobs, options.verbose
+        )
+        return scores.T[[MEAN, MAXIMUM]]
+
+    return _remembered(
+        (sample.settings, sample.n, *plan, count), sample.series, simulate, known
+    )
+
+
+def _remembered(
+    settings: tuple,
+    arrays: Sequence[np.ndarray],
+    simulate: Callable[[], np.ndarray],
+    known: Mapping[str, np.ndarray],
+) -> tuple[str, np.ndarray]:
+    """A digest of all that a simulation depends on, and its sorted means and maxima."""
+    digest = hashlib.sha256(repr(settings).encode())
+    for array in arrays:
+        digest.update(array.data)
     key = digest.hexdigest()
     if key in known:
         return key, known[key]
     table = _simulated.pop(key, None)
     if table is None:
-        scorer, columns = sample.order_scorer(), len(sample.series)
-        scores = score_orders(
-            scorer, rows, plan, count, columns, options.n_jobs, options.verbose
-        )
-        table = np.sort(scores.T[[MEAN, MAXIMUM]], axis=1)
+        table = np.sort(simulate(), axis=1)
     _remember(key, table)
     return key, table
 

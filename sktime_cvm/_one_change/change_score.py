@@ -10,7 +10,7 @@ from .._base.public_path import exported_from
 from .._input.columns import read_column
 from .._input.observations import split_columns
 from .._input.option_checks import check_choice
-from .batch import row_profiles
+from .._kernels.row_profiles import row_profiles
 from .two_sample import WEIGHTS
 
 _VALUES_AT_ONCE = 500_000

@@ -15,7 +15,9 @@ from .two_sample import CramerVonMises, MeanDifference
 def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
     """The profile of ``x`` with no calibration, and the index that it lies on."""
     observations = read_for_test(x, options)
-    profile = scan(options.sample(observations.columns), options).profile
+    profile = scan(
+        options.sample(observations.columns, observations.kept), options
+    ).profile
     return observations.on_input_rows(profile), observations.index
 
 
@@ -63,6 +65,8 @@ def cvm_test(
     random_state: RandomState = 0,
     n_jobs: int | None = -1,
     verbose: bool = False,
+    sp: int | str = 1,
+    location: str = "profile",
 ) -> ChangePointResult:
     """Test whether the distribution of a series changed, and find where.
 
@@ -94,6 +98,8 @@ def cvm_test(
     """
     options = Options(
         CramerVonMises(weight),
+        sp=sp,
+        location=location,
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,

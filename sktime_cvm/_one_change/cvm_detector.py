@@ -47,6 +47,12 @@ class CvMChangePointDetector(SingleChangeDetector):
         Number of threads; -1 is all. It never changes a result.
     verbose : bool, default=False
         Whether to show a progress bar while resampling.
+    sp : int or "auto", default=1
+        The seasonal period in rows. Each value is then ranked among those of its own
+        phase, which takes any season out and keeps the test distribution-free.
+    location : {"profile", "refined"}, default="profile"
+        ``"profile"`` is the best split of W_n(c). ``"refined"`` places the change by
+        likelihood, as `CvMSegmenter` does, and so places a clear step exactly.
 
     Attributes
     ----------
@@ -86,6 +92,8 @@ class CvMChangePointDetector(SingleChangeDetector):
         random_state: RandomState = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
+        sp: int | str = 1,
+        location: str = "profile",
     ) -> None:
         self.statistic = statistic
         self.calibration = calibration
@@ -99,6 +107,8 @@ class CvMChangePointDetector(SingleChangeDetector):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.sp = sp
+        self.location = location
         super().__init__()
 
     def _two_sample(self) -> CramerVonMises:
@@ -116,4 +126,5 @@ class CvMChangePointDetector(SingleChangeDetector):
             },
             {"statistic": "max", "n_resamples": 99, "transform_output": "labels"},
             {"calibration": "asymptotic", "dependence": "serial", "min_size": 2},
+            {"n_resamples": 99, "sp": "auto", "location": "refined"},
         ]

@@ -1,7 +1,7 @@
 """The test for one change: profile, location, p-value and decision."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from .._kernels.profile import first_maximiser
 from .._kernels.scores import lag_one_sums
 from .calibration import Calibration, calibrate
 from .options import Options
+from .placement import likeliest
+from .refinement import refined_profile
 from .samples import Sample
 
 # Below this, a 5% test keeps a level under about 9%.
@@ -25,6 +27,7 @@ class Scan(NamedTuple):
     change_point: int
     statistic: float
     shares: np.ndarray  # of each column in the profile at the change point
+    likelihood: np.ndarray | None = None  # the profile that refined the change point
 
 
 class Decision(NamedTuple):
@@ -43,6 +46,26 @@ def scan(sample: Sample, options: Options) -> Scan:
     statistic = profile[split] if options.statistic == "max" else profile[1:].mean()
     parts = np.array([column[split] for column in profiles])
     return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
+
+
+def locate(
+    found: Scan,
+    sample: Sample,
+    columns: Sequence[np.ndarray],
+    kept: np.ndarray | None,
+    options: Options,
+) -> Scan:
+    """``found``, with its change point where ``options.location`` wants it."""
+    if options.location == "profile" or sample.is_constant or sample.n < 4:
+        return found
+    times = np.arange(float(sample.n)) if kept is None else kept.astype(float)
+    period = getattr(sample, "period", 1)
+    likelihood = refined_profile(
+        columns, found.shares, found.change_point, times, period, options.min_size
+    )
+    return found._replace(
+        change_point=likeliest(likelihood, options.min_size), likelihood=likelihood
+    )
 
 
 def decide(

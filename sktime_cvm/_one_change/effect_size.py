@@ -27,6 +27,14 @@ def probability_of_increase(
     return float(twice_midranks[ranks[split:]].sum() - later**2) / (2 * split * later)
 
 
+def distance(values: np.ndarray, split: int) -> float:
+    """Kolmogorov's distance between the sides: 0 if alike, 1 if they do not overlap."""
+    ranks, cumulative = dense_ranks(values)
+    before = np.bincount(ranks[:split], minlength=len(cumulative)).cumsum()
+    gaps = before / max(split, 1) - (cumulative - before) / (len(values) - split)
+    return float(np.abs(gaps).max())
+
+
 def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]:
     if not fits_floats(values):
         low, median, high = np.sort(values)[

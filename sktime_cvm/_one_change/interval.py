@@ -21,31 +21,33 @@ _MOST_RESAMPLES = 299
 _FEWEST_IN_TAIL = 5
 
 
+def inflation_at(sample: Sample, split: int, options: Options) -> float:
+    """The factor by which autocorrelation multiplies the drops of a profile."""
+    return (
+        max(long_run(sample, split).inflation, 1.0)
+        if options.dependence == "serial"
+        else 1.0
+    )
+
+
 def change_interval(
     sample: Sample,
     profile: np.ndarray,
     split: int,
     level: float,
     options: Options,
-    inflation: float = 1.0,
-    effort: float = 1.0,
 ) -> tuple[int, int]:
-    """The first and last plausible position of the change estimated at ``split``.
-
-    Autocorrelation multiplies drops by ``inflation``, which is estimated here under
-    ``dependence="serial"``. ``effort`` scales the budget of resampled values.
-    """
+    """The first and last plausible position of the change estimated at ``split``."""
     n, min_size = sample.n, options.min_size
     if sample.is_constant:
         return min_size, n - min_size
     scorer, rows = sample.order_scorer(), np.arange(n, dtype=np.int32)
     columns = len(sample.series)
-    affordable = int(effort * _VALUES_PER_SIMULATION / (n * columns))
+    affordable = int(_VALUES_PER_SIMULATION / (n * columns))
     count = max(
         min(affordable, _MOST_RESAMPLES), round(_FEWEST_IN_TAIL / (1 - level)) - 1
     )
-    if options.dependence == "serial":
-        inflation = max(long_run(sample, split).inflation, 1.0)
+    inflation = inflation_at(sample, split, options)
 
     def allowed_drop(position: int) -> float:
         plan = Plan(options.seed, min_size, split=position)

@@ -1,7 +1,8 @@
 """The options of a single-change test, checked once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from .._input.option_checks import (
     check_integer,
     check_n_jobs,
     is_integer,
+    read_periods,
 )
+from .._input.seasons import phases
 from .._laws.long_run import MIN_SERIAL_LENGTH
-from .samples import Sample
+from .samples import RankSample, Sample
 from .two_sample import TwoSample
+from .within_phases import main_period, rank_within
 
 NAN_POLICIES = ("raise", "omit")
 
@@ -34,6 +38,8 @@ class Options:
     seed: int = 0
     n_jobs: int | None = -1
     verbose: bool = False
+    sp: Any = 1
+    location: str = "profile"
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.statistic, ("mean", "max"))
@@ -45,7 +51,9 @@ class Options:
         check_integer("min_size", self.min_size)
         check_choice("dependence", self.dependence, ("independent", "serial"))
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        check_choice("location", self.location, ("profile", "refined"))
         check_n_jobs(self.n_jobs)
+        read_periods(self.sp)
         if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
         if self.statistic == "max" and self.calibration == "asymptotic":
@@ -58,9 +66,22 @@ class Options:
         for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
 
-    def sample(self, columns: Sequence[np.ndarray]) -> Sample:
-        """The columns as the statistic sees them."""
-        return self.two_sample.sample(columns, self.n_jobs)
+    def sample(
+        self, columns: Sequence[np.ndarray], kept: np.ndarray | None = None
+    ) -> Sample:
+        """The columns as the statistic sees them. ``kept`` are their rows in the input."""
+        if self.sp == 1:
+            return self.two_sample.sample(columns, self.n_jobs)
+        times = (
+            np.arange(float(len(columns[0]))) if kept is None else kept.astype(float)
+        )
+        period = main_period(columns, times) if self.sp == "auto" else int(self.sp)
+        if period == 1:
+            return self.two_sample.sample(columns, self.n_jobs)
+        phase = phases(times, period, round(period))
+        ranked = [rank_within(column, phase) for column in columns]
+        sample = cast(RankSample, self.two_sample.sample(ranked, self.n_jobs))
+        return replace(sample, period=period, phase=phase)
 
     @property
     def shortest(self) -> int:

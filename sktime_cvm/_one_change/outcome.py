@@ -8,17 +8,20 @@ import numpy as np
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.observations import Observations, read_series
+from .._input.option_checks import check_cycles, read_periods
 from .._laws.permutation import PermutationLaw
 from .decision import (
     Decision,
     Scan,
     decide,
+    locate,
     misleading_autocorrelation,
     scan,
 )
 from .options import Options
 from .result import ChangePointResult
 from .samples import Sample
+from .unsteady import clear_period, wandering
 
 
 class Outcome(NamedTuple):
@@ -50,6 +53,7 @@ class Outcome(NamedTuple):
             _options=self.options,
             _split=self.found.change_point,
             _shares=self.found.shares,
+            _likelihood=self.found.likelihood,
         )
 
 
@@ -60,6 +64,7 @@ def read_for_test(x: Any, options: Options) -> Observations:
 
 def check_for_test(observations: Observations, options: Options) -> Observations:
     options.check_length(observations.n)
+    check_cycles(read_periods(options.sp) or (), observations.n)
     options.two_sample.check(observations)
     return observations
 
@@ -72,12 +77,13 @@ def run_test(
     check_independence: bool = True,
 ) -> Outcome:
     """Test, reusing a ``known`` simulation where it fits, and warn where due."""
-    sample = options.sample(observations.columns)
+    sample = options.sample(observations.columns, observations.kept)
     found = scan(sample, options)
     decision = decide(sample, found, options, known or {})
     _warn_if_powerless(decision, options)
-    if check_independence and decision.reject and options.dependence == "independent":
-        _warn_if_autocorrelated(sample, found.change_point)
+    if check_independence:
+        _warn_if_unsteady(sample, found, decision.reject, options)
+    found = locate(found, sample, observations.columns, observations.kept, options)
     return Outcome(observations, options, found, decision)
 
 
@@ -95,13 +101,33 @@ def _warn_if_powerless(decision: Decision, options: Options) -> None:
         )
 
 
-def _warn_if_autocorrelated(sample: Sample, split: int) -> None:
-    autocorrelation = misleading_autocorrelation(sample, split)
-    if autocorrelation is not None:
+def _warn_if_unsteady(
+    sample: Sample, found: Scan, reject: bool, options: Options
+) -> None:
+    split = found.change_point
+    if reject and options.dependence == "independent":
+        autocorrelation = misleading_autocorrelation(sample, split)
+        if autocorrelation is not None:
+            warn(
+                "The p-value assumes independent observations and is probably too small: "
+                f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
+                "Pass dependence='serial'. A trend, a season or further changes look the "
+                "same; CvMSegmenter allows for all three.",
+                AutocorrelationWarning,
+            )
+            return
+    if (
+        reject
+        and options.dependence == "serial"
+        and (how := wandering(sample.series, found.shares, split))
+    ):
         warn(
-            "The p-value assumes independent observations and is probably too small: "
-            f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
-            "Pass dependence='serial'. A trend, a season or further changes look the "
-            "same; remove the first two, and use CvMSegmenter for the last.",
-            AutocorrelationWarning,
+            f"The series {how}, which dependence='serial' does not allow for, so the "
+            "p-value is probably too small. CvMSegmenter takes that as background."
+        )
+    elif options.sp == 1 and (period := clear_period(sample.series)):
+        warn(
+            f"The series has a season of about {period:.4g} rows, which can hide a change "
+            f"or pass for one. Pass sp={round(period)} to cvm_test or its detector, or use "
+            "CvMSegmenter."
         )

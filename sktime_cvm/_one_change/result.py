@@ -12,8 +12,9 @@ from .._base.series_plot import plot_changes
 from .._input.observations import Observations
 from .._input.option_checks import check_fraction
 from .effect_in_units import column_effect, effects_frame
-from .interval import change_interval
+from .interval import change_interval, inflation_at
 from .options import Options
+from .placement import plausible
 
 _DIGITS = 6
 _COLUMNS_IN_SUMMARY = 5
@@ -88,6 +89,7 @@ class ChangePointResult:
     _options: Options
     _split: int  # among the usable rows
     _shares: np.ndarray
+    _likelihood: np.ndarray | None = None
     _intervals: dict[float, ChangePointInterval] = field(default_factory=dict)
 
     @property
@@ -103,7 +105,8 @@ class ChangePointResult:
         """The positions where the change may lie, given that there is exactly one.
 
         It is found by permutations, so it assumes no distribution. It allows for
-        autocorrelation if the test did.
+        autocorrelation if the test did. Under ``location="refined"`` it comes from the
+        likelihood that placed the change.
 
         Parameters
         ----------
@@ -113,13 +116,20 @@ class ChangePointResult:
         check_fraction("confidence_level", confidence_level)
         if confidence_level not in self._intervals:
             observations = self._observations
-            ends = change_interval(
-                self._options.sample(observations.columns),
-                self.profile[observations.position(slice(None))],
-                self._split,
-                confidence_level,
-                self._options,
-            )
+            options = self._options
+            sample = options.sample(observations.columns, observations.kept)
+            if self._likelihood is None:
+                profile = self.profile[observations.position(slice(None))]
+                ends = change_interval(
+                    sample, profile, self._split, confidence_level, options
+                )
+            else:
+                likelihood = self._likelihood / inflation_at(
+                    sample, self._split, options
+                )
+                ends = plausible(
+                    likelihood, self._split, options.min_size, confidence_level
+                )
             low, high = observations.position_range(*ends)
             low_label, high_label = observations.labels([low, high])
             if len(self._intervals) >= _INTERVALS_KEPT:

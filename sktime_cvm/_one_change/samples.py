@@ -90,6 +90,8 @@ class RankSample:
     cumulative: Sequence[np.ndarray]
     tail_weighted: bool
     n_jobs: int | None
+    period: float = 1
+    phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
 
     @classmethod
     def of(

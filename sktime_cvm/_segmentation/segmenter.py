@@ -1,6 +1,6 @@
 """The detector of any number of changes."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,99 +11,108 @@ from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
+from .._input.magnitudes import as_floats
 from .._input.observations import Observations
 from .._input.option_checks import (
     RandomState,
     check_choice,
+    check_cycles,
     check_fraction,
     check_integer,
+    check_min_effect,
     draw_seed,
+    read_periods,
 )
-from .._kernels.threads import run_jobs
-from .._one_change.effect_in_units import column_effect
-from .._one_change.effect_size import EFFECT_NAMES
-from .._one_change.interval import change_interval
+from .._one_change.effect_in_units import column_effect, effects_frame
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
-from .._one_change.samples import RankSample
 from .._one_change.two_sample import CramerVonMises
-from .selection import Segmentation, segment
-from .windows import WindowScorer
+from .confirmation import Change
+from .decomposition import is_wandering, trend_and_season
+from .description import Description, describe_change, score_profile, worth_reporting
+from .search import Segmentation, ignored_inflation, segment
+from .settings import Settings
 
 _HARMLESS_INFLATION = 1.5
 
 
 class _Search(NamedTuple):
-    """A finished search, and the figures that derive from it."""
+    """A finished search, on the input's rows."""
 
     observations: Observations
-    options: Options
-    sample: RankSample
     found: Segmentation
+    changes: list[Change]
 
     @property
-    def positions(self) -> np.ndarray:
-        return self.observations.position(self.found.changes)
+    def splits(self) -> np.ndarray:
+        return np.array([change.split for change in self.changes], np.int64)
 
-    def profile(self) -> np.ndarray:
-        scorer = WindowScorer(self.sample, self.options.min_size)
-        return self.observations.on_input_rows(scorer.local_profile(self.found.changes))
+    def described(self) -> list[Description]:
+        return [
+            describe_change(self.found, self.changes, i)
+            for i in range(len(self.changes))
+        ]
 
-    def surroundings(self) -> list[tuple[int, int, int]]:
-        """Each change, between the one before it and the one after."""
-        bounds = [0, *self.found.changes.tolist(), self.sample.n]
-        return list(zip(bounds, bounds[1:], bounds[2:], strict=False))
+    def interval(self, change: Description, level: float) -> tuple[int, int]:
+        return self.observations.position_range(
+            *change.interval(self.found.jury.min_size, level)
+        )
 
-    def locate(self, level: float) -> list[tuple[int, int, int]]:
-        """Each change's interval, as input positions, and the column that shows it most."""
-        options = replace(self.options, n_jobs=1)
+    def profile(self, described: list[Description], weight: str) -> np.ndarray:
+        columns = self.observations.columns
+        scores = score_profile(self.found, described, columns, CramerVonMises(weight))
+        return self.observations.on_input_rows(scores)
 
-        def one(surrounding: tuple[int, int, int]) -> tuple[int, int, int]:
-            start, split, stop = surrounding
-            columns = [column[start:stop] for column in self.sample.series]
-            window = options.two_sample.sample(columns, 1)
-            profiles = np.array(window.profiles())
-            low, high = change_interval(
-                window,
-                profiles.sum(axis=0),
-                split - start,
-                level,
-                options,
-                self.found.inflation,
-                effort=window.n / self.sample.n,
-            )
-            leading = int(profiles[:, split - start].argmax())
-            return *self.observations.position_range(start + low, start + high), leading
+    def trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        values = as_floats(self.observations.columns[column])
+        if column not in self.found.backgrounds:
+            return values, np.zeros(len(values))
+        return trend_and_season(
+            self.found.backgrounds[column], self.observations.times, self.splits
+        )
 
-        return run_jobs(one, self.surroundings(), self.options.n_jobs)
+    def periods(self, column: int) -> list[float]:
+        found = (
+            self.found.backgrounds[column].periods
+            if column in self.found.backgrounds
+            else ()
+        )
+        return sorted(int(p) if p % 1 == 0 else float(p) for p in found)
 
 
 @exported_from("sktime_cvm")
 class CvMSegmenter(ChangeDetector):
-    """Any number of changes in distribution, with a false-alarm rate and no penalty.
+    """Any number of changes, on top of a trend or a season, with a false-alarm rate.
 
-    Windows of all lengths are scored on their own ranks, by the Cramér-von Mises
-    statistic and by its components for spread and skew. Each change is then moved to the
-    best split between its neighbours, and kept if its evidence there would be rare
-    anywhere in a search of a series with no change.
+    Each column's background is fitted together with generous proposals for changes. Each
+    proposal is then tested between its neighbours, on the ranks of what the background
+    leaves, and the weakest are dropped until every p-value is at most ``alpha``.
 
     Parameters
     ----------
     alpha : float, default=0.05
-        Bounds the chance of reporting any change in a series that has none.
+        Bounds the chance of reporting any change in a series that has none, and the
+        expected share of false changes in one that has some.
     min_size : int, default=5
-        The shortest segment.
+        The shortest segment. Anything shorter is an outlier.
     dependence : {"auto", "independent", "serial"}, default="auto"
-        ``"independent"`` is the pure test. ``"auto"`` discounts the evidence by any
-        clear autocorrelation within the segments, but always keeps a change that
-        explains 30% of the series' variation. ``"serial"`` always discounts, with a
-        margin, and makes no such exception.
+        ``"auto"`` allows for autocorrelation where it explains the series better than
+        changes do. ``"serial"`` always allows for it, and ``"independent"`` never.
     max_change_points : int or None, default=None
         If more are found, the weakest are dropped.
-    weight, nan_policy, n_jobs
+    weight : {"uniform", "anderson-darling"}, default="uniform"
+        ``"anderson-darling"`` gives the tails more say in a change of spread.
+    nan_policy, n_jobs
         As in `CvMChangePointDetector`.
     random_state : int, numpy.random.Generator or None, default=0
-        Seeds the confidence intervals. The search itself is not random.
+        Seeds the breaking of ties in counts that follow a trend.
+    trend : {"auto", "none"}, default="auto"
+        ``"auto"`` takes a steady trend or a random walk as background, and a change of
+        slope or drift as a change. ``"none"`` fits levels only.
+    sp : "auto", int or list of int, default="auto"
+        The seasonal period in rows, or several. 1 is no season.
+    min_effect : float, default=0.0
+        The smallest ``effect``, as in `describe`, that is worth reporting.
 
     Examples
     --------
@@ -127,6 +136,9 @@ class CvMSegmenter(ChangeDetector):
         nan_policy: str = "raise",
         random_state: RandomState = 0,
         n_jobs: int | None = -1,
+        trend: str = "auto",
+        sp: str | int | Sequence[int] = "auto",
+        min_effect: float = 0.0,
     ) -> None:
         self.alpha = alpha
         self.min_size = min_size
@@ -136,10 +148,15 @@ class CvMSegmenter(ChangeDetector):
         self.nan_policy = nan_policy
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.trend = trend
+        self.sp = sp
+        self.min_effect = min_effect
         super().__init__()
 
     def _options(self, seed: int) -> Options:
         check_choice("dependence", self.dependence, ("auto", "independent", "serial"))
+        check_choice("trend", self.trend, ("auto", "none"))
+        check_min_effect(self.min_effect)
         if self.max_change_points is not None:
             check_integer("max_change_points", self.max_change_points)
         return Options(
@@ -154,87 +171,132 @@ class CvMSegmenter(ChangeDetector):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the options and ``X``. Each series is searched when it is given."""
         options = self._options(draw_seed(self.random_state))
-        read_for_test(X, options)
+        self._read(X, options)
         self._seed = options.seed
         self._is_fitted = True
         return self
 
+    def _read(self, X: Any, options: Options) -> tuple[Observations, Settings]:
+        periods = read_periods(self.sp, several=True)
+        observations = read_for_test(X, options)
+        check_cycles(periods or (), len(observations.index))
+        return observations, Settings(
+            observations.times,
+            len(observations.columns),
+            options.min_size,
+            self.dependence,
+            self.trend,
+            periods,
+            self.weight == "anderson-darling",
+            options.seed,
+        )
+
     def _search(self, X: Any) -> _Search:
         self.check_is_fitted()
         options = self._options(self._seed)
-        observations = read_for_test(X, options)
-        sample = RankSample.of(observations.columns, self.weight, options.n_jobs)
-        found = segment(
-            sample,
-            options.alpha,
-            options.min_size,
-            self.dependence,
-            self.max_change_points,
-        )
-        if found.ignored_inflation > _HARMLESS_INFLATION:
+        observations, settings = self._read(X, options)
+        found = segment(observations.columns, settings, options.alpha, options.n_jobs)
+        if (
+            self.dependence == "independent"
+            and ignored_inflation(found, settings) > _HARMLESS_INFLATION
+        ):
             warn(
-                "The segments are autocorrelated, so some of these changes are probably "
+                "The series is autocorrelated, so some of these changes are probably "
                 "false. Pass dependence='auto' or dependence='serial'.",
                 AutocorrelationWarning,
             )
-        return _Search(observations, options, sample, found)
+        changes = worth_reporting(found, self.min_effect, self.max_change_points)
+        return _Search(observations, found, changes)
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The sorted positions of the changes, in a column ``"ilocs"``."""
-        return points_frame(self._search(X).positions)
+        search = self._search(X)
+        return points_frame(search.observations.position(search.splits))
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """A profile in a column ``"score"``, on the index of ``X``.
 
-        Around each change it is W(c) for the stretch between that change's neighbours.
-        With no change it is the profile of the whole series.
+        Around a change of level in a flat series it is W(c), for the stretch between that
+        change's neighbours. Around any other it is the likelihood ratio that placed the
+        change, on the scale of W. With no change it spans the whole series.
         """
         search = self._search(X)
-        return pd.DataFrame(
-            {"score": search.profile()}, index=search.observations.index
-        )
+        scores = search.profile(search.described(), self.weight)
+        return pd.DataFrame({"score": scores}, index=search.observations.index)
 
     def describe(self, X: Any, confidence_level: float = 0.95) -> pd.DataFrame:
-        """One row a change: where it is, how sure, and how large.
+        """One row a change: where it is, how sure, what changed and how much.
 
         Returns
         -------
         pandas.DataFrame
-            ``change_point`` and ``change_label``; ``pvalue``; the interval ``low``,
-            ``high``, ``low_label``, ``high_label``, which takes the neighbouring changes
-            as given; and the columns of `ChangePointResult.effect`, comparing the two
-            adjacent segments in the ``column`` that changed most.
-
-            ``pvalue`` is the chance that the whole search, run on a series with no
-            change, finds evidence as strong anywhere. It is above ``alpha`` only for a
-            change that ``dependence="auto"`` keeps for its share of the variation.
+            ``change_point`` and ``change_label``; ``pvalue``, which allows for the whole
+            search and is at most ``alpha``; the interval ``low``, ``high``,
+            ``low_label``, ``high_label``, which takes the neighbouring changes as given;
+            the ``column`` that changed most, and for it the columns of
+            `ChangePointResult.effect`; ``kind``, one of ``"level"``, ``"slope"``,
+            ``"spread"`` and ``"shape"``; and ``effect``, the Kolmogorov distance between
+            the two sides without their background: 0 if alike, 1 if they do not overlap.
         """
         check_fraction("confidence_level", confidence_level)
         search = self._search(X)
-        observations, positions = search.observations, search.positions
-        low, high, leading = (
-            np.array(search.locate(confidence_level), int).reshape(-1, 3).T
-        )
+        observations, described = search.observations, search.described()
+        positions = observations.position(search.splits)
+        ends = [search.interval(change, confidence_level) for change in described]
+        low, high = np.array(ends, int).reshape(-1, 2).T
+        log_pvalues = np.array([change.log_pvalue for change in search.changes])
+        places = {
+            "change_point": positions,
+            "change_label": observations.index.take(positions),
+            "pvalue": np.minimum(np.exp(log_pvalues), self.alpha),  # against rounding
+            "low": low,
+            "high": high,
+            "low_label": observations.index.take(low),
+            "high_label": observations.index.take(high),
+            "column": [observations.names[change.column] for change in described],
+        }
         effects = [
-            column_effect(observations, column, *surrounding)
-            for column, surrounding in zip(leading, search.surroundings(), strict=True)
+            column_effect(observations, c.column, c.start, c.split, c.stop)
+            for c in described
         ]
-        return pd.DataFrame(
-            {
-                "change_point": positions,
-                "change_label": observations.index.take(positions),
-                "pvalue": np.exp(search.found.log_pvalues),
-                "low": low,
-                "high": high,
-                "low_label": observations.index.take(low),
-                "high_label": observations.index.take(high),
-                "column": [observations.names[column] for column in leading],
-                **{name: [effect[name] for effect in effects] for name in EFFECT_NAMES},
-            }
+        return pd.concat([pd.DataFrame(places), effects_frame(effects)], axis=1).assign(
+            kind=pd.Series([change.kind for change in described], dtype=str),
+            effect=np.array([change.effect for change in described]),
         )
 
+    def decompose(self, X: Any) -> pd.DataFrame:
+        """What was taken as background, on the index of ``X``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``trend``, with its steps; ``season``; and ``residual``. They add up to ``X``.
+            ``attrs["periods"]`` lists the seasonal periods. With several variables the
+            columns are pairs of a variable and a part, and the periods a dict.
+        """
+        search = self._search(X)
+        observations, frames = search.observations, []
+        for j, column in enumerate(observations.columns):
+            trend, season = search.trend_and_season(j)
+            parts = np.full((len(observations.index), 3), np.nan)
+            with np.errstate(invalid="ignore"):
+                parts[observations.position(slice(None))] = np.c_[
+                    trend, season, as_floats(column) - trend - season
+                ]
+            frames.append(
+                pd.DataFrame(parts, observations.index, ["trend", "season", "residual"])
+            )
+        if len(frames) == 1:
+            frames[0].attrs["periods"] = search.periods(0)
+            return frames[0]
+        frame = pd.concat(frames, axis=1, keys=observations.names)
+        frame.attrs["periods"] = {
+            name: search.periods(j) for j, name in enumerate(observations.names)
+        }
+        return frame
+
     def plot(self, X: Any) -> Any:
-        """Draw the segments and the changes' 95% intervals, above the profile.
+        """Draw the background and the changes, with 95% intervals, above the profile.
 
         Needs the extra ``plot``.
 
@@ -243,19 +305,24 @@ class CvMSegmenter(ChangeDetector):
         matplotlib.figure.Figure
         """
         search = self._search(X)
-        located, count = search.locate(0.95), len(search.found.changes)
-        leading = [column for _, _, column in located]
-        leads = np.bincount(leading, minlength=len(search.sample.series))
+        described, count = search.described(), len(search.changes)
+        leads = np.bincount(
+            [c.column for c in described], minlength=len(search.observations.columns)
+        )
+        moving = {
+            j
+            for j, b in search.found.backgrounds.items()
+            if not b.is_plain or is_wandering(b)
+        }
         return plot_changes(
             search.observations,
-            [
-                (c, *place[:2])
-                for c, place in zip(search.found.changes, located, strict=True)
-            ],
-            search.profile(),
+            [(change.split, *search.interval(change, 0.95)) for change in described],
+            search.profile(described, self.weight),
             title=f"{count or 'No'} change{'s' * (count > 1)} found at level {self.alpha:g}",
-            profile_name="local $W(c)$",
+            profile_name="evidence",
             column_order=np.argsort(-leads, kind="stable").tolist(),
+            background=lambda j: search.trend_and_season(j) if j in moving else None,
+            kinds=[change.kind for change in described],
         )
 
     @classmethod
@@ -265,4 +332,5 @@ class CvMSegmenter(ChangeDetector):
             {},
             {"dependence": "independent", "min_size": 2, "max_change_points": 2},
             {"dependence": "serial", "weight": "anderson-darling", "alpha": 0.5},
+            {"trend": "none", "sp": 2, "min_effect": 0.2},
         ]

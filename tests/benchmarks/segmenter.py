@@ -4,6 +4,8 @@ from functools import partial
 
 import numpy as np
 import ruptures
+from known_series import BACKGROUNDS, CHANGES, FRYZLEWICZ
+from scipy import stats
 from simulation import (
     arma,
     binary,
@@ -42,7 +44,7 @@ def false_alarms(runs):
         "0/1, share 0.5": binary(0.5),
         "0/1, share 0.1": binary(0.1),
     }
-    print_rates("no change", independent, (100, 1000, 10_000), alarm, runs)
+    print_rates("no change", independent, (30, 100, 1000, 10_000), alarm, runs)
     dependent = {f"AR(1), {phi}": arma([phi]) for phi in (0.5, 0.8)}
     dependent["AR(2), (0.5, 0.2)"] = arma([0.5, 0.2])
     dependent["GARCH(1,1), (0.1, 0.85)"] = garch(0.1, 0.85)
@@ -57,36 +59,133 @@ def alternating(true, size, noise=normal):
     )
 
 
+def share_right(name, case, runs):
+    def measure(x):
+        return case.is_right(changes(x, **case.options))
+
+    return simulate(name, lambda rng, _: case.draw(rng), 0, measure, runs)
+
+
+def backgrounds(runs):
+    print_header("no change, n = 300", "any alarm")
+    for name, case in BACKGROUNDS.items():
+        print_row(name, percent(1 - share_right(name, case, runs)))
+
+
 def recovery(runs):
-    def exactly(true, margin):
-        def measure(x):
-            found = changes(x)
-            return len(found) == len(true) and np.abs(found - true).max() <= margin
+    print_header("series", "right")
+    for name, case in CHANGES.items():
+        print_row(name, percent(share_right(name, case, runs)))
+    fifty, name = (
+        np.arange(1, 51) * 10_000 // 51,
+        "fifty changes of 2σ in 10,000: mean F1",
+    )
+    scores = simulate(
+        name,
+        alternating(fifty, 2),
+        10_000,
+        lambda x: f1_score(fifty, changes(x)),
+        runs // 2,
+    )
+    print_row(name, percent(scores))
 
-        return measure
 
-    four, bump = np.arange(200, 1000, 200), np.array([2475, 2525])
-    fifty = np.arange(1, 51) * 10_000 // 51
-    cases = {
-        "1.5σ every 200 of 1,000: exactly four, each within 15": (
-            alternating(four, 1.5),
-            1000,
-            exactly(four, 15),
-        ),
-        "2σ for 50 of 5,000: exactly both ends, each within 10": (
-            alternating(bump, 2),
-            5000,
-            exactly(bump, 10),
-        ),
-        "fifty changes of 2σ in 10,000: mean F1": (
-            alternating(fifty, 2),
-            10_000,
-            lambda x: f1_score(fifty, changes(x)),
+def false_count(true, found):
+    """Changes beyond one for each true change that is the nearest to any."""
+    return len(found) - len({np.abs(np.subtract(true, c)).argmin() for c in found})
+
+
+def fryzlewicz(runs):
+    """PELT's optimum, with sktime's default penalty, from ruptures' faster solver."""
+    print_header("signal", "noise", "F1", "F1 of PELT", "% false")
+    noises = {"normal": normal, "t(3)": lambda rng, n: rng.standard_t(3, n) / 3**0.5}
+    signals = {
+        **FRYZLEWICZ,
+        "tenfold spread": (
+            [100, 200, 300, 400, 500],
+            [0, 2, 0, 2, 0],
+            np.repeat([1, 1, 10, 1, 1], 100),
         ),
     }
-    print_header("series", "%")
-    for name, case in cases.items():
-        print_row(name, percent(simulate(name, *case, runs // 2)))
+    for name, (ends, means, deviation) in signals.items():
+        true, signal = ends[:-1], np.repeat(means, np.diff([0, *ends]))
+
+        def measure(x, true=true, sp=1 if name == "teeth" else "auto"):
+            scaled = x / stats.median_abs_deviation(np.diff(x), scale="normal") * 2**0.5
+            rival = ruptures.KernelCPD(min_size=2).fit_predict(
+                scaled, pen=2 * np.log(len(x))
+            )
+            found = changes(x, sp=sp)
+            return (
+                f1_score(true, found),
+                f1_score(true, rival[:-1]),
+                false_count(true, found),
+                len(found),
+            )
+
+        for kind, noise in noises.items():
+
+            def draw(rng, n, signal=signal, deviation=deviation, noise=noise):
+                return signal + deviation * noise(rng, n)
+
+            own, rival, false, found = simulate(
+                name + kind, draw, len(signal), measure, runs // 2
+            ).mean(axis=0)
+            print_row(name, kind, f"{own:.3f}", f"{rival:.3f}", percent(false / found))
+
+
+def growing(runs):
+    """Read row by row: the share of prefixes, with 8 rows after a step, that report it."""
+    signal, true = (
+        np.repeat([130, 100, 108, 146, 135], [15, 46, 10, 24, 200]),
+        [15, 61, 71, 95],
+    )
+
+    def measure(x):
+        found = {n: changes(x[:n]) for n in range(23, len(x) + 1)}
+        return [
+            np.mean(
+                [np.any(np.abs(f - c) <= 3) for n, f in found.items() if n >= c + 8]
+            )
+            for c in true
+        ]
+
+    kept = simulate(
+        "growing",
+        lambda rng, n: signal + normal(rng, n),
+        len(signal),
+        measure,
+        runs // 50,
+    )
+    print_header("step at", *true)
+    print_row("% of prefixes", *map(percent, kept.T))
+
+
+def intervals(runs):
+    print_header("change at 200 of 300", "right kind", "covered", "median width")
+    t = np.arange(300)
+    for kind, draw in {
+        "level": lambda rng, n: normal(rng, n) + (t >= 200),
+        "slope": lambda rng, n: (
+            normal(rng, n) + 0.05 * t + 0.1 * np.maximum(t - 200, 0)
+        ),
+        "spread": lambda rng, n: normal(rng, n) * (1 + 2 * (t >= 200)),
+    }.items():
+
+        def measure(x, kind=kind):
+            table = CvMSegmenter().fit(x).describe(x)
+            if table.empty:
+                return [np.nan] * 3
+            row = table.loc[(table["change_point"] - 200).abs().idxmin()]
+            return (
+                row["kind"] == kind,
+                row["low"] <= 200 <= row["high"],
+                row["high"] - row["low"] + 1,
+            )
+
+        table = simulate(kind, draw, 300, measure, runs)
+        named, covered, width = table[~np.isnan(table[:, 0])].T
+        print_row(kind, percent(named), percent(covered), f"{np.median(width):.0f}")
 
 
 def sktime_detector(detector):
@@ -146,7 +245,7 @@ def comparison(runs):
 
             draw = suite_series(noise, change, true)
             table.append(
-                simulate(name + change, draw, n, measure, runs // 50).mean(axis=0)
+                simulate(name + change, draw, n, measure, runs // 25).mean(axis=0)
             )
             print_row(name, change, *(f"{score:.2f}" for score in table[-1]))
     print_row("**mean**", "", *(f"**{score:.2f}**" for score in np.mean(table, axis=0)))
@@ -165,9 +264,19 @@ def score_penalty(runs):
     for search in (MovingWindow, SeededBinarySegmentation):
         processes = {"Cauchy": cauchy}
         print_rates(
-            search.__name__, processes, (100, 300, 1000), measure(search), runs // 10
+            search.__name__, processes, (100, 300, 1000), measure(search), runs // 5
         )
 
 
 if __name__ == "__main__":
-    main(false_alarms, recovery, comparison, score_penalty, runs=2000)
+    main(
+        false_alarms,
+        backgrounds,
+        recovery,
+        fryzlewicz,
+        growing,
+        intervals,
+        comparison,
+        score_penalty,
+        runs=1000,
+    )

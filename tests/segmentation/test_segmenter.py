@@ -4,14 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
 
 from sktime_cvm import AutocorrelationWarning, CvMSegmenter, cvm_profile
-from sktime_cvm._one_change.samples import RankSample
-from sktime_cvm._segmentation.windows import WindowScorer
 from sktime_cvm.model_selection import f1_score
 
-from ..reference import ar1, assert_rate, brute_mean_profile, brute_profile, steps
+from ..reference import ar1, assert_rate, brute_profile, steps
 
 
 def changes(x, **options):
@@ -80,22 +77,6 @@ def test_changes_in_spread_or_skew_alone(rng, disguise):
     assert_rate([finds(x, [200, 400], 25) for x in series], 0.9, 1)
 
 
-@pytest.mark.parametrize("degree", [2, 3])
-def test_component_scores_are_their_definition(rng, degree):
-    x = np.c_[rng.poisson(3, 60), rng.normal(size=60)]
-    scorer = WindowScorer(RankSample.of(list(x.T), "uniform", 1), min_size=4)
-    found = scorer.windows(np.array([0, 25, 60]))[degree - 1]
-    values = special.eval_legendre(
-        degree, (2 * stats.rankdata(x[25:], axis=0) - 1) / 35 - 1
-    )
-    scores = [
-        max(brute_mean_profile(v, v.var(ddof=1))[c] for v in values.T)
-        for c in range(4, 32)
-    ]
-    assert found.score[1] == pytest.approx(max(scores))
-    assert found.split[1] == 25 + 4 + np.argmax(scores)
-
-
 @given(
     st.lists(st.tuples(st.integers(7, 300), st.integers(1, 3)), min_size=4, max_size=20)
 )
@@ -112,12 +93,12 @@ def test_noise_free_steps_are_found_exactly(segments):
     st.sampled_from(["auto", "independent", "serial"]),
 )
 @pytest.mark.filterwarnings("ignore::sktime_cvm.AutocorrelationWarning")
-def test_output_is_sorted_spaced_and_distribution_free(levels, min_size, dependence):
+def test_output_is_sorted_spaced_and_free_of_units(levels, min_size, dependence):
     x = steps(np.random.default_rng(len(levels)), levels, 9, noise=0.2)
     options = {"min_size": min_size, "dependence": dependence, "alpha": 0.5}
     found = changes(x, **options)
     assert np.diff(found, prepend=0, append=len(x)).min() >= min_size
-    assert_array_equal(changes(np.exp(3 * x), n_jobs=1, **options), found)
+    assert_array_equal(changes(1024 * x, n_jobs=1, **options), found)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +106,10 @@ def test_output_is_sorted_spaced_and_distribution_free(levels, min_size, depende
     [([10] * 6 + [1], [10, 20, 30, 40, 50]), ([30, 8, 30, 3, 30, 30], [30, 38, 101])],
 )
 def test_runs_too_short_for_a_segment_do_not_hide_clean_steps(lengths, expected):
-    assert changes(np.repeat(np.arange(len(lengths)) % 2, lengths)).tolist() == expected
+    assert (
+        changes(np.repeat(np.arange(len(lengths)) % 2, lengths), sp=1).tolist()
+        == expected
+    )
 
 
 def test_held_values_are_no_evidence_under_serial(rng):
@@ -149,14 +133,6 @@ def test_a_limit_of_one_keeps_one_end_of_a_bump(rng):
 def test_thousands_of_changes(rng):
     true = np.arange(100, 300_000, 100)
     assert f1_score(true, changes(steps(rng, [0, 3] * 1500, 100))) > 0.99
-
-
-def test_a_trend_gets_one_change_that_claims_no_significance(rng):
-    trend = np.arange(400) + rng.normal(size=400)
-    table = CvMSegmenter().fit(trend).describe(trend)
-    assert table["change_point"].between(190, 210).tolist() == [True]
-    assert table["pvalue"].item() > 0.05
-    assert len(changes(trend, dependence="serial")) == 0
 
 
 @pytest.mark.parametrize("noise", [0, 1])

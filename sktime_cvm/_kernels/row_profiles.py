@@ -1,0 +1,39 @@
+"""The profiles of many series of one length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .ranks import order_keys
+from .tiles import add_tile_profiles
+from .tree import new_tree
+
+
+class RowProfiles(NamedTuple):
+    """Each row's profile, dense ranks, cumulative group sizes and number of tie groups."""
+
+    profiles: np.ndarray
+    ranks: np.ndarray
+    cumulative: np.ndarray
+    groups: np.ndarray
+
+
+def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
+    """All rows through one kernel call. The matrix has fewer than 2³¹ values."""
+    count, n = matrix.shape
+    keys = order_keys(matrix)
+    order = np.argsort(keys, axis=1)
+    order += np.arange(count)[:, None] * n
+    tiled = order.astype(np.int32).ravel()
+    ranks, cumulative = np.empty((2, count, n), np.int32)
+    found = RowProfiles(np.zeros((count, n)), ranks, cumulative, np.empty(count, int))
+    add_tile_profiles(
+        tiled,
+        keys.ravel(),
+        n,
+        weight == "anderson-darling",
+        *new_tree(),
+        found.profiles.ravel(),
+        *found[1:],
+    )
+    return found

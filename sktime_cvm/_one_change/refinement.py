@@ -1,0 +1,45 @@
+"""``location="refined"``: place a change by likelihood, as the segmenter does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._input.magnitudes import noise_scale, resolution, standardise
+from .._input.seasons import fit_season
+from .._kernels.ranks import dense_ranks
+from .._kernels.spikes import despike
+from .noise import WHITE
+from .placement import SHAPE_PRICE, level_profiles, shape_profile, spread_profile
+
+# Columns with less than this part of the leading one's share would only add noise.
+_NOTABLE_PART = 0.3
+
+
+def refined_profile(
+    columns: Sequence[np.ndarray],
+    shares: np.ndarray,
+    split: int,
+    times: np.ndarray,
+    period: float,
+    min_size: int,
+) -> np.ndarray:
+    """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
+    total = np.zeros(len(times))
+    for column, share in zip(columns, shares, strict=True):
+        if share < _NOTABLE_PART * shares.max() or not share or len(column) < 4:
+            continue
+        values = standardise(column).values
+        least = resolution(values)
+        if period > 1:
+            values = values - fit_season(values, times, [period])[0]
+        scale = max(noise_scale(values, least), 1e-9)
+        clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
+        ranks, cumulative = dense_ranks(values)
+        midranks = (cumulative - np.diff(cumulative, prepend=0) / 2)[ranks] / len(ranks)
+        rivals = [
+            (level_profiles(clean, times, False, WHITE, min_size).step, 0.0),
+            (spread_profile(values, split, False), 0.0),
+            (shape_profile(midranks), SHAPE_PRICE),
+        ]
+        total += max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]
+    return total

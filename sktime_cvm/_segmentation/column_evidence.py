@@ -1,0 +1,273 @@
+"""The evidence of one column: for a change in level, slope, spread or shape.
+
+Fit the stretch between a change's neighbours as if nothing happened in it, take the
+memory out of the residuals, and rank them. For level and slope they are ranked among
+those of the rows around as well, which is how ranks come to see size.
+"""
+
+import math
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._input.magnitudes import median
+from .._one_change.calibration import hold
+from .._one_change.effect_size import distance
+from .._one_change.noise import WHITE, Noise
+from .._one_change.placement import (
+    SHAPE_PRICE,
+    level_profiles,
+    orthonormal,
+    shape_profile,
+    spread_profile,
+    steady_basis,
+    without,
+)
+from .background import Background
+from .evidence import Evidence, Profile
+from .explanation import candidates, explain
+from .jumps import find_jumps
+from .piecewise import Piecewise, fitted
+from .settings import Settings
+from .tied_scores import (
+    binned_ranks,
+    group_midranks,
+    score_deviate,
+    size_scores,
+    standard,
+)
+
+_SHARES = {"level": 0.6, "slope": 0.3, "jump": 0.4, "spread": 0.25, "shape": 0.15}
+_ROWS_AROUND = 150
+_MILD_MEMORY = 10
+_LOUD_ROWS = 31
+# Bounded scores have a faint memory at most, so their changes come cheaper.
+_CAUTIONS = {"spread": 0.85, "shape": 0.6}
+# Volatility drifts in most real series, too faintly for a short one to show it.
+_LEAST_SPREAD_INFLATION = 1.4
+
+
+class ColumnSource:
+    """A `Source`."""
+
+    def __init__(
+        self, background: Background, settings: Settings, share: float
+    ) -> None:
+        self.background, self.settings, self.share = background, settings, share
+        self._sloped = background.shape != "level"
+        noise, scale = background.noise, background.scale
+        # An outlier would echo through the filter, but white noise is ranked as it is.
+        dither = self._dither() if background.shape == "line" else 0.0
+        self._raw = background.values + dither
+        self._tested = self._raw if noise.is_white else background.clean + dither
+        innovations = noise.whiten(self._tested - background.trend)
+        self._around = innovations / scale
+
+        proposals = [background.proposals]
+        self._jumps: dict[int, float] = {}
+        if noise.gain > 4:
+            raw = noise.whiten(background.values - background.trend) / scale
+            steps, changes = np.zeros(len(raw)), background.changes
+            if background.shape != "walk":  # put back what the fitted trend took
+                steps[changes] = (
+                    background.trend[changes] - background.trend[changes - 1]
+                ) / scale[changes]
+            despiked = np.cumsum(
+                np.diff(background.clean, prepend=background.clean[0]) / scale
+            )
+            self._jumps = find_jumps(raw + steps, despiked, settings.min_size)
+            proposals.insert(0, np.array(list(self._jumps), np.int64))
+        # A value that is held for some rows is one piece of evidence, if the user says so.
+        serial = settings.dependence == "serial"
+        self._hold = hold(background.values, len(scale) // 2) if serial else 1.0
+        self._loudness: np.ndarray | None = None
+        self._memory: dict[str, tuple[float, Noise]] = {}
+        # A filter blends a distribution's shape away, so mild memory is left in for it.
+        self._plain_shape = not noise.is_white and noise.gain < _MILD_MEMORY
+        plain = (background.values - background.trend) / scale
+        groups, sizes = binned_ranks(
+            plain if self._plain_shape else self._around, len(plain)
+        )
+        channels = {
+            "spread": size_scores(
+                innovations - median(innovations), 1e-3 * scale.min()
+            ),
+            "shape": standard(_skew_score(group_midranks(sizes) - 0.5), sizes)[groups],
+        }
+        if noise.gain >= _MILD_MEMORY:
+            del channels["shape"]  # of innovations, which says little about the series
+        for kind, scores in channels.items():
+            fit = Piecewise(
+                scores[None],
+                np.ones(len(scores)),
+                settings.times,
+                False,
+                settings.min_size,
+            )
+            explanation = explain(fit, settings.dependence, _CAUTIONS[kind])
+            proposals.append(candidates(fit, explanation, 2 * settings.columns))
+            least = (
+                _LEAST_SPREAD_INFLATION
+                if kind == "spread" and settings.dependence != "independent"
+                else 1.0
+            )
+            self._memory[kind] = (
+                max(explanation.inflations[0], least),
+                explanation.noises[0],
+            )
+            if kind == "spread" and (
+                len(explanation.changes) or not explanation.noises[0].is_white
+            ):
+                self._loudness = (
+                    ndimage.uniform_filter1d(
+                        np.minimum(self._around**2, 16), _LOUD_ROWS
+                    )
+                    + 1e-12
+                )
+        self.proposals = np.concatenate(proposals)
+
+    def _dither(self) -> np.ndarray | float:
+        """Taking a line from tied values would rank each tie group by time."""
+        background = self.background
+        column = (background.values + background.curve + background.season).round(9)
+        levels, group = np.unique(column, return_inverse=True)
+        if not 1 < len(levels) <= len(column) / 2:
+            return 0.0
+        width = np.minimum(np.gradient(levels)[group], 4 * background.scale)
+        return width * np.random.default_rng(self.settings.seed).uniform(
+            -0.5, 0.5, len(column)
+        )
+
+    def _plain(self, start: int, stop: int) -> np.ndarray:
+        return self._unchanged(start, stop, WHITE)[0]
+
+    def _unchanged(
+        self, start: int, stop: int, noise: Noise
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The innovations of a stretch if nothing happened in it, in units of noise."""
+        background, rows = self.background, slice(start, stop)
+        origin = background.clean[start]
+        tested = self._raw if noise.is_white else self._tested
+        basis = steady_basis(self.settings.times[rows], self._sloped, noise)
+        clean = noise.whiten(background.clean[rows] - origin)
+        residual = noise.whiten(tested[rows] - origin) - (clean - without(clean, basis))
+        scale = background.scale[rows]
+        return residual / math.sqrt(scale @ scale / len(scale)), basis
+
+    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+        noise, n, left = self.background.noise, stop - start, split - start
+        residual, basis = self._unchanged(start, stop, noise)
+        around = (
+            self._around[max(start - _ROWS_AROUND, 0) : start],
+            self._around[stop : stop + _ROWS_AROUND],
+        )
+        groups, sizes = binned_ranks(np.concatenate([residual, *around]), n)
+        scores = standard(special.ndtri(group_midranks(sizes)), sizes)
+        step = np.zeros(n)
+        step[left:] = 1
+        shapes = {"level": step}
+        if self._sloped:
+            times = self.settings.times[start:stop]
+            shapes["slope"] = step * (times - times[left - 1])
+        found = []
+        for kind, shape in shapes.items():
+            for direction in orthonormal([without(noise.whiten(shape), basis)]):
+                # A negative memory gets no credit: it is too easily an artefact.
+                deviate = score_deviate(direction, groups, scores, sizes) * min(
+                    noise.gain, 1
+                )
+                if self._loudness is not None:  # a few rows may lie in a loud spell
+                    loudness = self._loudness[start:stop]
+                    deviate /= max(direction**2 @ loudness / loudness.mean(), 1)
+                deviate = noise.discount(deviate)
+                found.append(
+                    Evidence(kind, deviate, _SHARES["slope" if self._sloped else kind])
+                )
+        if split in self._jumps:
+            found.append(Evidence("jump", self._jumps[split], _SHARES["jump"], False))
+
+        direction = (step - (n - left) / n) / math.sqrt(left * (n - left) / n)
+        for kind in self._memory:
+            if kind == "spread" or self._plain_shape:
+                groups, sizes = binned_ranks(
+                    residual if kind == "spread" else self._plain(start, stop), n
+                )
+                ranks = group_midranks(sizes)
+            if kind == "shape":
+                scores = _skew_score(ranks - 0.5)
+            else:
+                scores = (
+                    special.ndtri(ranks) if self.settings.tail_weighted else ranks - 0.5
+                ) ** 2
+            inflation, memory = self._memory[kind]
+            deviate = score_deviate(direction, groups, standard(scores, sizes), sizes)
+            found.append(
+                Evidence(kind, memory.discount(deviate / inflation), _SHARES[kind])
+            )
+        return [e._replace(deviate=e.deviate / self._hold) for e in found]
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """That of the likeliest kind of change, each charged for its parameters."""
+        background, rows, n = self.background, slice(start, stop), stop - start
+        rivals: list[tuple[Profile, float]] = []
+        if kinds & {"level", "slope", "jump"}:
+            step, bend, both = level_profiles(
+                background.clean[rows] / background.scale[rows].max(),
+                self.settings.times[rows],
+                self._sloped,
+                background.noise,
+                self.settings.min_size,
+            )
+            if "jump" in kinds:
+                step[: split - start] = step[split - start + 1 :] = 0
+                return Profile(step, "level")
+            rivals.append((Profile(step, "level"), 0))
+            if bend is not None and both is not None:
+                rivals += [
+                    (Profile(bend, "slope"), 0),
+                    (
+                        Profile(both, "slope" if bend.max() > step.max() else "level"),
+                        2 * math.log(n),
+                    ),
+                ]
+        if kinds & {"spread", "shape"}:
+            residual = self._unchanged(start, stop, background.noise)[0]
+            groups, sizes = binned_ranks(
+                self._plain(start, stop) if self._plain_shape else residual, n
+            )
+            if "shape" in self._memory:
+                shape = shape_profile(group_midranks(sizes)[groups])
+                rivals.append((Profile(shape, "shape"), SHAPE_PRICE))
+            if "spread" in kinds:
+                spread = spread_profile(residual, split - start, "level" in kinds)
+                moved = (
+                    "level" in kinds and 2 * rivals[0][0].values.max() > spread.max()
+                )
+                rivals.append((Profile(spread, "level" if moved else "spread"), 0))
+        return max(rivals, key=lambda rival: rival[0].values.max() - rival[1])[0]
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        background, left = self.background, split - start
+        values, times = background.values[start:stop], self.settings.times[start:stop]
+        if background.shape == "walk" and kind != "level":
+            return distance(np.diff(values), left - 1)
+        if background.shape != "level":
+            # Carry the earlier side's slope on, if the slope is what changed.
+            fit = Piecewise(
+                background.clean[None, start:stop], np.ones(len(times)), times, True, 1
+            )
+            slopes = (np.diff(fitted(fit, np.array([left]))[0]) / np.diff(times))[
+                [0, -1]
+            ]
+            sizes = np.array([left, 0 if kind == "slope" else stop - split], float) ** 3
+            values = values - (times - times[0]) * np.average(slopes, weights=sizes)
+        if background.noise.gain > _MILD_MEMORY and kind == "level":
+            # Far from a jump, the series has wandered off.
+            near = 2 * max(self.settings.min_size, 5)
+            return distance(values[max(left - near, 0) : left + near], min(left, near))
+        return distance(values, left)
+
+
+def _skew_score(centred: np.ndarray) -> np.ndarray:
+    """Legendre's third polynomial on (-1/2, 1/2)."""
+    return centred * (centred * centred - 0.15)

@@ -1,0 +1,36 @@
+"""What every source of evidence answers about a split between two neighbours."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+
+class Evidence(NamedTuple):
+    """One reason to believe in a change, before the search for it is paid for."""
+
+    kind: str
+    deviate: float  # a chi-square on one degree of freedom, if nothing changed
+    share: float  # of its source's part of alpha
+    searched: bool = True  # False if `deviate` allows for the choice of place already
+
+
+class Profile(NamedTuple):
+    """Twice the log likelihood ratio of a change at each row, and of what kind it is."""
+
+    values: np.ndarray
+    kind: str
+
+
+class Source(Protocol):
+    """A column, or a group of derived ones."""
+
+    share: float  # of alpha
+    proposals: np.ndarray
+
+    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]: ...
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """For the likeliest of these kinds of evidence."""
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        """The distance between the two sides, once the background is taken out."""

@@ -1,0 +1,102 @@
+"""The evidence of many scores together, each too weak alone: Hotelling's statistic."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._laws.chi_square import log_chi_square_tail
+from .._one_change.effect_size import distance
+from .evidence import Evidence, Profile
+from .explanation import candidates, explain
+from .piecewise import Piecewise
+from .settings import Settings
+from .tied_scores import score_deviate
+
+# Keeps a direction in which a short stretch happens not to vary from counting for much.
+_RIDGE = 0.05
+
+
+class GroupSource:
+    """A `Source` for the means of ``channels``: rows that are uncorrelated, with variance 1."""
+
+    def __init__(
+        self, channels: np.ndarray, kind: str, settings: Settings, share: float
+    ) -> None:
+        self.channels, self.kind, self.share = channels, kind, share
+        fit = Piecewise(
+            channels,
+            np.ones(channels.shape[1]),
+            settings.times,
+            False,
+            settings.min_size,
+        )
+        explanation = explain(fit, settings.dependence)
+        self.proposals = candidates(fit, explanation, 1)
+        self._deflation = np.maximum(explanation.inflations, 1) ** -0.5
+        self._doubt = float(np.mean([noise.doubt for noise in explanation.noises]))
+
+    def _contrast(
+        self, start: int, split: int, stop: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The centred channels, their covariance, and the unit vector of the split."""
+        n, left = stop - start, split - start
+        centred = self.channels[:, start:stop] - self.channels[:, start:stop].mean(
+            axis=1, keepdims=True
+        )
+        covariance = centred @ centred.T / (n - 1)
+        covariance += (
+            _RIDGE * (covariance.trace() / len(centred) + 1e-9) * np.eye(len(centred))
+        )
+        direction = ((np.arange(n) >= left) - (n - left) / n) / math.sqrt(
+            left * (n - left) / n
+        )
+        return centred, covariance, direction
+
+    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+        centred, covariance, direction = self._contrast(start, split, stop)
+        gap = centred @ direction * self._deflation
+        best = np.linalg.solve(covariance, gap)
+        statistic, dof = float(best @ gap), len(gap)
+        if statistic > dof:
+            # The best combination is a score like any other, and may have a heavy tail.
+            scores = best @ centred
+            scores /= scores.std(ddof=1)
+            rows = np.arange(len(scores))
+            kept = (
+                score_deviate(direction, rows, scores, np.ones_like(rows))
+                / (scores @ direction) ** 2
+            )
+            excess = (statistic - dof) * kept
+            statistic = dof + (
+                2 / self._doubt * math.log1p(excess * self._doubt / 2)
+                if self._doubt
+                else excess
+            )
+        deviate = (
+            special.ndtri_exp(log_chi_square_tail(statistic, dof) - math.log(2)) ** 2
+        )
+        return [Evidence(self.kind, float(deviate), 1.0)]
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """That of a change in the mean of normal rows."""
+        centred, covariance, _ = self._contrast(start, split, stop)
+        n = stop - start
+        whitened = np.linalg.solve(
+            np.linalg.cholesky(covariance), centred * self._deflation[:, None]
+        )
+        rows = np.arange(1.0, n)
+        gains = (
+            np.sum(whitened.cumsum(axis=1)[:, :-1] ** 2, axis=0)
+            * n
+            / (rows * (n - rows))
+        )
+        # The covariance holds the change itself, which this takes out again.
+        return Profile(
+            np.append(0, -n * np.log1p(-np.minimum(gains / n, 0.999))), self.kind
+        )
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        centred, covariance, direction = self._contrast(start, split, stop)
+        best = np.linalg.solve(covariance, centred @ direction)
+        return distance(best @ centred, split - start)

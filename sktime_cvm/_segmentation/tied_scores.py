@@ -1,0 +1,87 @@
+"""Ranks as scores, and the tail of a weighted sum of them."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._kernels.jit import kernel
+
+_BINS = 1025  # odd, so that 0 and its rounding errors share one
+
+
+def group_midranks(sizes: np.ndarray) -> np.ndarray:
+    cumulative = sizes.cumsum()
+    return (cumulative - sizes / 2) / cumulative[-1]
+
+
+def normal_scores(values: np.ndarray) -> np.ndarray:
+    """Of values in units of their noise. They have variance 1, unless all are equal."""
+    groups, sizes = binned_ranks(values, len(values))
+    return standard(special.ndtri(group_midranks(sizes)), sizes)[groups]
+
+
+def size_scores(deviations: np.ndarray, floor: float) -> np.ndarray:
+    """The normal scores of their sizes. Those under ``floor`` count as tied."""
+    logs = np.log(np.maximum(np.abs(deviations), floor))
+    return normal_scores(logs - logs.mean())
+
+
+def standard(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Scores of groups with these sizes, given mean 0 and variance 1."""
+    total = sizes.sum()
+    centred = scores - scores @ sizes / total
+    variance = centred**2 @ sizes / max(total - 1, 1)
+    return centred / math.sqrt(variance) if variance > 1e-20 else 0 * centred
+
+
+@kernel
+def binned_ranks(values: np.ndarray, own: int) -> tuple[np.ndarray, np.ndarray]:
+    """The groups of the first ``own`` values, and the sizes of all groups, with no sort.
+
+    The values are in units of their noise. Those within about 0.004 count as tied.
+    """
+    counts, groups = np.zeros(_BINS, np.int64), np.empty(len(values), np.int64)
+    for i in range(len(values)):
+        squeezed = values[i] / (2 + abs(values[i]))
+        groups[i] = min(max(int((squeezed + 1) * (_BINS / 2)), 0), _BINS - 1)
+        counts[np.uint64(groups[i])] += 1
+    sizes, used = np.empty(_BINS, np.int64), 0
+    for b in range(_BINS):
+        sizes[used], counts[b] = counts[b], used
+        used += sizes[used] > 0
+    for i in range(own):
+        groups[i] = counts[np.uint64(groups[i])]
+    return groups[:own], sizes[:used]
+
+
+@kernel
+def score_deviate(
+    direction: np.ndarray, groups: np.ndarray, scores: np.ndarray, sizes: np.ndarray
+) -> float:
+    """The chi-square that is as rare as the sum of ``direction * scores[groups]``.
+
+    ``direction`` has length 1 and ``scores`` variance 1. Rare values on a short side
+    have a Poisson tail, which Bennett's bound follows. A side that is noisier than the
+    rest is judged by its own variance, as in Welch's test.
+    """
+    z = cubes = fourths = 0.0
+    for i in range(len(groups)):
+        weight = direction[i]
+        z += weight * scores[np.uint64(groups[i])]
+        cubes, fourths = cubes + weight**3, fourths + weight**4
+    total = skew = kurtosis = mean = own_variance = 0.0
+    for g in range(len(sizes)):
+        total += sizes[g]
+        skew += sizes[g] * scores[g] ** 3
+        kurtosis += sizes[g] * scores[g] ** 4
+    for group in groups:
+        mean += scores[np.uint64(group)] / len(groups)
+    for i in range(len(groups)):
+        rest = scores[np.uint64(groups[i])] - mean - z * direction[i]
+        own_variance += (direction[i] * rest) ** 2
+    skew, kurtosis = skew / total * cubes, (kurtosis / total - 3) * fourths
+    heavy = (skew * skew if skew * z > 0 else 0.0) + max(kurtosis - skew * skew, 0.0)
+    x = max(math.sqrt(heavy) * abs(z), 1e-4)
+    damping = 2 * ((1 + x) * math.log1p(x) - x) / (x * x)
+    return z * z * min(damping, 1 / (own_variance + 1e-300))

@@ -1,0 +1,209 @@
+"""Trend, season and random walk are background; what happens on top of them is not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+from sktime_cvm import CvMSegmenter
+from sktime_cvm._one_change.noise import Noise
+from sktime_cvm._one_change.placement import level_profiles
+from sktime_cvm._segmentation.jumps import find_jumps
+
+from ..benchmarks.known_series import BACKGROUNDS, CHANGES, HOURS, SINE, WEEK, T
+from ..reference import assert_rate
+from .test_segmenter import changes, finds
+
+
+def describe(x, **options):
+    return CvMSegmenter(**options).fit(x).describe(x)
+
+
+def decompose(x, **options):
+    return CvMSegmenter(**options).fit(x).decompose(x)
+
+
+@pytest.mark.parametrize("name", [*BACKGROUNDS, *CHANGES])
+def test_what_a_person_sees(rng, name):
+    case = (BACKGROUNDS | CHANGES)[name]
+    assert_rate(
+        [case.is_right(changes(case.draw(rng), **case.options)) for _ in range(50)],
+        0.9,
+        1,
+    )
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 40), st.floats(-9, 9), st.floats(-1, 1)),
+        min_size=1,
+        max_size=8,
+    ),
+    st.sampled_from([0, 0.01, 1]),
+    st.sampled_from([np.array, np.cumsum, np.round, np.sign, np.exp]),
+    st.floats(1e-6, 0.9),
+    st.integers(1, 6),
+)
+@pytest.mark.filterwarnings("ignore:.*rounding error")
+def test_every_report_is_significant_and_whole(
+    pieces, noise, disguise, alpha, min_size
+):
+    x = np.concatenate([np.zeros(12), *(a + b * np.arange(m) for m, a, b in pieces)])
+    x = disguise(x + noise * np.random.default_rng(len(x)).standard_t(3, len(x)))
+    table = describe(x, alpha=alpha, min_size=min_size)
+    assert (table["pvalue"] <= alpha).all() and table["effect"].between(0, 1).all()
+    assert table["change_point"].between(table["low"], table["high"]).all()
+    assert np.diff(table["change_point"], prepend=0, append=len(x)).min() >= min_size
+    assert_allclose(
+        decompose(x, min_size=min_size).sum(axis=1), x, atol=1e-9 * np.abs(x).max()
+    )
+
+
+@pytest.mark.parametrize(
+    "x", [0.1 * T + 3, SINE, WEEK[T % 7] + 0.5 * T, np.exp(0.02 * T), T**2]
+)
+def test_a_background_without_noise_has_no_change(x):
+    assert changes(x).tolist() == []
+
+
+@pytest.mark.parametrize("size", [30, 1e6, np.inf])
+def test_a_lone_outlier_is_no_change(rng, size):
+    series = [
+        np.where(where == T, size, background + rng.normal(size=300))
+        for where in (0, 150, 299)
+        for background in (0, 0.1 * T, SINE, rng.normal(size=300).cumsum())
+        for _ in range(5)
+    ]
+    assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
+
+
+def test_decompose_recovers_the_parts(rng):
+    trend = 0.01 * HOURS + 5 * (HOURS >= 700)
+    season = 4 * np.sin(2 * np.pi * HOURS / 24) - 3 * (HOURS % 168 >= 120)
+    x = pd.Series(
+        trend + season + 0.3 * rng.normal(size=1008),
+        pd.date_range("2024", periods=1008, freq="h"),
+    )
+    for sp in ("auto", [24, 168]):
+        parts = decompose(x, sp=sp)
+        assert parts.attrs["periods"] == [24, 168] and parts.index.equals(x.index)
+        assert (
+            np.std(parts["trend"] - trend) < 0.1
+            and np.std(parts["season"] - season) < 0.2
+        )
+    assert decompose(x, sp=1).attrs["periods"] == []
+    both = decompose(pd.DataFrame({"x": x, "flat": 2.0}))
+    assert both.attrs["periods"] == {"x": [24, 168], "flat": []}
+    assert (both["flat", "trend"] == 2).all()
+
+
+def test_decompose_shows_growth_and_a_walk(rng):
+    growth, walk = 100 * np.exp(0.01 * T), rng.normal(size=300).cumsum()
+    x = growth * np.exp(SINE / 25 + 0.02 * rng.normal(size=300))
+    assert_allclose(decompose(x)["trend"], growth, rtol=0.03)
+    assert decompose(walk)["residual"].std() < 1.5 < walk.std()
+
+
+def test_gaps_shift_neither_phase_nor_trend(rng):
+    x = 3 * WEEK[T % 7] + 0.3 * T + 5 * (T >= 170) + rng.normal(size=300)
+    x[[3, 40, 41, 42, *range(90, 120), 250]] = np.nan
+    assert changes(x, nan_policy="omit").tolist() == [170]
+    assert (
+        decompose(x, nan_policy="omit")["trend"].isna().tolist() == np.isnan(x).tolist()
+    )
+
+
+def test_without_a_trend_a_ramp_is_steps_or_memory(rng):
+    x = 0.05 * T + rng.normal(size=300)
+    with pytest.warns(UserWarning, match="autocorrelated"):
+        assert len(changes(x, trend="none", dependence="independent")) > 4
+
+
+def test_kinds_and_effects(rng):
+    noise, late = rng.normal(size=600), np.arange(600) >= 300
+    cases = {
+        "level": noise + late,
+        "spread": noise * (1 + 3 * late),
+        "slope": noise + 0.05 * np.cumsum(late),
+        "shape": np.where(late, (noise**2 - 1) / 2**0.5, noise),
+    }
+    for kind, x in cases.items():
+        (row,) = describe(x).itertuples()
+        assert row.kind == kind and row.low <= 300 <= row.high
+        peak = CvMSegmenter().fit(x).transform_scores(x)["score"].argmax()
+        assert row.low <= peak <= row.high
+        if kind != "slope":
+            sides = np.split(x, [row.change_point])
+            assert row.effect == pytest.approx(stats.ks_2samp(*sides).statistic)
+    on_a_line = describe(cases["level"] + late + 0.1 * np.arange(600))["effect"].item()
+    assert on_a_line == pytest.approx(2 * stats.norm.cdf(1) - 1, abs=0.1)
+
+
+def test_min_effect_drops_what_is_significant_but_trivial(rng):
+    x = np.repeat([0, 0.2, 5], 5000) + rng.normal(size=15_000)
+    assert finds(x, [5000, 10_000], 500)
+    assert changes(x, min_effect=0.2).tolist() == [10_000]
+
+
+def test_a_small_shift_in_many_columns(rng):
+    series = rng.normal(size=(10, 400, 30)) + 0.25 * (np.arange(400) >= 200)[:, None]
+    assert sum(finds(x, [200], 20) for x in series) >= 8
+
+
+def test_plot_draws_the_background(rng):
+    x = SINE + 0.05 * T + 4 * (T >= 200) + rng.normal(size=300)
+    figure = CvMSegmenter().fit(x).plot(x)
+    lines = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
+    assert_allclose(lines["trend"], decompose(x)["trend"])
+    assert "trend + season" in lines and figure.axes[1].texts[0].get_text() == "level"
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("trend", True),
+        ("sp", 0),
+        ("sp", 7.5),
+        ("sp", "weekly"),
+        ("sp", 200),
+        ("min_effect", 2),
+    ],
+)
+def test_bad_options_are_named(name, value):
+    with pytest.raises(ValueError, match=f"{name}.*{value}"):
+        CvMSegmenter(**{name: value}).fit(SINE)
+
+
+@pytest.mark.parametrize("lags", [[], [0.6, -0.2], [1.0]])
+def test_level_profiles_are_generalised_least_squares(rng, lags):
+    x, t, order = rng.normal(size=40), np.arange(40.0), len(lags)
+    echo = 0.5 if lags else 0.0
+
+    def squares(*shapes):
+        filtered = signal.lfilter(
+            [1, *np.negative(lags)], 1, [x, t * 0 + 1, t, *shapes]
+        )
+        y, *design = signal.lfilter([1], [1, -echo], filtered[:, order:])
+        return np.sum((y - np.linalg.lstsq(np.transpose(design), y)[0] @ design) ** 2)
+
+    splits = range(5, 36)
+    shapes = [(t >= c, np.maximum(t - c + 1, 0)) for c in splits]
+    gains = squares() - np.array(
+        [[squares(a), squares(b), squares(a, b)] for a, b in shapes]
+    )
+    found = level_profiles(x, t, True, Noise(np.array(lags), echo), 5)
+    variance = (squares() - gains.max()) / 40
+    assert_allclose(np.transpose(found)[5:36], gains / variance, atol=1e-6)
+
+
+def test_jumps_are_calibrated_under_a_power_law(rng):
+    def log_pvalue(steps):
+        return stats.chi2.logsf(
+            max(find_jumps(steps, steps.cumsum(), 5).values(), default=0), 1
+        )
+
+    tails = rng.choice([-1, 1], (2000, 200)) * rng.pareto(2, (2000, 200))
+    assert_rate([log_pvalue(steps) < np.log(0.05) for steps in tails], 0.01, 0.05)
