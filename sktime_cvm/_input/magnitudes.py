@@ -51,13 +51,20 @@ def join_exactly(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def median(values: np.ndarray) -> Any:
-    """The upper median. It is one of the values, and costs a fifth of NumPy's."""
+    """The upper median. It is one of the values, and costs a fifth of NumPy's.
+
+    Of very many values, every thirteenth tells as much.
+    """
+    values = values[::13] if len(values) > 200_000 else values
     return np.partition(values, len(values) // 2)[len(values) // 2]
 
 
 def typical_size(deviations: np.ndarray) -> float:
     """The median of the sizes that are not 0, or 0 if there is none."""
-    sizes = np.abs(deviations[deviations != 0])
+    some = deviations[::13] if len(deviations) > 200_000 else deviations
+    sizes = np.abs(some[some != 0])
+    if len(sizes) < 1000 and some is not deviations:
+        sizes = np.abs(deviations[deviations != 0])
     return float(median(sizes)) if len(sizes) else 0.0
 
 

@@ -14,8 +14,6 @@ from .._kernels.arma import NEGLIGIBLE, tail_products, whiten
 from .noise import Noise
 
 _SHAPE_BINS = 8
-# What the bins' further parameters can gain by chance, and so must gain to be preferred.
-SHAPE_PRICE = 15.0
 
 
 def orthonormal(regressors: list[np.ndarray]) -> list[np.ndarray]:
@@ -135,6 +133,11 @@ def shape_profile(midranks: np.ndarray) -> np.ndarray:
         total, before = running[-1], running[:-1]
         gain += entropy[before] + entropy[total - before] - entropy[total]
     return np.append(0, 2 * np.maximum(gain, 0))
+
+
+def shape_price(profile: np.ndarray) -> float:
+    """Bins see every kind of change, so they must gain clearly more than a simpler model."""
+    return 2 * (_SHAPE_BINS - 1) + 0.2 * profile.max()
 
 
 def likeliest(profile: np.ndarray, min_size: int) -> int:

@@ -9,7 +9,7 @@ from .._input.seasons import fit_season
 from .._kernels.ranks import dense_ranks
 from .._kernels.spikes import despike
 from .noise import WHITE
-from .placement import SHAPE_PRICE, level_profiles, shape_profile, spread_profile
+from .placement import level_profiles, shape_price, shape_profile, spread_profile
 
 # Columns with less than this part of the leading one's share would only add noise.
 _NOTABLE_PART = 0.3
@@ -36,10 +36,11 @@ def refined_profile(
         clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
         ranks, cumulative = dense_ranks(values)
         midranks = (cumulative - np.diff(cumulative, prepend=0) / 2)[ranks] / len(ranks)
+        shape = shape_profile(midranks)
         rivals = [
             (level_profiles(clean, times, False, WHITE, min_size).step, 0.0),
             (spread_profile(values, split, False), 0.0),
-            (shape_profile(midranks), SHAPE_PRICE),
+            (shape, shape_price(shape)),
         ]
         total += max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]
     return total

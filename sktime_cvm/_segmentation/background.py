@@ -40,6 +40,8 @@ from .tied_scores import size_scores
 _MANY_CYCLES = 20
 # Enough straight lines fit any smooth wave, and better than a short memory does.
 _LINE_CAUTION = 1.35
+# Steps that come at even intervals need not each pay for their place.
+_STAIR_CAUTION = 0.6
 
 
 class Background(NamedTuple):
@@ -62,6 +64,12 @@ class Background(NamedTuple):
     unit: Any = 1.0
 
     @property
+    def is_smooth(self) -> bool:
+        """Whether it is a walk whose very steps wander."""
+        stepwise = self.noise._replace(lags=np.cumsum(self.noise.lags)[:-1] - 1)
+        return self.shape == "walk" and stepwise.gain > 25
+
+    @property
     def is_plain(self) -> bool:
         return self.shape == "level" and not self.periods
 
@@ -71,7 +79,7 @@ def find_background(column: np.ndarray, settings: Settings) -> Background:
     values, n = standard.values, len(column)
     periods, stairs = seasonal_periods(values, settings)
     if stairs:
-        settings = settings._replace(trend="none")
+        settings = settings._replace(caution=_STAIR_CAUTION)
     best = _with_season(values, periods, settings)
     found = periods and settings.periods is None and max(periods) not in CALENDAR
     if found and n < _MANY_CYCLES * max(periods):
@@ -226,8 +234,8 @@ def _trends(levels: Piecewise, flat: Explanation, settings: Settings) -> list[_O
     dependence = settings.dependence
     # In a long series a search costs much, and is skipped where it cannot win.
     if n > 5000 and _is_settled(flat, n):
-        gain = flat.cost - weigh(lines, flat.changes, "independent").cost
-        if gain < 2 - len(flat.changes):
+        slopes, count = fitted(lines, flat.changes) - flat.trend, len(flat.changes) + 1
+        if (slopes[0] ** 2) @ levels.weights < count + 3 * math.sqrt(2 * count):
             return []
     sloped = explain(lines, dependence, max(_LINE_CAUTION, settings.caution))
     options = [_Option("line", lines, sloped, price(1, n) + 3)]

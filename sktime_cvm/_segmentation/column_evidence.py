@@ -11,13 +11,14 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._input.magnitudes import median
+from .._kernels.threads import run_jobs
 from .._one_change.calibration import hold
 from .._one_change.effect_size import distance
 from .._one_change.noise import WHITE, Noise
 from .._one_change.placement import (
-    SHAPE_PRICE,
     level_profiles,
     orthonormal,
+    shape_price,
     shape_profile,
     spread_profile,
     steady_basis,
@@ -25,7 +26,7 @@ from .._one_change.placement import (
 )
 from .background import Background
 from .evidence import Evidence, Profile
-from .explanation import candidates, explain
+from .explanation import Explanation, candidates, explain
 from .jumps import find_jumps
 from .piecewise import Piecewise, fitted
 from .settings import Settings
@@ -96,16 +97,23 @@ class ColumnSource:
         }
         if noise.gain >= _MILD_MEMORY:
             del channels["shape"]  # of innovations, which says little about the series
-        for kind, scores in channels.items():
+        if background.is_smooth:
+            del channels["spread"]  # of innovations too small for anyone to see
+
+        def search(kind: str) -> tuple[Explanation, np.ndarray]:
             fit = Piecewise(
-                scores[None],
-                np.ones(len(scores)),
+                channels[kind][None],
+                np.ones(len(scale)),
                 settings.times,
                 False,
                 settings.min_size,
             )
             explanation = explain(fit, settings.dependence, _CAUTIONS[kind])
-            proposals.append(candidates(fit, explanation, 2 * settings.columns))
+            return explanation, candidates(fit, explanation, 2 * settings.columns)
+
+        searches = run_jobs(search, list(channels), settings.n_jobs)
+        for kind, (explanation, proposed) in zip(channels, searches, strict=True):
+            proposals.append(proposed)
             least = (
                 _LEAST_SPREAD_INFLATION
                 if kind == "spread" and settings.dependence != "independent"
@@ -237,7 +245,7 @@ class ColumnSource:
             )
             if "shape" in self._memory:
                 shape = shape_profile(group_midranks(sizes)[groups])
-                rivals.append((Profile(shape, "shape"), SHAPE_PRICE))
+                rivals.append((Profile(shape, "shape"), shape_price(shape)))
             if "spread" in kinds:
                 spread = spread_profile(residual, split - start, "level" in kinds)
                 moved = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._input.magnitudes import median
-from .._input.seasons import CALENDAR, find_periods, fit_season, phases
+from .._input.seasons import CALENDAR, find_periods, moving_level, phases
 from .settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20
@@ -17,7 +17,7 @@ _STAIRS = 0.3
 def seasonal_periods(
     values: np.ndarray, settings: Settings
 ) -> tuple[list[float], bool]:
-    """The periods to model, and whether the series is a staircase and so has no trend."""
+    """The periods to model, and whether the series is a staircase."""
     if settings.periods is not None:
         return list(settings.periods), False
     seasons, stairs = [], False
@@ -36,7 +36,7 @@ def seasonal_periods(
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:
     rows = slice(round(_CYCLES_SEEN * period))
     values, times, count = values[rows], times[rows], min(round(period), _PHASES)
-    phase, season = phases(times, period, count), fit_season(values, times, [period])[0]
+    phase, season = phases(times, period, count), values - moving_level(values, period)
     return np.bincount(phase, season, count) / np.maximum(
         np.bincount(phase, minlength=count), 1
     )

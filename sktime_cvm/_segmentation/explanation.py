@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _GENEROUS = 5.0
 _STRONGEST_WALK_ECHO = 0.8
 _LAGS = {"independent": (0, -1), "auto": (0, 2), "serial": (1, 2)}
 SHORTEST_FOR_MODELS = 12
+# Once dropping changes has cost this much, only dropping them all is still tried.
+_HOPELESS = 200.0
 
 
 class Explanation(NamedTuple):
@@ -112,13 +114,19 @@ def explain(
     fit: Piecewise, dependence: str, caution: float = 1.0, differenced: bool = False
 ) -> Explanation:
     """The cheapest explanation."""
-    return min(
-        (
-            weigh(fit, changes, dependence, caution, differenced)
-            for changes in ever_fewer(fit)
-        ),
-        key=lambda explanation: explanation.cost,
-    )
+    best = None
+    for changes in ever_fewer(fit):
+        found = weigh(fit, changes, dependence, caution, differenced)
+        if best is None or found.cost < best.cost:
+            best = found
+        elif (
+            found.cost > best.cost + _HOPELESS
+            and best.noises[0].is_white
+            and len(changes)
+        ):
+            found = weigh(fit, NO_CHANGES, dependence, caution, differenced)
+            return found if found.cost < best.cost else best
+    return cast(Explanation, best)
 
 
 def candidates(fit: Piecewise, explanation: Explanation, rivals: int) -> np.ndarray:

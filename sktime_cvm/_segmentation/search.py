@@ -39,7 +39,9 @@ def segment(
     varying = [
         j for j, column in enumerate(columns) if n > 3 and (column != column[0]).any()
     ]
-    settings = settings._replace(columns=max(len(varying), 1))
+    settings = settings._replace(
+        columns=max(len(varying), 1), n_jobs=n_jobs if len(varying) == 1 else 1
+    )
     backgrounds = _backgrounds([columns[j] for j in varying], settings, n_jobs)
     groups = _joint_level(backgrounds, settings)
     share = (1 - sum(group.share for group in groups)) / settings.columns

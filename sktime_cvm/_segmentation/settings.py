@@ -17,4 +17,5 @@ class Settings(NamedTuple):
     periods: Sequence[float] | None  # None asks for a search
     tail_weighted: bool
     seed: int
+    n_jobs: int | None = 1
     caution: float = 1.0  # multiplies the price of a long list of changes

@@ -48,6 +48,10 @@ def detect(x):
     return lambda: CvMChangePointDetector().fit_predict(x)
 
 
+def segment(x):
+    return lambda: CvMSegmenter().fit_predict(x)
+
+
 def peak_bytes(work):
     """Most bytes allocated at once, NumPy's and numba's arrays included."""
     tracemalloc.start()
@@ -107,7 +111,24 @@ def ratios():
 
     steps = RNG.normal(size=10**6) + np.arange(10**6) * 101 // 10**6 % 2
     name = "`CvMSegmenter`, n = 1,000,000, 100 changes"
-    compare(name, lambda: CvMSegmenter().fit_predict(steps), "`argsort`", steps.argsort)
+    compare(name, segment(steps), "`argsort`", steps.argsort)
+
+    t = np.arange(10**6)
+    moving = steps + 1e-4 * t + 3 * np.sin(2 * np.pi * t / 24)
+    compare(
+        "the same, with a trend and a season",
+        segment(moving),
+        "`argsort`",
+        steps.argsort,
+        3,
+    )
+    compare(
+        "the same, levels only",
+        segment(steps),
+        "a tenth of it",
+        segment(steps[: 10**5]),
+        3,
+    )
 
     imports = in_new_process("import sktime.detection.base, numba")
     for name, cached in (("cached", True), ("nothing cached", False)):
