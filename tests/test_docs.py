@@ -39,6 +39,7 @@ EXAMPLES = {
     "many_series": ["sensor 4", "Same on Dask: True"],
     "classification": ["accuracy: 1.0"],
     "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
+    "kinds_of_change": ["correlation  (left, right)", "dynamics  vibration", "status"],
     "planning": ["80%: 520"],
     "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],

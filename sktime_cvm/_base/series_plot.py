@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.columns import has_fixed_length
+from .._input.columns import has_fixed_length, is_unordered
 from .._input.magnitudes import as_floats
 from .._input.observations import Observations
 from .extras import import_extra
@@ -75,16 +75,23 @@ def _draw_column(
     coded_as, name = observations.coded_as[column], observations.names[column]
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):
-        axes.set_yticks(range(len(coded_as.categories)), map(str, coded_as.categories))
+        ticks = range(
+            0, len(coded_as.categories), 1 + len(coded_as.categories) // _MOST_NAMED
+        )
+        axes.set_yticks(ticks, [str(coded_as.categories[tick]) for tick in ticks])
     elif coded_as is not None and not has_fixed_length(coded_as):
         label += f" ({coded_as})"
     elif coded_as is not None:
         unit = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
         values *= unit
         label += " (seconds)"
+    axes.set_ylabel(label)
+    if is_unordered(coded_as):
+        step = 1 + len(values) // _MOST_POINTS
+        axes.plot(times[::step], values[::step], "|")
+        return
     rows = _envelope(values)
     axes.plot(times[rows], values[rows], linewidth=0.9)
-    axes.set_ylabel(label)
     if background is not None:
         trend, season = (part[rows] * unit for part in background)
         if season.any():

@@ -24,12 +24,12 @@ class Column(NamedTuple):
     coded_as: Any = None
 
 
-def read_column(data: Any, name: Any = None) -> Column:
+def read_column(data: Any, name: Any = None, needs_order: bool = True) -> Column:
     """Read a 1-D array or pandas array. ``name`` is for the error messages."""
     if hasattr(getattr(data.dtype, "pyarrow_dtype", None), "ordered"):  # a dictionary
         data = as_pandas(data.__arrow_array__()).array
     if isinstance(data.dtype, pd.CategoricalDtype):
-        if not data.dtype.ordered:
+        if needs_order and not data.dtype.ordered:
             raise TypeError(
                 f"{subject(name)} is categorical with no order, so it has no ranks. "
                 "Give it one with .cat.as_ordered() or .cat.reorder_categories(..., "
@@ -72,6 +72,10 @@ def decode(value: float, coded_as: Any) -> Any:
     if coded_as is not None:
         return pd.Timedelta(np.int64(round(value)).astype(coded_as))
     return value
+
+
+def is_unordered(coded_as: Any) -> bool:
+    return isinstance(coded_as, pd.CategoricalDtype) and not coded_as.ordered
 
 
 def has_fixed_length(duration: np.dtype) -> bool:
@@ -140,7 +144,8 @@ def _not_numbers(example: Any, name: Any) -> TypeError:
             )
         return TypeError(
             f"{who} holds text, such as {shown!r}. Convert numbers with "
-            f"pd.to_numeric, and grades to an ordered Categorical. {as_labels}"
+            f'pd.to_numeric, labels with astype("category"), and grades to an ordered '
+            f"Categorical. {as_labels}"
         )
     if isinstance(example, np.datetime64) or hasattr(example, "year"):
         return TypeError(f"{who} holds dates, not measurements. {as_labels}")

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._kernels.profile import MAX_OBSERVATIONS
-from .columns import Column, read_column, subject
+from .columns import Column, is_unordered, read_column, subject
 from .foreign_containers import as_pandas, has_row_labels
+from .layout import Layout
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
 
@@ -42,11 +43,13 @@ class Observations:
         return self.index if self.kept is None else self.index[self.kept]
 
     @property
+    def layout(self) -> Layout:
+        unordered = (j for j, coded in enumerate(self.coded_as) if is_unordered(coded))
+        return Layout(self.kept, tuple(unordered))
+
+    @property
     def times(self) -> np.ndarray:
-        """The usable rows' positions in the input, as floats."""
-        return (
-            np.arange(float(self.n)) if self.kept is None else self.kept.astype(float)
-        )
+        return self.layout.times(self.n)
 
     def is_categorical(self, column: int) -> bool:
         return isinstance(self.coded_as[column], pd.CategoricalDtype)
@@ -102,7 +105,7 @@ def read_series(
         check_time_order(index)
     named = len(raw) > 1 or hasattr(x, "columns")
     columns = [
-        read_column(data, name if named else None)
+        read_column(data, name if named else None, needs_order=False)
         for data, name in zip(raw, names, strict=True)
     ]
     for name, column in zip(names, columns, strict=True):
@@ -112,9 +115,11 @@ def read_series(
                 "or check how it was read."
             )
     values, kept = _complete_rows(columns, names, nan_policy, at_least)
-    for name, usable in zip(names, values, strict=True) if warnings else ():
+    for name, usable, column in (
+        zip(names, values, columns, strict=True) if warnings else ()
+    ):
         warn_if_rounding_error(usable, subject(name if named else None))
-        if len(values) > 1:
+        if len(values) > 1 and not is_unordered(column.coded_as):
             warn_if_counter(usable, name)
     return Observations(
         values,

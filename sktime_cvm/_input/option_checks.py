@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .derived_columns import KINDS_OF_CHANGE, SHORTEST_FOR_DYNAMICS
+
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -87,4 +89,32 @@ def check_cycles(periods: Sequence[float], rows: int) -> None:
         raise ValueError(
             f"Too few observations: sp={max(periods)} needs two cycles, {2 * max(periods)} "
             f"rows; got {rows}. Pass a longer series, or sp=1."
+        )
+
+
+def read_kinds(changes_in: Any, allow_auto: bool = False) -> tuple[str, ...]:
+    """The kinds of change to look for, in a fixed order; none stands for ``"auto"``."""
+    if allow_auto and isinstance(changes_in, str) and changes_in == "auto":
+        return ()
+    given = changes_in if isinstance(changes_in, list | tuple) else [changes_in]
+    if not given or not all(isinstance(k, str) and k in KINDS_OF_CHANGE for k in given):
+        choices = ", ".join(map(repr, ("auto",) * allow_auto + KINDS_OF_CHANGE))
+        raise ValueError(
+            f"changes_in must be one of {choices}, or a tuple of the last three; "
+            f"got {changes_in!r}."
+        )
+    return tuple(kind for kind in KINDS_OF_CHANGE if kind in given)
+
+
+def check_kinds(kinds: Sequence[str], rows: int, ordered_columns: int) -> None:
+    for kind, needed in (("correlation", 2), ("dynamics", 1)):
+        if kind in kinds and ordered_columns < needed:
+            raise ValueError(
+                f"changes_in={kind!r} needs {needed} or more columns with an order; got "
+                f"{ordered_columns}. Use changes_in='distribution'."
+            )
+    if "dynamics" in kinds and rows < SHORTEST_FOR_DYNAMICS:
+        raise ValueError(
+            f"Too few observations: changes_in='dynamics' needs at least "
+            f"{SHORTEST_FOR_DYNAMICS}; got {rows}. Pass a longer series."
         )

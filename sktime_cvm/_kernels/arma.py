@@ -68,7 +68,8 @@ def best_arma(
         for lags in range(fewest_lags, max(most_lags, 0) + 1):
             lag1 = lag2 = spread = 0.0
             if lags == 1:
-                lag1, spread = s01 / (s11 + 1e-300), 1 / (s11 + 1e-300)
+                spread = 1 / (s11 + n * NEGLIGIBLE)
+                lag1 = min(max(s01 * spread, -1.5), 1.5)
             elif lags == 2:
                 determinant = s11 * s22 - s12 * s12
                 if not determinant > 1e-12 * s11 * s22:
@@ -76,6 +77,8 @@ def best_arma(
                 lag1 = (s01 * s22 - s02 * s12) / determinant
                 lag2 = (s02 * s11 - s01 * s12) / determinant
                 spread = (s11 + s22 - 2 * s12) / determinant
+            if abs(lag1) > 2.5 or abs(lag2) > 1.5:  # fitted to rounding error
+                continue
             if echo > cancelling_echo and lag1 + lag2 < echo:
                 continue
             variance = max((s00 - lag1 * s01 - lag2 * s02) / (n - 2), NEGLIGIBLE)

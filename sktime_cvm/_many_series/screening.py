@@ -198,11 +198,13 @@ def _judge_together(
     batches = defaultdict(list)
     for row, observations in read.items():
         gaps_matter = observations.kept is not None and options.sp != 1
-        if len(observations.columns) == 1 and not gaps_matter:
+        if len(observations.columns) == 1 and not (
+            gaps_matter or observations.layout.unordered
+        ):
             batches[observations.n, observations.columns[0].dtype].append(row)
         else:
             verdicts[row] = judge_series(
-                observations.columns, options, observations.kept
+                observations.columns, options, observations.layout
             )
     for rows in batches.values():
         matrix = np.stack([read[row].columns[0] for row in rows])
@@ -215,7 +217,10 @@ def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) ->
     for row in np.flatnonzero(whole.lengths)[
         : _SERIES_SEARCHED if options.sp == 1 else 0
     ]:
-        columns = read_series(collection.series[row], "omit", warnings=False).columns
+        read = read_series(collection.series[row], "omit", warnings=False)
+        columns = [
+            c for j, c in enumerate(read.columns) if j not in read.layout.unordered
+        ]
         periods.append(clear_period([dense_ranks(column)[0] for column in columns]))
         if not periods[-1]:
             return

@@ -5,11 +5,12 @@ from typing import cast
 
 import numpy as np
 
+from .._input.layout import PLAIN, Layout
 from .._kernels.row_profiles import row_profiles
 from .._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
 from .calibration import calibrate
 from .decision import is_misleading, locate, misleading_autocorrelation, scan
-from .effect_size import distance
+from .effect_size import distance, mix_distance
 from .options import Options
 from .two_sample import CramerVonMises
 from .unsteady import wandering
@@ -28,10 +29,10 @@ VERDICT = np.dtype(
 
 
 def judge_series(
-    columns: Sequence[np.ndarray], options: Options, kept: np.ndarray | None = None
+    columns: Sequence[np.ndarray], options: Options, layout: Layout = PLAIN
 ) -> tuple:
     """The VERDICT of one series of any number of columns."""
-    sample = options.sample(columns, kept)
+    sample = options.sample(columns, layout)
     found = scan(sample, options)
     law, method, _ = calibrate(sample, found.change_point, options, {})
     if options.dependence == "independent":
@@ -40,8 +41,12 @@ def judge_series(
         doubtful = (
             wandering(sample.series, found.shares, found.change_point) is not None
         )
-    split = locate(found, sample, columns, kept, options).change_point
-    effect = max(distance(column, split) for column in sample.series)
+    split = locate(found, sample, columns, layout, options).change_point
+    compared = columns if layout.unordered else sample.series
+    effect = max(
+        (mix_distance if j in layout.unordered else distance)(c, split)
+        for j, c in enumerate(compared)
+    )
     pvalue = law.pvalues(found.statistic)
     return split, found.statistic, pvalue, effect, method == "asymptotic", doubtful
 

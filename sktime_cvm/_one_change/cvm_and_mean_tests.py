@@ -16,7 +16,7 @@ def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
     """The profile of ``x`` with no calibration, and the index that it lies on."""
     observations = read_for_test(x, options)
     profile = scan(
-        options.sample(observations.columns, observations.kept), options
+        options.sample(observations.columns, observations.layout), options
     ).profile
     return observations.on_input_rows(profile), observations.index
 
@@ -67,6 +67,7 @@ def cvm_test(
     verbose: bool = False,
     sp: int | str = 1,
     location: str = "profile",
+    changes_in: str | tuple[str, ...] = "distribution",
 ) -> ChangePointResult:
     """Test whether the distribution of a series changed, and find where.
 
@@ -100,6 +101,7 @@ def cvm_test(
         CramerVonMises(weight),
         sp=sp,
         location=location,
+        changes_in=changes_in,
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,

@@ -53,6 +53,10 @@ class CvMChangePointDetector(SingleChangeDetector):
     location : {"profile", "refined"}, default="profile"
         ``"profile"`` is the best split of W_n(c). ``"refined"`` places the change by
         likelihood, as `CvMSegmenter` does, and so places a clear step exactly.
+    changes_in : {"distribution", "correlation", "dynamics"} or tuple, default="distribution"
+        What may change: each column's own distribution, how the columns move together,
+        or their autocorrelation, frequency and waveform. ``"dynamics"`` implies
+        ``dependence="serial"``.
 
     Attributes
     ----------
@@ -94,6 +98,7 @@ class CvMChangePointDetector(SingleChangeDetector):
         verbose: bool = False,
         sp: int | str = 1,
         location: str = "profile",
+        changes_in: str | tuple[str, ...] = "distribution",
     ) -> None:
         self.statistic = statistic
         self.calibration = calibration
@@ -109,6 +114,7 @@ class CvMChangePointDetector(SingleChangeDetector):
         self.verbose = verbose
         self.sp = sp
         self.location = location
+        self.changes_in = changes_in
         super().__init__()
 
     def _two_sample(self) -> CramerVonMises:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._input.layout import Layout
 from .._kernels.profile import first_maximiser
 from .._kernels.scores import lag_one_sums
 from .calibration import Calibration, calibrate
@@ -52,19 +53,25 @@ def locate(
     found: Scan,
     sample: Sample,
     columns: Sequence[np.ndarray],
-    kept: np.ndarray | None,
+    layout: Layout,
     options: Options,
 ) -> Scan:
-    """``found``, with its change point where ``options.location`` wants it."""
-    if options.location == "profile" or sample.is_constant or sample.n < 4:
-        return found
-    times = np.arange(float(sample.n)) if kept is None else kept.astype(float)
-    period = getattr(sample, "period", 1)
-    likelihood = refined_profile(
-        columns, found.shares, found.change_point, times, period, options.min_size
+    """``found`` with the shares of the input's columns, placed as ``options.location`` asks."""
+    origins = getattr(sample, "origins", None)
+    located = (
+        found if origins is None else found._replace(shares=found.shares @ origins)
     )
-    return found._replace(
-        change_point=likeliest(likelihood, options.min_size), likelihood=likelihood
+    if options.location == "profile" or sample.is_constant or sample.n < 4:
+        return located
+    period = getattr(sample, "period", 1)
+    if layout.unordered or options.kinds != ("distribution",):
+        columns, period = sample.series, 1
+    times, min_size = layout.times(sample.n), options.min_size
+    likelihood = refined_profile(
+        columns, found.shares, found.change_point, times, period, min_size
+    )
+    return located._replace(
+        change_point=likeliest(likelihood, min_size), likelihood=likelihood
     )
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.columns import decode
+from .._input.columns import decode, is_unordered
 from .._input.observations import Observations
-from .effect_size import EFFECT_NAMES, describe_change
+from .effect_size import EFFECT_NAMES, describe_change, describe_mix
 
 
 def column_effect(
@@ -18,6 +18,8 @@ def column_effect(
     categorical = isinstance(coded_as, pd.CategoricalDtype)
     values = observations.columns[column][start:stop]
     effect: dict[str, Any] = describe_change(values, split - start, not categorical)
+    if is_unordered(coded_as):
+        effect = describe_mix(values, split - start)
     for key in effect:
         # A range of categories stays a number of grades.
         if key.startswith("median") or (key.startswith("iqr") and not categorical):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input.derived_columns import few_categories
 from .._input.magnitudes import fits_floats
 from .._kernels.ranks import dense_ranks
 
@@ -33,6 +34,24 @@ def distance(values: np.ndarray, split: int) -> float:
     before = np.bincount(ranks[:split], minlength=len(cumulative)).cumsum()
     gaps = before / max(split, 1) - (cumulative - before) / (len(values) - split)
     return float(np.abs(gaps).max())
+
+
+def mix_distance(codes: np.ndarray, split: int) -> float:
+    """The same for categories: the share that would have to move, in total variation."""
+    groups = few_categories(codes)
+    before, after = (
+        np.bincount(side, minlength=groups.max() + 1) / len(side)
+        for side in np.split(groups, [split])
+    )
+    return min(float(np.abs(before - after).sum() / 2), 1.0)
+
+
+def describe_mix(codes: np.ndarray, split: int) -> dict[str, float]:
+    """Categories have no median or spread. The commonest stands in for the first."""
+    modes = [
+        side[np.bincount(side)[side].argmax()] for side in np.split(codes, [split])
+    ]
+    return dict(zip(EFFECT_NAMES, [*modes, math.nan, math.nan, math.nan], strict=True))
 
 
 def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]:

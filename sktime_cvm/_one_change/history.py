@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._input.columns import is_unordered
 from .._input.magnitudes import join_exactly
 from .._input.observations import Observations, column_order
 from .._input.time_index import time_order
@@ -26,13 +27,22 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
     if not new.has_labels and len(names) == len(seen["names"]):
         names = seen["names"]
     order = column_order(names, seen["names"])
-    if [new.coded_as[j] for j in order] != seen["coded_as"]:
+    added, coded_as = [new.columns[j] for j in order], list(seen["coded_as"])
+    given = [new.coded_as[j] for j in order]
+    for k, (old, own) in enumerate(zip(coded_as, given, strict=True)):
+        if is_unordered(old) and is_unordered(
+            own
+        ):  # matched by name; new ones are welcome
+            known = old.categories.union(own.categories, sort=False)
+            added[k] = known.get_indexer(own.categories)[added[k]]
+            coded_as[k] = given[k] = pd.CategoricalDtype(known)
+    if given != coded_as:
         raise ValueError(
             "update needs the categories and time units that fit was given. Convert the "
             "new rows with astype, or call fit."
         )
-    pairs = zip(seen["columns"], order, strict=True)
-    columns = [join_exactly(old, new.columns[j]) for old, j in pairs]
+    pairs = zip(seen["columns"], added, strict=True)
+    columns = [join_exactly(old, more) for old, more in pairs]
     index = pd.RangeIndex(len(columns[0]))
     labelled = new.has_labels and seen["index"] is not None
     if labelled:
@@ -41,4 +51,4 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
         rows = np.delete(np.arange(len(index)), replaced)
         rows = rows[time_order(index[rows])]
         columns, index = [column[rows] for column in columns], index[rows]
-    return Observations(columns, seen["names"], seen["coded_as"], index, labelled, None)
+    return Observations(columns, seen["names"], coded_as, index, labelled, None)

@@ -6,19 +6,22 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._input.layout import PLAIN, Layout
 from .._input.option_checks import (
     check_choice,
     check_fraction,
     check_integer,
     check_n_jobs,
     is_integer,
+    read_kinds,
     read_periods,
 )
 from .._input.seasons import phases
 from .._laws.long_run import MIN_SERIAL_LENGTH
 from .samples import RankSample, Sample
+from .tested_columns import tested_columns
 from .two_sample import TwoSample
-from .within_phases import main_period, rank_within
+from .within_phases import main_period
 
 NAN_POLICIES = ("raise", "omit")
 
@@ -40,6 +43,7 @@ class Options:
     verbose: bool = False
     sp: Any = 1
     location: str = "profile"
+    changes_in: Any = "distribution"
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.statistic, ("mean", "max"))
@@ -54,6 +58,8 @@ class Options:
         check_choice("location", self.location, ("profile", "refined"))
         check_n_jobs(self.n_jobs)
         read_periods(self.sp)
+        if "dynamics" in self.kinds:  # overlapping differences are never independent
+            object.__setattr__(self, "dependence", "serial")
         if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
         if self.statistic == "max" and self.calibration == "asymptotic":
@@ -66,22 +72,22 @@ class Options:
         for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
 
-    def sample(
-        self, columns: Sequence[np.ndarray], kept: np.ndarray | None = None
-    ) -> Sample:
-        """The columns as the statistic sees them. ``kept`` are their rows in the input."""
-        if self.sp == 1:
+    def sample(self, columns: Sequence[np.ndarray], layout: Layout = PLAIN) -> Sample:
+        """The columns as the statistic sees them."""
+        if self.sp == 1 and self.kinds == ("distribution",) and not layout.unordered:
             return self.two_sample.sample(columns, self.n_jobs)
-        times = (
-            np.arange(float(len(columns[0]))) if kept is None else kept.astype(float)
-        )
-        period = main_period(columns, times) if self.sp == "auto" else int(self.sp)
-        if period == 1:
-            return self.two_sample.sample(columns, self.n_jobs)
-        phase = phases(times, period, round(period))
-        ranked = [rank_within(column, phase) for column in columns]
-        sample = cast(RankSample, self.two_sample.sample(ranked, self.n_jobs))
-        return replace(sample, period=period, phase=phase)
+        times, period = layout.times(len(columns[0])), self.sp
+        if period == "auto":
+            ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
+            period = main_period(ordered, times)
+        phase = phases(times, period, round(period)) if period > 1 else None
+        tested = tested_columns(columns, layout.unordered, self.kinds, phase)
+        sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
+        return replace(sample, period=period, phase=phase, origins=tested.origins)
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return read_kinds(self.changes_in)
 
     @property
     def shortest(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.observations import Observations, read_series
-from .._input.option_checks import check_cycles, read_periods
+from .._input.option_checks import check_cycles, check_kinds, read_periods
 from .._laws.permutation import PermutationLaw
 from .decision import (
     Decision,
@@ -65,6 +65,11 @@ def read_for_test(x: Any, options: Options) -> Observations:
 def check_for_test(observations: Observations, options: Options) -> Observations:
     options.check_length(observations.n)
     check_cycles(read_periods(options.sp) or (), observations.n)
+    check_kinds(
+        options.kinds,
+        observations.n,
+        len(observations.columns) - len(observations.layout.unordered),
+    )
     options.two_sample.check(observations)
     return observations
 
@@ -77,13 +82,13 @@ def run_test(
     check_independence: bool = True,
 ) -> Outcome:
     """Test, reusing a ``known`` simulation where it fits, and warn where due."""
-    sample = options.sample(observations.columns, observations.kept)
+    sample = options.sample(observations.columns, observations.layout)
     found = scan(sample, options)
     decision = decide(sample, found, options, known or {})
     _warn_if_powerless(decision, options)
-    if check_independence:
+    if check_independence and "dynamics" not in options.kinds:
         _warn_if_unsteady(sample, found, decision.reject, options)
-    found = locate(found, sample, observations.columns, observations.kept, options)
+    found = locate(found, sample, observations.columns, observations.layout, options)
     return Outcome(observations, options, found, decision)
 
 

@@ -123,12 +123,16 @@ def spread_profile(values: np.ndarray, split: int, shifted: bool) -> np.ndarray:
 
 def shape_profile(midranks: np.ndarray) -> np.ndarray:
     """For any change, by the counts in a few bins of the midranks, which lie in (0, 1)."""
-    n = len(midranks)
-    bins = (midranks * _SHAPE_BINS).astype(np.uint8)
+    return mix_profile((midranks * _SHAPE_BINS).astype(np.uint8))
+
+
+def mix_profile(bins: np.ndarray) -> np.ndarray:
+    """For a change in the mix of a few codes."""
+    n = len(bins)
     counts = np.arange(n + 1.0)
     entropy = counts * np.log(counts + 0.5)
     gain = entropy[n] - entropy[1:n] - entropy[n - 1 : 0 : -1]
-    for value in range(_SHAPE_BINS):
+    for value in range(bins.max() + 1):
         running = np.cumsum(bins == value)
         total, before = running[-1], running[:-1]
         gain += entropy[before] + entropy[total - before] - entropy[total]

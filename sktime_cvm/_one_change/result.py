@@ -117,7 +117,7 @@ class ChangePointResult:
         if confidence_level not in self._intervals:
             observations = self._observations
             options = self._options
-            sample = options.sample(observations.columns, observations.kept)
+            sample = options.sample(observations.columns, observations.layout)
             if self._likelihood is None:
                 profile = self.profile[observations.position(slice(None))]
                 ends = change_interval(
@@ -147,7 +147,8 @@ class ChangePointResult:
         pandas.DataFrame
             ``median_before``, ``median_after``, ``iqr_before``, ``iqr_after``;
             ``prob_increase``, the chance that a later value exceeds an earlier one,
-            with ties counted half; and ``share``, as in `column_shares`.
+            with ties counted half; and ``share``, as in `column_shares`. For unordered
+            categories the medians are the commonest ones, and the rest is NaN.
         """
         observations = self._observations
         rows = [
@@ -255,6 +256,8 @@ class ChangePointResult:
                 ("IQR", _arrow(spreads, _DIGITS)),
                 ("P(later > earlier)", f"{effect['prob_increase']:.2f}"),
             ]
+            if column in observations.layout.unordered:
+                own = [("commonest", own[0][1])]
             if len(self._shares) == 1:
                 return own
             text = ", ".join(map(" ".join, own))

@@ -52,9 +52,10 @@ class ColumnSource:
     """A `Source`."""
 
     def __init__(
-        self, background: Background, settings: Settings, share: float
+        self, background: Background, settings: Settings, share: float, column: int
     ) -> None:
         self.background, self.settings, self.share = background, settings, share
+        self.column = column
         self._sloped = background.shape != "level"
         noise, scale = background.noise, background.scale
         # An outlier would echo through the filter, but white noise is ranked as it is.
@@ -62,7 +63,7 @@ class ColumnSource:
         self._raw = background.values + dither
         self._tested = self._raw if noise.is_white else background.clean + dither
         innovations = noise.whiten(self._tested - background.trend)
-        self._around = innovations / scale
+        self.innovations = innovations / scale
 
         proposals = [background.proposals]
         self._jumps: dict[int, float] = {}
@@ -87,7 +88,7 @@ class ColumnSource:
         self._plain_shape = not noise.is_white and noise.gain < _MILD_MEMORY
         plain = (background.values - background.trend) / scale
         groups, sizes = binned_ranks(
-            plain if self._plain_shape else self._around, len(plain)
+            plain if self._plain_shape else self.innovations, len(plain)
         )
         channels = {
             "spread": size_scores(
@@ -128,7 +129,7 @@ class ColumnSource:
             ):
                 self._loudness = (
                     ndimage.uniform_filter1d(
-                        np.minimum(self._around**2, 16), _LOUD_ROWS
+                        np.minimum(self.innovations**2, 16), _LOUD_ROWS
                     )
                     + 1e-12
                 )
@@ -166,8 +167,8 @@ class ColumnSource:
         noise, n, left = self.background.noise, stop - start, split - start
         residual, basis = self._unchanged(start, stop, noise)
         around = (
-            self._around[max(start - _ROWS_AROUND, 0) : start],
-            self._around[stop : stop + _ROWS_AROUND],
+            self.innovations[max(start - _ROWS_AROUND, 0) : start],
+            self.innovations[stop : stop + _ROWS_AROUND],
         )
         groups, sizes = binned_ranks(np.concatenate([residual, *around]), n)
         scores = standard(special.ndtri(group_midranks(sizes)), sizes)
@@ -253,6 +254,9 @@ class ColumnSource:
                 )
                 rivals.append((Profile(spread, "level" if moved else "spread"), 0))
         return max(rivals, key=lambda rival: rival[0].values.max() - rival[1])[0]
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self.column,)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         background, left = self.background, split - start

@@ -161,7 +161,7 @@ class Jury:
             logs[i] = min(
                 f.log_chance
                 + f.evidence.searched
-                * log_tries_alone(f.evidence.deviate, length, self.n, self.min_size)
+                * log_tries_alone(f.evidence, length, self.n, self.min_size)
                 for f in change.findings
                 if f is change.findings[0] or not f.evidence.searched
             )
@@ -169,9 +169,7 @@ class Jury:
             best = min(first.findings[0], second.findings[0])
             if all(f.evidence.searched for f in first.findings + second.findings):
                 length = second.split - first.split
-                tries = log_tries_in_pairs(
-                    best.evidence.deviate, length, self.n, self.min_size
-                )
+                tries = log_tries_in_pairs(best.evidence, length, self.n, self.min_size)
                 paired[i : i + 2] = np.maximum(
                     paired[i : i + 2], best.log_chance + tries
                 )

@@ -22,7 +22,7 @@ class Description(NamedTuple):
     stop: int
     kind: str
     effect: float
-    column: int  # the one that shows it most
+    columns: tuple[int, ...]  # the clearest first
     profile: np.ndarray
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
@@ -34,15 +34,10 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
     jury, change = found.jury, changes[i]
     start, stop = jury.window(changes, i)
     profile = jury.profiles(change, start, stop)[0]
-    source = leading = change.findings[0].source
-    if source >= len(found.backgrounds):
-        leading = jury.weigh(range(len(found.backgrounds)), start, change.split, stop)[
-            0
-        ].source
-    effect = jury.sources[source].effect(start, change.split, stop, profile.kind)
-    column = list(found.backgrounds)[leading]
+    source, rows = jury.sources[change.findings[0].source], (start, change.split, stop)
+    effect = source.effect(*rows, profile.kind)
     return Description(
-        start, change.split, stop, profile.kind, effect, column, profile.values
+        *rows, profile.kind, effect, source.concerned(*rows), profile.values
     )
 
 
@@ -88,7 +83,9 @@ def score_profile(
 ) -> np.ndarray:
     """W between each change's neighbours where W can see it; else what did, on W's scale."""
     n = found.jury.n
-    plain = all(background.is_plain for background in found.backgrounds.values())
+    plain = len(found.backgrounds) == len(columns) and all(
+        b.is_plain for b in found.backgrounds.values()
+    )
 
     def plain_profile(start: int, stop: int) -> np.ndarray:
         return np.sum(

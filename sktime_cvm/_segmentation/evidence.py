@@ -12,6 +12,7 @@ class Evidence(NamedTuple):
     deviate: float  # a chi-square on one degree of freedom, if nothing changed
     share: float  # of its source's part of alpha
     searched: bool = True  # False if `deviate` allows for the choice of place already
+    grain: int = 1  # rows between the splits that it can tell apart
 
 
 class Profile(NamedTuple):
@@ -34,3 +35,6 @@ class Source(Protocol):
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """The distance between the two sides, once the background is taken out."""
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        """The columns that the change is in, the clearest first."""

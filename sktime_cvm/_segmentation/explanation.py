@@ -16,7 +16,7 @@ NO_CHANGES = np.zeros(0, np.int64)
 # 2 log(n / count). It is least where they are close, and a few can be luckier than many.
 # Set so that the benchmarks `false_alarms` and `fryzlewicz` hold together.
 _LEAST_OVERFIT, _MOST_OVERFIT, _LUCK = 1.85, 5.3, 12.0
-_PER_SLOPE, _PER_CHANNEL = 5.0, 2.0
+_PER_SLOPE, _PER_CHANNEL = 5.0, 1.1
 # Many changes that still leave a memory behind are themselves a sign of it.
 _PER_CORRELATION = 8.0
 # Proposals are generous: pure noise gets one or two.
@@ -43,7 +43,7 @@ class Explanation(NamedTuple):
 def price(count: int, n: int, lines: bool = False, channels: int = 1) -> float:
     """What ``count`` changes must gain. As in Birgé and Massart, many cost less each."""
     place = 2 * math.log(n / max(count, 1))
-    overfit = min(max(2 * place - 7.5, _LEAST_OVERFIT), _MOST_OVERFIT)
+    overfit = min(max(2 * place - 7.2, _LEAST_OVERFIT), _MOST_OVERFIT)
     each = place + overfit + _PER_SLOPE * lines + _PER_CHANNEL * (channels - 1)
     return count * each + _LUCK * max(count - 1, 0) / (count + 1)
 

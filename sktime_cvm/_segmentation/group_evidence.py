@@ -5,8 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
+from .._input.components import principal_components
+from .._input.derived_columns import factors, few_categories, indicators, products
 from .._laws.chi_square import log_chi_square_tail
-from .._one_change.effect_size import distance
+from .._one_change.effect_size import distance, mix_distance
+from .._one_change.placement import mix_profile
 from .evidence import Evidence, Profile
 from .explanation import candidates, explain
 from .piecewise import Piecewise
@@ -15,9 +18,10 @@ from .tied_scores import score_deviate
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
 _RIDGE = 0.05
+_MOST_COMPONENTS = 66
 
 
-class GroupSource:
+class _GroupSource:
     """A `Source` for the means of ``channels``: rows that are uncorrelated, with variance 1."""
 
     def __init__(
@@ -100,3 +104,92 @@ class GroupSource:
         centred, covariance, direction = self._contrast(start, split, stop)
         best = np.linalg.solve(covariance, centred @ direction)
         return distance(best @ centred, split - start)
+
+
+class JointLevelSource(_GroupSource):
+    """A shift in many columns at once, given their whitened normal scores."""
+
+    def __init__(
+        self, scores: np.ndarray, columns: list[int], settings: Settings, share: float
+    ) -> None:
+        self._scores, self._columns = scores, columns
+        super().__init__(_components(scores), "level", settings, share)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        gaps = self._scores[:, start:split].mean(axis=1) - self._scores[
+            :, split:stop
+        ].mean(axis=1)
+        return (self._columns[np.abs(gaps).argmax()],)
+
+
+class CategorySource(_GroupSource):
+    """The mix of one column's unordered categories."""
+
+    def __init__(
+        self, codes: np.ndarray, column: int, settings: Settings, share: float
+    ) -> None:
+        self._groups, self._column = few_categories(codes), column
+        super().__init__(
+            _components(indicators(self._groups)), "shape", settings, share
+        )
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        return Profile(
+            mix_profile(self._groups[start:stop]) * self._deflation.min() ** 2,
+            self.kind,
+        )
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        return mix_distance(self._groups[start:stop], split - start)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self._column,)
+
+
+class CorrelationSource(_GroupSource):
+    """How columns move together, given the normal scores of their innovations."""
+
+    def __init__(
+        self, scores: np.ndarray, columns: list[int], settings: Settings, share: float
+    ) -> None:
+        self._scores, self._columns = scores, columns
+        self._factors, pairs, _ = factors(scores)
+        super().__init__(
+            _components(products(self._factors, pairs)), "correlation", settings, share
+        )
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """By a normal law for each side, which places far better than the products' means."""
+        rows, left = self._factors[:, start:stop], split - start
+        whole = rows @ rows.T / (stop - start) + _RIDGE * np.eye(len(rows)) / 10
+
+        def losses(side: np.ndarray) -> np.ndarray:
+            # As many rows of the whole as there are columns keep a short side in check.
+            covariance = (side @ side.T + len(rows) * whole) / (
+                side.shape[1] + len(rows)
+            )
+            distances = np.sum(rows * np.linalg.solve(covariance, rows), axis=0)
+            return distances + np.linalg.slogdet(covariance)[1]
+
+        after = losses(rows[:, left:])
+        difference = losses(rows[:, :left]) - after
+        gain = losses(rows).sum() - after.sum() - np.cumsum(difference) + difference
+        return Profile(np.maximum(gain, 0) * self._deflation.min() ** 2, self.kind)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        """Those with a correlation that moved nearly as much as any did."""
+        sides = self._scores[:, start:split], self._scores[:, split:stop]
+        before, after = (side @ side.T / side.shape[1] for side in sides)
+        moves = np.abs(after - before) * (1 - np.eye(len(before)))
+        largest = moves.max(axis=1)
+        leading = np.argsort(-largest, kind="stable")
+        return tuple(
+            self._columns[j] for j in leading if largest[j] >= 0.6 * largest.max()
+        )
+
+
+def _components(channels: np.ndarray) -> np.ndarray:
+    centred = channels - channels.mean(axis=1, keepdims=True)
+    most = min(_MOST_COMPONENTS, max(channels.shape[1] // 5, 1))
+    components = principal_components(centred, most)[0]
+    return components if len(components) else centred[:1]

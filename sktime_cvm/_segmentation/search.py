@@ -5,55 +5,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.components import principal_components
 from .._kernels.threads import run_jobs
 from .background import Background, find_background
 from .column_evidence import ColumnSource
 from .confirmation import Change, Jury
+from .dynamics_evidence import DynamicsSource
 from .evidence import Source
 from .explanation import explain
-from .group_evidence import GroupSource
+from .group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .piecewise import Piecewise
 from .settings import Settings
 from .tied_scores import normal_scores
 
 _MIN_LENGTH_FOR_THREADS = 20_000
-_JOINT_SHARE = 0.25
-_MOST_COMPONENTS = 64
 _LONG_LIST = 8
+# Parts of alpha, beside 1 for the columns' own distributions.
+_JOINT_SHARE, _CORRELATION_SHARE, _DYNAMICS_SHARE = 0.3, 0.2, 0.5
 
 
 class Segmentation(NamedTuple):
     """The confirmed changes, and all that it takes to describe them."""
 
     changes: list[Change]
-    jury: Jury  # its first sources are the columns that vary, in their order
-    backgrounds: dict[int, Background]  # by column
+    jury: Jury
+    backgrounds: dict[
+        int, Background
+    ]  # by column; none where only dynamics were asked for
 
 
 def segment(
     columns: Sequence[np.ndarray], settings: Settings, alpha: float, n_jobs: int | None
 ) -> Segmentation:
-    n = len(settings.times)
+    n, kinds = len(settings.times), settings.kinds
     n_jobs = n_jobs if n >= _MIN_LENGTH_FOR_THREADS else 1
     varying = [
         j for j, column in enumerate(columns) if n > 3 and (column != column[0]).any()
     ]
+    ordered = [j for j in varying if j not in settings.unordered]
     settings = settings._replace(
         columns=max(len(varying), 1), n_jobs=n_jobs if len(varying) == 1 else 1
     )
-    backgrounds = _backgrounds([columns[j] for j in varying], settings, n_jobs)
-    groups = _joint_level(backgrounds, settings)
-    share = (1 - sum(group.share for group in groups)) / settings.columns
-    sources: list[Source] = run_jobs(
-        lambda background: ColumnSource(background, settings, share),
-        backgrounds,
-        n_jobs,
-    )
-    jury = Jury([*sources, *groups], n, settings.min_size)
-    return Segmentation(
-        jury.confirm(alpha), jury, dict(zip(varying, backgrounds, strict=True))
-    )
+    backgrounds: dict[int, Background] = {}
+    if kinds != ("dynamics",):
+        found = _backgrounds([columns[j] for j in ordered], settings, n_jobs)
+        backgrounds = dict(zip(ordered, found, strict=True))
+
+    sources: list[Source] = []
+    if "distribution" in kinds:
+        share = 1 / settings.columns
+        sources += run_jobs(
+            lambda j: ColumnSource(backgrounds[j], settings, share, j), ordered, n_jobs
+        )
+        sources += [
+            CategorySource(columns[j], j, settings, share)
+            for j in varying
+            if j in settings.unordered
+        ]
+        sources += _joint_level(backgrounds, settings)
+    if "correlation" in kinds and len(ordered) > 1:
+        scores = [
+            normal_scores(b.noise.whiten(b.values - b.trend) / b.scale)
+            for b in backgrounds.values()
+        ]
+        sources.append(
+            CorrelationSource(np.array(scores), ordered, settings, _CORRELATION_SHARE)
+        )
+    if "dynamics" in kinds:
+        sources += run_jobs(
+            lambda j: DynamicsSource(columns[j], j, _DYNAMICS_SHARE / len(ordered)),
+            ordered,
+            n_jobs,
+        )
+    total = sum(source.share for source in sources)
+    for source in sources:
+        source.share /= total
+    jury = Jury(sources, n, settings.min_size)
+    return Segmentation(jury.confirm(alpha), jury, backgrounds)
 
 
 def _backgrounds(
@@ -71,25 +98,21 @@ def _backgrounds(
 
 
 def _joint_level(
-    backgrounds: list[Background], settings: Settings
-) -> list[GroupSource]:
-    """A shift in many columns at once. Those with changes of their own speak for themselves."""
-    quiet = [b for b in backgrounds if b.shape == "level" and len(b.changes) <= 2]
-    most = min(_MOST_COMPONENTS, len(settings.times) // 5)
-    if len(quiet) < 3 or most < 3:
+    backgrounds: dict[int, Background], settings: Settings
+) -> list[Source]:
+    """Columns with many changes of their own speak for themselves, and are left out."""
+    quiet = {
+        j: b
+        for j, b in backgrounds.items()
+        if b.shape == "level" and len(b.changes) <= 2
+    }
+    if len(quiet) < 3 or len(settings.times) < 15:
         return []
-    scores = np.array(
-        [
-            normal_scores(b.noise.whiten(b.values - b.trend.mean()) / b.scale.mean())
-            for b in quiet
-        ]
-    )
-    components = principal_components(scores, most)[0]
-    return (
-        [GroupSource(components, "level", settings, _JOINT_SHARE)]
-        if len(components)
-        else []
-    )
+    scores = [
+        normal_scores(b.noise.whiten(b.values - b.trend.mean()) / b.scale.mean())
+        for b in quiet.values()
+    ]
+    return [JointLevelSource(np.array(scores), list(quiet), settings, _JOINT_SHARE)]
 
 
 def ignored_inflation(found: Segmentation, settings: Settings) -> float:

@@ -19,8 +19,10 @@ from .._input.option_checks import (
     check_cycles,
     check_fraction,
     check_integer,
+    check_kinds,
     check_min_effect,
     draw_seed,
+    read_kinds,
     read_periods,
 )
 from .._one_change.effect_in_units import column_effect, effects_frame
@@ -65,11 +67,17 @@ class _Search(NamedTuple):
 
     def trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         values = as_floats(self.observations.columns[column])
+        if column in self.observations.layout.unordered:
+            return np.full(len(values), np.nan), np.full(len(values), np.nan)
         if column not in self.found.backgrounds:
             return values, np.zeros(len(values))
         return trend_and_season(
             self.found.backgrounds[column], self.observations.times, self.splits
         )
+
+    def names(self, change: Description) -> Any:
+        names = [self.observations.names[j] for j in sorted(change.columns)]
+        return tuple(names) if change.kind == "correlation" else names[0]
 
     def periods(self, column: int) -> list[float]:
         found = (
@@ -113,6 +121,9 @@ class CvMSegmenter(ChangeDetector):
         The seasonal period in rows, or several. 1 is no season.
     min_effect : float, default=0.0
         The smallest ``effect``, as in `describe`, that is worth reporting.
+    changes_in : "auto", "distribution", "correlation", "dynamics" or tuple, default="auto"
+        What may change: each column's own distribution, how the columns move together,
+        or their autocorrelation, frequency and waveform. ``"auto"`` is the first two.
 
     Examples
     --------
@@ -139,6 +150,7 @@ class CvMSegmenter(ChangeDetector):
         trend: str = "auto",
         sp: str | int | Sequence[int] = "auto",
         min_effect: float = 0.0,
+        changes_in: str | tuple[str, ...] = "auto",
     ) -> None:
         self.alpha = alpha
         self.min_size = min_size
@@ -151,6 +163,7 @@ class CvMSegmenter(ChangeDetector):
         self.trend = trend
         self.sp = sp
         self.min_effect = min_effect
+        self.changes_in = changes_in
         super().__init__()
 
     def _options(self, seed: int) -> Options:
@@ -180,6 +193,11 @@ class CvMSegmenter(ChangeDetector):
         periods = read_periods(self.sp, several=True)
         observations = read_for_test(X, options)
         check_cycles(periods or (), len(observations.index))
+        kinds, unordered = (
+            read_kinds(self.changes_in, allow_auto=True),
+            observations.layout.unordered,
+        )
+        check_kinds(kinds, observations.n, len(observations.columns) - len(unordered))
         return observations, Settings(
             observations.times,
             len(observations.columns),
@@ -189,9 +207,11 @@ class CvMSegmenter(ChangeDetector):
             periods,
             self.weight == "anderson-darling",
             options.seed,
+            kinds or ("distribution", "correlation"),
+            unordered,
         )
 
-    def _search(self, X: Any) -> _Search:
+    def _search(self, X: Any, with_background: bool = False) -> _Search:
         self.check_is_fitted()
         options = self._options(self._seed)
         observations, settings = self._read(X, options)
@@ -205,6 +225,14 @@ class CvMSegmenter(ChangeDetector):
                 "false. Pass dependence='auto' or dependence='serial'.",
                 AutocorrelationWarning,
             )
+        if with_background and settings.kinds == ("dynamics",):
+            only_background = segment(
+                observations.columns,
+                settings._replace(kinds=()),
+                options.alpha,
+                options.n_jobs,
+            )
+            found = found._replace(backgrounds=only_background.backgrounds)
         changes = worth_reporting(found, self.min_effect, self.max_change_points)
         return _Search(observations, found, changes)
 
@@ -235,8 +263,10 @@ class CvMSegmenter(ChangeDetector):
             ``low_label``, ``high_label``, which takes the neighbouring changes as given;
             the ``column`` that changed most, and for it the columns of
             `ChangePointResult.effect`; ``kind``, one of ``"level"``, ``"slope"``,
-            ``"spread"`` and ``"shape"``; and ``effect``, the Kolmogorov distance between
-            the two sides without their background: 0 if alike, 1 if they do not overlap.
+            ``"spread"``, ``"shape"``, ``"correlation"`` (for which ``column`` is a tuple
+            of those concerned) and ``"dynamics"``; and ``effect``, the Kolmogorov distance
+            between the two sides without their background: 0 if alike, 1 if they do not
+            overlap.
         """
         check_fraction("confidence_level", confidence_level)
         search = self._search(X)
@@ -253,10 +283,10 @@ class CvMSegmenter(ChangeDetector):
             "high": high,
             "low_label": observations.index.take(low),
             "high_label": observations.index.take(high),
-            "column": [observations.names[change.column] for change in described],
+            "column": [search.names(change) for change in described],
         }
         effects = [
-            column_effect(observations, c.column, c.start, c.split, c.stop)
+            column_effect(observations, c.columns[0], c.start, c.split, c.stop)
             for c in described
         ]
         return pd.concat([pd.DataFrame(places), effects_frame(effects)], axis=1).assign(
@@ -274,7 +304,7 @@ class CvMSegmenter(ChangeDetector):
             ``attrs["periods"]`` lists the seasonal periods. With several variables the
             columns are pairs of a variable and a part, and the periods a dict.
         """
-        search = self._search(X)
+        search = self._search(X, with_background=True)
         observations, frames = search.observations, []
         for j, column in enumerate(observations.columns):
             trend, season = search.trend_and_season(j)
@@ -307,7 +337,8 @@ class CvMSegmenter(ChangeDetector):
         search = self._search(X)
         described, count = search.described(), len(search.changes)
         leads = np.bincount(
-            [c.column for c in described], minlength=len(search.observations.columns)
+            [c.columns[0] for c in described],
+            minlength=len(search.observations.columns),
         )
         moving = {
             j

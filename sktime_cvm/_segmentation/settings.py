@@ -17,5 +17,7 @@ class Settings(NamedTuple):
     periods: Sequence[float] | None  # None asks for a search
     tail_weighted: bool
     seed: int
+    kinds: Sequence[str] = ("distribution",)
+    unordered: Sequence[int] = ()  # columns
     n_jobs: int | None = 1
     caution: float = 1.0  # multiplies the price of a long list of changes

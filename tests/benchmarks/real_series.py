@@ -42,7 +42,18 @@ def skab_f1(true, found, _):
     return 2 * matches / (len(true) + len(found))
 
 
-DATASETS = {"tcpd": (tcpd, f1_score, {}), "skab": (skab, skab_f1, {})}
+def tssb(checkout):
+    """The datasets folder of ermshaua/time-series-segmentation-benchmark."""
+    for line in (checkout / "desc.txt").read_text().split():
+        name, _, *true = line.split(",")
+        yield name, np.loadtxt(checkout / f"{name}.txt"), [int(c) for c in true if c]
+
+
+DATASETS = {
+    "tcpd": (tcpd, f1_score, {}),
+    "skab": (skab, skab_f1, {}),
+    "tssb": (tssb, f1_score, {"changes_in": "dynamics"}),
+}
 
 
 def main():

@@ -48,8 +48,8 @@ def detect(x):
     return lambda: CvMChangePointDetector().fit_predict(x)
 
 
-def segment(x):
-    return lambda: CvMSegmenter().fit_predict(x)
+def segment(x, **options):
+    return lambda: CvMSegmenter(**options).fit_predict(x)
 
 
 def peak_bytes(work):
@@ -128,6 +128,24 @@ def ratios():
         "a tenth of it",
         segment(steps[: 10**5]),
         3,
+    )
+
+    waves = np.sin(np.where(t // 100_000 % 2, 0.9, 0.3).cumsum()) + 0.1 * RNG.normal(
+        size=len(t)
+    )
+    dynamics = segment(waves, changes_in="dynamics")
+    compare(
+        '`changes_in="dynamics"`, n = 1,000,000',
+        dynamics,
+        "`argsort`",
+        waves.argsort,
+        3,
+    )
+    print_row(
+        "its peak extra memory",
+        "the input's bytes",
+        "",
+        f"{peak_bytes(dynamics) / waves.nbytes:.2f}",
     )
 
     imports = in_new_process("import sktime.detection.base, numba")

@@ -173,7 +173,6 @@ BAD = {
         pd.Series(DAYS.tz_localize("UTC")),
         pd.Series(DAYS.to_period()),
     ],
-    "no order": [pd.Series(CLEAN, dtype="category")],
     "Too few observations": [[], [1.0], pd.DataFrame({"a": []})],
     "transpose": [CLEAN[None, :]],
     "panel.*screen": [PANEL, np.ones((3, 1, 20)), [PANEL["a"]] * 2, [[1, 2], [3]]],
