@@ -4,6 +4,7 @@ from . import datasets, model_selection, power
 from ._base.warning_classes import AutocorrelationWarning
 from ._many_series.features import CvMFeatures
 from ._many_series.screening import screen
+from ._monitoring.monitor import CvMMonitor
 from ._one_change import limit_distribution as _limit_distribution
 from ._one_change.change_score import CvMScore
 from ._one_change.cvm_and_mean_tests import cvm_profile, cvm_test, mean_test
@@ -24,6 +25,7 @@ __all__ = [
     "ChangePointResult",
     "CvMChangePointDetector",
     "CvMFeatures",
+    "CvMMonitor",
     "CvMScore",
     "CvMSegmenter",
     "MeanChangePointDetector",

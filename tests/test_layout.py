@@ -21,7 +21,7 @@ FRONTS = {
     "_one_change": "change_score cvm_and_mean_tests cvm_detector effect_in_units history "
     "mean_detector outcome result shared_detector",
     "_segmentation": "segmenter",
-    "_monitoring": "",
+    "_monitoring": "monitor stream_labels stream_plot",
     "_many_series": "features screening",
 }
 

@@ -16,7 +16,7 @@ from .extras import import_extra
 _MOST_PANELS = 4
 _MOST_NAMED = 20
 _MOST_POINTS = 20_000
-_CHANGE, _LEVEL = "tab:red", "black"
+CHANGE_COLOUR, _LEVEL = "tab:red", "black"
 
 
 def _time_axis(index: pd.Index) -> np.ndarray | None:
@@ -52,7 +52,7 @@ def _label_time_axis(axes: Any, observations: Observations, placed: bool) -> Non
     axes.set_xlabel(str(name))
 
 
-def _envelope(values: np.ndarray) -> np.ndarray:
+def envelope(values: np.ndarray) -> np.ndarray:
     """Rows that draw as the whole series would: the extremes of short stretches."""
     if len(values) <= _MOST_POINTS:
         return np.arange(len(values))
@@ -63,7 +63,7 @@ def _envelope(values: np.ndarray) -> np.ndarray:
     return np.unique([*starts + blocks.argmin(1), *starts + blocks.argmax(1), *tail])
 
 
-def _draw_column(
+def draw_column(
     axes: Any,
     observations: Observations,
     column: int,
@@ -90,7 +90,7 @@ def _draw_column(
         step = 1 + len(values) // _MOST_POINTS
         axes.plot(times[::step], values[::step], "|")
         return
-    rows = _envelope(values)
+    rows = envelope(values)
     axes.plot(times[rows], values[rows], linewidth=0.9)
     if background is not None:
         trend, season = (part[rows] * unit for part in background)
@@ -114,6 +114,44 @@ def _draw_column(
         )
 
 
+def new_panels(observations: Observations, columns: int) -> tuple[Any, Any, np.ndarray]:
+    """A figure, its panels for the leading columns and one below, and each row's abscissa."""
+    pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
+    placed, shown = _time_axis(observations.index), min(columns, _MOST_PANELS)
+    figure, panels = pyplot.subplots(
+        shown + 1,
+        sharex=True,
+        figsize=(9, 3.4 + 1.6 * shown),
+        height_ratios=[3] * shown + [2],
+        layout="constrained",
+    )
+    return (
+        figure,
+        panels,
+        np.arange(len(observations.index)) if placed is None else placed,
+    )
+
+
+def finish(figure: Any, observations: Observations, title: str, columns: int) -> Any:
+    """Add the time axis, the title and one legend."""
+    panels = figure.axes
+    _label_time_axis(
+        panels[-1], observations, _time_axis(observations.index) is not None
+    )
+    if columns > _MOST_PANELS:
+        title += f"\n{_MOST_PANELS} of {columns} columns shown"
+    panels[0].set_title(title, fontsize="medium")
+    entries = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=6, frameon=False
+    )
+    return figure
+
+
 def plot_changes(
     observations: Observations,
     changes: Sequence[tuple[int, ...]],
@@ -130,21 +168,11 @@ def plot_changes(
 
     ``background`` gives a column's trend and season, or None for medians by segment.
     """
-    pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
-    placed = _time_axis(observations.index)
-    times = np.arange(len(profile)) if placed is None else placed
-    columns = column_order[:_MOST_PANELS]
-    figure, panels = pyplot.subplots(
-        len(columns) + 1,
-        sharex=True,
-        figsize=(9, 3.4 + 1.6 * len(columns)),
-        height_ratios=[3] * len(columns) + [2],
-        layout="constrained",
-    )
+    figure, panels, times = new_panels(observations, len(column_order))
     usable_times = times[observations.position(slice(None))]
     splits = [change[0] for change in changes]
-    for axes, column in zip(panels, columns, strict=False):
-        _draw_column(
+    for axes, column in zip(panels[:-1], column_order, strict=False):
+        draw_column(
             axes, observations, column, usable_times, splits, background(column)
         )
     for split, kind in zip(
@@ -158,11 +186,11 @@ def plot_changes(
             "offset points",
             rotation=90,
             va="top",
-            color=_CHANGE,
+            color=CHANGE_COLOUR,
             fontsize="small",
         )
 
-    rows = _envelope(profile)
+    rows = envelope(profile)
     panels[-1].plot(times[rows], profile[rows], color="tab:green")
     panels[-1].set_ylabel(profile_name)
     if threshold is not None and math.isfinite(threshold):
@@ -171,24 +199,12 @@ def plot_changes(
         )
     for axes in panels:
         for split, low, high in changes:
-            axes.axvline(usable_times[split], color=_CHANGE, label="change")
+            axes.axvline(usable_times[split], color=CHANGE_COLOUR, label="change")
             axes.axvspan(
                 *times[[low, high]],
-                color=_CHANGE,
+                color=CHANGE_COLOUR,
                 alpha=0.15,
                 lw=0,
                 label="95% interval",
             )
-    _label_time_axis(panels[-1], observations, placed is not None)
-    if len(column_order) > len(columns):
-        title += f"\n{len(columns)} of {len(column_order)} columns shown"
-    panels[0].set_title(title, fontsize="medium")
-    entries = {
-        label: handle
-        for axes in panels
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=6, frameon=False
-    )
-    return figure
+    return finish(figure, observations, title, len(column_order))

@@ -14,7 +14,7 @@ _WRITTEN_TIME = re.compile(
 )
 
 
-def _as_times(index: pd.Index) -> pd.Index | None:
+def as_times(index: pd.Index) -> pd.Index | None:
     """The index as something with a time order, or None for mere names."""
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(np.asarray(index))
@@ -53,7 +53,7 @@ def _refuse_stray_label(index: pd.Index) -> None:
 
 def check_time_order(index: pd.Index) -> None:
     """Refuse an index that says the rows are not oldest first."""
-    times = _as_times(index)
+    times = as_times(index)
     if times is None:
         _refuse_stray_label(index)
     if times is None or times.is_monotonic_increasing:
@@ -75,5 +75,5 @@ def check_time_order(index: pd.Index) -> None:
 
 def time_order(index: pd.Index) -> np.ndarray:
     """The positions that sort an index of times. Mere names stay as they are."""
-    times = _as_times(index)
+    times = as_times(index)
     return np.arange(len(index)) if times is None else times.argsort(kind="stable")

@@ -15,7 +15,7 @@ from .profile import add_profile, maximum
 # Columns of the scores: the profile's mean, its maximum, and its value at `split`.
 MEAN, MAXIMUM, AT_SPLIT = 0, 1, 2
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Plan(NamedTuple):
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 
 
 @kernel
-def _mix(state: np.uint64) -> np.uint64:
+def mix(state: np.uint64) -> np.uint64:
     """The SplitMix64 output function."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -39,8 +39,8 @@ def _mix(state: np.uint64) -> np.uint64:
 @kernel
 def _shuffle(items: np.ndarray, state: np.uint64) -> np.uint64:
     for i in range(1, len(items)):
-        state += _GOLDEN
-        j = np.uint64(scale_down(_mix(state), i + 1))
+        state += GOLDEN
+        j = np.uint64(scale_down(mix(state), i + 1))
         items[i], items[j] = items[j], items[i]
     return state
 
@@ -65,10 +65,10 @@ def _advance(rows: np.ndarray) -> None:
 def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -> None:
     """Write resample number ``resample`` of ``rows`` to ``order``."""
     n = len(rows)
-    state = _mix(_mix(np.uint64(plan.seed) + _GOLDEN) + np.uint64(resample) * _GOLDEN)
+    state = mix(mix(np.uint64(plan.seed) + GOLDEN) + np.uint64(resample) * GOLDEN)
     if plan.block > 1:
         # Blocks are cut from a random point of the circle, so no seam is special.
-        offset = scale_down(_mix(state), n)
+        offset = scale_down(mix(state), n)
         starts = np.empty((n + plan.block - 1) // plan.block, np.int32)
         for i in range(len(starts)):
             starts[i] = i * plan.block

@@ -16,6 +16,11 @@ _ROWS_SEARCHED, _COLUMNS_SEARCHED = 2048, 4
 _CLEAR_TREND, _CLEAR_PEAK = 8.0, 10.0
 
 
+def like_a_walk(memory: float, n: int) -> bool:
+    """Whether n rows with this lag-1 autocorrelation could be a random walk."""
+    return memory > 0.5 and n * (1 - memory) < _LIKE_A_WALK
+
+
 def wandering(
     columns: Sequence[np.ndarray], shares: np.ndarray, split: int
 ) -> str | None:
@@ -23,7 +28,7 @@ def wandering(
     column = columns[int(shares.argmax())]
     n, (squares, products, _) = len(column), lag_one_sums(column, split)
     memory = products / squares if squares else 0.0
-    if memory > 0.5 and n * (1 - memory) < _LIKE_A_WALK:
+    if like_a_walk(memory, n):
         return "wanders like a random walk or a trend"
     times = np.arange(n) - (n - 1) / 2
     centred = column - column.mean()

@@ -1,0 +1,1 @@
+"""An alarm on a live stream, at a false-alarm rate that holds for any distribution."""
