@@ -78,7 +78,10 @@ class ChangeDetector(OpensOlderState, BaseDetector):
         return self
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """`update` with ``X``, then `predict` on ``X`` alone."""
+        """`update` with ``X``, then `predict` on ``X`` alone.
+
+        A change between two chunks is not seen. `CvMMonitor` is made for streams.
+        """
         # Predicting first lets a series be refused before any of it is stored.
         prediction = self.predict(X)
         self.update(X, y)

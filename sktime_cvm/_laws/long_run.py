@@ -10,12 +10,13 @@ and the doubt left over widens the law, as Student's t widens the normal.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from .many_laws import averaged_log_tails
 from .noise_models import noise_models
 from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
@@ -24,9 +25,10 @@ from .spectra import debiased_spectrum
 MIN_SERIAL_LENGTH = 10
 
 # Longer series are summed in blocks, which leaves the long-run variance as it is.
-_BLOCKS = 1024
+MOST_BLOCKS = 1024
 _FIRST_FREQUENCY = 2
 _SCORES_AT_ONCE = 512
+_SERIES_AT_ONCE, _BANDS, _THINNING = 48, 48, 3
 # 0 takes the posterior's geometric mean and 0.5 its mean. Set by simulation.
 _CAUTION = 0.2
 
@@ -44,7 +46,7 @@ def block_bounds(n: int, hold: float) -> np.ndarray:
 
     A value held for ``hold`` rows must not count as that many pieces of evidence.
     """
-    blocks = min(max(int(n / hold), MIN_SERIAL_LENGTH), _BLOCKS)
+    blocks = min(max(int(n / hold), MIN_SERIAL_LENGTH), MOST_BLOCKS)
     return np.arange(blocks + 1) * n // blocks
 
 
@@ -54,6 +56,36 @@ def _whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     density = noise_models(length).density
     precision = np.ascontiguousarray(1 / density[:, _FIRST_FREQUENCY:].T)
     return precision, np.log(precision).sum(axis=0) / 2, np.log(density[:, 1])
+
+
+def _weigh_models(
+    step_energy: np.ndarray,
+    overlap: np.ndarray,
+    energy: np.ndarray,
+    log_prior: np.ndarray,
+    log_slow_density: np.ndarray,
+    dof: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The models' weights, along the last axis; mean and variance of the log variance."""
+    precision = np.finfo(energy.dtype)
+    residual = np.maximum(
+        energy - overlap**2 / step_energy,
+        energy * precision.eps**0.77 + precision.tiny * 1e8,
+    )
+    log_scale = np.log(residual, out=residual)
+    weight = log_prior - np.log(step_energy) / 2 - dof / 2 * log_scale
+    weight -= weight.max(axis=-1, keepdims=True)
+    # Underflow is slow, and such weights are nothing anyway.
+    weight = np.exp(np.maximum(weight, -60, out=weight), out=weight)
+    weight /= weight.sum(axis=-1, keepdims=True)
+    log_scale += log_slow_density - math.log(dof)
+    mean = np.einsum("...i,...i", weight, log_scale)
+    log_scale -= mean[..., None]
+    return (
+        weight,
+        mean,
+        np.einsum("...i,...i,...i", weight, log_scale, log_scale) + 2 / dof,
+    )
 
 
 def _posterior(
@@ -67,20 +99,17 @@ def _posterior(
     # One product, since reading the precisions is most of the cost.
     weighted = np.vstack([step**2, cosines * step, cosines**2]) @ precision
     step_energy, (overlap, energy) = weighted[0], np.split(weighted[1:], 2)
-    residual = np.maximum(energy - overlap**2 / step_energy, 1e-12 * energy + 1e-300)
-    log_scale = np.log(residual / dof)
-    log_weight = (
-        np.where(
-            measures_spread[:, None], models.log_prior_for_spread, models.log_prior
-        )
-        + half_log_determinant
-        - (np.log(step_energy) + dof * log_scale) / 2
+    log_prior = np.where(
+        measures_spread[:, None], models.log_prior_for_spread, models.log_prior
     )
-    weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
-    weight /= weight.sum(axis=1, keepdims=True)
-    log_variance = log_scale + log_slow_density
-    mean = np.sum(weight * log_variance, axis=1)
-    doubt = np.sum(weight * (log_variance - mean[:, None]) ** 2, axis=1) + 2 / dof
+    weight, mean, doubt = _weigh_models(
+        step_energy,
+        overlap,
+        energy,
+        log_prior + half_log_determinant,
+        log_slow_density,
+        dof,
+    )
 
     best = weight.argmax(axis=1)
     size = overlap[np.arange(len(best)), best] / step_energy[best]
@@ -113,8 +142,7 @@ def estimate_long_run(
     ]
     parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
     log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
-    # The end splits keep this much even in differenced noise, which has no slow part.
-    floor = 1.0 if sparse else min(3 * math.log(n) / n, 0.5)
+    floor = 1.0 if sparse else _floor(n)
     variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * floor)
 
     # The scores left out are inflated like the last one kept.
@@ -145,6 +173,92 @@ def estimate_long_run(
     )
 
 
+@lru_cache(maxsize=4)
+def _banded_terms(length: int) -> tuple[np.ndarray, ...]:
+    """A third of the models, in single precision and averaged over bands of frequencies.
+
+    Gives which frequency lies in which band, the precisions, the log priors of the leading
+    scores with half the log determinant, and log f(π / length).
+    """
+    models, count = noise_models(length), length - _FIRST_FREQUENCY
+    precision, _, log_slow_density = _whittle_terms(length)
+    band = np.unique(
+        (_BANDS * (np.arange(count) / count) ** 0.7).astype(int), return_inverse=True
+    )[1]
+    members = band[:, None] == np.arange(band[-1] + 1)
+    sizes = members.sum(axis=0)
+    # The first is white noise; the others stand for their neighbours too.
+    kept = np.r_[0, 1 : len(log_slow_density) : _THINNING]
+    banded = np.exp(members.T @ np.log(precision[:, kept]) / sizes[:, None])
+    priors = np.array(
+        [models.log_prior, models.log_prior_for_spread, models.log_prior]
+    )[:, kept]
+    priors += np.where(kept, math.log(_THINNING), 0) + sizes @ np.log(banded) / 2
+    terms = members, banded, priors - priors.mean(), log_slow_density[kept]
+    return tuple(term.astype(np.float32) for term in terms)
+
+
+def long_run_log_tails(
+    scores: np.ndarray,
+    plain: np.ndarray,
+    left_out: float,
+    splits: np.ndarray,
+    w: np.ndarray,
+) -> np.ndarray:
+    """`estimate_long_run` and `StudentisedLaw` for many series of one column, more coarsely.
+
+    ``scores`` has the shape (series, 3, rows). ``plain`` and ``left_out`` are their
+    variances and that of the other scores.
+    """
+    count, _, n = scores.shape
+    members, precision, log_prior, log_slow_density = _banded_terms(n)
+    steps = (np.arange(n) >= splits[:, None, None]).astype(np.float32)
+    cosines = fft.dct(np.concatenate([scores, steps], axis=1), norm="ortho")[
+        ..., _FIRST_FREQUENCY:
+    ]
+    products = np.concatenate([cosines * cosines[:, 3:], cosines[:, :3] ** 2], axis=1)
+    banded = products.reshape(-1, len(members)) @ members
+    log_variance, doubt = np.empty((2, count, 3))
+    for first in range(0, count, _SERIES_AT_ONCE):
+        rows = slice(first, first + _SERIES_AT_ONCE)
+        weighted = (banded[7 * first : 7 * rows.stop] @ precision).reshape(
+            -1, 7, precision.shape[1]
+        )
+        _, log_variance[rows], doubt[rows] = _weigh_models(
+            weighted[:, 3:4],
+            weighted[:, :3],
+            weighted[:, 4:],
+            log_prior,
+            log_slow_density,
+            len(members) - 1,
+        )
+    variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * _floor(n))
+    rest = left_out * variance[:, -1] / plain[..., -1]
+    # The other scores are many, so their errors partly cancel.
+    error = np.c_[variance, rest / 2] * np.sqrt(doubt[:, [0, 1, 2, 2]])
+    sums = np.array(
+        [
+            variance.sum(axis=1) + rest,
+            np.sum(variance**2, axis=1),
+            np.sum(variance**3, axis=1),
+        ]
+    )
+    dof = np.maximum(2 * sums[0] ** 2 / np.sum(error**2, axis=1), 2)
+    inner, outer = _bartlett_scales(sums[0], 2 * sums[1] * (math.pi**2 / 3 - 3), dof)
+    leading = np.c_[np.sort(variance)[:, ::-1], np.zeros(count)]
+    return averaged_log_tails(leading, sums.T, outer * np.log1p(w / inner))
+
+
+def _floor(n: int) -> float:
+    """The end splits keep this much even in differenced noise, which has no slow part."""
+    return min(3 * math.log(n) / n, 0.5)
+
+
+def _bartlett_scales(mean: Any, variance: Any, dof: Any) -> tuple[Any, Any]:
+    unit = variance / (2 * mean)
+    return unit * dof, unit * (dof - 1) + mean / 2
+
+
 @dataclass(frozen=True)
 class StudentisedLaw(NullLaw):
     """A law whose scale was estimated on ``dof`` degrees of freedom.
@@ -157,8 +271,7 @@ class StudentisedLaw(NullLaw):
     dof: float
 
     def _scales(self) -> tuple[float, float]:
-        unit = self.law.variance / (2 * self.law.mean)
-        return unit * self.dof, unit * (self.dof - 1) + self.law.mean / 2
+        return _bartlett_scales(self.law.mean, self.law.variance, self.dof)
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         inner, outer = self._scales()

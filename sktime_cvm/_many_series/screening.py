@@ -24,6 +24,7 @@ from .._input.option_checks import (
 from .._kernels.profile import MAX_OBSERVATIONS
 from .._kernels.ranks import dense_ranks
 from .._one_change.batch import VERDICT, judge_rows, judge_series
+from .._one_change.calibration import METHODS
 from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
 from .._one_change.two_sample import CramerVonMises
@@ -33,6 +34,8 @@ from .backends import run_on_backend
 _VALUES_PER_JOB = 250_000
 _SERIES_PER_SLOW_JOB = 100
 _SERIES_SEARCHED = 3
+# Fewer series get exactly the p-values of `cvm_test`, which then cost little.
+_MANY = 100
 
 
 class _Part(NamedTuple):
@@ -141,23 +144,24 @@ def screen(
 def _jobs(collection: Collection, options: Options) -> list[tuple]:
     """The division depends on the data alone, so every backend gives the same bits."""
     series, step = collection.series, _SERIES_PER_SLOW_JOB
-    if isinstance(series, np.ndarray) and options.dependence == "independent":
-        step = len(series)
     if isinstance(series, np.ndarray):
-        average = series.shape[1]
+        step, average = len(series), series.shape[1]
     else:
         average = sum(getattr(item, "size", 1) for item in series) // len(series)
     step = max(min(step, _VALUES_PER_JOB // max(average, 1)), 1)
     n_jobs = options.n_jobs if step >= len(series) else 1
     options = replace(options, n_jobs=n_jobs, verbose=False)
     return [
-        (series[first : first + step], collection.times, options)
+        (series[first : first + step], collection.times, options, len(series) >= _MANY)
         for first in range(0, len(series), step)
     ]
 
 
 def _screen_part(
-    series: Sequence[Any] | np.ndarray, index: pd.Index | None, options: Options
+    series: Sequence[Any] | np.ndarray,
+    index: pd.Index | None,
+    options: Options,
+    many: bool,
 ) -> _Part:
     count = len(series)
     part = _Part(
@@ -173,7 +177,7 @@ def _screen_part(
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
-            part.verdicts[~unread] = verdicts = judge_rows(complete, options)
+            part.verdicts[~unread] = verdicts = judge_rows(complete, options, many)
             part.lengths[~unread] = len(index)
             part.labels[~unread] = index.take(verdicts["split"]).to_numpy(object)
 
@@ -184,7 +188,7 @@ def _screen_part(
             read[row] = read_for_test(x, options)
         except (TypeError, ValueError) as error:
             part.errors[row] = str(error)
-    _judge_together(read, options, part.verdicts)
+    _judge_together(read, options, many, part.verdicts)
     for row, observations in read.items():
         position = observations.position(part.verdicts["split"][row])
         part.verdicts["split"][row], part.lengths[row] = position, observations.n
@@ -193,7 +197,7 @@ def _screen_part(
 
 
 def _judge_together(
-    read: dict[int, Observations], options: Options, verdicts: np.ndarray
+    read: dict[int, Observations], options: Options, many: bool, verdicts: np.ndarray
 ) -> None:
     batches = defaultdict(list)
     for row, observations in read.items():
@@ -208,7 +212,7 @@ def _judge_together(
             )
     for rows in batches.values():
         matrix = np.stack([read[row].columns[0] for row in rows])
-        verdicts[rows] = judge_rows(matrix, options)
+        verdicts[rows] = judge_rows(matrix, options, many)
 
 
 def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) -> None:
@@ -252,8 +256,8 @@ def _report(
             "a random walk and several changes.",
             AutocorrelationWarning if way_out else UserWarning,
         )
-    at_floor = ~verdicts["asymptotic"] & (
-        verdicts["pvalue"] <= 1 / (options.n_resamples + 1)
+    at_floor = (verdicts["method"] != METHODS.index("asymptotic")) & (
+        verdicts["pvalue"] <= 1.01 / (options.n_resamples + 1)
     )
     held_back = int(np.sum(tested & at_floor & ~reject))
     if held_back:
@@ -262,7 +266,7 @@ def _report(
             f"resamples allow, which is too large to reject among {tested.sum()}. Raise "
             f"n_resamples to {int(tested.sum() / alpha)}, or use calibration='asymptotic'."
         )
-    methods = np.array(["bootstrap", "asymptotic", None], dtype=object)
+    methods = np.array([*METHODS, None], dtype=object)
     return pd.DataFrame(
         {
             "n": whole.lengths,
@@ -272,7 +276,7 @@ def _report(
             "pvalue": np.where(tested, verdicts["pvalue"], np.nan),
             "qvalue": qvalues,
             "reject": reject & (verdicts["effect"] >= min_effect),
-            "calibration": methods[np.where(tested, verdicts["asymptotic"], 2)],
+            "calibration": methods[np.where(tested, verdicts["method"], -1)],
             "error": whole.errors,
             "effect": np.where(tested, verdicts["effect"], np.nan),
         },

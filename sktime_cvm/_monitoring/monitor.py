@@ -25,12 +25,21 @@ from .._input.option_checks import (
 from .._one_change.options import NAN_POLICIES
 from .._one_change.unsteady import like_a_walk
 from .reference_memory import memory_of
-from .sequential_ranks import DONE, EVIDENCE, PLACE, POSITION, VALUE, advance
+from .sequential_ranks import (
+    DONE,
+    EVIDENCE,
+    PLACE,
+    POSITION,
+    VALUE,
+    advance,
+    advance_by,
+)
 from .stopping_rule import tables, threshold
 from .stream import Alarm, Stream, feed, newest, oldest_position, settle, start
 from .stream_labels import check_follows, forget_before, label_at, labels_between
 from .stream_plot import plot_stream
 
+_NUMBERS = float, int
 _LONGEST_HISTORY = 10_000_000
 _LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
 
@@ -223,20 +232,16 @@ class CvMMonitor(ChangeDetector):
         """
         if not self._is_fitted:
             self.check_is_fitted()
-        if (
-            self._takes_floats
-            and isinstance(value, float | int)
-            and -(2**53) < value < 2**53
-        ):
-            row = np.empty((1, 1))
-            row[0, 0] = value
-        elif (row := self._plain_row(value)) is None:
-            row = self._read(self._as_chunk(value))[1]
-        outcome = advance(row, self.threshold_, *self._stream, tables())
-        alarm = outcome != DONE and settle(Stream(*self._stream), outcome)
-        if alarm:
-            self._record([alarm])
-        return bool(alarm)
+        if self._takes_floats and isinstance(value, _NUMBERS) and -9e15 < value < 9e15:
+            outcome = advance_by(float(value), self.threshold_, *self._stream, tables())
+        else:
+            row = self._plain_row(value)
+            row = self._read(self._as_chunk(value))[1] if row is None else row
+            outcome = advance(row, self.threshold_, *self._stream, tables())
+        if outcome == DONE or not (alarm := settle(Stream(*self._stream), outcome)):
+            return False
+        self._record([alarm])
+        return True
 
     def _plain_row(self, value: Any) -> Any:
         if any(self._origins) or any(coded is not None for coded in self._coded_as):

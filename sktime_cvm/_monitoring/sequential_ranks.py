@@ -153,6 +153,24 @@ def advance(
 
 
 @kernel
+def advance_by(
+    value: float,
+    limit: float,
+    counters: np.ndarray,
+    lanes: np.ndarray,
+    sizes: np.ndarray,
+    ring: np.ndarray,
+    sums: np.ndarray,
+    lags: np.ndarray,
+    tables: np.ndarray,
+) -> int:
+    """`advance` by one number, which saves Python making an array of it."""
+    row = np.empty((1, 1))
+    row[0, 0] = value
+    return advance(row, limit, counters, lanes, sizes, ring, sums, lags, tables)
+
+
+@kernel
 def onset_weights(ranks: np.ndarray, tables: np.ndarray) -> np.ndarray:
     """The weighted likelihood ratio of each alternative since each row of LOW and HIGH."""
     weights = np.empty((len(ranks) + 1, tables.shape[2]))

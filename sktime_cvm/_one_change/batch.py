@@ -8,21 +8,24 @@ import numpy as np
 from .._input.layout import PLAIN, Layout
 from .._kernels.row_profiles import row_profiles
 from .._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
-from .calibration import calibrate
+from .batch_laws import serial_pvalues, tied_pvalues
+from .calibration import METHODS, calibrate
 from .decision import is_misleading, locate, misleading_autocorrelation, scan
 from .effect_size import distance, mix_distance
 from .options import Options
+from .samples import MIN_LENGTH_FOR_LIMIT
 from .two_sample import CramerVonMises
-from .unsteady import wandering
+from .unsteady import wandering, wandering_rows
 
-# One record a series. `doubtful` says that it has more memory than the test allowed for.
+# One record a series. `method` indexes METHODS, and `doubtful` says that the series has
+# more memory than the test allowed for.
 VERDICT = np.dtype(
     [
         ("split", np.int64),
         ("statistic", float),
         ("pvalue", float),
         ("effect", float),
-        ("asymptotic", bool),
+        ("method", np.int8),
         ("doubtful", bool),
     ]
 )
@@ -48,34 +51,68 @@ def judge_series(
         for j, c in enumerate(compared)
     )
     pvalue = law.pvalues(found.statistic)
-    return split, found.statistic, pvalue, effect, method == "asymptotic", doubtful
+    return split, found.statistic, pvalue, effect, METHODS.index(method), doubtful
 
 
-def judge_rows(matrix: np.ndarray, options: Options) -> np.ndarray:
-    """The VERDICT of each row of ``matrix``."""
-    count, n = matrix.shape
-    verdicts = np.zeros(count, VERDICT)
-    # Independent rows without ties share one law; any other row has its own.
-    shared = np.zeros(count, bool)
-    if options.sp == 1 and options.location == "profile":
-        weight = cast(CramerVonMises, options.two_sample).weight
-        profiles, ranks, cumulative, groups = row_profiles(matrix, weight)
-        verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
-        verdicts["effect"] = tile_distances(ranks, cumulative, groups, splits)
-        verdicts["statistic"] = (
-            profiles[np.arange(count), splits]
-            if options.statistic == "max"
-            else profiles[:, 1:].mean(axis=1)
-        )
-        shared = (groups == n) & (options.dependence == "independent")
-    if shared.any():
-        law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
-        verdicts["pvalue"][shared] = law.pvalues(verdicts["statistic"][shared])
-        verdicts["asymptotic"] = method == "asymptotic"
-        small = np.flatnonzero(shared & (verdicts["pvalue"] <= options.alpha))
-        verdicts["doubtful"][small] = is_misleading(
-            tile_lag_one_sums(ranks[small], splits[small])
-        )
-    for row in np.flatnonzero(~shared):
-        verdicts[row] = judge_series([matrix[row]], options)
+def judge_rows(matrix: np.ndarray, options: Options, many: bool = False) -> np.ndarray:
+    """The VERDICT of each row of ``matrix``. Among ``many``, coarser laws may serve."""
+    verdicts = np.zeros(len(matrix), VERDICT)
+    verdicts["pvalue"] = np.nan
+    if options.sp == 1:
+        _judge_at_once(matrix, options, many, verdicts)
+    for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
+        if alone:
+            verdicts[row] = judge_series([matrix[row]], options)
+        elif options.location == "refined":
+            sample = options.sample([matrix[row]])
+            split = locate(
+                scan(sample, options), sample, [matrix[row]], PLAIN, options
+            ).change_point
+            verdicts["split"][row], verdicts["effect"][row] = (
+                split,
+                distance(matrix[row], split),
+            )
     return verdicts
+
+
+def _judge_at_once(
+    matrix: np.ndarray, options: Options, many: bool, verdicts: np.ndarray
+) -> None:
+    """Leaves the p-value NaN for the rows that need a calibration of their own."""
+    (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
+    profiles, ranks, cumulative, groups = rows = row_profiles(matrix, weight)
+    verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
+    verdicts["effect"] = tile_distances(ranks, cumulative, groups, splits)
+    verdicts["statistic"] = statistics = (
+        profiles[np.arange(count), splits]
+        if options.statistic == "max"
+        else profiles[:, 1:].mean(axis=1)
+    )
+    pvalues, untied, serial = (
+        verdicts["pvalue"],
+        groups == n,
+        options.dependence == "serial",
+    )
+    by_limit = options.statistic == "mean" and options.calibration != "bootstrap"
+    # Asked for by name, the limit law is not bent for a short series.
+    if (
+        many
+        and by_limit
+        and (options.calibration == "auto" or n >= MIN_LENGTH_FOR_LIMIT)
+    ):
+        verdicts["method"] = METHODS.index("asymptotic")
+        if serial:
+            pvalues[:] = serial_pvalues(rows, statistics, splits, weight != "uniform")
+        elif not untied.all():
+            pvalues[:] = tied_pvalues(rows, statistics, weight != "uniform")
+    if untied.any() and not serial:  # these all share one law
+        law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
+        pvalues[untied] = law.pvalues(statistics[untied])
+        verdicts["method"][untied] = METHODS.index(method)
+    small = np.flatnonzero(pvalues <= options.alpha)
+    sums = tile_lag_one_sums(ranks[small], splits[small])
+    verdicts["doubtful"][small] = (
+        np.any(wandering_rows(ranks[small], sums), axis=0)
+        if serial
+        else is_misleading(sums)
+    )

@@ -2,20 +2,24 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._kernels.shuffle import MAXIMUM, MEAN, Plan
+from .._laws.long_maximum import LongMaximumLaw
 from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
 from .._laws.null_law import ConstantLaw, NullLaw, widened
 from .._laws.permutation import PermutationLaw, count_orders, score_orders
+from .._laws.rare_events import shuffle_events, shuffle_outliers
 from .._laws.spectra import averaged_law
 from .options import Options
-from .samples import RankSample, Sample
+from .samples import MeanSample, RankSample, Sample
+from .shortcuts import SHORTEST_FOR_OUTLIERS, event_gram, short_stand_in, split_outliers
 from .two_sample import WEIGHTS
 from .within_phases import shuffle_within
 
+METHODS = ("bootstrap", "asymptotic", "extrapolated")
 _FEWEST_CYCLES_FOR_LIMIT = 10
 _CACHE_BYTES = 64 << 20
 _CACHE_ENTRIES = 1024
@@ -35,7 +39,7 @@ def long_run(sample: Sample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
     varying = (column for column in sample.series if column.min() < column.max())
     held = float(np.mean([hold(column, split) for column in varying]))
-    bounds = block_bounds(sample.n, held)
+    bounds = block_bounds(sample.n, max(held, getattr(sample, "held_for", 1)))
     sums, columns = sample.block_scores(bounds), sample.score_variances()
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
@@ -76,6 +80,26 @@ def calibrate(
         return _block_permutations(sample, split, options, known)
     if isinstance(sample, RankSample) and sample.phase is not None:
         return _phase_permutations(sample, sample.phase, options, known)
+    if isinstance(sample, RankSample) and options.calibration == "auto":
+        if (gram := event_gram(sample)) is not None:
+            return _event_permutations(gram, sample.n, options, known)
+        if options.statistic == "max" and (
+            short := short_stand_in(sample, options.min_size)
+        ):
+            ends, _, simulated = _permutations(short, options, known)
+            longer = LongMaximumLaw(
+                cast(PermutationLaw, ends), sample.spectrum(), short.n, sample.n
+            )
+            return Calibration(longer, "extrapolated", simulated)
+    elif (
+        isinstance(sample, MeanSample)
+        and (options.calibration, options.statistic) == ("auto", "mean")
+        and sample.n >= SHORTEST_FOR_OUTLIERS
+    ):
+        means = shuffle_outliers(
+            *split_outliers(sample), sample.n, options.n_resamples, options.seed
+        )
+        return Calibration(PermutationLaw(np.sort(means)), "extrapolated", {})
     return _permutations(sample, options, known)
 
 
@@ -96,9 +120,29 @@ def _permutations(
     # Equal rows share a number, so that each distinct order is met once.
     rows = np.repeat(starts, sizes)
     key, table = _simulate(sample, rows, plan, orders, options, known)
+    return _simulated_law(key, table, options, plan.exhaustive)
+
+
+def _event_permutations(
+    gram: np.ndarray, n: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    plan, count = _plan(options), options.n_resamples
+    key, table = _remembered(
+        ("events", n, *plan, count),
+        [gram],
+        lambda: shuffle_events(gram, n, plan.min_size, count, plan.seed),
+        known,
+    )
+    return _simulated_law(key, table, options)
+
+
+def _simulated_law(
+    key: str, table: np.ndarray, options: Options, exhaustive: bool = False
+) -> Calibration:
     statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
-    law = PermutationLaw(statistics, plan.exhaustive)
-    return Calibration(law, "bootstrap", {key: table})
+    return Calibration(
+        PermutationLaw(statistics, exhaustive), "bootstrap", {key: table}
+    )
 
 
 def _phase_permutations(
@@ -120,8 +164,7 @@ def _phase_permutations(
         ),
         known,
     )
-    law = PermutationLaw(table[MAXIMUM if options.statistic == "max" else MEAN])
-    return Calibration(law, "bootstrap", {key: table})
+    return _simulated_law(key, table, options)
 
 
 def _block_permutations(

@@ -24,7 +24,8 @@ class CvMChangePointDetector(SingleChangeDetector):
     calibration : {"auto", "asymptotic", "bootstrap"}, default="auto"
         Where the p-value comes from: the limit law, or permutations of the series.
         ``"auto"`` takes the limit law for W̄ from 100 observations on, unless fewer
-        than 15 of them differ from the commonest value.
+        than 15 of them differ from the commonest value. For the maximum of a long series
+        it permutes a short one, and extrapolates.
     alpha : float, default=0.05
         The level: the chance of reporting a change in a series that has none.
     n_resamples : int, default=9999
@@ -63,7 +64,7 @@ class CvMChangePointDetector(SingleChangeDetector):
     critical_value_ : float
         The statistic above which the fitted series is judged to have changed.
     calibration_ : str
-        ``"asymptotic"`` or ``"bootstrap"``, as used for the fitted series.
+        ``"asymptotic"``, ``"bootstrap"`` or ``"extrapolated"``, as used for the fitted series.
 
     References
     ----------

@@ -22,7 +22,9 @@ class Noise(NamedTuple):
         if len(lags):
             # Every fitted level lowers the memory, by Kendall's (1 + 3ρ) / n.
             memory = min(max(lags.sum(), 0), 1)
-            lags[0] += min(spent * (1 + 3 * memory), 1 - 1e-3 - lags.sum())
+            lags[0] += min(
+                spent * (1 + 3 * memory), 1 - min(1e-3, spent / 10) - lags.sum()
+            )
         return cls(lags, float(fit[ECHO]), float(fit[DOUBT]))
 
     @property
@@ -32,7 +34,7 @@ class Noise(NamedTuple):
     @property
     def gain(self) -> float:
         """The long-run variance over that of an innovation."""
-        return ((1 - self.echo) / max(1 - self.lags.sum(), 1e-6)) ** 2
+        return ((1 - self.echo) / max(1 - self.lags.sum(), 1e-9)) ** 2
 
     def integrated(self) -> "Noise":
         """The model of the running sum."""

@@ -83,7 +83,15 @@ class Options:
         phase = phases(times, period, round(period)) if period > 1 else None
         tested = tested_columns(columns, layout.unordered, self.kinds, phase)
         sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
-        return replace(sample, period=period, phase=phase, origins=tested.origins)
+        # The sizes of differences swing with the cycle, which few noise models do.
+        held_for = 3 if "dynamics" in self.kinds else 1
+        return replace(
+            sample,
+            period=period,
+            phase=phase,
+            origins=tested.origins,
+            held_for=held_for,
+        )
 
     @property
     def kinds(self) -> tuple[str, ...]:

@@ -93,7 +93,7 @@ def run_test(
 
 
 def _warn_if_powerless(decision: Decision, options: Options) -> None:
-    law = decision.calibration.law
+    law = getattr(decision.calibration.law, "ends", decision.calibration.law)
     if isinstance(law, PermutationLaw) and law.smallest_pvalue() > options.alpha:
         way_out = (
             f"The values have only {len(law.statistics)} distinct orders: use more data"

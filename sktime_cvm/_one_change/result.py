@@ -73,7 +73,8 @@ class ChangePointResult:
     profile : numpy.ndarray
         Row i scores the split just before row i of the input. Row 0 holds 0.
     calibration : str
-        The method that gave the p-value: ``"asymptotic"`` or ``"bootstrap"``.
+        The method that gave the p-value: ``"asymptotic"``, ``"bootstrap"`` or, where only
+        a part of a long series was permuted, ``"extrapolated"``.
     """
 
     statistic: float

@@ -92,6 +92,7 @@ class RankSample:
     n_jobs: int | None
     period: float = 1
     phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
+    held_for: int = 1  # rows that its long-run variance is to take as one
     origins: np.ndarray | None = None  # if the columns were derived, as in `Tested`
 
     @classmethod

@@ -1,7 +1,7 @@
 """Signs that a series has a background which a test for one change does not model."""
 
-import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -16,9 +16,21 @@ _ROWS_SEARCHED, _COLUMNS_SEARCHED = 2048, 4
 _CLEAR_TREND, _CLEAR_PEAK = 8.0, 10.0
 
 
-def like_a_walk(memory: float, n: int) -> bool:
+def like_a_walk(memory: Any, n: int) -> Any:
     """Whether n rows with this lag-1 autocorrelation could be a random walk."""
-    return memory > 0.5 and n * (1 - memory) < _LIKE_A_WALK
+    return (memory > 0.5) & (n * (1 - memory) < _LIKE_A_WALK)
+
+
+def wandering_rows(rows: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which look like a walk, and which like a trend, given their `lag_one_sums`."""
+    n, squares = rows.shape[1], sums[0] + 1e-300
+    memory, times = sums[1] / squares, np.arange(n) - (n - 1) / 2
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    about_line = np.einsum("ij,ij->i", centred, centred) - np.einsum(
+        "ij,j", centred, times
+    ) ** 2 / (n * (n * n - 1) / 12)
+    gain = n * (np.log(squares) - np.log(np.maximum(about_line, 1e-300)))
+    return like_a_walk(memory, n), gain * (1 - memory) > _CLEAR_TREND * (1 + memory)
 
 
 def wandering(
@@ -26,20 +38,12 @@ def wandering(
 ) -> str | None:
     """How the column that shows the change most might have faked it."""
     column = columns[int(shares.argmax())]
-    n, (squares, products, _) = len(column), lag_one_sums(column, split)
-    memory = products / squares if squares else 0.0
-    if like_a_walk(memory, n):
-        return "wanders like a random walk or a trend"
-    times = np.arange(n) - (n - 1) / 2
-    centred = column - column.mean()
-    about_line = max(
-        centred @ centred - (centred @ times) ** 2 / (times @ times), 1e-300
+    walk, trend = wandering_rows(
+        column[None], np.array(lag_one_sums(column, split))[:, None]
     )
-    if squares > about_line and n * math.log(squares / about_line) > _CLEAR_TREND * (
-        1 + memory
-    ) / (1 - memory):
-        return "follows a steady trend better than a step"
-    return None
+    if walk[0]:
+        return "wanders like a random walk or a trend"
+    return "follows a steady trend better than a step" if trend[0] else None
 
 
 def clear_period(columns: Sequence[np.ndarray]) -> float | None:

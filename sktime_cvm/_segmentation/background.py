@@ -193,11 +193,19 @@ def _best_trend(values: np.ndarray, least: float, settings: Settings) -> Backgro
     # The costs are those of the values in units of their noise.
     common = 2 * np.log(scale).sum() + 2 * price(len(scale_changes), n)
     levels = Piecewise(clean[None], weights, times, False, settings.min_size)
-    options = [
-        _Option("level", levels, explain(levels, dependence, settings.caution), 0.0)
-    ]
-    if settings.trend == "auto" and n >= SHORTEST_FOR_MODELS:
-        options += _trends(levels, options[0].explanation, settings)
+    free = settings.trend == "auto" and n >= SHORTEST_FOR_MODELS
+    if (
+        free
+        and dependence != "independent"
+        and n > 20_000
+        and _spreads_like_a_walk(clean)
+    ):
+        options = [_walk(levels, dependence)]  # the others would take long to lose
+    else:
+        options = [
+            _Option("level", levels, explain(levels, dependence, settings.caution), 0.0)
+        ]
+        options += _trends(levels, options[0].explanation, settings) if free else []
     best = min(options, key=lambda option: option.explanation.cost + option.price)
 
     explanation, noise = best.explanation, best.explanation.noises[0]
@@ -261,6 +269,12 @@ def _trends(levels: Piecewise, flat: Explanation, settings: Settings) -> list[_O
     ):
         options.append(_walk(levels, dependence))
     return options
+
+
+def _spreads_like_a_walk(values: np.ndarray) -> bool:
+    """Over 64 rows a walk moves 8 times as far as in one, and most series no farther."""
+    near, far = (np.diff(values[::lag]) for lag in (1, 64))
+    return typical_size(far - median(far)) > 6.5 * typical_size(near - median(near))
 
 
 def _is_settled(explanation: Explanation, n: int) -> bool:

@@ -42,6 +42,7 @@ _SHARES = {"level": 0.6, "slope": 0.3, "jump": 0.4, "spread": 0.25, "shape": 0.1
 _ROWS_AROUND = 150
 _MILD_MEMORY = 10
 _LOUD_ROWS = 31
+_ROWS_PER_TRY = 25  # the search's price has counted about this many tries already
 # Bounded scores have a faint memory at most, so their changes come cheaper.
 _CAUTIONS = {"spread": 0.85, "shape": 0.6}
 # Volatility drifts in most real series, too faintly for a short one to show it.
@@ -189,9 +190,12 @@ class ColumnSource:
                     loudness = self._loudness[start:stop]
                     deviate /= max(direction**2 @ loudness / loudness.mean(), 1)
                 deviate = noise.discount(deviate)
-                found.append(
-                    Evidence(kind, deviate, _SHARES["slope" if self._sloped else kind])
-                )
+                share = _SHARES["slope" if self._sloped else kind]
+                if not noise.is_white:
+                    # A strong memory turns a step into a spike, for which each row is a try.
+                    spike = (direction**2) @ (direction**2) - 1 / min(left, n - left)
+                    share /= max(n * spike / _ROWS_PER_TRY, 1)
+                found.append(Evidence(kind, deviate, share))
         if split in self._jumps:
             found.append(Evidence("jump", self._jumps[split], _SHARES["jump"], False))
 

@@ -13,6 +13,7 @@ from .evidence import Evidence, Profile, Source
 from .search_price import log_tail, log_tries_alone, log_tries_in_pairs
 
 _MOST_MOVES = 2
+_LONG, _HOPELESS = 20_000, 9.0
 # Evidence helps to place a change from this deviate, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 
@@ -143,7 +144,7 @@ class Jury:
                     continue
                 change.window, backers = window, sorted(change.backers)
                 change.findings = self.weigh(backers, start, change.split, stop)
-                if change.moves >= _MOST_MOVES:
+                if change.moves >= _MOST_MOVES or self._is_hopeless(change):
                     continue
                 inside = self._joint_profile(change, start, stop)[
                     self.min_size : stop - start - self.min_size + 1
@@ -152,6 +153,16 @@ class Jury:
                 if inside.max() > inside[change.split - start - self.min_size] + 0.5:
                     change.split, change.moves, unsettled = best, change.moves + 1, True
                     change.findings = self.weigh(backers, start, best, stop)
+
+    def _is_hopeless(self, change: Change) -> bool:
+        """In a long series, where weighing again is dear: far too weak, with room to show."""
+        if self.n <= _LONG:
+            return False
+        start, stop = change.window
+        deviate = change.findings[0].evidence.deviate
+        return deviate < (
+            _HOPELESS if min(change.split - start, stop - change.split) > 100 else 1
+        )
 
     def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
         """Log of how many as strong noise is expected to give, alone and in pairs."""
@@ -186,6 +197,8 @@ class Jury:
         kept = []
         for i, change in enumerate(changes):
             near = slice(max(i - 1, 0), i + 2)
+            if self._is_hopeless(change) and failing[i]:
+                continue
             if not failing[i] or max(weakness[near]) != weakness[i]:
                 kept.append(change)
             elif change.findings[0].evidence.deviate > 1:

@@ -4,6 +4,7 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -28,6 +29,12 @@ def fitted_estimators():
         "features": sktime_cvm.CvMFeatures(min_size=3).fit(nile),
         "score": sktime_cvm.CvMScore(),
         "covering": Covering(),
+        "seasonal": sktime_cvm.CvMChangePointDetector(sp=2, location="refined").fit(
+            nile
+        ),
+        "monitor": sktime_cvm.CvMMonitor(1000, max_history=100)
+        .fit(nile[:25])
+        .update(nile[25:60]),
     }
 
 
@@ -51,6 +58,15 @@ def test_stored_estimators_still_work(path, nile):
         assert detector.update(more).critical_value_ == pytest.approx(expected)
     for name in ("limit", "bootstrap", "mean", "segmenter", "search"):
         assert stored[name].predict(nile)["ilocs"].tolist() == [28]
+    if path.stem != "0.1.0":
+        assert stored["seasonal"].predict(nile)["ilocs"].tolist() == [28]
+        flood = pd.concat(
+            [nile[60:], pd.Series(5000.0 + np.arange(9), range(1971, 1980))]
+        )
+        alarms = stored["monitor"].update(flood).alarms_
+        assert len(alarms) == 2 and alarms.equals(
+            fresh["monitor"].update(flood).alarms_
+        )
     assert stored["search"].best_params_ == {"min_size": 5}
     assert stored["features"].transform(nile)["location"].item() == 0.28
     assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(

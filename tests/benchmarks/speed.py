@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -16,7 +18,14 @@ from simulation import print_header, print_row
 from sktime.detection.dummy import ZeroChangePoints
 from sktime.detection.seeded_binseg import SeededBinarySegmentation
 
-from sktime_cvm import CvMChangePointDetector, CvMSegmenter, cvm_test, screen
+from sktime_cvm import (
+    CvMChangePointDetector,
+    CvMMonitor,
+    CvMSegmenter,
+    cvm_test,
+    mean_test,
+    screen,
+)
 
 RNG = np.random.default_rng(0)
 FIRST_RESULT = (
@@ -175,6 +184,137 @@ def options():
         compare(name, work, "one plain test", lambda data=data: cvm_test(data))
 
 
+def real_data():
+    """On one thread. Every call gets a new seed or length, so that no law is cached."""
+    print_header("work", "baseline", "ms", "ratio")
+    seeds, wide = count(1), RNG.normal(size=(200, 2000))
+
+    def screened(X, **options):
+        return lambda: screen(X, n_jobs=1, **options)
+
+    for name, work, plain in (
+        (
+            "`screen`, 2,000 series of 200, rounded to 2 decimals",
+            screened(wide.round(2)),
+            wide,
+        ),
+        ("the same, Poisson(4)", screened(RNG.poisson(4, wide.shape)), wide),
+        ('the same, `"serial"`', screened(wide, dependence="serial"), wide),
+        (
+            "`screen`, 2,000 series of 60, Poisson(4)",
+            screened(RNG.poisson(4, (60, 2000))),
+            wide[:60],
+        ),
+    ):
+        compare(name, work, "continuous, independent", screened(plain))
+
+    def tested(x, **options):
+        return lambda: cvm_test(
+            x[next(seeds) % 100 :], n_jobs=1, random_state=next(seeds), **options
+        )
+
+    x, events = RNG.normal(size=10**5), RNG.permutation(10**5) < 10
+    compare(
+        '`statistic="max"`, n = 100,000',
+        tested(x, statistic="max"),
+        '`"mean"`',
+        tested(x),
+    )
+    compare("10 events in 100,000 rows", tested(events), "continuous", tested(x))
+    x = RNG.normal(size=10**7)
+    compare(
+        '`statistic="max"`, n = 10,000,000',
+        tested(x, statistic="max"),
+        "`argsort`",
+        x.argsort,
+        2,
+    )
+
+
+def awkward():
+    print_header(
+        "n = 1,000,000, over `argsort` of normal values",
+        "`cvm_test`",
+        "`mean_test`",
+        "`CvMSegmenter`",
+    )
+    n, x = 10**6, RNG.normal(size=10**6)
+    rare, baseline = RNG.permutation(n), medians(x.argsort, repeats=3)[0]
+    for name, data in {
+        "constant but for one row": rare < 1,
+        "constant but for 14 values": np.where(rare < 14, x, 0),
+        "constant but for 20 values": np.where(rare < 20, x, 0),
+        "two values": x > 0,
+        "half in one tie": np.maximum(x, 0),
+        "sorted": np.sort(x),
+        "Cauchy": RNG.standard_cauchy(n),
+        "a random walk": x.cumsum(),
+        "ten columns, for each": RNG.normal(size=(n, 10)),
+        "ten columns of 10 events, for each": np.array(
+            [np.roll(rare, 999 * j) < 10 for j in range(10)]
+        ).T,
+    }.items():
+        cells, columns = [], data.size // n
+        for call in (
+            cvm_test,
+            mean_test,
+            lambda data: CvMSegmenter().fit_predict(data),
+        ):
+            if call is not mean_test or columns == 1:
+                call(data[:3000])  # compiled first
+                cells.append(f"{seconds(partial(call, data)) / baseline / columns:.1f}")
+            else:
+                cells.append("")
+        print_row(name, *cells)
+
+
+def monitor():
+    from river import drift
+
+    print_header("work", "baseline", "ms", "ratio")
+    x = RNG.normal(size=10**7)
+    million, values = x[: 10**6], x[:50_000].tolist()
+
+    def chunk(rows):
+        return lambda: CvMMonitor().fit(x[:1000]).update_predict(rows)
+
+    def by_row(make):
+        return lambda: list(map(make(), values))
+
+    compare(
+        "`update_predict`, 1,000,000 rows", chunk(million), "`argsort`", million.argsort
+    )
+    quiet = partial(CvMMonitor, 1e12)
+    compare(
+        "the same, with no alarm to shorten the history",
+        lambda: quiet().fit(x[:1000]).update_predict(million),
+        "`argsort`",
+        million.argsort,
+    )
+    ours, theirs = (
+        by_row(lambda: CvMMonitor().fit(x[-1000:]).observe),
+        by_row(lambda: drift.ADWIN(clock=1).update),
+    )
+    compare("`observe`, 50,000 rows", ours, "river's `ADWIN(clock=1).update`", theirs)
+    compare(
+        "`update_predict`, 10,000,000 rows",
+        chunk(x),
+        "1,000,000 rows",
+        chunk(million),
+        2,
+    )
+    sizes = [
+        len(pickle.dumps(CvMMonitor().fit(x[:1000]).update(rows)))
+        for rows in (x, million)
+    ]
+    print_row(
+        "the state after 10,000,000 rows",
+        "after 1,000,000",
+        "",
+        f"{sizes[0] / sizes[1]:.2f}",
+    )
+
+
 def scaling():
     print_header("from 100,000 to 1,000,000", "time", "time of `argsort`", "memory")
     kinds = {
@@ -230,7 +370,10 @@ def rivals():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (ratios, options, scaling, rivals)}
+    tables = {
+        table.__name__: table
+        for table in (ratios, options, real_data, awkward, monitor, scaling, rivals)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}")
     warnings.simplefilter("ignore", UserWarning)  # sorted input is autocorrelated

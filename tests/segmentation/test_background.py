@@ -207,3 +207,12 @@ def test_jumps_are_calibrated_under_a_power_law(rng):
 
     tails = rng.choice([-1, 1], (2000, 200)) * rng.pareto(2, (2000, 200))
     assert_rate([log_pvalue(steps) < np.log(0.05) for steps in tails], 0.01, 0.05)
+
+
+@pytest.mark.parametrize("n", [15_000, 100_000])
+@pytest.mark.parametrize("trend", ["auto", "none"])
+def test_a_long_walk_has_no_staircase(rng, n, trend):
+    walks = rng.normal(size=(600_000 // n, n)).cumsum(axis=1)
+    counts = np.array([len(changes(x, trend=trend)) for x in walks])
+    assert_rate(counts > 0, 0, 0.05)
+    assert counts.max() <= 2
