@@ -40,7 +40,7 @@ EXAMPLES = {
     "classification": ["accuracy: 1.0"],
     "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
     "kinds_of_change": ["correlation  (left, right)", "dynamics  vibration", "status"],
-    "model_errors": ["the level changed at 70", "the spread changed at 110"],
+    "model_errors": ["the level changed at 70", "the spread changed at 1098"],
     "planning": ["80%: 520"],
     "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],

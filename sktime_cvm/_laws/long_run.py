@@ -28,7 +28,7 @@ MIN_SERIAL_LENGTH = 10
 MOST_BLOCKS = 1024
 _FIRST_FREQUENCY = 2
 _SCORES_AT_ONCE = 512
-_SERIES_AT_ONCE, _BANDS, _THINNING = 48, 48, 3
+_SERIES_AT_ONCE, _BANDS, _THINNING = 48, 48, 2
 # 0 takes the posterior's geometric mean and 0.5 its mean. Set by simulation.
 _CAUTION = 0.2
 
@@ -175,7 +175,7 @@ def estimate_long_run(
 
 @lru_cache(maxsize=4)
 def _banded_terms(length: int) -> tuple[np.ndarray, ...]:
-    """A third of the models, in single precision and averaged over bands of frequencies.
+    """Half the models, in single precision and averaged over bands of frequencies.
 
     Gives which frequency lies in which band, the precisions, the log priors of the leading
     scores with half the log determinant, and log f(π / length).

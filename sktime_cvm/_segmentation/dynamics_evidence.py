@@ -237,13 +237,15 @@ class DynamicsSource:
         rows, variance = self._discriminant(start, start + best, stop)
         rows = ndimage.uniform_filter1d(rows, self._cycle)
         before, after = rows[:best].mean(), rows[best:].mean()
-        near = slice(best - self._block, best + self._block)
-        fine = (
-            np.cumsum((before + after) / 2 - rows[near])
-            * 2
-            * (after - before)
-            / variance
+        reach = 3 * self._block
+        near = slice(best - reach, best + reach)
+        # The border lies nearer the steadier side, as it would between two normal laws.
+        blurred = ndimage.uniform_filter1d(rows, self._block)
+        spreads = np.array([blurred[best:].std(), blurred[:best].std()]) + 1e-12
+        border = np.average(
+            [before, after], weights=np.maximum(spreads, spreads.max() / 1.6)
         )
+        fine = np.cumsum(border - rows[near]) * 2 * (after - before) / variance
         fine = np.append(0, fine[:-1])
         # No row may round to a block that leaves too few on its side.
         blocks = np.rint((start + np.arange(near.start, near.stop)) / self._block)
