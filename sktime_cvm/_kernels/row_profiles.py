@@ -22,9 +22,10 @@ def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
     """All rows through one kernel call. The matrix has fewer than 2³¹ values."""
     count, n = matrix.shape
     keys = order_keys(matrix)
-    order = np.argsort(keys, axis=1)
-    order += np.arange(count)[:, None] * n
-    tiled = order.astype(np.int32).ravel()
+    starts = np.arange(count, dtype=np.int32)[:, None] * n
+    tiled = np.add(
+        np.argsort(keys, axis=1), starts, dtype=np.int32, casting="unsafe"
+    ).ravel()
     ranks, cumulative = np.empty((2, count, n), np.int32)
     found = RowProfiles(np.zeros((count, n)), ranks, cumulative, np.empty(count, int))
     add_tile_profiles(

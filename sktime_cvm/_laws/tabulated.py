@@ -1,5 +1,7 @@
 """Fast p-values from a law that is asked for many."""
 
+import math
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
@@ -20,6 +22,20 @@ class TabulatedLaw(NullLaw):
         self._series: dict[int, np.ndarray] = {}  # a statistic spans under 100 octaves
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        if (
+            isinstance(w, float)
+            and w > 0
+            and (known := self._series.get(math.frexp(w)[1])) is not None
+        ):
+            # Clenshaw's recursion as chebval runs it, without NumPy's cost for each term.
+            x, (low, high), terms = (
+                4 * math.frexp(w)[0] - 3,
+                known[-2:].tolist(),
+                known[-3::-1].tolist(),
+            )
+            for term in terms:
+                low, high = term - high, low + high * (2 * x)
+            return np.array(min(low + high * x, 0.0))
         fractions, octaves = np.frexp(np.asarray(w, dtype=float))
         logs = np.zeros(np.shape(w))
         for octave in np.unique(octaves).tolist():

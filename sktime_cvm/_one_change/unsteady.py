@@ -11,7 +11,7 @@ from .._kernels.scores import lag_one_sums
 
 # n (1 - ρ), on either side of a fitted step, is below this in 95% of random walks.
 _LIKE_A_WALK = 32.0
-_ROWS_SEARCHED, _COLUMNS_SEARCHED = 2048, 4
+_ROWS_SEARCHED, _COLUMNS_SEARCHED = 1024, 4
 # As twice a log likelihood ratio, and as a spectral peak over the mean.
 _CLEAR_TREND, _CLEAR_PEAK = 8.0, 10.0
 
@@ -52,8 +52,14 @@ def clear_period(columns: Sequence[np.ndarray]) -> float | None:
         head = column[:_ROWS_SEARCHED].astype(float)
         if len(head) < 8 * FEWEST_CYCLES:
             break
-        sizes = np.abs(fft.rfft(head)[FEWEST_CYCLES:])
-        if sizes.max() ** 2 > _CLEAR_PEAK * (sizes @ sizes) / len(sizes):
+        sizes = np.abs(fft.rfft(head)[1:])
+        peak = FEWEST_CYCLES - 1 + int(sizes[FEWEST_CYCLES - 1 :].argmax())
+        power = sizes[peak] ** 2
+        # A step or a memory makes a slope in the spectrum, and a season a line.
+        if (
+            power > _CLEAR_PEAK * (sizes @ sizes) / len(sizes)
+            and power > 6 * sizes[max(peak - 4, 0) : peak - 1].max() ** 2
+        ):
             periods = find_periods(head, np.arange(float(len(head))))
             if periods:
                 return max(periods)

@@ -230,6 +230,8 @@ class DynamicsSource:
         if count < 2 * _FEWEST_BLOCKS:
             return Profile(np.zeros(n), "dynamics")
         gains = self._block_gains(first, last)
+        if not gains.any():
+            return Profile(np.zeros(n), "dynamics")
         places = self._edges[first + 1 : last] - start
         profile = np.interp(np.arange(n), places, gains)
 

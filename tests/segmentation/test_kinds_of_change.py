@@ -218,3 +218,13 @@ def test_what_cannot_be_done_is_refused(rng):
         mean_test(MIX)
     with pytest.raises(TypeError, match="no order"):
         CvMScore().evaluate(MIX, [[0, 50, 100]])
+
+
+def test_a_straight_line_has_no_dynamics_to_score():
+    x = np.arange(64.0)
+    assert (
+        not CvMSegmenter(changes_in="dynamics")
+        .fit(x)
+        .transform_scores(x)["score"]
+        .any()
+    )
