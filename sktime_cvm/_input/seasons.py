@@ -23,7 +23,7 @@ _MOST_HARMONICS = 64
 _FINE_PHASES = 4096  # for a period that is no whole number of rows
 _HIGHEST_OVERTONE = 12
 # A harmonic counts from this many times the power of noise, which passes it in 1%.
-_CLEAR = 4.6
+CLEAR_POWER = 4.6
 
 
 def find_periods(values: np.ndarray, times: np.ndarray) -> list[float]:
@@ -60,7 +60,7 @@ def find_periods(values: np.ndarray, times: np.ndarray) -> list[float]:
         season, terms = fit_season(values, times, [*periods, period])
         # Each period was picked from about n, and each term from a few.
         price = (len(periods) + 1) * 2 * math.log(n)
-        price += terms * (_CLEAR / 2 if period in CALENDAR else _CLEAR)
+        price += terms * (CLEAR_POWER / 2 if period in CALENDAR else CLEAR_POWER)
         return cost_without(season) + price, clipped_steps(values - season)
 
     steps, cost = clipped_steps(values), None
@@ -100,7 +100,9 @@ def find_periods(values: np.ndarray, times: np.ndarray) -> list[float]:
             break
         previous = cost_without(0.0) if cost is None else cost
         # Of periods that fit alike, a whole one is the likelier.
-        period = min(trials, key=lambda p: (trials[p][0] + _CLEAR * bool(p % 1), p))
+        period = min(
+            trials, key=lambda p: (trials[p][0] + CLEAR_POWER * bool(p % 1), p)
+        )
         cost, steps = trials[period]
         if cost >= previous:
             break
@@ -136,7 +138,7 @@ def _strongest_period(
         frequency += (right - left) / (2 * (2 * top - left - right) + 1e-30) / length
 
     # The peak may be an overtone. Take the shortest period that holds the others too.
-    floor = max(_CLEAR + 1, 0.01 * power[peak])
+    floor = max(CLEAR_POWER + 1, 0.01 * power[peak])
     slack = (0.02 + 1.4 / math.sqrt(power[peak])) / span
     best, best_score = None, -math.inf
     for overtone in range(1, _HIGHEST_OVERTONE + 1):
@@ -225,7 +227,7 @@ def fit_season(
         noise = noise_scale(residual[:50_000], least) ** 2 / max(
             n - 2 * harmonics, n / 4
         )
-        spectrum[np.abs(spectrum / count) ** 2 < _CLEAR * noise] = 0
+        spectrum[np.abs(spectrum / count) ** 2 < CLEAR_POWER * noise] = 0
         spectrum[0] = 0
         terms += 2 * int(np.count_nonzero(spectrum))
         own = fft.irfft(spectrum, count)[phase]

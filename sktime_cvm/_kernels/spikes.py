@@ -5,7 +5,7 @@ import numpy as np
 from .jit import kernel
 
 # Deviations, as Huber's loss has them: normal noise loses under 1% of its information.
-_RADIUS = 2.5
+RADIUS = 2.5
 _WIDEST_REACH = 4
 
 
@@ -32,7 +32,7 @@ def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
     window = np.empty(width)
     for t in range(n if reach else 0):
         first = min(max(t - reach, 0), n - width)
-        radius, far_above, far_below = _RADIUS * scale[t], 0, 0
+        radius, far_above, far_below = RADIUS * scale[t], 0, 0
         for i in range(width):
             gap = values[np.uint64(first + i)] - values[t]
             far_above += gap > radius

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .many_laws import averaged_log_tails
 from .noise_models import noise_models
 from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
@@ -26,11 +25,10 @@ MIN_SERIAL_LENGTH = 10
 
 # Longer series are summed in blocks, which leaves the long-run variance as it is.
 MOST_BLOCKS = 1024
-_FIRST_FREQUENCY = 2
+FIRST_FREQUENCY = 2
 _SCORES_AT_ONCE = 512
-_SERIES_AT_ONCE, _BANDS, _THINNING = 48, 48, 2
 # 0 takes the posterior's geometric mean and 0.5 its mean. Set by simulation.
-_CAUTION = 0.2
+CAUTION = 0.2
 
 
 class LongRun(NamedTuple):
@@ -51,14 +49,14 @@ def block_bounds(n: int, hold: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each model's precisions, half their log determinant, and log f(π / length)."""
     density = noise_models(length).density
-    precision = np.ascontiguousarray(1 / density[:, _FIRST_FREQUENCY:].T)
+    precision = np.ascontiguousarray(1 / density[:, FIRST_FREQUENCY:].T)
     return precision, np.log(precision).sum(axis=0) / 2, np.log(density[:, 1])
 
 
-def _weigh_models(
+def weigh_models(
     step_energy: np.ndarray,
     overlap: np.ndarray,
     energy: np.ndarray,
@@ -92,9 +90,9 @@ def _posterior(
     cosines: np.ndarray, step: np.ndarray, measures_spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean and variance of each row's log long-run variance, and its whitened noise."""
-    length = len(step) + _FIRST_FREQUENCY
+    length = len(step) + FIRST_FREQUENCY
     models = noise_models(length)
-    precision, half_log_determinant, log_slow_density = _whittle_terms(length)
+    precision, half_log_determinant, log_slow_density = whittle_terms(length)
     dof = len(step) - 1
     # One product, since reading the precisions is most of the cost.
     weighted = np.vstack([step**2, cosines * step, cosines**2]) @ precision
@@ -102,7 +100,7 @@ def _posterior(
     log_prior = np.where(
         measures_spread[:, None], models.log_prior_for_spread, models.log_prior
     )
-    weight, mean, doubt = _weigh_models(
+    weight, mean, doubt = weigh_models(
         step_energy,
         overlap,
         energy,
@@ -133,7 +131,7 @@ def estimate_long_run(
     step = np.clip(bounds[1:] - split, 0, sizes) - sizes * (n - split) / n
     cosines = fft.dct(np.vstack([sums.T, step]) / np.sqrt(sizes), norm="ortho")
     explained = (cosines[:-1] @ cosines[-1]) ** 2 / (cosines[-1] @ cosines[-1]) / n
-    cosines, step = cosines[:-1, _FIRST_FREQUENCY:], cosines[-1, _FIRST_FREQUENCY:]
+    cosines, step = cosines[:-1, FIRST_FREQUENCY:], cosines[-1, FIRST_FREQUENCY:]
 
     plain = np.concatenate([variances for variances, _ in columns])
     place = np.concatenate([np.arange(len(variances)) for variances, _ in columns])
@@ -142,8 +140,8 @@ def estimate_long_run(
     ]
     parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
     log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
-    floor = 1.0 if sparse else _floor(n)
-    variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * floor)
+    floor = 1.0 if sparse else least_share(n)
+    variance = np.maximum(np.exp(log_variance + CAUTION * doubt), plain * floor)
 
     # The scores left out are inflated like the last one kept.
     last = np.append(place[1:] == 0, True)
@@ -173,88 +171,12 @@ def estimate_long_run(
     )
 
 
-@lru_cache(maxsize=4)
-def _banded_terms(length: int) -> tuple[np.ndarray, ...]:
-    """Half the models, in single precision and averaged over bands of frequencies.
-
-    Gives which frequency lies in which band, the precisions, the log priors of the leading
-    scores with half the log determinant, and log f(π / length).
-    """
-    models, count = noise_models(length), length - _FIRST_FREQUENCY
-    precision, _, log_slow_density = _whittle_terms(length)
-    band = np.unique(
-        (_BANDS * (np.arange(count) / count) ** 0.7).astype(int), return_inverse=True
-    )[1]
-    members = band[:, None] == np.arange(band[-1] + 1)
-    sizes = members.sum(axis=0)
-    # The first is white noise; the others stand for their neighbours too.
-    kept = np.r_[0, 1 : len(log_slow_density) : _THINNING]
-    banded = np.exp(members.T @ np.log(precision[:, kept]) / sizes[:, None])
-    priors = np.array(
-        [models.log_prior, models.log_prior_for_spread, models.log_prior]
-    )[:, kept]
-    priors += np.where(kept, math.log(_THINNING), 0) + sizes @ np.log(banded) / 2
-    terms = members, banded, priors - priors.mean(), log_slow_density[kept]
-    return tuple(term.astype(np.float32) for term in terms)
-
-
-def long_run_log_tails(
-    scores: np.ndarray,
-    plain: np.ndarray,
-    left_out: float,
-    splits: np.ndarray,
-    w: np.ndarray,
-) -> np.ndarray:
-    """`estimate_long_run` and `StudentisedLaw` for many series of one column, more coarsely.
-
-    ``scores`` has the shape (series, 3, rows). ``plain`` and ``left_out`` are their
-    variances and that of the other scores.
-    """
-    count, _, n = scores.shape
-    members, precision, log_prior, log_slow_density = _banded_terms(n)
-    steps = (np.arange(n) >= splits[:, None, None]).astype(np.float32)
-    cosines = fft.dct(np.concatenate([scores, steps], axis=1), norm="ortho")[
-        ..., _FIRST_FREQUENCY:
-    ]
-    products = np.concatenate([cosines * cosines[:, 3:], cosines[:, :3] ** 2], axis=1)
-    banded = products.reshape(-1, len(members)) @ members
-    log_variance, doubt = np.empty((2, count, 3))
-    for first in range(0, count, _SERIES_AT_ONCE):
-        rows = slice(first, first + _SERIES_AT_ONCE)
-        weighted = (banded[7 * first : 7 * rows.stop] @ precision).reshape(
-            -1, 7, precision.shape[1]
-        )
-        _, log_variance[rows], doubt[rows] = _weigh_models(
-            weighted[:, 3:4],
-            weighted[:, :3],
-            weighted[:, 4:],
-            log_prior,
-            log_slow_density,
-            len(members) - 1,
-        )
-    variance = np.maximum(np.exp(log_variance + _CAUTION * doubt), plain * _floor(n))
-    rest = left_out * variance[:, -1] / plain[..., -1]
-    # The other scores are many, so their errors partly cancel.
-    error = np.c_[variance, rest / 2] * np.sqrt(doubt[:, [0, 1, 2, 2]])
-    sums = np.array(
-        [
-            variance.sum(axis=1) + rest,
-            np.sum(variance**2, axis=1),
-            np.sum(variance**3, axis=1),
-        ]
-    )
-    dof = np.maximum(2 * sums[0] ** 2 / np.sum(error**2, axis=1), 2)
-    inner, outer = _bartlett_scales(sums[0], 2 * sums[1] * (math.pi**2 / 3 - 3), dof)
-    leading = np.c_[np.sort(variance)[:, ::-1], np.zeros(count)]
-    return averaged_log_tails(leading, sums.T, outer * np.log1p(w / inner))
-
-
-def _floor(n: int) -> float:
+def least_share(n: int) -> float:
     """The end splits keep this much even in differenced noise, which has no slow part."""
     return min(3 * math.log(n) / n, 0.5)
 
 
-def _bartlett_scales(mean: Any, variance: Any, dof: Any) -> tuple[Any, Any]:
+def bartlett_scales(mean: Any, variance: Any, dof: Any) -> tuple[Any, Any]:
     unit = variance / (2 * mean)
     return unit * dof, unit * (dof - 1) + mean / 2
 
@@ -271,7 +193,7 @@ class StudentisedLaw(NullLaw):
     dof: float
 
     def _scales(self) -> tuple[float, float]:
-        return _bartlett_scales(self.law.mean, self.law.variance, self.dof)
+        return bartlett_scales(self.law.mean, self.law.variance, self.dof)
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         inner, outer = self._scales()

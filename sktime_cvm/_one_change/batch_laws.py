@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._kernels.row_profiles import RowProfiles
-from .._laws.long_run import MOST_BLOCKS, long_run_log_tails
+from .._laws.long_run import MOST_BLOCKS
 from .._laws.many_laws import averaged_log_tails, tie_spectra
+from .._laws.many_long_runs import long_run_log_tails
 from .._laws.spectra import principal_scores
 from .samples import MIN_LENGTH_FOR_LIMIT, MIN_VARYING
 

@@ -24,7 +24,6 @@ from .._one_change.placement import (
     steady_basis,
     without,
 )
-from .background import Background
 from .evidence import Evidence, Profile
 from .explanation import Explanation, candidates, explain
 from .jumps import find_jumps
@@ -37,11 +36,15 @@ from .tied_scores import (
     size_scores,
     standard,
 )
+from .trends import Background
 
+# Of alpha. A sloped column's level has the slope's share; jumps seldom meet the others.
 _SHARES = {"level": 0.6, "slope": 0.3, "jump": 0.4, "spread": 0.25, "shape": 0.15}
-_ROWS_AROUND = 150
-_MILD_MEMORY = 10
-_LOUD_ROWS = 31
+_ROWS_AROUND = 150  # enough that the three highest ranks in a row are significant
+# Long-run variances, in innovations: up to which a shape survives, and from which a
+# jump outlasts an outlier.
+_MILD_MEMORY, _MEMORY_FOR_JUMPS = 10, 4
+_LOUD_ROWS = 31  # a short spell of high volatility
 _ROWS_PER_TRY = 25  # the search's price has counted about this many tries already
 # Bounded scores have a faint memory at most, so their changes come cheaper.
 _CAUTIONS = {"spread": 0.85, "shape": 0.6}
@@ -64,77 +67,81 @@ class ColumnSource:
         self._raw = background.values + dither
         self._tested = self._raw if noise.is_white else background.clean + dither
         innovations = noise.whiten(self._tested - background.trend)
-        self.innovations = innovations / scale
-
-        proposals = [background.proposals]
-        self._jumps: dict[int, float] = {}
-        if noise.gain > 4:
-            raw = noise.whiten(background.values - background.trend) / scale
-            steps, changes = np.zeros(len(raw)), background.changes
-            if background.shape != "walk":  # put back what the fitted trend took
-                steps[changes] = (
-                    background.trend[changes] - background.trend[changes - 1]
-                ) / scale[changes]
-            despiked = np.cumsum(
-                np.diff(background.clean, prepend=background.clean[0]) / scale
-            )
-            self._jumps = find_jumps(raw + steps, despiked, settings.min_size)
-            proposals.insert(0, np.array(list(self._jumps), np.int64))
+        self._around = innovations / scale
         # A value that is held for some rows is one piece of evidence, if the user says so.
         serial = settings.dependence == "serial"
         self._hold = hold(background.values, len(scale) // 2) if serial else 1.0
-        self._loudness: np.ndarray | None = None
-        self._memory: dict[str, tuple[float, Noise]] = {}
         # A filter blends a distribution's shape away, so mild memory is left in for it.
         self._plain_shape = not noise.is_white and noise.gain < _MILD_MEMORY
-        plain = (background.values - background.trend) / scale
-        groups, sizes = binned_ranks(
-            plain if self._plain_shape else self.innovations, len(plain)
-        )
-        channels = {
-            "spread": size_scores(
-                innovations - median(innovations), 1e-3 * scale.min()
-            ),
-            "shape": standard(_skew_score(group_midranks(sizes) - 0.5), sizes)[groups],
+        self._jumps = self._find_jumps() if noise.gain > _MEMORY_FOR_JUMPS else {}
+
+        scores = self._rank_scores(innovations)
+        searches = run_jobs(self._search, list(scores.items()), settings.n_jobs)
+        self._explanations = {
+            kind: found for kind, (found, _) in zip(scores, searches, strict=True)
         }
-        if noise.gain >= _MILD_MEMORY:
-            del channels["shape"]  # of innovations, which says little about the series
-        if background.is_smooth:
-            del channels["spread"]  # of innovations too small for anyone to see
+        self.proposals = np.concatenate(
+            [
+                np.array(list(self._jumps), np.int64),
+                background.proposals,
+                *(own for _, own in searches),
+            ]
+        )
+        self._loudness, spread = None, self._explanations.get("spread")
+        if spread and (len(spread.changes) or not spread.noises[0].is_white):
+            squares = np.minimum(self._around**2, 16)
+            self._loudness = ndimage.uniform_filter1d(squares, _LOUD_ROWS) + 1e-12
 
-        def search(kind: str) -> tuple[Explanation, np.ndarray]:
-            fit = Piecewise(
-                channels[kind][None],
-                np.ones(len(scale)),
-                settings.times,
-                False,
-                settings.min_size,
+    def _find_jumps(self) -> dict[int, float]:
+        background, scale = self.background, self.background.scale
+        raw, trend = (
+            background.noise.whiten(background.values - background.trend),
+            background.trend,
+        )
+        if background.shape != "walk":  # put back what the fitted trend took
+            raw[background.changes] += (
+                trend[background.changes] - trend[background.changes - 1]
             )
-            explanation = explain(fit, settings.dependence, _CAUTIONS[kind])
-            return explanation, candidates(fit, explanation, 2 * settings.columns)
+        steps = np.diff(background.clean, prepend=background.clean[0])
+        return find_jumps(raw / scale, np.cumsum(steps / scale), self.settings.min_size)
 
-        searches = run_jobs(search, list(channels), settings.n_jobs)
-        for kind, (explanation, proposed) in zip(channels, searches, strict=True):
-            proposals.append(proposed)
-            least = (
-                _LEAST_SPREAD_INFLATION
-                if kind == "spread" and settings.dependence != "independent"
-                else 1.0
+    def _rank_scores(self, innovations: np.ndarray) -> dict[str, np.ndarray]:
+        """Series whose level changes when the spread or the shape does, where either shows."""
+        background, scale, scores = self.background, self.background.scale, {}
+        if (
+            not background.is_smooth
+        ):  # or the innovations are too small for anyone to see
+            scores["spread"] = size_scores(
+                innovations - median(innovations), 1e-3 * scale.min()
             )
-            self._memory[kind] = (
-                max(explanation.inflations[0], least),
-                explanation.noises[0],
+        if background.noise.gain < _MILD_MEMORY:
+            plain = (background.values - background.trend) / scale
+            groups, sizes = binned_ranks(
+                plain if self._plain_shape else self._around, len(plain)
             )
-            if kind == "spread" and (
-                len(explanation.changes) or not explanation.noises[0].is_white
-            ):
-                self._loudness = (
-                    ndimage.uniform_filter1d(
-                        np.minimum(self.innovations**2, 16), _LOUD_ROWS
-                    )
-                    + 1e-12
-                )
-        self.proposals = np.concatenate(proposals)
+            scores["shape"] = standard(_skew_score(group_midranks(sizes) - 0.5), sizes)[
+                groups
+            ]
+        return scores
+
+    def _search(
+        self, channel: tuple[str, np.ndarray]
+    ) -> tuple[Explanation, np.ndarray]:
+        (kind, scores), settings = channel, self.settings
+        fit = Piecewise(
+            scores[None], np.ones(len(scores)), settings.times, False, settings.min_size
+        )
+        explanation = explain(fit, settings.dependence, _CAUTIONS[kind])
+        return explanation, candidates(fit, explanation, 2 * settings.columns)
+
+    def _discounted(self, kind: str, deviate: float) -> float:
+        """For the memory of that kind's scores."""
+        found, cautious = (
+            self._explanations[kind],
+            self.settings.dependence != "independent",
+        )
+        least = _LEAST_SPREAD_INFLATION if kind == "spread" and cautious else 1.0
+        return found.noises[0].discount(deviate / max(found.inflations[0], least))
 
     def _dither(self) -> np.ndarray | float:
         """Taking a line from tied values would rank each tie group by time."""
@@ -168,8 +175,8 @@ class ColumnSource:
         noise, n, left = self.background.noise, stop - start, split - start
         residual, basis = self._unchanged(start, stop, noise)
         around = (
-            self.innovations[max(start - _ROWS_AROUND, 0) : start],
-            self.innovations[stop : stop + _ROWS_AROUND],
+            self._around[max(start - _ROWS_AROUND, 0) : start],
+            self._around[stop : stop + _ROWS_AROUND],
         )
         groups, sizes = binned_ranks(np.concatenate([residual, *around]), n)
         scores = standard(special.ndtri(group_midranks(sizes)), sizes)
@@ -200,7 +207,7 @@ class ColumnSource:
             found.append(Evidence("jump", self._jumps[split], _SHARES["jump"], False))
 
         direction = (step - (n - left) / n) / math.sqrt(left * (n - left) / n)
-        for kind in self._memory:
+        for kind in self._explanations:
             if kind == "spread" or self._plain_shape:
                 groups, sizes = binned_ranks(
                     residual if kind == "spread" else self._plain(start, stop), n
@@ -212,11 +219,8 @@ class ColumnSource:
                 scores = (
                     special.ndtri(ranks) if self.settings.tail_weighted else ranks - 0.5
                 ) ** 2
-            inflation, memory = self._memory[kind]
             deviate = score_deviate(direction, groups, standard(scores, sizes), sizes)
-            found.append(
-                Evidence(kind, memory.discount(deviate / inflation), _SHARES[kind])
-            )
+            found.append(Evidence(kind, self._discounted(kind, deviate), _SHARES[kind]))
         return [e._replace(deviate=e.deviate / self._hold) for e in found]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
@@ -248,7 +252,7 @@ class ColumnSource:
             groups, sizes = binned_ranks(
                 self._plain(start, stop) if self._plain_shape else residual, n
             )
-            if "shape" in self._memory:
+            if "shape" in self._explanations:
                 shape = shape_profile(group_midranks(sizes)[groups])
                 rivals.append((Profile(shape, "shape"), shape_price(shape)))
             if "spread" in kinds:

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from .._kernels.arma import whiten
-from .background import Background
 from .piecewise import Piecewise, fitted
+from .trends import Background
 
 # From this long-run variance on, in innovations, the waves are slow enough to be drawn.
 _WANDERING = 25.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.threads import run_jobs
-from .background import Background, find_background
+from .background import find_background
 from .column_evidence import ColumnSource
 from .confirmation import Change, Jury
 from .dynamics_evidence import DynamicsSource
@@ -16,6 +16,7 @@ from .group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .piecewise import Piecewise
 from .settings import Settings
 from .tied_scores import normal_scores
+from .trends import Background
 
 _MIN_LENGTH_FOR_THREADS = 20_000
 _LONG_LIST = 8

@@ -1,7 +1,7 @@
 """The price of having searched: how many tries a chi-square deviate amounts to.
 
 A false change comes either alone, as the best split of a stretch, or as one end of a
-false segment. Half of alpha goes to each.
+false segment.
 """
 
 import math
@@ -11,7 +11,7 @@ from scipy import special
 from .evidence import Evidence
 
 # Both counts are first-order approximations. These factors bring the share of series
-# with a false alarm to just under alpha: tests/benchmarks/segmenter.py false_alarms.
+# with a false alarm to about half of alpha: tests/benchmarks/segmenter.py false_alarms.
 _ALONE = 1.2
 _IN_PAIRS = 2.5
 
