@@ -12,7 +12,7 @@ from .samples import MIN_LENGTH_FOR_LIMIT, MIN_VARYING
 SHORTEST_WITH_TIES = 40
 # Few ranks have a lighter tail than their limit. These two bend the statistic to make up
 # for that; `python tests/benchmarks/fast_laws.py short` checks them.
-_BEND, _PIVOT = 0.95, 2.0
+_BEND, _PIVOT = 1.35, 2.0
 
 
 def _largest_ties(rows: RowProfiles) -> np.ndarray:

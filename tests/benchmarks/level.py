@@ -57,6 +57,20 @@ def others(runs):
         print_rates(name, processes, LENGTHS, rejects(name), runs)
 
 
+def seasonal(runs):
+    def weekly(rng, n):
+        return np.array([0, 4, 4, 5, 8, -9, -12])[np.arange(n) % 7] + normal(rng, n)
+
+    processes = {"no change": weekly, "a 1σ step in the middle": shifted(weekly, 1)}
+    print_rates(
+        "weekly pattern, `sp=7`",
+        processes,
+        (35, 210),
+        lambda x: cvm_test(x, sp=7).reject,
+        runs // 5,
+    )
+
+
 def power(runs):
     def scaled(draw):
         return lambda rng, n: 2 * draw(rng, n)
@@ -87,4 +101,4 @@ def power(runs):
 
 
 if __name__ == "__main__":
-    main(default, others, power, runs=20_000)
+    main(default, others, seasonal, power, runs=20_000)
