@@ -43,7 +43,7 @@ class Explanation(NamedTuple):
 def price(count: int, n: int, lines: bool = False, channels: int = 1) -> float:
     """What ``count`` changes must gain. As in Birgé and Massart, many cost less each."""
     place = 2 * math.log(n / max(count, 1))
-    overfit = min(max(2 * place - 7.2, _LEAST_OVERFIT), _MOST_OVERFIT)
+    overfit = min(max(2 * place - 7.0, _LEAST_OVERFIT), _MOST_OVERFIT)
     each = place + overfit + _PER_SLOPE * lines + _PER_CHANNEL * (channels - 1)
     return count * each + _LUCK * max(count - 1, 0) / (count + 1)
 
