@@ -162,7 +162,7 @@ def test_ctrl_c_stops_a_run_of_many_minutes(rng, n_jobs, request):
     gc.disable()
     request.addfinalizer(gc.enable)
     x = rng.normal(size=50_000)
-    cvm_test(x[:50], statistic="max")  # compiled before the clock starts
+    cvm_test(x[:50], calibration="bootstrap")  # compiled before the clock starts
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     start = time.monotonic()
