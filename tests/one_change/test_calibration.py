@@ -167,7 +167,7 @@ def test_ctrl_c_stops_a_run_of_many_minutes(rng, n_jobs, request):
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     start = time.monotonic()
     with pytest.raises(KeyboardInterrupt):
-        cvm_test(x, statistic="max", n_resamples=200_000, n_jobs=n_jobs)
+        cvm_test(x, calibration="bootstrap", n_resamples=200_000, n_jobs=n_jobs)
     signal.signal(signal.SIGINT, previous)
     assert time.monotonic() - start < 30
 
