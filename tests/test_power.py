@@ -59,11 +59,8 @@ def test_eigenfunctions_are_orthonormal_and_belong_to_their_kernel(
     index = np.arange(1, 65)[:, None]
     values = eigenfunction(index, nodes)
     assert_allclose((values * weights) @ values.T, np.eye(64), atol=1e-10)
-    for s in (
-        0.07,
-        0.5,
-        0.83,
-    ):  # the kernel has a kink at s, so each side gets its nodes
+    for s in (0.07, 0.5, 0.83):
+        # The kernel has a kink at s, so each side gets its nodes.
         t = np.append(s * nodes, s + (1 - s) * nodes)
         image = eigenfunction(index, t) @ (
             kernel(s, t) * np.append(s * weights, (1 - s) * weights)

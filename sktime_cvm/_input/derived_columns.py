@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._kernels.ranks import dense_ranks
+from .._kernels.ranks import midranks
 from .components import principal_components
 
 KINDS_OF_CHANGE = ("distribution", "correlation", "dynamics")
@@ -19,12 +19,6 @@ _MOST_PAIRED_COLUMNS, _COMPONENTS_PAIRED = 12, 6
 _SOFTENING = 0.4
 _LAGS = (1, 2, 4, 8, 16, 32)
 _OWN_CATEGORIES, _SHARED_CATEGORIES = 24, 12
-
-
-def midranks(column: np.ndarray) -> np.ndarray:
-    """In (0, 1)."""
-    ranks, cumulative = dense_ranks(column)
-    return ((cumulative - np.diff(cumulative, prepend=0) / 2) / len(column))[ranks]
 
 
 def exact_normal_scores(column: np.ndarray) -> np.ndarray:

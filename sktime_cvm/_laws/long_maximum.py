@@ -11,21 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import optimize
 
 from .null_law import NullLaw
+from .overshoot import overshoot
 from .permutation import PermutationLaw
 from .quadratic_form import QuadraticForm
-
-
-def overshoot(x: ArrayLike) -> np.ndarray:
-    """Siegmund's ν: the part of a continuous path's crossings that whole rows keep."""
-    half = np.maximum(np.divide(x, 2), 1e-6)
-    below, density = (
-        special.ndtr(half),
-        np.exp(-half * half / 2) / math.sqrt(2 * math.pi),
-    )
-    return (below - 0.5) / half / (half * below + density)
 
 
 @dataclass(frozen=True)
@@ -43,7 +34,7 @@ class LongMaximumLaw(NullLaw):
         level = np.maximum(w, spectrum.mean + 2 * math.sqrt(spectrum.variance))
         excess = level - spectrum.mean
         sides = np.geomspace(self.short / 4, self.n / 4, 17)[1::2]
-        kept = overshoot(
+        kept = np.vectorize(overshoot, otypes=[float])(
             np.sqrt(np.divide.outer(excess / spectrum.weights.max(), sides))
         ).mean(axis=-1)
         crossings = (

@@ -39,7 +39,7 @@ def long_run(sample: Sample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
     varying = (column for column in sample.series if column.min() < column.max())
     held = float(np.mean([hold(column, split) for column in varying]))
-    bounds = block_bounds(sample.n, max(held, getattr(sample, "held_for", 1)))
+    bounds = block_bounds(sample.n, max(held, sample.derivation.held_for))
     sums, columns = sample.block_scores(bounds), sample.score_variances()
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
@@ -57,7 +57,7 @@ def calibrate(
     sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
-    method, phase = options.calibration, getattr(sample, "phase", None)
+    method, phase = options.calibration, sample.derivation.phase
     cycles = sample.n if phase is None else sample.n / len(np.unique(phase))
     if method == "auto":
         accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
@@ -78,8 +78,8 @@ def calibrate(
         return Calibration(widened(sample.limit_law(), widening), method, {})
     if serial:
         return _block_permutations(sample, split, options, known)
-    if isinstance(sample, RankSample) and sample.phase is not None:
-        return _phase_permutations(sample, sample.phase, options, known)
+    if isinstance(sample, RankSample) and phase is not None:
+        return _phase_permutations(sample, phase, options, known)
     if isinstance(sample, RankSample) and options.calibration == "auto":
         if (gram := event_gram(sample)) is not None:
             return _event_permutations(gram, sample.n, options, known)

@@ -57,13 +57,13 @@ def locate(
     options: Options,
 ) -> Scan:
     """``found`` with the shares of the input's columns, placed as ``options.location`` asks."""
-    origins = getattr(sample, "origins", None)
+    origins = sample.derivation.origins
     located = (
         found if origins is None else found._replace(shares=found.shares @ origins)
     )
     if options.location == "profile" or sample.is_constant or sample.n < 4:
         return located
-    period = getattr(sample, "period", 1)
+    period = sample.derivation.period
     if layout.unordered or options.kinds != ("distribution",):
         columns, period = sample.series, 1
     times, min_size = layout.times(sample.n), options.min_size

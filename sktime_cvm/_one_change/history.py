@@ -30,9 +30,8 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
     added, coded_as = [new.columns[j] for j in order], list(seen["coded_as"])
     given = [new.coded_as[j] for j in order]
     for k, (old, own) in enumerate(zip(coded_as, given, strict=True)):
-        if is_unordered(old) and is_unordered(
-            own
-        ):  # matched by name; new ones are welcome
+        if is_unordered(old) and is_unordered(own):
+            # Matched by name; new ones are welcome.
             known = old.categories.union(own.categories, sort=False)
             added[k] = known.get_indexer(own.categories)[added[k]]
             coded_as[k] = given[k] = pd.CategoricalDtype(known)

@@ -1,11 +1,11 @@
 """The memory of a series' noise, and the filter that takes it out."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.arma import DOUBT, ECHO, LAG1, LAG2, TERMS, whiten
+from .._laws.chi_square import discounted
 
 
 class Noise(NamedTuple):
@@ -44,10 +44,8 @@ class Noise(NamedTuple):
         return values if self.is_white else whiten(values, self.lags, self.echo)
 
     def discount(self, deviate: float) -> float:
-        """A chi-square that rests on this model, widened as Student's t widens the normal."""
-        if not self.doubt:
-            return deviate
-        return 2 / self.doubt * math.log1p(deviate * self.doubt / 2)
+        """For the doubt in this model."""
+        return discounted(deviate, self.doubt)
 
 
 WHITE = Noise(np.zeros(0))

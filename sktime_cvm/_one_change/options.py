@@ -18,7 +18,7 @@ from .._input.option_checks import (
 )
 from .._input.seasons import phases
 from .._laws.long_run import MIN_SERIAL_LENGTH
-from .samples import RankSample, Sample
+from .samples import Derivation, RankSample, Sample
 from .tested_columns import tested_columns
 from .two_sample import TwoSample
 from .within_phases import main_period
@@ -85,13 +85,8 @@ class Options:
         sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
         # The sizes of differences swing with the cycle, which few noise models do.
         held_for = 3 if "dynamics" in self.kinds else 1
-        return replace(
-            sample,
-            period=period,
-            phase=phase,
-            origins=tested.origins,
-            held_for=held_for,
-        )
+        derivation = Derivation(period, phase, held_for, tested.origins)
+        return replace(sample, derivation=derivation)
 
     @property
     def kinds(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.observations import Observations, read_series
 from .._input.option_checks import check_cycles, check_kinds, read_periods
+from .._laws.long_maximum import LongMaximumLaw
 from .._laws.permutation import PermutationLaw
 from .decision import (
     Decision,
@@ -93,7 +94,9 @@ def run_test(
 
 
 def _warn_if_powerless(decision: Decision, options: Options) -> None:
-    law = getattr(decision.calibration.law, "ends", decision.calibration.law)
+    law = decision.calibration.law
+    if isinstance(law, LongMaximumLaw):
+        law = law.ends
     if isinstance(law, PermutationLaw) and law.smallest_pvalue() > options.alpha:
         way_out = (
             f"The values have only {len(law.statistics)} distinct orders: use more data"

@@ -38,9 +38,8 @@ def _time_coefficients(u: float) -> tuple[np.ndarray, float]:
 
 @cache
 def _grid_quadrature() -> tuple[np.ndarray, np.ndarray]:
-    weights = np.gradient(
-        GRID
-    )  # the trapezoid rule, for functions that are 0 at the ends
+    # The trapezoid rule, for functions that are 0 at the ends.
+    weights = np.gradient(GRID)
     return weights, bridge_eigenfunction(
         np.arange(1, _TERMS + 1)[:, None], GRID
     ) * weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.magnitudes import noise_scale, resolution, standardise
 from .._input.seasons import fit_season
-from .._kernels.ranks import dense_ranks
+from .._kernels.ranks import midranks
 from .._kernels.spikes import despike
 from .noise import WHITE
 from .placement import level_profiles, shape_price, shape_profile, spread_profile
@@ -34,9 +34,7 @@ def refined_profile(
             values = values - fit_season(values, times, [period])[0]
         scale = max(noise_scale(values, least), 1e-9)
         clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
-        ranks, cumulative = dense_ranks(values)
-        midranks = (cumulative - np.diff(cumulative, prepend=0) / 2)[ranks] / len(ranks)
-        shape = shape_profile(midranks)
+        shape = shape_profile(midranks(values))
         rivals = [
             (level_profiles(clean, times, False, WHITE, min_size).step, 0.0),
             (spread_profile(values, split, False), 0.0),

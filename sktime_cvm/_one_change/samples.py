@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,6 +39,18 @@ _MIN_LENGTH_FOR_THREADS = 20_000
 _SCORES_AT_ONCE = 1 << 16  # columns are filled one by one, so a chunk must stay cached
 
 
+class Derivation(NamedTuple):
+    """How a sample's columns were made from those of the input."""
+
+    period: float = 1
+    phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
+    held_for: int = 1  # rows that its long-run variance is to take as one
+    origins: np.ndarray | None = None  # as in `Tested`
+
+
+AS_GIVEN = Derivation()
+
+
 class Sample(Protocol):
     """What a statistic supplies in order to be tested, calibrated and located."""
 
@@ -52,6 +64,9 @@ class Sample(Protocol):
     @property
     def settings(self) -> tuple:
         """All but `series` that the statistic depends on."""
+
+    @property
+    def derivation(self) -> Derivation: ...
 
     @property
     def is_constant(self) -> bool: ...
@@ -90,10 +105,7 @@ class RankSample:
     cumulative: Sequence[np.ndarray]
     tail_weighted: bool
     n_jobs: int | None
-    period: float = 1
-    phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
-    held_for: int = 1  # rows that its long-run variance is to take as one
-    origins: np.ndarray | None = None  # if the columns were derived, as in `Tested`
+    derivation: Derivation = AS_GIVEN
 
     @classmethod
     def of(
@@ -206,6 +218,7 @@ class MeanSample:
 
     centred: np.ndarray
     variance: float  # 0 asks for the difference estimate, made anew for each order
+    derivation: Derivation = AS_GIVEN
 
     @classmethod
     def of(cls, values: np.ndarray, sigma: float | str) -> "MeanSample":

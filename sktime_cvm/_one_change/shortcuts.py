@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.ranks import group_midranks
 from .._laws.rare_events import MOST_EVENTS
 from .samples import MeanSample, RankSample
 
@@ -59,7 +60,7 @@ def _squared_skew(sizes: np.ndarray) -> float:
     n = sizes.sum()
     if sizes.max() < n / 100:
         return 0.0
-    shares, centred = sizes / n, (sizes.cumsum() - sizes / 2) / n - 0.5
+    shares, centred = sizes / n, group_midranks(sizes) - 0.5
     return float((shares @ centred**3) ** 2 / (shares @ centred**2) ** 3)
 
 

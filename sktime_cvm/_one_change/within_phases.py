@@ -9,7 +9,7 @@ import numpy as np
 
 from .._input.magnitudes import standardise
 from .._input.seasons import find_periods
-from .._kernels.ranks import dense_ranks
+from .._kernels.ranks import dense_ranks, middle_places
 from .._kernels.row_profiles import row_profiles
 
 _VALUES_AT_ONCE = 500_000
@@ -26,10 +26,9 @@ def main_period(columns: Sequence[np.ndarray], times: np.ndarray) -> float:
 def rank_within(column: np.ndarray, phase: np.ndarray) -> np.ndarray:
     """Each value's midrank among those of its phase, in (0, 1)."""
     ranks, _ = dense_ranks(column)
-    joint, cumulative = dense_ranks(phase * len(column) + ranks)
-    midranks = (cumulative - np.diff(cumulative, prepend=0) / 2)[joint]
+    places = middle_places(phase * len(column) + ranks)
     sizes = np.bincount(phase)
-    return (midranks - (sizes.cumsum() - sizes)[phase]) / sizes[phase]
+    return (places - (sizes.cumsum() - sizes)[phase]) / sizes[phase]
 
 
 def shuffle_within(

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._input.magnitudes import median
+from .._kernels.ranks import group_midranks
 from .._kernels.threads import run_jobs
 from .._one_change.calibration import hold
 from .._one_change.effect_size import distance
@@ -31,7 +32,6 @@ from .piecewise import Piecewise, fitted
 from .settings import Settings
 from .tied_scores import (
     binned_ranks,
-    group_midranks,
     score_deviate,
     size_scores,
     standard,
@@ -108,9 +108,8 @@ class ColumnSource:
     def _rank_scores(self, innovations: np.ndarray) -> dict[str, np.ndarray]:
         """Series whose level changes when the spread or the shape does, where either shows."""
         background, scale, scores = self.background, self.background.scale, {}
-        if (
-            not background.is_smooth
-        ):  # or the innovations are too small for anyone to see
+        # The innovations of a smooth series are too small for anyone to see.
+        if not background.is_smooth:
             scores["spread"] = size_scores(
                 innovations - median(innovations), 1e-3 * scale.min()
             )

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._laws.chi_square import log_tail
 from .._one_change.placement import likeliest
 from .evidence import Evidence, Profile, Source
-from .search_price import log_tail, log_tries_alone, log_tries_in_pairs
+from .search_price import log_tries_alone, log_tries_in_pairs
 
 _MOST_MOVES = 2
 _LONG, _HOPELESS = 20_000, 9.0

@@ -8,12 +8,13 @@ blocks on the two sides of a split are compared by Wilks' statistic.
 import math
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, ndimage
 
 from .._input.components import principal_components
-from .._input.derived_columns import differences, exact_normal_scores, midranks
+from .._input.derived_columns import differences, exact_normal_scores
 from .._input.magnitudes import standardise
-from .._laws.chi_square import log_chi_square_tail
+from .._kernels.ranks import midranks
+from .._laws.chi_square import as_deviate
 from .._one_change.effect_size import distance
 from .evidence import Evidence, Profile
 from .explanation import NO_CHANGES
@@ -72,12 +73,10 @@ class DynamicsSource:
         self._cycle = cycle = _cycle_length(values)
         wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
         self._block = cycle * max(round(wanted / cycle), 1)
-        widest = (
-            self._block
-        )  # a wider difference would tie neighbouring blocks together
+        # A difference wider than a block would tie neighbouring blocks together.
         self._ranks = [
             (midranks(d) * _RANK_BINS).astype(np.uint8)
-            for d in differences(values, widest)
+            for d in differences(values, self._block)
         ]
         self._edges = np.append(np.arange(n // self._block) * self._block, n)
         self._means = np.array(
@@ -155,9 +154,7 @@ class DynamicsSource:
         statistic = (count - dof / 2 - 1.5) * math.log1p(
             explained / (1 - explained) / inflation
         )
-        return float(
-            special.ndtri_exp(log_chi_square_tail(statistic, dof) - math.log(2)) ** 2
-        )
+        return as_deviate(statistic, dof)
 
     def _alone(self, first: int, middle: int, last: int) -> float:
         """The clearest single feature, by Welch's test, which unlike ranks sees size."""

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from .._input.components import principal_components
 from .._input.derived_columns import factors, few_categories, indicators, products
-from .._laws.chi_square import log_chi_square_tail
+from .._laws.chi_square import as_deviate, discounted
 from .._one_change.effect_size import distance, mix_distance
 from .._one_change.placement import mix_profile
 from .evidence import Evidence, Profile
@@ -71,16 +70,8 @@ class _GroupSource:
                 score_deviate(direction, rows, scores, np.ones_like(rows))
                 / (scores @ direction) ** 2
             )
-            excess = (statistic - dof) * kept
-            statistic = dof + (
-                2 / self._doubt * math.log1p(excess * self._doubt / 2)
-                if self._doubt
-                else excess
-            )
-        deviate = (
-            special.ndtri_exp(log_chi_square_tail(statistic, dof) - math.log(2)) ** 2
-        )
-        return [Evidence(self.kind, float(deviate), 1.0)]
+            statistic = dof + discounted((statistic - dof) * kept, self._doubt)
+        return [Evidence(self.kind, as_deviate(statistic, dof), 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """That of a change in the mean of normal rows."""

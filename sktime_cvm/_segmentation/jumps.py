@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from .._input.magnitudes import median
+from .._laws.chi_square import deviate_with
 
 
 def find_jumps(
@@ -46,7 +47,7 @@ def find_jumps(
     )
     log_chance = np.minimum.accumulate(log_chance[::-1])[::-1]
     jumps = {
-        int(row): float(special.ndtri_exp(chance - math.log(2)) ** 2)
+        int(row): deviate_with(chance)
         for row, chance in zip(rows, log_chance, strict=False)
         if chance < math.log(0.1) and lasting[row] > sizes[row] / 2
     }

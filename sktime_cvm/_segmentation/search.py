@@ -29,9 +29,8 @@ class Segmentation(NamedTuple):
 
     changes: list[Change]
     jury: Jury
-    backgrounds: dict[
-        int, Background
-    ]  # by column; none where only dynamics were asked for
+    # By column; none where only dynamics were asked for.
+    backgrounds: dict[int, Background]
 
 
 def segment(

@@ -6,26 +6,13 @@ false segment.
 
 import math
 
-from scipy import special
-
+from .._laws.overshoot import overshoot
 from .evidence import Evidence
 
 # Both counts are first-order approximations. These factors bring the share of series
 # with a false alarm to about half of alpha: tests/benchmarks/segmenter.py false_alarms.
 _ALONE = 1.2
 _IN_PAIRS = 2.5
-
-
-def log_tail(deviate: float) -> float:
-    return math.log(2) + float(special.log_ndtr(-math.sqrt(max(deviate, 0))))
-
-
-def _overshoot(x: float) -> float:
-    """Siegmund's ν: the part of a continuous path's crossings that whole rows keep."""
-    half = max(x / 2, 1e-6)
-    below = (1 + math.erf(half / math.sqrt(2))) / 2
-    density = math.exp(-half * half / 2) / math.sqrt(2 * math.pi)
-    return (below - 0.5) / half / (half * below + density)
 
 
 def _in_grains(
@@ -42,7 +29,7 @@ def log_tries_alone(evidence: Evidence, rows: int, n: int, min_size: int) -> flo
     span = math.log(max(length / (shortest - 0.5) - 1, 1))
     # Nodes are even in logit(split / length), where the statistic is stationary.
     kept = sum(
-        _overshoot(math.sqrt(deviate * (2 + 2 * math.cosh(span * node)) / length))
+        overshoot(math.sqrt(deviate * (2 + 2 * math.cosh(span * node)) / length))
         for node in (1 / 6, 1 / 2, 5 / 6)
     )
     return math.log(_ALONE * (1 + deviate * span * kept / 3) * n / rows)
@@ -51,7 +38,7 @@ def log_tries_alone(evidence: Evidence, rows: int, n: int, min_size: int) -> flo
 def log_tries_in_pairs(evidence: Evidence, rows: int, n: int, min_size: int) -> float:
     """For a segment of ``rows`` rows. Every doubling of length gets an equal part."""
     deviate, length, shortest = _in_grains(evidence, rows, min_size)
-    edges = deviate * _overshoot(math.sqrt(deviate / length)) / 2
+    edges = deviate * overshoot(math.sqrt(deviate / length)) / 2
     return math.log(
         _IN_PAIRS
         * (1 + edges**2)

@@ -6,13 +6,9 @@ import numpy as np
 from scipy import special
 
 from .._kernels.jit import kernel
+from .._kernels.ranks import group_midranks
 
 _BINS = 1025  # odd, so that 0 and its rounding errors share one
-
-
-def group_midranks(sizes: np.ndarray) -> np.ndarray:
-    cumulative = sizes.cumsum()
-    return (cumulative - sizes / 2) / cumulative[-1]
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
