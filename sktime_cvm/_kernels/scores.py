@@ -86,3 +86,18 @@ def lag_one_sums(series: np.ndarray, split: int) -> tuple[float, float, float]:
             squared_products += (residual * previous) ** 2
             previous = residual
     return squares, products, squared_products
+
+
+@kernel
+def hold(series: np.ndarray, split: int) -> float:
+    """How many times more often distant values differ than neighbours, if twice or more.
+
+    Each side of ``split`` is read as a circle.
+    """
+    near = far = 1
+    for side in (series[:split], series[split:]):
+        length, half = len(side), len(side) // 2
+        for i in range(length):
+            near += side[i] != side[i - 1]
+            far += side[i] != side[i - half]
+    return far / near if far >= 2 * near else 1.0

@@ -37,7 +37,8 @@ def mix(state: np.uint64) -> np.uint64:
 
 
 @kernel
-def _shuffle(items: np.ndarray, state: np.uint64) -> np.uint64:
+def shuffle(items: np.ndarray, state: np.uint64) -> np.uint64:
+    """In place. Returns the generator's new state."""
     for i in range(1, len(items)):
         state += GOLDEN
         j = np.uint64(scale_down(mix(state), i + 1))
@@ -72,7 +73,7 @@ def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -
         starts = np.empty((n + plan.block - 1) // plan.block, np.int32)
         for i in range(len(starts)):
             starts[i] = i * plan.block
-        _shuffle(starts, state)
+        shuffle(starts, state)
         filled = 0
         for start in starts:
             for i in range(start + offset, min(start + plan.block, n) + offset):
@@ -84,7 +85,7 @@ def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -
     if plan.exhaustive:
         _advance(rows)
     else:
-        _shuffle(order[plan.split :], _shuffle(order[: plan.split], state))
+        shuffle(order[plan.split :], shuffle(order[: plan.split], state))
 
 
 @kernel
@@ -103,7 +104,7 @@ def _total(values: np.ndarray) -> float:
 
 
 @kernel
-def _summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
+def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n = len(profile)
     score[MEAN] = _total(profile[1:]) / (n - 1)
     score[MAXIMUM] = maximum(profile[plan.min_size : n - plan.min_size + 1])
@@ -142,7 +143,7 @@ def score_rank_orders(
                     shuffled[i] = ranks[column, np.uint32(order[i])]
             table = tables[table_bounds[column] : table_bounds[column + 1]]
             add_profile(shuffled, table, units[column], counts, sums, profile)
-        _summarise(profile, plan, scores[b])
+        summarise(profile, plan, scores[b])
 
 
 @kernel
@@ -162,4 +163,4 @@ def score_mean_orders(
         for i in range(n):
             shuffled[i] = centred[np.uint32(order[i])]
         fill_mean_profile(shuffled, variance, profile)
-        _summarise(profile, plan, scores[b])
+        summarise(profile, plan, scores[b])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .jit import kernel
 from .profile import add_profile, fill_masses, first_maximiser
-from .scores import lag_one_sums
+from .scores import hold, lag_one_sums
 
 
 @kernel
@@ -75,6 +75,15 @@ def tile_lag_one_sums(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
             ranks[tile], splits[tile]
         )
     return sums
+
+
+@kernel
+def tile_holds(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
+    """The `hold` of each row."""
+    holds = np.empty(len(splits))
+    for tile in range(len(splits)):
+        holds[tile] = hold(ranks[tile], splits[tile])
+    return holds
 
 
 @kernel

@@ -11,79 +11,12 @@ import math
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._kernels.profile import group_mass
 
-_LANCZOS_STEPS = 7
 # The terms kept, as the index of an eigenvalue and the weight 1 / (j (j + 1)) over time.
 _KEPT = np.array([0, 0, 0, 0, 1, 1, 2, 3])
 _OVER_TIME = 1 / np.array([2, 6, 12, 20, 2, 6, 2, 2])
 _POWER_SUMS_OVER_TIME = np.array([1, math.pi**2 / 3 - 3, 10 - math.pi**2])
 _STEP = 0.25
-
-
-@kernel
-def _tridiagonal_forms(
-    cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each row: Lanczos' small matrix with the leading eigenvalues; Σν and Σν²."""
-    forms, sums = (
-        np.zeros((len(groups), _LANCZOS_STEPS, _LANCZOS_STEPS)),
-        np.zeros((len(groups), 2)),
-    )
-    n = cumulative.shape[1]
-    roots, heights, basis = np.empty(n), np.empty(n), np.empty((_LANCZOS_STEPS + 1, n))
-    for row in range(len(groups)):
-        sizes, count, lower, norm = (
-            cumulative[row, : groups[row]],
-            groups[row] - 1,
-            0.0,
-            0.0,
-        )
-        for g in range(count):
-            mass, height = group_mass(sizes, g, tail_weighted) / n, sizes[g] / n
-            sums[row, 0] += mass * height * (1 - height)
-            sums[row, 1] += mass * (1 - height) ** 2 * (2 * lower + mass * height**2)
-            lower += mass * height**2
-            roots[g], heights[g] = math.sqrt(mass), height
-            basis[0, g] = (
-                roots[g] * height * (1 - height) ** 2
-            )  # lopsided, to miss no mode
-            norm += basis[0, g] ** 2
-        for step in range(min(count, _LANCZOS_STEPS)):
-            scale, running = 1 / math.sqrt(norm), 0.0
-            # The bridge's covariance times a vector, in two running sums.
-            for g in range(count):
-                basis[step, g] *= scale
-                running += roots[g] * heights[g] * basis[step, g]
-                basis[step + 1, g] = running * (1 - heights[g])
-            running = 0.0
-            for g in range(count - 1, -1, -1):
-                basis[step + 1, g] = roots[g] * (
-                    basis[step + 1, g] + running * heights[g]
-                )
-                running += roots[g] * (1 - heights[g]) * basis[step, g]
-            for earlier in range(step, -1, -1):
-                overlap = 0.0
-                for g in range(count):
-                    overlap += basis[earlier, g] * basis[step + 1, g]
-                for g in range(count):
-                    basis[step + 1, g] -= overlap * basis[earlier, g]
-                forms[row, step, earlier] = overlap
-            norm = 0.0
-            for g in range(count):
-                norm += basis[step + 1, g] ** 2
-            if norm < 1e-20 * forms[row, 0, 0] ** 2:
-                break
-    return forms, sums
-
-
-def tie_spectra(
-    cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's leading eigenvalues, largest first, and the sums of ν, ν² and ν³."""
-    forms, sums = _tridiagonal_forms(cumulative, groups, tail_weighted)
-    leading = np.maximum(np.linalg.eigvalsh(forms)[:, ::-1], 0)
-    return leading, np.c_[sums, np.sum(leading**3, axis=1)]
 
 
 def averaged_log_tails(

@@ -16,7 +16,7 @@ from .null_law import NullLaw
 OrderScorer = Callable[[np.ndarray, Plan, int, np.ndarray], None]
 
 # Statistics this close count as equal: they differ by the order of a summation.
-_EQUAL = 1e-11
+EQUAL = 1e-11
 # A job takes about ten milliseconds, which keeps Ctrl-C prompt and the threads level.
 _VALUES_PER_JOB = 500_000
 
@@ -33,7 +33,7 @@ class PermutationLaw(NullLaw):
         return (count + observed) / (len(self.statistics) + observed)
 
     def pvalues(self, w: ArrayLike) -> np.ndarray:
-        below = np.searchsorted(self.statistics, np.divide(w, 1 + _EQUAL))
+        below = np.searchsorted(self.statistics, np.divide(w, 1 + EQUAL))
         return self._pvalue_of_count(len(self.statistics) - below)
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
@@ -49,7 +49,7 @@ class PermutationLaw(NullLaw):
         count = min(int(alpha * len(self.statistics)) + 2, len(self.statistics) - 1)
         while self._pvalue_of_count(count) > alpha:
             count -= 1
-        return float(self.statistics[-1 - count] * (1 + _EQUAL))
+        return float(self.statistics[-1 - count] * (1 + EQUAL))
 
 
 def count_orders(sizes: np.ndarray, limit: int) -> int | None:

@@ -8,14 +8,15 @@ import numpy as np
 from .._input.layout import PLAIN, Layout
 from .._kernels.row_profiles import row_profiles
 from .._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
-from .batch_laws import serial_pvalues, tied_pvalues
+from .batch_laws import limit_pvalues, permuted_pvalues
 from .calibration import METHODS, calibrate
 from .decision import is_misleading, locate, misleading_autocorrelation, scan
 from .effect_size import distance, mix_distance
 from .options import Options
-from .samples import MIN_LENGTH_FOR_LIMIT
+from .shortcuts import SHORTEST_FOR_SHORTCUTS
 from .two_sample import CramerVonMises
 from .unsteady import wandering, wandering_rows
+from .within_phases import rank_rows_within
 
 # One record a series. `method` indexes METHODS, and `doubtful` says that the series has
 # more memory than the test allowed for.
@@ -58,20 +59,19 @@ def judge_rows(matrix: np.ndarray, options: Options, many: bool = False) -> np.n
     """The VERDICT of each row of ``matrix``. Among ``many``, coarser laws may serve."""
     verdicts = np.zeros(len(matrix), VERDICT)
     verdicts["pvalue"] = np.nan
-    if options.sp == 1:
-        _judge_at_once(matrix, options, many, verdicts)
+    seasonless = matrix
+    if many and options.sp not in (1, "auto"):
+        seasonless = rank_rows_within(matrix, options.sp)
+    if options.sp == 1 or seasonless is not matrix:
+        _judge_at_once(seasonless, options, many, verdicts)
     for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
         if alone:
             verdicts[row] = judge_series([matrix[row]], options)
         elif options.location == "refined":
             sample = options.sample([matrix[row]])
-            split = locate(
-                scan(sample, options), sample, [matrix[row]], PLAIN, options
-            ).change_point
-            verdicts["split"][row], verdicts["effect"][row] = (
-                split,
-                distance(matrix[row], split),
-            )
+            found = locate(scan(sample, options), sample, [matrix[row]], PLAIN, options)
+            verdicts["split"][row] = found.change_point
+            verdicts["effect"][row] = distance(seasonless[row], found.change_point)
     return verdicts
 
 
@@ -88,27 +88,28 @@ def _judge_at_once(
         if options.statistic == "max"
         else profiles[:, 1:].mean(axis=1)
     )
-    pvalues, untied, serial = (
+    pvalues, methods, tail_weighted = (
         verdicts["pvalue"],
-        groups == n,
-        options.dependence == "serial",
+        verdicts["method"],
+        weight != "uniform",
     )
-    by_limit = options.statistic == "mean" and options.calibration != "bootstrap"
-    # Asked for by name, the limit law is not bent for a short series.
-    if (
-        many
-        and by_limit
-        and (options.calibration == "auto" or n >= MIN_LENGTH_FOR_LIMIT)
-    ):
-        verdicts["method"] = METHODS.index("asymptotic")
-        if serial:
-            pvalues[:] = serial_pvalues(rows, statistics, splits, weight != "uniform")
-        elif not untied.all():
-            pvalues[:] = tied_pvalues(rows, statistics, weight != "uniform")
-    if untied.any() and not serial:  # these all share one law
+    serial = options.dependence == "serial"
+    if many:
+        pvalues[:] = limit_pvalues(rows, statistics, splits, tail_weighted, options)
+        methods[:] = METHODS.index("asymptotic")
+    untied = groups == n
+    if untied.any() and not serial and options.sp == 1:  # these all share one law
         law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
-        pvalues[untied] = law.pvalues(statistics[untied])
-        verdicts["method"][untied] = METHODS.index(method)
+        pvalues[untied], methods[untied] = (
+            law.pvalues(statistics[untied]),
+            METHODS.index(method),
+        )
+    rest = np.flatnonzero(np.isnan(pvalues))
+    may_stop_early = many and options.calibration == "auto" and not serial
+    # In a longer series a single test has shortcuts that cost less.
+    if len(rest) and may_stop_early and (n < SHORTEST_FOR_SHORTCUTS or options.sp != 1):
+        pvalues[rest] = permuted_pvalues(rows, statistics, rest, tail_weighted, options)
+        methods[rest] = METHODS.index("sequential")
     small = np.flatnonzero(pvalues <= options.alpha)
     sums = tile_lag_one_sums(ranks[small], splits[small])
     verdicts["doubtful"][small] = (

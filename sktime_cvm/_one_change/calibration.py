@@ -6,6 +6,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._kernels.scores import hold
 from .._kernels.shuffle import MAXIMUM, MEAN, Plan
 from .._laws.long_maximum import LongMaximumLaw
 from .._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
@@ -17,10 +18,9 @@ from .options import Options
 from .samples import MeanSample, RankSample, Sample
 from .shortcuts import SHORTEST_FOR_OUTLIERS, event_gram, short_stand_in, split_outliers
 from .two_sample import WEIGHTS
-from .within_phases import shuffle_within
+from .within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening, shuffle_within
 
-METHODS = ("bootstrap", "asymptotic", "extrapolated")
-_FEWEST_CYCLES_FOR_LIMIT = 10
+METHODS = ("bootstrap", "asymptotic", "extrapolated", "sequential")
 _CACHE_BYTES = 64 << 20
 _CACHE_ENTRIES = 1024
 # Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
@@ -44,24 +44,15 @@ def long_run(sample: Sample, split: int) -> LongRun:
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
 
-def hold(column: np.ndarray, split: int) -> float:
-    """How many times more often distant values differ than neighbours, if twice or more."""
-    near, far = 1.0, 1.0
-    for side in (column[:split], column[split:]):
-        near += int(np.count_nonzero(side != np.roll(side, 1)))
-        far += int(np.count_nonzero(side != np.roll(side, len(side) // 2)))
-    return far / near if far >= 2 * near else 1.0
-
-
 def calibrate(
     sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
     method, phase = options.calibration, sample.derivation.phase
-    cycles = sample.n if phase is None else sample.n / len(np.unique(phase))
+    period = 1 if phase is None else len(np.unique(phase))
     if method == "auto":
         accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
-        accurate &= cycles >= _FEWEST_CYCLES_FOR_LIMIT
+        accurate &= sample.n >= FEWEST_CYCLES_FOR_LIMIT * period
         method = (
             "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
         )
@@ -73,8 +64,7 @@ def calibrate(
         law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
         return Calibration(law, method, {})
     if method == "asymptotic":
-        # Ranks that are centred in each phase vary more over the long run.
-        widening = 1 if phase is None else (1 - 1 / sample.n) / max(1 - 1 / cycles, 0.5)
+        widening = phase_widening(sample.n, period)
         return Calibration(widened(sample.limit_law(), widening), method, {})
     if serial:
         return _block_permutations(sample, split, options, known)
@@ -103,7 +93,7 @@ def calibrate(
     return _permutations(sample, options, known)
 
 
-def _plan(options: Options) -> Plan:
+def shuffle_plan(options: Options) -> Plan:
     # The mean ignores min_size, so candidates that differ only in it share a law.
     return Plan(options.seed, options.min_size if options.statistic == "max" else 1)
 
@@ -116,7 +106,7 @@ def _permutations(
     starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
     sizes = np.diff(starts, append=sample.n)
     orders = count_orders(sizes, options.n_resamples)
-    plan = _plan(options)._replace(exhaustive=orders is not None)
+    plan = shuffle_plan(options)._replace(exhaustive=orders is not None)
     # Equal rows share a number, so that each distinct order is met once.
     rows = np.repeat(starts, sizes)
     key, table = _simulate(sample, rows, plan, orders, options, known)
@@ -126,7 +116,7 @@ def _permutations(
 def _event_permutations(
     gram: np.ndarray, n: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
-    plan, count = _plan(options), options.n_resamples
+    plan, count = shuffle_plan(options), options.n_resamples
     key, table = _remembered(
         ("events", n, *plan, count),
         [gram],
@@ -154,7 +144,7 @@ def _phase_permutations(
     # Sorted within each phase, all series without ties look alike and share a law.
     order = np.empty(sample.n, np.int64)
     order[np.argsort(phase, kind="stable")] = np.lexsort([*sample.series, phase])
-    columns, plan = [column[order] for column in sample.series], _plan(options)
+    columns, plan = [column[order] for column in sample.series], shuffle_plan(options)
     weight = WEIGHTS[sample.tail_weighted]
     key, table = _remembered(
         (sample.settings, *plan, options.n_resamples),
@@ -178,7 +168,7 @@ def _block_permutations(
     # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
     memory = (estimate.inflation - 1 / estimate.inflation) / 2
     block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
-    plan = _plan(options)._replace(block=max(block, 1))
+    plan = shuffle_plan(options)._replace(block=max(block, 1))
     rows = np.arange(sample.n, dtype=np.int32)
     key, table = _simulate(sample, rows, plan, None, options, known)
     scale = estimate.spectrum.mean / table[MEAN].mean()

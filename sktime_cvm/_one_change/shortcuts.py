@@ -6,7 +6,7 @@ from .._kernels.ranks import group_midranks
 from .._laws.rare_events import MOST_EVENTS
 from .samples import MeanSample, RankSample
 
-_SHORTEST_FOR_EVENTS, SHORTEST_FOR_OUTLIERS, _OUTLIERS = 2000, 10_000, 48
+SHORTEST_FOR_SHORTCUTS, SHORTEST_FOR_OUTLIERS, _OUTLIERS = 2000, 10_000, 48
 # A side this long is nearly normal. A skewed score needs this many rows more for each
 # unit of its squared skewness. `python tests/benchmarks/fast_laws.py maximum` checks both.
 _SHORT, _PER_SKEW = 512, 1000
@@ -18,7 +18,7 @@ def event_gram(sample: RankSample) -> np.ndarray | None:
         sample.n,
         [np.diff(sample.cumulative[j], prepend=0) for j in sample.varying],
     )
-    if n < _SHORTEST_FOR_EVENTS or any(n - own.max() > MOST_EVENTS for own in sizes):
+    if n < SHORTEST_FOR_SHORTCUTS or any(n - own.max() > MOST_EVENTS for own in sizes):
         return None
     columns, unusual = [sample.series[j] for j in sample.varying], np.zeros(n, bool)
     for column, own in zip(columns, sizes, strict=True):

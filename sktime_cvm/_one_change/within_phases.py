@@ -12,6 +12,7 @@ from .._input.seasons import find_periods
 from .._kernels.ranks import dense_ranks, middle_places
 from .._kernels.row_profiles import row_profiles
 
+FEWEST_CYCLES_FOR_LIMIT = 10
 _VALUES_AT_ONCE = 500_000
 
 
@@ -29,6 +30,18 @@ def rank_within(column: np.ndarray, phase: np.ndarray) -> np.ndarray:
     places = middle_places(phase * len(column) + ranks)
     sizes = np.bincount(phase)
     return (places - (sizes.cumsum() - sizes)[phase]) / sizes[phase]
+
+
+def rank_rows_within(matrix: np.ndarray, period: int) -> np.ndarray:
+    """`rank_within` for each row, where a value's phase is its place in the ``period``."""
+    count, n = matrix.shape
+    places = np.arange(n) % period + period * np.arange(count)[:, None]
+    return rank_within(matrix.ravel(), places.ravel()).reshape(count, n)
+
+
+def phase_widening(n: int, period: int) -> float:
+    """Ranks that are centred in each phase vary more over the long run, by this factor."""
+    return (1 - 1 / n) / max(1 - period / n, 0.5)
 
 
 def shuffle_within(

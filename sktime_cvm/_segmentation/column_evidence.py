@@ -12,8 +12,8 @@ from scipy import ndimage, special
 
 from .._input.magnitudes import median
 from .._kernels.ranks import group_midranks
+from .._kernels.scores import hold
 from .._kernels.threads import run_jobs
-from .._one_change.calibration import hold
 from .._one_change.effect_size import distance
 from .._one_change.noise import WHITE, Noise
 from .._one_change.placement import (

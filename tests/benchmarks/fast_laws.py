@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.stats import false_discovery_control
 from simulation import (
     arma,
@@ -14,6 +15,7 @@ from simulation import (
     poisson,
     print_header,
     print_row,
+    shifted,
 )
 
 from sktime_cvm import CvMChangePointDetector, MeanChangePointDetector, cvm_test, screen
@@ -33,24 +35,45 @@ def level_row(name, hits, runs):
     print_row(name, *cells)
 
 
+def batch_levels(title, cases, runs):
+    """A permutation test has its nominal level, up to its resolution."""
+    print_header(title, "level over 0.05", "level over 0.001")
+    rng, batches = np.random.default_rng(0), runs // 20_000
+    for name, draw, n, options in cases:
+        pvalues = np.concatenate(
+            [
+                screen(draw(rng, (n, 20_000)), **options)["pvalue"]
+                for _ in range(batches)
+            ]
+        )
+        hits = [np.sum(pvalues <= level) for level in LEVELS]
+        level_row(f"{name}, n = {n}", hits, len(pvalues))
+
+
 def short(runs):
-    """A permutation test of such data has its nominal level, up to its resolution."""
-    print_header("`screen`, ties", "level over 0.05", "level over 0.001")
-    rng = np.random.default_rng(0)
-    for name, draw in {
+    draws = {
         "Poisson(4)": poisson(4),
         "Poisson(1)": poisson(1),
         "rounded normal": rounded(1),
-    }.items():
-        for n in (40, 60, 200):
-            hits = np.zeros(2)
-            for _ in range(runs // 20_000):
-                # Few resamples, for the odd series that the fast law leaves to them.
-                table = screen(draw(rng, (n, 20_000)), n_resamples=19).query(
-                    "calibration == 'asymptotic'"
-                )
-                hits += [np.mean(table["pvalue"] <= level) * 20_000 for level in LEVELS]
-            level_row(f"{name}, n = {n}", hits, runs)
+    }
+    cases = [(*named, n, {}) for named in draws.items() for n in (40, 60, 200)]
+    batch_levels("`screen`, ties", cases, runs)
+
+
+def sequential(runs):
+    cases = [
+        ("Poisson(4)", poisson(4), 25, {}),
+        ("Poisson(0.05)", poisson(0.05), 200, {}),
+        ('Poisson(4), `"max"`', poisson(4), 100, {"statistic": "max"}),
+        (
+            "Poisson(4), Anderson-Darling",
+            poisson(4),
+            60,
+            {"weight": "anderson-darling"},
+        ),
+        ("normal, `sp=7`", normal, 56, {"sp": 7}),
+    ]
+    batch_levels("`screen`, stopped early", cases, runs)
 
 
 def maximum(runs):
@@ -98,48 +121,51 @@ def rare(runs):
 
 def serial(runs):
     print_header(
-        '`screen`, `"serial"`, n = 200',
-        "% at 0.05",
-        "one by one",
-        "% at 0.001",
-        "one by one",
+        '`screen`, `"serial"`', "% at 0.05", "one by one", "% at 0.001", "one by one"
     )
-    rng, count = np.random.default_rng(0), runs // 40
-    for name, draw in {
-        "independent": normal,
-        "AR(1), 0.5": arma([0.5]),
-        "AR(1), 0.8": arma([0.8]),
-        "GARCH(1,1)": garch(0.1, 0.85),
-        "AR(1), 0.5, shift of 1": lambda rng, n: (
-            arma([0.5])(rng, n) + (np.arange(n) >= n // 2)
-        ),
-    }.items():
-        X = np.array([draw(rng, 200) for _ in range(count)]).T
-        fast, slow = (
-            screen(X, dependence="serial")["pvalue"],
-            one_by_one(X, dependence="serial"),
-        )
-        print_row(
-            name,
-            *(
-                f"{100 * np.mean(p <= level):.2f}"
-                for level in LEVELS
-                for p in (fast, slow)
-            ),
-        )
+    rng, count, memory = np.random.default_rng(0), runs // 10, arma([0.5])
+
+    def counts(rng, n):
+        return rng.poisson(4 * np.exp(memory(rng, n) / 2))
+
+    for name, draw, n, sp in [
+        ("independent", normal, 200, 1),
+        ("AR(1), 0.5", memory, 40, 1),
+        ("AR(1), 0.5", memory, 70, 1),
+        ("AR(1), 0.5", memory, 200, 1),
+        ("AR(1), 0.5", memory, 1500, 1),
+        ("AR(1), 0.8", arma([0.8]), 200, 1),
+        ("GARCH(1,1)", garch(0.1, 0.85), 200, 1),
+        ("counts", counts, 60, 1),
+        ("counts", counts, 200, 1),
+        ("counts, `sp=7`", counts, 200, 7),
+        ("0/1", lambda rng, n: memory(rng, n) > 0.3, 200, 1),
+        ("AR(1), 0.5, shift of 1", shifted(memory, 1), 200, 1),
+    ]:
+        X = np.array([draw(rng, n) for _ in range(count)]).T
+        options = {"dependence": "serial", "sp": sp}
+        both = screen(X, **options)["pvalue"], one_by_one(X, **options)
+        rates = (np.mean(p <= level) for level in LEVELS for p in both)
+        print_row(f"{name}, n = {n:,}", *(f"{100 * rate:.2f}" for rate in rates))
 
 
 def one_by_one(X, **options):
-    parts = np.array_split(X, X.shape[1] // 50, axis=1)
-    return np.concatenate([screen(part, **options)["pvalue"] for part in parts])
+    """Each part has its own seed, or all would share one Monte Carlo error."""
+
+    def pvalues(seed, part):
+        warnings.simplefilter("ignore", UserWarning)
+        return screen(part, random_state=seed, n_jobs=1, **options)["pvalue"]
+
+    parts = enumerate(np.array_split(X, X.shape[1] // 50, axis=1))
+    return np.concatenate(Parallel(-1)(delayed(pvalues)(*part) for part in parts))
 
 
 def discoveries(runs):
     print_header(
         "Poisson(4), a tenth changed", "% false", "one by one", "% found", "one by one"
     )
-    rng, changed = np.random.default_rng(0), np.arange(runs // 40) % 10 == 0
-    for n, size in ((60, 3), (200, 1.5)):
+    rng, changed = np.random.default_rng(0), np.arange(runs // 4) % 10 == 0
+    for n, size in ((30, 4), (60, 3), (200, 1.5)):
         X = rng.poisson(4 + size * np.outer(np.arange(n) >= n // 2, changed))
         fast, slow = screen(X)["reject"], false_discovery_control(one_by_one(X)) <= 0.05
         print_row(
@@ -151,4 +177,4 @@ def discoveries(runs):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    main(short, maximum, rare, serial, discoveries, runs=200_000)
+    main(short, sequential, maximum, rare, serial, discoveries, runs=200_000)

@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from sktime_cvm import CvMSegmenter, cvm_test, mean_test, screen
+from sktime_cvm import CvMChangePointDetector, CvMSegmenter, cvm_test, mean_test, screen
 
 from .test_containers import BIG, DAYS, SMALL, X, Z
 
@@ -109,3 +109,11 @@ def test_huge_numbers_and_months_can_be_summarised():
     months = cvm_test(SMALL.astype("timedelta64[M]"))
     assert " months -> " in months.summary() and len(months.effect()) == 1
     assert "[M]" in months.plot().axes[0].get_ylabel()
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_predict", "fit_transform"])
+@pytest.mark.parametrize("detector", [CvMChangePointDetector, CvMSegmenter])
+def test_a_warning_points_at_the_callers_line(detector, method):
+    with pytest.warns(UserWarning, match="rounding") as caught:
+        getattr(detector(), method)(pd.Series(np.diff(0.1 * np.arange(200))))
+    assert {warning.filename for warning in caught} == {__file__}

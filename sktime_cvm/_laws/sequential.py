@@ -1,0 +1,61 @@
+"""Permutations that stop once a p-value is plainly large (Besag and Clifford, 1991).
+
+If the h-th statistic to reach the observed one is that of resample L, the p-value is h / L.
+It is as exact as that of a fixed number of resamples, and most series need a few dozen.
+"""
+
+import numpy as np
+
+from .._kernels.jit import kernel
+from .._kernels.profile import add_profile, fill_masses
+from .._kernels.shuffle import GOLDEN, Plan, mix, shuffle, summarise
+from .permutation import EQUAL
+
+# h. A p-value is then known to about a quarter of itself, which costs `screen` under a
+# point of power: python tests/benchmarks/fast_laws.py discoveries.
+_ENOUGH = 20
+
+
+@kernel
+def sequential_pvalues(
+    ranks: np.ndarray,
+    cumulative: np.ndarray,
+    groups: np.ndarray,
+    observed: np.ndarray,
+    statistic: int,
+    tail_weighted: bool,
+    plan: Plan,
+    period: int,
+    most: int,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> np.ndarray:
+    """For each row of ``ranks``, whose `MEAN` or `MAXIMUM` was ``observed``.
+
+    Values keep their phase in the ``period``.
+    """
+    n, pvalues = ranks.shape[1], np.empty(len(ranks))
+    table, order = np.empty((n, 2), np.int64), np.empty(n, np.int32)
+    profile, score = np.empty(n), np.empty(3)
+    for row in range(len(ranks)):
+        unit = fill_masses(cumulative[row, : groups[row]], tail_weighted, table)
+        # Seeded by the series, so that no two share their Monte Carlo error.
+        state = np.uint64(plan.seed)
+        for rank in ranks[row]:
+            state = mix(state + GOLDEN + np.uint64(rank))
+        for i in range(n):
+            order[i] = ranks[row, i]
+        reached = drawn = 0
+        while reached < _ENOUGH and drawn < most:
+            for phase in range(period):
+                state = shuffle(order[phase::period], state)
+            for i in range(n):
+                profile[i] = 0.0
+            add_profile(order, table[: groups[row]], unit, counts, sums, profile)
+            summarise(profile, plan, score)
+            reached += score[statistic] * (1 + EQUAL) >= observed[row]
+            drawn += 1
+        pvalues[row] = (
+            reached / drawn if reached == _ENOUGH else (reached + 1) / (most + 1)
+        )
+    return pvalues
