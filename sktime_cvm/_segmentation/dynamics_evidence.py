@@ -1,56 +1,39 @@
 """The evidence of one column for a change in autocorrelation, frequency or waveform.
 
-The features are the first Cramér-von Mises components of its differences at several lags.
-They are averaged over blocks of whole cycles, in which a steady waveform cancels, and the
-blocks on the two sides of a split are compared by Wilks' statistic.
+The blocks of `DynamicsFeatures` on the two sides of a split are compared by Wilks' statistic.
 """
 
 import math
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from .._input.components import principal_components
-from .._input.derived_columns import differences, exact_normal_scores
+from .._input.derived_columns import exact_normal_scores
 from .._input.magnitudes import standardise
-from .._kernels.ranks import midranks
 from .._laws.chi_square import as_deviate
 from .._one_change.effect_size import distance
+from .dynamics_features import DynamicsFeatures
 from .evidence import Evidence, Profile
 from .explanation import NO_CHANGES
 from .piecewise import Piecewise, propose
 
-_RANK_BINS = 256
-_COSINES = np.cos(
-    np.pi * np.outer([1, 2, 3], (np.arange(_RANK_BINS) + 0.5) / _RANK_BINS)
-)
-_BLOCKS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 200, 16, 400
 _FEWEST_BLOCKS = 5  # in a segment
 _COMPONENTS = 8
 _SHARE_ALONE = 0.2
 # Neighbouring blocks share their tapered edges and their longest differences.
 _LEAST_INFLATION = 1.25
-
-
-def _cycle_length(values: np.ndarray) -> int:
-    """The first lag at which the ranks repeat about as well as at any; 1 if at none."""
-    centred = midranks(values[:65_536]) - 0.5
-    n = len(centred)
-    length = 2 * fft.next_fast_len(n, real=True)
-    echoes = fft.irfft(np.abs(fft.rfft(centred, length)) ** 2, length)[: n // 10]
-    past_zero = np.logical_or.accumulate(echoes < 0)
-    best = echoes.max(where=past_zero, initial=0)
-    if best < max(0.15, 4 / math.sqrt(n)) * echoes[0]:
-        return 1
-    falling = np.append(echoes[:-1] >= echoes[1:], True)
-    return int(np.argmax(past_zero & falling & (echoes > 0.75 * best)))
+_ORDER = 4  # of the autoregressions that place a change in a series without a cycle
 
 
 def _inflation(residuals: np.ndarray, left: int) -> float:
     """The long-run variance of block means over their plain one.
 
     A slope within the sides shows a slow wave, such as the beat of a cycle against the rows.
+    The outermost blocks are left out, since what lies beyond spoils them.
     """
+    sides, left = (residuals[1:left], residuals[left:-1]), left - 1
+    residuals = np.concatenate([side - side.mean() for side in sides])
     count, squares = len(residuals), residuals @ residuals + 1e-30
     memory = min(residuals[1:] @ residuals[:-1] / squares + 2 / count, 0.9)
     ramp = np.concatenate(
@@ -64,24 +47,36 @@ def _inflation(residuals: np.ndarray, left: int) -> float:
     )
 
 
+def _prediction_ratios(values: np.ndarray, split: int, margin: int) -> np.ndarray:
+    """`_feature_ratios` by an autoregression for each side, with Student's t(8) errors.
+
+    The fits leave out ``margin`` rows each way, which may belong to the other side.
+    """
+    padded = np.pad(values, (_ORDER, 0), "reflect")
+    pasts = np.lib.stride_tricks.sliding_window_view(padded[:-1], _ORDER)
+    losses = []
+    for side in (slice(_ORDER, split - margin), slice(split + margin, None)):
+        centre = values[side].mean()
+        centred = pasts[side] - centre
+        lags = np.linalg.lstsq(
+            centred.T @ centred, centred.T @ (values[side] - centre), rcond=None
+        )[0]
+        errors = values - centre - (pasts - centre) @ lags
+        scale = 1.1 * np.abs(errors[side]).mean() + 1e-9
+        losses.append(9 * np.log1p((errors / scale) ** 2 / 8) + 2 * math.log(scale))
+    return losses[1] - losses[0]
+
+
 class DynamicsSource:
     """A `Source`."""
 
     def __init__(self, column: np.ndarray, index: int, share: float) -> None:
         self.share, self._column = share, index
-        values, n = standardise(column).values, len(column)
-        self._cycle = cycle = _cycle_length(values)
-        wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
-        self._block = cycle * max(round(wanted / cycle), 1)
-        # A difference wider than a block would tie neighbouring blocks together.
-        self._ranks = [
-            (midranks(d) * _RANK_BINS).astype(np.uint8)
-            for d in differences(values, self._block)
-        ]
-        self._edges = np.append(np.arange(n // self._block) * self._block, n)
-        self._means = np.array(
-            [self._block_means(c[ranks]) for ranks in self._ranks for c in _COSINES]
-        )
+        self._features = features = DynamicsFeatures(standardise(column).values)
+        # A longer cycle is placed by its features, since no short autoregression spans it.
+        self._normal = exact_normal_scores(column) if features.cycle <= _ORDER else None
+        self._cycle, self._block = features.cycle, features.block
+        self._edges, self._means = features.edges, features.means
         self._scores = np.array(
             [exact_normal_scores(row.round(9)) for row in self._means]
         )
@@ -108,17 +103,6 @@ class DynamicsSource:
                 free[block - _FEWEST_BLOCKS + 1 : block + _FEWEST_BLOCKS] = False
         self.proposals = self._edges[kept]
 
-    def _block_means(self, feature: np.ndarray) -> np.ndarray:
-        """With soft edges, so that a cycle need not be a whole number of rows."""
-        twice_summed = np.cumsum(np.append([0, 0], np.cumsum(feature - feature.mean())))
-        reach = self._block // 4 + 1
-        low, high = (
-            np.maximum(self._edges - reach, 0),
-            np.minimum(self._edges + reach, len(feature)) + 1,
-        )
-        sums = (twice_summed[high] - twice_summed[low]) / (high - low)
-        return np.diff(sums) / np.diff((high + low) / 2)
-
     def _blocks(self, *rows: int) -> list[int]:
         return [min(round(row / self._block), len(self._edges) - 1) for row in rows]
 
@@ -129,7 +113,8 @@ class DynamicsSource:
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
         first, middle, last = self._blocks(start, split, stop)
-        if min(middle - first, last - middle) < _FEWEST_BLOCKS:
+        too_short = min(middle - first, last - middle) < _FEWEST_BLOCKS
+        if too_short or self._may_be_a_beat(first, middle, last):
             return [Evidence("together", 0.0, 1.0)]
         together, alone = (
             self._together(first, middle, last),
@@ -139,6 +124,12 @@ class DynamicsSource:
         if alone + 2 * math.log(share) > together:
             return [Evidence("alone", alone, share, grain=self._block)]
         return [Evidence("together", together, 1 - _SHARE_ALONE, grain=self._block)]
+
+    def _may_be_a_beat(self, first: int, middle: int, last: int) -> bool:
+        """A block can miss whole cycles by a row, and that row's phase drifts slowly."""
+        before, after = self._means[:, first:middle], self._means[:, middle:last]
+        gaps = np.abs(after.mean(axis=1) - before.mean(axis=1))
+        return self._cycle > 1 and gaps.max() < 1 / self._block
 
     def _together(self, first: int, middle: int, last: int) -> float:
         components, count, left = (
@@ -192,10 +183,7 @@ class DynamicsSource:
             / variances
             * (gaps**2 / variances >= 0.3 * np.max(gaps**2 / variances))
         )
-        tables = weights.reshape(-1, len(_COSINES)) @ _COSINES
-        rows = np.zeros(stop - start)
-        for table, ranks in zip(tables, self._ranks, strict=True):
-            rows += table[ranks[start:stop]]
+        rows = self._features.weighted_sum(weights, start, stop)
         return rows, self._block * float(np.mean((weights @ rest) ** 2)) + 1e-9
 
     def _block_gains(self, first: int, last: int) -> np.ndarray:
@@ -220,6 +208,19 @@ class DynamicsSource:
         )
         return single if single.max() > 0.8 * joint.max() else joint
 
+    def _feature_ratios(self, start: int, split: int, stop: int) -> np.ndarray:
+        """For each row, twice the log of how much likelier it is before than after."""
+        (rows, variance), left = self._discriminant(start, split, stop), split - start
+        rows = ndimage.uniform_filter1d(rows, self._cycle)
+        before, after = rows[:left].mean(), rows[left:].mean()
+        # The border lies nearer the steadier side, as it would between two normal laws.
+        blurred = ndimage.uniform_filter1d(rows, self._block)
+        spreads = np.array([blurred[left:].std(), blurred[:left].std()]) + 1e-12
+        border = np.average(
+            [before, after], weights=np.maximum(spreads, spreads.max() / 1.6)
+        )
+        return (border - rows) * 2 * (after - before) / variance
+
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """Row by row near the best split of the blocks, and by blocks elsewhere."""
         first, last = self._blocks(start, stop)
@@ -233,19 +234,12 @@ class DynamicsSource:
         profile = np.interp(np.arange(n), places, gains)
 
         best = int(places[gains.argmax()])
-        rows, variance = self._discriminant(start, start + best, stop)
-        rows = ndimage.uniform_filter1d(rows, self._cycle)
-        before, after = rows[:best].mean(), rows[best:].mean()
-        reach = 3 * self._block
-        near = slice(best - reach, best + reach)
-        # The border lies nearer the steadier side, as it would between two normal laws.
-        blurred = ndimage.uniform_filter1d(rows, self._block)
-        spreads = np.array([blurred[best:].std(), blurred[:best].std()]) + 1e-12
-        border = np.average(
-            [before, after], weights=np.maximum(spreads, spreads.max() / 1.6)
-        )
-        fine = np.cumsum(border - rows[near]) * 2 * (after - before) / variance
-        fine = np.append(0, fine[:-1])
+        near = slice(best - 3 * self._block, best + 3 * self._block)
+        if self._normal is not None:
+            ratios = _prediction_ratios(self._normal[start:stop], best, self._block)
+        else:
+            ratios = self._feature_ratios(start, start + best, stop)
+        fine = np.append(0, np.cumsum(ratios[near])[:-1])
         # No row may round to a block that leaves too few on its side.
         blocks = np.rint((start + np.arange(near.start, near.stop)) / self._block)
         fine[

@@ -44,6 +44,12 @@ def sine(rng, n):
     return np.sin(0.3 * np.arange(n)) + 0.1 * normal(rng, n)
 
 
+def clean_sine(period):
+    return lambda rng, n: (
+        np.sin(2 * np.pi * np.arange(n) / period(rng)) + 0.01 * normal(rng, n)
+    )
+
+
 def flipped_memory(rng, n):
     halves = (
         signal.lfilter([1], [1, -phi], normal(rng, n // 2)) for phi in (0.7, -0.7)
@@ -138,7 +144,15 @@ def false_alarms(runs):
 
     print_rates(
         'segmenter, `"dynamics"`',
-        STEADY,
+        STEADY
+        | {
+            "a clean sine of period 6 to 60": clean_sine(
+                lambda rng: rng.uniform(6, 60)
+            ),
+            "a clean sine, within 0.03 of a whole period": clean_sine(
+                lambda rng: rng.integers(3, 10) + rng.uniform(-0.03, 0.03)
+            ),
+        },
         (500, 5000),
         partial(alarm, changes_in="dynamics"),
         runs // 8,

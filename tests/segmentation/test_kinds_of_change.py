@@ -122,6 +122,30 @@ def test_steady_dynamics_are_no_change(rng, draw):
     )
 
 
+@pytest.mark.parametrize("before", [0, 600])
+@pytest.mark.parametrize("nearly_whole", [False, True])
+def test_the_beat_of_a_clean_cycle_against_the_rows_is_no_change(
+    rng, before, nearly_whole
+):
+    extra = []
+    for _ in range(50):
+        period = rng.uniform(6, 60)
+        if nearly_whole:
+            period = rng.integers(3, 10) + rng.uniform(-0.03, 0.03)
+        frequencies = 2 * np.pi / np.repeat([2.3 * period, period], [before, 1200])
+        x = np.sin(frequencies.cumsum()) + 0.01 * rng.normal(size=len(frequencies))
+        extra.append(len(changes(x, changes_in="dynamics")) != (before > 0))
+    assert_rate(extra, 0, 0.05)
+
+
+def test_a_wild_value_does_not_misplace_a_change_of_memory(rng):
+    flipped = [np.r_[ar1(rng, 300, 0.7), ar1(rng, 300, -0.7)] for _ in range(30)]
+    wild = 1e9 * (np.arange(600) == 100)
+    assert_rate(
+        [finds(x + wild, [300], 15, changes_in="dynamics") for x in flipped], 0.9, 1
+    )
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_level_for_correlation_and_categories(rng):
     heavy = (
