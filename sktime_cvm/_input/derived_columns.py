@@ -18,6 +18,7 @@ SHORTEST_FOR_DYNAMICS = 64
 _MOST_PAIRED_COLUMNS, _COMPONENTS_PAIRED = 12, 6
 _SOFTENING = 0.4
 _LAGS = (1, 2, 4, 8, 16, 32)
+_COARSENER = 3.0 * 2**16  # a sum with it is rounded to 3e-11
 _OWN_CATEGORIES, _SHARED_CATEGORIES = 24, 12
 
 
@@ -46,15 +47,22 @@ def factors(scores: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]], np.n
 
 
 def differences(values: np.ndarray, widest: float) -> Iterator[np.ndarray]:
-    """First and second differences at doubling lags, centred and ``widest`` rows at most."""
-    n = len(values)
+    """First and second differences at doubling lags, centred and ``widest`` rows at most.
+
+    ``values`` are standardised. Differences that rounding alone tells apart come out equal.
+    """
     for lag in _LAGS:
         difference = values
         for order in (1, 2):
-            if lag * order <= widest:
-                difference = difference[lag:] - difference[:-lag]
-                lost = n - len(difference)
-                yield np.pad(difference, (lost - lost // 2, lost // 2), "reflect")
+            if (lost := lag * order) <= widest:
+                difference = difference[..., lag:] - difference[..., :-lag]
+                # Mirrored at both ends, as by np.pad, which is slow on short series.
+                head = difference[..., lost - lost // 2 : 0 : -1]
+                tail = difference[..., -2 : -2 - lost // 2 : -1]
+                padded = np.concatenate([head, difference, tail], axis=-1)
+                padded += _COARSENER
+                padded -= _COARSENER
+                yield padded
 
 
 def few_categories(codes: np.ndarray) -> np.ndarray:

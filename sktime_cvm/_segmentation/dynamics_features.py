@@ -5,6 +5,7 @@ over blocks of whole cycles, in which a steady waveform cancels.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -13,7 +14,8 @@ from .._input.derived_columns import differences
 from .._kernels.jit import kernel
 from .._kernels.ranks import midranks
 
-_RANK_BINS = 256
+_RANK_BINS, _SAMPLED = 256, 1024  # the bins' borders come from a sample
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _COSINES = np.cos(
     np.pi * np.outer([1, 2, 3], (np.arange(_RANK_BINS) + 0.5) / _RANK_BINS)
 )
@@ -42,68 +44,100 @@ def _between_rows(values: np.ndarray, offset: float) -> np.ndarray:
 
 
 @kernel
-def _midrank_bins(values: np.ndarray, borders: np.ndarray) -> np.ndarray:
-    """Tied values get the middle one of the bins that they fill."""
-    bins = np.empty(len(values), np.uint8)
+def _fill_bins(values: np.ndarray, borders: np.ndarray, bins: np.ndarray) -> None:
+    """A value that equals several ``borders`` gets the middle one of their bins."""
+    middle, last = np.empty(_RANK_BINS, np.uint8), _RANK_BINS - 1
+    for below in range(_RANK_BINS - 1, -1, -1):
+        if below < _RANK_BINS - 1 and borders[below] < borders[below + 1]:
+            last = below
+        middle[below] = (below + last) // 2
     for i in range(len(values)):
-        below = reached = np.uint64(0)
+        value, found = values[i], np.uint64(0)
         for power in range(7, -1, -1):
             step = np.uint64(1 << power)
-            below += step * np.uint64(borders[below + step] < values[i])
-            reached += step * np.uint64(borders[reached + step] <= values[i])
-        bins[i] = (below + reached) >> np.uint64(1)
-    return bins
+            found += step * np.uint64(borders[found + step - np.uint64(1)] < value)
+        bins[i] = middle[found] if borders[found] == value else found
 
 
 @kernel
-def _add_looked_up(table: np.ndarray, bins: np.ndarray, rows: np.ndarray) -> None:
-    for copy in range(len(bins)):
-        for i in range(len(rows)):
-            rows[i] += table[bins[copy, i]] / len(bins)
-
-
-class DynamicsFeatures:
-    """``means`` has a row for each feature, and a column for each block between ``edges``."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        n, self.cycle = len(values), _cycle_length(values)
-        wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
-        self.block = self.cycle * max(round(wanted / self.cycle), 1)
-        self.edges = np.append(np.arange(n // self.block) * self.block, n)
-        # The rows of a cycle of 6.98 creep through its phases, which looks like slow change.
-        # Reading it between the rows too sees all phases at all times.
-        offsets = (-1 / 3, 1 / 3) if self.cycle > 1 else ()
-        copies = [values, *(_between_rows(values, offset) for offset in offsets)]
-        self._bins = []
-        # A difference wider than a block would tie neighbouring blocks together.
-        for same_lag in zip(*(differences(c, self.block) for c in copies), strict=True):
-            pooled = np.concatenate(same_lag)
-            places = np.arange(_RANK_BINS) * len(pooled) // _RANK_BINS
-            bins = _midrank_bins(pooled, np.sort(pooled)[places])
-            self._bins.append(bins.reshape(-1, n))
-        self.means = np.array(
-            [self._block_means(c, bins) for bins in self._bins for c in _COSINES]
+def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
+    """A block fades in and out over ``reach`` rows each way, so a cycle need not fit it."""
+    lags, copies, n = bins.shape
+    means = np.empty((3 * lags, len(edges) - 1))
+    weights = np.empty(
+        edges[-1] - edges[-2] + 2 * reach
+    )  # the last block is the longest
+    for block in range(len(edges) - 1):
+        start, full = max(edges[block] - reach, 0), min(edges[block] + reach, n)
+        fading, stop = (
+            max(edges[block + 1] - reach, 0),
+            min(edges[block + 1] + reach, n),
         )
+        total = 0.0
+        for i in range(start, stop):
+            weights[i - start] = min((stop - i) / (stop + 1 - fading), 1.0) - max(
+                (full - i) / (full + 1 - start), 0.0
+            )
+            total += weights[i - start] * copies
+        for lag in range(lags):
+            first = second = third = 0.0
+            for copy in range(copies):
+                own = bins[lag, copy, start:stop]
+                for i in range(len(own)):
+                    first += weights[i] * _COSINES[0, own[i]]
+                    second += weights[i] * _COSINES[1, own[i]]
+                    third += weights[i] * _COSINES[2, own[i]]
+            means[3 * lag, block] = first / total
+            means[3 * lag + 1, block] = second / total
+            means[3 * lag + 2, block] = third / total
+    return means
 
-    def _block_means(self, table: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        """With soft edges, so that a cycle need not be a whole number of rows."""
-        feature = np.zeros(bins.shape[1])
-        _add_looked_up(table, bins, feature)
-        twice_summed = np.cumsum(np.append([0, 0], np.cumsum(feature - feature.mean())))
-        reach = self.block // 4 + 1
-        low, high = (
-            np.maximum(self.edges - reach, 0),
-            np.minimum(self.edges + reach, len(feature)) + 1,
-        )
-        sums = (twice_summed[high] - twice_summed[low]) / (high - low)
-        return np.diff(sums) / np.diff((high + low) / 2)
 
-    def weighted_sum(self, weights: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """Of the features, row by row."""
-        tables, rows = (
-            weights.reshape(-1, len(_COSINES)) @ _COSINES,
-            np.zeros(stop - start),
-        )
-        for table, bins in zip(tables, self._bins, strict=True):
-            _add_looked_up(table, np.ascontiguousarray(bins[:, start:stop]), rows)
-        return rows
+@kernel
+def weighted_sum(
+    bins: np.ndarray, weights: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    """Of the features, row by row."""
+    rows, copies = np.zeros(stop - start), bins.shape[1]
+    for feature in range(len(weights)):
+        if weights[feature]:
+            weight, cosine = weights[feature] / copies, _COSINES[feature % 3]
+            for copy in range(copies):
+                own = bins[feature // 3, copy, start:stop]
+                for i in range(len(rows)):
+                    rows[i] += weight * cosine[own[i]]
+    return rows
+
+
+class DynamicsFeatures(NamedTuple):
+    """Of one column. Each difference has three features."""
+
+    cycle: int
+    block: int
+    edges: np.ndarray  # of the blocks
+    bins: np.ndarray  # of the ranks: (differences, readings of a row, rows)
+    means: np.ndarray  # (features, blocks)
+
+
+def find_features(values: np.ndarray) -> DynamicsFeatures:
+    n, cycle = len(values), _cycle_length(values)
+    wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
+    block = cycle * max(round(wanted / cycle), 1)
+    edges = np.append(np.arange(n // block) * block, n)
+    # The rows of a cycle of 6.98 creep through its phases, which looks like slow change.
+    # Reading it between the rows too sees all phases at all times.
+    offsets = (-1 / 3, 1 / 3) if cycle > 1 else ()
+    copies = np.array([values, *(_between_rows(values, offset) for offset in offsets)])
+    # Steps of the golden ratio fall in with no cycle.
+    sampled = (np.arange(_SAMPLED) * _GOLDEN % 1 * copies.size).astype(int)
+    each, bins = _SAMPLED // _RANK_BINS, []
+    # A difference wider than a block would tie neighbouring blocks together.
+    for difference in differences(copies, block):
+        pooled = difference.ravel()
+        borders = np.sort(pooled[sampled])[each - 1 :: each].copy()
+        bins.append(np.empty(copies.shape, np.uint8))
+        _fill_bins(pooled, borders, bins[-1].ravel())
+    stacked = np.array(bins)
+    return DynamicsFeatures(
+        cycle, block, edges, stacked, _block_means(stacked, edges, block // 4 + 1)
+    )

@@ -252,3 +252,12 @@ def test_a_straight_line_has_no_dynamics_to_score():
         .transform_scores(x)["score"]
         .any()
     )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("n", [500, 3000])
+def test_rounding_error_has_no_dynamics(n):
+    t = np.arange(n)
+    for x in (0.1 * t, 1e3 + t / 7, np.sin(t * np.pi / 6), np.sin(t * np.pi / 2)):
+        assert not len(changes(x, changes_in="dynamics"))
+        assert not cvm_test(x, changes_in="dynamics").reject
