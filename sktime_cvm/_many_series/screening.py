@@ -98,7 +98,8 @@ def screen(
         ``effect >= min_effect``), ``calibration``, ``error`` and ``effect``, the
         Kolmogorov distance between the two sides: 0 if alike, 1 if they do not overlap.
         A series that cannot be tested has the reason in ``error``, is not rejected, and
-        does not count towards the others' q-values.
+        does not count towards the others' q-values. From 100 series on, ``calibration``
+        can be ``"sequential"``: permutations that stop once the p-value is plainly large.
 
     Examples
     --------

@@ -201,10 +201,18 @@ def real_data():
         ("the same, Poisson(4)", screened(RNG.poisson(4, wide.shape)), wide),
         ('the same, `"serial"`', screened(wide, dependence="serial"), wide),
         (
+            'the same, Poisson(4) and `"serial"`',
+            screened(RNG.poisson(4, wide.shape), dependence="serial"),
+            wide,
+        ),
+        ("the same, Poisson(0.05)", screened(RNG.poisson(0.05, wide.shape)), wide),
+        ("the same, `sp=7`", screened(wide, sp=7), wide),
+        (
             "`screen`, 2,000 series of 60, Poisson(4)",
             screened(RNG.poisson(4, (60, 2000))),
             wide[:60],
         ),
+        ("the same, of 30", screened(RNG.poisson(4, (30, 2000))), wide[:30]),
     ):
         compare(name, work, "continuous, independent", screened(plain))
 
