@@ -60,7 +60,10 @@ def find_periods(values: np.ndarray, times: np.ndarray) -> list[float]:
         season, terms = fit_season(values, times, [*periods, period])
         # Each period was picked from about n, and each term from a few.
         price = (len(periods) + 1) * 2 * math.log(n)
-        price += terms * (CLEAR_POWER / 2 if period in CALENDAR else CLEAR_POWER)
+        each = CLEAR_POWER / 2 if period in CALENDAR else CLEAR_POWER
+        # Of a long period's many harmonics, some pass by chance and gain over their price.
+        lucky = math.exp(-CLEAR_POWER) * (period / 2 if period % 1 == 0 else 0)
+        price += terms * each + 3 * lucky * (CLEAR_POWER + 1 - each)
         return cost_without(season) + price, clipped_steps(values - season)
 
     steps, cost = clipped_steps(values), None

@@ -17,34 +17,38 @@ ECHOES = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
 COST, LAG1, LAG2, ECHO, TERMS, DOUBT, CORRELATION, VARIANCE, PLAIN_VARIANCE = range(9)
 # Mean squares below this are rounding error: the series is scaled to unit noise.
 NEGLIGIBLE = 1e-10
+# A memory that predicts a line without error must still lose to the line itself.
+_LEAST_INEXACT = 100 * NEGLIGIBLE
 
 
 @kernel
-def lagged_products(e: np.ndarray, echoes: int) -> np.ndarray:
-    """For the first ``echoes``, the sums of u[t-i] u[t-j] for ij = 00, 01, 02, 11, 12 and 22.
+def _step_products(e: np.ndarray, echoes: int) -> np.ndarray:
+    """For the first ``echoes``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
 
-    u is ``e`` with that echo undone.
+    u is ``e`` with that echo undone, and d its steps. Products of u alone would round the
+    noise of a trending series away. The order is dd, du, dp, uu, up and pp, with p for d[t-1].
     """
     sums = np.empty((len(ECHOES), 6))
     # Two echoes a pass, since each recursion alone would leave the processor waiting.
     for k in range(0, echoes, 2):
         p, q = ECHOES[k], ECHOES[k + 1]
-        a2, b2 = e[0], e[0]
-        a1, b1 = e[1] + p * a2, e[1] + q * b2
-        first = (a1 * a1, a1 * a2, a2 * a2), (b1 * b1, b1 * b2, b2 * b2)
-        a00 = a01 = a02 = b00 = b01 = b02 = 0.0
+        a, b = e[1] + p * e[0], e[1] + q * e[0]
+        second, a_step, b_step = (a, b), a - e[0], b - e[0]
+        add = adp = auu = bdd = bdp = buu = 0.0
         for t in range(2, len(e)):
-            a, b = e[t] + p * a1, e[t] + q * b1
-            a00, a01, a02 = a00 + a * a, a01 + a * a1, a02 + a * a2
-            b00, b01, b02 = b00 + b * b, b01 + b * b1, b02 + b * b2
-            a2, a1, b2, b1 = a1, a, b1, b
-        ends = (a00, a01, a02, a1, a2), (b00, b01, b02, b1, b2)
+            a_next, b_next = e[t] + p * a, e[t] + q * b
+            da, db = a_next - a, b_next - b
+            add, adp, auu = add + da * da, adp + da * a_step, auu + a * a
+            bdd, bdp, buu = bdd + db * db, bdp + db * b_step, buu + b * b
+            a, b, a_step, b_step = a_next, b_next, da, db
+        ends = (add, adp, auu, a, a_step), (bdd, bdp, buu, b, b_step)
         for j in range(2):
-            s00, s01, s02, last, before = ends[j]
-            s11 = s00 + first[j][0] - last * last
-            sums[k + j, 0], sums[k + j, 1], sums[k + j, 2] = s00, s01, s02
-            sums[k + j, 3], sums[k + j, 4] = s11, s01 + first[j][1] - last * before
-            sums[k + j, 5] = s11 + first[j][2] - before * before
+            dd, dp, uu, last, step = ends[j]
+            pp = dd + (second[j] - e[0]) ** 2 - step * step
+            du = (last * last - second[j] ** 2 - dd) / 2
+            up = ((last - step) ** 2 - e[0] ** 2 + pp) / 2
+            sums[k + j, 0], sums[k + j, 1], sums[k + j, 2] = dd, du, dp
+            sums[k + j, 3], sums[k + j, 4], sums[k + j, 5] = uu, up, pp
     return sums
 
 
@@ -59,30 +63,36 @@ def best_arma(
     """
     n, best = len(e), np.zeros(9)
     best[COST] = np.inf
-    sums = lagged_products(e, len(ECHOES) if most_lags >= 0 else 1)
-    best[PLAIN_VARIANCE] = max(sums[0, 0] / (n - 2), NEGLIGIBLE)
-    best[CORRELATION] = sums[0, 1] / (sums[0, 0] + n * NEGLIGIBLE)
+    sums = _step_products(e, len(ECHOES) if most_lags >= 0 else 1)
+    squares = sums[0, 0] + 2 * sums[0, 1] + sums[0, 3]
+    best[PLAIN_VARIANCE] = max(squares / (n - 2), NEGLIGIBLE)
+    best[CORRELATION] = (sums[0, 1] + sums[0, 3]) / (squares + n * NEGLIGIBLE)
     for k in range(len(ECHOES) if most_lags >= 0 else 1):
-        echo, s00, s01, s02 = ECHOES[k], sums[k, 0], sums[k, 1], sums[k, 2]
-        s11, s12, s22 = sums[k, 3], sums[k, 4], sums[k, 5]
+        echo, dd, du, dp = ECHOES[k], sums[k, 0], sums[k, 1], sums[k, 2]
+        uu, up, pp = sums[k, 3], sums[k, 4], sums[k, 5]
         for lags in range(fewest_lags, max(most_lags, 0) + 1):
-            lag1 = lag2 = spread = 0.0
+            # A step is pull * u[t-1] + push * d[t-1], plus its innovation.
+            pull, push, spread = -1.0, 0.0, 0.0
             if lags == 1:
-                spread = 1 / (s11 + n * NEGLIGIBLE)
-                lag1 = min(max(s01 * spread, -1.5), 1.5)
+                spread = 1 / (uu + n * NEGLIGIBLE)
+                pull = min(max((du - n * NEGLIGIBLE) * spread, -2.5), 0.5)
             elif lags == 2:
-                determinant = s11 * s22 - s12 * s12
-                if not determinant > 1e-12 * s11 * s22:
+                determinant = uu * pp - up * up
+                if not determinant > 1e-12 * uu * max(pp, NEGLIGIBLE * n):
                     continue
-                lag1 = (s01 * s22 - s02 * s12) / determinant
-                lag2 = (s02 * s11 - s01 * s12) / determinant
-                spread = (s11 + s22 - 2 * s12) / determinant
+                pull = (du * pp - dp * up) / determinant
+                push = (dp * uu - du * up) / determinant
+                spread = pp / determinant
+            lag1, lag2 = 1 + pull + push, -push
             if abs(lag1) > 2.5 or abs(lag2) > 1.5:  # fitted to rounding error
                 continue
             if echo > cancelling_echo and lag1 + lag2 < echo:
                 continue
-            variance = max((s00 - lag1 * s01 - lag2 * s02) / (n - 2), NEGLIGIBLE)
+            left = dd - pull * (2 * du - pull * uu - 2 * push * up)
+            left -= push * (2 * dp - push * pp)
             terms = lags + (echo != 0)
+            least = max(_LEAST_INEXACT, 1e-12 * dd / n) if terms else NEGLIGIBLE
+            variance = max(left / (n - 2), least)
             cost = n * math.log(variance) + terms * math.log(n)
             if cost < best[COST]:
                 doubt = 4 * variance * spread / max(1 - lag1 - lag2, 1 / n) ** 2
@@ -92,15 +102,13 @@ def best_arma(
                     min(doubt, 4.0),
                     variance,
                 )
-    if best[TERMS]:
-        best[COST] -= _heavy_tail_gain(whiten(e, best[LAG1 : LAG2 + 1], best[ECHO])[2:])
-    else:
-        best[COST] -= _heavy_tail_gain(e[2:])
+    innovations = whiten(e, best[LAG1 : LAG2 + 1], best[ECHO]) if best[TERMS] else e
+    best[COST] -= _heavy_tail_gain(innovations[2:], best[VARIANCE])
     return best
 
 
 @kernel
-def _heavy_tail_gain(innovations: np.ndarray) -> float:
+def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
     """How much better Student's t(5) fits than the normal, in -2 log likelihood.
 
     Without it, every large innovation would be cheaper to explain as a change.
@@ -110,25 +118,33 @@ def _heavy_tail_gain(innovations: np.ndarray) -> float:
         sizes, squares = sizes + abs(value), squares + value * value
     if not squares > n * NEGLIGIBLE or sizes * sizes > 0.64 * n * squares:
         return 0.0
-    scale = sizes / n / 0.949  # the mean of |t(5)|
+    scale = max(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
     logs, product, unit = 0.0, 1.0, 1 / (5 * scale * scale)
     for value in innovations:
         product *= 1 + value * value * unit
         if product > 1e100:
             logs, product = logs + math.log(product), 1.0
     student = 6 * (logs + math.log(product)) + 2 * n * math.log(scale / 0.3796)
-    return max(n * (math.log(2 * math.pi * squares / n) + 1) - student - 2, 0.0)
+    # The fit starts its echo otherwise, and must not gain what it never paid.
+    normal = n * (math.log(2 * math.pi * min(squares / n, variance)) + 1)
+    return max(normal - student - 2, 0.0)
 
 
 @kernel
 def whiten(values: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
-    out, previous = np.zeros(len(values)), 0.0
-    for t in range(len(lags), len(values)):
-        previous = values[t] + echo * previous
-        for k in range(len(lags)):
-            previous -= lags[k] * values[np.uint64(t - 1 - k)]
-        out[t] = previous
+    n, first = len(values), min(len(lags), len(values))
+    out, previous = values.astype(np.float64), 0.0
+    out[:first] = 0.0
+    for k in range(first):
+        lag, shift = lags[k], np.uint64(k + 1)
+        for t in range(np.uint64(first), np.uint64(n)):
+            out[t] -= lag * values[t - shift]
+    if echo:
+        for t in range(np.uint64(first), np.uint64(n)):
+            # Without the last term an echo dies into subnormal numbers, which are slow.
+            previous = out[t] + 1e-150 + echo * previous
+            out[t] = previous
     return out
 
 

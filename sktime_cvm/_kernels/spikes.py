@@ -21,6 +21,17 @@ def _median(window: np.ndarray) -> float:
 
 
 @kernel
+def _steep_run(values: np.ndarray, t: int, way: int, steep: float) -> float:
+    """The least of the three steps from ``t``, if all are steep and go one way; else 0."""
+    if not 0 <= t + 3 * way < len(values):
+        return 0.0
+    sign, least = np.sign(values[t + way] - values[t]), np.inf
+    for row in range(t, t + 3 * way, way):
+        least = min(least, sign * (values[row + way] - values[row]))
+    return least if least > steep else 0.0
+
+
+@kernel
 def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
     """Clip each value to a few ``scale`` around the median of its neighbours.
 
@@ -43,7 +54,8 @@ def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
         for i in range(width - 1):
             window[i] = values[first + i + 1] - values[first + i]
         window[width - 1] = 0.0
-        radius = max(radius, reach * abs(_median(window)))
+        slope = max(_steep_run(values, t, -1, radius), _steep_run(values, t, 1, radius))
+        radius = max(radius, reach * abs(_median(window)), (reach + 1) * slope)
         for i in range(width):
             window[i] = values[first + i]
         centre = _median(window)

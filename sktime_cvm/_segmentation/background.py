@@ -36,15 +36,14 @@ def find_background(column: np.ndarray, settings: Settings) -> Background:
         settings = settings._replace(caution=_STAIR_CAUTION)
     best = _with_season(values, periods, settings)
     found = periods and settings.periods is None and max(periods) not in CALENDAR
-    if found and n < _MANY_CYCLES * max(periods):
+    if found and np.count_nonzero(np.diff(values)) < n / 10:
+        # Even steps without noise have a peak at every fraction of their length.
+        best = min(best, _with_season(values, [], settings), key=_cost)
+    elif found and n < _MANY_CYCLES * max(periods):
         shorter = [period for period in periods if period < max(periods)]
         best = min(best, _with_season(values, shorter, settings), key=_cost)
     best = best._replace(origin=standard.origin, unit=standard.unit)
-    steady = (len(best.changes) < 4 and best.noise.gain < 10) or (
-        n > LONG and best.noise.is_white
-    )
-    few_values = np.ptp(values) < 5 * resolution(values)
-    if (best.is_plain and steady) or few_values:
+    if _needs_no_other_scale(best, values):
         return best
     counts = (
         column.dtype.kind in "iuf"
@@ -52,6 +51,19 @@ def find_background(column: np.ndarray, settings: Settings) -> Background:
         and not (column[:100] % 1).any()
     )
     return min([best, *_on_other_scales(standard, best, counts, settings)], key=_cost)
+
+
+def _needs_no_other_scale(best: Background, values: np.ndarray) -> bool:
+    span, long, few = np.ptp(values), len(values) > LONG, len(best.changes) < 4
+    steady = (few and best.noise.gain < 10) or (long and best.noise.is_white)
+    # A long series would show any noise that grows.
+    even = long and few and not best.is_smooth and not np.ptp(best.scale)
+    return bool(
+        (best.is_plain and steady)
+        or even
+        or span < 5 * resolution(values)
+        or np.abs(best.values - best.trend).max() < 1e-6 * span
+    )
 
 
 def _on_other_scales(

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from .._input.magnitudes import median
+from .._input.magnitudes import grain, median
 from .._kernels.ranks import group_midranks
 from .._kernels.scores import hold
 from .._kernels.threads import run_jobs
@@ -102,6 +102,10 @@ class ColumnSource:
             raw[background.changes] += (
                 trend[background.changes] - trend[background.changes - 1]
             )
+        # Between whole numbers lie gaps, which would pass for the gap below a jump.
+        spacing = np.minimum(grain(self._column), 4 * scale)
+        spacing[np.abs(raw - median(raw)) < spacing / 2] = 0
+        raw = raw + spacing * self._rng().normal(0, 0.5, len(raw))
         steps = np.diff(background.clean, prepend=background.clean[0])
         return find_jumps(raw / scale, np.cumsum(steps / scale), self.settings.min_size)
 
@@ -143,16 +147,20 @@ class ColumnSource:
         return found.noises[0].discount(deviate / max(found.inflations[0], least))
 
     def _dither(self) -> np.ndarray | float:
-        """Taking a line from tied values would rank each tie group by time."""
-        background = self.background
-        column = (background.values + background.curve + background.season).round(9)
-        levels, group = np.unique(column, return_inverse=True)
-        if not 1 < len(levels) <= len(column) / 2:
-            return 0.0
-        width = np.minimum(np.gradient(levels)[group], 4 * background.scale)
-        return width * np.random.default_rng(self.settings.seed).uniform(
-            -0.5, 0.5, len(column)
-        )
+        """Taking a line from rounded values would rank each tie group by time."""
+        levels, group = np.unique(self._column.round(9), return_inverse=True)
+        tied = 1 < len(levels) <= len(group) / 2
+        spacing = np.gradient(levels)[group] if tied else grain(self._column)
+        width = np.minimum(spacing, 4 * self.background.scale)
+        return width * self._rng().uniform(-0.5, 0.5, len(group))
+
+    def _rng(self) -> np.random.Generator:
+        """Not the seed's plain stream, from which simulated data may have been drawn."""
+        return np.random.default_rng([self.settings.seed, 1 + self.column])
+
+    @property
+    def _column(self) -> np.ndarray:
+        return self.background.values + self.background.curve + self.background.season
 
     def _plain(self, start: int, stop: int) -> np.ndarray:
         return self._unchanged(start, stop, WHITE)[0]

@@ -11,10 +11,12 @@ import numpy as np
 from .._laws.chi_square import log_tail
 from .._one_change.placement import likeliest
 from .evidence import Evidence, Profile, Source
+from .piecewise import CAREFUL_ROUNDS
 from .search_price import log_tries_alone, log_tries_in_pairs
 
 _MOST_MOVES = 2
 _LONG, _HOPELESS = 20_000, 9.0
+_MOST_PASSES, _ROWS_FOR_FREE = 6, 3_000_000
 # Evidence helps to place a change from this deviate, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 
@@ -53,10 +55,18 @@ class Jury:
 
     def __init__(self, sources: Sequence[Source], n: int, min_size: int) -> None:
         self.sources, self.n, self.min_size = sources, n, min_size
+        self._rows_weighed = 0
+
+    @property
+    def _is_spent(self) -> bool:
+        """Whether a long series has been gone through so often that no more is moved."""
+        return self._rows_weighed > len(self.sources) * max(
+            _MOST_PASSES * self.n, _ROWS_FOR_FREE
+        )
 
     def confirm(self, alpha: float) -> list[Change]:
         """Changes whose p-values, adjusted as by Benjamini and Hochberg, are at most alpha."""
-        changes = self._proposals()
+        changes, rounds = self._proposals(), 0
         while changes:
             self._settle(changes)
             alone, paired = self._log_pvalues(changes)
@@ -73,7 +83,9 @@ class Jury:
                 for place, log_pvalue in zip(order, adjusted, strict=True):
                     changes[place].log_pvalue = float(log_pvalue)
                 break
-            changes = self._without_weakest(changes, failing)
+            rounds += 1
+            hurried = rounds > CAREFUL_ROUNDS or self._is_spent
+            changes = self._without_weakest(changes, failing, hurried)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             change.split = start + likeliest(
@@ -88,6 +100,7 @@ class Jury:
     def weigh(
         self, backers: Sequence[int], start: int, split: int, stop: int
     ) -> list[Finding]:
+        self._rows_weighed += len(backers) * (stop - start)
         return sorted(
             Finding(
                 log_tail(e.deviate) - math.log(e.share * self.sources[j].share), j, e
@@ -145,7 +158,8 @@ class Jury:
                     continue
                 change.window, backers = window, sorted(change.backers)
                 change.findings = self.weigh(backers, start, change.split, stop)
-                if change.moves >= _MOST_MOVES or self._is_hopeless(change):
+                stays = change.moves >= _MOST_MOVES or self._is_spent
+                if stays or self._is_hopeless(change):
                     continue
                 inside = self._joint_profile(change, start, stop)[
                     self.min_size : stop - start - self.min_size + 1
@@ -188,9 +202,12 @@ class Jury:
         return logs, paired
 
     def _without_weakest(
-        self, changes: list[Change], failing: np.ndarray
+        self, changes: list[Change], failing: np.ndarray, hurried: bool
     ) -> list[Change]:
-        """Drop each failure that is weaker than its failing neighbours: they may then hold."""
+        """Drop each failure that is weaker than its failing neighbours: they may then hold.
+
+        If ``hurried``, it is enough to be weaker than one of them.
+        """
         weakness = [
             (change.findings[0].log_chance if fails else -math.inf, i)
             for i, (change, fails) in enumerate(zip(changes, failing, strict=True))
@@ -200,7 +217,12 @@ class Jury:
             near = slice(max(i - 1, 0), i + 2)
             if self._is_hopeless(change) and failing[i]:
                 continue
-            if not failing[i] or max(weakness[near]) != weakness[i]:
+            rivals = [w for w in weakness[near] if w[1] != i and failing[w[1]]]
+            if hurried:
+                spared = bool(rivals) and weakness[i] < min(rivals)
+            else:
+                spared = bool(rivals) and weakness[i] < max(rivals)
+            if spared or not failing[i]:
                 kept.append(change)
             elif change.findings[0].evidence.deviate > 1:
                 for other in changes[near]:

@@ -25,6 +25,9 @@ _GENEROUS = 5.0
 _STRONGEST_WALK_ECHO = 0.8
 _LAGS = {"independent": (0, -1), "auto": (0, 2), "serial": (1, 2)}
 SHORTEST_FOR_MODELS = 12
+# Changes that leave this little were all the noise there was. The rest is smaller changes.
+_CRUMBS = 0.02
+_LONGEST_LIST = 50
 # Once dropping changes has cost this much, only dropping them all is still tried.
 _HOPELESS = 200.0
 
@@ -70,10 +73,14 @@ def weigh(
             WHITE if model[CORRELATION] < 0 and noise.gain < 1 else noise
             for model, noise in zip(models, noises, strict=True)
         ]
+    if count and not differenced and (models[:, PLAIN_VARIANCE] < _CRUMBS).all():
+        noises = [WHITE] * len(models)
     cost = price(count, n, fit.lines, len(models))
     cost *= 1 + (caution - 1) * max(count - 2, 0) / max(count, 1)
     if lags[1] > 0 and count > 4:
         cost += _PER_CORRELATION * (count - 4) * max(models[:, CORRELATION].mean(), 0)
+    if count > _LONGEST_LIST and min(noise.lags.sum() for noise in noises) > 0.998:
+        cost = math.inf  # a walk, told by its largest steps
     inflations = (
         [noise.gain for noise in noises]
         * models[:, VARIANCE]

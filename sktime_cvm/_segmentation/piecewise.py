@@ -16,6 +16,8 @@ _WINDOW = 16
 # A coarse search loses up to this part of a gain.
 _NEARLY = 0.7
 _MOST_SWEEPS = 3
+# Changes in order of strength would go one a round. After these, every other one goes.
+CAREFUL_ROUNDS = 40
 
 
 class Piecewise(NamedTuple):
@@ -35,6 +37,15 @@ def _explained(
     return y * y / w + (ty - t * y / w) ** 2 / (abs(tt - t * t / w) + floor)
 
 
+@inlined
+def _chord(fit: Piecewise, channel: int, start: int, stop: int) -> float:
+    """The slope from end to end. Left in, a steep one would round the noise away."""
+    if not fit.lines or stop - start < 2:
+        return 0.0
+    rise = fit.y[channel, stop - 1] - fit.y[channel, start]
+    return rise / (fit.times[stop - 1] - fit.times[start])
+
+
 @kernel
 def _best_on_grid(
     fit: Piecewise,
@@ -51,21 +62,23 @@ def _best_on_grid(
         work[i, 5] = 0.0
     middle = fit.times[(start + stop) // 2]
     for channel in range(len(fit.y)):
-        origin, row = fit.y[channel, start], start
+        chord, row = _chord(fit, channel, start, stop), start
+        origin = fit.y[channel, start] + chord * (middle - fit.times[start])
         w = y = t = tt = ty = 0.0
         for i in range(count + 1):
             end = first + i * step if i < count else stop
             for j in range(np.uint64(row), np.uint64(end)):
                 weight = fit.weights[j]
                 value = weight * (fit.y[channel, j] - origin)
-                w, y = w + weight, y + value
                 if fit.lines:
                     time = fit.times[j] - middle
+                    value -= weight * chord * time
                     t, tt, ty = (
                         t + weight * time,
                         tt + weight * time * time,
                         ty + value * time,
                     )
+                w, y = w + weight, y + value
             row = end
             work[i, 0], work[i, 1], work[i, 2], work[i, 3], work[i, 4] = w, y, t, tt, ty
         floor = 1e-12 * tt + 1e-300
@@ -194,7 +207,7 @@ def prune(fit: Piecewise, changes: np.ndarray, gains: np.ndarray, enough: float)
     Works in place, and returns how many are left. A gain of NaN is yet to be found.
     """
     n, count, sweeps, work = len(fit.times), len(changes), 0, _work_space()
-    side = max(fit.min_size, 2)
+    side, rounds = max(fit.min_size, 2), 0
     while True:
         moved = False
         for i in range(count):
@@ -219,7 +232,8 @@ def prune(fit: Piecewise, changes: np.ndarray, gains: np.ndarray, enough: float)
         kept, before, dropped = 0, np.inf, False
         for i in range(count):
             gain, after = gains[i], gains[i + 1] if i + 1 < count else np.inf
-            if gain < enough and gain < before and gain <= after and not dropped:
+            weakest = (gain < before and gain <= after) or rounds > CAREFUL_ROUNDS
+            if gain < enough and weakest and not dropped:
                 dropped = True
                 if kept:
                     gains[kept - 1] = np.nan
@@ -229,7 +243,7 @@ def prune(fit: Piecewise, changes: np.ndarray, gains: np.ndarray, enough: float)
             before = gain
         if kept == count:
             return count
-        count, sweeps = kept, _MOST_SWEEPS - 1
+        count, sweeps, rounds = kept, _MOST_SWEEPS - 1, rounds + 1
 
 
 @kernel
@@ -240,11 +254,13 @@ def fitted(fit: Piecewise, changes: np.ndarray) -> np.ndarray:
         start = 0
         for segment in range(len(changes) + 1):
             stop = changes[segment] if segment < len(changes) else n
-            origin, middle = fit.y[channel, start], fit.times[(start + stop) // 2]
+            middle = fit.times[(start + stop) // 2]
+            chord = _chord(fit, channel, start, stop)
+            origin = fit.y[channel, start] + chord * (middle - fit.times[start])
             w = y = t = tt = ty = 0.0
             for j in range(np.uint64(start), np.uint64(stop)):
                 weight, time = fit.weights[j], fit.times[j] - middle
-                value = weight * (fit.y[channel, j] - origin)
+                value = weight * (fit.y[channel, j] - origin - chord * time)
                 w, y = w + weight, y + value
                 t, tt, ty = (
                     t + weight * time,
@@ -254,6 +270,6 @@ def fitted(fit: Piecewise, changes: np.ndarray) -> np.ndarray:
             slope = (ty - t * y / w) / (tt - t * t / w + 1e-300) if fit.lines else 0.0
             level = origin + (y - slope * t) / w
             for j in range(np.uint64(start), np.uint64(stop)):
-                out[channel, j] = level + slope * (fit.times[j] - middle)
+                out[channel, j] = level + (chord + slope) * (fit.times[j] - middle)
             start = stop
     return out

@@ -37,6 +37,9 @@ _LINE_CAUTION = 1.35
 _LINE_OVER_CHANGE, _CURVE_UNDER_BEND = 3.0, 7.0
 # From this length on, searches that cannot win are skipped.
 LONG = 5000
+_GLIDING = 0.05
+# Steps that lines have missed leave a stronger memory than this.
+_MILD_GAIN = 30.0
 
 
 class Background(NamedTuple):
@@ -82,7 +85,9 @@ def _row_scales(
         # Neighbouring differences share a row, so their sizes count half.
         return np.sum((scores - fitted(fit, changes)) ** 2) / 2 + price(len(changes), n)
 
-    changes = min((changes.copy() for changes in ever_fewer(fit)), key=cost)
+    changes = NO_CHANGES
+    if not _is_gliding(steps):
+        changes = min((changes.copy() for changes in ever_fewer(fit)), key=cost)
     bounds = [0, *changes.tolist(), n]
     scales = np.array(
         [
@@ -97,27 +102,22 @@ def _row_scales(
     ), changes
 
 
+def _is_gliding(steps: np.ndarray) -> bool:
+    """Whether each step is so like the last that their sizes tell of slope, not of noise."""
+    return bool(np.diff(steps).std() < _GLIDING * typical_size(steps - median(steps)))
+
+
 def best_trend(values: np.ndarray, least: float, settings: Settings) -> Background:
-    n, times, dependence = len(values), settings.times, settings.dependence
+    n, times = len(values), settings.times
     scale, scale_changes = _row_scales(values, least, settings)
     clean, weights = despike(values, scale, settings.min_size), scale**-2
     # The costs are those of the values in units of their noise.
     common = 2 * np.log(scale).sum() + 2 * price(len(scale_changes), n)
     levels = Piecewise(clean[None], weights, times, False, settings.min_size)
-    free = settings.trend == "auto" and n >= SHORTEST_FOR_MODELS
-    if (
-        free
-        and dependence != "independent"
-        and n > 4 * LONG
-        and _spreads_like_a_walk(clean)
-    ):
-        options = [_walk(levels, dependence)]  # the others would take long to lose
-    else:
-        options = [
-            _Option("level", levels, explain(levels, dependence, settings.caution), 0.0)
-        ]
-        options += _trends(levels, options[0].explanation, settings) if free else []
-    best = min(options, key=lambda option: option.explanation.cost + option.price)
+    best = min(
+        _options(levels, settings),
+        key=lambda option: option.explanation.cost + option.price,
+    )
 
     explanation, noise = best.explanation, best.explanation.noises[0]
     proposals = candidates(best.fit, explanation, settings.columns)
@@ -147,48 +147,87 @@ class _Option(NamedTuple):
     curve: np.ndarray | float = 0.0
 
 
-def _trends(levels: Piecewise, flat: Explanation, settings: Settings) -> list[_Option]:
-    """The rivals of ``flat``."""
+def _options(levels: Piecewise, settings: Settings) -> list[_Option]:
+    """All trends, but for those that would take long to lose."""
+    n, dependence = len(levels.times), settings.dependence
+    may_walk = dependence != "independent"
+    if settings.trend != "auto" or n < SHORTEST_FOR_MODELS:
+        return [_level(levels, settings)]
+    if may_walk and n > 4 * LONG and _spreads_like_a_walk(levels.y[0]):
+        return [_walk(levels, dependence), _curve(levels, NO_CHANGES, dependence)]
+
+    line = _line(levels, settings) if n > 4 * LONG and _climbs(levels) else None
+    if line and settings.caution >= 1 and _is_settled(line.explanation, n, _MILD_GAIN):
+        options = [line]
+    else:
+        level = _level(levels, settings)
+        if n > LONG and _needs_no_slopes(level):
+            return [level]
+        line = line or _line(levels, settings)
+        options = [level, line]
+    may_walk &= not any(_is_settled(option.explanation, n) for option in options)
+    options += _curves(levels, line.explanation, dependence)
+    return [*options, _walk(levels, dependence)] if may_walk else options
+
+
+def _level(levels: Piecewise, settings: Settings) -> _Option:
+    flat = explain(levels, settings.dependence, settings.caution)
+    return _Option("level", levels, flat, 0.0)
+
+
+def _line(levels: Piecewise, settings: Settings) -> _Option:
     n, lines = len(levels.times), levels._replace(lines=True)
-    dependence = settings.dependence
-    if n > LONG and _is_settled(flat, n):
-        slopes, count = fitted(lines, flat.changes) - flat.trend, len(flat.changes) + 1
-        if (slopes[0] ** 2) @ levels.weights < count + 3 * math.sqrt(2 * count):
-            return []
-    sloped = explain(lines, dependence, max(_LINE_CAUTION, settings.caution))
-    options = [_Option("line", lines, sloped, price(1, n) + _LINE_OVER_CHANGE)]
-    if 0 < len(sloped.changes) < 10 or not sloped.noises[0].is_white:
-        rough = levels._replace(y=levels.y - _cubic(levels, sloped.changes))
-        steps = explain(rough, dependence).changes
-        extra = price(1, n) + price(1, n, True) - _CURVE_UNDER_BEND
-        for changes in [NO_CHANGES, steps][: 1 + bool(len(steps))]:
-            curve = _cubic(levels, changes)
-            bent = levels._replace(y=levels.y - curve)
-            options.append(
-                _Option(
-                    "line",
-                    bent,
-                    weigh(bent, changes, dependence, _LINE_CAUTION),
-                    extra,
-                    curve,
-                )
-            )
-    if dependence != "independent" and not (
-        _is_settled(flat, n) or _is_settled(sloped, n)
-    ):
-        options.append(_walk(levels, dependence))
-    return options
+    sloped = explain(lines, settings.dependence, max(_LINE_CAUTION, settings.caution))
+    return _Option("line", lines, sloped, price(1, n) + _LINE_OVER_CHANGE)
+
+
+def _curves(levels: Piecewise, sloped: Explanation, dependence: str) -> list[_Option]:
+    """A cubic without steps and with them, if lines left a sign of one."""
+    if not 0 < len(sloped.changes) < 10 and sloped.noises[0].is_white:
+        return []
+    rough = levels._replace(y=levels.y - _cubic(levels, sloped.changes))
+    steps = explain(rough, dependence).changes
+    lists = [NO_CHANGES, steps] if len(steps) else [NO_CHANGES]
+    return [_curve(levels, changes, dependence) for changes in lists]
+
+
+def _curve(levels: Piecewise, changes: np.ndarray, dependence: str) -> _Option:
+    n, curve = len(levels.times), _cubic(levels, changes)
+    bent = levels._replace(y=levels.y - curve)
+    found = weigh(bent, changes, dependence, _LINE_CAUTION)
+    extra = price(1, n) + price(1, n, True) - _CURVE_UNDER_BEND
+    return _Option("line", bent, found, extra, curve)
+
+
+def _needs_no_slopes(level: _Option) -> bool:
+    fit, flat = level.fit, level.explanation
+    if not _is_settled(flat, len(fit.times)):
+        return False
+    slopes = fitted(fit._replace(lines=True), flat.changes) - flat.trend
+    count = len(flat.changes) + 1
+    return bool((slopes[0] ** 2) @ fit.weights < count + 3 * math.sqrt(2 * count))
+
+
+def _climbs(levels: Piecewise) -> bool:
+    """Whether most stretches of 256 rows rise or fall by half a deviation."""
+    rises = np.diff(levels.y[0, ::256]) * np.sqrt(levels.weights[256::256])
+    return bool(abs(median(rises)) > 0.5 or median(np.abs(rises)) > 5)
 
 
 def _spreads_like_a_walk(values: np.ndarray) -> bool:
-    """Over 64 rows a walk moves 8 times as far as in one, and most series no farther."""
-    near, far = (np.diff(values[::lag]) for lag in (1, 64))
-    return typical_size(far - median(far)) > 6.5 * typical_size(near - median(near))
+    """A walk moves twice as far in 4 rows as in one, and 8 times as far in 64."""
+    if np.count_nonzero(np.diff(values)) < len(values) / 50:
+        return False
+    near, middle, far = (noise_scale(values[::lag], 0.0) for lag in (1, 4, 64))
+    return near > 1e-12 and middle > 1.5 * near and far > 6.5 * near
 
 
-def _is_settled(explanation: Explanation, n: int) -> bool:
-    """White noise over long segments, which no walk can rival."""
-    return explanation.noises[0].is_white and n > 100 * (len(explanation.changes) + 1)
+def _is_settled(explanation: Explanation, n: int, gain: float = 0.0) -> bool:
+    """Long segments, and noise that is white or has less than that ``gain``."""
+    noise = explanation.noises[0]
+    return (noise.is_white or noise.gain < gain) and n > 100 * (
+        len(explanation.changes) + 1
+    )
 
 
 def _cubic(levels: Piecewise, changes: np.ndarray) -> np.ndarray:
