@@ -135,6 +135,8 @@ def _strongest_period(
     peak = slowest + int(power[slowest:].argmax())
     if power[peak] < math.log(span) + 1 or power[peak - 1] > power[peak]:
         return None
+    if peak < 2 * slowest and span > 50_000 and power[:slowest].max() > 4 * power[peak]:
+        return None  # the skirt of a bend in the trend, and dear to try
     frequency = peak / length
     if peak + 1 < len(power):
         left, top, right = np.log(power[peak - 1 : peak + 2].astype(float) + 1e-30)

@@ -16,7 +16,7 @@ from .search_price import log_tries_alone, log_tries_in_pairs
 
 _MOST_MOVES = 2
 _LONG, _HOPELESS = 20_000, 9.0
-_MOST_PASSES, _ROWS_FOR_FREE = 6, 3_000_000
+_MOST_PASSES, _ROWS_FOR_FREE = 4, 3_000_000
 # Evidence helps to place a change from this deviate, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 

@@ -30,6 +30,8 @@ _CRUMBS = 0.02
 _LONGEST_LIST = 50
 # Once dropping changes has cost this much, only dropping them all is still tried.
 _HOPELESS = 200.0
+# Changes that stand in for a memory come far more often than once in this many rows.
+_RARE = 5000
 
 
 class Explanation(NamedTuple):
@@ -68,9 +70,8 @@ def weigh(
         Noise.from_fit(model, (1 + fit.lines) * (count + 1) / n) for model in models
     ]
     if not differenced and dependence == "auto":
-        # A negative memory gets no credit, since fitting leaves one behind.
         noises = [
-            WHITE if model[CORRELATION] < 0 and noise.gain < 1 else noise
+            WHITE if _is_artefact(noise, model) else noise
             for model, noise in zip(models, noises, strict=True)
         ]
     if count and not differenced and (models[:, PLAIN_VARIANCE] < _CRUMBS).all():
@@ -94,6 +95,12 @@ def weigh(
         models[:, VARIANCE],
         inflations,
     )
+
+
+def _is_artefact(noise: Noise, model: np.ndarray) -> bool:
+    """Fitting leaves a negative memory behind, and despiking a very faint positive one."""
+    faint = noise.gain < 1.05 and model[VARIANCE] > 0.999 * model[PLAIN_VARIANCE]
+    return bool(faint or (model[CORRELATION] < 0 and noise.gain < 1))
 
 
 def ever_fewer(fit: Piecewise) -> Iterator[np.ndarray]:
@@ -128,7 +135,7 @@ def explain(
             best = found
         elif (
             found.cost > best.cost + _HOPELESS
-            and best.noises[0].is_white
+            and (best.noises[0].is_white or len(best.changes) < len(fit.times) / _RARE)
             and len(changes)
         ):
             found = weigh(fit, NO_CHANGES, dependence, caution, differenced)

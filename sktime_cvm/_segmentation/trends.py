@@ -40,6 +40,7 @@ LONG = 5000
 _GLIDING = 0.05
 # Steps that lines have missed leave a stronger memory than this.
 _MILD_GAIN = 30.0
+_FAINT_GAIN = 1.25
 
 
 class Background(NamedTuple):
@@ -154,7 +155,9 @@ def _options(levels: Piecewise, settings: Settings) -> list[_Option]:
     if settings.trend != "auto" or n < SHORTEST_FOR_MODELS:
         return [_level(levels, settings)]
     if may_walk and n > 4 * LONG and _spreads_like_a_walk(levels.y[0]):
-        return [_walk(levels, dependence), _curve(levels, NO_CHANGES, dependence)]
+        gliding = _is_gliding(np.diff(levels.y[0]))
+        curves = [_curve(levels, NO_CHANGES, dependence)] if gliding else []
+        return [_walk(levels, dependence), *curves]
 
     line = _line(levels, settings) if n > 4 * LONG and _climbs(levels) else None
     if line and settings.caution >= 1 and _is_settled(line.explanation, n, _MILD_GAIN):
@@ -172,6 +175,10 @@ def _options(levels: Piecewise, settings: Settings) -> list[_Option]:
 
 def _level(levels: Piecewise, settings: Settings) -> _Option:
     flat = explain(levels, settings.dependence, settings.caution)
+    moves = np.flatnonzero(np.diff(levels.y[0])) + 1
+    if len(flat.changes) < len(moves) < 1.2 * len(flat.changes):
+        # The steps were all the noise there is, and so hid the smallest among them.
+        flat = weigh(levels, moves, settings.dependence, settings.caution)
     return _Option("level", levels, flat, 0.0)
 
 
@@ -185,6 +192,8 @@ def _curves(levels: Piecewise, sloped: Explanation, dependence: str) -> list[_Op
     """A cubic without steps and with them, if lines left a sign of one."""
     if not 0 < len(sloped.changes) < 10 and sloped.noises[0].is_white:
         return []
+    if len(levels.times) > 4 * LONG and not len(sloped.changes):
+        return [_curve(levels, NO_CHANGES, dependence)]
     rough = levels._replace(y=levels.y - _cubic(levels, sloped.changes))
     steps = explain(rough, dependence).changes
     lists = [NO_CHANGES, steps] if len(steps) else [NO_CHANGES]
@@ -201,7 +210,7 @@ def _curve(levels: Piecewise, changes: np.ndarray, dependence: str) -> _Option:
 
 def _needs_no_slopes(level: _Option) -> bool:
     fit, flat = level.fit, level.explanation
-    if not _is_settled(flat, len(fit.times)):
+    if not _is_settled(flat, len(fit.times), _FAINT_GAIN):
         return False
     slopes = fitted(fit._replace(lines=True), flat.changes) - flat.trend
     count = len(flat.changes) + 1
@@ -248,7 +257,7 @@ def _walk(levels: Piecewise, dependence: str) -> _Option:
     # One is cheaper as a jump from about the root of a change's price on.
     usual = despike(steps, weights**-0.5 * math.sqrt(price(1, n) - 2) / RADIUS, 5)
     jumps = usual != steps
-    usual[jumps] = despike(steps, np.zeros(n - 1), 5)[jumps]
+    usual[jumps] = despike(steps, np.where(jumps, 0, np.inf), 5)[jumps]
     fit = Piecewise(usual[None], weights, levels.times[1:], False, levels.min_size)
     explanation = explain(fit, dependence, differenced=True)
     # Back to the units and the length of the other explanations.
