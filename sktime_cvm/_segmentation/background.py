@@ -20,7 +20,8 @@ from .explanation import (
     price,
 )
 from .settings import Settings
-from .trends import LONG, Background, best_trend
+from .shortcuts import LONG
+from .trends import Background, best_trend
 
 # With fewer cycles than this, a season and a few steps can pass for each other.
 _MANY_CYCLES = 20

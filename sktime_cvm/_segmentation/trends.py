@@ -9,11 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.magnitudes import (
-    median,
-    noise_scale,
-    typical_size,
-)
 from .._kernels.spikes import RADIUS, despike
 from .._one_change.noise import Noise
 from .explanation import (
@@ -21,26 +16,28 @@ from .explanation import (
     SHORTEST_FOR_MODELS,
     Explanation,
     candidates,
-    ever_fewer,
     explain,
     price,
     weigh,
 )
 from .piecewise import Piecewise, fitted
+from .row_scales import is_gliding, row_scales
 from .settings import Settings
-from .tied_scores import size_scores
+from .shortcuts import (
+    LONG,
+    VERY_LONG,
+    climbs,
+    is_settled,
+    needs_no_levels,
+    needs_no_slopes,
+    spreads_like_a_walk,
+)
 
 # Enough straight lines fit any smooth wave, and better than a short memory does.
 _LINE_CAUTION = 1.35
 # A line costs a little more than one change, so a faint drift gets one change at most.
 # A curve costs less than a line with one bend, by what that bend gains by chance.
 _LINE_OVER_CHANGE, _CURVE_UNDER_BEND = 3.0, 7.0
-# From this length on, searches that cannot win are skipped.
-LONG = 5000
-_GLIDING = 0.05
-# Steps that lines have missed leave a stronger memory than this.
-_MILD_GAIN = 30.0
-_FAINT_GAIN = 1.25
 
 
 class Background(NamedTuple):
@@ -73,44 +70,9 @@ class Background(NamedTuple):
         return self.shape == "level" and not self.periods
 
 
-def _row_scales(
-    values: np.ndarray, least: float, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The noise's deviation at each row, and the few rows where it plainly changes."""
-    n, steps = len(values), np.diff(values)
-    floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
-    scores = size_scores(np.append(steps[0], steps) - median(steps), floor)
-    fit = Piecewise(scores[None], np.ones(n), settings.times, False, settings.min_size)
-
-    def cost(changes: np.ndarray) -> float:
-        # Neighbouring differences share a row, so their sizes count half.
-        return np.sum((scores - fitted(fit, changes)) ** 2) / 2 + price(len(changes), n)
-
-    changes = NO_CHANGES
-    if not _is_gliding(steps):
-        changes = min((changes.copy() for changes in ever_fewer(fit)), key=cost)
-    bounds = [0, *changes.tolist(), n]
-    scales = np.array(
-        [
-            noise_scale(values[a:b], least)
-            for a, b in zip(bounds, bounds[1:], strict=False)
-        ]
-    )
-    # A stretch without noise must not get an endless weight.
-    lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
-    return np.repeat(
-        np.maximum(scales, max(lowest, floor, 1e-5 * scales.max())), np.diff(bounds)
-    ), changes
-
-
-def _is_gliding(steps: np.ndarray) -> bool:
-    """Whether each step is so like the last that their sizes tell of slope, not of noise."""
-    return bool(np.diff(steps).std() < _GLIDING * typical_size(steps - median(steps)))
-
-
 def best_trend(values: np.ndarray, least: float, settings: Settings) -> Background:
     n, times = len(values), settings.times
-    scale, scale_changes = _row_scales(values, least, settings)
+    scale, scale_changes = row_scales(values, least, settings)
     clean, weights = despike(values, scale, settings.min_size), scale**-2
     # The costs are those of the values in units of their noise.
     common = 2 * np.log(scale).sum() + 2 * price(len(scale_changes), n)
@@ -154,21 +116,21 @@ def _options(levels: Piecewise, settings: Settings) -> list[_Option]:
     may_walk = dependence != "independent"
     if settings.trend != "auto" or n < SHORTEST_FOR_MODELS:
         return [_level(levels, settings)]
-    if may_walk and n > 4 * LONG and _spreads_like_a_walk(levels.y[0]):
-        gliding = _is_gliding(np.diff(levels.y[0]))
+    if may_walk and n > VERY_LONG and spreads_like_a_walk(levels.y[0]):
+        gliding = is_gliding(np.diff(levels.y[0]))
         curves = [_curve(levels, NO_CHANGES, dependence)] if gliding else []
         return [_walk(levels, dependence), *curves]
 
-    line = _line(levels, settings) if n > 4 * LONG and _climbs(levels) else None
-    if line and settings.caution >= 1 and _is_settled(line.explanation, n, _MILD_GAIN):
+    line = _line(levels, settings) if n > VERY_LONG and climbs(levels) else None
+    if line and settings.caution >= 1 and needs_no_levels(levels, line.explanation):
         options = [line]
     else:
         level = _level(levels, settings)
-        if n > LONG and _needs_no_slopes(level):
+        if n > LONG and needs_no_slopes(levels, level.explanation):
             return [level]
         line = line or _line(levels, settings)
         options = [level, line]
-    may_walk &= not any(_is_settled(option.explanation, n) for option in options)
+    may_walk &= not any(is_settled(option.explanation, n) for option in options)
     options += _curves(levels, line.explanation, dependence)
     return [*options, _walk(levels, dependence)] if may_walk else options
 
@@ -192,7 +154,7 @@ def _curves(levels: Piecewise, sloped: Explanation, dependence: str) -> list[_Op
     """A cubic without steps and with them, if lines left a sign of one."""
     if not 0 < len(sloped.changes) < 10 and sloped.noises[0].is_white:
         return []
-    if len(levels.times) > 4 * LONG and not len(sloped.changes):
+    if len(levels.times) > VERY_LONG and not len(sloped.changes):
         return [_curve(levels, NO_CHANGES, dependence)]
     rough = levels._replace(y=levels.y - _cubic(levels, sloped.changes))
     steps = explain(rough, dependence).changes
@@ -206,37 +168,6 @@ def _curve(levels: Piecewise, changes: np.ndarray, dependence: str) -> _Option:
     found = weigh(bent, changes, dependence, _LINE_CAUTION)
     extra = price(1, n) + price(1, n, True) - _CURVE_UNDER_BEND
     return _Option("line", bent, found, extra, curve)
-
-
-def _needs_no_slopes(level: _Option) -> bool:
-    fit, flat = level.fit, level.explanation
-    if not _is_settled(flat, len(fit.times), _FAINT_GAIN):
-        return False
-    slopes = fitted(fit._replace(lines=True), flat.changes) - flat.trend
-    count = len(flat.changes) + 1
-    return bool((slopes[0] ** 2) @ fit.weights < count + 3 * math.sqrt(2 * count))
-
-
-def _climbs(levels: Piecewise) -> bool:
-    """Whether most stretches of 256 rows rise or fall by half a deviation."""
-    rises = np.diff(levels.y[0, ::256]) * np.sqrt(levels.weights[256::256])
-    return bool(abs(median(rises)) > 0.5 or median(np.abs(rises)) > 5)
-
-
-def _spreads_like_a_walk(values: np.ndarray) -> bool:
-    """A walk moves twice as far in 4 rows as in one, and 8 times as far in 64."""
-    if np.count_nonzero(np.diff(values)) < len(values) / 50:
-        return False
-    near, middle, far = (noise_scale(values[::lag], 0.0) for lag in (1, 4, 64))
-    return near > 1e-12 and middle > 1.5 * near and far > 6.5 * near
-
-
-def _is_settled(explanation: Explanation, n: int, gain: float = 0.0) -> bool:
-    """Long segments, and noise that is white or has less than that ``gain``."""
-    noise = explanation.noises[0]
-    return (noise.is_white or noise.gain < gain) and n > 100 * (
-        len(explanation.changes) + 1
-    )
 
 
 def _cubic(levels: Piecewise, changes: np.ndarray) -> np.ndarray:
