@@ -22,13 +22,14 @@ def _median(window: np.ndarray) -> float:
 
 @kernel
 def _steep_run(values: np.ndarray, t: int, way: int, steep: float) -> float:
-    """The least of the three steps from ``t``, if all are steep and go one way; else 0."""
+    """The least of the three steps from ``t``, if they are steep and alike; else 0."""
     if not 0 <= t + 3 * way < len(values):
         return 0.0
-    sign, least = np.sign(values[t + way] - values[t]), np.inf
+    sign, least, most = np.sign(values[t + way] - values[t]), np.inf, 0.0
     for row in range(t, t + 3 * way, way):
-        least = min(least, sign * (values[row + way] - values[row]))
-    return least if least > steep else 0.0
+        step = sign * (values[row + way] - values[row])
+        least, most = min(least, step), max(most, step)
+    return least if least > max(steep, 0.8 * most) else 0.0
 
 
 @kernel
