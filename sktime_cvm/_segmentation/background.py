@@ -19,8 +19,8 @@ from .cycles import seasonal_periods
 from .explanation import (
     price,
 )
+from .hopeless_trends import LONG
 from .settings import Settings
-from .shortcuts import LONG
 from .trends import Background, best_trend
 
 # With fewer cycles than this, a season and a few steps can pass for each other.
@@ -36,7 +36,9 @@ def find_background(column: np.ndarray, settings: Settings) -> Background:
     if stairs:
         settings = settings._replace(caution=_STAIR_CAUTION)
     best = _with_season(values, periods, settings)
-    found = periods and settings.periods is None and max(periods) not in CALENDAR
+    # A day or a week is taken on trust, unless it leaves many changes to explain.
+    found = periods and settings.periods is None
+    found = found and (max(periods) not in CALENDAR or len(best.changes) >= 8)
     if found and np.count_nonzero(np.diff(values)) < n / 10:
         # Even steps without noise have a peak at every fraction of their length.
         best = min(best, _with_season(values, [], settings), key=_cost)

@@ -20,10 +20,7 @@ from .explanation import (
     price,
     weigh,
 )
-from .piecewise import Piecewise, fitted
-from .row_scales import is_gliding, row_scales
-from .settings import Settings
-from .shortcuts import (
+from .hopeless_trends import (
     LONG,
     VERY_LONG,
     climbs,
@@ -32,6 +29,9 @@ from .shortcuts import (
     needs_no_slopes,
     spreads_like_a_walk,
 )
+from .piecewise import Piecewise, fitted
+from .row_scales import is_gliding, row_scales
+from .settings import Settings
 
 # Enough straight lines fit any smooth wave, and better than a short memory does.
 _LINE_CAUTION = 1.35

@@ -53,6 +53,9 @@ BACKGROUNDS = {
     ),
     "exp(0.01t) + N": noisy(np.exp(0.01 * T)),
     "Poisson(1 + t/30)": Case(lambda rng: rng.poisson(1 + T / 30)),
+    "the running sum of Poisson(0.5)": Case(lambda rng: rng.poisson(0.5, 300).cumsum()),
+    "a random walk, rounded": Case(lambda rng: walk()(rng).round()),
+    "60t + 0, 1 or 2": Case(lambda rng: 60 * T + rng.integers(0, 3, 300)),
 }
 CHANGES = {
     "0.5t + 15(t ≥ 140) + N, n = 200": noisy((0.5 * T + 15 * (T >= 140))[:200], (140,)),

@@ -80,6 +80,13 @@ def test_a_lone_outlier_is_no_change(rng, size):
     assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
 
 
+def test_a_zigzag_near_a_usual_period_is_no_season(rng):
+    corners = np.linspace(0, 3000, 10)
+    heights = [0, 100, 20, 90, -50, 30, 0, 100, 50, 130]
+    x = np.interp(np.arange(3000), corners, heights) + rng.normal(size=3000)
+    assert_allclose(changes(x), corners[1:-1], atol=10)
+
+
 def test_decompose_recovers_the_parts(rng):
     trend = 0.01 * HOURS + 5 * (HOURS >= 700)
     season = 4 * np.sin(2 * np.pi * HOURS / 24) - 3 * (HOURS % 168 >= 120)
