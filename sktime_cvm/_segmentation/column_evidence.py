@@ -87,6 +87,9 @@ class ColumnSource:
                 *(own for _, own in searches),
             ]
         )
+        self.favourites = np.concatenate(
+            [background.changes, *(found.changes for found, _ in searches)]
+        )
         self._loudness, spread = None, self._explanations.get("spread")
         if spread and (len(spread.changes) or not spread.noises[0].is_white):
             squares = np.minimum(self._around**2, 16)

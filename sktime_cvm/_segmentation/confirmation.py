@@ -16,7 +16,9 @@ from .search_price import log_tries_alone, log_tries_in_pairs
 
 _MOST_MOVES = 2
 _LONG, _HOPELESS = 20_000, 9.0
-_MOST_PASSES, _ROWS_FOR_FREE = 4, 3_000_000
+# After this many passes over a long series, changes stay put and failures go faster.
+_MANY, _PASSES_FOR_MANY, _PASSES_FOR_FEW = 40, 4, 24
+_ROWS_FOR_FREE = 3_000_000
 # Evidence helps to place a change from this deviate, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 
@@ -44,6 +46,7 @@ class Change:
 
     split: int
     backers: set[int]  # the sources that proposed a change here or nearby
+    favoured: bool
     window: tuple[int, int] = (0, 0)
     findings: list[Finding] = field(default_factory=list)  # strongest first
     moves: int = 0
@@ -55,14 +58,9 @@ class Jury:
 
     def __init__(self, sources: Sequence[Source], n: int, min_size: int) -> None:
         self.sources, self.n, self.min_size = sources, n, min_size
-        self._rows_weighed = 0
-
-    @property
-    def _is_spent(self) -> bool:
-        """Whether a long series has been gone through so often that no more is moved."""
-        return self._rows_weighed > len(self.sources) * max(
-            _MOST_PASSES * self.n, _ROWS_FOR_FREE
-        )
+        favourites = max((len(source.favourites) for source in sources), default=0)
+        passes = _PASSES_FOR_MANY if favourites > _MANY else _PASSES_FOR_FEW
+        self._rows_left = len(sources) * max(passes * n, _ROWS_FOR_FREE)
 
     def confirm(self, alpha: float) -> list[Change]:
         """Changes whose p-values, adjusted as by Benjamini and Hochberg, are at most alpha."""
@@ -84,7 +82,7 @@ class Jury:
                     changes[place].log_pvalue = float(log_pvalue)
                 break
             rounds += 1
-            hurried = rounds > CAREFUL_ROUNDS or self._is_spent
+            hurried = rounds > CAREFUL_ROUNDS or self._rows_left < 0
             changes = self._without_weakest(changes, failing, hurried)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
@@ -100,14 +98,15 @@ class Jury:
     def weigh(
         self, backers: Sequence[int], start: int, split: int, stop: int
     ) -> list[Finding]:
-        self._rows_weighed += len(backers) * (stop - start)
-        return sorted(
+        findings = sorted(
             Finding(
                 log_tail(e.deviate) - math.log(e.share * self.sources[j].share), j, e
             )
             for j in backers
             for e in self.sources[j].weigh(start, split, stop)
         )
+        self._rows_left -= len(backers) * (stop - start) // findings[0].evidence.grain
+        return findings
 
     def profiles(self, change: Change, start: int, stop: int) -> list[Profile]:
         """One for each source with notable evidence, the strongest first."""
@@ -130,9 +129,11 @@ class Jury:
         """Those of all sources. Of two that are too close, the first speaks for both."""
         splits: list[int] = []
         backers: dict[int, set[int]] = {}
+        favoured: set[int] = set()
         for j, source in enumerate(self.sources):
-            for split in source.proposals.tolist():
-                split = min(max(split, self.min_size), self.n - self.min_size)
+            favourites = set(source.favourites.tolist())
+            for proposal in source.proposals.tolist():
+                split = min(max(proposal, self.min_size), self.n - self.min_size)
                 slot = bisect.bisect(splits, split)
                 near = [
                     s
@@ -143,7 +144,9 @@ class Jury:
                     splits.insert(slot, split)
                 for own in near or [split]:
                     backers.setdefault(own, set()).add(j)
-        return [Change(split, backers[split]) for split in splits]
+                    if proposal in favourites:
+                        favoured.add(own)
+        return [Change(split, backers[split], split in favoured) for split in splits]
 
     def _settle(self, changes: list[Change]) -> None:
         """Move each change to its best split, and weigh it there."""
@@ -158,7 +161,7 @@ class Jury:
                     continue
                 change.window, backers = window, sorted(change.backers)
                 change.findings = self.weigh(backers, start, change.split, stop)
-                stays = change.moves >= _MOST_MOVES or self._is_spent
+                stays = change.moves >= _MOST_MOVES or self._rows_left < 0
                 if stays or self._is_hopeless(change):
                     continue
                 inside = self._joint_profile(change, start, stop)[
@@ -170,8 +173,11 @@ class Jury:
                     change.findings = self.weigh(backers, start, best, stop)
 
     def _is_hopeless(self, change: Change) -> bool:
-        """In a long series, where weighing again is dear: far too weak, with room to show."""
-        if self.n <= _LONG:
+        """In a long series, where weighing again is dear: far too weak, with room to show.
+
+        A favourite may be weak only because others were proposed around it.
+        """
+        if self.n <= _LONG or change.favoured:
             return False
         start, stop = change.window
         deviate = change.findings[0].evidence.deviate
@@ -212,19 +218,20 @@ class Jury:
             (change.findings[0].log_chance if fails else -math.inf, i)
             for i, (change, fails) in enumerate(zip(changes, failing, strict=True))
         ]
-        kept = []
+        kept, hopeless = [], failing & [self._is_hopeless(c) for c in changes]
         for i, change in enumerate(changes):
             near = slice(max(i - 1, 0), i + 2)
-            if self._is_hopeless(change) and failing[i]:
+            if hopeless[i]:
                 continue
             rivals = [w for w in weakness[near] if w[1] != i and failing[w[1]]]
             if hurried:
                 spared = bool(rivals) and weakness[i] < min(rivals)
             else:
                 spared = bool(rivals) and weakness[i] < max(rivals)
-            if spared or not failing[i]:
+            if spared or not failing[i] or (change.favoured and hopeless[near].any()):
                 kept.append(change)
             elif change.findings[0].evidence.deviate > 1:
                 for other in changes[near]:
                     other.backers |= change.backers
+                    other.favoured |= change.favoured
         return kept

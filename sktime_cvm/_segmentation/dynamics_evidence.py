@@ -74,7 +74,7 @@ class DynamicsSource:
             features.means,
         )
         scores = _normal_scores(features.means)
-        self.proposals = features.edges[_proposed_blocks(scores)]
+        self.proposals = self.favourites = features.edges[_proposed_blocks(scores)]
 
         @lru_cache(maxsize=64)
         def components(first: int, last: int) -> np.ndarray:

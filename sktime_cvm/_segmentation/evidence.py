@@ -27,6 +27,7 @@ class Source(Protocol):
 
     share: float  # of alpha
     proposals: np.ndarray
+    favourites: np.ndarray  # those that paid their price in the source's own fit
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]: ...
 

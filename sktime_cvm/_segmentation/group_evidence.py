@@ -18,25 +18,38 @@ from .tied_scores import score_deviate
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
 _RIDGE = 0.05
 _MOST_COMPONENTS = 66
+_MANY_ROWS, _BLOCK = 200_000, 8
 
 
 class _GroupSource:
     """A `Source` for the means of ``channels``: rows that are uncorrelated, with variance 1."""
 
     def __init__(
-        self, channels: np.ndarray, kind: str, settings: Settings, share: float
+        self,
+        channels: np.ndarray,
+        kind: str,
+        settings: Settings,
+        share: float,
+        block: int = 1,
     ) -> None:
+        """Changes are proposed between blocks of ``block`` rows, and placed to the row."""
         self.channels, self.kind, self.share = channels, kind, share
+        count = channels.shape[1] // block
+        sums = channels[:, : count * block].reshape(len(channels), count, block)
         fit = Piecewise(
-            channels,
-            np.ones(channels.shape[1]),
-            settings.times,
+            sums @ np.full(block, block**-0.5) if block > 1 else channels,
+            np.ones(count),
+            settings.times[: count * block : block].copy(),
             False,
-            settings.min_size,
+            math.ceil(settings.min_size / block),
         )
         explanation = explain(fit, settings.dependence)
-        self.proposals = candidates(fit, explanation, 1)
-        self._deflation = np.maximum(explanation.inflations, 1) ** -0.5
+        self.proposals = block * candidates(fit, explanation, 1)
+        self.favourites = block * explanation.changes
+        inflations = explanation.inflations
+        if block > 1:  # the memory inside a block shows as its variance
+            inflations = inflations * (fit.y - explanation.trend).var(axis=1)
+        self._deflation = np.maximum(inflations, 1) ** -0.5
         self._doubt = float(np.mean([noise.doubt for noise in explanation.noises]))
 
     def _contrast(
@@ -104,7 +117,7 @@ class JointLevelSource(_GroupSource):
         self, scores: np.ndarray, columns: list[int], settings: Settings, share: float
     ) -> None:
         self._scores, self._columns = scores, columns
-        super().__init__(_components(scores), "level", settings, share)
+        super().__init__(_components(scores), "level", settings, share, _block(scores))
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         gaps = self._scores[:, start:split].mean(axis=1) - self._scores[
@@ -146,7 +159,11 @@ class CorrelationSource(_GroupSource):
         self._scores, self._columns = scores, columns
         self._factors, pairs, _ = factors(scores)
         super().__init__(
-            _components(products(self._factors, pairs)), "correlation", settings, share
+            _components(products(self._factors, pairs)),
+            "correlation",
+            settings,
+            share,
+            _block(scores),
         )
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
@@ -177,6 +194,11 @@ class CorrelationSource(_GroupSource):
         return tuple(
             self._columns[j] for j in leading if largest[j] >= 0.6 * largest.max()
         )
+
+
+def _block(scores: np.ndarray) -> int:
+    """Among this many rows, a change that no single column shows needs several blocks."""
+    return _BLOCK if scores.shape[1] > _MANY_ROWS else 1
 
 
 def _components(channels: np.ndarray) -> np.ndarray:
