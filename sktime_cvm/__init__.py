@@ -11,7 +11,8 @@ from ._one_change.cvm_and_mean_tests import cvm_profile, cvm_test, mean_test
 from ._one_change.cvm_detector import CvMChangePointDetector
 from ._one_change.mean_detector import MeanChangePointDetector
 from ._one_change.result import ChangePointInterval, ChangePointResult
-from ._segmentation.segmenter import CvMSegmenter
+from ._segmentation.segmentation_result import SegmentationResult
+from ._segmentation.segmenter import CvMSegmenter, find_changes
 
 #: The limit law of W̄ for continuous data with no change, as a frozen SciPy distribution.
 #: Both tails keep their relative accuracy, and ``logsf`` stays finite where ``sf`` underflows.
@@ -29,9 +30,11 @@ __all__ = [
     "CvMScore",
     "CvMSegmenter",
     "MeanChangePointDetector",
+    "SegmentationResult",
     "cvm_profile",
     "cvm_test",
     "datasets",
+    "find_changes",
     "mean_test",
     "model_selection",
     "power",

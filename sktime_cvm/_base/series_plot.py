@@ -91,7 +91,7 @@ def draw_column(
         axes.plot(times[::step], values[::step], "|")
         return
     rows = envelope(values)
-    axes.plot(times[rows], values[rows], linewidth=0.9)
+    axes.plot(times[rows], values[rows], linewidth=0.9, zorder=2.2)
     if background is not None:
         trend, season = (part[rows] * unit for part in background)
         if season.any():
@@ -99,16 +99,24 @@ def draw_column(
                 times[rows],
                 trend + season,
                 color="tab:orange",
-                lw=0.7,
-                alpha=0.8,
+                lw=2,
+                alpha=0.5,
                 label="trend + season",
             )
-        axes.plot(times[rows], trend, color=_LEVEL, lw=1.2, label="trend")
+        axes.plot(
+            times[rows],
+            trend,
+            color=_LEVEL,
+            lw=1.2,
+            alpha=0.6,
+            zorder=2.3,
+            label="trend",
+        )
         return
     for start, stop in pairwise([0, *splits, len(values)]):
         quartiles = np.quantile(values[start:stop], [0.25, 0.5, 0.75], method="nearest")
         span = times[[start, stop - 1]]
-        axes.plot(span, quartiles[[1, 1]], color=_LEVEL, label="median")
+        axes.plot(span, quartiles[[1, 1]], color=_LEVEL, zorder=2.3, label="median")
         axes.fill_between(
             span, quartiles[0], quartiles[2], color=_LEVEL, alpha=0.1, lw=0, label="IQR"
         )

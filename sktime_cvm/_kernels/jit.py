@@ -1,6 +1,5 @@
 """The one way that kernels are compiled."""
 
-import inspect
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -21,7 +20,7 @@ _SHARED = Path(__file__).parent
 @cache
 def _checksum(folder: Path) -> int:
     """Of the shared kernels, and of the files in ``folder`` that hold any."""
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
     if folder == _SHARED:
         return zlib.crc32(b"".join(sources))
     own = b"".join(source for source in sources if b"_kernels.jit" in source)
@@ -41,7 +40,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return _needs_compiler
     # numba watches only a kernel's own file, and would keep old copies of the kernels
     # that it calls. It files by name, so the name stands for all their sources.
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
+    job = _SHARED.parent / function.__module__.split(".")[1]
+    function.__qualname__ += f"_{_checksum(job):08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = DiskCache(function)
     return dispatcher

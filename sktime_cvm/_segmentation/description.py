@@ -1,5 +1,6 @@
 """What is said of each confirmed change: its kind, its size, its interval and its profile."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from .._one_change.placement import plausible
 from .._one_change.two_sample import CramerVonMises
-from .confirmation import Change
+from .selection.elimination import Change
 from .search import Segmentation
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
@@ -31,10 +32,15 @@ class Description(NamedTuple):
 
 
 def describe_change(found: Segmentation, changes: list[Change], i: int) -> Description:
-    jury, change = found.jury, changes[i]
-    start, stop = jury.window(changes, i)
-    profile = jury.profiles(change, start, stop)[0]
-    source, rows = jury.sources[change.findings[0].source], (start, change.split, stop)
+    selection, change = found.selection, changes[i]
+    start, stop = selection.window(changes, i)
+    (first, profile), *others = selection.profiles(change, start, stop).items()
+    if profile.kind == "shape":  # which follows from any other kind of change as well
+        first, profile = max(
+            [(first, profile), *others],
+            key=lambda own: own[1].values.max() - own[1].penalty,
+        )
+    source, rows = selection.sources[first], (start, change.split, stop)
     effect = source.effect(*rows, profile.kind)
     return Description(
         *rows, profile.kind, effect, source.concerned(*rows), profile.values
@@ -82,7 +88,7 @@ def score_profile(
     statistic: CramerVonMises,
 ) -> np.ndarray:
     """W between each change's neighbours where W can see it; else what did, on W's scale."""
-    n = found.jury.n
+    n = found.selection.n
     plain = len(found.backgrounds) == len(columns) and all(
         b.is_plain for b in found.backgrounds.values()
     )
@@ -95,8 +101,8 @@ def score_profile(
     if plain and not described:
         return plain_profile(0, n)
     scores = np.zeros(n)
-    for source in () if described else found.jury.sources:
-        scores += source.profile(0, n // 2, n, {"level"}).values / _CHI_SQUARE_PER_W
+    if not described:
+        scores = _unchanged_profiles(found).sum(axis=0) / _CHI_SQUARE_PER_W
     for change in described:
         own = change.profile / _CHI_SQUARE_PER_W
         if plain and change.kind == "level":
@@ -105,3 +111,34 @@ def score_profile(
             scores[change.start : change.stop], own
         )
     return scores
+
+
+def _unchanged_profiles(found: Segmentation) -> np.ndarray:
+    """Each source's, over the whole series."""
+    n, sources = found.selection.n, found.selection.sources
+    own = [source.profile(0, n // 2, n, {"level"}).values for source in sources]
+    return np.array(own).reshape(-1, n)
+
+
+def significance(
+    found: Segmentation, described: list[Description], alpha: float
+) -> np.ndarray:
+    """Profiles scaled to peak at -log10 of their p-values.
+
+    With no change it is that of the best split. The fit of the background rejected that
+    split if the test does not, so its p-value is at least ``alpha``.
+    """
+    selection, out = found.selection, np.zeros(found.selection.n)
+    peaks = [
+        (d.start, d.profile, c.log_pvalue)
+        for d, c in zip(described, found.changes, strict=True)
+    ]
+    for j, profile in enumerate(() if described else _unchanged_profiles(found)):
+        if profile.any():
+            findings = selection.weigh([j], 0, int(profile.argmax()), selection.n)
+            log = selection.log_pvalue(findings, selection.n)
+            peaks.append((0, profile, min(max(log, math.log(alpha)), 0)))
+    for start, profile, log in peaks:
+        rows, height = out[start : start + len(profile)], min(-log / math.log(10), 300)
+        np.maximum(rows, height * profile / (profile.max() or 1), out=rows)
+    return out

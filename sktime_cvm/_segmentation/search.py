@@ -1,34 +1,43 @@
-"""The whole search: each column's background, the sources of evidence, and their verdict."""
+"""The whole search, stage by stage."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
-from .background import find_background
-from .column_evidence import ColumnSource
-from .confirmation import Change, Jury
-from .dynamics_evidence import DynamicsSource
-from .evidence import Source
-from .explanation import explain
-from .group_evidence import CategorySource, CorrelationSource, JointLevelSource
-from .piecewise import Piecewise
+from .background.column_background import Background, find_background
+from .background.state_space import whiten
+from .candidates.joint_fit import Family, JointSearch
+from .evidence.amplitude import SeasonSource
+from .evidence.dynamics.dynamics_evidence import DynamicsSource
+from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
+from .evidence.level import LevelSource
+from .evidence.source import Source
+from .evidence.spread_and_shape import (
+    ScoreSource,
+    could_change,
+    shape_scores,
+    spread_scores,
+)
+from .evidence.tied_scores import normal_scores
+from .selection.elimination import Change, Selection
 from .settings import Settings
-from .tied_scores import normal_scores
-from .trends import Background
 
 _MIN_LENGTH_FOR_THREADS = 20_000
-_LONG_LIST = 8
+# Parts of a column's share of alpha. A column with a season has no test of shape.
+_LEVEL_SHARE, _SPREAD_SHARE, _SHAPE_OR_SEASON_SHARE = 0.6, 0.25, 0.15
 # Parts of alpha, beside 1 for the columns' own distributions.
 _JOINT_SHARE, _CORRELATION_SHARE, _DYNAMICS_SHARE = 0.3, 0.2, 0.5
 
 
 class Segmentation(NamedTuple):
-    """The confirmed changes, and all that it takes to describe them."""
+    """The selected changes, and all that it takes to describe them."""
 
     changes: list[Change]
-    jury: Jury
+    selection: Selection
     # By column; none where only dynamics were asked for.
     backgrounds: dict[int, Background]
 
@@ -38,63 +47,82 @@ def segment(
 ) -> Segmentation:
     n, kinds = len(settings.times), settings.kinds
     n_jobs = n_jobs if n >= _MIN_LENGTH_FOR_THREADS else 1
-    varying = [
-        j for j, column in enumerate(columns) if n > 3 and (column != column[0]).any()
-    ]
-    ordered = [j for j in varying if j not in settings.unordered]
-    settings = settings._replace(
-        columns=max(len(varying), 1), n_jobs=n_jobs if len(varying) == 1 else 1
+    varying = [j for j, own in enumerate(columns) if n > 3 and (own != own[0]).any()]
+    settings = settings._replace(columns=max(len(varying), 1))
+    standard = {
+        j: _canonical(columns[j]) for j in varying if j not in settings.unordered
+    }
+    # Ties between columns are broken by their values, not by their order.
+    ordered = sorted(
+        standard, key=lambda j: zlib.crc32(standard[j].values.astype("f4").data)
     )
+
     backgrounds: dict[int, Background] = {}
-    if kinds != ("dynamics",):
-        found = _backgrounds([columns[j] for j in ordered], settings, n_jobs)
+    if kinds != ("dynamics",):  # stages 1 to 3
+        found = run_jobs(
+            lambda j: find_background(standard[j], settings), ordered, n_jobs
+        )
         backgrounds = dict(zip(ordered, found, strict=True))
 
     sources: list[Source] = []
+    shared: list[Source] = []
     if "distribution" in kinds:
-        share = 1 / settings.columns
-        sources += run_jobs(
-            lambda j: ColumnSource(backgrounds[j], settings, share, j), ordered, n_jobs
-        )
+        for own in run_jobs(
+            lambda j: _column_sources(backgrounds[j], j, settings), ordered, n_jobs
+        ):
+            sources += own
         sources += [
-            CategorySource(columns[j], j, settings, share)
+            CategorySource(columns[j], j, settings, 1 / settings.columns)
             for j in varying
             if j in settings.unordered
         ]
-        sources += _joint_level(backgrounds, settings)
+        shared += _joint_level(backgrounds, settings)
     if "correlation" in kinds and len(ordered) > 1:
-        scores = [
-            normal_scores(b.noise.whiten(b.values - b.trend) / b.scale)
-            for b in backgrounds.values()
-        ]
-        sources.append(
-            CorrelationSource(np.array(scores), ordered, settings, _CORRELATION_SHARE)
+        scores = np.array(
+            [normal_scores(b.raw_innovations) for b in backgrounds.values()]
         )
+        shared.append(CorrelationSource(scores, ordered, settings, _CORRELATION_SHARE))
     if "dynamics" in kinds:
-        sources += run_jobs(
-            lambda j: DynamicsSource(columns[j], j, _DYNAMICS_SHARE / len(ordered)),
-            ordered,
-            n_jobs,
+        share = _DYNAMICS_SHARE / max(len(ordered), 1)
+        shared += run_jobs(
+            lambda j: DynamicsSource(standard[j].values, j, share), ordered, n_jobs
         )
-    total = sum(source.share for source in sources)
-    for source in sources:
+    total = ("distribution" in kinds) + sum(source.share for source in shared)
+    for source in sources + shared:
         source.share /= total
-    jury = Jury(sources, n, settings.min_size)
-    return Segmentation(jury.confirm(alpha), jury, backgrounds)
+
+    selection = Selection(sources + shared, n, settings.min_size)
+    return Segmentation(selection.select(alpha), selection, backgrounds)
 
 
-def _backgrounds(
-    columns: list[np.ndarray], settings: Settings, n_jobs: int | None
-) -> list[Background]:
-    """Columns of one system are alike: the more that wander, the likelier that this does."""
-    found = run_jobs(lambda column: find_background(column, settings), columns, n_jobs)
-    wandering = sum(background.noise.gain > 2 for background in found)
-    for j, background in enumerate(found):
-        others = wandering - (background.noise.gain > 2)
-        if others and len(background.changes) > _LONG_LIST:
-            caution = 1 + others / len(found)
-            found[j] = find_background(columns[j], settings._replace(caution=caution))
-    return found
+def _canonical(column: np.ndarray) -> Standardised:
+    """The same numbers for a column in any unit, with any zero and of either sign."""
+    values, origin, unit = standardise(column)
+    if values[np.argmax(values != values[0])] < values[0]:
+        values, centre, factor = standardise(-values)
+        origin, unit = origin - unit * centre, -unit * factor
+    return Standardised(np.round(values * 2.0**36) / 2.0**36 + 0.0, origin, unit)
+
+
+def _column_sources(
+    background: Background, column: int, settings: Settings
+) -> list[Source]:
+    share = 1 / settings.columns
+    sources: list[Source] = [
+        LevelSource(background, settings, _LEVEL_SHARE * share, column)
+    ]
+    scores = [
+        ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
+    ]
+    if background.is_plain:
+        scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
+    elif background.season.changes:
+        sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
+    return sources + [
+        ScoreSource(kind, background, series, settings, part * share, column)
+        for kind, series, part in scores
+        if could_change(series, settings)
+    ]
 
 
 def _joint_level(
@@ -104,27 +132,24 @@ def _joint_level(
     quiet = {
         j: b
         for j, b in backgrounds.items()
-        if b.shape == "level" and len(b.changes) <= 2
+        if b.fit.model.is_flat and len(b.fit.interventions) <= 2
     }
     if len(quiet) < 3 or len(settings.times) < 15:
         return []
-    scores = [
-        normal_scores(b.noise.whiten(b.values - b.trend.mean()) / b.scale.mean())
-        for b in quiet.values()
-    ]
-    return [JointLevelSource(np.array(scores), list(quiet), settings, _JOINT_SHARE)]
+    rows = np.array([b.values - b.trend.mean() for b in quiet.values()])
+    for row, b in zip(rows, quiet.values(), strict=True):
+        scale = np.full(len(row), b.series.scale.mean())
+        whiten(row[None], b.series.times, scale, np.array(b.fit.model))
+        row[:] = normal_scores(row)
+    return [JointLevelSource(rows, list(quiet), settings, _JOINT_SHARE)]
 
 
-def ignored_inflation(found: Segmentation, settings: Settings) -> float:
-    """What memory would have done to the evidence, had it been allowed for."""
-    inflations = [1.0]
+def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
+    """Whether a column that was taken as independent is better explained as correlated."""
+    trend = settings.trend == "auto"
     for b in found.backgrounds.values() if found.changes else ():
-        fit = Piecewise(
-            b.clean[None],
-            b.scale**-2,
-            settings.times,
-            b.shape == "line",
-            settings.min_size,
-        )
-        inflations.append(explain(fit, "auto").inflations[0])
-    return max(inflations)
+        family = Family("auto", trend, trend, settings.min_size)
+        model = JointSearch(b.series, family, list(b.jumps)).best().model
+        if model.phi > 0.2 or model.level_variance:
+            return True
+    return False

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._input.magnitudes import median
-from .._input.seasons import CALENDAR, find_periods, moving_level, phases
-from .settings import Settings
+from ..._input.magnitudes import median
+from ..._input.seasons import CALENDAR, find_periods, moving_level, phases
+from ..settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
@@ -14,29 +14,39 @@ _SQUARE = 0.88
 _STAIRS = 0.3
 
 
-def seasonal_periods(
-    values: np.ndarray, settings: Settings
-) -> tuple[list[float], bool]:
-    """The periods to model, and whether the series is a staircase."""
+def usual_periods(settings: Settings) -> list[float]:
+    """Those at which a regular on and off is a season, shortest first."""
     if settings.periods is not None:
-        return list(settings.periods), False
-    seasons, stairs = [], False
-    for period in find_periods(values, settings.times):
+        return list(settings.periods)
+    return sorted({*range(2, _SHORTEST_PLATEAUS), *CALENDAR})
+
+
+def seasonal_periods(
+    values: np.ndarray, settings: Settings, suggested: set[float]
+) -> list[float]:
+    """The periods to model."""
+    if settings.periods is not None:
+        return list(settings.periods)
+    seasons = []
+    for period in find_periods(values, settings.times, suggested):
         if period in CALENDAR or period < settings.min_size:
             seasons.append(period)
             continue
         pattern = _pattern(values, period, settings.times)
-        if _is_staircase(pattern, values, period):
-            stairs = True
-        elif period < _SHORTEST_PLATEAUS or not _is_square(pattern):
+        if not _is_staircase(pattern, values, period) and (
+            period < _SHORTEST_PLATEAUS or not _is_square(pattern)
+        ):
             seasons.append(period)
-    return seasons, stairs
+    return seasons
 
 
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:
     rows = slice(round(_CYCLES_SEEN * period))
     values, times, count = values[rows], times[rows], min(round(period), _PHASES)
-    phase, season = phases(times, period, count), values - moving_level(values, period)
+    phase, season = (
+        phases(times, period, count),
+        values - moving_level(values, times, period),
+    )
     return np.bincount(phase, season, count) / np.maximum(
         np.bincount(phase, minlength=count), 1
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._kernels.jit import kernel
+from ...._kernels.jit import kernel
 
 FEWEST_BLOCKS = 5  # in a segment
 # Neighbouring blocks share their tapered edges and their longest differences.

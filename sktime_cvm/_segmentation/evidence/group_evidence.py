@@ -4,20 +4,30 @@ import math
 
 import numpy as np
 
-from .._input.components import principal_components
-from .._input.derived_columns import factors, few_categories, indicators, products
-from .._laws.chi_square import as_deviate, discounted
-from .._one_change.effect_size import distance, mix_distance
-from .._one_change.placement import mix_profile
-from .evidence import Evidence, Profile
-from .explanation import candidates, explain
-from .piecewise import Piecewise
-from .settings import Settings
+from ..._input.components import principal_components
+from ..._input.derived_columns import factors, few_categories, indicators, products
+from ..._kernels.arma import (
+    COST,
+    DOUBT,
+    ECHO,
+    LAG1,
+    LAG2,
+    PLAIN_VARIANCE,
+    VARIANCE,
+    best_arma,
+)
+from ..._laws.chi_square import as_deviate, discounted
+from ..._one_change.effect_size import distance, mix_distance
+from ..._one_change.placement import mix_profile
+from ..candidates.least_squares import NO_CHANGES, Levels
+from ..settings import Settings
+from .source import Evidence, Profile
 from .tied_scores import score_deviate
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
 _RIDGE = 0.05
 _MOST_COMPONENTS = 66
+_LAGS = {"independent": (0, -1), "auto": (0, 2), "serial": (1, 2)}
 _MANY_ROWS, _BLOCK = 200_000, 8
 
 
@@ -36,21 +46,35 @@ class _GroupSource:
         self.channels, self.kind, self.share = channels, kind, share
         count = channels.shape[1] // block
         sums = channels[:, : count * block].reshape(len(channels), count, block)
-        fit = Piecewise(
+        levels = Levels(
             sums @ np.full(block, block**-0.5) if block > 1 else channels,
             np.ones(count),
-            settings.times[: count * block : block].copy(),
-            False,
             math.ceil(settings.min_size / block),
         )
-        explanation = explain(fit, settings.dependence)
-        self.proposals = block * candidates(fit, explanation, 1)
-        self.favourites = block * explanation.changes
-        inflations = explanation.inflations
-        if block > 1:  # the memory inside a block shows as its variance
-            inflations = inflations * (fit.y - explanation.trend).var(axis=1)
+        lags = _LAGS[settings.dependence if count >= 12 else "independent"]
+
+        def models(residuals: np.ndarray) -> np.ndarray:
+            return np.array([best_arma(own, *lags, 0.0) for own in residuals])
+
+        changes = np.array(
+            levels.best(
+                [*levels.ever_fewer(), NO_CHANGES],
+                lambda residuals: models(residuals)[:, COST].sum(),
+            ),
+            np.int64,
+        )
+        fits = models(levels.y - levels.fitted(changes))
+        pull = np.maximum(1 - fits[:, LAG1] - fits[:, LAG2], 1e-3)
+        long_run = fits[:, VARIANCE] * ((1 - fits[:, ECHO]) / pull) ** 2
+        long_run = np.maximum(long_run, fits[:, PLAIN_VARIANCE])
+        weaker = levels.propose(changes, 8.0, max(long_run.mean(), 1e-6))
+        self.candidates = {
+            block * row: float(row in changes) for row in weaker.tolist()
+        }
+        # The autocorrelation inside a block shows as its variance.
+        inflations = long_run if block > 1 else long_run / fits[:, PLAIN_VARIANCE]
         self._deflation = np.maximum(inflations, 1) ** -0.5
-        self._doubt = float(np.mean([noise.doubt for noise in explanation.noises]))
+        self._doubt = float(fits[:, DOUBT].mean())
 
     def _contrast(
         self, start: int, split: int, stop: int

@@ -1,19 +1,23 @@
 """Ranks as scores, and the tail of a weighted sum of them."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from .._kernels.jit import kernel
-from .._kernels.ranks import group_midranks
+from ..._kernels.jit import kernel
+from ..._kernels.ranks import group_midranks
+from ..knobs import K
 
 _BINS = 1025  # odd, so that 0 and its rounding errors share one
+_REACH = round(K.bw * _BINS / 4)
+_KERNEL = np.bartlett(2 * _REACH + 1) / _REACH
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Of values in units of their noise. They have variance 1, unless all are equal."""
-    groups, sizes = binned_ranks(values, len(values))
+    groups, sizes, _ = binned_ranks(values, len(values))
     return standard(special.ndtri(group_midranks(sizes)), sizes)[groups]
 
 
@@ -23,16 +27,18 @@ def size_scores(deviations: np.ndarray, floor: float) -> np.ndarray:
     return normal_scores(logs - logs.mean())
 
 
-def standard(scores: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Scores of groups with these sizes, given mean 0 and variance 1."""
+def standard(scores: np.ndarray, sizes: np.ndarray, least: float = 1e-20) -> np.ndarray:
+    """Scores of groups with these sizes, given mean 0, and variance 1 unless theirs is under ``least``."""
     total = sizes.sum()
     centred = scores - scores @ sizes / total
     variance = centred**2 @ sizes / max(total - 1, 1)
-    return centred / math.sqrt(variance) if variance > 1e-20 else 0 * centred
+    return centred / math.sqrt(max(variance, least))
 
 
 @kernel
-def binned_ranks(values: np.ndarray, own: int) -> tuple[np.ndarray, np.ndarray]:
+def binned_ranks(
+    values: np.ndarray, own: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The groups of the first ``own`` values, and the sizes of all groups, with no sort.
 
     The values are in units of their noise. Those within about 0.004 count as tied.
@@ -42,13 +48,30 @@ def binned_ranks(values: np.ndarray, own: int) -> tuple[np.ndarray, np.ndarray]:
         squeezed = values[i] / (2 + abs(values[i]))
         groups[i] = min(max(int((squeezed + 1) * (_BINS / 2)), 0), _BINS - 1)
         counts[np.uint64(groups[i])] += 1
-    sizes, used = np.empty(_BINS, np.int64), 0
+    sizes, bins, used = np.empty(_BINS, np.int64), np.empty(_BINS, np.int64), 0
     for b in range(_BINS):
-        sizes[used], counts[b] = counts[b], used
+        sizes[used], bins[used], counts[b] = counts[b], b, used
         used += sizes[used] > 0
     for i in range(own):
         groups[i] = counts[np.uint64(groups[i])]
-    return groups[:own], sizes[:used]
+    return groups[:own], sizes[:used], bins[:used]
+
+
+def smoothed_ranks(
+    values: np.ndarray, others: Sequence[np.ndarray] = ()
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The groups of ``values`` among them and ``others``, and all groups' sizes and ranks.
+
+    The values are in units of their noise. A rank is read from the distribution function
+    smoothed by a kernel. Subtracting a fitted trend from tied values orders each tie group
+    by time, which plain ranks would take for a change; smoothed ranks hardly move.
+    """
+    groups, sizes, bins = binned_ranks(np.concatenate([values, *others]), len(values))
+    counts = np.zeros(_BINS)
+    counts[bins] = sizes
+    below = counts.cumsum() - counts / 2
+    padded = np.concatenate([np.zeros(_REACH), below, np.full(_REACH, sizes.sum())])
+    return groups, sizes, np.convolve(padded, _KERNEL, "valid")[bins] / sizes.sum()
 
 
 @kernel

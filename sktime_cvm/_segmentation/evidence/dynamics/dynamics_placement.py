@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._kernels.jit import kernel
+from ...._kernels.jit import kernel
 from .block_tests import discriminant, moments
 from .dynamics_features import DynamicsFeatures, weighted_sum
 

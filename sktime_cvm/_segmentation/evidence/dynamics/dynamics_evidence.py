@@ -9,18 +9,17 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .._input.components import principal_components
-from .._input.derived_columns import exact_normal_scores
-from .._input.magnitudes import standardise
-from .._laws.chi_square import as_deviate
-from .._one_change.effect_size import distance
-from .._one_change.within_phases import rank_within
+from ...._input.components import principal_components
+from ...._input.derived_columns import exact_normal_scores
+from ...._input.magnitudes import standardise
+from ...._laws.chi_square import as_deviate
+from ...._one_change.effect_size import distance
+from ...._one_change.within_phases import rank_within
 from .block_tests import FEWEST_BLOCKS, discriminant, split_gains, welch, wilks
 from .dynamics_features import find_features, weighted_sum
 from .dynamics_placement import NEAR, ORDER, feature_ratios, prediction_ratios
-from .evidence import Evidence, Profile
-from .explanation import NO_CHANGES
-from .piecewise import Piecewise, propose
+from ...candidates.least_squares import NO_CHANGES, Levels
+from ..source import Evidence, Profile
 
 _COMPONENTS = 8
 _SHARE_ALONE = 0.2
@@ -48,10 +47,8 @@ def _proposed_blocks(scores: np.ndarray) -> list[int]:
     proposed = []
     for rows in groups:
         scaled = rows / (np.diff(rows).std(axis=1, keepdims=True) / math.sqrt(2) + 1e-9)
-        blocks = Piecewise(
-            scaled, np.ones(count), np.arange(float(count)), False, FEWEST_BLOCKS
-        )
-        proposed += propose(blocks, NO_CHANGES, 3.0, 1.0, True).tolist()
+        blocks = Levels(scaled, np.ones(count), FEWEST_BLOCKS)
+        proposed += blocks.propose(NO_CHANGES, 3.0, 1.0).tolist()
     kept, free = [], np.ones(count + 2 * FEWEST_BLOCKS, bool)
     for block in proposed:
         if free[block] and FEWEST_BLOCKS <= block <= count - FEWEST_BLOCKS:
@@ -74,7 +71,8 @@ class DynamicsSource:
             features.means,
         )
         scores = _normal_scores(features.means)
-        self.proposals = self.favourites = features.edges[_proposed_blocks(scores)]
+        rows = features.edges[_proposed_blocks(scores)]
+        self.candidates = dict.fromkeys(rows.tolist(), 1.0)
 
         @lru_cache(maxsize=64)
         def components(first: int, last: int) -> np.ndarray:

@@ -20,14 +20,14 @@ class Profile(NamedTuple):
 
     values: np.ndarray
     kind: str
+    penalty: float = 0.0  # for the parameters that it has beyond a step's
 
 
 class Source(Protocol):
     """A column, or a group of derived ones."""
 
     share: float  # of alpha
-    proposals: np.ndarray
-    favourites: np.ndarray  # those that paid their price in the source's own fit
+    candidates: dict[int, float]  # rows, and how strongly each is proposed
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]: ...
 

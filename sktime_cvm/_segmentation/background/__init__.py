@@ -1,0 +1,1 @@
+"""Stage 2: what a column does when nothing happens."""

@@ -1,0 +1,113 @@
+"""One column's way through the first three stages."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._input.magnitudes import Standardised, resolution
+from ..._input.seasons import phases
+from ..._kernels.scores import hold
+from ..._kernels.spikes import despike
+from ..candidates.interventions import Intervention
+from ..candidates.joint_fit import Family, Fit, JointSearch, trend_and_innovations
+from ..knobs import K
+from ..large_steps import LargeSteps, find_large_steps
+from ..settings import Settings
+from .cycles import seasonal_periods, usual_periods
+from .row_scales import RowScales, row_scales
+from .seasonal_component import Season, fit_seasonal_component
+from .state_space import Series, whiten
+
+# Of the variance of the noise and of the season: what is left of a fit's own error.
+_INVISIBLE = 1e-6
+
+
+class Background(NamedTuple):
+    """The column is ``origin + unit * (values + season.values)``."""
+
+    values: np.ndarray
+    series: Series  # the same, despiked
+    season: Season
+    jumps: dict[int, float]  # the large steps' rows, and the logs of their p-values
+    fit: Fit
+    trend: np.ndarray
+    innovations: np.ndarray  # of ``series``
+    raw_innovations: np.ndarray  # of ``values``
+    scales: RowScales
+    origin: Any
+    unit: Any
+
+    @property
+    def is_plain(self) -> bool:
+        return self.fit.model.is_flat and not self.season.periods
+
+    def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In the column's units, with interventions at ``changes`` and nowhere else."""
+        span, own, rows = (
+            np.ptp(self.series.values),
+            self.fit.interventions,
+            self.fit.rows,
+        )
+        reported = []
+        for row in changes.tolist():
+            like = own[np.abs(rows - row).argmin()] if own else Intervention(row, 1.0)
+            reported.append(
+                Intervention(
+                    row,
+                    span * bool(like.step),
+                    span / len(self.trend) * bool(like.bend),
+                )
+            )
+        trend, _ = trend_and_innovations(
+            self.series, self.fit._replace(interventions=reported)
+        )
+        unit = float(self.unit)
+        return float(self.origin) + unit * trend, unit * self.season.values
+
+
+def find_background(standard: Standardised, settings: Settings) -> Background:
+    values, times, side = standard.values, settings.times, settings.min_size
+    steps = _large_steps(values, settings)
+    periods = seasonal_periods(steps.rest, settings, steps.periods)
+    season = fit_seasonal_component(steps.rest, times, periods, settings.dependence)
+    jumps = steps.log_pvalues
+    if periods:  # a step may stand out only now, and its size is clearer
+        steps = _large_steps(values - season.values, settings)
+        jumps = steps.with_earlier(jumps, side)
+
+    scales = row_scales(steps.rest, times, resolution(values), periods, side)
+    scale, adjusted = scales.slow * scales.by_phase, steps.rest + steps.path()
+    floor = _INVISIBLE * (scale.min() ** 2 + season.values.var())
+    scale = np.maximum(scale, math.sqrt(floor))
+    series = Series(despike(adjusted, scale, side), times, scale, floor)
+    # A move that took several rows holds the noise of them all.
+    scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
+
+    trends = settings.trend == "auto"
+    family = Family(settings.dependence, trends, trends, side, bool(periods))
+    fit = JointSearch(series, family, [*jumps, *(c.row for c in season.changes)]).best()
+    trend, innovations = trend_and_innovations(series, fit)
+    spikes = adjusted - series.values
+    whiten(spikes[None], times, scale, np.array(fit.model))
+    return Background(
+        adjusted,
+        series,
+        season,
+        jumps,
+        fit,
+        trend,
+        innovations,
+        innovations + spikes,
+        scales,
+        *standard[1:],
+    )
+
+
+def _large_steps(values: np.ndarray, settings: Settings) -> LargeSteps:
+    """None in a series whose values are held for some rows, if the user says so."""
+    if settings.dependence == "serial" and hold(values, len(values) // 2) > 1:
+        return LargeSteps(values, {}, {}, set(), {})
+    return find_large_steps(
+        values, settings.times, settings.min_size, usual_periods(settings)
+    )

@@ -1,0 +1,108 @@
+"""How large a column's noise is at each row, before any trend is known."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.magnitudes import median, noise_scale, typical_size
+from ..._input.seasons import phases
+from ..candidates.least_squares import NO_CHANGES, Levels
+from ..evidence.tied_scores import size_scores
+from ..knobs import K
+
+_MOST_PHASES, _ROWS_PER_PHASE = 24, 12
+_SHORTEST_SPELL = 10
+
+
+class RowScales(NamedTuple):
+    """The noise's deviation is ``slow * by_phase``."""
+
+    slow: np.ndarray  # grows at one rate, and steps at ``firsts``
+    by_phase: np.ndarray | float
+    firsts: np.ndarray
+
+
+def coarse_phases(times: np.ndarray, period: float) -> np.ndarray:
+    """Parts of the cycle that each hold enough rows for a mean."""
+    count = min(round(period), _MOST_PHASES, len(times) // _ROWS_PER_PHASE)
+    return phases(times, period, max(count, 1))
+
+
+def phase_means(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """At each row, the mean of its phase."""
+    return (np.bincount(phase, values) / np.maximum(np.bincount(phase), 1))[phase]
+
+
+def phase_scale(values: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
+    """The noise's size in each row's phase over its mean size, shrunk towards 1."""
+    phase, sizes = coarse_phases(times, period), np.abs(np.diff(values))
+    sizes = np.append(sizes[0], sizes) + np.append(sizes, sizes[-1])
+    highest = len(sizes) * 49 // 50
+    sizes = np.minimum(sizes, np.partition(sizes, highest)[highest]) + 1e-300
+    sizes /= sizes.mean()
+    means = phase_means(sizes, phase)
+    by_chance = 3 * (sizes - means).var() * (phase.max() + 1) / len(values)
+    trust = max(1 - by_chance / (means.var() + 1e-300), 0)
+    return np.maximum(1 + trust * (means - 1), K.gfl)
+
+
+def row_scales(
+    values: np.ndarray,
+    times: np.ndarray,
+    least: float,
+    periods: Sequence[float],
+    min_size: int,
+) -> RowScales:
+    """From successive differences. ``least`` is the resolution of the readings."""
+    n, by_phase = (
+        len(values),
+        phase_scale(values, times, min(periods)) if periods else 1.0,
+    )
+    steps = np.diff(values, prepend=2 * values[0] - values[1])
+    steps = (steps - median(steps)) / by_phase
+    floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
+    if np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
+        least = floor = max(least, float(np.abs(steps).mean()))
+
+    def spells(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        # Neighbouring differences share a row, so their sizes count half.
+        scores = size_scores(steps, floor)
+        levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
+        return np.array(
+            levels.best(
+                [*levels.ever_fewer(), NO_CHANGES],
+                lambda residuals: float(residuals[0] @ residuals[0]),
+            ),
+            np.int64,
+        )
+
+    # Noise that grows with a trend would be cut into spells, and too small at each one's end.
+    growth, centred = np.ones(n), times - times.mean()
+    logs = np.log(
+        np.maximum(np.abs(steps), max(floor, least / 2, typical_size(steps) / 100))
+    )
+    logs -= logs.mean()
+    rate = centred @ logs / (centred @ centred)
+    changes = spells(steps)
+    explained = rate * (centred @ logs)
+    if explained > K.grow * (logs @ logs) / n:
+        by_spells = Levels(logs[None], np.ones(n), 1).fitted(changes)[0]
+        if explained > by_spells @ by_spells - K.grow2 * len(changes) * logs.var():
+            growth = np.exp(rate * centred)
+            changes = spells(steps / growth)
+    evened, bounds = (steps / growth).cumsum(), [0, *changes.tolist(), n]
+    scales = np.array(
+        [
+            noise_scale(evened[a:b], least / growth[a:b].mean())
+            for a, b in pairwise(bounds)
+        ]
+    )
+    # A stretch without noise must not get an endless weight.
+    lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
+    scales = np.maximum(scales, max(lowest, floor, 1e-5 * scales.max()))
+    return RowScales(
+        scales.repeat(np.diff(bounds)) * growth, by_phase, np.array(bounds[:-1])
+    )

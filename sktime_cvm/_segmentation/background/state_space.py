@@ -1,0 +1,225 @@
+"""The Kalman filter and smoother of a local linear trend plus AR(1) noise.
+
+With d the time since the last row, the model (Harvey 1989) is
+
+    slope += bend + N(0, d * slope_variance)
+    level += step + d * slope + N(0, d * level_variance)
+    value = level + noise
+
+where the noise has the autocorrelation ``phi ** d``. All variances are multiplied by the
+square of the row's ``scale``. The filter reads value - phi ** d * (last value), so that
+its state is only the level and the slope.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.jit import inlined, kernel
+
+# The rows of `shock_scores`. An intervention's estimate is its score over its precision.
+STEP, STEP_PRECISION, BEND, BEND_PRECISION, SHARED_PRECISION, NOISE = range(6)
+
+
+class Model(NamedTuple):
+    """One member of the family. All zeros but ``noise_variance`` is a flat, white series."""
+
+    phi: float
+    noise_variance: float
+    level_variance: float
+    slope_variance: float
+    sloped: float  # 0 if the slope starts at 0, and 1 if it starts anywhere
+
+    @property
+    def is_flat(self) -> bool:
+        return not (self.level_variance or self.sloped)
+
+    @property
+    def is_white(self) -> bool:
+        return not (self.phi or self.level_variance or self.slope_variance)
+
+    def scaled(self, factor: float) -> "Model":
+        noise, level, slope = (factor * variance for variance in self[1:4])
+        return Model(self.phi, noise, level, slope, self.sloped)
+
+
+class Series(NamedTuple):
+    """What the filter reads. Most rows are one unit of time apart."""
+
+    values: np.ndarray
+    times: np.ndarray
+    scale: np.ndarray
+    floor: float  # a variance too small to be seen
+
+    def between(self, start: int, stop: int) -> "Series":
+        rows = slice(start, stop)
+        return Series(self.values[rows], self.times[rows], self.scale[rows], self.floor)
+
+
+@inlined
+def _decay(phi: float, gap: float) -> float:
+    if gap == 1 or phi == 0:
+        return phi
+    return phi**gap if phi > 0 else 0.0
+
+
+@inlined
+def _advance(
+    a: float, b: float, c: float, det: float, phi: float, d: float, q: float, r: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """1 / the prediction's variance, the two gains, and the state's next covariance.
+
+    The covariance is [[a, b], [b, c]]. Carrying its determinant leaves no large terms to
+    cancel, so a prior variance may be of any size.
+    """
+    h = 1 - phi
+    inverse = 1 / (h * h * a + 2 * h * d * b + d * d * c + q + r)
+    return (
+        inverse,
+        (h * a + (h + 1) * d * b + d * d * c + q) * inverse,
+        (h * b + d * c) * inverse,
+        (phi * phi * (d * d * det + q * a) + r * (a + 2 * d * b + d * d * c + q))
+        * inverse,
+        (phi * (q * b - d * h * det) + r * (b + d * c)) * inverse,
+        (h * h * det + c * (q + r)) * inverse,
+        (phi * phi * q * det + r * (det + q * c)) * inverse,
+    )
+
+
+_LANES = 8
+
+
+@kernel
+def deviances(
+    values: np.ndarray,
+    times: np.ndarray,
+    scale: np.ndarray,
+    floor: float,
+    priors: np.ndarray,
+    models: np.ndarray,
+) -> np.ndarray:
+    """For eight models side by side: -2 log likelihood, and the best factor on the variances.
+
+    ``priors`` holds each row's prior variance of a step and of a bend; that of the first
+    row's bend is the starting slope's. ``models`` has one column a model.
+    """
+    n, s = len(values), np.zeros((15, _LANES))
+    for k in range(_LANES):
+        s[0, k], s[2, k] = values[0], models[1, k] * scale[0] ** 2
+        s[4, k] = models[4, k] * priors[1, 0]
+        s[5, k], s[7, k] = s[2, k] * s[4, k], 1.0
+        s[10, k], s[11, k], s[12, k] = models[1, k], models[2, k], models[3, k]
+    last_gap = -1.0
+    for t in range(1, n):
+        d, unit = times[t] - times[t - 1], scale[t] ** 2
+        if d != last_gap:
+            for k in range(_LANES):
+                s[9, k] = _decay(models[0, k], d)
+            last_gap = d
+        value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
+        for k in range(_LANES):
+            phi, turn = s[9, k], s[12, k] * unit * d + bend
+            error = value - s[0, k] - phi * (last - s[0, k]) - d * s[1, k]
+            inverse, to_level, to_slope, a, b, c, det = _advance(
+                s[2, k],
+                s[3, k],
+                s[4, k] + turn,
+                s[5, k] + s[2, k] * turn,
+                phi,
+                d,
+                s[11, k] * unit * d + step,
+                s[10, k] * unit * (1 - phi * phi),
+            )
+            s[0, k] += d * s[1, k] + to_level * error
+            s[1, k] += to_slope * error
+            s[2, k], s[3, k], s[4, k], s[5, k] = a, b, c, det
+            s[6, k] += (error * error + floor) * inverse
+            s[7, k] *= inverse
+        for k in range(_LANES):  # a logarithm a row would be most of the work
+            if not 1e-150 < s[7, k] < 1e150:
+                s[8, k], s[7, k] = s[8, k] - math.log(s[7, k]), 1.0
+    out = np.empty((2, _LANES))
+    for k in range(_LANES):
+        out[1, k] = s[6, k] / (n - 1)
+        out[0, k] = (n - 1) * math.log(out[1, k]) + s[8, k] - math.log(s[7, k])
+    return out
+
+
+@kernel
+def shock_scores(
+    values: np.ndarray,
+    times: np.ndarray,
+    scale: np.ndarray,
+    priors: np.ndarray,
+    model: np.ndarray,
+) -> np.ndarray:
+    """The score of a step and of a bend at every row (de Jong and Penzer 1998).
+
+    ``priors`` is as in `deviances`, and may stop after the first row. NOISE is the
+    smoothed noise. The first row's scores are those of the starting level and slope.
+    """
+    n, out = len(values), np.empty((6, len(values)))
+    level, slope, first = values[0], 0.0, model[1] * scale[0] ** 2
+    a, b, c = first, 0.0, model[4] * priors[1, 0]
+    det = a * c
+    for t in range(1, n):
+        d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < priors.shape[1]
+        phi = _decay(model[0], d)
+        turn = model[3] * unit * d + (priors[1, t] if given else 0.0)
+        q = model[2] * unit * d + (priors[0, t] if given else 0.0)
+        error = values[t] - level - phi * (values[t - 1] - level) - d * slope
+        inverse, to_level, to_slope, a, b, c, det = _advance(
+            a, b, c + turn, det + a * turn, phi, d, q, model[1] * unit * (1 - phi * phi)
+        )
+        level, slope = level + d * slope + to_level * error, slope + to_slope * error
+        out[0, t], out[1, t], out[2, t] = error, inverse, to_level
+        out[3, t], out[4, t] = to_slope, phi
+
+    r1 = r2 = n11 = n12 = n22 = 0.0
+    for t in range(n - 1, 0, -1):
+        error, inverse, k1, k2 = out[0, t], out[1, t], out[2, t], out[3, t]
+        phi, d = out[4, t], times[t] - times[t - 1]
+        h, surprise = 1 - phi, error * inverse - k1 * r1 - k2 * r2
+        # What a unit step, level and slope leave in the next state, and N times that.
+        s1, s2 = 1 - k1, -k2
+        l1, l2 = 1 - k1 * h, -k2 * h
+        g1, g2 = d - k1 * d, 1 - k2 * d
+        ng1, ng2 = n11 * g1 + n12 * g2, n12 * g1 + n22 * g2
+        out[STEP, t] = surprise + r1
+        out[STEP_PRECISION, t] = inverse + s1 * (n11 * s1 + 2 * n12 * s2) + n22 * s2**2
+        out[SHARED_PRECISION, t] = d * inverse + s1 * ng1 + s2 * ng2
+        out[NOISE, t] = surprise * model[1] * scale[t] ** 2 * (1 - phi * phi)
+        r1, r2 = r1 + h * surprise, r2 + d * (r1 + surprise)
+        n11 = h * h * inverse + l1 * (n11 * l1 + 2 * n12 * l2) + n22 * l2 * l2
+        n12 = h * d * inverse + l1 * ng1 + l2 * ng2
+        n22 = d * d * inverse + g1 * ng1 + g2 * ng2
+        out[BEND, t], out[BEND_PRECISION, t] = r2, n22
+    out[STEP, 0], out[BEND, 0], out[NOISE, 0] = r1, r2, -first * r1
+    out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = out[SHARED_PRECISION, 0] = 0.0
+    for t in range(1, n):
+        out[NOISE, t] += _decay(model[0], times[t] - times[t - 1]) * out[NOISE, t - 1]
+    return out
+
+
+@kernel
+def whiten(
+    rows: np.ndarray, times: np.ndarray, scale: np.ndarray, model: np.ndarray
+) -> None:
+    """Replace each of ``rows`` by its standardised innovations, from a level and slope of 0."""
+    states = np.zeros((len(rows), 3))  # level, slope, last value
+    a = b = c = det = 0.0
+    for t in range(len(times)):
+        d, unit = times[t] - times[t - 1] if t else 0.0, scale[t] ** 2
+        phi, turn = _decay(model[0], d) if t else 0.0, model[3] * unit * d
+        q, r = model[2] * unit * d, model[1] * unit * (1 - phi * phi)
+        inverse, to_level, to_slope, a, b, c, det = _advance(
+            a, b, c + turn, det + a * turn, phi, d, q, r
+        )
+        root = math.sqrt(inverse)
+        for k in range(len(rows)):
+            level, slope, value = states[k, 0], states[k, 1], rows[k, t]
+            error = value - level - phi * (states[k, 2] - level) - d * slope
+            states[k, 0] = level + d * slope + to_level * error
+            states[k, 1], states[k, 2] = slope + to_slope * error, value
+            rows[k, t] = error * root

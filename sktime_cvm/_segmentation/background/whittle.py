@@ -1,0 +1,111 @@
+"""Estimate the variances of `state_space.Model` from a periodogram (Whittle 1953).
+
+The periodogram is averaged over a few dozen bands, so the search costs the same at any
+length. It gives the best model of each form, and the exact likelihood then chooses.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..._kernels.jit import kernel
+
+_BAND_RATIO = 1.35
+# Beyond these, the noise is a rounding error in the trend, or is a trend itself.
+_LARGEST_LOG_RATIO, _LARGEST_PHI = 9.0, 0.985
+
+
+@lru_cache(maxsize=16)
+def _band_edges(length: int) -> np.ndarray:
+    count = math.ceil(math.log(length) / math.log(_BAND_RATIO))
+    return np.unique(np.geomspace(1, length, count + 1).round().astype(np.int64))
+
+
+@kernel
+def _minimise(bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """For each form, by a coarse grid and then a compass search: its deviance and `Model`.
+
+    A point is arctanh(phi), and the logs of the level's and the slope's variance over that
+    of the noise's innovations.
+    """
+    out, (point, best, steps) = np.zeros((len(forms), 6)), np.zeros((3, 3))
+    for form in range(len(forms)):
+        cells, misses, power = 1, 0, bands[2 + int(forms[form, 3])]
+        for k in range(3):
+            steps[k] = forms[form, k] * (ranges[1, k] - ranges[0, k]) / 4
+            cells *= 4 if steps[k] else 1
+        out[form, 0] = np.inf
+        for trial in range(2000):
+            rest = trial
+            for k in range(3):
+                point[k] = best[k] if trial >= cells else 0.0
+                if trial < cells and steps[k]:
+                    point[k], rest = (
+                        ranges[0, k] + (rest % 4 + 0.5) * steps[k],
+                        rest // 4,
+                    )
+            if trial >= cells:
+                if trial == cells or misses == 6:
+                    misses = 0
+                    for k in range(3):
+                        steps[k] /= 2
+                    if max(8 * steps[0], steps[1], steps[2]) < 0.1:
+                        break
+                k, misses = trial % 3, misses + 1
+                point[k] += steps[k] if trial % 2 else -steps[k]
+                if not (steps[k] and ranges[0, k] <= point[k] <= ranges[1, k]):
+                    continue
+            phi = math.tanh(point[0])
+            level = forms[form, 1] * math.exp(point[1])
+            slope = forms[form, 2] * math.exp(point[2])
+            total = logs = freedom = 0.0
+            for band in range(len(power)):
+                count, square = bands[0, band], bands[1, band]
+                density = 1 / ((1 - phi) ** 2 + phi * square)
+                density += (level + slope / square) / square
+                total, freedom = total + power[band] / density, freedom + count
+                logs += count * math.log(density)
+            variance = total / freedom
+            deviance = freedom * math.log(variance) + logs
+            if deviance < out[form, 0] - 0.02:
+                best[0], best[1], best[2], misses = point[0], point[1], point[2], 0
+                out[form, 0], out[form, 1], out[form, 5] = deviance, phi, forms[form, 3]
+                out[form, 2] = variance / (1 - phi * phi)
+                out[form, 3], out[form, 4] = variance * level, variance * slope
+    return out
+
+
+def fit_forms(
+    rows: np.ndarray, floor: float, forms: np.ndarray, changes: int, only_curves: bool
+) -> np.ndarray:
+    """For each of ``forms``, its deviance and then the fields of its best `Model`.
+
+    A form says whether there is a phi, a level variance, a slope variance and a slope.
+    ``rows`` are a series about its mean, and about its line. That many ``changes`` were
+    subtracted, and took a part of the slow waves with them, which therefore count for less.
+    With ``only_curves``, the slope may vary no faster than to turn a few times.
+    """
+    n = rows.shape[1]
+    length = fft.next_fast_len(n, real=True)
+    mirrored = np.concatenate([rows, rows[:, : n - length - 1 : -1]], axis=1)
+    cosines = fft.dct(mirrored, norm="ortho", overwrite_x=True)
+    edges = _band_edges(length)
+    firsts, counts = edges[:-1], edges[1:] - edges[:-1]
+    frequencies = np.sqrt(firsts * (edges[1:] - 1)) * (np.pi / length)
+    bands = np.empty((4, len(counts)))
+    bands[0] = counts * (1 - changes**2 / (changes**2 + (frequencies * n) ** 2 / 8))
+    bands[1] = 4 * np.sin(frequencies / 2) ** 2
+    bands[2:] = np.add.reduceat(np.square(cosines, out=cosines), firsts, axis=1)
+    bands[2:] += floor * counts
+    roughest = -4 * math.log(n / 6) if only_curves else _LARGEST_LOG_RATIO
+    ranges = [
+        [-0.7, -2 * math.log(n), -4 * math.log(n)],
+        [
+            math.atanh(min(max(1 - 10 / n, 0.5), _LARGEST_PHI)),
+            _LARGEST_LOG_RATIO,
+            roughest,
+        ],
+    ]
+    return _minimise(bands, forms, np.array(ranges))

@@ -1,0 +1,1 @@
+"""Stage 3: the rows at which a change is worth testing."""

@@ -1,0 +1,182 @@
+"""Weighted least squares with a level that changes at a few rows.
+
+``y`` has one row a channel, in units of its noise. A split's *gain* is the fall in the
+weighted sum of squares, summed over the channels.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..._kernels.jit import kernel
+
+NO_CHANGES = np.zeros(0, np.int64)
+# Changes in order of strength would go one a round. After these, every other one goes.
+CAREFUL_ROUNDS = 40
+
+_WINDOW, _MOST_SWEEPS = 16, 3
+# Proposals are generous: pure noise gets one or two.
+_GENEROUS = 5.0
+
+
+class Levels:
+    """The running sums from which every gain follows in constant time."""
+
+    def __init__(self, y: np.ndarray, weights: np.ndarray, min_size: int) -> None:
+        self.y, self.weights, self.min_size = y, weights, min_size
+        self._sums = np.zeros((len(y) + 1, len(weights) + 1))
+        np.cumsum(weights, out=self._sums[0, 1:])
+        np.cumsum(y * weights, axis=1, out=self._sums[1:, 1:])
+
+    def propose(
+        self, changes: np.ndarray, margin: float, inflation: float
+    ) -> np.ndarray:
+        """``changes``, and the best split of each stretch that holds none and gains enough.
+
+        The stretches are windows that overlap by half and double in length, shortest
+        first (after Kovács, Bühlmann, Li and Munk 2023), and then the gaps that are left.
+        """
+        taken = np.zeros(len(self.weights) + 1, np.bool_)
+        taken[changes] = True
+        _propose(self._sums, taken, margin, inflation)
+        return np.flatnonzero(taken[:-1])
+
+    def fitted(self, changes: np.ndarray) -> np.ndarray:
+        """The levels between ``changes``, in the shape of ``y``."""
+        bounds = np.concatenate([[0], changes, [len(self.weights)]])
+        sums = np.add.reduceat(self.y * self.weights, bounds[:-1], axis=1)
+        means = sums / np.add.reduceat(self.weights, bounds[:-1])
+        return means.repeat(bounds[1:] - bounds[:-1], axis=1)
+
+    def ever_fewer(self) -> Iterator[np.ndarray]:
+        """The best changes of each strength, from all that could be real down to one."""
+        changes, enough = NO_CHANGES, _GENEROUS + len(self.y)
+        side = max(self.min_size, 2)
+        for _ in range(2):  # a strong change can hide its neighbours at first
+            changes = self.propose(changes, _GENEROUS - 2, 1.0)
+            gains = np.full(len(changes), np.nan)
+            changes = changes[: _prune(self._sums, changes, gains, side, enough)]
+            if not len(changes):
+                return
+        while len(changes):
+            yield changes.copy()
+            # Each list is a tenth shorter at least, so that there are few of them.
+            gains = gains[: len(changes)]
+            enough = 1.3 * max(enough, float(np.sort(gains)[len(gains) // 10]))
+            changes = changes[: _prune(self._sums, changes, gains, side, enough)]
+
+    def best(
+        self, lists: list[np.ndarray], deviance: Callable[[np.ndarray], float]
+    ) -> list[int]:
+        """The one of ``lists`` with the least ``deviance`` of its residuals, plus a penalty."""
+        n, root = len(self.weights), np.sqrt(self.weights)
+
+        def criterion(changes: np.ndarray) -> float:
+            each = 2 * math.log(n / max(len(changes), 1)) + _GENEROUS + len(self.y) - 1
+            return (
+                deviance((self.y - self.fitted(changes)) * root) + len(changes) * each
+            )
+
+        return (min(lists, key=criterion) if len(lists) > 1 else lists[0]).tolist()
+
+
+@kernel
+def _best_split(
+    sums: np.ndarray, start: int, stop: int, side: int, stride: int
+) -> tuple[int, float]:
+    """Among every ``stride``-th split that leaves ``side`` rows each way, and its gain."""
+    best, most, whole = start + side, 0.0, sums[0, stop] - sums[0, start]
+    for split in range(start + side, stop - side + 1, stride):
+        left, squares = sums[0, split] - sums[0, start], 0.0
+        for k in range(1, len(sums)):
+            total = sums[k, stop] - sums[k, start]
+            squares += ((sums[k, split] - sums[k, start]) * whole - total * left) ** 2
+        divisor = whole * left * (whole - left)
+        if divisor > 0 and squares > most * divisor:
+            best, most = split, squares / divisor
+    return best, most
+
+
+@kernel
+def _propose(
+    sums: np.ndarray, taken: np.ndarray, margin: float, inflation: float
+) -> None:
+    n, extra, length, start = len(taken) - 1, len(sums) - 2, _WINDOW, 0
+    taken[n], side = True, np.int64(2)
+    while start < n or length <= n:
+        if start >= n:
+            start, length = 0, 2 * length
+        if length <= n:
+            start = min(start, n - length)
+            stop = start + length
+        else:
+            stop = start + 1
+            while not taken[stop]:
+                stop += 1
+        # There are n / length windows of a length, and further channels gain by chance.
+        level = margin + 2 * math.log(n / (stop - start))
+        enough = inflation * (level + extra + math.sqrt(extra * level))
+        # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
+        stride = length // _WINDOW if length <= n else 1
+        found = (
+            _best_split(sums, start, stop, max(stride, side), stride)[1] > 0.7 * enough
+        )
+        for row in range(start + 1, stop if found else 0):
+            if taken[row]:
+                found = False
+                break
+        if found:
+            split, gain = _best_split(sums, start, stop, side, np.int64(1))
+            taken[split] = found = gain > enough
+        if length <= n:
+            start = n if stop == n else start + length // 2
+        elif not found:
+            start = stop
+
+
+@kernel
+def _prune(
+    sums: np.ndarray, changes: np.ndarray, gains: np.ndarray, side: int, enough: float
+) -> int:
+    """Move each change to its best split; drop, weakest first, those that gain too little.
+
+    Works in place, and returns how many are left. A gain of NaN is yet to be found.
+    """
+    n, count, sweeps, rounds = sums.shape[1] - 1, len(changes), 0, 0
+    while True:
+        moved = False
+        for i in range(count):
+            if not math.isnan(gains[i]):
+                continue
+            start = changes[i - 1] if i else 0
+            stop = changes[i + 1] if i + 1 < count else n
+            if stop - start < 2 * side:
+                gains[i] = -1 / (stop - start)
+                continue
+            split, gains[i] = _best_split(sums, start, stop, side, np.int64(1))
+            if split != changes[i] and sweeps < _MOST_SWEEPS:
+                moved = True
+                if i:
+                    gains[i - 1] = np.nan
+                if i + 1 < count:
+                    gains[i + 1] = np.nan
+            changes[i] = split
+        sweeps += 1
+        if moved:
+            continue
+        kept, before, dropped = 0, np.inf, False
+        for i in range(count):
+            gain, after = gains[i], gains[i + 1] if i + 1 < count else np.inf
+            weakest = (gain < before and gain <= after) or rounds > CAREFUL_ROUNDS
+            if gain < enough and weakest and not dropped:
+                dropped = True
+                if kept:
+                    gains[kept - 1] = np.nan
+            else:
+                changes[kept], gains[kept] = changes[i], np.nan if dropped else gain
+                kept, dropped = kept + 1, False
+            before = gain
+        if kept == count:
+            return count
+        count, sweeps, rounds = kept, _MOST_SWEEPS - 1, rounds + 1

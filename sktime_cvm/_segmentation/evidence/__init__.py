@@ -1,0 +1,1 @@
+"""Stage 4: the tests of a candidate between its two neighbours."""

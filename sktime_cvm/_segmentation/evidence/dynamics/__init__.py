@@ -1,0 +1,1 @@
+"""The test for a change in autocorrelation, frequency or waveform."""

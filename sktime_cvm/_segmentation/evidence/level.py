@@ -1,0 +1,126 @@
+"""A change in level or slope: a test on normal scores, and for a jump a test of the tail."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..._laws.chi_square import deviate_with
+from ..._one_change.effect_size import distance
+from ..._one_change.placement import orthonormal
+from ..background.column_background import Background
+from ..candidates.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
+from ..extreme_values import outlying
+from ..knobs import K
+from ..settings import Settings
+from .score_test import SeriesSource
+from .source import Evidence, Profile
+from .tied_scores import score_deviate, smoothed_ranks, standard
+
+# Ranks among the rows around see size, which ranks in a short stretch cannot.
+_ROWS_AROUND = 150
+_LARGE_STEP = 1e12  # the strength of one, among the candidates
+
+
+class LevelSource(SeriesSource):
+    """A `Source`."""
+
+    def __init__(
+        self, background: Background, settings: Settings, share: float, column: int
+    ) -> None:
+        series, fit, innovations = (
+            background.series,
+            background.fit,
+            background.innovations,
+        )
+        super().__init__(background, series, fit, innovations, settings, share, column)
+        self._jumps = self._sharp_steps() | background.jumps
+        self.candidates |= {
+            row: _LARGE_STEP - log for row, log in background.jumps.items()
+        }
+        # Despiking hides a part of the autocorrelation of skewed noise, which ranks show.
+        groups, scores, _ = _normal_scores(background.raw_innovations)
+        n, scores = len(groups), scores[groups]
+        left = min(K.rho * max(scores[1:] @ scores[:-1] - math.sqrt(n), 0) / n, 0.9)
+        self._inflation *= (1 + left) / (1 - left)
+
+    def _sharp_steps(self) -> dict[int, float]:
+        """Log p-values of the fitted steps that stand out among the innovations."""
+        sizes = np.abs(self.background.innovations)
+        sharp = {
+            own.row: math.sqrt(max(own.gain, 0) / self._inflation)
+            for own in self.fit.interventions
+            if own.step and own.width < 2 and own.row not in self.background.jumps
+        }
+        sizes[list(sharp)] = list(sharp.values())
+        rows, logs = outlying(sizes, 2 * len(sharp), 0.1)
+        return {
+            row: log
+            for row, log in zip(rows.tolist(), logs.tolist(), strict=True)
+            if row in sharp and log < math.log(0.1)
+        }
+
+    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+        background, raw = self.background, self.background.raw_innovations
+        stretch = self._stretch(
+            start, split, stop, bool(self.fit.model.sloped), background.values
+        )
+        groups, scores, sizes = _normal_scores(
+            stretch.innovations + stretch.spikes,
+            raw[max(start - _ROWS_AROUND, 0) : start],
+            raw[stop : stop + _ROWS_AROUND],
+        )
+        found, gain, share = [], 0.0, 1 / len(stretch.shapes)
+        for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
+            for direction in orthonormal([shape]):
+                deviate = score_deviate(direction, groups, scores, sizes)
+                found.append(self._evidence(kind, stretch, direction, deviate, share))
+                gain = gain or (direction @ stretch.innovations) ** 2
+        # One end of a burst is no jump once the other end has been dropped.
+        if split in background.jumps or (
+            split in self._jumps and gain > self.candidates[split] / 3
+        ):
+            found.append(
+                Evidence("jump", deviate_with(self._jumps[split]), K.jshare, False)
+            )
+        return found or [Evidence("level", 0.0, 1.0)]
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """That of a step, a bend or both, whichever is likeliest."""
+        gains, _ = profiles(
+            self.series, self.fit.model, start, stop, self.settings.min_size
+        )
+        if "jump" in kinds:
+            alone = np.zeros(stop - start)
+            alone[split - start] = max(gains[STEP_ONLY, split - start], 100)
+            return Profile(alone, "level")
+        if not self.fit.model.sloped:
+            return Profile(gains[STEP_ONLY], "level")
+        tops = gains.max(axis=1)
+        kind = "slope" if tops[BEND_ONLY] > tops[STEP_ONLY] else "level"
+        tops[BOTH] -= 2 * math.log(stop - start)
+        return Profile(gains[tops.argmax()], kind)
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        """On a trend: between the residuals, with the change left in the later ones."""
+        background, rows, left = self.background, slice(start, stop), split - start
+        if self.fit.model.is_flat:
+            return distance(background.values[rows], left)
+        stretch = self._stretch(start, split, stop, kind == "slope", background.values)
+        size = np.linalg.lstsq(np.transpose(stretch.shapes), stretch.innovations)[0][-1]
+        values, times = (
+            background.values[rows] - background.trend[rows],
+            self.series.times[rows],
+        )
+        values[left:] += size * (
+            times[left:] - times[left - 1] if kind == "slope" else 1
+        )
+        return distance(values, left)
+
+
+def _normal_scores(
+    values: np.ndarray, *others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The groups of ``values``, and the scores and sizes of all groups."""
+    groups, sizes, ranks = smoothed_ranks(values, others)
+    return groups, standard(special.ndtri(ranks), sizes, 0.25), sizes

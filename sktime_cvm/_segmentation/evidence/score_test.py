@@ -1,0 +1,122 @@
+"""The score test of a step or a bend in a series with a fitted background.
+
+The stretch between a candidate's neighbours is fitted as if nothing happened in it, by
+generalised least squares. Scores of its innovations are then summed against the
+innovations of the change itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.scores import hold
+from ..._one_change.placement import orthonormal, without
+from ..background.column_background import Background
+from ..background.state_space import Series, whiten
+from ..candidates.interventions import Intervention
+from ..candidates.joint_fit import Fit
+from ..candidates.least_squares import Levels
+from ..knobs import K
+from ..settings import Settings
+from .source import Evidence
+
+# The correction for the search has counted about this many tries already.
+_TRIES_COUNTED = 25
+
+
+class Stretch(NamedTuple):
+    """Whitened rows, without what a level or a line explains of the series."""
+
+    start: int
+    split: int
+    innovations: np.ndarray
+    spikes: np.ndarray  # what the despiked outliers add to them
+    shapes: list[np.ndarray]  # of a step, and perhaps of a bend
+
+
+class SeriesSource:
+    """What the sources of one column share. ``series`` has the background ``fit``."""
+
+    def __init__(
+        self,
+        background: Background,
+        series: Series,
+        fit: Fit,
+        innovations: np.ndarray,
+        settings: Settings,
+        share: float,
+        column: int,
+    ) -> None:
+        self.background, self.series, self.fit = background, series, fit
+        self.settings, self.share, self.column = settings, share, column
+        n, flat = len(innovations), background.is_plain and fit.model.is_flat
+        self._exchangeable = (
+            flat
+            and fit.model.is_white
+            and background.fit.model.is_white
+            and not np.ptp(background.series.scale)
+        )
+        self.candidates: dict[int, float] = {}
+        if flat:  # ranks may confirm what least squares did not find worth its penalty
+            levels = Levels(innovations[None], np.ones(n), settings.min_size)
+            rows = levels.propose(fit.rows, 8 + 2 * math.log(settings.columns), 1.0)
+            self.candidates = dict.fromkeys(rows.tolist(), 0.0)
+        self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
+        # A value that is held for some rows is one piece of evidence, if the user says so.
+        serial = settings.dependence == "serial"
+        self._inflation = hold(background.values, n // 2) if serial else 1.0
+        self._inflation *= n / max(n - background.season.terms, n / 2)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self.column,)
+
+    def _stretch(
+        self, start: int, split: int, stop: int, bend: bool, raw: np.ndarray
+    ) -> Stretch:
+        values, times, scale, _ = self.series.between(start, stop)
+        left, sloped = split - start, bool(self.fit.model.sloped)
+        rows = np.zeros((4 + bend + sloped, stop - start))
+        rows[0], rows[1] = values - values[0], raw[start:stop] - values
+        rows[2, left:], rows[-1] = 1, 1
+        if bend:
+            rows[3, left:] = times[left:] - times[left - 1]
+        if sloped:
+            rows[-2] = times - times[0]
+        whiten(rows, times, scale, np.array(self.fit.model))
+        basis = orthonormal(list(rows[3 + bend :][::-1]))
+        shapes = [without(shape, basis) for shape in rows[2 : 3 + bend]]
+        return Stretch(start, split, without(rows[0], basis), rows[1], shapes)
+
+    def _evidence(
+        self,
+        kind: str,
+        stretch: Stretch,
+        direction: np.ndarray,
+        deviate: float,
+        share: float,
+    ) -> Evidence:
+        """``deviate``, held to what the least squares gain allows.
+
+        Ranks are exact only for exchangeable rows. Elsewhere they must not claim much
+        more than least squares does. Nor may a change rest on a few noisy rows, or be
+        surer than the joint fit is that there is any change at all.
+        """
+        n, left = len(direction), stretch.split - stretch.start
+        score, weights = direction @ stretch.innovations, direction**2
+        gain, spike = score**2 + 1e-300, weights @ weights
+        if not self._exchangeable:
+            deviate = min(deviate, K.eff * gain)
+        allowed = gain / max(
+            K.welch * weights @ (stretch.innovations - score * direction) ** 2, 1
+        )
+        if self.fit.margin and stretch.split not in self.background.jumps:
+            own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
+            allowed = min(
+                allowed, K.cap * self.fit.margin + own.penalty(len(self.series.times))
+            )
+        deviate = min(deviate, allowed * max(deviate / gain, 1))
+        if not self.fit.model.is_white:
+            # Strong autocorrelation turns a step into a spike, for which each row is a try.
+            share /= max(n * (spike - 1 / min(left, n - left)) / K.tries, 1)
+        return Evidence(kind, deviate / self._inflation, share)

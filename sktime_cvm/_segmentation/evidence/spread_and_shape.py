@@ -1,0 +1,131 @@
+"""A change in spread or in skewness: a step in a series of bounded scores.
+
+The scores get a background of their own, so that a spread which grows with the trend or
+comes in clusters is no change.
+"""
+
+import math
+
+import numpy as np
+
+from ..._input.magnitudes import median
+from ..._kernels.ranks import midranks
+from ..._one_change.effect_size import distance
+from ..._one_change.placement import shape_price, shape_profile, spread_profile
+from ..background.column_background import Background
+from ..background.row_scales import coarse_phases, phase_means
+from ..background.state_space import Series
+from ..candidates.interventions import STEP_ONLY, profiles
+from ..candidates.joint_fit import Family, JointSearch, trend_and_innovations
+from ..candidates.least_squares import NO_CHANGES, Levels
+from ..knobs import K
+from ..settings import Settings
+from .score_test import SeriesSource
+from .source import Evidence, Profile
+from .tied_scores import score_deviate
+
+_CLIP = 4.0  # mean sizes
+
+
+def spread_scores(background: Background, tail_weighted: bool) -> Series:
+    """Brown and Forsythe's (1974) absolute deviations, or their squares, on a log scale.
+
+    Each is taken over the mean of its spell, whose log is added. So the scores follow the
+    log of the spread, and are as noisy in a loud spell as in a quiet one.
+    """
+    innovations, (scale, _, firsts) = background.raw_innovations, background.scales
+    if background.fit.model.is_flat:  # ties must stay tied, whatever level was fitted
+        parts = np.split(innovations, np.union1d(firsts[1:], background.fit.rows))
+        innovations = np.concatenate([part - median(part) for part in parts])
+    lengths, power = np.diff(firsts, append=len(scale)), 1 + tail_weighted
+    sizes, clip = np.abs(innovations) ** power, _CLIP**power
+    means = np.add.reduceat(np.minimum(sizes, clip), firsts) / lengths
+    means = np.maximum(means, 0.3**power).repeat(lengths)
+    ratios = np.minimum(sizes / means, clip)
+    response = max(ratios[ratios < clip].sum() / len(ratios), 0.1)
+    scores = ratios + response * np.log(scale**power * means)
+    for period in background.season.periods:
+        scores -= phase_means(scores, coarse_phases(background.series.times, period))
+    return _as_series(scores, background, max(ratios.std(), 0.5))
+
+
+def shape_scores(background: Background) -> Series:
+    """Legendre's third polynomial of the ranks between the large steps."""
+    parts = np.split(background.values, sorted(background.jumps))
+    centred = 2 * np.concatenate([midranks(part) for part in parts]) - 1
+    return _as_series(
+        math.sqrt(7) / 2 * centred * (5 * centred**2 - 3), background, 1.0
+    )
+
+
+def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:
+    times = background.series.times
+    return Series(scores, times, np.full(len(times), noise), (noise / 4) ** 2)
+
+
+def could_change(series: Series, settings: Settings) -> bool:
+    """What does not stand out even from white noise needs no background."""
+    levels = Levels(series.values[None], series.scale**-2, settings.min_size)
+    return len(levels.propose(NO_CHANGES, 9 + 2 * math.log(settings.columns), 1.0)) > 0
+
+
+class ScoreSource(SeriesSource):
+    """A `Source` for the scores of one ``kind``."""
+
+    def __init__(
+        self,
+        kind: str,
+        background: Background,
+        series: Series,
+        settings: Settings,
+        share: float,
+        column: int,
+    ) -> None:
+        self.kind, sloped = kind, not background.fit.model.is_flat
+        family = Family(
+            settings.dependence, True, False, settings.min_size, sloped=sloped
+        )
+        fit = JointSearch(series, family).best()
+        innovations = trend_and_innovations(series, fit)[1]
+        super().__init__(background, series, fit, innovations, settings, share, column)
+        if kind == "spread" and settings.dependence != "independent":
+            self._inflation *= K.spread
+
+    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+        stretch, n = (
+            self._stretch(start, split, stop, False, self.series.values),
+            stop - start,
+        )
+        scores, (step,) = stretch.innovations, stretch.shapes
+        if self.kind == "shape" and min(split - start, stop - split) < K.shp:
+            return [Evidence(self.kind, 0.0, 1.0)]
+        direction = step / math.sqrt(step @ step + 1e-300)
+        scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
+        deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
+        return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        if not self.fit.model.is_flat:
+            gains, _ = profiles(
+                self.series, self.fit.model, start, stop, self.settings.min_size
+            )
+            return Profile(gains[STEP_ONLY], self.kind)
+        if self.kind == "shape":
+            values = shape_profile(midranks(self.background.values[start:stop]))
+            return Profile(values, self.kind, shape_price(values))
+        return Profile(
+            spread_profile(self._noise(start, stop), split - start, False), self.kind
+        )
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        flat = self.background.fit.model.is_flat
+        values = (
+            self.background.values[start:stop] if flat else self._noise(start, stop)
+        )
+        return distance(values, split - start)
+
+    def _noise(self, start: int, stop: int) -> np.ndarray:
+        background = self.background
+        return (
+            background.raw_innovations[start:stop] * background.scales.slow[start:stop]
+        )

@@ -1,0 +1,48 @@
+"""Test whether the largest of some sizes are too large for the tail of the others.
+
+Some size is always the largest, so ranks cannot judge it, and a tail must be assumed. Here
+it is no heavier than exp(-sqrt(x)), which is heavier than the normal and the exponential
+tail, and about that of Student's t(5) in samples of a few thousand. The roots of the
+largest sizes then exceed a threshold by exponential amounts, whose mean is estimated from
+them (Weissman 1978). As in Rosner's (1983) test, each size is judged among the smaller
+ones alone, and is an outlier if any smaller one is.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .knobs import K
+
+
+def outlying(
+    sizes: np.ndarray, most: int, grain: float, eligible: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the ``most`` largest ``sizes``, and the logs of their p-values.
+
+    Each p-value allows for the number of sizes. Those within ``grain`` count as equal.
+    """
+    n = len(sizes)
+    most = min(most, n // 3)
+    k = min(math.ceil(K.kk * math.sqrt(n)), n - most - 1)
+    if most < 1 or k < 2:
+        return np.zeros(0, int), np.zeros(0)
+    order = np.argpartition(-sizes, most + k)[: most + k + 1]
+    order = order[np.argsort(-sizes[order], kind="stable")]
+    roots = np.maximum(sizes[order], grain + 1e-300) ** K.root
+    threshold, sums = roots[k + 1 :], roots.cumsum()
+    excess = sums[k:-1] - sums[:most] - k * threshold
+    # Few or tied sizes say little, so the mean excess is drawn towards that of normal noise.
+    normal = threshold * K.root / (special.ndtri(k / 2 / n) ** 2 + 2.5)
+    weight = k + K.k0
+    total = np.maximum(excess + K.k0 * normal, weight * normal) + 1e-300
+    logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
+    logs = np.minimum(
+        logs, K.index / K.root * np.log(roots[1 : most + 1] / roots[:most])
+    )
+    if (
+        eligible is not None
+    ):  # a gap below sizes of another sort is a trait of the noise
+        logs[eligible[order[:most]].cumsum() < 0.8 * np.arange(1, most + 1)] = 0
+    return order[:most], np.minimum.accumulate(np.minimum(logs, 0)[::-1])[::-1]

@@ -1,0 +1,202 @@
+"""Backward elimination: test each candidate between its neighbours, and drop the weakest."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._laws.chi_square import log_tail
+from ..._one_change.placement import likeliest
+from ..candidates.least_squares import CAREFUL_ROUNDS
+from ..evidence.source import Evidence, Profile, Source
+from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
+
+_MOST_MOVES = 2
+# Evidence helps to place a change from this deviate, and this part of the strongest.
+_NOTABLE, _NOTABLE_PART = 6.0, 0.3
+
+
+class Finding(NamedTuple):
+    """A piece of evidence, its source, and the log of its chance over its share of alpha."""
+
+    log_chance: float
+    source: int
+    evidence: Evidence
+
+
+@dataclass
+class Change:
+    """A candidate, with what was found for it between the neighbours in ``window``."""
+
+    split: int
+    sources: set[int]  # those that proposed a change here or nearby
+    window: tuple[int, int] = (0, 0)
+    findings: list[Finding] = field(default_factory=list)  # strongest first
+    moves: int = 0
+    log_pvalue: float = 0.0
+
+
+class Selection:
+    """Decides among the candidates of all sources of one series of ``n`` rows."""
+
+    def __init__(self, sources: Sequence[Source], n: int, min_size: int) -> None:
+        self.sources, self.n, self.min_size = sources, n, min_size
+
+    def select(self, alpha: float) -> list[Change]:
+        """The changes that are all significant together, each with its p-value."""
+        changes, rounds = self._candidates(), 0
+        while changes:
+            self._settle(changes)
+            alone, paired = self._log_pvalues(changes)
+            count = len(changes)
+            failing = alone > math.log(alpha * relaxation(count))
+            # The two ends of the only segment are one finding.
+            failing |= paired > math.log(alpha * relaxation(1 if count == 2 else count))
+            if not failing.any():
+                for change, log in zip(changes, adjusted(np.maximum(alone, paired))):  # noqa: B905
+                    change.log_pvalue = float(log)
+                break
+            rounds += 1
+            changes = _without_weakest(changes, failing, rounds > CAREFUL_ROUNDS)
+        for i, change in enumerate(changes):
+            start, stop = self.window(changes, i)
+            profile = self._joint_profile(change, start, stop)
+            change.split = start + likeliest(profile, self.min_size)
+        return changes
+
+    def window(self, changes: list[Change], i: int) -> tuple[int, int]:
+        start = changes[i - 1].split if i else 0
+        return start, changes[i + 1].split if i + 1 < len(changes) else self.n
+
+    def weigh(
+        self, sources: Sequence[int], start: int, split: int, stop: int
+    ) -> list[Finding]:
+        return sorted(
+            Finding(
+                log_tail(e.deviate) - math.log(e.share * self.sources[j].share), j, e
+            )
+            for j in sources
+            for e in self.sources[j].weigh(start, split, stop)
+        )
+
+    def log_pvalue(self, findings: list[Finding], rows: int) -> float:
+        """Of the best split of ``rows`` rows, had it been the only change."""
+        return min(
+            f.log_chance
+            + f.evidence.searched
+            * log_tries_alone(f.evidence, rows, self.n, self.min_size)
+            for f in findings
+            if f is findings[0] or not f.evidence.searched
+        )
+
+    def profiles(self, change: Change, start: int, stop: int) -> dict[int, Profile]:
+        """By source, of those with notable evidence, the strongest first.
+
+        A jump has its row, and a change of season moves the level too. Either speaks alone.
+        """
+        findings, kinds = change.findings, dict[int, set[str]]()
+        enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.deviate)
+        decisive = [f for f in findings if not f.evidence.searched] or [
+            f
+            for f in findings
+            if f.evidence.kind == "season" and f.evidence.deviate > 2 * _NOTABLE
+        ]
+        for _, source, evidence in decisive[:1] or findings:
+            if not kinds or evidence.deviate > enough:
+                kinds.setdefault(source, set()).add(evidence.kind)
+        return {
+            j: self.sources[j].profile(start, change.split, stop, own)
+            for j, own in kinds.items()
+        }
+
+    def _joint_profile(self, change: Change, start: int, stop: int) -> np.ndarray:
+        first, *others = (p.values for p in self.profiles(change, start, stop).values())
+        return sum(others, first)
+
+    def _candidates(self) -> list[Change]:
+        """Those of all sources. Of two that are too close, the stronger speaks for both."""
+        splits: list[int] = []
+        sources: dict[int, set[int]] = {}
+        for _, j, row in sorted(
+            (-strength, j, row)
+            for j, source in enumerate(self.sources)
+            for row, strength in source.candidates.items()
+        ):
+            split = min(max(row, self.min_size), self.n - self.min_size)
+            slot = bisect.bisect(splits, split)
+            near = [
+                s
+                for s in splits[max(slot - 1, 0) : slot + 1]
+                if abs(s - split) < self.min_size
+            ]
+            if not near:
+                splits.insert(slot, split)
+            for own in near or [split]:
+                sources.setdefault(own, set()).add(j)
+        return [Change(split, sources[split]) for split in splits]
+
+    def _settle(self, changes: list[Change]) -> None:
+        """Move each change to its best split, and weigh it there."""
+        for change in changes:
+            change.moves = 0
+        unsettled = True
+        while unsettled:
+            unsettled = False
+            for i, change in enumerate(changes):
+                start, stop = window = self.window(changes, i)
+                if window == change.window:
+                    continue
+                change.window, sources = window, sorted(change.sources)
+                change.findings = self.weigh(sources, start, change.split, stop)
+                if change.moves >= _MOST_MOVES:
+                    continue
+                inside = self._joint_profile(change, start, stop)[
+                    self.min_size : stop - start - self.min_size + 1
+                ]
+                best = start + self.min_size + int(inside.argmax())
+                if inside.max() > inside[change.split - start - self.min_size] + 0.5:
+                    change.split, change.moves, unsettled = best, change.moves + 1, True
+                    change.findings = self.weigh(sources, start, best, stop)
+
+    def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
+        """Log of how many as strong noise is expected to give, alone and in pairs."""
+        alone = [
+            self.log_pvalue(c.findings, c.window[1] - c.window[0]) for c in changes
+        ]
+        paired = np.full(len(changes), -np.inf)
+        for i, (first, second) in enumerate(pairwise(changes)):
+            findings, length = (
+                first.findings + second.findings,
+                second.split - first.split,
+            )
+            best = min(findings)
+            tries = log_tries_in_pairs(best.evidence, length, self.n, self.min_size)
+            jumps = [f.log_chance for f in findings if not f.evidence.searched]
+            log = min([best.log_chance + tries, *jumps])
+            paired[i : i + 2] = np.maximum(paired[i : i + 2], log)
+        return np.array(alone), paired
+
+
+def _without_weakest(
+    changes: list[Change], failing: np.ndarray, hurried: bool
+) -> list[Change]:
+    """Drop each failure that is weaker than its failing neighbours: they may then hold.
+
+    If ``hurried``, it is enough to be weaker than one of them.
+    """
+    weakness = [(change.findings[0].log_chance, i) for i, change in enumerate(changes)]
+    kept = []
+    for i, change in enumerate(changes):
+        near = slice(max(i - 1, 0), i + 2)
+        rivals = [w for w in weakness[near] if w[1] != i and failing[w[1]]]
+        spared = bool(rivals) and weakness[i] < (min if hurried else max)(rivals)
+        if spared or not failing[i]:
+            kept.append(change)
+        elif change.findings[0].evidence.deviate > 1:
+            for other in changes[near]:
+                other.sources |= change.sources
+    return kept

@@ -1,0 +1,61 @@
+"""The correction for the search: how many independent tries a test's deviate amounts to.
+
+A false change comes either alone, as the best split of a stretch, or as one end of a
+false segment. Both counts are first-order approximations of boundary crossings
+(Siegmund 1985; Siegmund and Venkatraman 1995).
+"""
+
+import math
+
+import numpy as np
+
+from ..._laws.overshoot import overshoot
+from ..evidence.source import Evidence
+
+# False segments share alpha with lone changes, and have the smaller part of it.
+_IN_PAIRS = 2.5
+
+
+def _in_grains(
+    evidence: Evidence, rows: int, min_size: int
+) -> tuple[float, float, float]:
+    """A deviate within the range of the counts; the length, and the least, in its grains."""
+    shortest = min_size if evidence.grain == 1 else max(min_size / evidence.grain, 3)
+    return min(max(evidence.deviate, 1), 30), rows / evidence.grain, shortest
+
+
+def log_tries_alone(evidence: Evidence, rows: int, n: int, min_size: int) -> float:
+    """For a split of ``rows`` rows, where the series has n / rows such stretches."""
+    deviate, length, shortest = _in_grains(evidence, rows, min_size)
+    span = math.log(max(length / (shortest - 0.5) - 1, 1))
+    # Nodes are even in logit(split / length), where the statistic is stationary.
+    kept = sum(
+        overshoot(math.sqrt(deviate * (2 + 2 * math.cosh(span * node)) / length))
+        for node in (1 / 6, 1 / 2, 5 / 6)
+    )
+    return math.log((1 + deviate * span * kept / 3) * n / rows)
+
+
+def log_tries_in_pairs(evidence: Evidence, rows: int, n: int, min_size: int) -> float:
+    """For a segment of ``rows`` rows. Every doubling of length gets an equal part."""
+    deviate, length, shortest = _in_grains(evidence, rows, min_size)
+    edges = deviate * overshoot(math.sqrt(deviate / length)) / 2
+    doublings = math.log(1 + n / evidence.grain / shortest)
+    return math.log(_IN_PAIRS * (1 + edges**2) * n / rows * doublings)
+
+
+def relaxation(count: int) -> float:
+    """The factor on alpha for each of ``count`` changes.
+
+    Benjamini and Hochberg (1995) allow ``count``. But a false change beside one real one
+    is half the answer, so only many changes may relax each other's level.
+    """
+    return 1.0 if count == 1 else min(0.03 * count**2, count / 4)
+
+
+def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg's step-up adjustment, with a quarter of their ranks."""
+    order, out = np.argsort(log_pvalues, kind="stable"), np.empty(len(log_pvalues))
+    ranks = np.maximum(np.arange(1, len(order) + 1) / 4, 1)
+    out[order] = np.minimum.accumulate((log_pvalues[order] - np.log(ranks))[::-1])[::-1]
+    return out
