@@ -135,9 +135,37 @@ def _unwrap(data: pd.Series | pd.Index) -> Any:
     return data.to_numpy() if isinstance(data.dtype, np.dtype) else data.array
 
 
+def named_cells(row: Any) -> dict[Any, Any] | None:
+    """A namedtuple's cells by name. None for anything else, or if it has no real names.
+
+    `namedtuple` calls a field ``_2`` if its name was no identifier. That becomes 2.
+    """
+    fields = getattr(row, "_fields", ()) if isinstance(row, tuple) else ()
+    names = [k if name == f"_{k}" else name for k, name in enumerate(fields)]
+    if names == list(range(len(names))):
+        return None
+    return dict(zip(names, row, strict=True))
+
+
+def named_rows(x: Any) -> Any:
+    """A list of namedtuples as a table. Anything else stays as it is."""
+    if not (isinstance(x, list | tuple) and x and named_cells(x[0])):
+        return x
+    rows = [named_cells(row) for row in x]
+    names = list(rows[0] or ())
+    if any(row is None or row.keys() != set(names) for row in rows):
+        raise ValueError(
+            f"The first row has the fields {names}, and some other has not. Pass the "
+            "same ones in every row."
+        )
+    return pd.DataFrame(
+        {name: as_array([row[name] for row in rows if row]) for name in names}
+    )
+
+
 def split_columns(given: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
     """The columns in their own dtypes, their names, and the index if there is one."""
-    x = as_pandas(given)
+    x = as_pandas(named_rows(given))
     index = None
     if isinstance(x, pd.Series | pd.DataFrame):
         check_separator(x)
@@ -227,12 +255,20 @@ def _complete_rows(
 def column_order(names: list[Any], expected: list[Any]) -> list[int]:
     """Where each ``expected`` column is among ``names``. Unnamed ones go by position."""
     positions = list(range(len(expected)))
-    if len(names) == len(expected) and (
-        len(names) == 1 or expected in (names, positions)
-    ):
-        return positions
-    if len(names) != len(expected) or set(names) != set(expected):
-        raise ValueError(
-            f"Expected the columns {expected}; got {names}. Pass the same ones."
-        )
-    return [names.index(name) for name in expected]
+    if len(names) == len(expected):
+        # A column called by its own position has no name, unless that name is expected.
+        own = [
+            expected[k] if name == k and k not in expected else name
+            for k, name in enumerate(names)
+        ]
+        if len(names) == 1 or own == expected:
+            return positions
+        if set(own) == set(expected) and len(set(own)) == len(own):
+            return [own.index(name) for name in expected]
+        if expected == positions and all(
+            name == k or name not in expected for k, name in enumerate(names)
+        ):
+            return positions
+    raise ValueError(
+        f"Expected the columns {expected}; got {names}. Pass the same ones."
+    )

@@ -1,19 +1,18 @@
 """The detector for a live stream."""
 
-import copy
 import math
-from collections import deque
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.detection.compose import DetectorPipeline
 
-from .._base.change_detector import ChangeDetector, points_frame
+from .._base.change_detector import ChangeDetector, labels_frame, points_frame
+from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.caller_warning import warn
-from .._input.magnitudes import as_floats, fits_floats
-from .._input.observations import Observations, column_order, read_series
+from .._input.observations import Observations, read_series
 from .._input.option_checks import (
     RandomState,
     check_choice,
@@ -24,24 +23,55 @@ from .._input.option_checks import (
 )
 from .._one_change.options import NAN_POLICIES
 from .._one_change.unsteady import like_a_walk
-from .reference_memory import memory_of
+from .alarm_handling import Alarm, feed, learn_reference, settle
+from .monitor_pipeline import MonitorPipeline
+from .reference_memory import Dependence, dependence_of, typical_dependence
 from .sequential_ranks import (
-    DONE,
+    BITS,
     EVIDENCE,
+    PENDING,
     PLACE,
     POSITION,
+    REFUSED,
+    STRIDE,
     VALUE,
     advance,
     advance_by,
 )
-from .stopping_rule import tables, threshold
-from .stream import Alarm, Stream, feed, newest, oldest_position, settle, start
-from .stream_labels import check_follows, forget_before, label_at, labels_between
+from .stopping_rule import SIGNS, threshold
+from .stream import (
+    Checkpoint,
+    Stream,
+    blank,
+    coarsened,
+    newest,
+    next_phases,
+    oldest_position,
+    take_reference,
+)
+from .stream_input import Chunk, Schema
+from .stream_labels import (
+    Pieces,
+    check_follows,
+    extended,
+    forget_before,
+    label_at,
+    labels_between,
+)
+from .stream_migration import migrate
 from .stream_plot import plot_stream
+from .value_precision import bits_by_type, bits_by_values
 
 _NUMBERS = float, int
 _LONGEST_HISTORY = 10_000_000
-_LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
+_SHORTEST_REFERENCE = 20
+# Skipped rows have labels too. At most this many are kept for each row of the history.
+_LABELS_A_ROW = 10
+_DIRECTIONS = {1: "up", -1: "down", 0: None}
+_ALARM_COLUMNS = [
+    *("alarm", "change_point", "alarm_label", "change_label", "kind", "column"),
+    *("direction", "median_before", "median_after"),
+]
 
 
 @exported_from("sktime_cvm")
@@ -50,15 +80,19 @@ class CvMMonitor(ChangeDetector):
 
     Each new value is ranked among those before it. While nothing changes these ranks are
     independent and uniform, so one threshold serves all data. After an alarm, the rows
-    since the estimated change become the new normal.
+    since the estimated change become the new normal, and the season and the noise known
+    from before serve to find a further large jump.
+
+    An update happens whole or not at all, and threads may share one monitor.
 
     Parameters
     ----------
     average_run_length : float, default=10_000
         The mean number of rows to a false alarm; at least 10.
     dependence : {"auto", "independent", "serial"}, default="auto"
-        Whether to take out an autoregression fitted to the reference: if the reference
-        clearly has one, never, or always.
+        Whether to allow for the reference's autocorrelation: if it clearly has some,
+        never, or always. An autoregression is taken out. If none fits, as with a rolling
+        mean, only rows far enough apart to be independent are evidence.
     sp : int, default=1
         The seasonal period in rows. Each value is ranked among those of its own phase.
     max_history : int, default=100_000
@@ -67,6 +101,9 @@ class CvMMonitor(ChangeDetector):
         ``"omit"`` skips rows with a missing value. They keep their positions.
     random_state : int, numpy.random.Generator or None, default=0
         Seeds the place of each rank between its neighbours.
+    direction : {"both", "up", "down"}, default="both"
+        Ring only for rises, or only for falls, of the level and of the spread. The whole
+        run length is spent there. A change the other way silently becomes the new normal.
 
     Attributes
     ----------
@@ -81,13 +118,24 @@ class CvMMonitor(ChangeDetector):
     >>> monitor = CvMMonitor().fit(x[:300])
     >>> monitor.update_predict(x[300:])["ilocs"].tolist()
     [102]
-    >>> monitor.alarms_[["alarm", "change_point", "kind"]]
-       alarm  change_point   kind
-    0    402           400  level
+    >>> monitor.alarms_[["alarm", "change_point", "kind", "direction"]]
+       alarm  change_point   kind direction
+    0    402           400  level        up
     """
 
-    # Stored state, all plain data: `_stream`, the arrays of a `Stream`; `_labels`, as in
-    # `stream_labels`; `_alarms`, rows of `alarms_`; and how the columns were read.
+    # `_labels` and `_alarms` are replaced, never changed in place. `_undo` holds them and
+    # a checkpoint of `_stream` while an update is under way.
+    _stream: Stream
+    _schema: Schema
+    _labels: Pieces
+    _alarms: tuple[tuple, ...]
+    _undo: tuple[Checkpoint, Pieces, tuple[tuple, ...]] | None = None
+    _is_fitted: bool
+    _arguments: tuple[np.ndarray, ...]
+    _takes_rows: bool
+    _takes_floats = False
+    _Pipeline = MonitorPipeline  # where pickles look for it
+
     _tags = {
         "capability:update": True,
         "capability:random_state": True,
@@ -102,6 +150,7 @@ class CvMMonitor(ChangeDetector):
         max_history: int = 100_000,
         nan_policy: str = "raise",
         random_state: RandomState = 0,
+        direction: str = "both",
     ) -> None:
         self.average_run_length = average_run_length
         self.dependence = dependence
@@ -109,6 +158,8 @@ class CvMMonitor(ChangeDetector):
         self.max_history = max_history
         self.nan_policy = nan_policy
         self.random_state = random_state
+        self.direction = direction
+        self._lock = EstimatorLock()
         super().__init__()
 
     def _check_options(self) -> None:
@@ -122,6 +173,7 @@ class CvMMonitor(ChangeDetector):
             )
         check_choice("dependence", self.dependence, ("auto", "independent", "serial"))
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        check_choice("direction", self.direction, tuple(SIGNS))
         check_integer("sp", self.sp)
         check_integer("max_history", self.max_history, max(100, 10 * self.sp))
         if self.max_history > _LONGEST_HISTORY:
@@ -131,94 +183,138 @@ class CvMMonitor(ChangeDetector):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Start the stream afresh, with the rows of ``X`` taken as normal. ``y`` is ignored."""
-        self._check_options()
-        seed, reference = draw_seed(self.random_state), read_series(X, self.nan_policy)
-        check_cycles([self.sp] * (self.sp > 1), len(reference.index))
-        for column in reference.layout.unordered:
-            raise TypeError(
-                f"Column {reference.names[column]!r} is categorical with no order, so it has "
-                "no ranks. Monitor pd.get_dummies of it, or give it an order."
-            )
-        # Whole numbers too large for floats are taken as differences from the first.
-        origins = [
-            0 if fits_floats(column) else column[:1].tolist()[0]
-            for column in reference.columns
-        ]
-        rows = _as_rows(reference, origins)
-        lags = self._memory(reference)
-        self._stream = tuple(
-            start(rows, lags, int(self.sp), int(self.max_history), seed)
-        )
-        self._names, self._coded_as, self._origins = (
-            reference.names,
-            reference.coded_as,
-            origins,
-        )
-        self._takes_floats = origins == [0] and reference.coded_as == [None]
-        self._labels = deque([(0, reference.index)] * reference.has_labels)
-        forget_before(self._labels, len(rows) - self.max_history)
-        self._alarms: deque[tuple] = deque(maxlen=int(self.max_history))
-        self.threshold_ = threshold(self.average_run_length)
-        self._is_fitted = True
+        self._start(X, watch_it=False)
         return self
 
-    def _memory(self, reference: Observations) -> np.ndarray:
-        """Each column's lags, padded to one length."""
+    def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Start afresh a stream that begins with ``X``, and give the rows at which it rang.
+
+        The first 20 rows, or two cycles, are the reference. The autocorrelation is that of
+        a typical stretch of ``X``. `update` carries on after the last row.
+        """
+        return points_frame(self._start(X, watch_it=True))
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Segment numbers that rise at each alarm of `fit_predict`."""
+        return labels_frame(self.fit_predict(X)["ilocs"], X)
+
+    def _start(self, X: Any, watch_it: bool) -> list[int]:
+        self._check_options()
+        seed, given = draw_seed(self.random_state), read_series(X, self.nan_policy)
+        check_cycles([self.sp] * (self.sp > 1), len(given.index))
+        schema, limit = (
+            Schema.of(given),
+            threshold(self.average_run_length, self.direction),
+        )
+        rows, bits, *_ = schema.as_chunk(given)
+        lags, strides = self._dependence(
+            given, typical_dependence if watch_it else dependence_of
+        )
+        stream = blank(lags, int(self.sp), int(self.max_history), seed)
+        usable = rows[given.position(slice(None))].T
+        stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, usable)])
+        stream.status[:, STRIDE] = strides
+        phases, end = next_phases(stream, len(rows)), len(rows)
+        if watch_it and given.n > (shortest := max(_SHORTEST_REFERENCE, 2 * self.sp)):
+            end = int(given.position(shortest))
+        take_reference(stream, rows[:end], phases[:end], SIGNS[self.direction])
+        learn_reference(stream)
+        alarms = feed(stream, rows[end:], phases[end:], limit)
+        labels = ((0, given.index),) * given.has_labels
+        recorded = _described(alarms, labels, schema)[-self.max_history :]
+        labels = extended((), *self._needed(labels, stream)[0]) if labels else ()
+        state = _running_state(stream, schema, labels, recorded)
+        with self._lock:  # in one step, which no interrupt can split
+            vars(self).update(state, threshold_=limit)
+            self._is_fitted = True
+        return [alarm.position for alarm in alarms]
+
+    def _dependence(
+        self, given: Observations, estimate: Callable[..., Dependence]
+    ) -> tuple[np.ndarray, list[int]]:
+        """Each column's lags, padded to one length, and its stride."""
         found = []
-        for name, column in zip(reference.names, reference.columns, strict=True):
-            lags = np.zeros(0)
+        for name, column in zip(given.names, given.columns, strict=True):
+            own = Dependence()
             if self.dependence != "independent":
-                lags = memory_of(
-                    column, reference.times, self.sp, self.dependence == "serial"
+                own = estimate(
+                    column, given.times, self.sp, self.dependence == "serial"
                 )
-            if like_a_walk(lags.sum(), reference.n):
+            if like_a_walk(own.lags.sum(), given.n) or own.stride > max(
+                given.n / 10, 1
+            ):
                 warn(
-                    f"The reference{f' of column {name!r}' * (len(reference.names) > 1)} "
+                    f"The reference{f' of column {name!r}' * (len(given.names) > 1)} "
                     "wanders or trends, so the false-alarm rate may not hold, and a slow "
                     "change will be missed. Monitor its differences or a model's errors, "
                     "pass its season as sp, or use a longer reference."
                 )
-            found.append(lags)
-        order = max(map(len, found))
-        return np.array([np.pad(lags, (0, order - len(lags))) for lags in found])
+            found.append(own)
+        order = max(len(own.lags) for own in found)
+        lags = np.array([np.pad(own.lags, (0, order - len(own.lags))) for own in found])
+        return lags, [own.stride for own in found]
 
-    def _read(self, X: Any) -> tuple[Observations, np.ndarray]:
+    def _needed(self, labels: Pieces, stream: Stream) -> Pieces:
+        earliest = int(stream.counters[POSITION]) - _LABELS_A_ROW * self.max_history
+        return forget_before(labels, max(oldest_position(stream), earliest))
+
+    def _whole(self, rows: int, work: Callable[[], Any]) -> Any:
+        """Do ``work``, which takes at most so many rows, whole or not at all."""
+        self._undo = Checkpoint(self._stream, rows), self._labels, self._alarms
+        result = work()
+        self._undo = None
+        return result
+
+    def _recover(self) -> bool:
+        """Undo an update that was cut short, or finish a row that `observe` has taken.
+
+        Whatever reads the state calls this first, under the lock. True if that row rang.
+        """
         self.check_is_fitted()
-        chunk = read_series(X, self.nan_policy, at_least=0, warnings=False)
-        if not chunk.n:
-            return chunk, np.full((len(chunk.index), len(self._names)), np.nan)
-        unnamed = chunk.names == list(range(len(self._names)))
-        order = chunk.names if unnamed else column_order(chunk.names, self._names)
-        if [chunk.coded_as[j] for j in order] != self._coded_as:
-            raise ValueError(
-                "The rows need the categories and time units that fit was given. Convert "
-                "them with astype, or call fit."
-            )
-        ordered = replace(chunk, columns=[chunk.columns[j] for j in order])
-        return chunk, _as_rows(ordered, self._origins)
+        if self._undo is not None:
+            checkpoint, labels, alarms = self._undo
+            stream = checkpoint.restore()
+            vars(self).update(_running_state(stream, self._schema, labels, alarms))
+        if not self._stream.counters[PENDING]:
+            return False
+
+        def finish() -> bool:
+            if alarm := settle(self._stream, self.threshold_):
+                self._record([alarm])
+            return alarm is not None
+
+        return self._whole(0, finish)
 
     def _record(self, alarms: list[Alarm]) -> None:
-        for position, change_point, kind, column in alarms:
-            labels = (
-                label_at(self._labels, position),
-                label_at(self._labels, change_point),
-            )
-            self._alarms.append(
-                (position, change_point, *labels, kind, self._names[column])
-            )
+        added = _described(alarms, self._labels, self._schema)
+        self._alarms = (self._alarms + added)[-self.max_history :]
+
+    def _position(self) -> int:
+        """How many rows the stream has had."""
+        with self._lock:
+            self._recover()
+            return int(self._stream.counters[POSITION])
+
+    def _take(self, chunk: Chunk) -> pd.DataFrame:
+        self._stream = stream = coarsened(self._stream, chunk.bits)
+        self._arguments = stream.arguments()
+        first, rows = int(stream.counters[POSITION]), chunk.rows
+        if chunk.has_labels and len(rows):
+            self._labels = extended(self._labels, first, chunk.index)
+        alarms = feed(stream, rows, next_phases(stream, len(rows)), self.threshold_)
+        if alarms:
+            self._record(alarms)
+        self._labels = self._needed(self._labels, stream)
+        return points_frame([alarm.position - first for alarm in alarms])
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Take the next rows. ``"ilocs"`` are those of them at which an alarm rang."""
-        chunk, rows = self._read(X)
-        stream = Stream(*self._stream)
-        first = int(stream.counters[POSITION])
-        if chunk.has_labels and len(rows):
-            check_follows(self._labels, chunk.index)
-            self._labels.append((first, chunk.index))
-        alarms = feed(stream, rows, self.threshold_)
-        self._record(alarms)
-        forget_before(self._labels, oldest_position(stream))
-        return points_frame([alarm.position - first for alarm in alarms])
+        with self._lock:
+            self._recover()
+            chunk = self._schema.read(X, self.nan_policy)
+            if chunk.has_labels:
+                check_follows(self._labels, chunk.index)
+            return self._whole(len(chunk.rows), lambda: self._take(chunk))
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Take the next rows. Any alarms go to ``alarms_``."""
@@ -228,73 +324,56 @@ class CvMMonitor(ChangeDetector):
     def observe(self, value: Any) -> bool:
         """Take one row: a number, or one for each column. True if an alarm rang.
 
-        Plain finite numbers take a fast path with no pandas in it.
+        The cells of a dict, a Series or a namedtuple go by name. Plain finite numbers take
+        a fast path with no pandas in it.
         """
-        if not self._is_fitted:
-            self.check_is_fitted()
-        if self._takes_floats and isinstance(value, _NUMBERS) and -9e15 < value < 9e15:
-            outcome = advance_by(float(value), self.threshold_, *self._stream, tables())
-        else:
-            row = self._plain_row(value)
-            row = self._read(self._as_chunk(value))[1] if row is None else row
-            outcome = advance(row, self.threshold_, *self._stream, tables())
-        if outcome == DONE or not (alarm := settle(Stream(*self._stream), outcome)):
-            return False
-        self._record([alarm])
-        return True
+        with self._lock:
+            if (
+                self._takes_floats
+                and isinstance(value, _NUMBERS)
+                and -9e15 < value < 9e15
+                and self._undo is None
+            ):
+                outcome = advance_by(float(value), self.threshold_, *self._arguments)
+                if outcome != REFUSED:
+                    return outcome > 0 and self._recover()
+            self._recover()
+            schema, stream = self._schema, self._stream
+            row = schema.plain_row(value) if self._takes_rows else None
+            if row is None or (
+                row.itemsize < 8
+                and bits_by_type(row.dtype) < stream.status[:, BITS].max()
+            ):
+                chunk = schema.read(schema.as_table(value), self.nan_policy)
+                chunk = chunk._replace(has_labels=False)
+                return len(self._whole(1, lambda: self._take(chunk))) > 0
+            phase = next_phases(stream, 1)
+            outcome = advance(
+                row.astype(float), phase, self.threshold_, *self._arguments
+            )
+            return outcome > 0 and self._recover()
 
-    def _plain_row(self, value: Any) -> Any:
-        if any(self._origins) or any(coded is not None for coded in self._coded_as):
-            return None
-        if not isinstance(
-            value, list | tuple | np.ndarray | np.number
-        ) or np.ma.isMaskedArray(value):
-            return None
-        row = np.array(value, ndmin=2)
-        plain = row.dtype.kind in "fiub" and row.shape == (1, len(self._names))
-        return row.astype(float) if plain and (np.abs(row) < 2**53).all() else None
-
-    def _as_chunk(self, value: Any) -> Any:
-        if isinstance(value, dict | pd.Series):
-            cells = dict(value)
-        else:
-            listed = list(value) if np.ndim(value) == 1 else [value]
-            if len(listed) != len(self._names) or np.ndim(value) > 1:
-                raise ValueError(
-                    f"observe takes one row of {len(self._names)} value(s); got shape "
-                    f"{np.shape(value)}. Pass several rows to update_predict."
-                )
-            cells = dict(zip(self._names, listed, strict=True))
-        kinds = dict(zip(self._names, self._coded_as, strict=True))
-        return pd.DataFrame(
-            {
-                name: pd.Series([cell], dtype=kinds.get(name))
-                for name, cell in cells.items()
-            }
-        )
-
-    def _rehearse(self, X: Any) -> tuple[Observations, np.ndarray, list[int]]:
+    def _rehearse(self, X: Any) -> tuple[pd.Index, np.ndarray, list[int]]:
         """The evidence at each row of ``X`` and its alarms' rows, on a copy of the stream."""
-        chunk, rows = self._read(X)
-        stream, evidence = Stream(*copy.deepcopy(self._stream)), np.zeros(len(rows))
-        first = int(stream.counters[POSITION])
-        return (
-            chunk,
-            evidence,
-            [
-                alarm.position - first
-                for alarm in feed(stream, rows, self.threshold_, evidence)
-            ],
-        )
+        with self._lock:
+            self._recover()
+            rows, bits, index, _ = self._schema.read(X, self.nan_policy)
+            stream, limit = coarsened(self._stream.copy(), bits), self.threshold_
+        first, evidence = int(stream.counters[POSITION]), np.zeros(len(rows))
+        alarms = feed(stream, rows, next_phases(stream, len(rows)), limit, evidence)
+        return index, evidence, [alarm.position - first for alarm in alarms]
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The alarms that ``X`` would ring if it came next. Nothing is stored."""
         return points_frame(self._rehearse(X)[2])
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
-        """The evidence at each row, if ``X`` came next. It rings at ``threshold_``."""
-        chunk, evidence, _ = self._rehearse(X)
-        return pd.DataFrame({"score": evidence}, index=chunk.index)
+        """The evidence of the ranks at each row, if ``X`` came next.
+
+        It rings at ``threshold_``. A large jump can ring below it while the history is short.
+        """
+        index, evidence, _ = self._rehearse(X)
+        return pd.DataFrame({"score": evidence}, index=index)
 
     @property
     def alarms_(self) -> pd.DataFrame:
@@ -302,19 +381,16 @@ class CvMMonitor(ChangeDetector):
 
         ``alarm`` and ``change_point`` are positions in the stream, which starts with the
         reference; ``alarm_label`` and ``change_label`` their index labels; ``kind`` is
-        ``"level"`` or ``"spread"``; and ``column`` the one that rang.
+        ``"level"`` or ``"spread"``; ``column`` the one that rang; and ``direction`` is
+        ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows since the
+        change before, and ``median_after`` that of the rows from the change to the alarm.
+        With ``sp`` both are seasonally adjusted.
         """
-        self.check_is_fitted()
-        names = [
-            "alarm",
-            "change_point",
-            "alarm_label",
-            "change_label",
-            "kind",
-            "column",
-        ]
-        return pd.DataFrame(list(self._alarms), columns=names).astype(
-            dict.fromkeys(names[:2], np.int64)
+        with self._lock:
+            self._recover()
+            alarms = list(self._alarms)
+        return pd.DataFrame(alarms, columns=_ALARM_COLUMNS).astype(
+            dict.fromkeys(_ALARM_COLUMNS[:2], np.int64)
         )
 
     def plot(self) -> Any:
@@ -326,30 +402,61 @@ class CvMMonitor(ChangeDetector):
         -------
         matplotlib.figure.Figure
         """
-        self.check_is_fitted()
-        stream = Stream(*self._stream)
-        records = stream.ring[:, newest(stream, self.max_history)]
-        first, stop = oldest_position(stream), int(stream.counters[POSITION])
-        index = labels_between(self._labels, first, stop)
+        with self._lock:
+            stop, stream = self._position(), self._stream
+            records = stream.ring[:, newest(stream, self.max_history)]
+            first, (names, coded_as, origins) = oldest_position(stream), self._schema
+            index = labels_between(self._labels, first, stop)
+            alarms = [
+                (at, change_point, names.index(name))
+                for at, change_point, _, _, _, name, *_ in self._alarms
+                if at >= first
+            ]
         remembered = Observations(
             [
                 own[:, VALUE] + float(origin)
-                for own, origin in zip(records, self._origins, strict=True)
+                for own, origin in zip(records, origins, strict=True)
             ],
-            self._names,
-            self._coded_as,
+            names,
+            coded_as,
             pd.RangeIndex(first, stop) if index is None else index,
             index is not None,
             records[0, :, PLACE].astype(np.int64) - first,
         )
-        alarms = [
-            Alarm(a, c, kind, self._names.index(name))
-            for a, c, _, _, kind, name in self._alarms
-            if a >= first
-        ]
         return plot_stream(
             remembered, first, records[0, :, EVIDENCE], self.threshold_, alarms
         )
+
+    def __rmul__(self, other: Any) -> Any:
+        """``transformer * monitor``: a pipeline that passes each update on."""
+        made = super().__rmul__(other)
+        return (
+            MonitorPipeline(made.steps) if isinstance(made, DetectorPipeline) else made
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, copied, since another thread may go on while it is written."""
+        with self._lock:
+            state = {}
+            if self._is_fitted:
+                self._recover()
+                state = {
+                    "_stream": (*self._stream.copy(),),
+                    "_schema": (*self._schema,),
+                }
+            state = vars(self) | state
+        derived = "_lock", "_undo", "_arguments", "_takes_floats", "_takes_rows"
+        return {name: value for name, value in state.items() if name not in derived}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _from_release_0_2(state) if "_names" in state else state
+        super().__setstate__(state | {"_lock": EstimatorLock()})
+        if self._is_fitted:
+            # Copies, since joblib may hand over a mapped file that cannot be written.
+            stream = Stream(*(np.array(array, order="C") for array in self._stream))
+            labels = tuple(extended((), *piece)[0] for piece in self._labels)
+            schema = Schema(*self._schema)
+            vars(self).update(_running_state(stream, schema, labels, self._alarms))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -365,12 +472,45 @@ class CvMMonitor(ChangeDetector):
         ]
 
 
-def _as_rows(observations: Observations, origins: list[Any]) -> np.ndarray:
-    """Floats, one row for each of the input's, with NaN in the skipped ones."""
-    rows = np.full((len(observations.index), len(origins)), np.nan)
-    for j, (column, origin) in enumerate(
-        zip(observations.columns, origins, strict=True)
-    ):
-        values = as_floats(column.astype(object) - origin if origin else column)
-        rows[observations.position(slice(None)), j] = values.clip(-_LARGEST, _LARGEST)
-    return rows
+def _running_state(
+    stream: Stream, schema: Schema, labels: Pieces, alarms: tuple[tuple, ...]
+) -> dict[str, Any]:
+    return {
+        "_stream": stream,
+        "_schema": schema,
+        "_labels": labels,
+        "_alarms": alarms,
+        "_undo": None,
+        # For the fast paths of `observe`.
+        "_arguments": stream.arguments(),
+        "_takes_rows": schema.is_plain,
+        "_takes_floats": schema.is_plain and len(schema.names) == 1,
+    }
+
+
+def _described(
+    alarms: list[Alarm], labels: Pieces, schema: Schema
+) -> tuple[tuple, ...]:
+    """Rows of ``alarms_``."""
+    return tuple(
+        (
+            *alarm[:2],
+            *(label_at(labels, position) for position in alarm[:2]),
+            alarm.kind,
+            schema.names[alarm.column],
+            _DIRECTIONS[alarm.sign],
+            *(schema.as_given(alarm.column, median) for median in alarm[-2:]),
+        )
+        for alarm in alarms
+    )
+
+
+def _from_release_0_2(stored: dict[str, Any]) -> dict[str, Any]:
+    state = dict(stored)
+    schema = Schema(*(state.pop(name) for name in ("_names", "_coded_as", "_origins")))
+    old = state["_alarms"]
+    rung = [(*row[:2], row[4], schema.names.index(row[5])) for row in old]
+    stream, alarms = migrate(state["_stream"], rung)
+    added = _described(alarms, (), schema)
+    rows = tuple(row + more[len(row) :] for row, more in zip(old, added, strict=True))
+    return state | {"_stream": stream, "_schema": schema, "_alarms": rows}

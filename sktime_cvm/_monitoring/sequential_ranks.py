@@ -2,7 +2,7 @@
 
 A *lane* holds the history of one column in one phase of the season, as a long sorted
 array and a short one that is merged into it when full. ``ring`` holds the newest usable
-rows, by column and field.
+rows, by column and field. The lanes can always be rebuilt from it and their sizes.
 """
 
 import math
@@ -11,12 +11,22 @@ import numpy as np
 
 from .._kernels.jit import inlined, kernel
 from .._kernels.shuffle import GOLDEN, mix
-from .stopping_rule import BINS
+from .stopping_rule import ALTERNATIVES, BINS
 
-POSITION, USABLE, QUIET_UNTIL, SEED, PERIOD = range(5)  # the counters
-# The fields of the ring. LOW and HIGH bound the rank. The last two are in column 0 only.
-VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE = range(6)
-DONE, ALARM, FULL = range(3)
+# The counters. No lane holds a row before usable row OLDEST. WATCHED is 1 for rises, -1
+# for falls and 0 for both. PENDING is an outcome that has not been settled.
+POSITION, USABLE, SEED, PERIOD, OLDEST, WATCHED, PENDING = range(7)
+# The fields of the ring. LOW and HIGH bound the rank. The last three are in column 0 only.
+VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE, PHASE = range(7)
+# The fields of a column's status. Its regime began at usable row ONSET. Each STRIDE-th
+# row from QUIET_UNTIL on is evidence, and values are rounded to BITS. RUN counts the
+# latest rows beyond REACH of LEVEL, with their sign. From SEASON on, one field a phase.
+ONSET, QUIET_UNTIL, STRIDE, BITS, LEVEL, REACH, RUN, SEASON = range(8)
+# The outcomes, as flags. A row is REFUSED while an outcome is pending.
+DONE, CROSSED, FULL, FAR, REFUSED = 0, 1, 2, 4, 8
+SHORTEST_RUN = 3
+# A lane this long rings for a large jump within about that many rows, with no help.
+_SELF_SUFFICIENT = 256
 SHORT_ARRAY = 512
 # A tied row adds less to the sum, and one that ties with all adds nothing. This power
 # keeps the run length of counts near that of continuous data.
@@ -81,9 +91,34 @@ def _ratio(
     return (upper - lower) / (high - low)
 
 
+@inlined
+def _rounded(value: float, bits: float) -> float:
+    if bits == 53:
+        return value
+    if bits == 24 and 1e-37 < abs(value) < 1e38:
+        return np.float64(np.float32(value))
+    fraction, exponent = math.frexp(value)
+    return math.ldexp(np.rint(fraction * 2.0**bits), exponent - int(bits))
+
+
+@inlined
+def _extends_run(status: np.ndarray, column: int, adjusted: float) -> bool:
+    """Follow a column's level. True if enough rows in a row lie far to one side of it."""
+    gap = adjusted - status[column, LEVEL]
+    if abs(gap) > status[column, REACH]:
+        run, side = status[column, RUN], math.copysign(1.0, gap)
+        status[column, RUN] = run + side if run * side > 0 else side
+        return run * side >= SHORTEST_RUN - 1
+    if not math.isnan(gap):  # as in a phase that was never seen
+        status[column, RUN] = 0
+        status[column, LEVEL] += gap / 16
+    return False
+
+
 @kernel
 def advance(
     rows: np.ndarray,
+    phases: np.ndarray,
     limit: float,
     counters: np.ndarray,
     lanes: np.ndarray,
@@ -91,64 +126,75 @@ def advance(
     ring: np.ndarray,
     sums: np.ndarray,
     lags: np.ndarray,
+    status: np.ndarray,
     tables: np.ndarray,
 ) -> int:
-    """Take ``rows`` until they are DONE, the evidence reaches ``limit``, or a lane is FULL.
+    """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
-    A row of NaN is skipped. ``counters[POSITION]`` tells how far it came.
+    That is when the evidence has CROSSED ``limit``, the history is FULL, or a run of rows
+    lies FAR from the level. A row of NaN is skipped. ``counters[POSITION]`` tells how far
+    it came.
     """
+    if counters[PENDING]:
+        return REFUSED
     columns, length, period = len(ring), ring.shape[1], counters[PERIOD]
-    slot, phase = counters[USABLE] % length, counters[POSITION] % period
+    slot, watched = counters[USABLE] % length, counters[WATCHED]
     for row in range(len(rows)):
-        position, own_phase = counters[POSITION], phase
-        counters[POSITION], phase = position + 1, phase + 1 if phase + 1 < period else 0
+        position, usable, phase = counters[POSITION], counters[USABLE], phases[row]
+        counters[POSITION] = position + 1
         if math.isnan(rows[row, 0]):
             continue
-        evidence, full = 0.0, False
+        rise, fall = 0.0, 0.0
+        outcome = FULL if usable + 1 - counters[OLDEST] >= length else DONE
         for column in range(columns):
-            value = rows[row, column]
+            value = given = _rounded(rows[row, column], status[column, BITS])
             for lag in range(lags.shape[1]):
                 value -= lags[column, lag] * ring[column, slot - 1 - lag, VALUE]
-            lane = column * period + own_phase
+            lane, stride = column * period + phase, status[column, STRIDE]
             count = sizes[lane, 0] + sizes[lane, 1] + 1
-            full |= count >= lanes.shape[1] - SHORT_ARRAY
+            if count >= lanes.shape[1] - SHORT_ARRAY:
+                outcome |= FULL
             below, equal = _rank_and_insert(lanes, sizes, lane, value)
             low, high = below / count, (below + equal + 1) / count
-            if not equal and count > 1:
+            passed_over = stride > 1 and usable % int(stride) != 0
+            if passed_over:
+                low, high = 0.0, 1.0
+            elif not equal and count > 1:
                 # A random place within its cell makes the rank exactly uniform.
                 key = np.uint64(position * columns + column) * GOLDEN
                 bits = mix(mix(np.uint64(counters[SEED]) + GOLDEN) + key) >> np.uint64(
                     11
                 )
                 low = high = low + bits * 2.0**-53 / count
-            ring[column, slot, VALUE], ring[column, slot, TESTED] = (
-                rows[row, column],
-                value,
-            )
+            ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
             ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
-            if counters[USABLE] < counters[QUIET_UNTIL]:
+            if count < _SELF_SUFFICIENT * stride and not passed_over:
+                adjusted = value - status[column, SEASON + phase]
+                outcome |= FAR * _extends_run(status, column, adjusted)
+            if usable < status[column, QUIET_UNTIL]:
                 continue
             first = _bin(low)
             if low == high:
                 for k in range(sums.shape[1]):
-                    sums[column, k] = (sums[column, k] + 1) * tables[0, first, k]
-            else:
-                last, gain = _bin(high), (1 - (high - low)) ** _TIE_POWER
+                    sums[column, k] = (sums[column, k] + stride) * tables[0, first, k]
+            elif not passed_over:
+                last, gain = _bin(high), stride * (1 - (high - low)) ** _TIE_POWER
                 for k in range(sums.shape[1]):
                     sums[column, k] = (sums[column, k] + gain) * _ratio(
                         tables, k, low, high, first, last
                     )
-            for k in range(sums.shape[1]):
-                evidence += tables[0, BINS, k] * sums[column, k]
-        ring[0, slot, EVIDENCE], ring[0, slot, PLACE] = evidence / columns, position
-        counters[USABLE], slot = (
-            counters[USABLE] + 1,
-            slot + 1 if slot + 1 < length else 0,
-        )
-        if evidence >= limit * columns:
-            return ALARM
-        if full:
-            return FULL
+            for k in range(ALTERNATIVES // 2):
+                rise += tables[0, BINS, 2 * k] * sums[column, 2 * k]
+                fall += tables[0, BINS, 2 * k + 1] * sums[column, 2 * k + 1]
+        evidence = (1 + watched) * rise + (1 - watched) * fall
+        ring[0, slot, EVIDENCE] = evidence / columns
+        ring[0, slot, PLACE], ring[0, slot, PHASE] = position, phase
+        counters[USABLE], slot = usable + 1, slot + 1 if slot + 1 < length else 0
+        if max(evidence, rise, fall) >= limit * columns:
+            outcome |= CROSSED
+        if outcome:
+            counters[PENDING] = outcome
+            return outcome
     return DONE
 
 
@@ -162,28 +208,43 @@ def advance_by(
     ring: np.ndarray,
     sums: np.ndarray,
     lags: np.ndarray,
+    status: np.ndarray,
     tables: np.ndarray,
 ) -> int:
-    """`advance` by one number, which saves Python making an array of it."""
-    row = np.empty((1, 1))
-    row[0, 0] = value
-    return advance(row, limit, counters, lanes, sizes, ring, sums, lags, tables)
+    """`advance` by one number in the next phase, which saves Python making arrays."""
+    row, phase = np.empty((1, 1)), np.empty(1, np.int64)
+    row[0, 0], phase[0] = value, counters[POSITION] % counters[PERIOD]
+    return advance(
+        row, phase, limit, counters, lanes, sizes, ring, sums, lags, status, tables
+    )
 
 
 @kernel
-def onset_weights(ranks: np.ndarray, tables: np.ndarray) -> np.ndarray:
-    """The weighted likelihood ratio of each alternative since each row of LOW and HIGH."""
-    weights = np.empty((len(ranks) + 1, tables.shape[2]))
-    for k in range(tables.shape[2]):
-        weights[len(ranks), k] = tables[0, BINS, k]
-    for row in range(len(ranks) - 1, -1, -1):
-        low, high = ranks[row, 0], ranks[row, 1]
+def onset_weights(
+    records: np.ndarray, usable: int, count: int, tables: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The likelihood of a change within a column's last ``count`` rows.
+
+    It is summed for each row as the first after the change, and for each alternative.
+    """
+    by_row, by_alternative = np.empty(count), np.zeros(ALTERNATIVES)
+    since, slot = np.empty(ALTERNATIVES), usable % len(records)
+    for k in range(ALTERNATIVES):
+        since[k] = tables[0, BINS, k]
+    for row in range(count - 1, -1, -1):
+        slot = slot - 1 if slot else len(records) - 1
+        low, high = records[slot, LOW], records[slot, HIGH]
         first, last = _bin(low), _bin(high)
-        for k in range(tables.shape[2]):
+        # A run of ties says nothing, and its rows are no likelier starts for being many.
+        prior, total = 1 - (high - low) + 1e-12, 0.0
+        for k in range(ALTERNATIVES):
             ratio = (
                 tables[0, first, k]
                 if low == high
                 else _ratio(tables, k, low, high, first, last)
             )
-            weights[row, k] = max(weights[row + 1, k] * ratio, 1e-200)
-    return weights[:-1]
+            since[k] = max(since[k] * ratio, 1e-200)
+            by_alternative[k] += prior * since[k]
+            total += since[k]
+        by_row[row] = prior * total
+    return by_row, by_alternative

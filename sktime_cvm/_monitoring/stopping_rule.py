@@ -12,7 +12,8 @@ from scipy import special
 
 BINS = 256
 # Kind, prior weight, shift and scale of a normal law. The weights were set to balance
-# the delays of `python tests/benchmarks/monitor.py delays`.
+# the delays of `python tests/benchmarks/monitor.py delays`. Rises and falls alternate,
+# and each have half of the weight.
 _NORMAL = [
     *(
         ("level", w, sign * shift, 1.0)
@@ -30,17 +31,26 @@ _NORMAL = [
 # A shift under heavy tails moves the middle ranks and leaves the extremes.
 _CAUCHY_WEIGHT, _CAUCHY_SHIFT = 0.9, 1.0
 
-KINDS = [kind for kind, *_ in _NORMAL] + ["level"] * 2
+IS_LEVEL = np.array([kind == "level" for kind, *_ in _NORMAL] + [True] * 2)
+ALTERNATIVES = len(IS_LEVEL)
+SIGNS = {"both": 0, "up": 1, "down": -1}
 WEIGHTS = np.array([weight for _, weight, *_ in _NORMAL] + [_CAUCHY_WEIGHT] * 2)
 WEIGHTS /= WEIGHTS.sum()
 
 # The mean run length over the threshold, which the sum overshoots. Derived by
 # `python tests/benchmarks/monitor.py overshoot`; it is flat beyond the last entry.
-_RUN_LENGTHS, _OVERSHOOTS = (15, 30, 100, 1000), (1.54, 1.62, 1.66, 1.68)
+_RUN_LENGTHS = 15, 30, 100, 1000
+_OVERSHOOTS = {
+    "both": (1.54, 1.62, 1.66, 1.68),
+    "up": (1.54, 1.62, 1.66, 1.68),
+    "down": (1.54, 1.62, 1.66, 1.68),
+}
 
 
-def threshold(average_run_length: float) -> float:
-    overshoot = np.interp(np.log(average_run_length), np.log(_RUN_LENGTHS), _OVERSHOOTS)
+def threshold(average_run_length: float, direction: str) -> float:
+    overshoot = np.interp(
+        np.log(average_run_length), np.log(_RUN_LENGTHS), _OVERSHOOTS[direction]
+    )
     return average_run_length / float(overshoot)
 
 

@@ -1,33 +1,35 @@
-"""The state of a stream, and what happens to it after an alarm or when its memory is full."""
+"""The state of a stream: its arrays, the history in its lanes, and how to undo an update."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .sequential_ranks import (
-    ALARM,
-    DONE,
-    EVIDENCE,
-    HIGH,
-    LOW,
+    BITS,
+    OLDEST,
     PERIOD,
+    PHASE,
     PLACE,
     POSITION,
     QUIET_UNTIL,
+    REACH,
+    SEASON,
+    SEED,
     SHORT_ARRAY,
+    STRIDE,
     TESTED,
     USABLE,
     VALUE,
-    advance,
-    onset_weights,
+    WATCHED,
 )
-from .stopping_rule import KINDS, WEIGHTS, tables
+from .stopping_rule import ALTERNATIVES, tables
 
-_LOOK_BACK = 5000
+NOISE_ROWS = 1000
 
 
 class Stream(NamedTuple):
-    """The arrays of `sequential_ranks.advance`, in its order."""
+    """The arrays of `sequential_ranks.advance` in its order, then those of `carried_noise`."""
 
     counters: np.ndarray
     lanes: np.ndarray
@@ -35,47 +37,94 @@ class Stream(NamedTuple):
     ring: np.ndarray
     sums: np.ndarray
     lags: np.ndarray
+    status: np.ndarray
+    noise: np.ndarray  # each column's absolute residuals, sorted, and then NaN
+    season: np.ndarray  # of the values. That of the tested values is in the status
+
+    def arguments(self) -> tuple[np.ndarray, ...]:
+        """The last arguments of `advance`."""
+        return *self[:7], tables()
+
+    def copy(self) -> "Stream":
+        return Stream(*(array.copy() for array in self))
 
 
-class Alarm(NamedTuple):
-    """Positions are those in the stream."""
-
-    position: int
-    change_point: int
-    kind: str
-    column: int
-
-
-def start(
-    reference: np.ndarray, lags: np.ndarray, period: int, history: int, seed: int
-) -> Stream:
-    """A stream that has seen ``reference``, which has NaN in its skipped rows."""
-    columns, order = reference.shape[1], lags.shape[1]
-    places = np.flatnonzero(~np.isnan(reference[:, 0]))
-    values = reference[places].T
-    tested = values.copy()
-    for lag in range(1, order + 1):
-        tested[:, lag:] -= lags[:, lag - 1, None] * values[:, :-lag]
+def blank(lags: np.ndarray, period: int, history: int, seed: int) -> Stream:
+    """A stream that has seen no row."""
+    columns = len(lags)
     stream = Stream(
-        np.array([len(reference), len(places), len(places), seed, period], np.int64),
+        np.zeros(7, np.int64),
         np.zeros((columns * period, SHORT_ARRAY + history // period)),
         np.zeros((columns * period, 2), np.int64),
-        np.zeros((columns, history, PLACE + 1)),
-        np.zeros((columns, len(WEIGHTS))),
-        np.ascontiguousarray(lags),
+        np.zeros((columns, history, PHASE + 1)),
+        np.zeros((columns, ALTERNATIVES)),
+        np.array(lags, order="C"),
+        np.zeros((columns, SEASON + period)),
+        np.full((columns, NOISE_ROWS), np.nan),
+        np.zeros((columns, period)),
     )
+    stream.counters[[SEED, PERIOD]] = seed, period
+    stream.status[:, [STRIDE, BITS, REACH]] = 1, 53, np.inf
+    return stream
+
+
+def take_reference(
+    stream: Stream, reference: np.ndarray, phases: np.ndarray, watched: int
+) -> None:
+    """Fill a blank stream from ``reference``, which has NaN in its skipped rows."""
+    order, places = stream.lags.shape[1], np.flatnonzero(~np.isnan(reference[:, 0]))
+    values = rounded(reference[places], stream.status[:, BITS]).T
+    tested = values.copy()
+    for lag in range(1, order + 1):
+        tested[:, lag:] -= stream.lags[:, lag - 1, None] * values[:, :-lag]
+    stream.counters[[POSITION, USABLE, WATCHED]] = len(reference), len(places), watched
+    stream.status[:, QUIET_UNTIL] = len(places)
     slots = newest(stream, len(places))
     for field, source in ((VALUE, values), (TESTED, tested)):
         stream.ring[:, slots, field] = source[:, -len(slots) :]
-    stream.ring[0, slots, PLACE] = places[-len(slots) :]
-    _refill(stream, len(places) - order, (history // period) - 1)
+    places = places[-len(slots) :]
+    stream.ring[0, slots, PLACE], stream.ring[0, slots, PHASE] = places, phases[places]
+    count = min(values.shape[1] - order, stream.ring.shape[1] - 1)
+    refill(stream, range(len(values)), count, capacity(stream) - 1)
+    stream.counters[OLDEST] = values.shape[1] - count
+
+
+def next_phases(stream: Stream, count: int) -> np.ndarray:
+    """The phases of the next ``count`` rows, if none is left out."""
+    first, period = stream.counters[POSITION], stream.counters[PERIOD]
+    if period == 1:
+        return np.zeros(count, np.int64)
+    return np.arange(first, first + count, dtype=np.int64) % period
+
+
+def rounded(values: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """To so many significant bits, as `advance` rounds."""
+    if np.all(bits == 53):
+        return values
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits.astype(np.int32))
+
+
+def coarsened(stream: Stream, bits: np.ndarray) -> Stream:
+    """``stream`` itself, or a copy if its history must be rounded to tie with ``bits``."""
+    columns = np.flatnonzero(bits < stream.status[:, BITS])
+    if not len(columns):
+        return stream
+    stream = stream.copy()
+    for column in columns:
+        stream.status[column, BITS] = bits[column]
+        fields = [VALUE] if stream.lags[column].any() else [VALUE, TESTED]
+        for values in (stream.ring[column, :, field] for field in fields):
+            values[:] = rounded(values, bits[column])
+    rebuild_lanes(stream)
     return stream
 
 
 def newest(stream: Stream, count: int) -> np.ndarray:
     """The ring's slots of the last ``count`` usable rows that it still holds, oldest first."""
-    usable, length = stream.counters[USABLE], stream.ring.shape[1]
-    return np.arange(usable - min(count, length, usable), usable) % length
+    usable, length = int(stream.counters[USABLE]), stream.ring.shape[1]
+    count, end = min(int(count), length, usable), usable % length
+    return np.arange(end - count, end)  # negative slots count from the ring's end
 
 
 def oldest_position(stream: Stream) -> int:
@@ -84,69 +133,61 @@ def oldest_position(stream: Stream) -> int:
     return int(stream.ring[0, usable % length if usable > length else 0, PLACE])
 
 
-def _refill(stream: Stream, count: int, most: int) -> None:
-    """Make the last ``count`` rows the history, with at most ``most`` in a lane."""
-    slots, period = newest(stream, count), stream.counters[PERIOD]
-    phases = stream.ring[0, slots, PLACE].astype(np.int64) % period
-    by_phase = np.split(
-        slots[np.argsort(phases, kind="stable")],
-        np.bincount(phases, minlength=period).cumsum()[:-1],
-    )
-    for phase, own in enumerate(by_phase):
-        values = np.sort(stream.ring[:, own[-most:], TESTED])
-        stream.lanes[phase::period, SHORT_ARRAY : SHORT_ARRAY + values.shape[1]] = (
-            values
-        )
-        stream.sizes[phase::period] = 0, values.shape[1]
+def capacity(stream: Stream) -> int:
+    return stream.lanes.shape[1] - SHORT_ARRAY
 
 
-def settle(stream: Stream, outcome: int) -> Alarm | None:
-    """Deal with an outcome of `advance` other than DONE."""
-    capacity = stream.lanes.shape[1] - SHORT_ARRAY
-    if outcome != ALARM:
-        _refill(
-            stream, int(stream.sizes[: stream.counters[PERIOD]].sum()), capacity // 2
-        )
-        return None
-    column, counters = int(np.argmax(stream.sums @ WEIGHTS)), stream.counters
-    slots = newest(stream, min(counters[USABLE] - counters[QUIET_UNTIL], _LOOK_BACK))
-    weights = onset_weights(
-        np.ascontiguousarray(stream.ring[column, slots, LOW : HIGH + 1]), tables()
-    )
-    # A run of ties says nothing, and its rows are no likelier starts for being many.
-    weights *= 1 - np.diff(stream.ring[column, slots, LOW : HIGH + 1]) + 1e-12
-    mass = weights.sum(axis=1).cumsum()
-    onset = int(np.searchsorted(mass, mass[-1] / 2))
-    by_level = weights.sum(axis=0) @ np.equal(KINDS, "level")
-    kind = "level" if 2 * by_level >= mass[-1] else "spread"
-
-    since = len(slots) - onset
-    _refill(stream, since, capacity // 2)
-    stream.sums[:] = 0
-    # The rows that rang were picked for being odd. Let as many others join them first.
-    counters[QUIET_UNTIL] = counters[USABLE] + since
-    return Alarm(
-        int(counters[POSITION]) - 1,
-        int(stream.ring[0, slots[onset], PLACE]),
-        kind,
-        column,
-    )
+def refill(
+    stream: Stream, columns: Iterable[int], count: int, most: int | np.ndarray
+) -> None:
+    """Make the last ``count`` rows the history of ``columns``, with ``most`` in a lane."""
+    slots, period = newest(stream, count), int(stream.counters[PERIOD])
+    ends = [len(slots)]
+    if period > 1:
+        phases = stream.ring[0, slots, PHASE].astype(np.int64)
+        slots = slots[np.argsort(phases, kind="stable")]
+        ends = np.bincount(phases, minlength=period).cumsum().tolist()
+    limits = np.full(len(stream.sizes), most).tolist()
+    for column in columns:
+        values, start, sizes = stream.ring[column, slots, TESTED], 0, []
+        for lane, end in enumerate(ends, column * period):
+            own = values[max(start, end - limits[lane]) : end]
+            own.sort()
+            stream.lanes[lane, SHORT_ARRAY : SHORT_ARRAY + len(own)], start = own, end
+            sizes.append(len(own))
+        stream.sizes[column * period : (column + 1) * period, 0] = 0
+        stream.sizes[column * period : (column + 1) * period, 1] = sizes
 
 
-def feed(
-    stream: Stream, rows: np.ndarray, limit: float, evidence: np.ndarray | None = None
-) -> list[Alarm]:
-    """Take all ``rows``. ``evidence``, if given, gets that of each usable one."""
-    first, alarms, done = int(stream.counters[POSITION]), [], 0
-    while done < len(rows):
-        usable = stream.counters[USABLE]
-        outcome = advance(
-            rows[done : done + stream.ring.shape[1]], limit, *stream, tables()
-        )
-        done = int(stream.counters[POSITION]) - first
-        if evidence is not None:
-            records = stream.ring[0, newest(stream, stream.counters[USABLE] - usable)]
-            evidence[records[:, PLACE].astype(np.int64) - first] = records[:, EVIDENCE]
-        if outcome != DONE and (alarm := settle(stream, outcome)):
-            alarms.append(alarm)
-    return alarms
+def rebuild_lanes(stream: Stream) -> None:
+    count = stream.counters[USABLE] - stream.counters[OLDEST]
+    refill(stream, range(len(stream.ring)), count, stream.sizes.sum(axis=1))
+
+
+def forget_older_half(stream: Stream) -> None:
+    count, sizes = stream.ring.shape[1] // 2, stream.sizes.sum(axis=1)
+    most = np.minimum(sizes, capacity(stream) // 2)
+    refill(stream, range(len(stream.ring)), count, most)
+    stream.counters[OLDEST] = max(stream.counters[USABLE] - count, 0)
+
+
+_SMALL_ARRAYS = "counters", "sizes", "sums", "status", "noise", "season"
+
+
+class Checkpoint:
+    """What the next ``count`` rows can overwrite, at a cost that grows only with them."""
+
+    def __init__(self, stream: Stream, count: int) -> None:
+        length = stream.ring.shape[1]
+        first = int(stream.counters[USABLE]) % length - length
+        self.stream, self.slots = stream, np.arange(first, first + min(count, length))
+        self.records = stream.ring.take(self.slots, axis=1)
+        self.arrays = {name: getattr(stream, name).copy() for name in _SMALL_ARRAYS}
+
+    def restore(self) -> Stream:
+        """This can be repeated, should it be interrupted."""
+        for name, array in self.arrays.items():
+            getattr(self.stream, name)[:] = array
+        self.stream.ring[:, self.slots] = self.records
+        rebuild_lanes(self.stream)
+        return self.stream

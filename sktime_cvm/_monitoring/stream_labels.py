@@ -1,13 +1,17 @@
 """The index labels of a stream's newest rows, as pieces: a first position and an index."""
 
-from collections import deque
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._input.time_index import as_times
 
-Pieces = deque[tuple[int, pd.Index]]
+# Never changed in place, so that an update can be undone.
+Pieces = tuple[tuple[int, pd.Index], ...]
+
+# An index costs a kilobyte however short it is, so this many short ones are joined.
+_JOINED = 64
 
 _WAY_OUT = (
     "Pass only new rows, or call fit to start again. If the labels are no times, pass "
@@ -39,14 +43,42 @@ def check_follows(pieces: Pieces, index: pd.Index) -> None:
         )
 
 
-def forget_before(pieces: Pieces, position: int) -> None:
+def detached(index: pd.Index) -> pd.Index:
+    """A copy that keeps nothing else alive. A slice would hold the whole of its source."""
+    if isinstance(index, pd.RangeIndex):
+        return index[:]
+    if isinstance(index, pd.CategoricalIndex):
+        return pd.Index(np.asarray(index), name=index.name)
+    if isinstance(index.array, pd.arrays.ArrowExtensionArray | pd.arrays.IntervalArray):
+        return index.take(np.arange(len(index)))  # Arrow's copies share their buffers
+    return index.copy(deep=True)
+
+
+def extended(pieces: Pieces, first: int, index: pd.Index) -> Pieces:
+    """With the labels of the rows from position ``first`` on."""
+    pieces, end = (*pieces, (first, detached(index))), first + len(index)
+    if len(pieces) < _JOINED:
+        return pieces
+    for start, own in pieces[: -_JOINED - 1 : -1]:
+        size = len(own)
+        if size >= _JOINED or start + size != end or own.dtype != index.dtype:
+            return pieces
+        end = start
+    head, *rest = (own for _, own in pieces[-_JOINED:])
+    return (*pieces[:-_JOINED], (end, detached(head.append(rest))))
+
+
+def forget_before(pieces: Pieces, position: int) -> Pieces:
     """All but the very last label, which the next chunk must follow."""
-    while len(pieces) > 1 and pieces[0][0] + len(pieces[0][1]) <= position:
-        pieces.popleft()
+    gone = 0
+    while gone + 1 < len(pieces) and pieces[gone][0] + len(pieces[gone][1]) <= position:
+        gone += 1
+    pieces = pieces[gone:]
     if pieces and position - pieces[0][0] > len(pieces[0][1]) / 2:
         first, index = pieces[0]
         cut = min(position - first, len(index) - 1)
-        pieces[0] = first + cut, index[cut:].copy(deep=True)
+        return ((first + cut, detached(index[cut:])), *pieces[1:])
+    return pieces
 
 
 def label_at(pieces: Pieces, position: int) -> Any:

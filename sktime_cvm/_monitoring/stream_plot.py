@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.series_plot import CHANGE_COLOUR, draw_column, envelope, finish, new_panels
 from .._input.observations import Observations
-from .stream import Alarm
 
 
 def plot_stream(
@@ -15,17 +14,20 @@ def plot_stream(
     first: int,
     evidence: np.ndarray,
     limit: float,
-    alarms: Sequence[Alarm],
+    alarms: Sequence[tuple[int, int, int]],
 ) -> Any:
-    """``observations`` start at the stream's position ``first``."""
+    """``observations`` start at the stream's position ``first``.
+
+    An alarm is its position, its change point and its column.
+    """
     leads = np.bincount(
-        [alarm.column for alarm in alarms], minlength=len(observations.columns)
+        [column for *_, column in alarms], minlength=len(observations.columns)
     )
     order = np.argsort(-leads, kind="stable").tolist()
     figure, panels, times = new_panels(observations, len(order))
     positions = observations.position(np.arange(observations.n))
     splits = np.searchsorted(
-        positions, [alarm.change_point - first for alarm in alarms]
+        positions, [change_point - first for _, change_point, _ in alarms]
     )
     for axes, column in zip(panels[:-1], order, strict=False):
         draw_column(
@@ -43,8 +45,8 @@ def plot_stream(
     panels[-1].axhline(limit, color="gray", linestyle=":", label="threshold")
     panels[-1].set_ylabel("evidence")
     for axes in panels:
-        for alarm in alarms:
-            span = times[[max(alarm.change_point - first, 0), alarm.position - first]]
+        for position, change_point, _ in alarms:
+            span = times[[max(change_point - first, 0), position - first]]
             axes.axvline(span[1], color=CHANGE_COLOUR, label="alarm")
             axes.axvspan(
                 *span, color=CHANGE_COLOUR, alpha=0.15, lw=0, label="since the change"
