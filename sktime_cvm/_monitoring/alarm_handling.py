@@ -35,6 +35,7 @@ from .sequential_ranks import (
     TESTED,
     USABLE,
     VALUE,
+    WAKING,
     WATCHED,
     advance,
     onset_weights,
@@ -162,6 +163,15 @@ def _restart(stream: Stream, columns: Sequence[int], since: int) -> None:
         watch(stream, column)
 
 
+def _drop_picked_rows(stream: Stream) -> None:
+    """Keep only the quiet rows. Those that rang a false rise would hold off the next."""
+    usable = stream.counters[USABLE]
+    for column in np.flatnonzero(stream.status[:, QUIET_UNTIL] == usable).tolist():
+        quiet = int(usable - stream.status[column, ONSET]) // 2
+        held = min(quiet, usable - stream.counters[OLDEST])
+        refill(stream, [column], held, capacity(stream) // 2)
+
+
 def medians(
     stream: Stream, column: int, before: np.ndarray, after: np.ndarray
 ) -> list[float]:
@@ -188,6 +198,8 @@ def settle(stream: Stream, limit: float) -> Alarm | None:
     outcome, watched = int(stream.counters[PENDING]), int(stream.counters[WATCHED])
     columns, usable = range(len(stream.ring)), int(stream.counters[USABLE])
     limit, changes, alarm = limit * len(columns), [], None
+    if outcome & WAKING:
+        _drop_picked_rows(stream)
     if outcome & FAR:
         for column in columns:
             status = stream.status[column]

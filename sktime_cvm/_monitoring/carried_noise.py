@@ -33,8 +33,9 @@ _LONGEST_RUN, _ROWS_BEFORE = 16, 32
 # The alternative is a normal shift of this size. Its prior weight bounds the share that
 # it adds to the false alarms.
 _SHIFT, _WEIGHT = 3.0, 0.02
-# The new rows' spread is estimated from a few of them, and counts only beyond this ratio.
-_SAME_SPREAD = 1.25
+# A season that grew offers a false step at each of its slopes, so a step must fit this
+# much better. `python tests/benchmarks/monitor.py once` has the case.
+_SEASON_MARGIN = 4.0
 _HUGE = 1e150  # its square is finite
 
 
@@ -93,7 +94,7 @@ def _season_and_residuals(
 def learn(stream: Stream, column: int, but_last: int) -> None:
     """Take season and noise from the column's regime, unless the known ones are better."""
     period, order = int(stream.counters[PERIOD]), np.count_nonzero(stream.lags[column])
-    rows = int(stream.counters[USABLE] - stream.status[column, ONSET]) - order
+    rows = int(stream.counters[USABLE] - stream.status[column, ONSET] - order)
     slots = newest(stream, min(rows, but_last + max(NOISE_ROWS, _MOST_CYCLES * period)))
     slots = slots[: max(len(slots) - but_last, 0)]
     known = len(known_noise(stream, column))
@@ -168,7 +169,7 @@ def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
     values, season = (own / (np.abs(own).max() or 1) for own in (values, season))
     rows = np.arange(float(len(values)))
     step = _left_by(values, 1.0 * (rows >= len(values) - after))
-    return step < min(_left_by(values, rows), _left_by(values, season))
+    return step < min(_left_by(values, rows), _left_by(values, season) / _SEASON_MARGIN)
 
 
 def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
@@ -195,7 +196,7 @@ def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | No
         return None
 
     before, after = values[:-run], values[order - run :]
-    scale = max(spread_ratio(stream, column, before, after) / _SAME_SPREAD, 1.0)
+    scale = max(spread_ratio(stream, column, before, after), 1.0)
     sign = 1 if middle(after) > middle(before) else -1
     ordered, n = np.sort(sign * before), len(before)
     # The old level is at most this order statistic, with a confidence of about 90%.

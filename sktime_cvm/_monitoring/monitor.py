@@ -204,7 +204,7 @@ class CvMMonitor(ChangeDetector):
         check_cycles([self.sp] * (self.sp > 1), len(given.index))
         schema, limit = (
             Schema.of(given),
-            threshold(self.average_run_length, self.direction),
+            threshold(self.average_run_length),
         )
         rows, bits, *_ = schema.as_chunk(given)
         lags, strides = self._dependence(
@@ -225,7 +225,7 @@ class CvMMonitor(ChangeDetector):
         labels = extended((), *self._needed(labels, stream)[0]) if labels else ()
         state = _running_state(stream, schema, labels, recorded)
         with self._lock:  # in one step, which no interrupt can split
-            vars(self).update(state, threshold_=limit)
+            self.__dict__.update(state, threshold_=limit)
             self._is_fitted = True
         return [alarm.position for alarm in alarms]
 
@@ -274,7 +274,7 @@ class CvMMonitor(ChangeDetector):
         if self._undo is not None:
             checkpoint, labels, alarms = self._undo
             stream = checkpoint.restore()
-            vars(self).update(_running_state(stream, self._schema, labels, alarms))
+            self.__dict__.update(_running_state(stream, self._schema, labels, alarms))
         if not self._stream.counters[PENDING]:
             return False
 
@@ -456,7 +456,7 @@ class CvMMonitor(ChangeDetector):
             stream = Stream(*(np.array(array, order="C") for array in self._stream))
             labels = tuple(extended((), *piece)[0] for piece in self._labels)
             schema = Schema(*self._schema)
-            vars(self).update(_running_state(stream, schema, labels, self._alarms))
+            self.__dict__.update(_running_state(stream, schema, labels, self._alarms))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -509,7 +509,7 @@ def _from_release_0_2(stored: dict[str, Any]) -> dict[str, Any]:
     state = dict(stored)
     schema = Schema(*(state.pop(name) for name in ("_names", "_coded_as", "_origins")))
     old = state["_alarms"]
-    rung = [(*row[:2], row[4], schema.names.index(row[5])) for row in old]
+    rung = [(row[0], row[1], row[4], schema.names.index(row[5])) for row in old]
     stream, alarms = migrate(state["_stream"], rung)
     added = _described(alarms, (), schema)
     rows = tuple(row + more[len(row) :] for row, more in zip(old, added, strict=True))

@@ -56,7 +56,7 @@ class MonitorPipeline(DetectorPipeline):
             return vars(self) | {"steps_": steps, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=EstimatorLock())
+        self.__dict__.update(state, _lock=EstimatorLock())
 
     def _start(self, X: Any, y: Any, method: str) -> Any:
         transformed = rows = _as_frame(X, None)
@@ -67,7 +67,7 @@ class MonitorPipeline(DetectorPipeline):
         result = getattr(monitor, method)(transformed)
         context = tuple(_kept(rows, transformed))
         with self._lock:
-            vars(self).update(
+            self.__dict__.update(
                 steps_=[*transformers, (name, monitor)],
                 skip_trafos_=False,
                 _contexts=(context, context, 0),

@@ -42,7 +42,12 @@ def dependence_of(
     if not len(lags):
         return Dependence()
     values = values[-_MOST_ROWS:]
-    left = _rank_autocorrelation(np.convolve(values, np.append(1, -lags), "valid"))
+    residuals = np.convolve(values, np.append(1, -lags), "valid")
+    left = _rank_autocorrelation(residuals)
+    if np.mean(values[1:] == values[:-1]) > _HARMLESS:
+        # A rolling median or maximum stands still for a while, which shows in their sizes.
+        sizes = np.abs(residuals - np.median(residuals))
+        left = np.append(left, _rank_autocorrelation(sizes))
     if np.abs(left).max(initial=0) < _least_clear(len(values)):
         return Dependence(lags)
     stride = _independent_lag(values)

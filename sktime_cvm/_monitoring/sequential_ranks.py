@@ -23,7 +23,7 @@ VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE, PHASE = range(7)
 # latest rows beyond REACH of LEVEL, with their sign. From SEASON on, one field a phase.
 ONSET, QUIET_UNTIL, STRIDE, BITS, LEVEL, REACH, RUN, SEASON = range(8)
 # The outcomes, as flags. A row is REFUSED while an outcome is pending.
-DONE, CROSSED, FULL, FAR, REFUSED = 0, 1, 2, 4, 8
+DONE, CROSSED, FULL, FAR, WAKING, REFUSED = 0, 1, 2, 4, 8, 16
 SHORTEST_RUN = 3
 # A lane this long rings for a large jump within about that many rows, with no help.
 _SELF_SUFFICIENT = 256
@@ -131,9 +131,9 @@ def advance(
 ) -> int:
     """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
-    That is when the evidence has CROSSED ``limit``, the history is FULL, or a run of rows
-    lies FAR from the level. A row of NaN is skipped. ``counters[POSITION]`` tells how far
-    it came.
+    That is when the evidence has CROSSED ``limit``, the history is FULL, a run of rows
+    lies FAR from the level, or a column watched one way is WAKING from its quiet rows. A
+    row of NaN is skipped. ``counters[POSITION]`` tells how far it came.
     """
     if counters[PENDING]:
         return REFUSED
@@ -172,6 +172,8 @@ def advance(
                 adjusted = value - status[column, SEASON + phase]
                 outcome |= FAR * _extends_run(status, column, adjusted)
             if usable < status[column, QUIET_UNTIL]:
+                if watched and usable + 1 == status[column, QUIET_UNTIL]:
+                    outcome |= WAKING
                 continue
             first = _bin(low)
             if low == high:

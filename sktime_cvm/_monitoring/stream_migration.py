@@ -41,6 +41,7 @@ def migrate(
     stream.counters[OLDEST] = max(usable - ring.shape[1] + 1, 0)
     stream.status[:, QUIET_UNTIL] = quiet_until
     rebuild_lanes(stream)
+    stream.counters[OLDEST] = usable - _rows_in_lanes(stream, period)
 
     slots, columns = newest(stream, usable), range(len(ring))
     places, forgotten = stream.ring[0, slots, PLACE], usable - len(slots)
@@ -63,6 +64,15 @@ def migrate(
             watch(stream, column)
     bits = [bits_by_values(stream.ring[column, slots, VALUE]) for column in columns]
     return coarsened(stream, np.minimum(bits, stream.status[:, BITS])), alarms
+
+
+def _rows_in_lanes(stream: Stream, period: int) -> int:
+    """How far back the lanes reach."""
+    phases = stream.ring[0, newest(stream, stream.ring.shape[1] - 1)[::-1], PHASE]
+    return max(
+        int(np.flatnonzero(phases == phase)[:size].max(initial=0)) + 1
+        for phase, size in enumerate(stream.sizes[:period].sum(axis=1))
+    )
 
 
 def _sign(stream: Stream, column: int, slots: np.ndarray, kind: str) -> int:

@@ -1,6 +1,11 @@
 """Run lengths and delays of CvMMonitor, alone and against other online detectors."""
 
+import pickle
+import resource
+import time
+
 import numpy as np
+import pandas as pd
 from simulation import (
     arma,
     binary,
@@ -31,14 +36,17 @@ CHANGES = {
 }
 
 
-def run_length(name, draw, reference, setting, runs, limit=None):
+def run_length(name, draw, reference, setting, runs, limit=None, **options):
     """Rows to the first alarm, over the setting. Long streams are drawn in pieces."""
 
     def measure(rng):
         piece = min(3 * setting, 100_000)
         x = draw(rng, reference + piece)
         monitor = CvMMonitor(
-            setting, max_history=min(40 * setting + 2000, 100_000), random_state=rng
+            setting,
+            max_history=min(40 * setting + 2000, 100_000),
+            random_state=rng,
+            **options,
         ).fit(x[:reference])
         monitor.threshold_ = limit or monitor.threshold_
         x, seen = x[reference:], 0
@@ -51,10 +59,13 @@ def run_length(name, draw, reference, setting, runs, limit=None):
 
 def overshoot(runs):
     """The table in `stopping_rule`."""
-    print_header("threshold", "mean run length", "ratio")
-    for limit in (10, 20, 60, 150, 500, 4000):
-        ratio = run_length("overshoot", normal, 1000, limit, 2 * runs, limit)
-        print_row(limit, f"{ratio * limit:.0f}", f"{ratio:.2f}")
+    print_header("threshold", "both", "up", "down")
+    for limit in (10, 20, 60, 600):
+        ratios = (
+            run_length("overshoot", normal, 1000, limit, 2 * runs, limit, direction=way)
+            for way in ("both", "up", "down")
+        )
+        print_row(limit, *(f"{ratio:.2f}" for ratio in ratios))
 
 
 def run_lengths(runs):
@@ -80,14 +91,141 @@ def run_lengths(runs):
                 for s in settings
             ]
             print_row(name, f"{reference:,}", *(f"{ratio:.2f}" for ratio in ratios))
-    x = normal(np.random.default_rng(0), 10**7)
-    between = [
-        len(x) / len(CvMMonitor(s).fit(x[:20]).update_predict(x[20:])) / s
-        for s in settings
-    ]
-    print_row(
-        "normal, from one alarm to the next", "", *(f"{ratio:.2f}" for ratio in between)
-    )
+
+
+def between_alarms(runs):
+    """Rows from one false alarm to the next, over the setting."""
+    settings = 200, 1000, 10_000
+    print_header("normal", *(f"{s:,}" for s in settings))
+    for options in ({}, {"sp": 24}, {"direction": "up"}, {"direction": "down"}):
+        cells = []
+        for setting in settings:
+            x = normal(np.random.default_rng(0), min(runs * setting, 5 * 10**6))
+            rang = CvMMonitor(setting, **options).fit(x[:480]).update_predict(x[480:])
+            cells.append(f"{len(x) / len(rang) / setting:.2f}")
+        print_row(
+            ", ".join(f"`{k}={v!r}`" for k, v in options.items()) or "default", *cells
+        )
+
+
+def directions(runs):
+    print_header("direction", "200", "1,000")
+    for way in ("up", "down"):
+        ratios = (
+            run_length(way, normal, 1000, s, runs, direction=way) for s in (200, 1000)
+        )
+        print_row(way, *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def rolling(runs):
+    """All alarms in 10 run lengths of 2,000 rows, after a reference of 1,000."""
+    windows = 5, 10, 20, 50
+    print_header("window", *windows)
+    for name, draw, statistic in [
+        ("mean of 0/1 values, share 0.9", binary(0.9), "mean"),
+        ("mean of normal values", normal, "mean"),
+        ("median of normal values", normal, "median"),
+        ("standard deviation of normal values", normal, "std"),
+    ]:
+        cells = []
+        for window in windows:
+
+            def count(raw, window=window, statistic=statistic):
+                x = pd.Series(1.0 * raw).rolling(window).agg(statistic).to_numpy()[50:]
+                monitor = CvMMonitor(2000, max_history=20_000).fit(x[:1000])
+                return len(monitor.update_predict(x[1000:]))
+
+            alarms = simulate(f"{name} {window}", draw, 21_050, count, runs // 40)
+            cells.append(f"{10 / alarms.mean():.2f}")
+        print_row(name, *cells)
+
+
+def season(n, sp):
+    return 10 * np.sin(2 * np.pi * np.arange(n) / sp) * (sp > 1)
+
+
+def two_jumps(runs):
+    """Sizes are log-uniform from 5σ to 1,000σ, of either sign, and 3 to 30 rows apart."""
+    print_header("sp", "reference", "outage", "second jump", "a third alarm")
+    for sp, start in ((1, 400), (7, 400), (24, 400), (168, 700)):
+        found = []
+        for returns in (True, False):
+
+            def measure(rng, sp=sp, start=start, returns=returns):
+                end = start + rng.integers(3, 31)
+                first, second = 5 * 200 ** rng.random(2) * rng.choice([-1, 1], 2)
+                x = normal(rng, end + 100) + season(end + 100, sp)
+                x[start:] += first
+                x[end:] += -first if returns else second
+                monitor = CvMMonitor(sp=sp, max_history=2000).fit(x[:start])
+                rang = start + monitor.update_predict(x[start:])["ilocs"].to_numpy()
+                both = (rang < end).any() and ((end <= rang) & (rang < end + 20)).any()
+                return both, len(rang) > 2
+
+            found.append(simulate(f"{returns}", lambda r, _: r, sp, measure, runs // 3))
+        shares = *(own[:, 0] for own in found), np.array(found)[..., 1]
+        print_row(sp, start, *map(percent, shares))
+
+
+def once(runs):
+    """Changes of other shapes, with 400 rows after them."""
+    print_header("change", "rings exactly once, %")
+    after, wave = np.arange(1000) >= 600, 30 + season(1000, 24)
+    for name, sp, change in [
+        ("+100σ", 1, lambda x: x + 100 * after),
+        ("spread × 10", 1, lambda x: x * (1 + 9 * after)),
+        ("+20σ and spread × 3", 1, lambda x: x * (1 + 2 * after) + 20 * after),
+        ("+3σ on a season", 24, lambda x: x + wave + 3 * after),
+        ("a seasonal series drops to 0", 24, lambda x: (x + wave) * ~after),
+        ("a seasonal series doubles", 24, lambda x: (x + wave) * (1 + after)),
+    ]:
+
+        def rings_once(noise, sp=sp, change=change):
+            x = change(noise)
+            monitor = CvMMonitor(sp=sp, max_history=1000).fit(x[:500])
+            return (monitor.update_predict(x[500:])["ilocs"] >= 100).sum() == 1
+
+        print_row(name, percent(simulate(name, normal, 1000, rings_once, runs // 3)))
+
+
+def memory(_, chunk=100):
+    """Each chunk is a slice of a larger Series, which must not be kept alive."""
+    print_header("labelled rows", "peak memory of the process, MB", "pickle, MB")
+    rng, size = np.random.default_rng(0), 100_000
+    monitor = CvMMonitor().fit(normal(rng, 1000))
+    for block in range(1, 101):
+        times = pd.to_datetime(np.arange(size) + block * size, unit="s")
+        x = pd.Series(normal(rng, size), times)
+        for first in range(0, size, chunk):
+            monitor.update(x.iloc[first : first + chunk])
+        stored = len(pickle.dumps(monitor))
+        if block in (10, 20, 50, 100):
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # on Linux
+            print_row(f"{block * size:,}", f"{peak:.0f}", f"{stored / 2**20:.1f}")
+
+
+def row_times(_):
+    """To compare two versions, run this under each."""
+    x = normal(np.random.default_rng(0), 10**6)
+    values = x[:50_000].tolist()
+    print_header("work", "ns a row")
+    for name, options, work, rows in [
+        ("one chunk", {}, lambda m: m.update(x), len(x)),
+        ("one chunk, sp=24", {"sp": 24}, lambda m: m.update(x), len(x)),
+        ("observe", {}, lambda m: [*map(m.observe, values)], len(values)),
+        (
+            "chunks of 10",
+            {},
+            lambda m: [*map(m.update, x[:9000].reshape(-1, 10))],
+            9000,
+        ),
+    ]:
+        times = []
+        for _ in range(9):
+            monitor, start = CvMMonitor(**options).fit(x[-1000:]), time.process_time()
+            work(monitor)
+            times.append(time.process_time() - start)
+        print_row(name, f"{min(times) / rows * 1e9:,.0f}")
 
 
 def million(runs):
@@ -213,4 +351,8 @@ def rivals(runs):
 
 
 if __name__ == "__main__":
-    main(overshoot, run_lengths, million, steps, delays, rivals, runs=1500)
+    main(
+        *(overshoot, run_lengths, between_alarms, directions, million, rolling),
+        *(steps, once, two_jumps, delays, rivals, memory, row_times),
+        runs=1500,
+    )
