@@ -25,7 +25,8 @@ for error in errors[300:]:
     if monitor.observe(error):
         alarm = monitor.alarms_.iloc[-1]
         print(
-            f"row {alarm['alarm']}: the {alarm['kind']} changed at {alarm['change_point']}"
+            f"row {alarm['alarm']}: the {alarm['kind']} went {alarm['direction']} "
+            f"at {alarm['change_point']}"
         )
 monitor.plot()
 pyplot.show()

@@ -123,7 +123,9 @@ def learn(stream: Stream, column: int, but_last: int) -> None:
 
 def watch(stream: Stream, column: int) -> None:
     """Look for runs far from the level of the regime's latest rows."""
-    rows = min(stream.counters[USABLE] - stream.status[column, ONSET], _ROWS_BEFORE)
+    rows = min(
+        int(stream.counters[USABLE] - stream.status[column, ONSET]), _ROWS_BEFORE
+    )
     level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
     level = stream.status[column, LEVEL] if math.isnan(level) else level
     stream.status[column, LEVEL : RUN + 1] = level, usual_reach(stream, column), 0

@@ -204,7 +204,7 @@ class CvMMonitor(ChangeDetector):
         check_cycles([self.sp] * (self.sp > 1), len(given.index))
         schema, limit = (
             Schema.of(given),
-            threshold(self.average_run_length),
+            threshold(self.average_run_length, self.direction),
         )
         rows, bits, *_ = schema.as_chunk(given)
         lags, strides = self._dependence(

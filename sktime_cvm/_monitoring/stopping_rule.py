@@ -39,11 +39,18 @@ WEIGHTS /= WEIGHTS.sum()
 
 # The mean run length over the threshold, which the sum overshoots. Derived by
 # `python tests/benchmarks/monitor.py overshoot`; it is flat beyond the last entry.
-_RUN_LENGTHS, _OVERSHOOTS = (15, 30, 100, 1000), (1.54, 1.62, 1.66, 1.68)
+_RUN_LENGTHS = 15, 30, 100, 1000, 10_000
+_OVERSHOOTS = {
+    "both": (1.54, 1.62, 1.66, 1.68, 1.68),
+    "up": (2.4, 2.3, 2.13, 1.98, 1.78),
+    "down": (1.72, 1.72, 1.62, 1.64, 1.66),
+}
 
 
-def threshold(average_run_length: float) -> float:
-    overshoot = np.interp(np.log(average_run_length), np.log(_RUN_LENGTHS), _OVERSHOOTS)
+def threshold(average_run_length: float, direction: str) -> float:
+    overshoot = np.interp(
+        np.log(average_run_length), np.log(_RUN_LENGTHS), _OVERSHOOTS[direction]
+    )
     return average_run_length / float(overshoot)
 
 

@@ -60,7 +60,7 @@ def run_length(name, draw, reference, setting, runs, limit=None, **options):
 def overshoot(runs):
     """The table in `stopping_rule`."""
     print_header("threshold", "both", "up", "down")
-    for limit in (10, 20, 60, 600):
+    for limit in (10, 20, 120, 600, 6000):
         ratios = (
             run_length("overshoot", normal, 1000, limit, 2 * runs, limit, direction=way)
             for way in ("both", "up", "down")
@@ -188,8 +188,11 @@ def once(runs):
         print_row(name, percent(simulate(name, normal, 1000, rings_once, runs // 3)))
 
 
-def memory(_, chunk=100):
-    """Each chunk is a slice of a larger Series, which must not be kept alive."""
+def memory(_, chunk=200):
+    """Each chunk is a slice of a larger Series, which must not be kept alive.
+
+    Run it alone, since the peak is that of the whole process.
+    """
     print_header("labelled rows", "peak memory of the process, MB", "pickle, MB")
     rng, size = np.random.default_rng(0), 100_000
     monitor = CvMMonitor().fit(normal(rng, 1000))
