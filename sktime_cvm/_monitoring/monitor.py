@@ -160,6 +160,7 @@ class CvMMonitor(ChangeDetector):
         self.random_state = random_state
         self.direction = direction
         self._lock = EstimatorLock()
+        self._takes_floats, self._undo = False, None  # `reset` spares class attributes
         super().__init__()
 
     def _check_options(self) -> None:

@@ -18,6 +18,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sktime.base import load
+from sktime.exceptions import NotFittedError
 
 from sktime_cvm import CvMMonitor
 
@@ -206,3 +207,9 @@ def test_the_labels_of_a_dead_sensor_are_forgotten(rng):
         len(pickle.dumps(monitor.update(x[k : k + 500]))) for k in range(0, len(x), 500)
     ]
     assert max(sizes) < 1.2 * sizes[3]
+
+
+def test_new_options_end_the_stream(rng):
+    monitor = CvMMonitor().fit(rng.normal(size=100)).set_params(direction="up")
+    with pytest.raises(NotFittedError):
+        monitor.observe(1.0)
