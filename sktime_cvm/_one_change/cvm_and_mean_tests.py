@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input.known_date import read_split
 from .._input.option_checks import RandomState, draw_seed
 from .decision import scan
 from .options import Options
@@ -68,6 +69,7 @@ def cvm_test(
     sp: int | str = 1,
     location: str = "profile",
     changes_in: str | tuple[str, ...] = "distribution",
+    at: Any = None,
 ) -> ChangePointResult:
     """Test whether the distribution of a series changed, and find where.
 
@@ -78,6 +80,12 @@ def cvm_test(
     ----------
     x : list, array, Series or DataFrame
         The series, oldest first, with one column a variable.
+    at : int, date or index label, optional
+        Test this split alone, by the two-sample statistic. That has more power than a
+        search, but **the split must not have been chosen by looking at the data**. An
+        integer is the position of the first row of the new regime; one that cannot be
+        a position, such as a year, is a label. A date stands for the first row at or
+        after it, or for the period that holds it.
 
     Returns
     -------
@@ -86,6 +94,9 @@ def cvm_test(
     References
     ----------
     R. Erlemann, R. Lockhart and R. Yao, "Cramér-von Mises tests for change points".
+
+    T. W. Anderson (1962), "On the distribution of the two-sample Cramér-von Mises
+    criterion", Annals of Mathematical Statistics.
 
     Examples
     --------
@@ -96,7 +107,14 @@ def cvm_test(
     (True, 28, 1899)
     >>> round(result.statistic, 6)
     1.295993
+    >>> cvm_test(load_nile().loc[1899:], at=1940).reject
+    False
     """
+    if at is not None and (statistic == "max" or location == "refined"):
+        raise ValueError(
+            "statistic='max' and location='refined' belong to a search, and at= tests "
+            "one split without any. Leave them out."
+        )
     options = Options(
         CramerVonMises(weight),
         sp=sp,
@@ -113,7 +131,9 @@ def cvm_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    return run_test(read_for_test(x, options), options).result()
+    observations = read_for_test(x, options)
+    split = None if at is None else read_split(at, observations, options.min_size)
+    return run_test(observations, options, at=split).result()
 
 
 def mean_test(

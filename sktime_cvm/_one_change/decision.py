@@ -1,7 +1,7 @@
 """The test for one change: profile, location, p-value and decision."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 from .._input.layout import Layout
 from .._kernels.profile import first_maximiser
 from .._kernels.scores import lag_one_sums
-from .calibration import Calibration, calibrate
+from .calibration import Calibration
 from .options import Options
 from .placement import likeliest
 from .refinement import refined_profile
@@ -40,11 +40,13 @@ class Decision(NamedTuple):
     calibration: Calibration
 
 
-def scan(sample: Sample, options: Options) -> Scan:
+def scan(sample: Sample, options: Options, at: int | None = None) -> Scan:
+    """The profile, read at its best split or, with no search, at the split ``at``."""
     profiles = sample.profiles()
     profile = sum(profiles[1:], profiles[0])
-    split = first_maximiser(profile, options.min_size)
-    statistic = profile[split] if options.statistic == "max" else profile[1:].mean()
+    split = first_maximiser(profile, options.min_size) if at is None else at
+    averaged = options.statistic == "mean" and at is None
+    statistic = profile[1:].mean() if averaged else profile[split]
     parts = np.array([column[split] for column in profiles])
     return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
 
@@ -75,10 +77,7 @@ def locate(
     )
 
 
-def decide(
-    sample: Sample, found: Scan, options: Options, known: Mapping[str, np.ndarray]
-) -> Decision:
-    calibration = calibrate(sample, found.change_point, options, known)
+def decide(found: Scan, calibration: Calibration, options: Options) -> Decision:
     pvalue = float(calibration.law.pvalues(found.statistic))
     critical = calibration.law.critical_value(options.alpha)
     reject = pvalue <= options.alpha

@@ -1,7 +1,7 @@
 """One test from start to end, for the functions and the detectors alike."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from .._input.caller_warning import warn
 from .._input.observations import Observations, read_series
 from .._input.option_checks import check_cycles, check_kinds, read_periods
 from .._laws.long_maximum import LongMaximumLaw
+from .._laws.one_split import ExactLaw
 from .._laws.permutation import PermutationLaw
+from .calibration import calibrate
 from .decision import (
     Decision,
     Scan,
@@ -19,10 +21,11 @@ from .decision import (
     misleading_autocorrelation,
     scan,
 )
+from .known_split import calibrate_at
 from .options import Options
 from .result import ChangePointResult
-from .samples import Sample
-from .unsteady import clear_period, wandering
+from .samples import RankSample, Sample
+from .unsteady import clear_period, line_rivals_step, wandering
 
 
 class Outcome(NamedTuple):
@@ -32,6 +35,7 @@ class Outcome(NamedTuple):
     options: Options
     found: Scan
     decision: Decision
+    searched: bool
 
     @property
     def change_point(self) -> int:
@@ -55,6 +59,7 @@ class Outcome(NamedTuple):
             _split=self.found.change_point,
             _shares=self.found.shares,
             _likelihood=self.found.likelihood,
+            _searched=self.searched,
         )
 
 
@@ -81,31 +86,43 @@ def run_test(
     known: Mapping[str, np.ndarray] | None = None,
     *,
     check_independence: bool = True,
+    at: int | None = None,
 ) -> Outcome:
-    """Test, reusing a ``known`` simulation where it fits, and warn where due."""
+    """Test, reusing a ``known`` simulation where it fits, and warn where due.
+
+    ``at`` is the one split to test, among the usable rows.
+    """
     sample = options.sample(observations.columns, observations.layout)
-    found = scan(sample, options)
-    decision = decide(sample, found, options, known or {})
+    found = scan(sample, options, at)
+    if at is None:
+        calibration = calibrate(sample, found.change_point, options, known or {})
+    else:
+        calibration = calibrate_at(cast(RankSample, sample), at, options)
+    decision = decide(found, calibration, options)
     _warn_if_powerless(decision, options)
     if check_independence and "dynamics" not in options.kinds:
         _warn_if_unsteady(sample, found, decision.reject, options)
     found = locate(found, sample, observations.columns, observations.layout, options)
-    return Outcome(observations, options, found, decision)
+    return Outcome(observations, options, found, decision, searched=at is None)
 
 
 def _warn_if_powerless(decision: Decision, options: Options) -> None:
     law = decision.calibration.law
     if isinstance(law, LongMaximumLaw):
         law = law.ends
-    if isinstance(law, PermutationLaw) and law.smallest_pvalue() > options.alpha:
-        way_out = (
-            f"The values have only {len(law.statistics)} distinct orders: use more data"
-            if law.exhaustive
-            else "Raise n_resamples"
-        )
+    if isinstance(law, ExactLaw):
+        smallest, way_out = float(law.tails[-1]), "Use more data"
+    elif isinstance(law, PermutationLaw):
+        smallest, way_out = law.smallest_pvalue(), "Raise n_resamples"
+        if law.exhaustive:
+            orders = len(law.statistics)
+            way_out = f"The values have only {orders} distinct orders: use more data"
+    else:
+        return
+    if smallest > options.alpha:
         warn(
             f"The test cannot reject: alpha={options.alpha:g} is below the smallest "
-            f"p-value possible, {law.smallest_pvalue():.3g}. {way_out} or raise alpha."
+            f"p-value possible, {smallest:.3g}. {way_out} or raise alpha."
         )
 
 
@@ -138,4 +155,13 @@ def _warn_if_unsteady(
             f"The series has a season of about {period:.4g} rows, which can hide a change "
             f"or pass for one. Pass sp={round(period)} to cvm_test or its detector, or use "
             "CvMSegmenter."
+        )
+    elif (
+        reject
+        and options.dependence == "independent"
+        and line_rivals_step(sample.series[int(found.shares.argmax())], split)
+    ):
+        warn(
+            "A steady trend fits the series as well as a step does, and this test takes "
+            "a trend for a change. CvMSegmenter tells the two apart."
         )

@@ -13,6 +13,7 @@ from .._input.observations import Observations
 from .._input.option_checks import check_fraction
 from .effect_in_units import column_effect, effects_frame
 from .interval import change_interval, inflation_at
+from .known_split_plot import plot_known_split
 from .options import Options
 from .placement import plausible
 
@@ -56,7 +57,7 @@ class ChangePointResult:
     Attributes
     ----------
     statistic : float
-        The profile's mean over all splits, or its maximum.
+        The profile's mean over all splits, or its maximum. With ``at``, its value there.
     pvalue : float
         The chance of a statistic this large in a series with no change.
     critical_value : float
@@ -67,7 +68,7 @@ class ChangePointResult:
         Whether ``pvalue <= alpha``.
     change_point : int
         Position of the first observation after the best split. It is given whether
-        or not the test rejects.
+        or not the test rejects. With ``at``, it is the split that was tested.
     change_label : object
         The index label at ``change_point``.
     profile : numpy.ndarray
@@ -92,6 +93,7 @@ class ChangePointResult:
     _shares: np.ndarray
     _likelihood: np.ndarray | None = None
     _intervals: dict[float, ChangePointInterval] = field(default_factory=dict)
+    _searched: bool = True
 
     @property
     def column_shares(self) -> pd.Series:
@@ -115,6 +117,12 @@ class ChangePointResult:
             Strictly between 0 and 1.
         """
         check_fraction("confidence_level", confidence_level)
+        if not self._searched:
+            raise ValueError(
+                "The split was given with at=, not estimated, so it has no confidence "
+                "interval. Leave at out to search for the change, or see effect() for "
+                "its size."
+            )
         if confidence_level not in self._intervals:
             observations = self._observations
             options = self._options
@@ -163,7 +171,8 @@ class ChangePointResult:
         observations, options = self._observations, self._options
         skipped = len(observations.index) - observations.n
         lines = [
-            f"{options.two_sample.title} change point test, "
+            f"{options.two_sample.title} "
+            f"{'change point' if self._searched else 'two-sample'} test, "
             f"{observations.n:,} observations"
             + (f" ({skipped:,} skipped as missing)" if skipped else ""),
             self._verdict(),
@@ -176,7 +185,10 @@ class ChangePointResult:
             ),
             ("p-value", f"{self._pvalue()} ({self.calibration}, {options.dependence})"),
         ]
-        if self.reject:
+        if not self._searched:
+            sides = f"{self._split:,} before, {observations.n - self._split:,} after"
+            facts += [("observations", sides), *self._effect_facts()]
+        elif self.reject:
             interval = self.confidence_interval()
             span = f"positions {interval.low} to {interval.high}"
             if self._has_own_labels():
@@ -192,6 +204,7 @@ class ChangePointResult:
     def plot(self) -> Any:
         """Draw the series, with its change and 95% interval, above the profile.
 
+        With ``at``, it marks the tested split and the critical value there.
         Needs the extra ``plot``.
 
         Returns
@@ -199,12 +212,19 @@ class ChangePointResult:
         matplotlib.figure.Figure
         """
         title = f"{self._verdict()}  p {self._pvalue('= ')}"
-        changes = []
-        if self.reject:
-            changes = [(self._split, *self.confidence_interval())]
-            if len(self._shares) == 1:
-                facts = (f"{key} {text}" for key, text in self._effect_facts())
-                title += "\n" + ",  ".join(facts)
+        if (self.reject or not self._searched) and len(self._shares) == 1:
+            facts = (f"{key} {text}" for key, text in self._effect_facts())
+            title += "\n" + ",  ".join(facts)
+        if not self._searched:
+            return plot_known_split(
+                self._observations,
+                self._split,
+                self.profile,
+                self.critical_value,
+                title,
+                self._leading_columns(),
+            )
+        changes = [(self._split, *self.confidence_interval())] if self.reject else []
         return plot_changes(
             self._observations,
             changes,
@@ -225,6 +245,8 @@ class ChangePointResult:
 
     def _symbol(self) -> str:
         letter = self._options.two_sample.symbol
+        if not self._searched:
+            return letter
         return letter + ("_bar" if self._options.statistic == "mean" else "_max")
 
     def _pvalue(self, equals: str = "") -> str:
@@ -241,6 +263,8 @@ class ChangePointResult:
     def _verdict(self) -> str:
         if self.reject:
             return f"Change at {self._place()}, significant at level {self.alpha:g}."
+        if not self._searched:
+            return f"No change found at {self._place()}, at level {self.alpha:g}."
         return f"No change found at level {self.alpha:g}."
 
     def _leading_columns(self) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from .._input.derived_columns import exact_normal_scores
 from .._input.seasons import FEWEST_CYCLES, find_periods
 from .._kernels.scores import lag_one_sums
 
@@ -21,15 +22,36 @@ def like_a_walk(memory: Any, n: int) -> Any:
     return (memory > 0.5) & (n * (1 - memory) < _LIKE_A_WALK)
 
 
+def _line_fit(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's sum of squares about its mean, and about its least-squares line."""
+    n = rows.shape[1]
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    total = np.einsum("ij,ij->i", centred, centred)
+    along = np.einsum("ij,j", centred, np.arange(n) - (n - 1) / 2)
+    return total, np.maximum(total - along**2 / (n * (n * n - 1) / 12), 1e-300)
+
+
+def line_rivals_step(column: np.ndarray, split: int) -> bool:
+    """Whether the column has a clear slope, which fits it as well as a step at ``split``.
+
+    A change of spread or shape has no such slope, though a step fits its level no better.
+    """
+    if (
+        len(column) <= _ROWS_SEARCHED
+    ):  # ranks flatten a line's ends, which few rows need
+        column = exact_normal_scores(column)
+    (total,), (about_line,) = _line_fit(column[None])
+    has_slope = total > about_line * np.exp(_CLEAR_TREND / len(column))
+    # Akaike's penalty for the step's second parameter, its place.
+    about_step = lag_one_sums(column, split)[0] * np.exp(2 / len(column))
+    return bool(has_slope and about_line < about_step)
+
+
 def wandering_rows(rows: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which look like a walk, and which like a trend, given their `lag_one_sums`."""
     n, squares = rows.shape[1], sums[0] + 1e-300
-    memory, times = sums[1] / squares, np.arange(n) - (n - 1) / 2
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    about_line = np.einsum("ij,ij->i", centred, centred) - np.einsum(
-        "ij,j", centred, times
-    ) ** 2 / (n * (n * n - 1) / 12)
-    gain = n * (np.log(squares) - np.log(np.maximum(about_line, 1e-300)))
+    memory = sums[1] / squares
+    gain = n * (np.log(squares) - np.log(_line_fit(rows)[1]))
     return like_a_walk(memory, n), gain * (1 - memory) > _CLEAR_TREND * (1 + memory)
 
 

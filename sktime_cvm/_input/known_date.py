@@ -1,0 +1,99 @@
+"""The row at which a user says that something happened."""
+
+import numbers
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .caller_warning import warn
+from .observations import Observations
+from .option_checks import is_integer, is_real
+from .time_index import as_times
+
+
+def read_split(at: Any, observations: Observations, min_size: int) -> int:
+    """The number of usable rows before ``at``, which is a position, a date or a label."""
+    index, kept = observations.index, observations.kept
+    position = _position(at, index)
+    if not 0 < position < len(index):
+        span = f"positions 0 to {len(index) - 1}"
+        if not index.equals(pd.RangeIndex(len(index))):
+            span = f"{index[0]} to {index[-1]} ({span})"
+        raise ValueError(
+            f"at={at!r} must lie inside the series, after its first row: the series runs "
+            f"from {span}. Pass the first position or date of the new regime."
+        )
+    split = position if kept is None else int(np.searchsorted(kept, position))
+    if min(split, observations.n - split) < min_size:
+        raise ValueError(
+            f"at={at!r} leaves {split} observations before it and {observations.n - split} "
+            f"from it on, and each side needs min_size={min_size}. Pass a longer series."
+        )
+    return split
+
+
+def _position(at: Any, index: pd.Index) -> int:
+    if is_integer(at):
+        return _position_of_integer(int(at), index)
+    dates = date | np.datetime64 | pd.Period
+    is_duration = isinstance(at, timedelta | np.timedelta64)
+    if not (is_real(at) or is_duration or isinstance(at, str | dates)) or pd.isna(at):
+        raise TypeError(f"at must be one position, date or index label; got {at!r}.")
+    times = as_times(index)
+    if times is None or index.inferred_type == "string":
+        matches = np.flatnonzero(index == at)
+        if len(matches):
+            return int(matches[0])
+    if times is None:
+        raise ValueError(
+            f"at={at!r} is no label of the series, whose index holds names such as "
+            f"{index[0]!r}. Pass one of them or a position, or convert the index with "
+            "pd.to_datetime."
+        )
+    if index.inferred_type == "string" and pd.Timestamp(index[0]).tz is None:
+        times = times.tz_localize(None)  # it was read as UTC only to be ordered
+    elif times.inferred_type in ("date", "datetime"):
+        times = pd.to_datetime(times, utc=getattr(times[0], "tzinfo", None) is not None)
+    try:
+        # Compared one by one, since searchsorted refuses a finer unit than the index's.
+        return int(np.sum(times < _as_label(at, times)))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"at={at!r} cannot be placed in an index that holds labels such as "
+            f"{index[0]} ({error}). Pass a label of that kind or an integer position, or "
+            "give the series its dates as a pandas index."
+        ) from error
+
+
+def _position_of_integer(at: int, index: pd.Index) -> int:
+    """A position if it can be one. Otherwise it can only be a label, such as a year."""
+    if index.dtype.kind not in "iuf":
+        return at
+    as_label = int(np.sum(index < at))
+    if not 0 <= at < len(index):
+        return as_label
+    if as_label != at and at in index:
+        warn(
+            f"at={at} is read as a position, where the index has the label {index[at]}. "
+            f"For the row labelled {at}, pass at={float(at)}."
+        )
+    return at
+
+
+def _as_label(at: Any, times: pd.Index) -> Any:
+    is_number = isinstance(at, numbers.Real) and not isinstance(at, np.timedelta64)
+    if is_number != (times.dtype.kind in "iuf"):
+        raise TypeError("only one of them is a number")
+    if is_number:
+        return at
+    if isinstance(times, pd.TimedeltaIndex):
+        return pd.Timedelta(at)
+    moment = at.start_time if isinstance(at, pd.Period) else pd.Timestamp(at)
+    if isinstance(times, pd.PeriodIndex):
+        return moment.tz_localize(None).to_period(times.freq)
+    zone = getattr(times, "tz", None)
+    if zone is None or moment.tz is not None:
+        return moment
+    return moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
