@@ -16,6 +16,7 @@ from .._input.collection import is_panel, read_collection
 from .._input.foreign_containers import as_pandas
 from .._input.observations import as_array
 from .._input.option_checks import check_choice, check_n_jobs, is_real
+from ._input_rows import predict_on_input_rows
 from ._metrics import as_change_points, resolve_metric, score_prediction
 
 
@@ -26,7 +27,8 @@ class DetectorGridSearch(ChangeDetector):
     Parameters
     ----------
     estimator : sktime detector
-        Any detector or pipeline.
+        Any detector or pipeline. Where a step drops rows, the changes are scored, and
+        predicted, at their positions in the input.
     param_grid : dict or list of dicts
         As for `sklearn.model_selection.ParameterGrid`. The key ``"estimator"`` lists
         whole detectors, to which the other keys of its dict then apply.
@@ -162,7 +164,7 @@ class DetectorGridSearch(ChangeDetector):
     def predict(self, X: Any) -> pd.DataFrame:
         """The best candidate's changes, in a column ``"ilocs"``."""
         X = _for_sktime(X)
-        prediction = self._best_for(X).predict(X)
+        prediction = predict_on_input_rows(self._best_for(X), X)
         positions = as_change_points(prediction, "The prediction", len(X))
         frame = points_frame(positions[positions > 0])
         frame.attrs = dict(prediction.attrs)
@@ -222,7 +224,9 @@ def _score(
 ) -> list[float] | ValueError:
     """One score a series, or the candidate's own complaint. Bad labels still raise."""
     try:
-        predictions = [candidate.clone().fit_predict(x) for x, _ in labelled]
+        predictions = [
+            predict_on_input_rows(candidate.clone(), x, fit=True) for x, _ in labelled
+        ]
     except ValueError as error:
         return error
     pairs = zip(labelled, predictions, strict=True)

@@ -10,6 +10,7 @@ from sklearn.model_selection import BaseCrossValidator
 from .._base.change_detector import points_frame, segment_numbers
 from .._base.public_path import exported_from
 from .._input.option_checks import check_integer
+from ._input_rows import predict_on_input_rows
 from ._metrics import as_change_points, resolve_metric, score_prediction
 
 
@@ -73,7 +74,8 @@ class ChangePointScorer:
         else:
             changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
         metric = resolve_metric(self.metric)
-        return score_prediction(metric, points_frame(changes), estimator.predict(X), X)
+        found = predict_on_input_rows(estimator, X)
+        return score_prediction(metric, points_frame(changes), found, X)
 
     def __repr__(self) -> str:
         return f"ChangePointScorer({self.metric!r})"

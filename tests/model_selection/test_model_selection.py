@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sktime.detection.dummy import ZeroChangePoints
 from sktime.detection.pelt import PELT
 from sktime.performance_metrics.detection import DirectedHausdorff
@@ -220,3 +220,27 @@ def test_an_invalid_candidate_loses_without_ending_the_search(nile):
         DetectorGridSearch(detector, grid, error_score="raise").fit(nile, [28])
     with pytest.raises(ValueError, match="no candidates"):
         DetectorGridSearch(detector, []).fit(nile, [28])
+
+
+@pytest.mark.parametrize("as_array", [False, True])
+def test_a_step_that_drops_rows_does_not_shift_the_positions(nile, as_array):
+    walk = nile.cumsum().to_numpy() if as_array else nile.cumsum()
+    pipeline = Differencer(na_handling="drop_na") * CvMChangePointDetector()
+    search = DetectorGridSearch(pipeline, {}, F1Score(margin=0)).fit(walk, [28])
+    assert search.best_score_ == 1
+    assert search.predict(walk)["ilocs"].tolist() == [28]
+    assert search.predict(walk).attrs["change_point"] == 28
+
+
+def test_the_scorer_traces_dropped_rows_or_says_that_it_cannot(nile):
+    gappy = nile.mask(np.arange(100) % 3 == 0).to_frame()
+    scorer, labels = ChangePointScorer(F1Score(margin=0)), segment_labels([28], 100)
+
+    def score(drop):
+        pipeline = make_pipeline(FunctionTransformer(drop), CvMChangePointDetector())
+        return scorer(pipeline.fit(gappy), gappy, labels)
+
+    assert score(pd.DataFrame.dropna) == 1
+    for loses_the_index in (np.asarray, lambda x: x.reset_index(drop=True)):
+        with pytest.raises(ValueError, match="100 rows into 66"):
+            score(lambda x, lose=loses_the_index: lose(x.dropna()))
