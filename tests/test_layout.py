@@ -19,10 +19,10 @@ JOBS = ["_one_change", "_segmentation", "_monitoring", "_many_series"]
 # The files of a job that face the user. All the others are statistics on arrays.
 FRONTS = {
     "_one_change": "change_score cvm_and_mean_tests cvm_detector effect_in_units history "
-    "mean_detector outcome result shared_detector",
+    "known_split_plot mean_detector outcome result shared_detector",
     "_segmentation": "segmenter",
     "_monitoring": "monitor stream_labels stream_plot",
-    "_many_series": "features screening",
+    "_many_series": "all_changes features screening",
 }
 
 
@@ -59,6 +59,8 @@ def test_imports_point_down_and_statistics_take_arrays(module):
     home, name = module.split(".")
     if home in JOBS:
         allowed = {*FOUNDATIONS, "_one_change", home}
+        if module in ("_many_series.all_changes", "_many_series.screening"):
+            allowed.add("_segmentation")
         on_arrays = name not in FRONTS[home].split()
     else:
         allowed = set(FOUNDATIONS[: FOUNDATIONS.index(home) + 1])
@@ -70,7 +72,7 @@ def test_imports_point_down_and_statistics_take_arrays(module):
 
 
 def test_every_folder_has_a_place_and_no_two_files_share_a_name():
-    public = {"__init__", "datasets", "power", "model_selection"}
+    public = {"__init__", "datasets", "power", "model_selection", "forecasting"}
     assert set(map(folder, MODULES)) <= {*FOUNDATIONS, *JOBS, *public}
     names = Counter(path.stem.strip("_") for path in MODULES.values())
     assert [name for name, count in names.items() if count > 1] == ["init"]

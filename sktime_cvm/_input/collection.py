@@ -16,12 +16,28 @@ class Collection(NamedTuple):
     """Named series, not yet checked.
 
     ``series`` is an array with one row a series if they are all plain numbers of one
-    length. Their common index, ``times``, is then checked already.
+    length. Their common index, ``times``, is then checked already. A series that could
+    not be put together is the `ValueError` that says why.
     """
 
     names: pd.Index
     series: Sequence[Any] | np.ndarray
     times: pd.Index | None = None
+
+    @property
+    def mean_size(self) -> int:
+        """About how many values a series has, and at least 1."""
+        if isinstance(self.series, np.ndarray):
+            return max(self.series.shape[1], 1)
+        total = sum(getattr(item, "size", 1) for item in self.series)
+        return max(total // len(self.series), 1)
+
+
+def one_series(item: Any, times: pd.Index | None) -> Any:
+    """An item of `Collection.series`, as a single test takes it."""
+    if isinstance(item, ValueError):
+        raise item
+    return item if times is None else pd.Series(item, times)
 
 
 def is_panel(X: Any) -> bool:
@@ -49,7 +65,7 @@ def _numbered(series: Any) -> Collection:
     return Collection(pd.RangeIndex(len(series), name="series"), series)
 
 
-def _is_plain(dtype: Any) -> bool:
+def is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
 
 
@@ -82,7 +98,7 @@ def _split(X: Any) -> Collection:
     if array.ndim == 3 and array.shape[1] != 1:  # sktime's (instance, variable, time)
         return _numbered([instance.T for instance in array])
     rows = array.T if array.ndim == 2 else array[:, 0]
-    if _is_plain(rows.dtype) and not isinstance(rows, np.ma.MaskedArray):
+    if is_plain(rows.dtype) and not isinstance(rows, np.ma.MaskedArray):
         return _numbered(rows)._replace(times=pd.RangeIndex(rows.shape[1]))
     return _numbered(list(rows))
 
@@ -96,7 +112,7 @@ def _split_frame(frame: pd.DataFrame) -> Collection:
     if names.nlevels == 1 and names.name is None:
         names = names.rename("series")
     dtypes = set(frame.dtypes)
-    if len(dtypes) == 1 and _is_plain(dtypes.pop()):
+    if len(dtypes) == 1 and is_plain(dtypes.pop()):
         return Collection(names, frame.to_numpy().T, frame.index)
     return Collection(names, [column for _, column in frame.items()])
 

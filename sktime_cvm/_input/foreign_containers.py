@@ -17,7 +17,7 @@ def as_pandas(x: Any) -> Any:
     libraries = {kind.__module__.partition(".")[0] for kind in type(x).__mro__}
     if libraries.issubset(_AT_HOME) or isinstance(x, pd.Series | pd.DataFrame):
         return x
-    if "xarray" in libraries:
+    if is_xarray(x):
         return _from_xarray(x)
     if "pyarrow" in libraries and hasattr(x, "to_pandas"):
         return x.to_pandas(types_mapper=_arrow_dtype)
@@ -64,6 +64,8 @@ def _narwhals_column(column: Any) -> Any:
         return pd.Categorical(column.to_list(), dtype.categories, ordered=True)
     if dtype == narwhals.Categorical:
         return pd.Categorical(column.to_list())
+    if zone := getattr(dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone).array
     if dtype.is_float() or dtype in (
         narwhals.Datetime,
         narwhals.Date,
@@ -90,19 +92,35 @@ def _from_xarray(x: Any) -> Any:
         return pd.DataFrame({name: _from_xarray(x[name]) for name in x.data_vars})
     if not hasattr(x, "coords") or not x.ndim:
         return x
-    times = [
-        coordinate
-        for name, coordinate in x.coords.items()
-        if coordinate.ndim == 1 and (coordinate.dtype.kind in "mM" or name == "time")
-    ]
-    times.sort(
-        key=lambda coordinate: (
-            coordinate.name != "time",
-            coordinate.name not in x.dims,
-        )
-    )
-    along = times[0].dims[0] if times else "time" if "time" in x.dims else None
+    along, times = time_axis(x)
     if x.ndim > 2:  # sktime's panels have time last
         return np.asarray(x if along is None else x.transpose(..., along))
     converted = (x if along is None else x.transpose(along, ...)).to_pandas()
-    return converted.set_axis(times[0].to_index()) if times else converted
+    return converted if times is None else converted.set_axis(times)
+
+
+def is_xarray(x: Any) -> bool:
+    return any(kind.__module__.startswith("xarray.") for kind in type(x).__mro__)
+
+
+def time_axis(x: Any, name: Any = None) -> tuple[Any, pd.Index | None]:
+    """An xarray's time dimension and its labels, or None for what is not known.
+
+    ``name`` is that dimension, or a coordinate along it. Without one, it is called "time"
+    or holds dates or durations.
+    """
+    times = [
+        coordinate
+        for own, coordinate in x.coords.items()
+        if coordinate.ndim == 1
+        and (own == name if name else coordinate.dtype.kind in "mM" or own == "time")
+    ]
+    if times:
+        best = min(times, key=lambda c: (c.name != "time", c.name not in x.dims))
+        return best.dims[0], best.to_index()
+    if name and name not in x.dims:
+        raise ValueError(
+            f"time={name!r} must name a dimension, or a coordinate along one. The "
+            f"dimensions are {list(x.dims)}."
+        )
+    return name or ("time" if "time" in x.dims else None), None

@@ -22,17 +22,18 @@ def run_on_backend(
     backend_params: dict[str, Any] | None,
     n_jobs: int | None,
     label: str | None,
+    prefer: str = "threads",
 ) -> list[Any]:
     """``[work(*job) for job in jobs]``, with a progress bar if there is a ``label``.
 
-    With no ``backend`` this uses threads, or what `joblib.parallel_config` has set.
+    With no ``backend`` this uses what `joblib.parallel_config` has set, or else ``prefer``.
     """
     if backend is not None:
         check_choice("backend", backend, _BACKENDS)
     params = dict(backend_params or {})
     if backend == "dask":
         return _run_on_dask(work, jobs, params, label)
-    params = {"n_jobs": n_jobs, "prefer": "threads", **params}
+    params = {"n_jobs": n_jobs, "prefer": prefer, **params}
     if backend not in (None, "joblib"):
         params["backend"] = backend
     try:

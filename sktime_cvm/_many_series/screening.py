@@ -4,6 +4,7 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +13,19 @@ from scipy import stats
 
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
-from .._input.collection import Collection, read_collection
+from .._input.collection import Collection, one_series
+from .._input.fleet import read_fleet
 from .._input.misread_data import may_be_rounding_error
 from .._input.observations import Observations, read_series
 from .._input.option_checks import (
     RandomState,
     check_choice,
+    check_integer,
     check_min_effect,
+    check_n_jobs,
     draw_seed,
     read_periods,
 )
-from .._kernels.profile import MAX_OBSERVATIONS
 from .._kernels.ranks import dense_ranks
 from .._one_change.batch import VERDICT, judge_rows, judge_series
 from .._one_change.calibration import METHODS
@@ -30,6 +33,8 @@ from .._one_change.options import Options
 from .._one_change.outcome import read_for_test
 from .._one_change.two_sample import CramerVonMises
 from .._one_change.unsteady import clear_period
+from .._segmentation.segmenter import CvMSegmenter
+from .all_changes import screen_all
 from .backends import run_on_backend
 
 _VALUES_PER_JOB = 250_000
@@ -37,6 +42,17 @@ _SERIES_PER_SLOW_JOB = 100
 _SERIES_SEARCHED = 3
 # Fewer series get exactly the p-values of `cvm_test`, which then cost little.
 _MANY = 100
+
+
+class _DefaultInt(int):
+    """Marks a default, which ``changes="all"`` replaces with the segmenter's own."""
+
+
+class _DefaultStr(str):
+    """The same for text."""
+
+
+_ONE, _INDEPENDENT = _DefaultInt(1), _DefaultStr("independent")
 
 
 class _Part(NamedTuple):
@@ -56,39 +72,53 @@ def screen(
     statistic: str = "mean",
     calibration: str = "auto",
     n_resamples: int = 9999,
-    min_size: int = 1,
+    min_size: int = _ONE,
     weight: str = "uniform",
-    dependence: str = "independent",
+    dependence: str = _INDEPENDENT,
     nan_policy: str = "raise",
     random_state: RandomState = 0,
     n_jobs: int | None = -1,
     backend: str | None = None,
     backend_params: dict[str, Any] | None = None,
     verbose: bool = False,
-    sp: int | str = 1,
+    sp: Any = _ONE,
     location: str = "profile",
     min_effect: float = 0.0,
+    by: Any = None,
+    time: Any = None,
+    changes: str = "one",
 ) -> pd.DataFrame:
-    """Run `cvm_test` on every series, and control the false discovery rate.
+    """Look for changes in every series, and control the false discovery rate.
 
     Options not listed here are those of `CvMChangePointDetector`.
 
     Parameters
     ----------
-    X : DataFrame, array, dict, list, or sktime panel or hierarchy
+    X : DataFrame, array, xarray, dict, list, or sktime panel or hierarchy
         A wide frame or 2-D array holds one series a column. A dict or list holds one an
-        item. The variables of one panel instance are tested together.
+        item. An xarray holds one for each combination of its dimensions other than time.
+        The variables of one panel instance, or of one pixel, are tested together.
     alpha : float, default=0.05
         The expected share of false findings among the series that are rejected.
     fdr_method : {"bh", "by"}, default="bh"
         Benjamini-Hochberg, or Benjamini-Yekutieli for any dependence between series.
     backend : {"loky", "multiprocessing", "threading", "joblib", "dask"}, optional
-        Where to run. The default is threads, or what `joblib.parallel_config` has set.
+        Where to run. The default is what `joblib.parallel_config` has set, or else
+        threads; for a large collection under ``changes="all"``, processes.
         ``"dask"`` uses the current Dask client, if there is one.
     backend_params : dict, optional
         Passed to `joblib.Parallel` or `dask.compute`.
     min_effect : float, default=0.0
         The smallest ``effect`` for which a series is rejected.
+    by : column name or list of them, optional
+        Reads ``X`` as a long table, in which these columns name a series. The columns
+        that are left, but for ``time``, are its variables.
+    time : column or dimension name, optional
+        What holds the time. The rows may then come in any order. Without it, a long
+        table's times are the dates in its index, or else the order of its rows.
+    changes : {"one", "all"}, default="one"
+        ``"one"`` runs `cvm_test`, and ``"all"`` runs `CvMSegmenter`. Then ``min_size``,
+        ``dependence`` and ``sp`` are the segmenter's options, with its defaults.
 
     Returns
     -------
@@ -100,6 +130,16 @@ def screen(
         A series that cannot be tested has the reason in ``error``, is not rejected, and
         does not count towards the others' q-values. From 100 series on, ``calibration``
         can be ``"sequential"``: permutations that stop once the p-value is plainly large.
+
+        Under ``changes="all"``, one row a change, indexed by its series: ``n``,
+        ``qvalue``, ``reject``, ``error`` and the columns of `CvMSegmenter.describe`. A
+        series with none keeps one row, with ``reject`` false. That row shows the
+        strongest change that the segmenter proposed, if there was one.
+
+    References
+    ----------
+    Y. Benjamini and M. Bogomolov (2014), "Selective inference on multiple families of
+    hypotheses", Journal of the Royal Statistical Society B.
 
     Examples
     --------
@@ -114,6 +154,35 @@ def screen(
     """
     check_choice("fdr_method", fdr_method, ("bh", "by"))
     check_min_effect(min_effect)
+    check_choice("changes", changes, ("one", "all"))
+    run = partial(
+        run_on_backend,
+        backend=backend,
+        backend_params=backend_params,
+        n_jobs=n_jobs,
+        label="Screening" if verbose else None,
+    )
+    if changes == "all":
+        _refuse_options_of_one(statistic, calibration, n_resamples, location)
+        check_integer("min_size", min_size)
+        check_n_jobs(n_jobs)
+        shared = {"min_size": min_size, "dependence": dependence, "sp": sp}
+        segmenter = CvMSegmenter(
+            alpha=alpha,
+            weight=weight,
+            nan_policy=nan_policy,
+            random_state=draw_seed(random_state),
+            n_jobs=1,
+        ).set_params(
+            **{
+                k: v
+                for k, v in shared.items()
+                if v is not _ONE and v is not _INDEPENDENT
+            }
+        )
+        return screen_all(
+            read_fleet(X, by, time), segmenter, fdr_method, min_effect, run
+        )
     options = Options(
         CramerVonMises(weight),
         statistic=statistic,
@@ -121,36 +190,42 @@ def screen(
         alpha=alpha,
         n_resamples=n_resamples,
         min_size=min_size,
-        dependence=dependence,
+        dependence=str(dependence),
         nan_policy=nan_policy,
         seed=draw_seed(random_state),
         n_jobs=n_jobs,
         verbose=verbose,
-        sp=sp,
+        sp=1 if sp is _ONE else sp,
         location=location,
     )
-    collection = read_collection(X)
-    parts = run_on_backend(
-        _screen_part,
-        _jobs(collection, options),
-        backend,
-        backend_params,
-        n_jobs,
-        "Screening" if verbose else None,
-    )
+    collection = read_fleet(X, by, time)
+    parts = run(_screen_part, _jobs(collection, options))
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
     _warn_if_seasonal(collection, whole, options)
     return _report(whole, collection.names, options, fdr_method, min_effect)
 
 
+def _refuse_options_of_one(
+    statistic: str, calibration: str, n_resamples: int, location: str
+) -> None:
+    for name, value, default in (
+        ("statistic", statistic, "mean"),
+        ("calibration", calibration, "auto"),
+        ("n_resamples", n_resamples, 9999),
+        ("location", location, "profile"),
+    ):
+        if value != default:
+            raise ValueError(
+                f"{name}={value!r} is an option of the test for one change, which "
+                "changes='all' does not run. Leave it out."
+            )
+
+
 def _jobs(collection: Collection, options: Options) -> list[tuple]:
     """The division depends on the data alone, so every backend gives the same bits."""
-    series, step = collection.series, _SERIES_PER_SLOW_JOB
-    if isinstance(series, np.ndarray):
-        step, average = len(series), series.shape[1]
-    else:
-        average = sum(getattr(item, "size", 1) for item in series) // len(series)
-    step = max(min(step, _VALUES_PER_JOB // max(average, 1)), 1)
+    series = collection.series
+    step = len(series) if isinstance(series, np.ndarray) else _SERIES_PER_SLOW_JOB
+    step = max(min(step, _VALUES_PER_JOB // collection.mean_size), 1)
     n_jobs = options.n_jobs if step >= len(series) else 1
     options = replace(options, n_jobs=n_jobs, verbose=False)
     return [
@@ -171,10 +246,8 @@ def _screen_part(
     )
     unread = np.ones(count, bool)
     if isinstance(series, np.ndarray) and index is not None:
-        if (
-            max(options.shortest, 2 * max(read_periods(options.sp) or [1]))
-            <= len(index)
-            <= MAX_OBSERVATIONS
+        if max(options.shortest, 2 * max(read_periods(options.sp) or [1])) <= len(
+            index
         ):
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
@@ -185,9 +258,8 @@ def _screen_part(
 
     read: dict[int, Observations] = {}
     for row in np.flatnonzero(unread).tolist():
-        x = series[row] if index is None else pd.Series(series[row], index)
         try:
-            read[row] = read_for_test(x, options)
+            read[row] = read_for_test(one_series(series[row], index), options)
         except (TypeError, ValueError) as error:
             part.errors[row] = str(error)
     _judge_together(read, options, many, part.verdicts)

@@ -1,0 +1,99 @@
+"""What `screen` is given: any collection, a long table, or a grid of pixels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._kernels.profile import MAX_OBSERVATIONS
+from .caller_warning import warn
+from .collection import Collection, is_plain, read_collection
+from .foreign_containers import as_pandas, is_xarray, time_axis
+from .long_table import read_long_table, warn_if_long
+from .observations import read_series
+from .time_index import check_time_order
+
+
+def read_fleet(X: Any, by: Any, time: Any) -> Collection:
+    """The series of ``X``. ``by`` and ``time`` are as in `screen`."""
+    if is_xarray(X) and hasattr(X, "coords"):
+        if by is not None:
+            raise ValueError(
+                "by is for a long table. In an xarray every dimension but time names the "
+                "series: leave by out."
+            )
+        if (grid := _read_grid(X, time)) is not None:
+            return grid
+    shape = getattr(X, "shape", ())
+    is_long = by is not None or isinstance(getattr(X, "index", None), pd.MultiIndex)
+    if len(shape) in (2, 3) and not is_long:
+        _check_length(shape[0] if len(shape) == 2 else shape[2])
+    table = as_pandas(X)
+    if by is None and time is None:
+        if isinstance(table, pd.DataFrame):
+            warn_if_long(table)
+        return read_collection(table)
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        raise TypeError(
+            f"by and time name the columns of a table; got {type(X).__name__}. Pass a "
+            "pandas or polars DataFrame, or leave them out."
+        )
+    return read_long_table(pd.DataFrame(table), by, time)
+
+
+def _check_length(rows: int) -> None:
+    """Refuse series that are all too long, before anything is copied."""
+    if rows > MAX_OBSERVATIONS:
+        read_series(np.broadcast_to(0.0, rows), "raise")  # raises the usual error
+
+
+def _read_grid(x: Any, time: Any) -> Collection | None:
+    """One series for each combination of the other dimensions; None if there is no grid."""
+    along, times = time_axis(x, time)
+    if along is None:
+        if len(x.sizes) > 2 and not hasattr(x, "data_vars"):
+            warn(
+                f"None of the dimensions {list(x.sizes)} is known to be time, so they are "
+                "read as instance, variable and time. Name the time dimension with time=."
+            )
+        return None
+    _check_length(x.sizes[along])
+    variables = dict(x.data_vars) if hasattr(x, "data_vars") else {x.name: x}
+    variables = {name: v for name, v in variables.items() if along in v.dims}
+    dimensions = {name: v.dims for name, v in variables.items()}
+    if len(set(map(frozenset, dimensions.values()))) != 1:
+        raise ValueError(
+            f"The variables that run along {along!r} must have the same dimensions; got "
+            f"{dimensions}. Select those to test, as in X[['a', 'b']]."
+        )
+    others = [name for name in next(iter(dimensions.values())) if name != along]
+    times = pd.RangeIndex(x.sizes[along]) if times is None else times
+    if not others and len(variables) == 1 and not hasattr(x, "data_vars"):
+        return None
+    check_time_order(times)
+    rows = {
+        name: v.transpose(*others, along).to_numpy() for name, v in variables.items()
+    }
+    if not others:
+        return read_collection(pd.DataFrame(rows, times))
+    names = _pixels([x.get_index(name) for name in others], others)
+    if not len(names):
+        raise ValueError("Got no series. Pass at least one.")
+    rows = {name: v.reshape(len(names), len(times)) for name, v in rows.items()}
+    first, *more = rows.values()
+    if not more and is_plain(first.dtype):
+        return Collection(names, first, times)
+    series = [
+        pd.DataFrame({name: v[i] for name, v in rows.items()}, times)
+        for i in range(len(names))
+    ]
+    return Collection(names, series)
+
+
+def _pixels(axes: list[pd.Index], names: list[Any]) -> pd.Index:
+    if len(axes) == 1:
+        return axes[0] if axes[0].nlevels > 1 else axes[0].rename(names[0])
+    # MultiIndex.from_product sorts its levels, which would turn a map upside down.
+    codes, levels = zip(*(pd.factorize(a.to_flat_index()) for a in axes), strict=True)
+    grid = [axis.ravel() for axis in np.meshgrid(*codes, indexing="ij")]
+    return pd.MultiIndex(levels, grid, names=names)
