@@ -3,6 +3,7 @@
 import inspect
 
 import sktime_cvm
+import sktime_cvm.forecasting
 
 project = "sktime_cvm"
 release = sktime_cvm.__version__
@@ -56,7 +57,12 @@ def own_members(cls: type) -> dict[str, str]:
 autosummary_context = {
     "own_members": {
         name: own_members(member)
-        for module in (sktime_cvm, sktime_cvm.model_selection, sktime_cvm.power)
+        for module in (
+            sktime_cvm,
+            sktime_cvm.forecasting,
+            sktime_cvm.model_selection,
+            sktime_cvm.power,
+        )
         for name, member in vars(module).items()
         if inspect.isclass(member)
     }

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import sktime_cvm
+import sktime_cvm.forecasting
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -17,6 +18,7 @@ PUBLIC = {
     for module in (
         sktime_cvm,
         sktime_cvm.datasets,
+        sktime_cvm.forecasting,
         sktime_cvm.model_selection,
         sktime_cvm.power,
     )
@@ -37,6 +39,9 @@ EXAMPLES = {
     "sktime_searches": ["MovingWindow: [100, 200]", "Segmentation: [100, 200]"],
     "grid_search": ["{'min_size': 5} 1.0"],
     "many_series": ["sensor 4", "Same on Dask: True"],
+    "fleets": ["store 3 changed on 2025-04-11", "pixels with no data: 6"],
+    "known_date": ["at the release: True", "by a search: False"],
+    "forecasting": ["smallest error: LevelShiftRemover"],
     "classification": ["accuracy: 1.0"],
     "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
     "kinds_of_change": ["correlation  (left, right)", "dynamics  vibration", "status"],

@@ -1,0 +1,6 @@
+"""Forecast a series that has changed, with any sktime forecaster and change detector."""
+
+from ._level_shift_remover import LevelShiftRemover
+from ._since_last_change import SinceLastChangeForecaster
+
+__all__ = ["LevelShiftRemover", "SinceLastChangeForecaster"]
