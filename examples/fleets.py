@@ -21,7 +21,9 @@ table = pd.DataFrame(
     {"store": np.repeat(range(6), 240), "day": np.tile(days, 6), "sales": sales.ravel()}
 ).sample(frac=1, random_state=0)
 
-changes = screen(table, by="store", time="day", changes="all").query("reject")
+changes = screen(table, by="store", time="day", changes="all", alpha=0.01).query(
+    "reject"
+)
 for store, day in changes["change_label"].items():
     print(f"store {store} changed on {day.date()}")
 

@@ -39,5 +39,5 @@ print("smallest error:", min(errors, key=errors.get))
 
 moved = LevelShiftRemover().fit_transform(past)
 axes.plot(moved.to_timestamp(), ":", color="tab:green", label="the past, moved")
-axes.legend(loc="upper left")
+axes.legend(loc="lower center", ncols=3)
 pyplot.show()

@@ -13,7 +13,7 @@ from sktime_cvm import cvm_test
 
 days = pd.date_range("2024-10-01", "2025-03-12")
 noise = np.random.default_rng(0).normal(size=len(days))
-latency = pd.Series(200 + 8 * noise + 8 * (days >= "2025-03-03"), days, name="ms")
+latency = pd.Series(200 + 8 * noise + 12 * (days >= "2025-03-03"), days, name="ms")
 
 result = cvm_test(latency, at="2025-03-03")
 print(result.summary())

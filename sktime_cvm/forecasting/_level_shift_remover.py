@@ -11,7 +11,7 @@ from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
 from .._one_change.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes, with_new_rows
-from ._step_sizes import step_sizes
+from ._step_sizes import at_their_jumps, step_sizes
 
 
 @exported_from("sktime_cvm.forecasting")
@@ -49,7 +49,7 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
     >>> from sktime_cvm.forecasting import LevelShiftRemover
     >>> forecaster = LevelShiftRemover() * NaiveForecaster("mean")
     >>> forecaster.fit(load_nile()).predict(fh=1).round(-1).tolist()
-    [850.0]
+    [840.0]
     """
 
     _tags = {
@@ -81,7 +81,9 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
         present = np.flatnonzero(values.notna())
         before = np.unique(np.searchsorted(present, changes))
         changes = present[before[(before > 0) & (before < len(present))]]
-        sizes = step_sizes(values.ffill().bfill().to_numpy(), changes)
+        filled = values.ffill().bfill().to_numpy()
+        changes = at_their_jumps(filled, changes)
+        sizes = step_sizes(filled, changes)
         return pd.Series(sizes, X.index[changes], name="shift")[sizes != 0]
 
     def _offsets(self, index: pd.Index) -> np.ndarray:

@@ -71,6 +71,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         "capability:insample": False,
         "capability:pred_int:insample": False,
         "capability:update": True,
+        "requires-fh-in-fit": False,
     }
 
     def __init__(

@@ -12,12 +12,27 @@ import numpy as np
 from .._one_change.within_phases import main_period
 
 _SHORT_LAGS, _ROWS_PER_LAG, _CYCLES_FOR_LAGS, _ITERATIONS = 3, 15, 5, 8
+_REACH = 3
 
 
 class _Fit(NamedTuple):
     coefficients: np.ndarray
     errors: np.ndarray
     variance: float
+
+
+def at_their_jumps(values: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Move each change to a jump nearby that is over twice as large as any other there.
+
+    Detectors can miss a clear step by a row or two, and the regression would find none.
+    """
+    moves, placed = np.abs(np.diff(values, prepend=values[:1])), []
+    for change in changes:
+        first = max(change - _REACH, 0)
+        near = moves[first : change + _REACH + 1]
+        second, largest = np.sort(near)[-2:]
+        placed.append(first + near.argmax() if largest > 2 * second else change)
+    return np.unique(placed).astype(int)
 
 
 def step_sizes(values: np.ndarray, changes: np.ndarray) -> np.ndarray:

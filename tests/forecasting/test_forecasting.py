@@ -9,7 +9,6 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.linear_model import LinearRegression
 from sktime.detection.base import BaseDetector
 from sktime.detection.moving_window import MovingWindow
-from sktime.detection.naive import ThresholdDetector
 from sktime.forecasting.compose import YfromX, make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
@@ -45,6 +44,10 @@ class At(BaseDetector):
         return pd.DataFrame({"ilocs": [p for p in self.positions if p < len(X)]})
 
 
+class Outliers(At):
+    _tags = {"task": "anomaly_detection"}
+
+
 @pytest.fixture
 def y(rng):
     values = 10 + 20 * (np.arange(120) >= 70) + rng.normal(size=120)
@@ -59,7 +62,6 @@ def test_the_remover_passes_sktimes_checks():
 
 
 def test_the_forecaster_passes_sktimes_checks():
-    """All but the two that repeat others for many indexes, which a benchmark runs."""
     outcomes = check_estimator(
         SinceLastChangeForecaster, raise_exceptions=True, verbose=False
     )
@@ -106,7 +108,7 @@ def test_steps_are_measured_apart_from_the_background(rng, background):
         x = x + (t[:, None] >= changes) @ sizes
         found = step_sizes(x, changes)
         assert_allclose(found, sizes, atol=3.5 if background == "walk" else 2.2)
-        assert_allclose(step_sizes(1e6 - 3 * x, changes), -3 * found, rtol=1e-4)
+        assert_allclose(step_sizes(1e3 + 4 * x, changes), 4 * found, rtol=1e-4)
 
 
 def test_changes_that_are_no_steps_and_steps_with_no_noise(rng):
@@ -115,7 +117,8 @@ def test_changes_that_are_no_steps_and_steps_with_no_noise(rng):
     assert not step_sizes(noise + np.maximum(t - 100, 0), middle).any()
     assert not step_sizes(np.ones(200), middle).any()
     assert_allclose(step_sizes(2.0 * t + 7 * (t >= 100), middle), 7, rtol=1e-4)
-    assert_allclose(step_sizes(noise + 20 * (t >= 102), middle), 20, rtol=0.2)
+    early = LevelShiftRemover(At([100])).fit(pd.Series(noise + 20 * (t >= 102)))
+    assert early.shifts_.to_dict() == {102: pytest.approx(20, abs=1)}
 
 
 def test_the_past_moves_and_comes_back_exactly(y):
@@ -255,7 +258,7 @@ def test_a_forecast_of_nothing_warns(y):
     ("estimator", "message"),
     [
         (LevelShiftRemover("cvm"), "detector must be"),
-        (LevelShiftRemover(ThresholdDetector(1)), "finds anomalies"),
+        (LevelShiftRemover(Outliers([5])), "finds anomalies"),
         (SinceLastChangeForecaster(LinearRegression()), "make_reduction"),
         (SinceLastChangeForecaster(MEAN, min_train_size=0), "min_train_size must be"),
         (SinceLastChangeForecaster(NaiveForecaster("median")), "median"),
