@@ -56,16 +56,24 @@ def y(rng):
     )
 
 
-def test_the_remover_passes_sktimes_checks():
-    outcomes = check_estimator(LevelShiftRemover, raise_exceptions=True, verbose=False)
-    assert len(outcomes) > 20
-
-
-def test_the_forecaster_passes_sktimes_checks():
+@pytest.mark.parametrize(
+    ("estimator", "own"),
+    [
+        (LevelShiftRemover, "transform_inverse_transform_equivalent"),
+        (SinceLastChangeForecaster, "update_with_exogenous_variables"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_sktimes_quick_checks_pass(estimator, own):
+    """`tests/benchmarks/forecaster_checks.py` runs them all."""
+    names = "constructor", "set_params", "clone", "fit_updates_state", own
     outcomes = check_estimator(
-        SinceLastChangeForecaster, raise_exceptions=True, verbose=False
+        estimator,
+        raise_exceptions=True,
+        tests_to_run=[f"test_{name}" for name in names],
+        verbose=False,
     )
-    assert len(outcomes) > 20
+    assert {name.partition("[")[0][5:] for name in outcomes} == set(names)
 
 
 @either
