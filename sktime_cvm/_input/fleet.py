@@ -24,7 +24,7 @@ def read_fleet(X: Any, by: Any, time: Any) -> Collection:
             )
         if (grid := _read_grid(X, time)) is not None:
             return grid
-    shape = getattr(X, "shape", ())
+    shape: tuple[int, ...] = getattr(X, "shape", ())
     is_long = by is not None or isinstance(getattr(X, "index", None), pd.MultiIndex)
     if len(shape) in (2, 3) and not is_long:
         _check_length(shape[0] if len(shape) == 2 else shape[2])

@@ -48,6 +48,7 @@ class ExactLaw(NullLaw):
 def exact_law(n: int, k: int) -> ExactLaw:
     """For short samples without ties, by counting the ways to interleave the two sides."""
     # By the number of the k that are placed: the sums of squares so far, and their counts.
+    paths: dict[int, tuple[np.ndarray, np.ndarray]]
     paths = {0: (np.zeros(1, np.int64), np.ones(1))}
     for placed in range(1, n + 1):
         before, paths = paths, {}

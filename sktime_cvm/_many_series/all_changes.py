@@ -64,7 +64,9 @@ def screen_all(
             for change in changes
             if change["qvalue"] <= segmenter.alpha and change["effect"] >= min_effect
         ]
-        strongest = min(changes, key=lambda change: change["pvalue"], default={})
+        strongest: dict[str, Any] = min(
+            changes, key=lambda change: change["pvalue"], default={}
+        )
         for change in reported or [strongest]:
             rows.append({**change, "n": n, "reject": bool(reported), "error": error})
             owners.append(owner)
