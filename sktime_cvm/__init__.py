@@ -5,12 +5,19 @@ from ._base.warning_classes import AutocorrelationWarning
 from ._many_series.features import CvMFeatures
 from ._many_series.screening import screen
 from ._monitoring.monitor import CvMMonitor
-from ._one_change import limit_distribution as _limit_distribution
-from ._one_change.change_score import CvMScore
-from ._one_change.cvm_and_mean_tests import cvm_profile, cvm_test, mean_test
-from ._one_change.cvm_detector import CvMChangePointDetector
-from ._one_change.mean_detector import MeanChangePointDetector
-from ._one_change.result import ChangePointInterval, ChangePointResult
+from ._one_change.calibration import limit_distribution as _limit_distribution
+from ._one_change.estimators.change_score import CvMScore
+from ._one_change.estimators.cvm_detector import CvMChangePointDetector
+from ._one_change.estimators.mean_detector import MeanChangePointDetector
+from ._one_change.hypothesis_test.cvm_and_mean_tests import (
+    cvm_profile,
+    cvm_test,
+    mean_test,
+)
+from ._one_change.result.change_point_result import (
+    ChangePointInterval,
+    ChangePointResult,
+)
 from ._segmentation.segmentation_result import SegmentationResult
 from ._segmentation.segmenter import CvMSegmenter, find_changes
 

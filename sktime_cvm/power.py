@@ -16,10 +16,10 @@ from ._input.option_checks import (
     is_real,
 )
 from ._kernels.profile import MAX_OBSERVATIONS
-from ._one_change.batch import judge_rows
-from ._one_change.options import Options
-from ._one_change.power_theory import GRID, power_curve
-from ._one_change.two_sample import CramerVonMises
+from ._one_change.calibration.power_theory import GRID, power_curve
+from ._one_change.hypothesis_test.batch import judge_rows
+from ._one_change.hypothesis_test.options import Options
+from ._one_change.statistic.two_sample import CramerVonMises
 
 __all__ = ["PowerEstimate", "asymptotic_power", "normal_power", "power", "sample_size"]
 

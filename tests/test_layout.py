@@ -14,14 +14,14 @@ MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
     for path in sorted(PACKAGE.rglob("*.py"))
 }
-FOUNDATIONS = ["_kernels", "_laws", "_input", "_base"]
+FOUNDATIONS = ["_kernels", "_laws", "_input", "_signal", "_base"]
 JOBS = ["_one_change", "_segmentation", "_monitoring", "_many_series"]
 # The files of a job that face the user. All the others are statistics on arrays.
 FRONTS = {
-    "_one_change": "change_score cvm_and_mean_tests cvm_detector effect_in_units history "
-    "known_split_plot mean_detector outcome result shared_detector",
-    "_segmentation": "segmenter",
-    "_monitoring": "monitor stream_labels stream_plot",
+    "_one_change": "change_point_result change_score cvm_and_mean_tests cvm_detector "
+    "effect_in_units history known_split_plot mean_detector outcome shared_detector",
+    "_segmentation": "segmentation_result segmenter",
+    "_monitoring": "monitor monitor_pipeline stream_input stream_labels stream_plot",
     "_many_series": "all_changes features screening",
 }
 
@@ -56,7 +56,7 @@ def folder(module):
     "module", [m for m in MODULES if folder(m) in FOUNDATIONS + JOBS]
 )
 def test_imports_point_down_and_statistics_take_arrays(module):
-    home, name = module.split(".")
+    home, *_, name = module.split(".")
     if home in JOBS:
         allowed = {*FOUNDATIONS, "_one_change", home}
         if module in ("_many_series.all_changes", "_many_series.screening"):
@@ -64,7 +64,7 @@ def test_imports_point_down_and_statistics_take_arrays(module):
         on_arrays = name not in FRONTS[home].split()
     else:
         allowed = set(FOUNDATIONS[: FOUNDATIONS.index(home) + 1])
-        on_arrays = home in ("_kernels", "_laws")
+        on_arrays = home in ("_kernels", "_laws", "_signal")
     assert {folder(other) for other in imports(module) & MODULES.keys()} <= allowed
     assert "sktime_cvm" not in imports(module)
     if on_arrays:

@@ -5,7 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktime_cvm._one_change.power_theory import bridge_eigenfunction, time_eigenfunction
+from sktime_cvm._one_change.calibration.power_theory import (
+    bridge_eigenfunction,
+    time_eigenfunction,
+)
 from sktime_cvm.power import asymptotic_power, normal_power, power, sample_size
 
 from .reference import assert_rate

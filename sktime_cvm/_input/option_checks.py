@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .derived_columns import KINDS_OF_CHANGE, SHORTEST_FOR_DYNAMICS
+KINDS_OF_CHANGE = ("distribution", "correlation", "dynamics")
+SHORTEST_FOR_DYNAMICS = 64
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 

@@ -11,12 +11,12 @@ from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order
 from .._input.option_checks import RandomState, draw_seed
 from .._kernels.ranks import dense_ranks
-from .._one_change.calibration import calibrate
-from .._one_change.decision import scan
-from .._one_change.effect_size import probability_of_increase
-from .._one_change.options import Options
-from .._one_change.outcome import read_for_test
-from .._one_change.two_sample import CramerVonMises
+from .._one_change.calibration.choice_of_law import calibrate
+from .._one_change.hypothesis_test.decision import scan
+from .._one_change.hypothesis_test.options import Options
+from .._one_change.hypothesis_test.outcome import read_for_test
+from .._one_change.statistic.two_sample import CramerVonMises
+from .._signal.effect_size import probability_of_increase
 
 _FEATURES = ("w_mean", "w_max", "log_pvalue", "location", "prob_increase")
 

@@ -27,13 +27,13 @@ from .._input.option_checks import (
     read_periods,
 )
 from .._kernels.ranks import dense_ranks
-from .._one_change.batch import VERDICT, judge_rows, judge_series
-from .._one_change.calibration import METHODS
-from .._one_change.options import Options
-from .._one_change.outcome import read_for_test
-from .._one_change.two_sample import CramerVonMises
-from .._one_change.unsteady import clear_period
+from .._one_change.calibration.choice_of_law import METHODS
+from .._one_change.hypothesis_test.batch import VERDICT, judge_rows, judge_series
+from .._one_change.hypothesis_test.options import Options
+from .._one_change.hypothesis_test.outcome import read_for_test
+from .._one_change.statistic.two_sample import CramerVonMises
 from .._segmentation.segmenter import CvMSegmenter
+from .._signal.unsteady import clear_period
 from .all_changes import screen_all
 from .backends import run_on_backend
 

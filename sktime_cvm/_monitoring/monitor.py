@@ -21,8 +21,8 @@ from .._input.option_checks import (
     draw_seed,
     is_real,
 )
-from .._one_change.options import NAN_POLICIES
-from .._one_change.unsteady import like_a_walk
+from .._one_change.hypothesis_test.options import NAN_POLICIES
+from .._signal.unsteady import like_a_walk
 from .alarm_handling import Alarm, feed, learn_reference, settle
 from .monitor_pipeline import MonitorPipeline
 from .reference_memory import Dependence, dependence_of, typical_dependence

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .._input.derived_columns import exact_normal_scores
 from .._input.magnitudes import OUTLYING, standardise
-from .._input.seasons import fit_season
+from .._signal.derived_columns import exact_normal_scores
+from .._signal.seasons import fit_season
 
 _MOST_LAGS = 8
 # Standard errors. A filter fitted to chance would put autocorrelation in.

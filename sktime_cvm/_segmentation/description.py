@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._one_change.placement import plausible
-from .._one_change.two_sample import CramerVonMises
-from .selection.elimination import Change
+from .._one_change.statistic.two_sample import CramerVonMises
+from .._signal.placement import plausible
 from .search import Segmentation
+from .selection.elimination import Change
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
 _CHI_SQUARE_PER_W = 6

@@ -1,4 +1,5 @@
-import os, types
+import os
+import types
 
 K = types.SimpleNamespace(
     change=1.5,

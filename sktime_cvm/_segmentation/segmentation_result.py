@@ -12,8 +12,8 @@ from .._base.series_plot import plot_changes
 from .._input.magnitudes import as_floats
 from .._input.observations import Observations
 from .._input.option_checks import check_fraction
-from .._one_change.effect_in_units import column_effect, effects_frame
-from .._one_change.two_sample import CramerVonMises
+from .._one_change.result.effect_in_units import column_effect, effects_frame
+from .._one_change.statistic.two_sample import CramerVonMises
 from .description import Description, describe_change, score_profile, significance
 from .search import Segmentation, segment
 from .settings import Settings

@@ -22,9 +22,9 @@ from .._input.option_checks import (
     read_kinds,
     read_periods,
 )
-from .._one_change.options import Options
-from .._one_change.outcome import read_for_test
-from .._one_change.two_sample import CramerVonMises
+from .._one_change.hypothesis_test.options import Options
+from .._one_change.hypothesis_test.outcome import read_for_test
+from .._one_change.statistic.two_sample import CramerVonMises
 from .description import worth_reporting
 from .search import ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult

@@ -9,7 +9,7 @@ from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
-from .._one_change.cvm_detector import CvMChangePointDetector
+from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes, with_new_rows
 from ._step_sizes import at_their_jumps, step_sizes
 

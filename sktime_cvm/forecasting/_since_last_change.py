@@ -9,7 +9,7 @@ from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
 from .._input.caller_warning import warn
 from .._input.option_checks import check_integer, is_integer
-from .._one_change.cvm_detector import CvMChangePointDetector
+from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes, with_new_rows
 
 _FEWEST_ROWS = 10

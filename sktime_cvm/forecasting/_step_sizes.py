@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._one_change.within_phases import main_period
+from .._signal.within_phases import main_period
 
 _SHORT_LAGS, _ROWS_PER_LAG, _CYCLES_FOR_LAGS, _ITERATIONS = 3, 15, 5, 8
 _REACH = 3

@@ -180,7 +180,7 @@ class DetectorGridSearch(ChangeDetector):
         """Settings for sktime's estimator checks, which pass no labels."""
         from sktime.performance_metrics.detection import DetectionCount
 
-        from .._one_change.cvm_detector import CvMChangePointDetector
+        from .._one_change.estimators.cvm_detector import CvMChangePointDetector
         from .._segmentation.segmenter import CvMSegmenter
 
         detector = CvMChangePointDetector(calibration="asymptotic")

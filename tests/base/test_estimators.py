@@ -20,7 +20,7 @@ from sktime_cvm import (
     cvm_test,
     model_selection,
 )
-from sktime_cvm._one_change import calibration
+from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 ESTIMATORS = [
     member

@@ -24,7 +24,7 @@ from sktime_cvm import (
     MeanChangePointDetector,
     cvm_test,
 )
-from sktime_cvm._one_change import change_score as score
+from sktime_cvm._one_change.estimators import change_score as score
 
 from ..reference import brute_profile, steps
 

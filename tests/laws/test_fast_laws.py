@@ -12,8 +12,8 @@ from sktime_cvm import (
     screen,
 )
 from sktime_cvm._laws.rare_events import event_scores
-from sktime_cvm._one_change.samples import RankSample
-from sktime_cvm._one_change.shortcuts import event_gram
+from sktime_cvm._one_change.calibration.shortcuts import event_gram
+from sktime_cvm._one_change.statistic.samples import RankSample
 
 from ..reference import ar1, assert_rate
 

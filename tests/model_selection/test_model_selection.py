@@ -14,7 +14,7 @@ from sktime.performance_metrics.detection import DirectedHausdorff
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMChangePointDetector, CvMSegmenter
-from sktime_cvm._one_change import calibration
+from sktime_cvm._one_change.calibration import choice_of_law as calibration
 from sktime_cvm.model_selection import (
     ChangePointScorer,
     Covering,

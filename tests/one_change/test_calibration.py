@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from sktime_cvm import cvm_test, mean_test
 from sktime_cvm._kernels.shuffle import Plan, draw_order
-from sktime_cvm._one_change import calibration
+from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 from ..reference import assert_rate, brute_mean_profile, brute_profile
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
-from sktime_cvm._one_change.calibration import long_run
-from sktime_cvm._one_change.samples import MeanSample
+from sktime_cvm._one_change.calibration.choice_of_law import long_run
+from sktime_cvm._one_change.statistic.samples import MeanSample
 
 from ..reference import ar1, assert_rate
 

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal, stats
+from sktime_cvm._segmentation.jumps import find_jumps
 
 from sktime_cvm import CvMSegmenter
-from sktime_cvm._one_change.noise import Noise
-from sktime_cvm._one_change.placement import level_profiles
-from sktime_cvm._segmentation.jumps import find_jumps
+from sktime_cvm._signal.noise import Noise
+from sktime_cvm._signal.placement import level_profiles
 
 from ..benchmarks.known_series import BACKGROUNDS, CHANGES, HOURS, SINE, WEEK, T
 from ..reference import assert_rate

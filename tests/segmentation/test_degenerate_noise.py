@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-
-from sktime_cvm._input.seasons import find_periods
-from sktime_cvm._kernels import arma
 from sktime_cvm._segmentation.column_evidence import ColumnSource
+
+from sktime_cvm._kernels import arma
+from sktime_cvm._signal.seasons import find_periods
 
 from ..reference import assert_rate
 from .test_segmenter import changes

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-
-from sktime_cvm._input.derived_columns import differences
 from sktime_cvm._segmentation.block_tests import split_gains, welch
 from sktime_cvm._segmentation.dynamics_features import find_features, weighted_sum
+
+from sktime_cvm._signal.derived_columns import differences
 
 
 def test_differences_are_centred_and_mirrored(rng):

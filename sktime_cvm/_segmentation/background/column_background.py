@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import Standardised, resolution
-from ..._input.seasons import phases
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..candidates.interventions import Intervention
 from ..candidates.joint_fit import Family, Fit, JointSearch, trend_and_innovations
-from ..knobs import K
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings
 from .cycles import seasonal_periods, usual_periods

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._input.magnitudes import median
-from ..._input.seasons import CALENDAR, find_periods, moving_level, phases
+from ..._signal.seasons import CALENDAR, find_periods, moving_level, phases
 from ..settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20

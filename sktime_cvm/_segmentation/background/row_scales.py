@@ -1,6 +1,5 @@
 """How large a column's noise is at each row, before any trend is known."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import median, noise_scale, typical_size
-from ..._input.seasons import phases
+from ..._signal.seasons import phases
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..evidence.tied_scores import size_scores
 from ..knobs import K

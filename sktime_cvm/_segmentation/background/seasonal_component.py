@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import noise_scale
-from ..._input.seasons import fit_season, phases, seasonless_level, winsorised
 from ..._kernels.spikes import despike
 from ..._laws.chi_square import discounted
+from ..._signal.seasons import fit_season, seasonless_level
 from ..candidates.joint_fit import Family, JointSearch, trend_and_innovations
-from ..knobs import K
 from .row_scales import phase_scale
 from .state_space import Series
 

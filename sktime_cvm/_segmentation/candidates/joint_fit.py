@@ -26,7 +26,7 @@ from ..background.state_space import (
 from ..background.whittle import fit_forms
 from ..knobs import K
 from .interventions import BEND_ONLY, STEP_ONLY, Intervention, profiles
-from .least_squares import CAREFUL_ROUNDS, NO_CHANGES, Levels
+from .least_squares import CAREFUL_ROUNDS, Levels
 
 _SHORTEST_FOR_TRENDS = 8
 _MOST_ROUNDS = 5

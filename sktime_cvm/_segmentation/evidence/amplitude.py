@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._one_change.effect_size import distance
+from ..._signal.effect_size import distance
 from ..background.column_background import Background
 from ..background.seasonal_component import SeasonChange
 from .source import Evidence, Profile

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from ..._input.components import principal_components
-from ..._input.derived_columns import factors, few_categories, indicators, products
 from ..._kernels.arma import (
     COST,
     DOUBT,
@@ -17,8 +15,10 @@ from ..._kernels.arma import (
     best_arma,
 )
 from ..._laws.chi_square import as_deviate, discounted
-from ..._one_change.effect_size import distance, mix_distance
-from ..._one_change.placement import mix_profile
+from ..._signal.components import principal_components
+from ..._signal.derived_columns import factors, few_categories, indicators, products
+from ..._signal.effect_size import distance, mix_distance
+from ..._signal.placement import mix_profile
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..settings import Settings
 from .source import Evidence, Profile

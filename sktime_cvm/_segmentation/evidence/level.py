@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..._laws.chi_square import deviate_with
-from ..._one_change.effect_size import distance
-from ..._one_change.placement import orthonormal
+from ..._signal.effect_size import distance
+from ..._signal.placement import orthonormal
 from ..background.column_background import Background
 from ..candidates.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
 from ..extreme_values import outlying

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.scores import hold
-from ..._one_change.placement import orthonormal, without
+from ..._signal.placement import orthonormal, without
 from ..background.column_background import Background
 from ..background.state_space import Series, whiten
 from ..candidates.interventions import Intervention

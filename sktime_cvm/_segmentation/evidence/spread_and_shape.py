@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._input.magnitudes import median
 from ..._kernels.ranks import midranks
-from ..._one_change.effect_size import distance
-from ..._one_change.placement import shape_price, shape_profile, spread_profile
+from ..._signal.effect_size import distance
+from ..._signal.placement import shape_price, shape_profile, spread_profile
 from ..background.column_background import Background
 from ..background.row_scales import coarse_phases, phase_means
 from ..background.state_space import Series

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.chi_square import log_tail
-from ..._one_change.placement import likeliest
+from ..._signal.placement import likeliest
 from ..candidates.least_squares import CAREFUL_ROUNDS
 from ..evidence.source import Evidence, Profile, Source
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation

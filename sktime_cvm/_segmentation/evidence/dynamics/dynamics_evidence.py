@@ -9,17 +9,17 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ...._input.components import principal_components
-from ...._input.derived_columns import exact_normal_scores
 from ...._input.magnitudes import standardise
 from ...._laws.chi_square import as_deviate
-from ...._one_change.effect_size import distance
-from ...._one_change.within_phases import rank_within
+from ...._signal.components import principal_components
+from ...._signal.derived_columns import exact_normal_scores
+from ...._signal.effect_size import distance
+from ...._signal.within_phases import rank_within
+from ...candidates.least_squares import NO_CHANGES, Levels
+from ..source import Evidence, Profile
 from .block_tests import FEWEST_BLOCKS, discriminant, split_gains, welch, wilks
 from .dynamics_features import find_features, weighted_sum
 from .dynamics_placement import NEAR, ORDER, feature_ratios, prediction_ratios
-from ...candidates.least_squares import NO_CHANGES, Levels
-from ..source import Evidence, Profile
 
 _COMPONENTS = 8
 _SHARE_ALONE = 0.2

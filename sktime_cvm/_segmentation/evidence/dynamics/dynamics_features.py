@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...._input.derived_columns import differences
 from ...._kernels.jit import kernel
 from ...._kernels.ranks import midranks
+from ...._signal.derived_columns import differences
 
 _RANK_BINS, _SAMPLED = 256, 1024  # the bins' borders come from a sample
 _GOLDEN = (math.sqrt(5) - 1) / 2

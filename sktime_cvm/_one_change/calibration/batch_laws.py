@@ -1,0 +1,143 @@
+"""The p-values of a batch of rows that each have a null law of their own."""
+
+import numpy as np
+
+from ..._kernels.row_profiles import RowProfiles
+from ..._kernels.shuffle import MAXIMUM, MEAN
+from ..._kernels.tiles import tile_holds
+from ..._kernels.tree import new_tree
+from ..._laws.many_laws import averaged_log_tails
+from ..._laws.many_long_runs import long_run_log_tails
+from ..._laws.many_spectra import RowScores, tie_scores, tie_spectra
+from ..._laws.sequential import sequential_pvalues
+from ..._laws.spectra import principal_scores
+from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening
+from ..hypothesis_test.options import Options
+from ..statistic.samples import MIN_LENGTH_FOR_LIMIT, MIN_VARYING
+from .choice_of_law import shuffle_plan
+
+_SHORTEST = 40
+# Few ranks have a lighter tail than their limit. These two bend the statistic to make up
+# for that; `python tests/benchmarks/fast_laws.py short` checks them.
+_BEND, _PIVOT = 1.35, 2.0
+# Where no tie group holds more than this share, the scores of untied ranks serve.
+_LIGHT_TIES = 0.05
+_VALUES_PER_CALL = 50_000_000
+
+
+def _largest_ties(rows: RowProfiles) -> np.ndarray:
+    n = rows.ranks.shape[1]
+    inside = np.arange(n) < rows.groups[:, None]
+    return np.diff(rows.cumulative, prepend=np.int32(0)).max(
+        axis=1, where=inside, initial=0
+    )
+
+
+def limit_pvalues(
+    rows: RowProfiles,
+    statistics: np.ndarray,
+    splits: np.ndarray,
+    tail_weighted: bool,
+    options: Options,
+) -> np.ndarray:
+    """NaN for a row that no limit law suits."""
+    n, period = rows.ranks.shape[1], options.sp
+    # Asked for by name, the limit law serves any length, and is not bent.
+    auto = options.calibration == "auto"
+    shortest = _SHORTEST if period == 1 and not tail_weighted else MIN_LENGTH_FOR_LIMIT
+    if (
+        options.statistic == "max"
+        or options.calibration == "bootstrap"
+        or (auto and n < max(shortest, FEWEST_CYCLES_FOR_LIMIT * period))
+    ):
+        return np.full(len(statistics), np.nan)
+    short = auto and n < MIN_LENGTH_FOR_LIMIT
+    if options.dependence == "serial":
+        # This brings a short series to the level of block permutations.
+        statistics = statistics * (1 - short / n)
+        return _serial_pvalues(rows, statistics, splits, tail_weighted)
+    return _tied_pvalues(
+        rows, statistics / phase_widening(n, period), short, tail_weighted
+    )
+
+
+def _tied_pvalues(
+    rows: RowProfiles, statistics: np.ndarray, short: bool, tail_weighted: bool
+) -> np.ndarray:
+    n, pvalues = rows.ranks.shape[1], np.full(len(statistics), np.nan)
+    if (rows.groups == n).all():
+        return pvalues
+    largest = _largest_ties(rows)
+    suited = (rows.groups < n) & (n - largest >= MIN_VARYING)
+    if short:  # the bend holds where no value is much commoner than the rest together
+        suited &= largest <= 0.6 * n
+    if suited.any():
+        leading, sums = tie_spectra(
+            rows.cumulative[suited], rows.groups[suited], tail_weighted
+        )
+        w = statistics[suited]
+        if short:
+            w = w * (1 + _BEND * (w / sums[:, 0] - _PIVOT) / n)
+        pvalues[suited] = np.exp(averaged_log_tails(leading, sums, w))
+    return pvalues
+
+
+def _serial_pvalues(
+    rows: RowProfiles, statistics: np.ndarray, splits: np.ndarray, tail_weighted: bool
+) -> np.ndarray:
+    n, pvalues = rows.ranks.shape[1], np.full(len(statistics), np.nan)
+    light, heavy = rows.groups == n, np.zeros(len(splits), bool)
+    if not light.all():
+        largest = _largest_ties(rows)
+        suited = (tile_holds(rows.ranks, splits) == 1) & (n - largest >= MIN_VARYING)
+        light = suited & (largest <= _LIGHT_TIES * n)
+        heavy = suited & ~light
+    for chosen, find_scores in ((light, _untied_scores), (heavy, tie_scores)):
+        if chosen.any():
+            own = rows.ranks[chosen], rows.cumulative[chosen], rows.groups[chosen]
+            scores = find_scores(*own, tail_weighted)
+            pvalues[chosen] = np.exp(
+                long_run_log_tails(*scores, splits[chosen], statistics[chosen])
+            )
+    return pvalues
+
+
+def _untied_scores(
+    ranks: np.ndarray, cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
+) -> RowScores:
+    n = ranks.shape[1]
+    if (groups < n).any():
+        middles = cumulative - np.diff(cumulative, prepend=np.int32(0)) // 2 - 1
+        ranks = np.take_along_axis(middles, ranks, axis=1)
+    untied = principal_scores(np.arange(1, n + 1, dtype=np.int32), tail_weighted, 3)
+    table = untied.table[untied.bins].T.astype(np.float32)
+    scores = table.take(ranks, axis=1).transpose(1, 0, 2)
+    return RowScores(scores, untied.variances, np.array(untied.left_out))
+
+
+def permuted_pvalues(
+    rows: RowProfiles,
+    statistics: np.ndarray,
+    chosen: np.ndarray,
+    tail_weighted: bool,
+    options: Options,
+) -> np.ndarray:
+    """Of the ``chosen`` rows, for independent observations with any ties."""
+    # Few rows a call, which keeps Ctrl-C prompt.
+    step = max(_VALUES_PER_CALL // (rows.ranks.shape[1] * options.n_resamples), 1)
+    statistic, tree = MAXIMUM if options.statistic == "max" else MEAN, new_tree()
+    settings = (
+        statistic,
+        tail_weighted,
+        shuffle_plan(options),
+        int(options.sp),
+        options.n_resamples,
+    )
+    return np.concatenate(
+        [
+            sequential_pvalues(
+                *(part[few] for part in rows[1:]), statistics[few], *settings, *tree
+            )
+            for few in np.split(chosen, range(step, len(chosen), step))
+        ]
+    )

@@ -1,0 +1,235 @@
+"""Choose and build the null law of a sample."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..._kernels.scores import hold
+from ..._kernels.shuffle import MAXIMUM, MEAN, Plan
+from ..._laws.long_maximum import LongMaximumLaw
+from ..._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
+from ..._laws.null_law import ConstantLaw, NullLaw, widened
+from ..._laws.permutation import PermutationLaw, count_orders, score_orders
+from ..._laws.rare_events import shuffle_events, shuffle_outliers
+from ..._laws.spectra import averaged_law
+from ..._signal.within_phases import (
+    FEWEST_CYCLES_FOR_LIMIT,
+    phase_widening,
+    shuffle_within,
+)
+from ..hypothesis_test.options import Options
+from ..statistic.samples import MeanSample, RankSample, Sample
+from ..statistic.two_sample import WEIGHTS
+from .shortcuts import SHORTEST_FOR_OUTLIERS, event_gram, short_stand_in, split_outliers
+
+METHODS = ("bootstrap", "asymptotic", "extrapolated", "sequential")
+_CACHE_BYTES = 64 << 20
+_CACHE_ENTRIES = 1024
+# Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
+_simulated: dict[str, np.ndarray] = {}
+
+
+class Calibration(NamedTuple):
+    """A null law, the method behind it, and any simulation worth keeping."""
+
+    law: NullLaw
+    method: str
+    simulated: dict[str, np.ndarray]
+
+
+def long_run(sample: Sample, split: int) -> LongRun:
+    """The sample's long-run spectrum, allowing for a change at ``split``."""
+    varying = (column for column in sample.series if column.min() < column.max())
+    held = float(np.mean([hold(column, split) for column in varying]))
+    bounds = block_bounds(sample.n, max(held, sample.derivation.held_for))
+    sums, columns = sample.block_scores(bounds), sample.score_variances()
+    return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
+
+
+def calibrate(
+    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
+    method, phase = options.calibration, sample.derivation.phase
+    period = 1 if phase is None else len(np.unique(phase))
+    if method == "auto":
+        accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
+        accurate &= sample.n >= FEWEST_CYCLES_FOR_LIMIT * period
+        method = (
+            "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
+        )
+    if sample.is_constant:
+        return Calibration(ConstantLaw(), method, {})
+    serial = options.dependence == "serial"
+    if method == "asymptotic" and serial:
+        estimate = long_run(sample, split)
+        law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
+        return Calibration(law, method, {})
+    if method == "asymptotic":
+        widening = phase_widening(sample.n, period)
+        return Calibration(widened(sample.limit_law(), widening), method, {})
+    if serial:
+        return _block_permutations(sample, split, options, known)
+    if isinstance(sample, RankSample) and phase is not None:
+        return _phase_permutations(sample, phase, options, known)
+    if isinstance(sample, RankSample) and options.calibration == "auto":
+        if (gram := event_gram(sample)) is not None:
+            return _event_permutations(gram, sample.n, options, known)
+        if options.statistic == "max" and (
+            short := short_stand_in(sample, options.min_size)
+        ):
+            ends, _, simulated = _permutations(short, options, known)
+            longer = LongMaximumLaw(
+                cast(PermutationLaw, ends), sample.spectrum(), short.n, sample.n
+            )
+            return Calibration(longer, "extrapolated", simulated)
+    elif (
+        isinstance(sample, MeanSample)
+        and (options.calibration, options.statistic) == ("auto", "mean")
+        and sample.n >= SHORTEST_FOR_OUTLIERS
+    ):
+        means = shuffle_outliers(
+            *split_outliers(sample), sample.n, options.n_resamples, options.seed
+        )
+        return Calibration(PermutationLaw(np.sort(means)), "extrapolated", {})
+    return _permutations(sample, options, known)
+
+
+def shuffle_plan(options: Options) -> Plan:
+    # The mean ignores min_size, so candidates that differ only in it share a law.
+    return Plan(options.seed, options.min_size if options.statistic == "max" else 1)
+
+
+def _permutations(
+    sample: Sample, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    sample = sample.sorted()
+    changes = np.any([column[1:] != column[:-1] for column in sample.series], axis=0)
+    starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
+    sizes = np.diff(starts, append=sample.n)
+    orders = count_orders(sizes, options.n_resamples)
+    plan = shuffle_plan(options)._replace(exhaustive=orders is not None)
+    # Equal rows share a number, so that each distinct order is met once.
+    rows = np.repeat(starts, sizes)
+    key, table = _simulate(sample, rows, plan, orders, options, known)
+    return _simulated_law(key, table, options, plan.exhaustive)
+
+
+def _event_permutations(
+    gram: np.ndarray, n: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    plan, count = shuffle_plan(options), options.n_resamples
+    key, table = _remembered(
+        ("events", n, *plan, count),
+        [gram],
+        lambda: shuffle_events(gram, n, plan.min_size, count, plan.seed),
+        known,
+    )
+    return _simulated_law(key, table, options)
+
+
+def _simulated_law(
+    key: str, table: np.ndarray, options: Options, exhaustive: bool = False
+) -> Calibration:
+    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
+    return Calibration(
+        PermutationLaw(statistics, exhaustive), "bootstrap", {key: table}
+    )
+
+
+def _phase_permutations(
+    sample: RankSample,
+    phase: np.ndarray,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> Calibration:
+    # Sorted within each phase, all series without ties look alike and share a law.
+    order = np.empty(sample.n, np.int64)
+    order[np.argsort(phase, kind="stable")] = np.lexsort([*sample.series, phase])
+    columns, plan = [column[order] for column in sample.series], shuffle_plan(options)
+    weight = WEIGHTS[sample.tail_weighted]
+    key, table = _remembered(
+        (sample.settings, *plan, options.n_resamples),
+        [phase, *columns],
+        lambda: shuffle_within(
+            columns, phase, weight, plan.min_size, options.n_resamples, plan.seed
+        ),
+        known,
+    )
+    return _simulated_law(key, table, options)
+
+
+def _block_permutations(
+    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration:
+    """Blocks give the law its shape, and the long-run estimate its scale.
+
+    Blocks alone understate the variance at their seams, and overstate it after a change.
+    """
+    estimate = long_run(sample, split)
+    # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
+    memory = (estimate.inflation - 1 / estimate.inflation) / 2
+    block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
+    plan = shuffle_plan(options)._replace(block=max(block, 1))
+    rows = np.arange(sample.n, dtype=np.int32)
+    key, table = _simulate(sample, rows, plan, None, options, known)
+    scale = estimate.spectrum.mean / table[MEAN].mean()
+    doubt = np.random.default_rng(options.seed).chisquare(estimate.dof, table.shape[1])
+    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
+    law = PermutationLaw(np.sort(statistics * scale * estimate.dof / doubt))
+    return Calibration(law, "bootstrap", {key: table})
+
+
+def _simulate(
+    sample: Sample,
+    rows: np.ndarray,
+    plan: Plan,
+    orders: int | None,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> tuple[str, np.ndarray]:
+    count = orders or options.n_resamples
+
+    def simulate() -> np.ndarray:
+        scorer, columns = sample.order_scorer(), len(sample.series)
+        scores = score_orders(
+            scorer, rows, plan, count, columns, options.n_jobs, options.verbose
+        )
+        return scores.T[[MEAN, MAXIMUM]]
+
+    return _remembered(
+        (sample.settings, sample.n, *plan, count), sample.series, simulate, known
+    )
+
+
+def _remembered(
+    settings: tuple,
+    arrays: Sequence[np.ndarray],
+    simulate: Callable[[], np.ndarray],
+    known: Mapping[str, np.ndarray],
+) -> tuple[str, np.ndarray]:
+    """A digest of all that a simulation depends on, and its sorted means and maxima."""
+    digest = hashlib.sha256(repr(settings).encode())
+    for array in arrays:
+        digest.update(array.data)
+    key = digest.hexdigest()
+    if key in known:
+        return key, known[key]
+    table = _simulated.pop(key, None)
+    if table is None:
+        table = np.sort(simulate(), axis=1)
+    _remember(key, table)
+    return key, table
+
+
+def _remember(key: str, table: np.ndarray) -> None:
+    _simulated[key] = table
+    entries = _simulated.copy()
+    size, count = sum(entry.nbytes for entry in entries.values()), len(entries)
+    for oldest, entry in entries.items():
+        if size <= _CACHE_BYTES and count <= _CACHE_ENTRIES:
+            break
+        _simulated.pop(oldest, None)
+        size, count = size - entry.nbytes, count - 1

@@ -1,0 +1,120 @@
+"""The null law of the two-sample test at a split that was not chosen from the data."""
+
+import math
+
+import numpy as np
+
+from ..._laws.long_run import LongRun, StudentisedLaw
+from ..._laws.null_law import ConstantLaw, NullLaw, widened
+from ..._laws.one_split import (
+    RankedColumn,
+    all_statistics,
+    exact_law,
+    moment_matched_limit,
+    resampled_statistics,
+    rotations,
+    shuffles,
+)
+from ..._laws.permutation import PermutationLaw
+from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening
+from ..hypothesis_test.options import Options
+from ..statistic.samples import MIN_VARYING, RankSample
+from .choice_of_law import Calibration, long_run
+
+# The exact law serves sides up to this length, as in SciPy, and the limit longer ones.
+_SHORT_SIDE = 20
+# A side must hold this many independent rows' worth for its long-run variance to apply.
+_FEWEST_STRETCHES = 10
+# Circular shifts need this many stretches of the side's length to compare it with.
+_FEWEST_WINDOWS = 5
+
+
+def calibrate_at(sample: RankSample, split: int, options: Options) -> Calibration:
+    """The null law of W_n(``split``)."""
+    n, asked = sample.n, options.calibration
+    if sample.is_constant:
+        return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
+    side = np.arange(split) if 2 * split <= n else np.arange(split, n)
+    k, phase = len(side), sample.derivation.phase
+    period = 1 if phase is None else len(np.unique(phase))
+    unusual = n - min(np.diff(sizes, prepend=0).max() for sizes in sample.cumulative)
+    nearly_normal = k > _SHORT_SIDE and k * unusual >= MIN_VARYING * n
+    use_limit = asked == "asymptotic" or (
+        asked == "auto" and nearly_normal and k >= FEWEST_CYCLES_FOR_LIMIT * period
+    )
+    law: NullLaw
+    if options.dependence == "serial":
+        estimate = long_run(sample, split)
+        short = not nearly_normal or k < _FEWEST_STRETCHES * estimate.inflation
+        if short and asked != "asymptotic" and n >= _FEWEST_WINDOWS * k:
+            law, use_limit = _rotated(sample, side, period, options), False
+        elif use_limit:
+            law = StudentisedLaw(estimate.spectrum, estimate.dof)
+        else:
+            law = _inflated(sample, side, estimate, options)
+    elif use_limit and _is_classical(sample):
+        law = moment_matched_limit(n, k)
+    elif use_limit:
+        # The spectrum of several columns has the permutations' exact mean already.
+        finite = n / (n - 1) if len(sample.varying) == 1 else 1
+        law = widened(sample.spectrum(), finite * phase_widening(n, period))
+    elif _is_classical(sample) and n - k <= _SHORT_SIDE:
+        law = exact_law(n, k)
+    elif phase is None and k <= _SHORT_SIDE and math.comb(n, k) <= options.n_resamples:
+        law = PermutationLaw(all_statistics(_columns(sample), k), exhaustive=True)
+    else:
+        law = PermutationLaw(_shuffled(sample, side, options))
+    return Calibration(law, "asymptotic" if use_limit else "bootstrap", {})
+
+
+def _is_classical(sample: RankSample) -> bool:
+    """Whether this is the textbook statistic, whose law depends on the two sizes alone."""
+    groups = [len(sample.cumulative[j]) for j in sample.varying]
+    plain = not sample.tail_weighted and sample.derivation.phase is None
+    return plain and groups == [sample.n]
+
+
+def _columns(sample: RankSample) -> list[RankedColumn]:
+    return [
+        RankedColumn.of(sample.series[j], sample.cumulative[j], sample.tail_weighted)
+        for j in sample.varying
+    ]
+
+
+def _shuffled(sample: RankSample, side: np.ndarray, options: Options) -> np.ndarray:
+    phase = sample.derivation.phase
+    moves = shuffles(np.zeros(sample.n, int) if phase is None else phase, options.seed)
+    return resampled_statistics(_columns(sample), side, moves, options.n_resamples)
+
+
+def _inflated(
+    sample: RankSample, side: np.ndarray, estimate: LongRun, options: Options
+) -> PermutationLaw:
+    """Permutations give the law its shape, and the long-run estimate its scale."""
+    statistics = _shuffled(sample, side, options)
+    scale = estimate.spectrum.mean / sample.spectrum().mean
+    rng = np.random.default_rng(options.seed)
+    doubt = rng.chisquare(estimate.dof, len(statistics)) / estimate.dof
+    return PermutationLaw(np.sort(statistics * scale / doubt))
+
+
+def _rotated(
+    sample: RankSample, side: np.ndarray, period: int, options: Options
+) -> PermutationLaw:
+    """Compare the side with every other stretch of its length.
+
+    Less than a cycle is compared only with the same part of the other cycles.
+    """
+    n, phase = sample.n, sample.derivation.phase
+    shifts = np.arange(1, n)
+    if phase is not None and len(side) < period:
+        shifts = shifts[phase[(side[0] + shifts) % n] == phase[side[0]]]
+    exhaustive = len(shifts) <= options.n_resamples
+    if exhaustive:
+        shifts = np.append(0, shifts)
+    else:
+        rng = np.random.default_rng(options.seed)
+        shifts = rng.choice(shifts, options.n_resamples, replace=False)
+    moves = rotations(shifts, n)
+    statistics = resampled_statistics(_columns(sample), side, moves, len(shifts))
+    return PermutationLaw(statistics, exhaustive)

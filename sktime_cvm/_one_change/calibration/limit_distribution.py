@@ -1,0 +1,42 @@
+"""Theorem 1's law as a SciPy distribution."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..._laws.spectra import continuous_law
+
+
+class WbarLimit(stats.rv_continuous):
+    """The limit of W̄ with no change and no ties: Σ_jk Z_jk² / (j (j + 1) π² k²)."""
+
+    def _logcdf(self, w: np.ndarray) -> np.ndarray:
+        return continuous_law(False).log_values(w)[0]
+
+    def _logsf(self, w: np.ndarray) -> np.ndarray:
+        return continuous_law(False).log_values(w)[1]
+
+    def _logpdf(self, w: np.ndarray) -> np.ndarray:
+        return continuous_law(False).log_values(w)[2]
+
+    def _cdf(self, w: np.ndarray) -> np.ndarray:
+        return np.exp(self._logcdf(w))
+
+    def _sf(self, w: np.ndarray) -> np.ndarray:
+        return np.exp(self._logsf(w))
+
+    def _pdf(self, w: np.ndarray) -> np.ndarray:
+        return np.exp(self._logpdf(w))
+
+    def _ppf(self, q: np.ndarray) -> np.ndarray:
+        return np.vectorize(continuous_law(False).quantile, [float])(q, False)
+
+    def _isf(self, q: np.ndarray) -> np.ndarray:
+        return np.vectorize(continuous_law(False).quantile, [float])(q, True)
+
+    def _stats(self) -> tuple[float, float, None, None]:
+        return continuous_law(False).mean, continuous_law(False).variance, None, None
+
+    def _rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
+        return continuous_law(False).sample(size or (), random_state)

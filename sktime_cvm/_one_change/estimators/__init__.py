@@ -1,0 +1,1 @@
+"""The test as sktime detectors and as a change score."""

@@ -1,0 +1,113 @@
+"""The two-sample statistic as a change score for sktime's own searches."""
+
+from typing import Any, Self
+
+import numpy as np
+from sktime.detection._utils import as_2d_array, check_cuts_array
+from sktime.detection.base import BaseIntervalScorer
+
+from ..._base.public_path import exported_from
+from ..._input.columns import read_column
+from ..._input.observations import split_columns
+from ..._input.option_checks import check_choice
+from ..._kernels.row_profiles import row_profiles
+from ..statistic.two_sample import WEIGHTS
+
+_VALUES_AT_ONCE = 500_000
+
+
+@exported_from("sktime_cvm")
+class CvMScore(BaseIntervalScorer):
+    """Cramér-von Mises change score, for `MovingWindow` and `SeededBinarySegmentation`.
+
+    A cut ``[start, split, end]`` scores the two-sample statistic of ``X[start:split]``
+    against ``X[split:end]``, for each column. All cuts of one interval share one profile.
+
+    Give the search a penalty: sktime's default is made for a score ten times as large.
+    For one column of n independent values, ``0.2 * log(n) + 0.4`` suits.
+
+    Parameters
+    ----------
+    weight : {"uniform", "anderson-darling"}, default="uniform"
+        As in `CvMChangePointDetector`.
+
+    Examples
+    --------
+    >>> from sktime_cvm import CvMScore
+    >>> from sktime_cvm.datasets import load_nile
+    >>> CvMScore().evaluate(load_nile(), [[0, 28, 100], [28, 60, 100]]).round(3)
+    array([[4.032],
+           [0.186]])
+    """
+
+    _tags = {
+        "authors": "sktime_cvm developers",
+        "maintainers": "sktime_cvm developers",
+        "task": "change_score",
+    }
+
+    def __init__(self, weight: str = "uniform") -> None:
+        self.weight = weight
+        super().__init__()
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Check the options. There is nothing to learn, and `evaluate` needs no fit."""
+        check_choice("weight", self.weight, WEIGHTS)
+        self._is_fitted = True
+        return self
+
+    def evaluate(self, X: Any, cuts: Any) -> np.ndarray:
+        """Score each cut ``[start, split, end]``: one row a cut, one column a variable."""
+        # The inherited method would force one dtype on all columns, and drop masks.
+        columns = split_columns(X)[0]
+        cuts = check_cuts_array(
+            as_2d_array(cuts, vector_as_column=False),
+            n_samples=len(columns[0]),
+            min_size=self.min_size,
+            last_dim_size=3,
+        )
+        return self._score_columns(columns, cuts)
+
+    def _evaluate(self, X: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+        return self._score_columns(list(X.T), cuts)
+
+    def _score_columns(self, columns: list[Any], cuts: np.ndarray) -> np.ndarray:
+        check_choice("weight", self.weight, WEIGHTS)
+        scores = np.empty((len(cuts), len(columns)))
+        if not len(cuts):
+            return scores
+        # A search calls once for each small interval, so only what it spans is read.
+        first = int(cuts[:, 0].min())
+        starts, splits, ends = cuts.astype(np.int64).T - first
+        for j, data in enumerate(columns):
+            column = read_column(data[first : first + ends.max()])
+            if column.missing is not None:
+                raise ValueError(
+                    f"Column {j} has a missing value at position "
+                    f"{first + column.missing.argmax()}. Fill it in or drop its row."
+                )
+            for length in np.unique(ends - starts):
+                same = ends - starts == length
+                scores[same, j] = self._score(
+                    column.values, starts[same], splits[same], length
+                )
+        return scores
+
+    def _score(
+        self, values: np.ndarray, starts: np.ndarray, splits: np.ndarray, length: int
+    ) -> np.ndarray:
+        """The scores of cuts whose intervals have one length."""
+        windows = np.lib.stride_tricks.sliding_window_view(values, length)
+        distinct, interval = np.unique(starts, return_inverse=True)
+        scores, step = np.empty(len(starts)), max(_VALUES_AT_ONCE // length, 1)
+        for first in range(0, len(distinct), step):
+            batch = windows[distinct[first : first + step]]
+            profiles = row_profiles(batch, self.weight).profiles
+            own = np.flatnonzero(interval // step == first // step)
+            scores[own] = profiles[interval[own] - first, splits[own] - starts[own]]
+        return scores
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's estimator checks."""
+        return [{}, {"weight": "anderson-darling"}]

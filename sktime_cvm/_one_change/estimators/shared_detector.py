@@ -1,0 +1,127 @@
+"""The estimator around a test for one change, whatever its statistic."""
+
+from dataclasses import fields
+from typing import Any, Self
+
+import pandas as pd
+
+from ..._base.change_detector import ChangeDetector, labels_frame, points_frame
+from ..._input.observations import Observations, read_series
+from ..._input.option_checks import check_choice, draw_seed
+from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
+from ..hypothesis_test.options import Options
+from ..hypothesis_test.outcome import Outcome, check_for_test, read_for_test, run_test
+from ..result.change_point_result import ChangePointResult
+from ..statistic.two_sample import TwoSample
+from . import history
+
+_OPTION_NAMES = [field.name for field in fields(Options)]
+
+
+class SingleChangeDetector(ChangeDetector):
+    """Subclasses store their options, and name their statistic in `_two_sample`.
+
+    Stored state, all plain data: ``_seed``; ``_simulated``, null statistics by the digest
+    of what they depend on; and ``_seen``, the rows so far, as `history.record` gives them.
+    """
+
+    _tags = {
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    def _two_sample(self) -> TwoSample:
+        raise NotImplementedError
+
+    def _options(self, seed: int) -> Options:
+        check_choice("transform_output", self.transform_output, ("profile", "labels"))
+        given = {
+            name: getattr(self, name) for name in _OPTION_NAMES if name in vars(self)
+        }
+        return Options(self._two_sample(), **given, seed=seed)
+
+    def _calibrate(
+        self, observations: Observations, options: Options, predicting: bool
+    ) -> Outcome:
+        outcome = run_test(observations, options, check_independence=predicting)
+        self.critical_value_ = outcome.decision.critical_value
+        self.calibration_ = outcome.decision.calibration.method
+        self._seed = options.seed
+        self._simulated = outcome.decision.calibration.simulated
+        self._seen = history.record(observations)
+        self._is_fitted = True
+        return outcome
+
+    def _fit_to(self, X: Any, predicting: bool) -> Outcome:
+        options = self._options(draw_seed(self.random_state))
+        return self._calibrate(read_for_test(X, options), options, predicting)
+
+    def _fitted_options(self) -> Options:
+        self.check_is_fitted()
+        return self._options(self._seed)
+
+    def _run(self, X: Any) -> Outcome:
+        options = self._fitted_options()
+        return run_test(read_for_test(X, options), options, self._simulated)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Calibrate the test for series like ``X``. ``y`` is ignored.
+
+        Sets ``critical_value_`` and ``calibration_``. Any other series given later is
+        still judged against its own null law.
+        """
+        self._fit_to(X, predicting=False)
+        return self
+
+    def test(self, X: Any) -> ChangePointResult:
+        """Test ``X``, and return everything that is known about the outcome."""
+        return self._run(X).result()
+
+    def predict(self, X: Any) -> pd.DataFrame:
+        """The change in a column ``"ilocs"``: one row if the test rejects, else none.
+
+        ``attrs`` always holds ``change_point``, ``reject``, ``pvalue`` and ``statistic``.
+        """
+        return _prediction(self._run(X))
+
+    def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """`fit` and `predict` for the price of one."""
+        return _prediction(self._fit_to(X, predicting=True))
+
+    def transform_scores(self, X: Any) -> pd.DataFrame:
+        """The profile in a column ``"score"``, on the index of ``X``."""
+        profile, index = profile_on_input_rows(X, self._fitted_options())
+        return pd.DataFrame({"score": profile}, index=index)
+
+    def transform(self, X: Any) -> pd.DataFrame:
+        """The profile, or segment numbers if ``transform_output="labels"``."""
+        if self.transform_output == "labels":
+            return labels_frame(self.predict(X)["ilocs"], X)
+        return self.transform_scores(X)
+
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Calibrate again, on the rows seen so far together with those of ``X``.
+
+        As everywhere in sktime, a new row replaces an old one with the same index label.
+        Rows without an index are appended.
+        """
+        options = self._fitted_options()
+        new = read_series(X, options.nan_policy, at_least=0)
+        if not new.n:
+            return self
+        merged = history.merge(self._seen, new)
+        self._calibrate(check_for_test(merged, options), options, predicting=False)
+        return self
+
+
+def _prediction(outcome: Outcome) -> pd.DataFrame:
+    # A second column would be read as positions by sktime's helpers; hence attrs.
+    frame = points_frame([outcome.change_point] if outcome.decision.reject else [])
+    frame.attrs = {
+        "change_point": outcome.change_point,
+        "reject": outcome.decision.reject,
+        "pvalue": outcome.decision.pvalue,
+        "statistic": outcome.found.statistic,
+    }
+    return frame

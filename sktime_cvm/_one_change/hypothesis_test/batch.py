@@ -1,0 +1,119 @@
+"""The Cramér-von Mises test on many series of one length."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from ..._input.layout import PLAIN, Layout
+from ..._kernels.row_profiles import row_profiles
+from ..._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
+from ..._signal.effect_size import distance, mix_distance
+from ..._signal.unsteady import wandering, wandering_rows
+from ..._signal.within_phases import rank_rows_within
+from ..calibration.batch_laws import limit_pvalues, permuted_pvalues
+from ..calibration.choice_of_law import METHODS, calibrate
+from ..calibration.shortcuts import SHORTEST_FOR_SHORTCUTS
+from ..statistic.two_sample import CramerVonMises
+from .decision import is_misleading, locate, misleading_autocorrelation, scan
+from .options import Options
+
+# One record a series. `method` indexes METHODS, and `doubtful` says that the series has
+# more memory than the test allowed for.
+VERDICT = np.dtype(
+    [
+        ("split", np.int64),
+        ("statistic", float),
+        ("pvalue", float),
+        ("effect", float),
+        ("method", np.int8),
+        ("doubtful", bool),
+    ]
+)
+
+
+def judge_series(
+    columns: Sequence[np.ndarray], options: Options, layout: Layout = PLAIN
+) -> tuple:
+    """The VERDICT of one series of any number of columns."""
+    sample = options.sample(columns, layout)
+    found = scan(sample, options)
+    law, method, _ = calibrate(sample, found.change_point, options, {})
+    if options.dependence == "independent":
+        doubtful = misleading_autocorrelation(sample, found.change_point) is not None
+    else:
+        doubtful = (
+            wandering(sample.series, found.shares, found.change_point) is not None
+        )
+    split = locate(found, sample, columns, layout, options).change_point
+    compared = columns if layout.unordered else sample.series
+    effect = max(
+        (mix_distance if j in layout.unordered else distance)(c, split)
+        for j, c in enumerate(compared)
+    )
+    pvalue = law.pvalues(found.statistic)
+    return split, found.statistic, pvalue, effect, METHODS.index(method), doubtful
+
+
+def judge_rows(matrix: np.ndarray, options: Options, many: bool = False) -> np.ndarray:
+    """The VERDICT of each row of ``matrix``. Among ``many``, coarser laws may serve."""
+    verdicts = np.zeros(len(matrix), VERDICT)
+    verdicts["pvalue"] = np.nan
+    seasonless = matrix
+    if many and options.sp not in (1, "auto"):
+        seasonless = rank_rows_within(matrix, options.sp)
+    if options.sp == 1 or seasonless is not matrix:
+        _judge_at_once(seasonless, options, many, verdicts)
+    for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
+        if alone:
+            verdicts[row] = judge_series([matrix[row]], options)
+        elif options.location == "refined":
+            sample = options.sample([matrix[row]])
+            found = locate(scan(sample, options), sample, [matrix[row]], PLAIN, options)
+            verdicts["split"][row] = found.change_point
+            verdicts["effect"][row] = distance(seasonless[row], found.change_point)
+    return verdicts
+
+
+def _judge_at_once(
+    matrix: np.ndarray, options: Options, many: bool, verdicts: np.ndarray
+) -> None:
+    """Leaves the p-value NaN for the rows that need a calibration of their own."""
+    (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
+    profiles, ranks, cumulative, groups = rows = row_profiles(matrix, weight)
+    verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
+    verdicts["effect"] = tile_distances(ranks, cumulative, groups, splits)
+    verdicts["statistic"] = statistics = (
+        profiles[np.arange(count), splits]
+        if options.statistic == "max"
+        else profiles[:, 1:].mean(axis=1)
+    )
+    pvalues, methods, tail_weighted = (
+        verdicts["pvalue"],
+        verdicts["method"],
+        weight != "uniform",
+    )
+    serial = options.dependence == "serial"
+    if many:
+        pvalues[:] = limit_pvalues(rows, statistics, splits, tail_weighted, options)
+        methods[:] = METHODS.index("asymptotic")
+    untied = groups == n
+    if untied.any() and not serial and options.sp == 1:  # these all share one law
+        law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
+        pvalues[untied], methods[untied] = (
+            law.pvalues(statistics[untied]),
+            METHODS.index(method),
+        )
+    rest = np.flatnonzero(np.isnan(pvalues))
+    may_stop_early = many and options.calibration == "auto" and not serial
+    # In a longer series a single test has shortcuts that cost less.
+    if len(rest) and may_stop_early and (n < SHORTEST_FOR_SHORTCUTS or options.sp != 1):
+        pvalues[rest] = permuted_pvalues(rows, statistics, rest, tail_weighted, options)
+        methods[rest] = METHODS.index("sequential")
+    small = np.flatnonzero(pvalues <= options.alpha)
+    sums = tile_lag_one_sums(ranks[small], splits[small])
+    verdicts["doubtful"][small] = (
+        np.any(wandering_rows(ranks[small], sums), axis=0)
+        if serial
+        else is_misleading(sums)
+    )

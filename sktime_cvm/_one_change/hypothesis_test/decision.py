@@ -1,0 +1,107 @@
+"""The test for one change: profile, location, p-value and decision."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._input.layout import Layout
+from ..._kernels.profile import first_maximiser
+from ..._kernels.scores import lag_one_sums
+from ..._signal.placement import likeliest
+from ..calibration.choice_of_law import Calibration
+from ..statistic.samples import Sample
+from .options import Options
+from .refinement import refined_profile
+
+# Below this, a 5% test keeps a level under about 9%.
+_HARMLESS_AUTOCORRELATION = 0.1
+_FALSE_WARNING_RATE = 0.002
+
+
+class Scan(NamedTuple):
+    """What the profile alone says."""
+
+    profile: np.ndarray
+    change_point: int
+    statistic: float
+    shares: np.ndarray  # of each column in the profile at the change point
+    likelihood: np.ndarray | None = None  # the profile that refined the change point
+
+
+class Decision(NamedTuple):
+    """A scan judged against its null law."""
+
+    pvalue: float
+    critical_value: float
+    reject: bool
+    calibration: Calibration
+
+
+def scan(sample: Sample, options: Options, at: int | None = None) -> Scan:
+    """The profile, read at its best split or, with no search, at the split ``at``."""
+    profiles = sample.profiles()
+    profile = sum(profiles[1:], profiles[0])
+    split = first_maximiser(profile, options.min_size) if at is None else at
+    averaged = options.statistic == "mean" and at is None
+    statistic = profile[1:].mean() if averaged else profile[split]
+    parts = np.array([column[split] for column in profiles])
+    return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
+
+
+def locate(
+    found: Scan,
+    sample: Sample,
+    columns: Sequence[np.ndarray],
+    layout: Layout,
+    options: Options,
+) -> Scan:
+    """``found`` with the shares of the input's columns, placed as ``options.location`` asks."""
+    origins = sample.derivation.origins
+    located = (
+        found if origins is None else found._replace(shares=found.shares @ origins)
+    )
+    if options.location == "profile" or sample.is_constant or sample.n < 4:
+        return located
+    period = sample.derivation.period
+    if layout.unordered or options.kinds != ("distribution",):
+        columns, period = sample.series, 1
+    times, min_size = layout.times(sample.n), options.min_size
+    likelihood = refined_profile(
+        columns, found.shares, found.change_point, times, period, min_size
+    )
+    return located._replace(
+        change_point=likeliest(likelihood, min_size), likelihood=likelihood
+    )
+
+
+def decide(found: Scan, calibration: Calibration, options: Options) -> Decision:
+    pvalue = float(calibration.law.pvalues(found.statistic))
+    critical = calibration.law.critical_value(options.alpha)
+    reject = pvalue <= options.alpha
+    # The quantile is a root found to rounding; the p-value has the last word.
+    if reject:
+        critical = min(critical, math.nextafter(found.statistic, -math.inf))
+    else:
+        critical = max(critical, math.nextafter(found.statistic, math.inf))
+    return Decision(pvalue, critical, reject, calibration)
+
+
+def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
+    """Whether `lag_one_sums`, along the first axis, show a harmful autocorrelation."""
+    squares, products, squared_products = sums
+    threshold = -special.ndtri(_FALSE_WARNING_RATE / columns)
+    # Normalised by its own terms, so rare values and unequal spreads do no harm.
+    significant = products > threshold * np.sqrt(squared_products)
+    return significant & (products > _HARMLESS_AUTOCORRELATION * squares)
+
+
+def misleading_autocorrelation(sample: Sample, split: int) -> float | None:
+    """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
+    for column in sample.series:
+        sums = np.array(lag_one_sums(column, split))
+        if is_misleading(sums, len(sample.series)):
+            return float(sums[1] / sums[0])
+    return None

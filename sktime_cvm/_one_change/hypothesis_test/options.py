@@ -1,0 +1,108 @@
+"""The options of a single-change test, checked once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from ..._input.layout import PLAIN, Layout
+from ..._input.option_checks import (
+    check_choice,
+    check_fraction,
+    check_integer,
+    check_n_jobs,
+    is_integer,
+    read_kinds,
+    read_periods,
+)
+from ..._laws.long_run import MIN_SERIAL_LENGTH
+from ..._signal.seasons import phases
+from ..._signal.within_phases import main_period
+from ..statistic.samples import Derivation, RankSample, Sample
+from ..statistic.tested_columns import tested_columns
+from ..statistic.two_sample import TwoSample
+
+NAN_POLICIES = ("raise", "omit")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `CvMChangePointDetector`. ``two_sample`` scores each split."""
+
+    two_sample: TwoSample
+    statistic: str = "mean"
+    calibration: str = "auto"
+    alpha: float = 0.05
+    n_resamples: int = 9999
+    min_size: int = 1
+    dependence: str = "independent"
+    nan_policy: str = "raise"
+    seed: int = 0
+    n_jobs: int | None = -1
+    verbose: bool = False
+    sp: Any = 1
+    location: str = "profile"
+    changes_in: Any = "distribution"
+
+    def __post_init__(self) -> None:
+        check_choice("statistic", self.statistic, ("mean", "max"))
+        check_choice(
+            "calibration", self.calibration, ("auto", "asymptotic", "bootstrap")
+        )
+        check_fraction("alpha", self.alpha)
+        check_integer("n_resamples", self.n_resamples)
+        check_integer("min_size", self.min_size)
+        check_choice("dependence", self.dependence, ("independent", "serial"))
+        check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        check_choice("location", self.location, ("profile", "refined"))
+        check_n_jobs(self.n_jobs)
+        read_periods(self.sp)
+        if "dynamics" in self.kinds:  # overlapping differences are never independent
+            object.__setattr__(self, "dependence", "serial")
+        if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+        if self.statistic == "max" and self.calibration == "asymptotic":
+            raise ValueError(
+                "calibration='asymptotic' cannot serve statistic='max': no limit law is "
+                "known for the maximum. Use calibration='bootstrap' or 'auto', or "
+                "statistic='mean'."
+            )
+        # Plain Python numbers: one compiled signature, and plain fitted state.
+        for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
+
+    def sample(self, columns: Sequence[np.ndarray], layout: Layout = PLAIN) -> Sample:
+        """The columns as the statistic sees them."""
+        if self.sp == 1 and self.kinds == ("distribution",) and not layout.unordered:
+            return self.two_sample.sample(columns, self.n_jobs)
+        times, period = layout.times(len(columns[0])), self.sp
+        if period == "auto":
+            ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
+            period = main_period(ordered, times)
+        phase = phases(times, period, round(period)) if period > 1 else None
+        tested = tested_columns(columns, layout.unordered, self.kinds, phase)
+        sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
+        # The sizes of differences swing with the cycle, which few noise models do.
+        held_for = 3 if "dynamics" in self.kinds else 1
+        derivation = Derivation(period, phase, held_for, tested.origins)
+        return replace(sample, derivation=derivation)
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return read_kinds(self.changes_in)
+
+    @property
+    def shortest(self) -> int:
+        """The fewest observations that these options can test."""
+        return max(2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial"))
+
+    def check_length(self, n: int) -> None:
+        if n < self.shortest:
+            cause, way_out = "dependence='serial'", "use dependence='independent'"
+            if self.shortest == 2 * self.min_size:
+                cause, way_out = f"min_size={self.min_size}", "lower min_size"
+            raise ValueError(
+                f"Too few observations: {cause} needs at least {self.shortest}; got {n}. "
+                f"Pass a longer series, or {way_out}."
+            )

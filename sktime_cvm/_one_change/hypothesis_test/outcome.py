@@ -1,0 +1,167 @@
+"""One test from start to end, for the functions and the detectors alike."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from ..._base.warning_classes import AutocorrelationWarning
+from ..._input.caller_warning import warn
+from ..._input.observations import Observations, read_series
+from ..._input.option_checks import check_cycles, check_kinds, read_periods
+from ..._laws.long_maximum import LongMaximumLaw
+from ..._laws.one_split import ExactLaw
+from ..._laws.permutation import PermutationLaw
+from ..._signal.unsteady import clear_period, line_rivals_step, wandering
+from ..calibration.choice_of_law import calibrate
+from ..calibration.known_split import calibrate_at
+from ..result.change_point_result import ChangePointResult
+from ..statistic.samples import RankSample, Sample
+from .decision import (
+    Decision,
+    Scan,
+    decide,
+    locate,
+    misleading_autocorrelation,
+    scan,
+)
+from .options import Options
+
+
+class Outcome(NamedTuple):
+    """A finished test, before it is dressed as a result or a frame."""
+
+    observations: Observations
+    options: Options
+    found: Scan
+    decision: Decision
+    searched: bool
+
+    @property
+    def change_point(self) -> int:
+        return int(self.observations.position(self.found.change_point))
+
+    def result(self) -> ChangePointResult:
+        profile = self.observations.on_input_rows(self.found.profile)
+        profile.flags.writeable = False
+        return ChangePointResult(
+            statistic=self.found.statistic,
+            pvalue=self.decision.pvalue,
+            critical_value=self.decision.critical_value,
+            alpha=self.options.alpha,
+            reject=self.decision.reject,
+            change_point=self.change_point,
+            change_label=self.observations.labels([self.change_point])[0],
+            profile=profile,
+            calibration=self.decision.calibration.method,
+            _observations=self.observations.copied(),
+            _options=self.options,
+            _split=self.found.change_point,
+            _shares=self.found.shares,
+            _likelihood=self.found.likelihood,
+            _searched=self.searched,
+        )
+
+
+def read_for_test(x: Any, options: Options) -> Observations:
+    """Read a series and check that it suits ``options``."""
+    return check_for_test(read_series(x, options.nan_policy), options)
+
+
+def check_for_test(observations: Observations, options: Options) -> Observations:
+    options.check_length(observations.n)
+    check_cycles(read_periods(options.sp) or (), observations.n)
+    check_kinds(
+        options.kinds,
+        observations.n,
+        len(observations.columns) - len(observations.layout.unordered),
+    )
+    options.two_sample.check(observations)
+    return observations
+
+
+def run_test(
+    observations: Observations,
+    options: Options,
+    known: Mapping[str, np.ndarray] | None = None,
+    *,
+    check_independence: bool = True,
+    at: int | None = None,
+) -> Outcome:
+    """Test, reusing a ``known`` simulation where it fits, and warn where due.
+
+    ``at`` is the one split to test, among the usable rows.
+    """
+    sample = options.sample(observations.columns, observations.layout)
+    found = scan(sample, options, at)
+    if at is None:
+        calibration = calibrate(sample, found.change_point, options, known or {})
+    else:
+        calibration = calibrate_at(cast(RankSample, sample), at, options)
+    decision = decide(found, calibration, options)
+    _warn_if_powerless(decision, options)
+    if check_independence and "dynamics" not in options.kinds:
+        _warn_if_unsteady(sample, found, decision.reject, options)
+    found = locate(found, sample, observations.columns, observations.layout, options)
+    return Outcome(observations, options, found, decision, searched=at is None)
+
+
+def _warn_if_powerless(decision: Decision, options: Options) -> None:
+    law = decision.calibration.law
+    if isinstance(law, LongMaximumLaw):
+        law = law.ends
+    if isinstance(law, ExactLaw):
+        smallest, way_out = float(law.tails[-1]), "Use more data"
+    elif isinstance(law, PermutationLaw):
+        smallest, way_out = law.smallest_pvalue(), "Raise n_resamples"
+        if law.exhaustive:
+            orders = len(law.statistics)
+            way_out = f"The values have only {orders} distinct orders: use more data"
+    else:
+        return
+    if smallest > options.alpha:
+        warn(
+            f"The test cannot reject: alpha={options.alpha:g} is below the smallest "
+            f"p-value possible, {smallest:.3g}. {way_out} or raise alpha."
+        )
+
+
+def _warn_if_unsteady(
+    sample: Sample, found: Scan, reject: bool, options: Options
+) -> None:
+    split = found.change_point
+    if reject and options.dependence == "independent":
+        autocorrelation = misleading_autocorrelation(sample, split)
+        if autocorrelation is not None:
+            warn(
+                "The p-value assumes independent observations and is probably too small: "
+                f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
+                "Pass dependence='serial'. A trend, a season or further changes look the "
+                "same; CvMSegmenter allows for all three.",
+                AutocorrelationWarning,
+            )
+            return
+    if (
+        reject
+        and options.dependence == "serial"
+        and (how := wandering(sample.series, found.shares, split))
+    ):
+        warn(
+            f"The series {how}, which dependence='serial' does not allow for, so the "
+            "p-value is probably too small. CvMSegmenter takes that as background."
+        )
+    elif options.sp == 1 and (period := clear_period(sample.series)):
+        warn(
+            f"The series has a season of about {period:.4g} rows, which can hide a change "
+            f"or pass for one. Pass sp={round(period)} to cvm_test or its detector, or use "
+            "CvMSegmenter."
+        )
+    elif (
+        reject
+        and options.dependence == "independent"
+        and line_rivals_step(sample.series[int(found.shares.argmax())], split)
+    ):
+        warn(
+            "A steady trend fits the series as well as a step does, and this test takes "
+            "a trend for a change. CvMSegmenter tells the two apart."
+        )

@@ -1,0 +1,49 @@
+"""``location="refined"``: place a change by likelihood, as the segmenter does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._input.magnitudes import noise_scale, resolution, standardise
+from ..._kernels.ranks import midranks
+from ..._kernels.spikes import despike
+from ..._signal.noise import WHITE
+from ..._signal.placement import (
+    level_profiles,
+    shape_price,
+    shape_profile,
+    spread_profile,
+)
+from ..._signal.seasons import fit_season
+
+# Columns with less than this part of the leading one's share would only add noise.
+_NOTABLE_PART = 0.3
+
+
+def refined_profile(
+    columns: Sequence[np.ndarray],
+    shares: np.ndarray,
+    split: int,
+    times: np.ndarray,
+    period: float,
+    min_size: int,
+) -> np.ndarray:
+    """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
+    total = np.zeros(len(times))
+    for column, share in zip(columns, shares, strict=True):
+        if share < _NOTABLE_PART * shares.max() or not share or len(column) < 4:
+            continue
+        values = standardise(column).values
+        least = resolution(values)
+        if period > 1:
+            values = values - fit_season(values, times, [period])[0]
+        scale = max(noise_scale(values, least), 1e-9)
+        clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
+        shape = shape_profile(midranks(values))
+        rivals = [
+            (level_profiles(clean, times, False, WHITE, min_size).step, 0.0),
+            (spread_profile(values, split, False), 0.0),
+            (shape, shape_price(shape)),
+        ]
+        total += max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]
+    return total

@@ -1,0 +1,1 @@
+"""What a test returns: the result, its confidence interval and its effect."""

@@ -1,0 +1,314 @@
+"""What a test returns."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base.public_path import exported_from
+from ..._base.series_plot import plot_changes
+from ..._input.observations import Observations
+from ..._input.option_checks import check_fraction
+from ..._signal.placement import plausible
+from ..hypothesis_test.options import Options
+from .effect_in_units import column_effect, effects_frame
+from .interval import change_interval, inflation_at
+from .known_split_plot import plot_known_split
+
+_DIGITS = 6
+_COLUMNS_IN_SUMMARY = 5
+_INTERVALS_KEPT = 8
+
+
+@exported_from("sktime_cvm")
+@dataclass(frozen=True)
+class ChangePointInterval:
+    """A confidence interval for a change point. Both ends are included.
+
+    Unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high : int
+        Positions in the input.
+    low_label, high_label : object
+        The index labels at those positions.
+    confidence_level : float
+        The share of such intervals that hold the true change.
+    """
+
+    low: int
+    high: int
+    low_label: Any
+    high_label: Any
+    confidence_level: float
+
+    def __iter__(self) -> Any:
+        return iter((self.low, self.high))
+
+
+@exported_from("sktime_cvm")
+@dataclass(frozen=True, eq=False, repr=False)
+class ChangePointResult:
+    """The outcome of a test for one change.
+
+    Attributes
+    ----------
+    statistic : float
+        The profile's mean over all splits, or its maximum. With ``at``, its value there.
+    pvalue : float
+        The chance of a statistic this large in a series with no change.
+    critical_value : float
+        The test rejects when ``statistic`` is above it. Infinite if it never can.
+    alpha : float
+        The level of the test.
+    reject : bool
+        Whether ``pvalue <= alpha``.
+    change_point : int
+        Position of the first observation after the best split. It is given whether
+        or not the test rejects. With ``at``, it is the split that was tested.
+    change_label : object
+        The index label at ``change_point``.
+    profile : numpy.ndarray
+        Row i scores the split just before row i of the input. Row 0 holds 0.
+    calibration : str
+        The method that gave the p-value: ``"asymptotic"``, ``"bootstrap"`` or, where only
+        a part of a long series was permuted, ``"extrapolated"``.
+    """
+
+    statistic: float
+    pvalue: float
+    critical_value: float
+    alpha: float
+    reject: bool
+    change_point: int
+    change_label: Any
+    profile: np.ndarray
+    calibration: str
+    _observations: Observations
+    _options: Options
+    _split: int  # among the usable rows
+    _shares: np.ndarray
+    _likelihood: np.ndarray | None = None
+    _intervals: dict[float, ChangePointInterval] = field(default_factory=dict)
+    _searched: bool = True
+
+    @property
+    def column_shares(self) -> pd.Series:
+        """Each column's share of the profile at the change point. They sum to 1."""
+        return pd.Series(
+            self._shares, self._observations.names, name="share", copy=True
+        )
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95
+    ) -> ChangePointInterval:
+        """The positions where the change may lie, given that there is exactly one.
+
+        It is found by permutations, so it assumes no distribution. It allows for
+        autocorrelation if the test did. Under ``location="refined"`` it comes from the
+        likelihood that placed the change.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Strictly between 0 and 1.
+        """
+        check_fraction("confidence_level", confidence_level)
+        if not self._searched:
+            raise ValueError(
+                "The split was given with at=, not estimated, so it has no confidence "
+                "interval. Leave at out to search for the change, or see effect() for "
+                "its size."
+            )
+        if confidence_level not in self._intervals:
+            observations = self._observations
+            options = self._options
+            sample = options.sample(observations.columns, observations.layout)
+            if self._likelihood is None:
+                profile = self.profile[observations.position(slice(None))]
+                ends = change_interval(
+                    sample, profile, self._split, confidence_level, options
+                )
+            else:
+                likelihood = self._likelihood / inflation_at(
+                    sample, self._split, options
+                )
+                ends = plausible(
+                    likelihood, self._split, options.min_size, confidence_level
+                )
+            low, high = observations.position_range(*ends)
+            low_label, high_label = observations.labels([low, high])
+            if len(self._intervals) >= _INTERVALS_KEPT:
+                self._intervals.clear()
+            self._intervals[confidence_level] = ChangePointInterval(
+                low, high, low_label, high_label, confidence_level
+            )
+        return self._intervals[confidence_level]
+
+    def effect(self) -> pd.DataFrame:
+        """What changed, one row a column of the input.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median_before``, ``median_after``, ``iqr_before``, ``iqr_after``;
+            ``prob_increase``, the chance that a later value exceeds an earlier one,
+            with ties counted half; and ``share``, as in `column_shares`. For unordered
+            categories the medians are the commonest ones, and the rest is NaN.
+        """
+        observations = self._observations
+        rows = [
+            column_effect(observations, column, 0, self._split, observations.n)
+            for column in range(len(observations.columns))
+        ]
+        return effects_frame(rows, observations.names).assign(share=self._shares)
+
+    def summary(self) -> str:
+        """The result in words: the decision and, for a change, where and how large."""
+        observations, options = self._observations, self._options
+        skipped = len(observations.index) - observations.n
+        lines = [
+            f"{options.two_sample.title} "
+            f"{'change point' if self._searched else 'two-sample'} test, "
+            f"{observations.n:,} observations"
+            + (f" ({skipped:,} skipped as missing)" if skipped else ""),
+            self._verdict(),
+        ]
+        facts = [
+            (
+                "statistic",
+                f"{self._symbol()} = {self.statistic:.7g} "
+                f"(critical value {self.critical_value:.4g})",
+            ),
+            ("p-value", f"{self._pvalue()} ({self.calibration}, {options.dependence})"),
+        ]
+        if not self._searched:
+            sides = f"{self._split:,} before, {observations.n - self._split:,} after"
+            facts += [("observations", sides), *self._effect_facts()]
+        elif self.reject:
+            interval = self.confidence_interval()
+            span = f"positions {interval.low} to {interval.high}"
+            if self._has_own_labels():
+                span += (
+                    f" ({_text(interval.low_label)} to {_text(interval.high_label)})"
+                )
+            facts += [("95% interval", span), *self._effect_facts()]
+        else:
+            facts.append(("best split", self._place()))
+        width = max(len(key) for key, _ in facts)
+        return "\n".join(lines + [f"  {key:<{width}}  {text}" for key, text in facts])
+
+    def plot(self) -> Any:
+        """Draw the series, with its change and 95% interval, above the profile.
+
+        With ``at``, it marks the tested split and the critical value there.
+        Needs the extra ``plot``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        title = f"{self._verdict()}  p {self._pvalue('= ')}"
+        if (self.reject or not self._searched) and len(self._shares) == 1:
+            facts = (f"{key} {text}" for key, text in self._effect_facts())
+            title += "\n" + ",  ".join(facts)
+        if not self._searched:
+            return plot_known_split(
+                self._observations,
+                self._split,
+                self.profile,
+                self.critical_value,
+                title,
+                self._leading_columns(),
+            )
+        changes = [(self._split, *self.confidence_interval())] if self.reject else []
+        return plot_changes(
+            self._observations,
+            changes,
+            self.profile,
+            title=title,
+            profile_name=self._options.two_sample.axis_label,
+            column_order=self._leading_columns(),
+            # The critical value of the mean says nothing about single splits.
+            threshold=self.critical_value if self._options.statistic == "max" else None,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"ChangePointResult(reject={self.reject}, change_point={self.change_point}, "
+            f"change_label={self.change_label!r}, statistic={self.statistic:.7g}, "
+            f"pvalue={self.pvalue:.3g}, calibration={self.calibration!r})"
+        )
+
+    def _symbol(self) -> str:
+        letter = self._options.two_sample.symbol
+        if not self._searched:
+            return letter
+        return letter + ("_bar" if self._options.statistic == "mean" else "_max")
+
+    def _pvalue(self, equals: str = "") -> str:
+        return f"{equals}{self.pvalue:.3g}" if self.pvalue > 1e-300 else "< 1e-300"
+
+    def _has_own_labels(self) -> bool:
+        index = self._observations.index
+        return not index.equals(pd.RangeIndex(len(index)))
+
+    def _place(self) -> str:
+        label = f" ({_text(self.change_label)})" if self._has_own_labels() else ""
+        return f"position {self.change_point}{label}"
+
+    def _verdict(self) -> str:
+        if self.reject:
+            return f"Change at {self._place()}, significant at level {self.alpha:g}."
+        if not self._searched:
+            return f"No change found at {self._place()}, at level {self.alpha:g}."
+        return f"No change found at level {self.alpha:g}."
+
+    def _leading_columns(self) -> list[int]:
+        return np.argsort(-self._shares, kind="stable").tolist()
+
+    def _effect_facts(self) -> list[tuple[str, str]]:
+        observations, facts = self._observations, []
+        for column in self._leading_columns()[:_COLUMNS_IN_SUMMARY]:
+            effect = column_effect(observations, column, 0, self._split, observations.n)
+            medians = effect["median_before"], effect["median_after"]
+            spreads = effect["iqr_before"], effect["iqr_after"]
+            own = [
+                ("median", _arrow(medians, _digits_to_tell_apart(*medians))),
+                ("IQR", _arrow(spreads, _DIGITS)),
+                ("P(later > earlier)", f"{effect['prob_increase']:.2f}"),
+            ]
+            if column in observations.layout.unordered:
+                own = [("commonest", own[0][1])]
+            if len(self._shares) == 1:
+                return own
+            text = ", ".join(map(" ".join, own))
+            share = f"{self._shares[column]:.0%} of the change"
+            facts.append((f"column {observations.names[column]}", f"{share}; {text}"))
+        if len(self._shares) > len(facts):
+            facts.append(("...", "see effect() for all columns"))
+        return facts
+
+
+def _digits_to_tell_apart(before: Any, after: Any) -> int:
+    """Enough significant digits to show a small step on a large offset."""
+    are_numbers = isinstance(before, float) and isinstance(after, float)
+    if not are_numbers or not 0 < abs(after - before) < np.inf:
+        return _DIGITS
+    shared = np.log10(max(abs(before), abs(after)) / abs(after - before))
+    return int(np.clip(shared + 3, _DIGITS, np.finfo(float).precision))
+
+
+def _arrow(values: tuple[Any, Any], digits: int) -> str:
+    return " -> ".join(_text(value, f".{digits}g") for value in values)
+
+
+def _text(value: Any, float_format: str = "") -> str:
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return str(value.date())
+    if isinstance(value, int) and abs(value) >= 10**30:
+        return format(Decimal(value), float_format)
+    return format(value, float_format) if isinstance(value, float) else str(value)

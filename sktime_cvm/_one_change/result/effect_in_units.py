@@ -1,0 +1,43 @@
+"""The size of a change, in the units of the user's columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._input.columns import decode, is_unordered
+from ..._input.observations import Observations
+from ..._signal.effect_size import EFFECT_NAMES, describe_change, describe_mix
+
+
+def column_effect(
+    observations: Observations, column: int, start: int, split: int, stop: int
+) -> dict[str, Any]:
+    """What changed in one column between the usable rows start..split and split..stop."""
+    coded_as = observations.coded_as[column]
+    categorical = isinstance(coded_as, pd.CategoricalDtype)
+    values = observations.columns[column][start:stop]
+    effect: dict[str, Any] = describe_change(values, split - start, not categorical)
+    if is_unordered(coded_as):
+        effect = describe_mix(values, split - start)
+    for key in effect:
+        # A range of categories stays a number of grades.
+        if key.startswith("median") or (key.startswith("iqr") and not categorical):
+            effect[key] = decode(effect[key], coded_as)
+    return effect
+
+
+def effects_frame(effects: list[dict[str, Any]], index: Any = None) -> pd.DataFrame:
+    """One row for each `column_effect`."""
+    columns = {}
+    for name in EFFECT_NAMES:
+        values = [effect[name] for effect in effects]
+        # pandas fails to infer a dtype for months, and for integers past any float.
+        exotic = any(
+            isinstance(v, np.timedelta64) or (isinstance(v, int) and abs(v) >= 2**63)
+            for v in values
+        )
+        columns[name] = pd.Series(
+            values, index, object if exotic else None if values else float
+        )
+    return pd.DataFrame(columns)

@@ -1,0 +1,284 @@
+"""A series as one statistic sees it. Everything else in a test is common code."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._input.magnitudes import unit_interval
+from ..._kernels.mean_profile import fill_mean_profile
+from ..._kernels.profile import mass_table, rank_profile
+from ..._kernels.ranks import dense_ranks
+from ..._kernels.scores import add_block_scores
+from ..._kernels.shuffle import score_mean_orders, score_rank_orders
+from ..._kernels.threads import run_jobs
+from ..._kernels.tree import new_tree
+from ..._laws.null_law import NullLaw
+from ..._laws.permutation import OrderScorer
+from ..._laws.quadratic_form import QuadraticForm
+from ..._laws.spectra import (
+    PrincipalScores,
+    averaged_law,
+    column_law,
+    continuous_spectrum,
+    debiased_spectrum,
+    principal_scores,
+    tie_spectrum,
+)
+
+# The limit law is trusted from this length on, given this many effective observations
+# away from the commonest value.
+MIN_LENGTH_FOR_LIMIT = 100
+MIN_VARYING = 15
+_MIN_LENGTH_FOR_DIFFERENCES = 400
+_MIN_LENGTH_FOR_THREADS = 20_000
+_SCORES_AT_ONCE = 1 << 16  # columns are filled one by one, so a chunk must stay cached
+
+
+class Derivation(NamedTuple):
+    """How a sample's columns were made from those of the input."""
+
+    period: float = 1
+    phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
+    held_for: int = 1  # rows that its long-run variance is to take as one
+    origins: np.ndarray | None = None  # as in `Tested`
+
+
+AS_GIVEN = Derivation()
+
+
+class Sample(Protocol):
+    """What a statistic supplies in order to be tested, calibrated and located."""
+
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def series(self) -> Sequence[np.ndarray]:
+        """The columns in the form that the statistic compares."""
+
+    @property
+    def settings(self) -> tuple:
+        """All but `series` that the statistic depends on."""
+
+    @property
+    def derivation(self) -> Derivation: ...
+
+    @property
+    def is_constant(self) -> bool: ...
+
+    def profiles(self) -> list[np.ndarray]:
+        """One profile a column."""
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a few observations hold all the variation, so that no sum is normal."""
+
+    @property
+    def shortest_for_limit(self) -> int:
+        """The length from which the limit law is accurate."""
+
+    def limit_law(self) -> NullLaw:
+        """The limit law of the profile's mean, for independent rows."""
+
+    def score_variances(self) -> list[tuple[np.ndarray, float]]:
+        """For each varying column: its leading scores' variances, and the rest's sum."""
+
+    def block_scores(self, bounds: np.ndarray) -> np.ndarray:
+        """Sums of those scores between consecutive ``bounds``, one column a score."""
+
+    def sorted(self) -> "Sample":
+        """The rows in ascending order, which is the same for all their permutations."""
+
+    def order_scorer(self) -> OrderScorer: ...
+
+
+@dataclass(frozen=True, eq=False)
+class RankSample:
+    """Columns of dense ranks, for the Cramér-von Mises statistic."""
+
+    series: Sequence[np.ndarray]
+    cumulative: Sequence[np.ndarray]
+    tail_weighted: bool
+    n_jobs: int | None
+    derivation: Derivation = AS_GIVEN
+
+    @classmethod
+    def of(
+        cls, columns: Sequence[np.ndarray], weight: str, n_jobs: int | None
+    ) -> "RankSample":
+        n_jobs = n_jobs if len(columns[0]) >= _MIN_LENGTH_FOR_THREADS else 1
+        ranks, cumulative = zip(*run_jobs(dense_ranks, columns, n_jobs), strict=True)
+        return cls(ranks, cumulative, weight == "anderson-darling", n_jobs)
+
+    @property
+    def n(self) -> int:
+        return len(self.series[0])
+
+    @property
+    def settings(self) -> tuple:
+        return "ranks", self.tail_weighted
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The columns that are not constant."""
+        return [j for j, sizes in enumerate(self.cumulative) if len(sizes) > 1]
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.varying
+
+    def profiles(self) -> list[np.ndarray]:
+        return run_jobs(
+            lambda column: rank_profile(*column, self.tail_weighted),
+            list(zip(self.series, self.cumulative, strict=True)),
+            self.n_jobs,
+        )
+
+    @property
+    def shortest_for_limit(self) -> int:
+        return MIN_LENGTH_FOR_LIMIT
+
+    @property
+    def is_sparse(self) -> bool:
+        return not any(
+            len(sizes) > MIN_VARYING
+            or self.n - np.diff(sizes, prepend=0).max() >= MIN_VARYING
+            for sizes in self.cumulative
+        )
+
+    def limit_law(self) -> NullLaw:
+        if len(self.varying) == 1:
+            return column_law(self.cumulative[self.varying[0]], self.tail_weighted)
+        return averaged_law(self.spectrum())
+
+    def spectrum(self) -> QuadraticForm:
+        """The limit law at one split, for independent rows."""
+        if len(self.varying) == 1:
+            return tie_spectrum(self.cumulative[self.varying[0]], self.tail_weighted)
+        width = sum(len(scores.variances) for scores in self._principal_scores)
+        step = max(_SCORES_AT_ONCE // width, width)
+        chunks = (
+            self.block_scores(np.arange(start, min(start + step, self.n) + 1))
+            for start in range(0, self.n, step)
+        )
+        if self.n <= width:
+            rows = next(chunks)
+            gram = rows @ rows.T
+        else:
+            gram = sum(rows.T @ rows for rows in chunks)
+        scale = 1 / (self.n - 1)  # as in the exact mean over all permutations
+        left_out = scale * self.n * sum(s.left_out for s in self._principal_scores)
+        return debiased_spectrum(gram * scale, width, self.n - 1, left_out)
+
+    @cached_property
+    def _principal_scores(self) -> list[PrincipalScores]:
+        count = min(max(300 // len(self.varying), 3), 6)
+        return [
+            principal_scores(self.cumulative[j], self.tail_weighted, count)
+            for j in self.varying
+        ]
+
+    def score_variances(self) -> list[tuple[np.ndarray, float]]:
+        return [(s.variances, s.left_out) for s in self._principal_scores]
+
+    def block_scores(self, bounds: np.ndarray) -> np.ndarray:
+        width = sum(len(scores.variances) for scores in self._principal_scores)
+        sums, first = np.zeros((len(bounds) - 1, width)), 0
+        for j, scores in zip(self.varying, self._principal_scores, strict=True):
+            add_block_scores(
+                self.series[j], scores.bins, scores.table, bounds, first, sums
+            )
+            first += len(scores.variances)
+        return sums
+
+    def sorted(self) -> "RankSample":
+        order = np.lexsort(self.series)
+        ranks = [column[order] for column in self.series]
+        return RankSample(ranks, self.cumulative, self.tail_weighted, self.n_jobs)
+
+    def order_scorer(self) -> OrderScorer:
+        ranks = np.stack([self.series[j] for j in self.varying])
+        tables, units = zip(
+            *(mass_table(self.cumulative[j], self.tail_weighted) for j in self.varying),
+            strict=True,
+        )
+        bounds = np.cumsum([0, *map(len, tables)])
+        data = ranks, np.concatenate(tables), bounds, np.array(units)
+        return lambda *job: score_rank_orders(*job, *data, *new_tree())
+
+
+@dataclass(frozen=True, eq=False)
+class MeanSample:
+    """One centred and scaled column, for the statistic T_c²."""
+
+    centred: np.ndarray
+    variance: float  # 0 asks for the difference estimate, made anew for each order
+    derivation: Derivation = AS_GIVEN
+
+    @classmethod
+    def of(cls, values: np.ndarray, sigma: float | str) -> "MeanSample":
+        centred, span = unit_interval(values)
+        centred -= centred.mean()
+        if sigma == "difference":
+            return cls(centred, 0.0)
+        if sigma == "sample":
+            return cls(centred, float(centred.var(ddof=1)))
+        scaled = float(min(Fraction(float(sigma)) / span, Fraction(10**145)))
+        return cls(centred, max(scaled**2, 1e-290))
+
+    @property
+    def n(self) -> int:
+        return len(self.centred)
+
+    @property
+    def series(self) -> list[np.ndarray]:
+        return [self.centred]
+
+    @property
+    def settings(self) -> tuple:
+        return "mean", self.variance
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return bool(self.centred.min() == self.centred.max())
+
+    def profiles(self) -> list[np.ndarray]:
+        profile = np.zeros(self.n)
+        if not self.is_constant:
+            fill_mean_profile(self.centred, self.variance, profile)
+        return [profile]
+
+    @property
+    def shortest_for_limit(self) -> int:
+        return MIN_LENGTH_FOR_LIMIT if self.variance else _MIN_LENGTH_FOR_DIFFERENCES
+
+    @property
+    def is_sparse(self) -> bool:
+        squares = self.centred**2
+        # The ratio counts the observations that share the variance.
+        return bool(squares.sum() ** 2 < MIN_VARYING * np.sum(squares**2))
+
+    def limit_law(self) -> NullLaw:
+        return continuous_spectrum(tail_weighted=True)  # the Anderson-Darling law
+
+    @cached_property
+    def _variance_in_use(self) -> float:
+        return self.variance or float(np.mean(np.diff(self.centred) ** 2)) / 2
+
+    def score_variances(self) -> list[tuple[np.ndarray, float]]:
+        return [(np.array([self.centred.var() / self._variance_in_use]), 0.0)]
+
+    def block_scores(self, bounds: np.ndarray) -> np.ndarray:
+        sums = np.add.reduceat(self.centred, bounds[:-1])
+        return sums[:, None] / math.sqrt(self._variance_in_use)
+
+    def sorted(self) -> "MeanSample":
+        return MeanSample(np.sort(self.centred), self.variance)
+
+    def order_scorer(self) -> OrderScorer:
+        return lambda *job: score_mean_orders(*job, self.centred, self.variance)

@@ -1,0 +1,100 @@
+"""The two-sample statistics that can score a split. A caller picks one and hands it in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._input.option_checks import check_choice, is_real
+from .samples import MeanSample, RankSample, Sample
+
+WEIGHTS = ("uniform", "anderson-darling")
+
+
+class TwoSample(Protocol):
+    """How the two sides of a split are compared, and what that is called."""
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def symbol(self) -> str:
+        """In plain ASCII, so that any console can print it."""
+
+    @property
+    def axis_label(self) -> str: ...
+
+    def check(self, observations: Any) -> None:
+        """Refuse `Observations` that this statistic cannot score."""
+
+    def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> Sample: ...
+
+
+@dataclass(frozen=True)
+class CramerVonMises:
+    """W_n(c), summed over the columns."""
+
+    weight: str = "uniform"
+
+    symbol = "W"
+    axis_label = "$W_n(c)$"
+
+    def __post_init__(self) -> None:
+        check_choice("weight", self.weight, WEIGHTS)
+
+    @property
+    def title(self) -> str:
+        return "Cramér-von Mises" if self.weight == "uniform" else "Anderson-Darling"
+
+    def check(self, observations: Any) -> None:
+        """Whatever has an order will do."""
+
+    def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> RankSample:
+        return RankSample.of(columns, self.weight, n_jobs)
+
+
+@dataclass(frozen=True)
+class MeanDifference:
+    """T_c², the squared two-sample z statistic of one column."""
+
+    sigma: float | str
+
+    title = "Mean"
+    symbol = "T2"
+    axis_label = "$T_c^2$"
+
+    def __post_init__(self) -> None:
+        sigma: Any = self.sigma
+        named = isinstance(sigma, str) and sigma in ("difference", "sample")
+        if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
+            raise ValueError(
+                f"sigma must be a positive number, 'difference' or 'sample'; got {sigma!r}."
+            )
+
+    def check(self, observations: Any) -> None:
+        instead = "cvm_test and CvMChangePointDetector"
+        if len(observations.columns) > 1:
+            raise ValueError(
+                f"The mean test takes one column; got {len(observations.columns)}. Select "
+                f"one, or see {instead}, which take several."
+            )
+        if observations.is_categorical(0):
+            raise TypeError(
+                f"Categories have no mean. {instead} need only their order."
+            )
+        if observations.coded_as[0] is not None and not isinstance(self.sigma, str):
+            raise TypeError(
+                f"sigma={self.sigma!r} has no unit, and the series holds durations. Convert it "
+                "with .dt.total_seconds(), and give sigma in seconds."
+            )
+        infinite = np.isin(observations.columns[0], [-np.inf, np.inf])
+        if infinite.any():
+            raise ValueError(
+                "The series has no mean: it is infinite at position "
+                f"{observations.position(infinite.argmax())}. {instead} accept infinities."
+            )
+
+    def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> MeanSample:
+        return MeanSample.of(columns[0], self.sigma)

@@ -1,0 +1,1 @@
+"""What several jobs compute from clean columns: seasons, noise, effects, placement."""
