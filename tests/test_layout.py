@@ -21,7 +21,8 @@ FRONTS = {
     "_one_change": "change_point_result change_score cvm_and_mean_tests cvm_detector "
     "effect_in_units history known_split_plot mean_detector outcome shared_detector",
     "_segmentation": "segmentation_result segmenter",
-    "_monitoring": "monitor monitor_pipeline stream_input stream_labels stream_plot",
+    "_monitoring": "monitor monitor_pipeline stream_input stream_labels stream_plot "
+    "stream_season",
     "_many_series": "all_changes features screening",
 }
 

@@ -13,15 +13,36 @@ _AT_HOME = ("builtins", "numpy", "pandas")
 
 
 def as_pandas(x: Any) -> Any:
-    """A table as a DataFrame, and a column as a Series. Anything else stays as it is."""
+    """A table as a DataFrame, and a column as a Series. Anything else stays as it is.
+
+    These tables have no index, so a column of dates becomes one, unless another holds
+    dates or text.
+    """
     libraries = {kind.__module__.partition(".")[0] for kind in type(x).__mro__}
     if libraries.issubset(_AT_HOME) or isinstance(x, pd.Series | pd.DataFrame):
         return x
     if is_xarray(x):
         return _from_xarray(x)
     if "pyarrow" in libraries and hasattr(x, "to_pandas"):
-        return x.to_pandas(types_mapper=_arrow_dtype)
-    return _from_narwhals(x)
+        return _on_its_dates(x.to_pandas(types_mapper=_arrow_dtype))
+    converted = _from_narwhals(x)
+    return x if converted is x else _on_its_dates(converted)
+
+
+def _on_its_dates(table: Any) -> Any:
+    if not isinstance(table, pd.DataFrame) or table.shape[1] < 2:
+        return table
+    others = [
+        name
+        for name, column in table.items()
+        if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "string")
+    ]
+    if len(others) != 1 or not isinstance(table.index, pd.RangeIndex):
+        return table
+    dates = table[others[0]]
+    if dates.ndim > 1 or pd.api.types.infer_dtype(dates) == "string":
+        return table
+    return table.drop(columns=others).set_axis(pd.DatetimeIndex(dates))
 
 
 def has_row_labels(x: Any, converted: Any) -> bool:

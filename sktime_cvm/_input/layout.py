@@ -1,19 +1,46 @@
 """What the statistics need to know of a series beside its columns' values."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .durations import Duration
+from .timeline import Timeline
+
+Periods = Sequence[int | Duration]
+
 
 class Layout(NamedTuple):
-    """Which rows of the input are usable, and which columns have no order."""
+    """Which rows of the input are usable, which columns have no order, and the times.
+
+    ``dated`` reads the usable rows' timestamps. Most tests never need to call it.
+    """
 
     kept: np.ndarray | None = None
     unordered: tuple[int, ...] = ()
+    dated: Callable[[tuple[Duration, ...]], Timeline | None] | None = None
 
-    def times(self, n: int) -> np.ndarray:
-        """The usable rows' positions in the input, as floats."""
-        return np.arange(float(n)) if self.kept is None else self.kept.astype(float)
+    def timeline(self, n: int, periods: Periods = ()) -> Timeline:
+        """That of the n usable rows, fit to measure ``periods`` on.
+
+        With no timestamps, the times are the positions in the input. So they are for a
+        period in rows, if the timestamps are on no grid.
+        """
+        durations = tuple(p for p in periods if isinstance(p, Duration))
+        found = self.dated(durations) if self.dated else None
+        if (
+            found
+            and found.grid
+            and (found.grid.is_even or len(durations) == len(periods))
+        ):
+            return found
+        if found and durations:
+            raise ValueError(
+                "The timestamps are on no grid, so sp cannot mix durations with numbers "
+                "of rows. Pass every period as a duration, such as '1D'."
+            )
+        return Timeline.of_positions(n, self.kept)
 
 
 PLAIN = Layout()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import pandas as pd
 from .._kernels.profile import MAX_OBSERVATIONS
 from .columns import Column, is_unordered, read_column, subject
 from .foreign_containers import as_pandas, has_row_labels
-from .layout import Layout
+from .layout import Layout, Periods
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
+from .timeline import Timeline
+from .timestamps import TimestampReader
 
 _PANEL = (
     "{} is a panel of several series, and this takes one. Use sktime_cvm.screen to "
@@ -45,11 +48,14 @@ class Observations:
     @property
     def layout(self) -> Layout:
         unordered = (j for j, coded in enumerate(self.coded_as) if is_unordered(coded))
-        return Layout(self.kept, tuple(unordered))
+        return Layout(self.kept, tuple(unordered), self._dated)
 
-    @property
-    def times(self) -> np.ndarray:
-        return self.layout.times(self.n)
+    @cached_property
+    def _dated(self) -> TimestampReader | None:
+        return TimestampReader(self.index, self.kept) if self.has_labels else None
+
+    def timeline(self, periods: Periods = ()) -> Timeline:
+        return self.layout.timeline(self.n, periods)
 
     def is_categorical(self, column: int) -> bool:
         return isinstance(self.coded_as[column], pd.CategoricalDtype)

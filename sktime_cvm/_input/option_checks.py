@@ -2,13 +2,17 @@
 
 import numbers
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
+from .durations import Duration, read_duration
+
 KINDS_OF_CHANGE = ("distribution", "correlation", "dynamics")
 SHORTEST_FOR_DYNAMICS = 64
 
+Period = int | str | timedelta | np.timedelta64
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
@@ -70,25 +74,33 @@ def check_min_effect(value: Any) -> None:
         )
 
 
-def read_periods(sp: Any, several: bool = False) -> list[int] | None:
-    """The seasonal periods above 1, or None if they are to be found from the data."""
+def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
+    """The seasonal periods other than 1, or None if they are to be found from the data."""
     if isinstance(sp, str) and sp == "auto":
         return None
-    periods = (
-        list(sp) if several and isinstance(sp, list | tuple | np.ndarray) else [sp]
-    )
-    if not all(is_integer(period) and period >= 1 for period in periods):
+    given = list(sp) if several and isinstance(sp, list | tuple | np.ndarray) else [sp]
+    periods = [read_period(period) for period in given]
+    if None in periods:
         raise ValueError(
-            "sp must be 'auto' or a number of rows of at least 1"
-            f"{', or a list of such numbers' * several}; got {sp!r}."
+            "sp must be 'auto', a number of rows of at least 1 or a duration such as '1D'"
+            f"{', or a list of periods' * several}; got {sp!r}."
         )
-    return sorted({int(period) for period in periods} - {1})
+    return [period for period in periods if period and period != 1]
 
 
-def check_cycles(periods: Sequence[float], rows: int) -> None:
-    if periods and rows < 2 * max(periods):
+def read_period(value: Any) -> int | Duration | None:
+    """None for what is no period."""
+    if is_integer(value) and not isinstance(value, np.timedelta64):
+        return int(value) if value >= 1 else None
+    return read_duration(value)
+
+
+def check_cycles(periods: Sequence[int | Duration], rows: int) -> None:
+    """For the periods in rows. `Timeline.period` checks the durations."""
+    longest = max((p for p in periods if not isinstance(p, Duration)), default=0)
+    if rows < 2 * longest:
         raise ValueError(
-            f"Too few observations: sp={max(periods)} needs two cycles, {2 * max(periods)} "
+            f"Too few observations: sp={longest} needs two cycles, {2 * longest} "
             f"rows; got {rows}. Pass a longer series, or sp=1."
         )
 

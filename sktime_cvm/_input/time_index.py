@@ -68,8 +68,8 @@ def check_time_order(index: pd.Index) -> None:
     fault = "runs newest first" if times.is_monotonic_decreasing else "is out of order"
     raise ValueError(
         f"The index {fault}: {index[first]} at position {first} comes after "
-        f"{index[first - 1]}. Use sort_index(), or reset_index(drop=True) if the rows "
-        "are already in time order."
+        f"{index[first - 1]}. Sort the rows by time, as with sort_index(), or use "
+        "reset_index(drop=True) if they are already in time order."
     )
 
 

@@ -15,6 +15,7 @@ from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.collection import Collection, one_series
 from .._input.fleet import read_fleet
+from .._input.layout import PLAIN
 from .._input.misread_data import may_be_rounding_error
 from .._input.observations import Observations, read_series
 from .._input.option_checks import (
@@ -24,16 +25,14 @@ from .._input.option_checks import (
     check_min_effect,
     check_n_jobs,
     draw_seed,
-    read_periods,
 )
 from .._kernels.ranks import dense_ranks
 from .._one_change.calibration.choice_of_law import METHODS
 from .._one_change.hypothesis_test.batch import VERDICT, judge_rows, judge_series
 from .._one_change.hypothesis_test.options import Options
-from .._one_change.hypothesis_test.outcome import read_for_test
+from .._one_change.hypothesis_test.outcome import plain_season, read_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._segmentation.segmenter import CvMSegmenter
-from .._signal.unsteady import clear_period
 from .all_changes import screen_all
 from .backends import run_on_backend
 
@@ -246,13 +245,16 @@ def _screen_part(
     )
     unread = np.ones(count, bool)
     if isinstance(series, np.ndarray) and index is not None:
-        if max(options.shortest, 2 * max(read_periods(options.sp) or [1])) <= len(
-            index
-        ):
+        # With no fault in the index, a fault can only be in a series' own values.
+        with contextlib.suppress(ValueError):
+            blank = pd.Series(np.zeros(len(index)), index)
+            layout = read_for_test(blank, options).layout
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
-            part.verdicts[~unread] = verdicts = judge_rows(complete, options, many)
+            part.verdicts[~unread] = verdicts = judge_rows(
+                complete, options, many, layout
+            )
             part.lengths[~unread] = len(index)
             part.labels[~unread] = index.take(verdicts["split"]).to_numpy(object)
 
@@ -275,37 +277,49 @@ def _judge_together(
 ) -> None:
     batches = defaultdict(list)
     for row, observations in read.items():
-        gaps_matter = observations.kept is not None and options.sp != 1
-        if len(observations.columns) == 1 and not (
-            gaps_matter or observations.layout.unordered
-        ):
-            batches[observations.n, observations.columns[0].dtype].append(row)
+        columns, layout = observations.columns, observations.layout
+        if len(columns) > 1 or layout.unordered:
+            verdicts[row] = judge_series(columns, options, layout)
         else:
-            verdicts[row] = judge_series(
-                observations.columns, options, observations.layout
-            )
-    for rows in batches.values():
+            batches[
+                observations.n, columns[0].dtype, _timing(observations, options)
+            ].append(row)
+    for (*_, timing), rows in batches.items():
         matrix = np.stack([read[row].columns[0] for row in rows])
-        verdicts[rows] = judge_rows(matrix, options, many)
+        layout = read[rows[0]].layout if timing else PLAIN
+        verdicts[rows] = judge_rows(matrix, options, many, layout)
+
+
+def _timing(observations: Observations, options: Options) -> tuple:
+    """Equal for series whose phases are equal, and empty if times do not matter."""
+    if options.sp == 1:
+        return ()
+    timeline = observations.timeline(options.periods)
+    readings = (clock.readings.tobytes() for clock in timeline.clocks)
+    periods = (
+        tuple(map(timeline.period, options.periods)) or timeline.clocks[0].calendar
+    )
+    return *readings, timeline.unit, periods
 
 
 def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) -> None:
     """Judged by the first few series, since those of one collection are alike."""
-    periods = []
+    season = None
     for row in np.flatnonzero(whole.lengths)[
         : _SERIES_SEARCHED if options.sp == 1 else 0
     ]:
-        read = read_series(collection.series[row], "omit", warnings=False)
+        series = one_series(collection.series[row], collection.times)
+        read = read_series(series, "omit", warnings=False)
         columns = [
             c for j, c in enumerate(read.columns) if j not in read.layout.unordered
         ]
-        periods.append(clear_period([dense_ranks(column)[0] for column in columns]))
-        if not periods[-1]:
+        season = plain_season(read, [dense_ranks(column)[0] for column in columns])
+        if not season:
             return
-    if periods:
+    if season:
         warn(
-            f"The series have a season of about {periods[0]:.4g} rows, which can hide a change "
-            "or pass for one. Pass it as sp, or use CvMSegmenter."
+            f"The series have a season of about {season[0]}, which can hide a change "
+            f"or pass for one. Pass sp={season[1]}, or use CvMSegmenter."
         )
 
 

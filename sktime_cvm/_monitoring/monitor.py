@@ -12,27 +12,33 @@ from .._base.change_detector import ChangeDetector, labels_frame, points_frame
 from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.caller_warning import warn
+from .._input.durations import Duration
 from .._input.observations import Observations, read_series
 from .._input.option_checks import (
+    Period,
     RandomState,
     check_choice,
-    check_cycles,
     check_integer,
     draw_seed,
     is_real,
+    read_period,
 )
 from .._one_change.hypothesis_test.options import NAN_POLICIES
 from .._signal.unsteady import like_a_walk
 from .alarm_handling import Alarm, feed, learn_reference, settle
+from .clock_trial import feed_timed
 from .monitor_pipeline import MonitorPipeline
 from .reference_memory import Dependence, dependence_of, typical_dependence
+from .schedule import CLOSED, Schedule
 from .sequential_ranks import (
     BITS,
     EVIDENCE,
     PENDING,
+    PERIOD,
     PLACE,
     POSITION,
     REFUSED,
+    SHIFT,
     STRIDE,
     VALUE,
     advance,
@@ -49,7 +55,7 @@ from .stream import (
     oldest_position,
     take_reference,
 )
-from .stream_input import Chunk, Schema
+from .stream_input import Chunk, Schema, index_of, zone_of
 from .stream_labels import (
     Pieces,
     check_follows,
@@ -60,6 +66,7 @@ from .stream_labels import (
 )
 from .stream_migration import migrate
 from .stream_plot import plot_stream
+from .stream_season import Season, read_season, schedule_of_labels
 from .value_precision import bits_by_type, bits_by_values
 
 _NUMBERS = float, int
@@ -93,8 +100,10 @@ class CvMMonitor(ChangeDetector):
         Whether to allow for the reference's autocorrelation: if it clearly has some,
         never, or always. An autoregression is taken out. If none fits, as with a rolling
         mean, only rows far enough apart to be independent are evidence.
-    sp : int, default=1
-        The seasonal period in rows. Each value is ranked among those of its own phase.
+    sp : int or duration, default=1
+        The seasonal period: a number of steps of the reference's index, or with dates a
+        duration such as ``"1D"``. Each value is ranked among those of its own phase.
+        Phases come from the timestamps, so absent rows and clock changes do not shift them.
     max_history : int, default=100_000
         The most rows that are remembered; at least 100, and 10 for each phase.
     nan_policy : {"raise", "omit"}, default="raise"
@@ -123,13 +132,14 @@ class CvMMonitor(ChangeDetector):
     0    402           400  level        up
     """
 
-    # `_labels` and `_alarms` are replaced, never changed in place. `_undo` holds them and
-    # a checkpoint of `_stream` while an update is under way.
+    # `_labels`, `_alarms` and `_schedule` are replaced, never changed in place. `_undo` holds
+    # them and a checkpoint of `_stream` while an update is under way.
     _stream: Stream
     _schema: Schema
     _labels: Pieces
     _alarms: tuple[tuple, ...]
-    _undo: tuple[Checkpoint, Pieces, tuple[tuple, ...]] | None = None
+    _schedule: Schedule | None
+    _undo: tuple[Checkpoint, Pieces, tuple[tuple, ...], Schedule | None] | None = None
     _is_fitted: bool
     _arguments: tuple[np.ndarray, ...]
     _takes_rows: bool
@@ -146,7 +156,7 @@ class CvMMonitor(ChangeDetector):
         self,
         average_run_length: float = 10_000,
         dependence: str = "auto",
-        sp: int = 1,
+        sp: Period = 1,
         max_history: int = 100_000,
         nan_policy: str = "raise",
         random_state: RandomState = 0,
@@ -163,7 +173,8 @@ class CvMMonitor(ChangeDetector):
         self._takes_floats, self._undo = False, None  # `reset` spares class attributes
         super().__init__()
 
-    def _check_options(self) -> None:
+    def _check_options(self) -> int | Duration:
+        """Gives the period."""
         if not (
             is_real(self.average_run_length)
             and 10 <= self.average_run_length < math.inf
@@ -175,12 +186,18 @@ class CvMMonitor(ChangeDetector):
         check_choice("dependence", self.dependence, ("auto", "independent", "serial"))
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         check_choice("direction", self.direction, tuple(SIGNS))
-        check_integer("sp", self.sp)
-        check_integer("max_history", self.max_history, max(100, 10 * self.sp))
+        if (sp := read_period(self.sp)) is None:
+            raise ValueError(
+                "sp must be an integer of at least 1 or a duration such as '1D'; "
+                f"got {self.sp!r}."
+            )
+        phases = sp if isinstance(sp, int) else 1
+        check_integer("max_history", self.max_history, max(100, 10 * phases))
         if self.max_history > _LONGEST_HISTORY:
             raise ValueError(
                 f"max_history must be at most {_LONGEST_HISTORY:,}; got {self.max_history}."
             )
+        return sp
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Start the stream afresh, with the rows of ``X`` taken as normal. ``y`` is ignored."""
@@ -200,23 +217,29 @@ class CvMMonitor(ChangeDetector):
         return labels_frame(self.fit_predict(X)["ilocs"], X)
 
     def _start(self, X: Any, watch_it: bool) -> list[int]:
-        self._check_options()
+        sp = self._check_options()
         seed, given = draw_seed(self.random_state), read_series(X, self.nan_policy)
-        check_cycles([self.sp] * (self.sp > 1), len(given.index))
+        season = read_season(given, sp)
+        if not isinstance(sp, int):
+            check_integer("max_history", self.max_history, 10 * season.phase_count)
         schema, limit = (
             Schema.of(given),
             threshold(self.average_run_length, self.direction),
         )
         rows, bits, *_ = schema.as_chunk(given)
         lags, strides = self._dependence(
-            given, typical_dependence if watch_it else dependence_of
+            given, season, typical_dependence if watch_it else dependence_of
         )
-        stream = blank(lags, int(self.sp), int(self.max_history), seed)
+        stream = blank(lags, season.phase_count, int(self.max_history), seed)
         usable = rows[given.position(slice(None))].T
         stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, usable)])
         stream.status[:, STRIDE] = strides
-        phases, end = next_phases(stream, len(rows)), len(rows)
-        if watch_it and given.n > (shortest := max(_SHORTEST_REFERENCE, 2 * self.sp)):
+        phases, schedule, end = season.phases, season.schedule, len(rows)
+        if schedule:
+            rows[phases == CLOSED] = np.nan
+            stream.counters[SHIFT] = round(schedule.ahead) % season.phase_count
+        cycle = season.phase_count // (schedule.parts if schedule else 1)
+        if watch_it and given.n > (shortest := max(_SHORTEST_REFERENCE, 2 * cycle)):
             end = int(given.position(shortest))
         take_reference(stream, rows[:end], phases[:end], SIGNS[self.direction])
         learn_reference(stream)
@@ -224,14 +247,14 @@ class CvMMonitor(ChangeDetector):
         labels = ((0, given.index),) * given.has_labels
         recorded = _described(alarms, labels, schema)[-self.max_history :]
         labels = extended((), *self._needed(labels, stream)[0]) if labels else ()
-        state = _running_state(stream, schema, labels, recorded)
+        state = _running_state(stream, schema, labels, recorded, schedule)
         with self._lock:  # in one step, which no interrupt can split
             self.__dict__.update(state, threshold_=limit)
             self._is_fitted = True
         return [alarm.position for alarm in alarms]
 
     def _dependence(
-        self, given: Observations, estimate: Callable[..., Dependence]
+        self, given: Observations, season: Season, estimate: Callable[..., Dependence]
     ) -> tuple[np.ndarray, list[int]]:
         """Each column's lags, padded to one length, and its stride."""
         found = []
@@ -239,7 +262,7 @@ class CvMMonitor(ChangeDetector):
             own = Dependence()
             if self.dependence != "independent":
                 own = estimate(
-                    column, given.times, self.sp, self.dependence == "serial"
+                    column, season.clock, season.period, self.dependence == "serial"
                 )
             if like_a_walk(own.lags.sum(), given.n) or own.stride > max(
                 given.n / 10, 1
@@ -261,7 +284,8 @@ class CvMMonitor(ChangeDetector):
 
     def _whole(self, rows: int, work: Callable[[], Any]) -> Any:
         """Do ``work``, which takes at most so many rows, whole or not at all."""
-        self._undo = Checkpoint(self._stream, rows), self._labels, self._alarms
+        checkpoint = Checkpoint(self._stream, rows)
+        self._undo = checkpoint, self._labels, self._alarms, self._schedule
         result = work()
         self._undo = None
         return result
@@ -273,9 +297,11 @@ class CvMMonitor(ChangeDetector):
         """
         self.check_is_fitted()
         if self._undo is not None:
-            checkpoint, labels, alarms = self._undo
+            checkpoint, labels, alarms, schedule = self._undo
             stream = checkpoint.restore()
-            self.__dict__.update(_running_state(stream, self._schema, labels, alarms))
+            self.__dict__.update(
+                _running_state(stream, self._schema, labels, alarms, schedule)
+            )
         if not self._stream.counters[PENDING]:
             return False
 
@@ -296,41 +322,78 @@ class CvMMonitor(ChangeDetector):
             self._recover()
             return int(self._stream.counters[POSITION])
 
-    def _take(self, chunk: Chunk) -> pd.DataFrame:
-        self._stream = stream = coarsened(self._stream, chunk.bits)
-        self._arguments = stream.arguments()
-        first, rows = int(stream.counters[POSITION]), chunk.rows
-        if chunk.has_labels and len(rows):
-            self._labels = extended(self._labels, first, chunk.index)
-        alarms = feed(stream, rows, next_phases(stream, len(rows)), self.threshold_)
-        if alarms:
-            self._record(alarms)
-        self._labels = self._needed(self._labels, stream)
-        return points_frame([alarm.position - first for alarm in alarms])
+    def _feed(
+        self, stream: Stream, chunk: Chunk, evidence: np.ndarray | None = None
+    ) -> tuple[Stream, Schedule | None, list[int], list[Alarm]]:
+        """The stream and its schedule after ``chunk``, the rows that rang, and their alarms."""
+        stream, schedule, rows = (
+            coarsened(stream, chunk.bits),
+            self._schedule,
+            chunk.rows,
+        )
+        first, count = stream.counters[[POSITION, PERIOD]].tolist()
+        stamps = self._schema.stamps(chunk) if schedule and len(rows) else None
+        if schedule and stamps:
+            stream, schedule, alarms, closed = feed_timed(
+                stream, schedule, rows, stamps, self.threshold_, evidence
+            )
+            if closed:
+                warn(
+                    "Some rows lie at a time of the day, week or year at which the reference "
+                    "never had one, so they have no phase and were skipped. To watch them, "
+                    "call fit on a reference that has such rows."
+                )
+        else:
+            phases = (
+                schedule.untimed_phases(first, len(rows), count)
+                if schedule
+                else next_phases(stream, len(rows))
+            )
+            alarms = feed(stream, rows, phases, self.threshold_, evidence)
+        return stream, schedule, [alarm.position - first for alarm in alarms], alarms
+
+    def _take(self, chunk: Chunk) -> list[int]:
+        """Take ``chunk``, whole or not at all, and give the rows that rang."""
+        if chunk.has_labels:
+            check_follows(self._labels, chunk.index)
+
+        def take() -> list[int]:
+            if chunk.has_labels and len(chunk.rows):
+                first = int(self._stream.counters[POSITION])
+                self._labels = extended(self._labels, first, chunk.index)
+            stream, self._schedule, rang, alarms = self._feed(self._stream, chunk)
+            if stream is not self._stream:
+                self.__dict__.update(_fast_paths(stream, self._schema, self._schedule))
+            if alarms:
+                self._record(alarms)
+            self._labels = self._needed(self._labels, stream)
+            return rang
+
+        return self._whole(len(chunk.rows), take)
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Take the next rows. ``"ilocs"`` are those of them at which an alarm rang."""
         with self._lock:
             self._recover()
-            chunk = self._schema.read(X, self.nan_policy)
-            if chunk.has_labels:
-                check_follows(self._labels, chunk.index)
-            return self._whole(len(chunk.rows), lambda: self._take(chunk))
+            return points_frame(self._take(self._schema.read(X, self.nan_policy)))
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Take the next rows. Any alarms go to ``alarms_``."""
         self.update_predict(X)
         return self
 
-    def observe(self, value: Any) -> bool:
+    def observe(self, value: Any, time: Any = None) -> bool:
         """Take one row: a number, or one for each column. True if an alarm rang.
 
-        The cells of a dict, a Series or a namedtuple go by name. Plain finite numbers take
-        a fast path with no pandas in it.
+        The cells of a dict, a Series or a namedtuple go by name. ``time`` is the row's
+        timestamp, which gives it its phase and its label. Without one, the row is taken to
+        be the next on the reference's grid, and plain finite numbers take a fast path with
+        no pandas in it.
         """
         with self._lock:
             if (
                 self._takes_floats
+                and time is None
                 and isinstance(value, _NUMBERS)
                 and -9e15 < value < 9e15
                 and self._undo is None
@@ -340,29 +403,45 @@ class CvMMonitor(ChangeDetector):
                     return outcome > 0 and self._recover()
             self._recover()
             schema, stream = self._schema, self._stream
-            row = schema.plain_row(value) if self._takes_rows else None
-            if row is None or (
-                row.itemsize < 8
-                and bits_by_type(row.dtype) < stream.status[:, BITS].max()
-            ):
-                chunk = schema.read(schema.as_table(value), self.nan_policy)
-                chunk = chunk._replace(has_labels=False)
-                return len(self._whole(1, lambda: self._take(chunk))) > 0
+            row = schema.plain_row(value) if schema.is_plain else None
+            if row is not None and row.itemsize < 8:
+                is_coarser = bits_by_type(row.dtype) < stream.status[:, BITS].max()
+                row = None if is_coarser else row
+            if row is None or time is not None or not self._takes_rows:
+                return bool(self._take(self._one_row(value, row, time)))
             phase = next_phases(stream, 1)
             outcome = advance(
                 row.astype(float), phase, self.threshold_, *self._arguments
             )
             return outcome > 0 and self._recover()
 
+    def _one_row(self, value: Any, plain: np.ndarray | None, time: Any) -> Chunk:
+        index = pd.RangeIndex(1) if time is None else index_of(time)
+        if (
+            time is not None
+            and self._stream.counters[PERIOD] > 1
+            and not self._schedule
+        ):
+            warn(
+                "The reference had no timestamps on a grid, so sp counts rows and time is "
+                "only a label. To keep the phase across absent rows, call fit on rows with "
+                "an index of times, and pass sp as a duration."
+            )
+        if plain is None:
+            table = self._schema.as_table(value)
+            rows, bits, *_ = self._schema.read(table, self.nan_policy)
+        else:
+            rows, bits = plain.astype(float), self._stream.status[:, BITS]
+        return Chunk(rows, bits, index, time is not None)
+
     def _rehearse(self, X: Any) -> tuple[pd.Index, np.ndarray, list[int]]:
         """The evidence at each row of ``X`` and its alarms' rows, on a copy of the stream."""
         with self._lock:
             self._recover()
-            rows, bits, index, _ = self._schema.read(X, self.nan_policy)
-            stream, limit = coarsened(self._stream.copy(), bits), self.threshold_
-        first, evidence = int(stream.counters[POSITION]), np.zeros(len(rows))
-        alarms = feed(stream, rows, next_phases(stream, len(rows)), limit, evidence)
-        return index, evidence, [alarm.position - first for alarm in alarms]
+            chunk = self._schema.read(X, self.nan_policy)
+            evidence = np.zeros(len(chunk.rows))
+            rang = self._feed(self._stream.copy(), chunk, evidence)[2]
+        return chunk.index, evidence, rang
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The alarms that ``X`` would ring if it came next. Nothing is stored."""
@@ -406,7 +485,7 @@ class CvMMonitor(ChangeDetector):
         with self._lock:
             stop, stream = self._position(), self._stream
             records = stream.ring[:, newest(stream, self.max_history)]
-            first, (names, coded_as, origins) = oldest_position(stream), self._schema
+            first, (names, coded_as, origins, _) = oldest_position(stream), self._schema
             index = labels_between(self._labels, first, stop)
             alarms = [
                 (at, change_point, names.index(name))
@@ -444,6 +523,7 @@ class CvMMonitor(ChangeDetector):
                 state = {
                     "_stream": (*self._stream.copy(),),
                     "_schema": (*self._schema,),
+                    "_schedule": self._schedule and self._schedule.stored(),
                 }
             state = vars(self) | state
         derived = "_lock", "_undo", "_arguments", "_takes_floats", "_takes_rows"
@@ -457,7 +537,16 @@ class CvMMonitor(ChangeDetector):
             stream = Stream(*(np.array(array, order="C") for array in self._stream))
             labels = tuple(extended((), *piece)[0] for piece in self._labels)
             schema = Schema(*self._schema)
-            self.__dict__.update(_running_state(stream, schema, labels, self._alarms))
+            if "_schedule" in state:
+                schedule = state["_schedule"] and Schedule.opened(state["_schedule"])
+            else:
+                schedule = schedule_of_labels(labels, int(stream.counters[PERIOD]))
+                schema = schema._replace(
+                    zoned=zone_of(labels[-1][1]) if labels else None
+                )
+            self.__dict__.update(
+                _running_state(stream, schema, labels, self._alarms, schedule)
+            )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -474,18 +563,32 @@ class CvMMonitor(ChangeDetector):
 
 
 def _running_state(
-    stream: Stream, schema: Schema, labels: Pieces, alarms: tuple[tuple, ...]
+    stream: Stream,
+    schema: Schema,
+    labels: Pieces,
+    alarms: tuple[tuple, ...],
+    schedule: Schedule | None,
 ) -> dict[str, Any]:
     return {
-        "_stream": stream,
         "_schema": schema,
         "_labels": labels,
         "_alarms": alarms,
+        "_schedule": schedule,
         "_undo": None,
-        # For the fast paths of `observe`.
+        **_fast_paths(stream, schema, schedule),
+    }
+
+
+def _fast_paths(
+    stream: Stream, schema: Schema, schedule: Schedule | None
+) -> dict[str, Any]:
+    """The stream, and what `observe` derives from it."""
+    in_turn = not schedule or schedule.is_in_turn(int(stream.counters[PERIOD]))
+    return {
+        "_stream": stream,
         "_arguments": stream.arguments(),
-        "_takes_rows": schema.is_plain,
-        "_takes_floats": schema.is_plain and len(schema.names) == 1,
+        "_takes_rows": schema.is_plain and in_turn,
+        "_takes_floats": schema.is_plain and in_turn and len(schema.names) == 1,
     }
 
 

@@ -17,6 +17,7 @@ from .._input.caller_warning import warn
 from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order, named_cells, named_rows, split_columns
 from .._input.time_index import check_time_order
+from .stream_input import index_of
 from .stream_labels import check_follows, detached
 
 # How many earlier rows a transformer is shown before each chunk, to difference or smooth.
@@ -132,16 +133,17 @@ class MonitorPipeline(DetectorPipeline):
         self.update_predict(X)
         return self
 
-    def observe(self, value: Any) -> bool:
+    def observe(self, value: Any, time: Any = None) -> bool:
         """Take one row: a number, or one for each column. True if an alarm rang."""
         named = value if isinstance(value, Mapping | pd.Series) else named_cells(value)
         with self._lock:
+            earlier = self._context().rows
+            index = _following(earlier.index, 1) if time is None else index_of(time)
             if named is None:
-                row = [value]
+                row = _as_frame([value], earlier.reset_index(drop=True))
             else:
                 row = pd.DataFrame([dict(named)])
-                row.index = _following(self._context().rows.index, 1)
-            return len(self.update_predict(row)) > 0
+            return len(self.update_predict(row.set_axis(index))) > 0
 
     def _rehearse(self, X: Any, method: str) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
         with self._lock:
@@ -211,7 +213,8 @@ def _following(index: pd.Index, count: int) -> pd.Index:
     if step is None and index.dtype.kind not in "iu":
         raise ValueError(
             "The transformers need a label for each row, and the earlier labels have no "
-            "frequency to continue. Pass a Series or DataFrame to update_predict."
+            "frequency to continue. Pass a Series or DataFrame to update_predict, or "
+            "time= to observe."
         )
     if isinstance(index, pd.DatetimeIndex):
         return pd.date_range(index[-1], periods=count + 1, freq=step, unit=index.unit)[

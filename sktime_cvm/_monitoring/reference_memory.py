@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, standardise
 from .._signal.derived_columns import exact_normal_scores
 from .._signal.seasons import fit_season
@@ -27,7 +28,7 @@ class Dependence(NamedTuple):
 
 
 def dependence_of(
-    values: np.ndarray, times: np.ndarray, period: int, always: bool
+    values: np.ndarray, clock: Clock, period: float | None, always: bool
 ) -> Dependence:
     """None unless the ranks are clearly autocorrelated, or ``always``.
 
@@ -36,8 +37,8 @@ def dependence_of(
     in the ranks of its residuals, and then the stream is thinned instead.
     """
     values = standardise(values).values
-    if period > 1:
-        values = values - fit_season(values, times, [period])[0]
+    if period:
+        values = values - fit_season(values, clock, [period])[0]
     lags = _autoregression(values, always)
     if not len(lags):
         return Dependence()
@@ -53,23 +54,25 @@ def dependence_of(
     stride = _independent_lag(values)
     if stride == 1:
         return Dependence(lags)
-    while math.gcd(stride, period) > 1:  # or some phases would never be looked at
+    while (
+        math.gcd(stride, clock.whole_count(period or 1) or 1) > 1
+    ):  # or some phases would never be looked at
         stride += 1
     return Dependence(stride=stride)
 
 
 def typical_dependence(
-    values: np.ndarray, times: np.ndarray, period: int, always: bool
+    values: np.ndarray, clock: Clock, period: float | None, always: bool
 ) -> Dependence:
     """That of the median block of a series that may hold changes.
 
     A change passes for autocorrelation, but only in its own block.
     """
     blocks = min(max(len(values) // 500 | 1, 3), 15)
-    if len(values) < blocks * max(2 * period, 10):
+    if len(values) < blocks * max(2 * (period or 1), 10):
         return Dependence()
     found = [
-        dependence_of(values[rows], times[rows], period, always)
+        dependence_of(values[rows], clock.take(rows), period, always)
         for rows in np.array_split(np.arange(len(values)), blocks)
     ]
     return sorted(found, key=lambda own: (own.stride, own.lags.sum()))[blocks // 2]

@@ -14,8 +14,10 @@ from .._kernels.shuffle import GOLDEN, mix
 from .stopping_rule import ALTERNATIVES, BINS
 
 # The counters. No lane holds a row before usable row OLDEST. WATCHED is 1 for rises, -1
-# for falls and 0 for both. PENDING is an outcome that has not been settled.
-POSITION, USABLE, SEED, PERIOD, OLDEST, WATCHED, PENDING = range(7)
+# for falls and 0 for both. PENDING is an outcome that has not been settled. A row with
+# no timestamp has the phase of its position plus SHIFT. KEY names the counter that seeds
+# a row's random draw.
+POSITION, USABLE, SEED, PERIOD, OLDEST, WATCHED, PENDING, SHIFT, KEY = range(9)
 # The fields of the ring. LOW and HIGH bound the rank. The last three are in column 0 only.
 VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE, PHASE = range(7)
 # The fields of a column's status. Its regime began at usable row ONSET. Each STRIDE-th
@@ -141,6 +143,7 @@ def advance(
     slot, watched = counters[USABLE] % length, counters[WATCHED]
     for row in range(len(rows)):
         position, usable, phase = counters[POSITION], counters[USABLE], phases[row]
+        serial = counters[counters[KEY]]
         counters[POSITION] = position + 1
         if math.isnan(rows[row, 0]):
             continue
@@ -161,7 +164,7 @@ def advance(
                 low, high = 0.0, 1.0
             elif not equal and count > 1:
                 # A random place within its cell makes the rank exactly uniform.
-                key = np.uint64(position * columns + column) * GOLDEN
+                key = np.uint64(serial * columns + column) * GOLDEN
                 bits = mix(mix(np.uint64(counters[SEED]) + GOLDEN) + key) >> np.uint64(
                     11
                 )
@@ -215,7 +218,10 @@ def advance_by(
 ) -> int:
     """`advance` by one number in the next phase, which saves Python making arrays."""
     row, phase = np.empty((1, 1)), np.empty(1, np.int64)
-    row[0, 0], phase[0] = value, counters[POSITION] % counters[PERIOD]
+    row[0, 0], phase[0] = (
+        value,
+        (counters[POSITION] + counters[SHIFT]) % counters[PERIOD],
+    )
     return advance(
         row, phase, limit, counters, lanes, sizes, ring, sums, lags, status, tables
     )

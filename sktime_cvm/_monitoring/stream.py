@@ -7,6 +7,7 @@ import numpy as np
 
 from .sequential_ranks import (
     BITS,
+    KEY,
     OLDEST,
     PERIOD,
     PHASE,
@@ -16,6 +17,7 @@ from .sequential_ranks import (
     REACH,
     SEASON,
     SEED,
+    SHIFT,
     SHORT_ARRAY,
     STRIDE,
     TESTED,
@@ -53,7 +55,7 @@ def blank(lags: np.ndarray, period: int, history: int, seed: int) -> Stream:
     """A stream that has seen no row."""
     columns = len(lags)
     stream = Stream(
-        np.zeros(7, np.int64),
+        np.zeros(KEY + 1, np.int64),
         np.zeros((columns * period, SHORT_ARRAY + history // period)),
         np.zeros((columns * period, 2), np.int64),
         np.zeros((columns, history, PHASE + 1)),
@@ -63,7 +65,8 @@ def blank(lags: np.ndarray, period: int, history: int, seed: int) -> Stream:
         np.full((columns, NOISE_ROWS), np.nan),
         np.zeros((columns, period)),
     )
-    stream.counters[[SEED, PERIOD]] = seed, period
+    # By usable rows, so that an absent row and a skipped one leave the same draws.
+    stream.counters[[SEED, PERIOD, KEY]] = seed, period, USABLE
     stream.status[:, [STRIDE, BITS, REACH]] = 1, 53, np.inf
     return stream
 
@@ -91,7 +94,8 @@ def take_reference(
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
-    first, period = stream.counters[POSITION], stream.counters[PERIOD]
+    first = stream.counters[POSITION] + stream.counters[SHIFT]
+    period = stream.counters[PERIOD]
     if period == 1:
         return np.zeros(count, np.int64)
     return np.arange(first, first + count, dtype=np.int64) % period
@@ -118,6 +122,28 @@ def coarsened(stream: Stream, bits: np.ndarray) -> Stream:
             values[:] = rounded(values, bits[column])
     rebuild_lanes(stream)
     return stream
+
+
+def with_finer_phases(stream: Stream, parts: int) -> Stream:
+    """A copy in which ``parts - 1`` empty phases follow each old one."""
+    if parts == 1:
+        return stream
+
+    def spread(array: np.ndarray, axis: int, empty: float) -> np.ndarray:
+        wide = array.repeat(parts, axis)
+        np.moveaxis(wide, axis, 0)[np.arange(wide.shape[axis]) % parts > 0] = empty
+        return wide
+
+    head, season = np.hsplit(stream.status, [SEASON])
+    finer = stream.copy()._replace(
+        lanes=spread(stream.lanes, 0, 0),
+        sizes=spread(stream.sizes, 0, 0),
+        status=np.hstack([head, spread(season, 1, np.nan)]),
+        season=spread(stream.season, 1, np.nan),
+    )
+    finer.counters[PERIOD] *= parts
+    finer.ring[0, :, PHASE] *= parts
+    return finer
 
 
 def newest(stream: Stream, count: int) -> np.ndarray:

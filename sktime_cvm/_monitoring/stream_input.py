@@ -17,6 +17,8 @@ from .._input.observations import (
     named_rows,
     read_series,
 )
+from .._input.timeline import Stamps
+from .._input.timestamps import read_stamps
 from .value_precision import bits_by_type
 
 _LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
@@ -38,6 +40,8 @@ class Schema(NamedTuple):
     coded_as: list[Any]
     # Whole numbers too large for floats are taken as differences from the first.
     origins: list[Any]
+    # The index's dtype, if its time zone has clock changes. Later rows are read in it.
+    zoned: pd.DatetimeTZDtype | None = None
 
     @classmethod
     def of(cls, reference: Observations) -> "Schema":
@@ -50,7 +54,19 @@ class Schema(NamedTuple):
             0 if fits_floats(column) else column[:1].tolist()[0]
             for column in reference.columns
         ]
-        return cls(reference.names, reference.coded_as, origins)
+        return cls(
+            reference.names, reference.coded_as, origins, zone_of(reference.index)
+        )
+
+    def stamps(self, chunk: Chunk) -> Stamps | None:
+        index = chunk.index
+        if (
+            self.zoned
+            and isinstance(index.dtype, pd.DatetimeTZDtype)
+            and index.dtype != self.zoned
+        ):
+            index = index.tz_convert(self.zoned.tz)
+        return read_stamps(index) if chunk.has_labels else None
 
     @property
     def is_plain(self) -> bool:
@@ -88,7 +104,8 @@ class Schema(NamedTuple):
     def plain_row(self, value: Any) -> np.ndarray | None:
         """A row of ordinary numbers with no names, in its own dtype. None for any other."""
         if not (
-            type(value) in (list, tuple, np.ndarray) or isinstance(value, np.number)
+            type(value) in (float, int, list, tuple, np.ndarray)
+            or isinstance(value, np.number)
         ):
             return None
         row = np.array(value, ndmin=2)
@@ -119,6 +136,27 @@ class Schema(NamedTuple):
         if isinstance(coded_as, pd.CategoricalDtype):  # a season may push it outside
             value = min(max(value, 0), len(coded_as.categories) - 1)
         return decode(origin + round(value) if origin else value, coded_as)
+
+
+def zone_of(index: pd.Index) -> pd.DatetimeTZDtype | None:
+    dtype = index.dtype
+    moves = isinstance(dtype, pd.DatetimeTZDtype) and dtype.tz.utcoffset(None) is None
+    return dtype if moves else None
+
+
+def index_of(time: Any) -> pd.Index:
+    """The index of one row, which was observed at ``time``."""
+    index = (
+        pd.Index([time]) if pd.api.types.is_scalar(time) and pd.notna(time) else None
+    )
+    if index is not None and isinstance(time, str) and read_stamps(index):
+        index = pd.Index([pd.Timestamp(time)])
+    if index is None or not (index.dtype.kind in "mM" or read_stamps(index)):
+        raise ValueError(
+            f"time must be one date, period or timedelta; got {time!r}. Convert it, as with "
+            "pd.Timestamp(time), or pd.Timestamp(time, unit='s') for seconds since 1970."
+        )
+    return index
 
 
 def _as_column(cell: Any, name: Any, coded_as: Any) -> pd.Series:

@@ -9,6 +9,7 @@ from .alarm_handling import MEDIAN_ROWS, Alarm, medians
 from .carried_noise import learn, watch
 from .sequential_ranks import (
     BITS,
+    KEY,
     OLDEST,
     ONSET,
     PHASE,
@@ -37,7 +38,7 @@ def migrate(
     stream = blank(lags, period, ring.shape[1], seed)
     stream.ring[:, :, :PHASE], stream.sums[:], stream.sizes[:] = ring, sums, sizes
     stream.ring[0, :, PHASE] = ring[0, :, PLACE] % period
-    stream.counters[[POSITION, USABLE]] = position, usable
+    stream.counters[[POSITION, USABLE, KEY]] = position, usable, POSITION
     stream.counters[OLDEST] = max(usable - ring.shape[1] + 1, 0)
     stream.status[:, QUIET_UNTIL] = quiet_until
     rebuild_lanes(stream)

@@ -11,6 +11,7 @@ from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.observations import Observations
 from .._input.option_checks import (
+    Period,
     RandomState,
     check_choice,
     check_cycles,
@@ -62,8 +63,10 @@ class CvMSegmenter(ChangeDetector):
     trend : {"auto", "none"}, default="auto"
         ``"auto"`` takes a steady trend or a random walk as background, and a change of
         slope or drift as a change. ``"none"`` fits levels only.
-    sp : "auto", int or list of int, default="auto"
-        The seasonal period in rows, or several. 1 is no season.
+    sp : "auto", int, duration or list of periods, default="auto"
+        The seasonal period, or several: a number of steps of the index, or with dates a
+        duration such as ``"1D"``. 1 is no season. With dates, ``"auto"`` tries the day,
+        the week and the year first.
     min_effect : float, default=0.0
         The smallest ``effect``, as in `describe`, that is worth reporting.
     changes_in : "auto", "distribution", "correlation", "dynamics" or tuple, default="auto"
@@ -101,7 +104,7 @@ class CvMSegmenter(ChangeDetector):
         random_state: RandomState = 0,
         n_jobs: int | None = -1,
         trend: str = "auto",
-        sp: str | int | Sequence[int] = "auto",
+        sp: Period | Sequence[Period] = "auto",
         min_effect: float = 0.0,
         changes_in: str | tuple[str, ...] = "auto",
     ) -> None:
@@ -145,22 +148,26 @@ class CvMSegmenter(ChangeDetector):
     def _read(self, X: Any, options: Options) -> tuple[Observations, Settings]:
         periods = read_periods(self.sp, several=True)
         observations = read_for_test(X, options)
-        check_cycles(periods or (), len(observations.index))
+        timeline = observations.timeline(periods or ())
+        check_cycles(periods or (), max(len(observations.index), timeline.steps))
+        for sp in periods or ():
+            timeline.warn_if_miscounted(sp)
         kinds, unordered = (
             read_kinds(self.changes_in, allow_auto=True),
             observations.layout.unordered,
         )
         check_kinds(kinds, observations.n, len(observations.columns) - len(unordered))
         return observations, Settings(
-            observations.times,
+            timeline.times,
             len(observations.columns),
             options.min_size,
             self.dependence,
             self.trend,
-            periods,
+            None if periods is None else sorted(set(map(timeline.period, periods))),
             self.weight == "anderson-darling",
             kinds or ("distribution", "correlation"),
             unordered,
+            timeline.clocks,
         )
 
     def find_changes(self, X: Any) -> SegmentationResult:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.clocks import Clock
+
 
 class Settings(NamedTuple):
     """The options of `CvMSegmenter`, and the shape of the series."""
@@ -18,3 +20,4 @@ class Settings(NamedTuple):
     tail_weighted: bool
     kinds: Sequence[str] = ("distribution",)
     unordered: Sequence[int] = ()  # columns
+    clocks: Sequence[Clock] = ()  # that a season may follow; both have these times

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from .._input.clocks import Clock
 from .._kernels.scores import lag_one_sums
 from .derived_columns import exact_normal_scores
-from .seasons import FEWEST_CYCLES, find_periods
+from .seasons import FEWEST_CYCLES, find_periods, on_steps
 
 # n (1 - ρ), on either side of a fitted step, is below this in 95% of random walks.
 _LIKE_A_WALK = 32.0
@@ -68,13 +69,17 @@ def wandering(
     return "follows a steady trend better than a step" if trend[0] else None
 
 
-def clear_period(columns: Sequence[np.ndarray]) -> float | None:
+def clear_period(columns: Sequence[np.ndarray], clock: Clock) -> float | None:
     """A period that shows plainly in the first rows. Most series cost one small FFT."""
+    clock = clock.take(slice(_ROWS_SEARCHED))
     for column in columns[:_COLUMNS_SEARCHED]:
         head = column[:_ROWS_SEARCHED].astype(float)
-        if len(head) < 8 * FEWEST_CYCLES:
+        spaced = (
+            on_steps(head - head.mean(), clock.readings) if clock.has_gaps else head
+        )
+        if min(len(head), len(spaced)) < 8 * FEWEST_CYCLES:
             break
-        sizes = np.abs(fft.rfft(head)[1:])
+        sizes = np.abs(fft.rfft(spaced)[1:])
         peak = FEWEST_CYCLES - 1 + int(sizes[FEWEST_CYCLES - 1 :].argmax())
         power = sizes[peak] ** 2
         # A step or a memory makes a slope in the spectrum, and a season a line.
@@ -82,7 +87,7 @@ def clear_period(columns: Sequence[np.ndarray]) -> float | None:
             power > _CLEAR_PEAK * (sizes @ sizes) / len(sizes)
             and power > 6 * sizes[max(peak - 4, 0) : peak - 1].max() ** 2
         ):
-            periods = find_periods(head, np.arange(float(len(head))))
+            periods = find_periods(head, clock)
             if periods:
                 return max(periods)
     return None

@@ -7,21 +7,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._input.clocks import Clock
 from .._input.magnitudes import standardise
 from .._kernels.ranks import dense_ranks, middle_places
 from .._kernels.row_profiles import row_profiles
+from .clock_choice import CLEARLY_BETTER, choose_clock, other_clock_lead
 from .seasons import find_periods
 
 FEWEST_CYCLES_FOR_LIMIT = 10
 _VALUES_AT_ONCE = 500_000
 
 
-def main_period(columns: Sequence[np.ndarray], times: np.ndarray) -> float:
-    """The longest period that any column shows, or 1."""
-    return max(
-        (p for c in columns for p in find_periods(standardise(c).values, times)),
-        default=1,
+def main_period(columns: Sequence[np.ndarray], clocks: Sequence[Clock]) -> float | None:
+    """The longest period that any column shows."""
+    day = min(clocks[0].calendar, default=1)
+    found = (
+        find_periods(standardise(column).values, choose_clock(column, clocks, day))
+        for column in columns
     )
+    return max((period for periods in found for period in periods), default=None)
+
+
+def shared_phases(
+    columns: Sequence[np.ndarray], clocks: Sequence[Clock], period: float
+) -> np.ndarray:
+    """The rows' phases, on the clock that the columns follow.
+
+    If they follow different ones, rows share a phase only if they do so on both.
+    """
+    leads = [other_clock_lead(column, clocks, period) for column in columns]
+    if max(leads, default=0) <= CLEARLY_BETTER:
+        return clocks[0].phases(period)
+    if min(leads) >= -CLEARLY_BETTER:
+        return clocks[1].phases(period)
+    own, other = (clock.phases(period) for clock in clocks)
+    return np.unique(own * (other.max() + 1) + other, return_inverse=True)[1]
 
 
 def rank_within(column: np.ndarray, phase: np.ndarray) -> np.ndarray:
@@ -32,11 +52,10 @@ def rank_within(column: np.ndarray, phase: np.ndarray) -> np.ndarray:
     return (places - (sizes.cumsum() - sizes)[phase]) / sizes[phase]
 
 
-def rank_rows_within(matrix: np.ndarray, period: int) -> np.ndarray:
-    """`rank_within` for each row, where a value's phase is its place in the ``period``."""
-    count, n = matrix.shape
-    places = np.arange(n) % period + period * np.arange(count)[:, None]
-    return rank_within(matrix.ravel(), places.ravel()).reshape(count, n)
+def rank_rows_within(matrix: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """`rank_within` for each row. The rows share their phases, or have a row each."""
+    places = phase + (phase.max() + 1) * np.arange(len(matrix))[:, None]
+    return rank_within(matrix.ravel(), places.ravel()).reshape(matrix.shape)
 
 
 def phase_widening(n: int, period: int) -> float:

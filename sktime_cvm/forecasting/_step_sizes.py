@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.clocks import Clock
 from .._signal.within_phases import main_period
 
 _SHORT_LAGS, _ROWS_PER_LAG, _CYCLES_FOR_LAGS, _ITERATIONS = 3, 15, 5, 8
@@ -47,7 +48,7 @@ def step_sizes(values: np.ndarray, changes: np.ndarray) -> np.ndarray:
     y, rows = (values - values[0]) / spread, np.arange(len(values))
     steps = 1.0 * (rows[:, None] >= changes)
     jumps = y[changes] - y[changes - 1]
-    period = main_period([y - steps @ jumps], rows.astype(float))
+    period = main_period([y - steps @ jumps], [Clock.of_rows(len(y))]) or 1
     phase = ((rows + 0.5) % period).astype(int)
     table = _without_phase_means(np.c_[y, steps, rows / len(y)], phase)
     lags = _lags(len(y), round(period))

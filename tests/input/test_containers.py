@@ -37,8 +37,20 @@ TABLES = {"polars": pl.from_pandas, "arrow": pa.Table.from_pandas}
 
 @pytest.mark.parametrize("table", TABLES.values(), ids=TABLES)
 @pytest.mark.parametrize("dates", [DAYS, DAYS.date, DAYS.tz_localize("UTC")])
-def test_a_date_column_is_never_tested_as_data(table, dates):
-    frame = pd.DataFrame({"date": dates, "z": Z})
+def test_a_lone_date_column_is_the_time(table, dates):
+    frame = pd.DataFrame({"date": dates, "x": X}).drop(range(20, 30))
+    indexed = frame[["x"]].set_axis(pd.DatetimeIndex(frame["date"]))
+    given = table(frame.reset_index(drop=True))
+    result, expected = cvm_test(given, sp="7D"), cvm_test(indexed, sp=7)
+    assert result.statistic == expected.statistic
+    assert result.change_label == expected.change_label
+    assert CvMSegmenter().fit_predict(given)["ilocs"].tolist() == [90]
+    assert_frame_equal(screen(given), screen(indexed))
+
+
+@pytest.mark.parametrize("table", TABLES.values(), ids=TABLES)
+def test_one_of_two_date_columns_is_never_tested_as_data(table):
+    frame = pd.DataFrame({"date": DAYS, "due": DAYS, "z": Z})
     for call in (cvm_test, CvMSegmenter().fit):
         with pytest.raises(TypeError, match="'date' holds dates"):
             call(table(frame))

@@ -39,9 +39,10 @@ def limit_pvalues(
     splits: np.ndarray,
     tail_weighted: bool,
     options: Options,
+    period: int,
 ) -> np.ndarray:
-    """NaN for a row that no limit law suits."""
-    n, period = rows.ranks.shape[1], options.sp
+    """NaN for a row that no limit law suits. ``period`` counts the phases."""
+    n = rows.ranks.shape[1]
     # Asked for by name, the limit law serves any length, and is not bent.
     auto = options.calibration == "auto"
     shortest = _SHORTEST if period == 1 and not tail_weighted else MIN_LENGTH_FOR_LIMIT
@@ -121,8 +122,9 @@ def permuted_pvalues(
     chosen: np.ndarray,
     tail_weighted: bool,
     options: Options,
+    period: int,
 ) -> np.ndarray:
-    """Of the ``chosen`` rows, for independent observations with any ties."""
+    """Of the ``chosen`` rows, for independent observations with any ties and no gaps."""
     # Few rows a call, which keeps Ctrl-C prompt.
     step = max(_VALUES_PER_CALL // (rows.ranks.shape[1] * options.n_resamples), 1)
     statistic, tree = MAXIMUM if options.statistic == "max" else MEAN, new_tree()
@@ -130,7 +132,7 @@ def permuted_pvalues(
         statistic,
         tail_weighted,
         shuffle_plan(options),
-        int(options.sp),
+        period,
         options.n_resamples,
     )
     return np.concatenate(

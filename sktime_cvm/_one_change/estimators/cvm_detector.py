@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..._base.public_path import exported_from
-from ..._input.option_checks import RandomState
+from ..._input.option_checks import Period, RandomState
 from ..statistic.two_sample import CramerVonMises
 from .shared_detector import SingleChangeDetector
 
@@ -48,9 +48,11 @@ class CvMChangePointDetector(SingleChangeDetector):
         Number of threads; -1 is all. It never changes a result.
     verbose : bool, default=False
         Whether to show a progress bar while resampling.
-    sp : int or "auto", default=1
-        The seasonal period in rows. Each value is then ranked among those of its own
-        phase, which takes any season out and keeps the test distribution-free.
+    sp : int, duration or "auto", default=1
+        The seasonal period: a number of steps of the index, or with dates a duration such
+        as ``"1D"``. Each value is then ranked among those of its own phase, which takes
+        any season out and keeps the test distribution-free. Phases come from the
+        timestamps, so absent rows and clock changes do not shift them.
     location : {"profile", "refined"}, default="profile"
         ``"profile"`` is the best split of W_n(c). ``"refined"`` places the change by
         likelihood, as `CvMSegmenter` does, and so places a clear step exactly.
@@ -97,7 +99,7 @@ class CvMChangePointDetector(SingleChangeDetector):
         random_state: RandomState = 0,
         n_jobs: int | None = -1,
         verbose: bool = False,
-        sp: int | str = 1,
+        sp: Period = 1,
         location: str = "profile",
         changes_in: str | tuple[str, ...] = "distribution",
     ) -> None:

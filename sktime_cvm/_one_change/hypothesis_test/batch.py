@@ -10,7 +10,7 @@ from ..._kernels.row_profiles import row_profiles
 from ..._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.unsteady import wandering, wandering_rows
-from ..._signal.within_phases import rank_rows_within
+from ..._signal.within_phases import rank_rows_within, shared_phases
 from ..calibration.batch_laws import limit_pvalues, permuted_pvalues
 from ..calibration.choice_of_law import METHODS, calibrate
 from ..calibration.shortcuts import SHORTEST_FOR_SHORTCUTS
@@ -55,30 +55,53 @@ def judge_series(
     return split, found.statistic, pvalue, effect, METHODS.index(method), doubtful
 
 
-def judge_rows(matrix: np.ndarray, options: Options, many: bool = False) -> np.ndarray:
+def judge_rows(
+    matrix: np.ndarray, options: Options, many: bool = False, layout: Layout = PLAIN
+) -> np.ndarray:
     """The VERDICT of each row of ``matrix``. Among ``many``, coarser laws may serve."""
     verdicts = np.zeros(len(matrix), VERDICT)
     verdicts["pvalue"] = np.nan
     seasonless = matrix
-    if many and options.sp not in (1, "auto"):
-        seasonless = rank_rows_within(matrix, options.sp)
-    if options.sp == 1 or seasonless is not matrix:
-        _judge_at_once(seasonless, options, many, verdicts)
+    if options.sp == 1:
+        _judge_at_once(matrix, options, many, verdicts)
+    elif many and options.periods:
+        timeline = layout.timeline(matrix.shape[1], options.periods)
+        period, clocks = timeline.period(options.sp), timeline.clocks
+        phase = np.array(
+            [
+                shared_phases([row], clocks, period)
+                for row in (matrix if len(clocks) > 1 else matrix[:1])
+            ]
+        )
+        seasonless = rank_rows_within(matrix, phase)
+        count = max(np.count_nonzero(np.bincount(own)) for own in phase)
+        in_turn = bool((phase == np.arange(matrix.shape[1]) % count).all())
+        _judge_at_once(seasonless, options, many, verdicts, int(count), in_turn)
     for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
         if alone:
-            verdicts[row] = judge_series([matrix[row]], options)
+            verdicts[row] = judge_series([matrix[row]], options, layout)
         elif options.location == "refined":
-            sample = options.sample([matrix[row]])
-            found = locate(scan(sample, options), sample, [matrix[row]], PLAIN, options)
+            sample = options.sample([matrix[row]], layout)
+            found = locate(
+                scan(sample, options), sample, [matrix[row]], layout, options
+            )
             verdicts["split"][row] = found.change_point
             verdicts["effect"][row] = distance(seasonless[row], found.change_point)
     return verdicts
 
 
 def _judge_at_once(
-    matrix: np.ndarray, options: Options, many: bool, verdicts: np.ndarray
+    matrix: np.ndarray,
+    options: Options,
+    many: bool,
+    verdicts: np.ndarray,
+    period: int = 1,
+    in_turn: bool = True,
 ) -> None:
-    """Leaves the p-value NaN for the rows that need a calibration of their own."""
+    """Leaves the p-value NaN for the rows that need a calibration of their own.
+
+    The values were ranked within ``period`` phases, which may come ``in_turn``.
+    """
     (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
     profiles, ranks, cumulative, groups = rows = row_profiles(matrix, weight)
     verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
@@ -95,7 +118,9 @@ def _judge_at_once(
     )
     serial = options.dependence == "serial"
     if many:
-        pvalues[:] = limit_pvalues(rows, statistics, splits, tail_weighted, options)
+        pvalues[:] = limit_pvalues(
+            rows, statistics, splits, tail_weighted, options, period
+        )
         methods[:] = METHODS.index("asymptotic")
     untied = groups == n
     if untied.any() and not serial and options.sp == 1:  # these all share one law
@@ -105,10 +130,12 @@ def _judge_at_once(
             METHODS.index(method),
         )
     rest = np.flatnonzero(np.isnan(pvalues))
-    may_stop_early = many and options.calibration == "auto" and not serial
+    may_stop_early = many and options.calibration == "auto" and in_turn and not serial
     # In a longer series a single test has shortcuts that cost less.
     if len(rest) and may_stop_early and (n < SHORTEST_FOR_SHORTCUTS or options.sp != 1):
-        pvalues[rest] = permuted_pvalues(rows, statistics, rest, tail_weighted, options)
+        pvalues[rest] = permuted_pvalues(
+            rows, statistics, rest, tail_weighted, options, period
+        )
         methods[rest] = METHODS.index("sequential")
     small = np.flatnonzero(pvalues <= options.alpha)
     sums = tile_lag_one_sums(ranks[small], splits[small])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.known_date import read_split
-from ..._input.option_checks import RandomState, draw_seed
+from ..._input.option_checks import Period, RandomState, draw_seed
 from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import CramerVonMises, MeanDifference
 from .decision import scan
@@ -66,7 +66,7 @@ def cvm_test(
     random_state: RandomState = 0,
     n_jobs: int | None = -1,
     verbose: bool = False,
-    sp: int | str = 1,
+    sp: Period = 1,
     location: str = "profile",
     changes_in: str | tuple[str, ...] = "distribution",
     at: Any = None,

@@ -67,10 +67,13 @@ def locate(
         return located
     period = sample.derivation.period
     if layout.unordered or options.kinds != ("distribution",):
-        columns, period = sample.series, 1
-    times, min_size = layout.times(sample.n), options.min_size
+        columns, period = sample.series, None
+    clocks, min_size = (
+        layout.timeline(sample.n, options.periods).clocks,
+        options.min_size,
+    )
     likelihood = refined_profile(
-        columns, found.shares, found.change_point, times, period, min_size
+        columns, found.shares, found.change_point, clocks, period, min_size
     )
     return located._replace(
         change_point=likeliest(likelihood, min_size), likelihood=likelihood

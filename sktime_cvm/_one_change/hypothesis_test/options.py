@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..._input.durations import Duration
 from ..._input.layout import PLAIN, Layout
 from ..._input.option_checks import (
     check_choice,
@@ -17,8 +18,7 @@ from ..._input.option_checks import (
     read_periods,
 )
 from ..._laws.long_run import MIN_SERIAL_LENGTH
-from ..._signal.seasons import phases
-from ..._signal.within_phases import main_period
+from ..._signal.within_phases import main_period, shared_phases
 from ..statistic.samples import Derivation, RankSample, Sample
 from ..statistic.tested_columns import tested_columns
 from ..statistic.two_sample import TwoSample
@@ -57,7 +57,8 @@ class Options:
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         check_choice("location", self.location, ("profile", "refined"))
         check_n_jobs(self.n_jobs)
-        read_periods(self.sp)
+        if (periods := read_periods(self.sp)) is not None:
+            object.__setattr__(self, "sp", periods[0] if periods else 1)
         if "dynamics" in self.kinds:  # overlapping differences are never independent
             object.__setattr__(self, "dependence", "serial")
         if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
@@ -76,17 +77,29 @@ class Options:
         """The columns as the statistic sees them."""
         if self.sp == 1 and self.kinds == ("distribution",) and not layout.unordered:
             return self.two_sample.sample(columns, self.n_jobs)
-        times, period = layout.times(len(columns[0])), self.sp
-        if period == "auto":
-            ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
-            period = main_period(ordered, times)
-        phase = phases(times, period, round(period)) if period > 1 else None
+        timeline = layout.timeline(len(columns[0]), self.periods)
+        ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
+        period, phase = None, None
+        if self.sp == "auto":
+            period = main_period(ordered, timeline.clocks)
+        elif self.sp != 1:
+            period = timeline.period(self.sp)
+        if period:
+            commonest = (
+                columns[j] == np.bincount(columns[j]).argmax() for j in layout.unordered
+            )
+            phase = shared_phases([*ordered, *commonest], timeline.clocks, period)
         tested = tested_columns(columns, layout.unordered, self.kinds, phase)
         sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
         # The sizes of differences swing with the cycle, which few noise models do.
         held_for = 3 if "dynamics" in self.kinds else 1
         derivation = Derivation(period, phase, held_for, tested.origins)
         return replace(sample, derivation=derivation)
+
+    @property
+    def periods(self) -> list[int | Duration]:
+        """The one that was given, if any."""
+        return [] if self.sp in (1, "auto") else [self.sp]
 
     @property
     def kinds(self) -> tuple[str, ...]:

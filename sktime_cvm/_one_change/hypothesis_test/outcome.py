@@ -1,6 +1,6 @@
 """One test from start to end, for the functions and the detectors alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.warning_classes import AutocorrelationWarning
 from ..._input.caller_warning import warn
 from ..._input.observations import Observations, read_series
-from ..._input.option_checks import check_cycles, check_kinds, read_periods
+from ..._input.option_checks import check_cycles, check_kinds
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.one_split import ExactLaw
 from ..._laws.permutation import PermutationLaw
@@ -70,7 +70,11 @@ def read_for_test(x: Any, options: Options) -> Observations:
 
 def check_for_test(observations: Observations, options: Options) -> Observations:
     options.check_length(observations.n)
-    check_cycles(read_periods(options.sp) or (), observations.n)
+    check_cycles(options.periods, observations.n)
+    for sp in options.periods:
+        timeline = observations.timeline([sp])
+        timeline.period(sp)  # raises if the index cannot support it
+        timeline.warn_if_miscounted(sp)
     check_kinds(
         options.kinds,
         observations.n,
@@ -101,7 +105,7 @@ def run_test(
     decision = decide(found, calibration, options)
     _warn_if_powerless(decision, options)
     if check_independence and "dynamics" not in options.kinds:
-        _warn_if_unsteady(sample, found, decision.reject, options)
+        _warn_if_unsteady(observations, sample, found, decision.reject, options)
     found = locate(found, sample, observations.columns, observations.layout, options)
     return Outcome(observations, options, found, decision, searched=at is None)
 
@@ -126,8 +130,21 @@ def _warn_if_powerless(decision: Decision, options: Options) -> None:
         )
 
 
+def plain_season(
+    observations: Observations, ranks: Sequence[np.ndarray]
+) -> tuple[str, str] | None:
+    """A season that shows plainly: in words, and as ``sp``."""
+    timeline = observations.timeline()
+    period = clear_period(ranks, timeline.clocks[0])
+    return timeline.as_sp(period) if period else None
+
+
 def _warn_if_unsteady(
-    sample: Sample, found: Scan, reject: bool, options: Options
+    observations: Observations,
+    sample: Sample,
+    found: Scan,
+    reject: bool,
+    options: Options,
 ) -> None:
     split = found.change_point
     if reject and options.dependence == "independent":
@@ -150,10 +167,10 @@ def _warn_if_unsteady(
             f"The series {how}, which dependence='serial' does not allow for, so the "
             "p-value is probably too small. CvMSegmenter takes that as background."
         )
-    elif options.sp == 1 and (period := clear_period(sample.series)):
+    elif options.sp == 1 and (season := plain_season(observations, sample.series)):
         warn(
-            f"The series has a season of about {period:.4g} rows, which can hide a change "
-            f"or pass for one. Pass sp={round(period)} to cvm_test or its detector, or use "
+            f"The series has a season of about {season[0]}, which can hide a change or "
+            f"pass for one. Pass sp={season[1]} to cvm_test or its detector, or use "
             "CvMSegmenter."
         )
     elif (

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._input.clocks import Clock
 from ..._input.magnitudes import noise_scale, resolution, standardise
 from ..._kernels.ranks import midranks
 from ..._kernels.spikes import despike
+from ..._signal.clock_choice import choose_clock
 from ..._signal.noise import WHITE
 from ..._signal.placement import (
     level_profiles,
@@ -24,19 +26,21 @@ def refined_profile(
     columns: Sequence[np.ndarray],
     shares: np.ndarray,
     split: int,
-    times: np.ndarray,
-    period: float,
+    clocks: Sequence[Clock],
+    period: float | None,
     min_size: int,
 ) -> np.ndarray:
     """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
+    times = clocks[0].times
     total = np.zeros(len(times))
     for column, share in zip(columns, shares, strict=True):
         if share < _NOTABLE_PART * shares.max() or not share or len(column) < 4:
             continue
         values = standardise(column).values
         least = resolution(values)
-        if period > 1:
-            values = values - fit_season(values, times, [period])[0]
+        if period:
+            clock = choose_clock(column, clocks, period)
+            values = values - fit_season(values, clock, [period])[0]
         scale = max(noise_scale(values, least), 1e-9)
         clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
         shape = shape_profile(midranks(values))

@@ -42,7 +42,7 @@ _SCORES_AT_ONCE = 1 << 16  # columns are filled one by one, so a chunk must stay
 class Derivation(NamedTuple):
     """How a sample's columns were made from those of the input."""
 
-    period: float = 1
+    period: float | None = None
     phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
     held_for: int = 1  # rows that its long-run variance is to take as one
     origins: np.ndarray | None = None  # as in `Tested`

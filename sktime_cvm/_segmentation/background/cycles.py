@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._input.clocks import Clock
 from ..._input.magnitudes import median
 from ..._signal.seasons import CALENDAR, find_periods, moving_level, phases
 from ..settings import Settings
@@ -28,7 +29,9 @@ def seasonal_periods(
     if settings.periods is not None:
         return list(settings.periods)
     seasons = []
-    for period in find_periods(values, settings.times, suggested):
+    for period in find_periods(
+        values, Clock(settings.times, settings.times), suggested
+    ):
         if period in CALENDAR or period < settings.min_size:
             seasons.append(period)
             continue

@@ -1,0 +1,236 @@
+"""The grid that a series' timestamps lie on, if there is one. Times are nanoseconds."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+SECOND = 1e9
+HOUR, DAY, WEEK = 3600 * SECOND, 86_400 * SECOND, 604_800 * SECOND
+# The Gregorian means. Real months stay within a tenth of a step of this grid.
+YEAR = 365.2425 * DAY
+MONTH = YEAR / 12
+_MONTHS = MONTH * np.array([1 / 3, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 60, 120])
+_USUAL_STEPS = np.concatenate(
+    [
+        np.outer(10.0 ** np.arange(3, 9), [1, 2, 2.5, 4, 5]).ravel(),
+        np.outer([SECOND, 60 * SECOND], [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30]).ravel(),
+        HOUR * np.array([1, 2, 3, 4, 6, 8, 12]),
+        DAY * np.array([1, 2, 3, 7, 14, 28]),
+        _MONTHS,
+    ]
+)
+# Times are on a grid if their mean resultant length is this large, which a uniform jitter
+# of 0.3 steps either way just reaches, and few of them share a step.
+_CONCENTRATED, _SHARED_STEPS = 0.5, 0.1
+# At least this share of a grid's neighbouring rows are one step apart.
+_ADJACENT = 0.03
+# A part of the day or week is closed if it has under this share of the usual rows, and if
+# chance would leave it so empty this rarely. A weekend needs less proof.
+_STRAYS, _CHANCE, _CHANCE_OF_WEEKEND = 0.1, 1e-3, 0.1
+# The open steps have a row in at least this share of the cycles that have any.
+_FILLED = 0.4
+_ROWS_TRIED, _MOST_PARTS = 5000, 24
+
+
+class Grid(NamedTuple):
+    """Steps of equal length, less those of each day, week or year that never have a row.
+
+    ``opening`` has a mask of the open steps for each such cycle, shortest first. A mask
+    counts only the steps that the masks before it leave open. If the times are on no grid,
+    ``step`` is their usual gap.
+    """
+
+    step: float
+    start: float = 0.0
+    opening: tuple[np.ndarray, ...] = ()
+    concentration: float = 1.0  # 1 with no jitter, and 0 with no grid
+
+    @property
+    def is_even(self) -> bool:
+        return self.concentration > 0
+
+    @property
+    def feels_clock_changes(self) -> bool:
+        """An hour's shift is nothing to rows that are a day or more apart."""
+        return not self.is_even or self.step < DAY
+
+    def parts_of_step(self, move: int) -> int:
+        """Into how many to cut a step, so that a clock ``move`` is a whole number of them."""
+        parts = round(self.step) // math.gcd(round(self.step), move)
+        return parts if parts <= _MOST_PARTS else 1
+
+    def steps(self, times: np.ndarray) -> np.ndarray:
+        """Each time's step. One in a closed step belongs to the last open one."""
+        steps = (times - self.start) / self.step
+        if not self.is_even:
+            return steps
+        steps = np.rint(steps)
+        for is_open in self.opening:
+            steps = _open_steps(steps, is_open)
+        return steps
+
+    def open_steps(self, times: np.ndarray, parts: int = 1) -> np.ndarray:
+        """As `steps`, but to the nearest of a step's ``parts``, and NaN in a closed step."""
+        steps = (times - self.start) / self.step
+        if not self.is_even:
+            return steps
+        steps = np.floor(steps * parts + (0.5 + 1e-6)) / parts
+        for is_open in self.opening:
+            known = np.nan_to_num(steps // 1)
+            place = known.astype(np.int64) % len(is_open)
+            steps = np.where(
+                is_open[place], _open_steps(known, is_open) + steps % 1, np.nan
+            )
+        return steps
+
+    def without_idle_closings(self, period: float) -> "Grid":
+        """With the closed steps open that shift no phase, as a weekend shifts no hour."""
+        opening = self.opening
+        while (
+            opening
+            and period % 1 == 0
+            and _skips_whole_cycles(opening[-1], int(period))
+        ):
+            opening = opening[:-1]
+        return self._replace(opening=opening)
+
+    def steps_in(self, duration: float) -> float | None:
+        """The steps in a cycle of this length. None if closed steps make that vary."""
+        count = duration / self.step
+        if self.step in _MONTHS and abs(count - round(count)) < 0.005 * count:
+            count = round(count)  # as with "365D"
+        for is_open in self.opening:
+            cycles = count / len(is_open)
+            if _is_whole(cycles) or duration > 0.99 * YEAR:
+                count = cycles * int(is_open.sum())
+            elif not (_is_whole(count) and _skips_whole_cycles(is_open, round(count))):
+                return None
+        return float(round(count) if _is_whole(count) else count)
+
+
+def _is_whole(count: float) -> bool:
+    return count > 0.5 and abs(count - round(count)) < 1e-6
+
+
+def _open_steps(steps: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    cycles, place = np.divmod(steps.astype(np.int64), len(is_open))
+    before = is_open.cumsum()
+    return (cycles * before[-1] + before[place] - 1).astype(float)
+
+
+def _skips_whole_cycles(is_open: np.ndarray, period: int) -> bool:
+    return not np.any((np.diff(np.flatnonzero(np.tile(is_open, 2))) - 1) % period)
+
+
+def find_grid(times: np.ndarray) -> Grid:
+    """That of two or more strictly rising times."""
+    gaps = np.diff(times)
+    for step in _likely_steps(times, gaps):
+        head = times[:: 1 + len(times) // _ROWS_TRIED]
+        resultant = np.exp(2j * np.pi * (head / step % 1)).mean()
+        # Rayleigh's test, since a few times fit some grid by chance.
+        if abs(resultant) < min(max(_CONCENTRATED, math.sqrt(7 / len(head))), 0.95):
+            continue
+        start = step * float(np.angle(resultant)) / (2 * np.pi)
+        grid = Grid(step, start, (), float(abs(resultant)))
+        steps = grid.steps(times)
+        if np.mean(steps[1:] == steps[:-1]) > _SHARED_STEPS:
+            continue
+        steps = _distinct(steps)
+        for cycle in (YEAR,) if step in _MONTHS else (DAY, WEEK):
+            is_open = _opening(steps, grid.steps_in(cycle), cycle == WEEK)
+            if is_open is None:
+                continue
+            if cycle == DAY and _hours_move(steps, is_open):
+                return _no_grid(gaps)
+            grid = grid._replace(opening=(*grid.opening, is_open))
+            steps = _distinct(_open_steps(steps, is_open))
+        if np.mean(np.diff(steps) == 1) >= _ADJACENT:
+            return grid
+    return _no_grid(gaps)
+
+
+def _no_grid(gaps: np.ndarray) -> Grid:
+    return Grid(float(gaps[gaps <= 10 * np.median(gaps)].mean()), concentration=0.0)
+
+
+def _distinct(rising: np.ndarray) -> np.ndarray:
+    return rising[np.append(True, rising[1:] != rising[:-1])]
+
+
+def usual_step(gap: float) -> float:
+    """The gap, or the mean year if it is a calendar year."""
+    return YEAR if gap in (365 * DAY, 366 * DAY) else gap
+
+
+def _likely_steps(times: np.ndarray, gaps: np.ndarray) -> Iterator[float]:
+    """Around the median gap, then around a short one, and last what divides them all."""
+    ordered = np.sort(gaps[:: 1 + len(gaps) // _ROWS_TRIED])
+    for gap in dict.fromkeys(ordered[[(len(ordered) - 1) // 2, len(ordered) // 8]]):
+        misfit = np.abs(np.log(_USUAL_STEPS / gap))
+        near = [float(_USUAL_STEPS[k]) for k in misfit.argsort()[:3] if misfit[k] < 0.2]
+        if np.mean(ordered == gap) > 0.8:  # no jitter, and no months
+            yield usual_step(float(gap))
+        yield from near
+        yield float(gap)
+        # A step of any length: the slope of the times on their counts of steps.
+        single = ordered[np.abs(ordered / gap - 1) < 0.5].mean()
+        counts = np.append(0, np.rint(gaps / single).cumsum())
+        counts -= counts.mean()
+        if counts.any():
+            yield float(counts @ times / (counts @ counts))
+    short = ordered[ordered < 2**53].astype(np.int64)
+    if len(short) and (divisor := float(np.gcd.reduce(short))) > ordered[0] / 100:
+        yield divisor
+    if ordered[0] > MONTH / 1.1:
+        yield MONTH
+
+
+def _opening(
+    steps: np.ndarray, cycle: float | None, is_week: bool
+) -> np.ndarray | None:
+    """Which steps of the cycle are open. None if all are, or chance explains the others."""
+    if cycle is None or cycle % 1 or not 2 < cycle <= 100 * len(steps):
+        return None
+    if steps[-1] - steps[0] < max(len(steps), cycle):
+        return None
+    cycle = int(cycle)
+    cycles, place = np.divmod((steps - steps[0]).astype(np.int64), cycle)
+    counts, visits = np.bincount(place, minlength=cycle), len(_distinct(cycles)) - 1
+    is_open = counts > _STRAYS * np.quantile(counts[counts > 0], 0.75)
+    if is_open.all() or counts[is_open].mean() < _FILLED * visits:
+        return None
+    absent = np.diff(_open_steps(steps - steps[0], is_open)) - 1
+    absent = absent[(absent > 0) & (absent < is_open.sum())]
+
+    turn = int(is_open.argmax())
+    closed = np.roll(~is_open, -turn)
+    edges = np.flatnonzero(np.diff(closed, append=False)) + 1
+    lengths, proven = edges[1::2] - edges[::2], []
+    for length in np.unique(lengths).tolist():
+        # How often so many steps in a row are empty elsewhere.
+        empty = (np.maximum(absent - length + 1, 0).sum() + 1) / (
+            len(steps) + absent.sum() + 2
+        )
+        is_weekend = is_week and 7 * length == 2 * cycle
+        if (is_weekend and empty**visits < _CHANCE_OF_WEEKEND) or (
+            visits > 1 and cycle * empty**visits < _CHANCE
+        ):
+            proven.append(length)
+    closed[closed] = np.isin(lengths, proven).repeat(lengths)
+    return np.roll(~closed, turn + int(steps[0]) % cycle) if proven else None
+
+
+def _hours_move(steps: np.ndarray, is_open: np.ndarray) -> bool:
+    """Whether days have equally many rows, but not at the same hours.
+
+    So it is with office hours that were stamped in another time zone.
+    """
+    night = np.diff(np.flatnonzero(np.tile(is_open, 2))).max()
+    rows = np.diff(np.flatnonzero(np.diff(steps) >= night))
+    if len(rows) < 10:
+        return False
+    usual = np.median(rows)
+    return bool(np.mean(rows == usual) > 0.9 and rows.max() == usual < is_open.sum())

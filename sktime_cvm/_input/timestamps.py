@@ -1,0 +1,72 @@
+"""An index of dates, periods or timedeltas as plain numbers."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .durations import Duration
+from .time_index import as_times
+from .timeline import Stamps, Timeline, read_timeline
+
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:?\d\d)$"
+
+
+class TimestampReader:
+    """Gives `read_timeline` of an index when it is first asked, and remembers it."""
+
+    def __init__(self, index: pd.Index, kept: np.ndarray | None = None) -> None:
+        self._index, self._kept = index, kept
+        self._read: dict[tuple[Duration, ...], Timeline | None] = {}
+
+    def __call__(self, durations: tuple[Duration, ...]) -> Timeline | None:
+        if durations not in self._read:
+            stamps = read_stamps(self._index)
+            self._read[durations] = stamps and read_timeline(
+                stamps, self._kept, durations
+            )
+        return self._read[durations]
+
+
+def read_stamps(index: pd.Index) -> Stamps | None:
+    """None for numbers and names, which are only labels."""
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None and len(index):
+        return Stamps(index.asi8, _NANOSECONDS[index.unit])
+    times = as_times(index)
+    if times is None or times.dtype.kind in "iuf" or not len(times):
+        return None
+    kind, local = times.inferred_type, None
+    if kind == "period":
+        times = pd.PeriodIndex(times)
+        unit = times.freq.name if times.freq.name in _NANOSECONDS else "s"
+        return Stamps(times.asfreq(unit, how="start").asi8, _NANOSECONDS[unit])
+    if kind in ("integer", "floating"):
+        return None
+    if times.dtype.kind == "m" or kind == "timedelta":
+        times = pd.TimedeltaIndex(times)
+        return Stamps(times.asi8, _NANOSECONDS[times.unit])
+    if times.dtype == object and getattr(times[0], "tzinfo", None):
+        local = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in times])
+        times = pd.to_datetime(times, utc=True)
+    elif not isinstance(times, pd.DatetimeIndex):
+        try:
+            times = pd.DatetimeIndex(times)
+        except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds
+            times = pd.DatetimeIndex(np.array(times, "datetime64[us]"))
+    elif times is not index and isinstance(index[0], str):
+        if len(index[0]) <= 4:  # years, or any other numbers
+            return None
+        if re.search(":.*" + _OFFSET, index[0]):
+            written = pd.Index(np.asarray(index)).str.replace(_OFFSET, "", regex=True)
+            local = pd.to_datetime(written, format="ISO8601")
+        else:
+            times = times.tz_localize(None)
+    if local is None and times.tz is not None:
+        local = times.tz_localize(None)
+    tick = _NANOSECONDS[times.unit]
+    if local is None:
+        return Stamps(times.asi8, tick)
+    return Stamps(
+        times.asi8, tick, (local.as_unit(times.unit).asi8 - times.asi8) * tick
+    )

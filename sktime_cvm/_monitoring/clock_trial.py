@@ -1,0 +1,173 @@
+"""Feed rows with timestamps, and find out after a clock change which clock the season keeps.
+
+Each row gets its phase from the clock that has predicted the rows before it better. Its own
+value has no say, so its rank is not biased. The wrong clock can lead only until it has
+erred, and its errors are all that could ring.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.timeline import Stamps
+from .alarm_handling import Alarm, feed
+from .carried_noise import adjusted, learn, middle, usual_reach
+from .schedule import CLOSED, Schedule
+from .sequential_ranks import (
+    ONSET,
+    PERIOD,
+    POSITION,
+    SEASON,
+    SHIFT,
+    TESTED,
+    USABLE,
+    VALUE,
+)
+from .stream import Stream, newest, with_finer_phases
+
+# A round is a cycle, or this many rows. The level is measured anew for each.
+_SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
+# Leads: one that ends a trial, and the most that is carried into the next.
+_DECISIVE, _CARRIED = 40.0, 8.0
+# Squared errors, of which the mean is 1: the most that a row is charged; the most in a
+# phase whose season is only interpolated, and a charge for that; that of a closed step.
+_WORST, _WORST_GUESS, _GUESS, _UNSEEN = 16.0, 9.0, 0.2, 2.0
+
+
+class Trial(NamedTuple):
+    """What each column is expected to be in each phase, and by how much it strays."""
+
+    rounds: int  # that have begun
+    rows_left: int  # in this one
+    expected: np.ndarray
+    guessed: np.ndarray
+    scales: np.ndarray
+
+
+class Fed(NamedTuple):
+    """``stream`` may be a new one. ``closed`` counts the rows that had no phase."""
+
+    stream: Stream
+    schedule: Schedule
+    alarms: list[Alarm]
+    closed: int
+
+
+def feed_timed(
+    stream: Stream,
+    schedule: Schedule,
+    rows: np.ndarray,
+    stamps: Stamps,
+    limit: float,
+    evidence: np.ndarray | None = None,
+) -> Fed:
+    """As `feed`. The outcome does not depend on how the rows are cut into chunks."""
+    times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
+    offsets, ends = None if schedule.offset is None else stamps.offsets, [len(rows)]
+    if offsets is not None:
+        ends[:0] = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
+    for end in ends:
+        if offsets is not None and offsets[start] != schedule.offset:
+            stream, schedule = _at_clock_change(stream, schedule, int(offsets[start]))
+        while start < end:
+            if schedule.trial and not Trial(*schedule.trial).rows_left:
+                schedule = _next_round(stream, schedule)
+            left = Trial(*schedule.trial).rows_left if schedule.trial else end
+            part = slice(start, start := min(start + left, end))
+            own, count = rows[part], int(stream.counters[PERIOD])
+            schedule, readings = _on_leading_clock(stream, schedule, own, times[part])
+            phases = schedule.phases(readings, count)
+            if schedule.grid.opening and (shut := phases == CLOSED).any():
+                either = [schedule.readings(times[part] + s) for s in schedule.shifts]
+                closed += int(
+                    (np.isnan(either).all(axis=0) & ~np.isnan(own[:, 0])).sum()
+                )
+                own = np.where(shut[:, None], np.nan, own)
+            schedule = schedule.after(readings, int(stream.counters[POSITION]))
+            scores = None if evidence is None else evidence[part]
+            alarms += feed(stream, own, phases, limit, scores)
+    stream.counters[SHIFT] = round(schedule.ahead) % stream.counters[PERIOD]
+    return Fed(stream, schedule, alarms, closed)
+
+
+def _at_clock_change(
+    stream: Stream, schedule: Schedule, offset: int
+) -> tuple[Stream, Schedule]:
+    move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
+    for column in range(len(stream.ring)):
+        learn(stream, column, 0)
+    if schedule.is_in_turn(int(stream.counters[PERIOD])):
+        # On one of the clocks, rows two hours apart now fall between the old phases.
+        parts = schedule.grid.parts_of_step(abs(move))
+        stream, schedule = (
+            with_finer_phases(stream, parts),
+            schedule._replace(parts=parts),
+        )
+    lead = min(max(schedule.lead, -_CARRIED), _CARRIED)
+    schedule = schedule._replace(
+        offset=offset, shifts=(shift, shift + move), lead=lead, trial=()
+    )
+    return stream, _next_round(stream, schedule)
+
+
+def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
+    rounds = Trial(*schedule.trial).rounds if schedule.trial else 0
+    if rounds >= (_FEWEST_ROUNDS if abs(schedule.lead) > _DECISIVE else _MOST_ROUNDS):
+        return schedule._replace(trial=())
+    count = int(stream.counters[PERIOD])
+    length = max(count // schedule.parts, _SHORTEST_ROUND)
+    expected, scales = stream.status[:, SEASON:].copy(), []
+    guessed, places = np.isnan(expected), np.arange(count)
+    for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
+        in_regime = stream.counters[USABLE] - stream.status[column, ONSET]
+        recent = newest(stream, min(length, in_regime))
+        if not unknown.all():
+            season[:] = np.interp(
+                places, places[~unknown], season[~unknown], period=count
+            )
+        season += middle(adjusted(stream, column, recent, TESTED))
+        scales.append(usual_reach(stream, column) / 2)
+    trial = Trial(rounds + 1, length, expected, guessed, np.array(scales))
+    return schedule._replace(trial=(*trial,))
+
+
+def _on_leading_clock(
+    stream: Stream, schedule: Schedule, rows: np.ndarray, times: np.ndarray
+) -> tuple[Schedule, np.ndarray]:
+    """The schedule with the evidence of ``rows``, and their readings."""
+    if not schedule.trial:
+        return schedule, schedule.readings(times + schedule.shifts[schedule.lead > 0])
+    trial, count = Trial(*schedule.trial), int(stream.counters[PERIOD])
+    sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
+    usable, gains = ~np.isnan(rows[:, 0]), np.zeros(len(rows))
+    tested = _tested(stream, rows[usable])
+    of_sun, of_local = (
+        _losses(trial, tested, schedule.phases(own[usable], count))
+        for own in (sun, local)
+    )
+    gains[usable] = np.nansum(of_sun - of_local, axis=0)
+    leads = np.append(schedule.lead, gains).cumsum()
+    trial = trial._replace(rows_left=trial.rows_left - len(rows))
+    schedule = schedule._replace(lead=float(leads[-1]), trial=(*trial,))
+    return schedule, np.where(leads[:-1] > 0, local, sun)
+
+
+def _tested(stream: Stream, rows: np.ndarray) -> np.ndarray:
+    """What `advance` will rank, with one row a column."""
+    order = stream.lags.shape[1]
+    values = np.hstack([stream.ring[:, newest(stream, order), VALUE], rows.T])
+    tested = rows.T.copy()
+    for lag in range(1, order + 1):
+        tested -= stream.lags[:, lag - 1, None] * values[:, order - lag : -lag]
+    return tested
+
+
+def _losses(trial: Trial, tested: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    errors = np.abs(tested - trial.expected[:, phases])
+    # With no noise, any error is the worst.
+    scales = np.maximum(trial.scales[:, None], errors / math.sqrt(_WORST))
+    losses = (errors / np.where(scales > 0, scales, 1)) ** 2
+    guesses = np.minimum(losses, _WORST_GUESS) + _GUESS
+    losses = np.where(trial.guessed[:, phases], guesses, losses)
+    return np.where(phases == CLOSED, _UNSEEN, losses)

@@ -1,0 +1,60 @@
+"""Which clock a season follows: people keep the local one, and the sun does not."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from .._input.clocks import Clock
+from .._input.magnitudes import OUTLYING, standardise, typical_size
+
+# Twice the log likelihood ratio by which one clock must beat the other.
+CLEARLY_BETTER = 4.0
+_ROWS_COMPARED, _CYCLES_COMPARED = 500, 4
+_HOURS_A_WEEK, _ROWS_A_PHASE = 168, 8
+
+
+def choose_clock(column: np.ndarray, clocks: Sequence[Clock], period: float) -> Clock:
+    """The grid's own, unless a pattern of this period clearly follows the other."""
+    return clocks[other_clock_lead(column, clocks, period) > CLEARLY_BETTER]
+
+
+def other_clock_lead(
+    column: np.ndarray, clocks: Sequence[Clock], period: float
+) -> float:
+    """Twice the log likelihood ratio of the second clock, around one clock change."""
+    moved = clocks[-1].moved
+    if moved is None or not len(moves := np.flatnonzero(moved[1:] != moved[:-1])):
+        return 0.0
+    reach = max(_ROWS_COMPARED, round(_CYCLES_COMPARED * period))
+    middle = int(moves[np.abs(moves - len(column) // 2).argmin()])
+    rows = slice(max(middle - reach, 0), middle + reach)
+    values = _without_wild_values(standardise(column[rows]).values)
+    own, other = (_misfit(values, clock.take(rows), period) for clock in clocks)
+    # A misplaced season passes for autocorrelation, so the lesser one is the noise's.
+    phi = min(float(e[1:] @ e[:-1] / (e @ e + 1e-12)) for e in (own, other))
+    own, other = (e[1:] - max(phi, 0) * e[:-1] for e in (own, other))
+    limit = 2 * OUTLYING * max(typical_size(own), own.std() / 2, other.std() / 2)
+    own, other = (np.minimum(e**2, limit**2).sum() + 1e-12 for e in (own, other))
+    return len(values) * math.log(own / other)
+
+
+def _without_wild_values(values: np.ndarray) -> np.ndarray:
+    rank = min(3, len(values) // 4)
+    low, high = np.partition(values, [rank, -1 - rank])[[rank, -1 - rank]]
+    return values.clip(low - (high - low) / 4, high + (high - low) / 4)
+
+
+def _misfit(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:
+    """Residuals from a moving level and the phases' means, scaled for the means' number."""
+    n, width = len(values), round(period * math.ceil(12 / period))
+    count = min(clock.phase_count(period), max(n // _ROWS_A_PHASE, _HOURS_A_WEEK))
+    phase = clock.phases(period, count)
+    sizes = np.maximum(np.bincount(phase), 1)
+    season = (np.bincount(phase, values) / sizes)[phase]
+    for _ in range(2):
+        rest = values - ndimage.uniform_filter1d(values - season, width)
+        season = (np.bincount(phase, rest) / sizes)[phase]
+    free = max(n - int(np.count_nonzero(np.bincount(phase))), 1)
+    return (rest - season) * math.sqrt(n / free)
