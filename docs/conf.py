@@ -26,8 +26,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"sktime_cvm {release}"
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 6, "secondary_sidebar_items": []}
-html_sidebars = {"method": [], "development": []}
+html_theme_options = {"header_links_before_dropdown": 7, "secondary_sidebar_items": []}
+html_sidebars = {"method": [], "references": [], "development": []}
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

@@ -21,7 +21,8 @@ from ._one_change.result.change_point_result import (
 from ._segmentation.segmentation_result import SegmentationResult
 from ._segmentation.segmenter import CvMSegmenter, find_changes
 
-#: The limit law of W̄ for continuous data with no change, as a frozen SciPy distribution.
+#: The limiting distribution of W̄ for continuous data with no change, as a frozen SciPy
+#: distribution. It is that of Theorem 1 of Erlemann, Lockhart and Yao (2022).
 #: Both tails keep their relative accuracy, and ``logsf`` stays finite where ``sf`` underflows.
 wbar_limit = _limit_distribution.WbarLimit(a=0.0, name="wbar_limit")()
 

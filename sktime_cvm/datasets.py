@@ -23,13 +23,17 @@ _NILE = (
 def load_nile() -> pd.Series:
     """Annual flow of the Nile at Aswan, 1871 to 1970, in 10⁸ m³.
 
-    The values are in the public domain. They were studied by G. W. Cobb (1978), "The
-    problem of the Nile: conditional solution to a changepoint problem", Biometrika 65.
+    The values are in the public domain.
 
     Returns
     -------
     pandas.Series
         100 values, indexed by year.
+
+    References
+    ----------
+    Cobb, G. W. (1978). The problem of the Nile: conditional solution to a changepoint
+    problem. Biometrika.
 
     Examples
     --------

@@ -44,10 +44,10 @@ def asymptotic_power(
     u: float,
     alpha: float = 0.05,
 ) -> float:
-    """Limiting power of W̄ against a change of size 1 / √n, by the paper's Theorem 3.
+    """Limiting power of W̄ against a change of size 1 / √n, as n grows.
 
-    On the scale where the series is uniform, its density is ``1 + phi_f / √n`` before
-    the change and ``1 + phi_g / √n`` after it.
+    After the probability integral transform, the observations have the density
+    ``1 + phi_f / √n`` before the change and ``1 + phi_g / √n`` after it.
 
     Parameters
     ----------
@@ -57,6 +57,12 @@ def asymptotic_power(
         The fraction of the series before the change.
     alpha : float, default=0.05
         The level of the test.
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. Theorem 3, as corrected in this
+    manual's errata.
 
     Examples
     --------
@@ -96,6 +102,11 @@ def normal_power(gamma1: float, gamma2: float, u: float, alpha: float = 0.05) ->
         √n times the change in mean, and in standard deviation.
     u, alpha
         As in `asymptotic_power`.
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. Section 4.
 
     Examples
     --------
@@ -150,6 +161,11 @@ def power(
     PowerEstimate
         A float, with the Monte Carlo error in ``standard_error``.
 
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. Theorem 3.
+
     Examples
     --------
     >>> from scipy.stats import norm
@@ -179,8 +195,13 @@ def sample_size(
 ) -> int:
     """The length of the shortest series in which the test has the given power.
 
-    The other arguments are those of `power`. Simulation stops when it has the length to
+    The other arguments are those of `power`. Simulation finds the length to within
     2%, which is finer than its Monte Carlo error.
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. Theorem 3.
 
     Examples
     --------

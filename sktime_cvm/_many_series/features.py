@@ -25,9 +25,9 @@ _FEATURES = ("w_mean", "w_max", "log_pvalue", "location", "prob_increase")
 class CvMFeatures(BaseTransformer):
     """Turn each series into five numbers that describe its clearest change.
 
-    They are ``w_mean`` and ``w_max``, the two statistics; ``log_pvalue``, the natural
+    They are ``w_mean`` and ``w_max``, the statistics W̄ and W_max; ``log_pvalue``, the natural
     logarithm of the p-value of ``w_mean``, which never underflows; ``location``, the
-    change point over the length; and ``prob_increase``, the chance that a later value
+    change point divided by the length; and ``prob_increase``, the chance that a later value
     exceeds an earlier one. Several variables give five each, named
     ``variable__feature``.
 
@@ -35,6 +35,11 @@ class CvMFeatures(BaseTransformer):
     ----------
     calibration, n_resamples, min_size, weight, dependence, nan_policy, random_state
         As in `CvMChangePointDetector`.
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics.
 
     Examples
     --------

@@ -21,7 +21,7 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
     ``LevelShiftRemover() * forecaster`` learns the season and the trend from the whole
     history, and forecasts at the latest level. The detector says where the series changed.
     The steps there are measured by a regression on a line, a season and autoregressive
-    errors. A change that leaves the level where it was moves nothing.
+    errors. A change in spread or slope alone is left as it is.
 
     Only `fit` and `update` look for changes. `transform` and `inverse_transform` go by the
     index, so rows after the training data are in its last regime. Each column and each
@@ -39,8 +39,12 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
 
     References
     ----------
-    G. E. P. Box and G. C. Tiao (1975), "Intervention analysis with applications to
-    economic and environmental problems", Journal of the American Statistical Association.
+    Box, G. E. P. and Tiao, G. C. (1975). Intervention analysis with applications to
+    economic and environmental problems. Journal of the American Statistical Association.
+
+    Cochrane, D. and Orcutt, G. H. (1949). Application of least squares regression to
+    relationships containing auto-correlated error terms. Journal of the American
+    Statistical Association.
 
     Examples
     --------

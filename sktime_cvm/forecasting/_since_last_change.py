@@ -30,7 +30,7 @@ _TAGS_OF_THE_FORECASTER = [
 class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     """Fit a forecaster on the rows since the last change.
 
-    It suits a change of any kind, and pays with the history that it drops. Exogenous data,
+    It suits a change of any kind, at the cost of a shorter history. Exogenous data,
     intervals and `update` are passed on. An update with ``update_params=True`` looks for
     changes again, and refits if the first training row has moved. There are no in-sample
     predictions, since the forecaster has not seen the earlier rows.
@@ -41,7 +41,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     detector : sktime change detector or None, default=None
         The default is `CvMSegmenter`, which here skips missing values.
     min_train_size : int or None, default=None
-        After a more recent change, this many of the latest rows are used. The default is
+        The fewest rows to fit on, even if some precede the change. The default is
         10, or twice the forecaster's longest ``sp`` or ``window_length`` if that is more.
         If the forecaster refuses so few rows, their number is doubled until it fits.
 
@@ -53,6 +53,11 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         The first row of the latest regime, or None if no change was found.
     train_start_ : index label
         The first row that ``forecaster_`` was fitted on.
+
+    References
+    ----------
+    Pesaran, M. H. and Timmermann, A. (2007). Selection of estimation window in the
+    presence of breaks. Journal of Econometrics.
 
     Examples
     --------

@@ -52,8 +52,8 @@ class DetectorGridSearch(ChangeDetector):
         That candidate, fitted to the first series. After a search over several series,
         `predict` fits a copy to each series that it is given.
     cv_results_ : dict
-        Columns for `pandas.DataFrame`, named as scikit-learn names them. A split is a
-        series.
+        Columns for `pandas.DataFrame`, named as scikit-learn names them. Each of its
+        "splits" is one series here.
 
     Examples
     --------

@@ -87,10 +87,12 @@ def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> f
     X : the series or its length, optional
         If given, positions are checked against it.
     margin : float, default=5
+        The largest distance of a match, in rows.
 
     References
     ----------
-    G. J. J. van den Burg and C. K. I. Williams, arXiv:2003.06222.
+    van den Burg, G. J. J. and Williams, C. K. I. (2020). An evaluation of change point
+    detection algorithms. arXiv:2003.06222.
 
     Examples
     --------
@@ -115,6 +117,11 @@ def covering(y_true: Any, y_pred: Any, X: Any) -> float:
     y_true, y_pred
         As in `f1_score`.
     X : the series or its length
+
+    References
+    ----------
+    van den Burg, G. J. J. and Williams, C. K. I. (2020). An evaluation of change point
+    detection algorithms. arXiv:2003.06222.
 
     Examples
     --------

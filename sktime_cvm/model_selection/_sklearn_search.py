@@ -33,7 +33,7 @@ class ChangePointScorer:
     """The ``scoring`` of `GridSearchCV` and `RandomizedSearchCV`, for a detector.
 
     ``y`` has one segment label a row, as from `segment_labels`, and a change is where
-    the label changes. Zeros with single ones among them are read as marks of changes.
+    the label changes. If ``y`` is 0 but for isolated ones, each 1 marks a change.
 
     Parameters
     ----------

@@ -21,15 +21,21 @@ class CvMScore(BaseIntervalScorer):
     """Cramér-von Mises change score, for `MovingWindow` and `SeededBinarySegmentation`.
 
     A cut ``[start, split, end]`` scores the two-sample statistic of ``X[start:split]``
-    against ``X[split:end]``, for each column. All cuts of one interval share one profile.
+    against ``X[split:end]``, for each column.
 
     Give the search a penalty: sktime's default is made for a score ten times as large.
-    For one column of n independent values, ``0.2 * log(n) + 0.4`` suits.
+    For one column of n independent values, use ``0.2 * log(n) + 0.4``. We found that
+    value by simulation.
 
     Parameters
     ----------
     weight : {"uniform", "anderson-darling"}, default="uniform"
         As in `CvMChangePointDetector`.
+
+    References
+    ----------
+    Anderson, T. W. (1962). On the distribution of the two-sample Cramér-von Mises
+    criterion. Annals of Mathematical Statistics.
 
     Examples
     --------

@@ -61,7 +61,8 @@ class ChangePointResult:
     pvalue : float
         The chance of a statistic this large in a series with no change.
     critical_value : float
-        The test rejects when ``statistic`` is above it. Infinite if it never can.
+        The test rejects when ``statistic`` is above it. It is infinite if the
+        permutations cannot give a p-value as small as ``alpha``.
     alpha : float
         The level of the test.
     reject : bool
@@ -74,8 +75,8 @@ class ChangePointResult:
     profile : numpy.ndarray
         Row i scores the split just before row i of the input. Row 0 holds 0.
     calibration : str
-        The method that gave the p-value: ``"asymptotic"``, ``"bootstrap"`` or, where only
-        a part of a long series was permuted, ``"extrapolated"``.
+        The method that gave the p-value: ``"asymptotic"``, ``"bootstrap"`` or, for a
+        fast approximation to the permutations of a long series, ``"extrapolated"``.
     """
 
     statistic: float
@@ -108,13 +109,18 @@ class ChangePointResult:
         """The positions where the change may lie, given that there is exactly one.
 
         It is found by permutations, so it assumes no distribution. It allows for
-        autocorrelation if the test did. Under ``location="refined"`` it comes from the
-        likelihood that placed the change.
+        autocorrelation if the test did. Under ``location="refined"`` it is a
+        likelihood-ratio confidence set instead.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
             Strictly between 0 and 1.
+
+        References
+        ----------
+        Siegmund, D. (1988). Confidence sets in change-point problems. International
+        Statistical Review.
         """
         check_fraction("confidence_level", confidence_level)
         if not self._searched:
