@@ -74,13 +74,6 @@ def resolution(values: np.ndarray) -> float:
     return float(steps.min(where=steps > 0, initial=steps.max()))
 
 
-def grain(values: np.ndarray) -> float:
-    """The spacing of rounded or counted values, even if none repeats; next to 0 for others."""
-    bends = np.abs(np.diff(values, 2))
-    real = bends > 1e-12 * np.abs(values).max()
-    return float(bends[real].min()) if real.any() else 0.0
-
-
 def noise_scale(values: np.ndarray, resolution: float) -> float:
     """The deviation of the noise, from successive differences: blind to steps and slopes."""
     steps = values[1:] - values[:-1]

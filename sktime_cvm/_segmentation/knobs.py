@@ -46,6 +46,12 @@ K = types.SimpleNamespace(
     shp=25.0,
     welch=1.0,
     rho=1.5,
+    hopeless=200.0,
+    many=500.0,
+    promise=4.0,
+    handicap=1.0,
+    could=1.0,
+    faint=8.5,
 )
 for kv in os.environ.get("K", "").split():
     k, v = kv.split("=")

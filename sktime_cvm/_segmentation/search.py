@@ -10,7 +10,8 @@ from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
 from .background.column_background import Background, find_background
 from .background.state_space import whiten
-from .candidates.joint_fit import Family, JointSearch
+from .candidates.criterion import Family
+from .candidates.joint_search import best_fit
 from .evidence.amplitude import SeasonSource
 from .evidence.dynamics.dynamics_evidence import DynamicsSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
@@ -149,7 +150,7 @@ def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
     trend = settings.trend == "auto"
     for b in found.backgrounds.values() if found.changes else ():
         family = Family("auto", trend, trend, settings.min_size)
-        model = JointSearch(b.series, family, list(b.jumps)).best().model
+        model = best_fit(b.series, family, list(b.jumps)).model
         if model.phi > 0.2 or model.level_variance:
             return True
     return False

@@ -5,13 +5,12 @@ clear step is placed exactly.
 """
 
 import math
-from typing import NamedTuple
+
 
 import numpy as np
 
 from .._input.magnitudes import OUTLYING, median, typical_size
-from .._kernels.arma import NEGLIGIBLE, tail_products, whiten
-from .noise import Noise
+from .._kernels.arma import NEGLIGIBLE
 
 _SHAPE_BINS = 8
 
@@ -33,91 +32,32 @@ def without(values: np.ndarray, basis: list[np.ndarray]) -> np.ndarray:
     return values
 
 
-def steady_basis(times: np.ndarray, sloped: bool, noise: Noise) -> list[np.ndarray]:
-    """What a level, or a line, looks like in the innovations."""
-    shapes = [np.ones(len(times)), times - times[len(times) // 2]][: 1 + sloped]
-    return orthonormal([noise.whiten(shape) for shape in shapes])
+def step_profile(values: np.ndarray, min_size: int) -> np.ndarray:
+    """By least squares, on values that are despiked and in units of noise."""
+    n, centred = len(values), values - values.mean()
+    rows, side = np.arange(1.0, n), min(min_size, n // 2)
+    gain = np.append(0, centred.cumsum()[:-1] ** 2 * n / (rows * (n - rows)))
+    gain[:side] = gain[n - side + 1 :] = 0
+    unexplained = max(centred @ centred - gain.max(), 1e-9 * gain.max())
+    return gain / max(unexplained / n, NEGLIGIBLE)
 
 
-class LevelProfiles(NamedTuple):
-    """For a step, a bend, and both at once."""
-
-    step: np.ndarray
-    bend: np.ndarray | None = None
-    both: np.ndarray | None = None
-
-
-def level_profiles(
-    values: np.ndarray, times: np.ndarray, sloped: bool, noise: Noise, min_size: int
-) -> LevelProfiles:
-    """By generalised least squares, on values that are despiked and in units of noise."""
-    n = len(values)
-    if sloped and times[-1] - times[0] >= n:
-        values, times = _evened(values, times), np.arange(float(n))
-    basis = steady_basis(times, sloped, noise)
-    residual = without(noise.whiten(values - values[0]), basis)
-    # A regressor's innovations depend only on how many rows it covers.
-    order = len(noise.lags)
-    step = whiten(np.append(np.zeros(order), np.ones(n)), noise.lags, noise.echo)[
-        order:
-    ]
-    stepped = [tail_products(v, noise.lags, noise.echo) for v in (residual, *basis)]
-
-    def covariance(
-        first: np.ndarray, second: np.ndarray, a: list, b: list
-    ) -> np.ndarray:
-        energy = np.cumsum(first * second)[::-1]
-        rest = energy - sum(u * v for u, v in zip(a[1:], b[1:], strict=True))
-        return np.maximum(rest, 0) + 1e-11 * energy + 1e-300 if a is b else rest
-
-    step_size = covariance(step, step, stepped, stepped)
-    gains = [stepped[0] ** 2 / step_size]
-    if sloped:
-        bend = np.cumsum(step)
-        bent = [np.cumsum(v[::-1])[::-1] for v in stepped]
-        bend_size = covariance(bend, bend, bent, bent)
-        shared = covariance(step, bend, stepped, bent)
-        left = np.maximum(bend_size - shared**2 / step_size, 1e-6 * bend_size)
-        gains.append(bent[0] ** 2 / bend_size)
-        gains.append(gains[0] + (bent[0] - shared / step_size * stepped[0]) ** 2 / left)
-    side = min(max(min_size, order + 1), n // 2)
-    for gain in gains:
-        gain[:side] = gain[n - side + 1 :] = 0
-    unexplained = max(
-        (residual @ residual - gains[-1].max()) / n,
-        1e-9 * gains[-1].max() / n,
-        NEGLIGIBLE,
-    )
-    return LevelProfiles(*(gain / unexplained for gain in gains))
-
-
-def _evened(values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The values without what a steady slope adds across the gaps."""
-    slope = np.median(np.diff(values) / np.diff(times))
-    return values - slope * (times - np.arange(len(times)))
-
-
-def spread_profile(values: np.ndarray, split: int, shifted: bool) -> np.ndarray:
-    """For a change in scale near ``split``, and in level too if ``shifted``.
+def spread_profile(values: np.ndarray, split: int) -> np.ndarray:
+    """For a change in scale near ``split``.
 
     Each side is fitted by Student's t(4), which forgives heavy tails.
     """
     centre = median(values)
     floor = 1e-3 * np.abs(values - centre).mean() + 1e-150
 
-    def losses(part: np.ndarray, centre: float) -> np.ndarray:
+    def losses(part: np.ndarray) -> np.ndarray:
         sizes = np.abs(part - centre)
         scale = max(np.minimum(sizes, OUTLYING * typical_size(sizes)).mean(), floor)
         return 5 * np.log1p(((values - centre) / scale) ** 2 / 4) + 2 * math.log(scale)
 
-    before, after = (
-        losses(side, median(side) if shifted else centre)
-        for side in (values[:split], values[split:])
-    )
+    before, after = losses(values[:split]), losses(values[split:])
     difference = before - after
-    gain = (
-        losses(values, centre).sum() - after.sum() - np.cumsum(difference) + difference
-    )
+    gain = losses(values).sum() - after.sum() - np.cumsum(difference) + difference
     return np.maximum(gain, 0)
 
 
@@ -139,7 +79,7 @@ def mix_profile(bins: np.ndarray) -> np.ndarray:
     return np.append(0, 2 * np.maximum(gain, 0))
 
 
-def shape_price(profile: np.ndarray) -> float:
+def shape_penalty(profile: np.ndarray) -> float:
     """Bins see every kind of change, so they must gain clearly more than a simpler model."""
     return 2 * (_SHAPE_BINS - 1) + 0.2 * profile.max()
 

@@ -7,10 +7,10 @@ import numpy as np
 from ..._input.magnitudes import noise_scale, resolution, standardise
 from ..._kernels.ranks import midranks
 from ..._kernels.spikes import despike
-from ..._signal.noise import WHITE
+
 from ..._signal.placement import (
-    level_profiles,
-    shape_price,
+    step_profile,
+    shape_penalty,
     shape_profile,
     spread_profile,
 )
@@ -41,9 +41,9 @@ def refined_profile(
         clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
         shape = shape_profile(midranks(values))
         rivals = [
-            (level_profiles(clean, times, False, WHITE, min_size).step, 0.0),
-            (spread_profile(values, split, False), 0.0),
-            (shape, shape_price(shape)),
+            (step_profile(clean, min_size), 0.0),
+            (spread_profile(values, split), 0.0),
+            (shape, shape_penalty(shape)),
         ]
         total += max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]
     return total

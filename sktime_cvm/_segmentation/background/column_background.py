@@ -9,7 +9,8 @@ from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..candidates.interventions import Intervention
-from ..candidates.joint_fit import Family, Fit, JointSearch, trend_and_innovations
+from ..candidates.criterion import Family, Fit, trend_and_innovations
+from ..candidates.joint_search import best_fit
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings
 from .cycles import seasonal_periods, usual_periods
@@ -84,7 +85,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
 
     trends = settings.trend == "auto"
     family = Family(settings.dependence, trends, trends, side, bool(periods))
-    fit = JointSearch(series, family, [*jumps, *(c.row for c in season.changes)]).best()
+    fit = best_fit(series, family, [*jumps, *(c.row for c in season.changes)])
     trend, innovations = trend_and_innovations(series, fit)
     spikes = adjusted - series.values
     whiten(spikes[None], times, scale, np.array(fit.model))

@@ -66,16 +66,13 @@ def row_scales(
     if np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
         least = floor = max(least, float(np.abs(steps).mean()))
 
-    def spells(steps: np.ndarray) -> tuple[float, np.ndarray]:
+    def spells(steps: np.ndarray) -> np.ndarray:
         # Neighbouring differences share a row, so their sizes count half.
         scores = size_scores(steps, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
-        return np.array(
-            levels.best(
-                [*levels.ever_fewer(), NO_CHANGES],
-                lambda residuals: float(residuals[0] @ residuals[0]),
-            ),
-            np.int64,
+        return min(
+            [*levels.ever_fewer(), NO_CHANGES],
+            key=lambda rows: levels.squares(rows)[0] + levels.penalty(len(rows)),
         )
 
     # Noise that grows with a trend would be cut into spells, and too small at each one's end.

@@ -14,7 +14,8 @@ from ..._input.magnitudes import noise_scale
 from ..._kernels.spikes import despike
 from ..._laws.chi_square import discounted
 from ..._signal.seasons import fit_season, seasonless_level
-from ..candidates.joint_fit import Family, JointSearch, trend_and_innovations
+from ..candidates.criterion import Family, trend_and_innovations
+from ..candidates.joint_search import best_fit
 from .row_scales import phase_scale
 from .state_space import Series
 
@@ -69,9 +70,7 @@ def fit_seasonal_component(
     series = Series(
         despike(measured, scale, _FEWEST_CYCLES), middles / span, scale, 1e-4
     )
-    fit = JointSearch(
-        series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True)
-    ).best()
+    fit = best_fit(series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
     # The pattern grows about the phases that vary least, such as the night in sunshine.
     weights = phase_scale(values - pattern, times, max(periods)) ** -4

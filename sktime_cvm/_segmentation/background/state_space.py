@@ -39,6 +39,10 @@ class Model(NamedTuple):
     def is_white(self) -> bool:
         return not (self.phi or self.level_variance or self.slope_variance)
 
+    @property
+    def is_plain(self) -> bool:
+        return self.is_flat and self.is_white
+
     def scaled(self, factor: float) -> "Model":
         noise, level, slope = (factor * variance for variance in self[1:4])
         return Model(self.phi, noise, level, slope, self.sloped)
@@ -146,20 +150,29 @@ def deviances(
     return out
 
 
+def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray:
+    """The score of a step and of a bend at every row (de Jong and Penzer 1998).
+
+    ``priors`` is as in `deviances`, and NOISE is the smoothed noise. If that is not
+    needed, ``priors`` may stop after the first row. The first row's scores are those of the starting level and slope.
+    """
+    out = np.empty(
+        (6, len(series.values))
+    )  # NumPy's large arrays are cheaper than numba's
+    _smooth(*series[:3], priors, np.array(model), out)
+    return out
+
+
 @kernel
-def shock_scores(
+def _smooth(
     values: np.ndarray,
     times: np.ndarray,
     scale: np.ndarray,
     priors: np.ndarray,
     model: np.ndarray,
-) -> np.ndarray:
-    """The score of a step and of a bend at every row (de Jong and Penzer 1998).
-
-    ``priors`` is as in `deviances`, and may stop after the first row. NOISE is the
-    smoothed noise. The first row's scores are those of the starting level and slope.
-    """
-    n, out = len(values), np.empty((6, len(values)))
+    out: np.ndarray,
+) -> None:
+    n = len(values)
     level, slope, first = values[0], 0.0, model[1] * scale[0] ** 2
     a, b, c = first, 0.0, model[4] * priors[1, 0]
     det = a * c
@@ -197,9 +210,8 @@ def shock_scores(
         out[BEND, t], out[BEND_PRECISION, t] = r2, n22
     out[STEP, 0], out[BEND, 0], out[NOISE, 0] = r1, r2, -first * r1
     out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = out[SHARED_PRECISION, 0] = 0.0
-    for t in range(1, n):
+    for t in range(1, priors.shape[1]):
         out[NOISE, t] += _decay(model[0], times[t] - times[t - 1]) * out[NOISE, t - 1]
-    return out
 
 
 @kernel

@@ -20,11 +20,18 @@ _LARGEST_LOG_RATIO, _LARGEST_PHI = 9.0, 0.985
 @lru_cache(maxsize=16)
 def _band_edges(length: int) -> np.ndarray:
     count = math.ceil(math.log(length) / math.log(_BAND_RATIO))
-    return np.unique(np.geomspace(1, length, count + 1).round().astype(np.int64))
+    even = np.linspace(
+        1, length, int(length**0.25 / 2) + 2
+    )  # long series need finer bands
+    return np.unique(
+        np.append(np.geomspace(1, length, count + 1), even).round().astype(np.int64)
+    )
 
 
 @kernel
-def _minimise(bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def _minimise(
+    bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray, tolerance: float
+) -> np.ndarray:
     """For each form, by a coarse grid and then a compass search: its deviance and `Model`.
 
     A point is arctanh(phi), and the logs of the level's and the slope's variance over that
@@ -51,7 +58,7 @@ def _minimise(bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray) -> np.nd
                     misses = 0
                     for k in range(3):
                         steps[k] /= 2
-                    if max(8 * steps[0], steps[1], steps[2]) < 0.1:
+                    if max(8 * steps[0], steps[1], steps[2]) < tolerance:
                         break
                 k, misses = trial % 3, misses + 1
                 point[k] += steps[k] if trial % 2 else -steps[k]
@@ -77,35 +84,48 @@ def _minimise(bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray) -> np.nd
     return out
 
 
-def fit_forms(
-    rows: np.ndarray, floor: float, forms: np.ndarray, changes: int, only_curves: bool
-) -> np.ndarray:
-    """For each of ``forms``, its deviance and then the fields of its best `Model`.
+class Periodogram:
+    """Of a series about its mean and about its line, for which one transform serves."""
 
-    A form says whether there is a phi, a level variance, a slope variance and a slope.
-    ``rows`` are a series about its mean, and about its line. That many ``changes`` were
-    subtracted, and took a part of the slow waves with them, which therefore count for less.
-    With ``only_curves``, the slope may vary no faster than to turn a few times.
-    """
-    n = rows.shape[1]
-    length = fft.next_fast_len(n, real=True)
-    mirrored = np.concatenate([rows, rows[:, : n - length - 1 : -1]], axis=1)
-    cosines = fft.dct(mirrored, norm="ortho", overwrite_x=True)
-    edges = _band_edges(length)
-    firsts, counts = edges[:-1], edges[1:] - edges[:-1]
-    frequencies = np.sqrt(firsts * (edges[1:] - 1)) * (np.pi / length)
-    bands = np.empty((4, len(counts)))
-    bands[0] = counts * (1 - changes**2 / (changes**2 + (frequencies * n) ** 2 / 8))
-    bands[1] = 4 * np.sin(frequencies / 2) ** 2
-    bands[2:] = np.add.reduceat(np.square(cosines, out=cosines), firsts, axis=1)
-    bands[2:] += floor * counts
-    roughest = -4 * math.log(n / 6) if only_curves else _LARGEST_LOG_RATIO
-    ranges = [
-        [-0.7, -2 * math.log(n), -4 * math.log(n)],
-        [
-            math.atanh(min(max(1 - 10 / n, 0.5), _LARGEST_PHI)),
-            _LARGEST_LOG_RATIO,
-            roughest,
-        ],
-    ]
-    return _minimise(bands, forms, np.array(ranges))
+    def __init__(self, line: np.ndarray, floor: float) -> None:
+        self._n = len(line)
+        self._length = fft.next_fast_len(self._n, real=True)
+        edges = _band_edges(self._length)
+        self._firsts, self._counts = edges[:-1], edges[1:] - edges[:-1]
+        self._frequencies = np.sqrt(edges[:-1] * (edges[1:] - 1)) * np.pi / self._length
+        self._line, self._floor = self._cosines(line), floor
+
+    def _cosines(self, values: np.ndarray) -> np.ndarray:
+        mirrored = np.concatenate([values, values[: self._n - self._length - 1 : -1]])
+        return fft.dct(mirrored, norm="ortho", overwrite_x=True)
+
+    def fit(
+        self,
+        rest: np.ndarray,
+        slope: float,
+        forms: np.ndarray,
+        changes: int,
+        smooth: bool,
+    ) -> np.ndarray:
+        """For each of ``forms``, its deviance and then the fields of its best `Model`.
+
+        A form says whether there is a phi, a level variance, a slope variance and a slope.
+        The series is ``rest + slope * line``. That many ``changes`` were subtracted, and
+        took a part of the slow waves with them, which therefore count for less. If it is
+        to be ``smooth``, the slope may vary no faster than to turn a few times.
+        """
+        n, counts, frequencies = self._n, self._counts, self._frequencies
+        bands, cosines = np.empty((4, len(counts))), self._cosines(rest)
+        bands[0] = counts / (1 + 8 * (changes / n / frequencies) ** 2)
+        bands[1] = 4 * np.sin(frequencies / 2) ** 2
+        bands[3] = np.add.reduceat(cosines**2, self._firsts)
+        cosines += slope * self._line
+        bands[2] = np.add.reduceat(np.square(cosines, out=cosines), self._firsts)
+        bands[2:] += self._floor * counts
+        roughest = -4 * math.log(n / 6) if smooth else _LARGEST_LOG_RATIO
+        slowest = math.atanh(min(max(1 - 10 / n, 0.5), _LARGEST_PHI))
+        ranges = [
+            [-0.7, -2 * math.log(n), -4 * math.log(n)],
+            [slowest, _LARGEST_LOG_RATIO, roughest],
+        ]
+        return _minimise(bands, forms, np.array(ranges), min(0.1, 5 / math.sqrt(n)))

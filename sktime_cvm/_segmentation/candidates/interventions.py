@@ -49,53 +49,48 @@ class Intervention(NamedTuple):
 
 
 @kernel
-def _profiles(scores: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's gain for each kind; and each kind's likeliest `Intervention`, as a row."""
+def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
+    """Overwrite ``scores`` by each kind's gains, and ``best`` by its likeliest `Intervention`."""
     n = scores.shape[1]
-    gains, best = np.zeros((3, n)), np.zeros((3, 5))
-    for t in range(side, n - side + 1):
+    for t in range(n):
         step, bend = scores[STEP, t], scores[BEND, t]
         of_step, of_bend = scores[STEP_PRECISION, t], scores[BEND_PRECISION, t]
         shared = scores[SHARED_PRECISION, t]
         det = of_step * of_bend - shared * shared
-        for kind in range(3):
+        for kind in range(len(best)):
+            jump = turn = 0.0
             if kind == STEP_ONLY and of_step > 0:
-                jump, turn = step / of_step, 0.0
+                jump = step / of_step
             elif kind == BEND_ONLY and of_bend > 0:
-                jump, turn = 0.0, bend / of_bend
+                turn = bend / of_bend
             elif kind == BOTH and det > 1e-6 * abs(of_step * of_bend):
                 jump = (of_bend * step - shared * bend) / det
                 turn = (of_step * bend - shared * step) / det
-            else:
-                continue
-            gains[kind, t] = gain = jump * step + turn * bend
+            gain = jump * step + turn * bend if side <= t <= n - side else 0.0
+            scores[kind, t] = gain
             if gain > best[kind, 3]:
-                best[kind, 0], best[kind, 1], best[kind, 2], best[kind, 3] = (
-                    t,
-                    jump,
-                    turn,
-                    gain,
-                )
-    for kind in range(3):
+                best[kind, 0], best[kind, 1], best[kind, 2] = t, jump, turn
+                best[kind, 3] = gain
+    for kind in range(len(best)):
+        least = best[kind, 3] - 10
         for t in range(side, n - side + 1):
-            if gains[kind, t] > best[kind, 3] - 10:
-                best[kind, 4] += math.exp((gains[kind, t] - best[kind, 3]) / 2)
-    return gains, best
+            if scores[kind, t] > least:
+                best[kind, 4] += math.exp((scores[kind, t] - best[kind, 3]) / 2)
 
 
 def profiles(
-    series: Series, model: Model, start: int, stop: int, min_size: int
+    series: Series, model: Model, min_size: int, start: int, stop: int, last_kind: int
 ) -> tuple[np.ndarray, list[Intervention | None]]:
-    """For a step, a bend and both in a stretch: the gain at each row, and the likeliest.
+    """For each kind up to ``last_kind``: the gain at each row of a stretch, and the likeliest.
 
     The stretch has a level of its own, and a slope of its own if the model has any.
     """
-    values, times, scale, _ = series.between(start, stop)
+    values, times, scale, _ = stretch = series.between(start, stop)
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = np.array([[0.0], [1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)]])
-    scores = shock_scores(values, times, scale, diffuse, np.array(model))
-    gains, best = _profiles(scores, max(min_size, 1 + int(model.sloped)))
-    return gains, [
+    scores, best = shock_scores(stretch, diffuse, model), np.zeros((last_kind + 1, 5))
+    _gains(scores, max(min_size, 1 + int(model.sloped)), best)
+    return scores[: len(best)], [
         Intervention(start + int(row), *rest) if row else None
         for row, *rest in best.tolist()
     ]

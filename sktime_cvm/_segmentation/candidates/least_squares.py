@@ -5,11 +5,13 @@ weighted sum of squares, summed over the channels.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ..._kernels.jit import kernel
+from ..knobs import K
 
 NO_CHANGES = np.zeros(0, np.int64)
 # Changes in order of strength would go one a round. After these, every other one goes.
@@ -42,6 +44,13 @@ class Levels:
         _propose(self._sums, taken, margin, inflation)
         return np.flatnonzero(taken[:-1])
 
+    def faint(self, changes: np.ndarray, columns: int) -> np.ndarray:
+        """`propose`, for scores of variance 1, with about one false change in two series."""
+        n = len(self.weights)
+        return self.propose(
+            changes, K.faint + 2 * math.log(columns) + K.could * math.log(n / 100), 1.0
+        )
+
     def fitted(self, changes: np.ndarray) -> np.ndarray:
         """The levels between ``changes``, in the shape of ``y``."""
         bounds = np.concatenate([[0], changes, [len(self.weights)]])
@@ -66,19 +75,36 @@ class Levels:
             enough = 1.3 * max(enough, float(np.sort(gains)[len(gains) // 10]))
             changes = changes[: _prune(self._sums, changes, gains, side, enough)]
 
-    def best(
-        self, lists: list[np.ndarray], deviance: Callable[[np.ndarray], float]
-    ) -> list[int]:
-        """The one of ``lists`` with the least ``deviance`` of its residuals, plus a penalty."""
-        n, root = len(self.weights), np.sqrt(self.weights)
+    def _between(self, changes: np.ndarray) -> np.ndarray:
+        ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
+        return ends[:, 1:] - ends[:, :-1]
 
-        def criterion(changes: np.ndarray) -> float:
-            each = 2 * math.log(n / max(len(changes), 1)) + _GENEROUS + len(self.y) - 1
-            return (
-                deviance((self.y - self.fitted(changes)) * root) + len(changes) * each
-            )
+    def steps(self, changes: np.ndarray) -> np.ndarray:
+        """For one channel: the move of its level at each of ``changes``."""
+        weights, sums = self._between(changes)
+        means = sums / weights
+        return means[1:] - means[:-1]
 
-        return (min(lists, key=criterion) if len(lists) > 1 else lists[0]).tolist()
+    def squares(self, changes: np.ndarray) -> tuple[float, float]:
+        """For one channel: the sums of squares of the residuals, and of their differences."""
+        weights, sums = self._between(changes)
+        means, (y,) = sums / weights, self.y
+        steps = means[1:] - means[:-1]
+        moves = y[changes] - y[changes - 1]
+        total, of_moves = self._totals
+        removed = self.weights[changes] @ (steps * (2 * moves - steps))
+        least = 1e-6 * len(y) + 1e-15 * total
+        return max(total - means @ sums, 0) + least, max(of_moves - removed, 0) + least
+
+    @cached_property
+    def _totals(self) -> tuple[float, float]:
+        (y,) = self.y
+        return self.weights @ y**2, self.weights[1:] @ (y[1:] - y[:-1]) ** 2
+
+    def penalty(self, count: int) -> float:
+        """For that many changes, with their places and sizes (Birgé and Massart 2007)."""
+        each = 2 * math.log(len(self.weights) / max(count, 1)) + _GENEROUS
+        return count * (each + len(self.y) - 1)
 
 
 @kernel

@@ -53,17 +53,14 @@ class _GroupSource:
         )
         lags = _LAGS[settings.dependence if count >= 12 else "independent"]
 
-        def models(residuals: np.ndarray) -> np.ndarray:
+        def models(changes: np.ndarray) -> np.ndarray:
+            residuals = levels.y - levels.fitted(changes)
             return np.array([best_arma(own, *lags, 0.0) for own in residuals])
 
-        changes = np.array(
-            levels.best(
-                [*levels.ever_fewer(), NO_CHANGES],
-                lambda residuals: models(residuals)[:, COST].sum(),
-            ),
-            np.int64,
+        changes, fits = min(
+            ((rows, models(rows)) for rows in [*levels.ever_fewer(), NO_CHANGES]),
+            key=lambda own: own[1][:, COST].sum() + levels.penalty(len(own[0])),
         )
-        fits = models(levels.y - levels.fitted(changes))
         pull = np.maximum(1 - fits[:, LAG1] - fits[:, LAG2], 1e-3)
         long_run = fits[:, VARIANCE] * ((1 - fits[:, ECHO]) / pull) ** 2
         long_run = np.maximum(long_run, fits[:, PLAIN_VARIANCE])

@@ -87,19 +87,19 @@ class LevelSource(SeriesSource):
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """That of a step, a bend or both, whichever is likeliest."""
-        gains, _ = profiles(
-            self.series, self.fit.model, start, stop, self.settings.min_size
-        )
+        model, side = self.fit.model, self.settings.min_size
+        last = BOTH if model.sloped and "jump" not in kinds else STEP_ONLY
+        gains, _ = profiles(self.series, model, side, start, stop, last)
         if "jump" in kinds:
             alone = np.zeros(stop - start)
             alone[split - start] = max(gains[STEP_ONLY, split - start], 100)
             return Profile(alone, "level")
-        if not self.fit.model.sloped:
-            return Profile(gains[STEP_ONLY], "level")
+        if last == STEP_ONLY:
+            return Profile(gains[STEP_ONLY].copy(), "level")
         tops = gains.max(axis=1)
         kind = "slope" if tops[BEND_ONLY] > tops[STEP_ONLY] else "level"
         tops[BOTH] -= 2 * math.log(stop - start)
-        return Profile(gains[tops.argmax()], kind)
+        return Profile(gains[tops.argmax()].copy(), kind)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """On a trend: between the residuals, with the change left in the later ones."""

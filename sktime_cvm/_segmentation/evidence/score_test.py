@@ -15,7 +15,7 @@ from ..._signal.placement import orthonormal, without
 from ..background.column_background import Background
 from ..background.state_space import Series, whiten
 from ..candidates.interventions import Intervention
-from ..candidates.joint_fit import Fit
+from ..candidates.criterion import Fit
 from ..candidates.least_squares import Levels
 from ..knobs import K
 from ..settings import Settings
@@ -60,7 +60,7 @@ class SeriesSource:
         self.candidates: dict[int, float] = {}
         if flat:  # ranks may confirm what least squares did not find worth its penalty
             levels = Levels(innovations[None], np.ones(n), settings.min_size)
-            rows = levels.propose(fit.rows, 8 + 2 * math.log(settings.columns), 1.0)
+            rows = levels.faint(fit.rows, settings.columns)
             self.candidates = dict.fromkeys(rows.tolist(), 0.0)
         self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
         # A value that is held for some rows is one piece of evidence, if the user says so.

@@ -11,12 +11,13 @@ import numpy as np
 from ..._input.magnitudes import median
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
-from ..._signal.placement import shape_price, shape_profile, spread_profile
+from ..._signal.placement import shape_penalty, shape_profile, spread_profile
 from ..background.column_background import Background
 from ..background.row_scales import coarse_phases, phase_means
 from ..background.state_space import Series
 from ..candidates.interventions import STEP_ONLY, profiles
-from ..candidates.joint_fit import Family, JointSearch, trend_and_innovations
+from ..candidates.criterion import Family, trend_and_innovations
+from ..candidates.joint_search import best_fit
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..knobs import K
 from ..settings import Settings
@@ -66,7 +67,7 @@ def _as_series(scores: np.ndarray, background: Background, noise: float) -> Seri
 def could_change(series: Series, settings: Settings) -> bool:
     """What does not stand out even from white noise needs no background."""
     levels = Levels(series.values[None], series.scale**-2, settings.min_size)
-    return len(levels.propose(NO_CHANGES, 9 + 2 * math.log(settings.columns), 1.0)) > 0
+    return len(levels.faint(NO_CHANGES, settings.columns)) > 0
 
 
 class ScoreSource(SeriesSource):
@@ -85,7 +86,7 @@ class ScoreSource(SeriesSource):
         family = Family(
             settings.dependence, True, False, settings.min_size, sloped=sloped
         )
-        fit = JointSearch(series, family).best()
+        fit = best_fit(series, family)
         innovations = trend_and_innovations(series, fit)[1]
         super().__init__(background, series, fit, innovations, settings, share, column)
         if kind == "spread" and settings.dependence != "independent":
@@ -107,14 +108,19 @@ class ScoreSource(SeriesSource):
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         if not self.fit.model.is_flat:
             gains, _ = profiles(
-                self.series, self.fit.model, start, stop, self.settings.min_size
+                self.series,
+                self.fit.model,
+                self.settings.min_size,
+                start,
+                stop,
+                STEP_ONLY,
             )
             return Profile(gains[STEP_ONLY], self.kind)
         if self.kind == "shape":
             values = shape_profile(midranks(self.background.values[start:stop]))
-            return Profile(values, self.kind, shape_price(values))
+            return Profile(values, self.kind, shape_penalty(values))
         return Profile(
-            spread_profile(self._noise(start, stop), split - start, False), self.kind
+            spread_profile(self._noise(start, stop), split - start), self.kind
         )
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:

@@ -1,0 +1,228 @@
+"""Stage 3: search for the steps, the bends and the background of least `Criterion`.
+
+It starts from no change and from the steps that least squares finds. It then adds, moves
+and drops interventions, and fits the model again, for as long as the criterion falls.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..background.state_space import Model, Series
+from ..knobs import K
+from .criterion import Criterion, Family, Fit
+from .interventions import BEND_ONLY, BOTH, STEP_ONLY, Intervention, profiles
+from .least_squares import CAREFUL_ROUNDS, NO_CHANGES, Levels
+
+_MOST_ROUNDS = 5
+
+
+def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
+    """The ``given`` rows hold a step in any case."""
+    return _Search(series, family, given).best()
+
+
+class _Search:
+    def __init__(self, series: Series, family: Family, given: Sequence[int]) -> None:
+        self.series, self.family, self.n = series, family, len(series.values)
+        self.given = set(self._spaced((), given))
+        self.criterion = Criterion(series, family, self.given)
+        self._least = math.inf
+
+    def best(self) -> Fit:
+        values, _, scale, _ = self.series
+        levels = Levels(values[None], scale**-2, self.family.min_size)
+        unchanged = self._fit(self._steps((), levels))
+        starts = [
+            self._settled(self._steps(rows, levels))
+            for rows in _starts(levels, self.family)
+        ]
+        best = min([unchanged, *starts])
+        if best is not unchanged and (
+            unchanged.model.sloped or not best.model.is_plain
+        ):
+            best = min([best, *self._extended(unchanged)])
+        for _ in range(_MOST_ROUNDS):
+            better = min(self._extended(best), default=best)
+            if better.criterion > best.criterion - 0.5:
+                break
+            best = better
+        rival = unchanged.criterion
+        if best is not unchanged and self.family.bends and self.n > 20:
+            rival = min(rival, self.criterion.of_polynomial(unchanged.interventions))
+        margin = rival - best.criterion
+        return best._replace(margin=margin) if margin > 0 else unchanged
+
+    def _fit(self, interventions: list[Intervention]) -> Fit:
+        fit = self.criterion.fit(interventions)
+        self._least = min(self._least, fit.criterion)
+        return fit
+
+    def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
+        own, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
+        values, steps = (
+            self.series.values,
+            levels.steps(np.array(own, np.int64)).tolist(),
+        )
+        for i, row in enumerate(own):
+            if row in self.given:
+                steps[i] = float(values[row] - values[row - 1])
+        return [
+            Intervention(row, step or least)
+            for row, step in zip(own, steps, strict=True)
+        ]
+
+    def _spaced(self, kept: Collection[int], others: Sequence[int]) -> list[int]:
+        """``kept``, and in their order those of ``others`` that leave room for a segment."""
+        side, rows = self.family.min_size, list(kept)
+
+        free = np.ones(self.n + side, bool)
+        free[:side] = free[self.n - side + 1 :] = False
+        for i, row in enumerate([*kept, *others]):
+            if i < len(kept) or free[row]:
+                free[max(row - side + 1, 0) : row + side] = False
+                rows += [row] * (i >= len(kept))
+        return sorted(rows)
+
+    def _settled(self, interventions: list[Intervention]) -> Fit:
+        """Fit the model to the interventions and the interventions to the model, in turn."""
+        fit = self._fit(interventions)
+        for slack in (K.side + K.more, 0):
+            if not fit.interventions or fit.criterion > self._least + K.hopeless:
+                break
+            count = len(fit.interventions) - len(self.given)
+            further = self.criterion.further_penalty(count, fit.model.is_plain)
+            fit = self._fit(self._pruned(fit.model, fit.interventions, further - slack))
+        return fit
+
+    def _extended(self, fit: Fit) -> Iterator[Fit]:
+        """With one more step, with one more bend, and with all of either that might pay."""
+        model, own, side = fit.model, fit.interventions, self.family.min_size
+        found: dict[int, list[Intervention]] = {STEP_ONLY: []}
+        if self.family.bends:
+            found[BEND_ONLY] = []
+        for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
+            if stop - start >= max(2 * side, 3):
+                gains, likeliest = profiles(
+                    self.series, model, side, start, stop, max(found)
+                )
+                for kind, peaks in found.items():
+                    if top := likeliest[kind]:
+                        peaks += [top, *_peaks(gains[kind], start, top)]
+        for peaks in filter(None, found.values()):
+            peaks.sort(key=lambda peak: -peak.gain)
+            if not self._is_promising(peaks[0], model):
+                continue
+            yield self._settled(sorted([*own, peaks[0]]))
+            notable = [peak.row for peak in peaks if peak.gain > K.lenient]
+            rows = self._spaced(fit.rows.tolist(), notable)
+            if len(rows) > len(own) + 1:
+                by_row = {peak.row: peak for peak in [*peaks, *own]}
+                yield self._settled(
+                    self._pruned(model, [by_row[row] for row in rows], None)
+                )
+
+    def _is_promising(self, peak: Intervention, model: Model) -> bool:
+        """A model that was fitted without a change may have taken much of it for its own.
+
+        It cannot have, if it was fitted to many stretches as wide as that change's peak.
+        """
+        absorbs = not model.is_white or (model.sloped and peak.step)
+        if absorbs and self.n < K.many * peak.width:
+            return True
+        return peak.gain > peak.penalty(self.n) - K.promise
+
+    def _pruned(
+        self, model: Model, interventions: list[Intervention], further: float | None
+    ) -> list[Intervention]:
+        """Move each to its likeliest row and kind; drop, weakest first, those that do not pay.
+
+        Each must pay its penalty and ``further``. If that is None, each keeps its kind, and
+        need only be notable.
+        """
+        own = list(interventions)
+        windows, surplus = [(0, 0)] * len(own), [0.0] * len(own)
+        for rounds in range(self.n):
+            rows_each = self.n / max(len(own) - len(self.given), 1)
+            for i in range(len(own)):
+                window = (
+                    own[i - 1].row if i else 0,
+                    own[i + 1].row if i + 1 < len(own) else self.n,
+                )
+                if window != windows[i]:
+                    windows[i] = window
+                    own[i], surplus[i] = self._moved(
+                        own[i], model, window, rows_each, further
+                    )
+            kept, dropped = [], False
+            for i, amount in enumerate(surplus):
+                weakest = amount <= min(surplus[max(i - 1, 0) : i + 2])
+                dropped = (
+                    amount < 0 and (weakest or rounds > CAREFUL_ROUNDS) and not dropped
+                )
+                kept += [i] * (not dropped)
+            if len(kept) == len(own):
+                break
+            own, windows = [own[i] for i in kept], [windows[i] for i in kept]
+            surplus = [surplus[i] for i in kept]
+        return own
+
+    def _moved(
+        self,
+        found: Intervention,
+        model: Model,
+        window: tuple[int, int],
+        rows_each: float,
+        further: float | None,
+    ) -> tuple[Intervention, float]:
+        """Its likeliest row and kind within ``window``, and by how much that pays."""
+        last = BOTH if self.family.bends and model.sloped else STEP_ONLY
+        kinds = profiles(self.series, model, self.family.min_size, *window, last)[1]
+        if found.row in self.given:
+            options = [
+                own for own in kinds if own and own.step and own.row == found.row
+            ]
+            options.append(found._replace(gain=0.0))
+            return max(options, key=lambda own: own.gain - own.penalty(1)), math.inf
+        if further is None:
+            best = kinds[-1 if len(kinds) == 1 else int(not found.step)]
+            return (best, best.gain - K.lenient) if best else (found, -math.inf)
+        paying = [(own.gain - own.penalty(rows_each), own) for own in kinds if own]
+        surplus, best = max(paying, default=(-math.inf, found))
+        return best, surplus - further
+
+
+def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:
+    """The steps that are best in AR(1) noise, and those that are best in white noise."""
+    n, lists = len(levels.weights), [NO_CHANGES, *levels.ever_fewer()]
+    squares, moves = np.transpose([levels.squares(rows) for rows in lists])
+    penalties = np.array([levels.penalty(len(rows)) for rows in lists])
+    penalties[0] = K.handicap * math.log(n)  # one change has few distinct places
+    phi = np.maximum(1 - moves / squares / 2, 0)
+    white = n * np.log(squares) + penalties
+    serial = n * np.log(np.minimum(moves * (1 + phi) / 2, squares)) + penalties
+    first, second = serial.argmin(), white.argmin()
+    if first:
+        yield lists[first].tolist()
+    behind = white[second] - K.dense / 2 * len(lists[second]) - serial[first]
+    if second not in (0, first) and (
+        behind < K.hopeless or family.dependence == "independent"
+    ):
+        yield lists[second].tolist()
+
+
+def _peaks(gains: np.ndarray, start: int, top: Intervention) -> list[Intervention]:
+    """The highest row of each run of notable gains, with the sizes still to be found."""
+    if top.gain <= K.lenient:
+        return []
+    rows = np.flatnonzero(gains > K.lenient / 2)
+    firsts = np.append(0, np.flatnonzero(rows[1:] - rows[:-1] > 1) + 1)
+    heights = np.maximum.reduceat(gains[rows], firsts)
+    tops = rows[
+        gains[rows] == heights.repeat(np.append(firsts[1:], len(rows)) - firsts)
+    ]
+    # Noise has peaks in proportion to its length.
+    tops = tops[gains[tops] > max(K.lenient, 2 * math.log(len(gains) / 50))]
+    return [top._replace(row=start + row, gain=gains[row]) for row in tops.tolist()]
