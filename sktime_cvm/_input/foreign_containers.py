@@ -35,7 +35,8 @@ def _on_its_dates(table: Any) -> Any:
     others = [
         name
         for name, column in table.items()
-        if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "string")
+        if column.dtype.kind == "M"
+        or pd.api.types.infer_dtype(column) in ("date", "string")
     ]
     if len(others) != 1 or not isinstance(table.index, pd.RangeIndex):
         return table
