@@ -27,8 +27,8 @@ _CONCENTRATED, _SHARED_STEPS = 0.5, 0.1
 # At least this share of a grid's neighbouring rows are one step apart.
 _ADJACENT = 0.03
 # A part of the day or week is closed if it has under this share of the usual rows, and if
-# chance would leave it so empty this rarely. A weekend needs less proof.
-_STRAYS, _CHANCE, _CHANCE_OF_WEEKEND = 0.1, 1e-3, 0.1
+# chance would leave it so empty this rarely. A weekend or a night needs less proof.
+_STRAYS, _CHANCE, _CHANCE_OF_REST = 0.1, 1e-3, 0.1
 # The open steps have a row in at least this share of the cycles that have any.
 _FILLED = 0.4
 _ROWS_TRIED, _MOST_PARTS = 5000, 24
@@ -85,16 +85,14 @@ class Grid(NamedTuple):
             )
         return steps
 
-    def without_idle_closings(self, period: float) -> "Grid":
-        """With the closed steps open that shift no phase, as a weekend shifts no hour."""
-        opening = self.opening
-        while (
-            opening
-            and period % 1 == 0
-            and _skips_whole_cycles(opening[-1], int(period))
-        ):
-            opening = opening[:-1]
-        return self._replace(opening=opening)
+    def without_idle_weekend(self, period: float) -> "Grid":
+        """With the closed days open if they shift no phase, as with a daily season."""
+        if not self.opening or period % 1:
+            return self
+        if len(self.opening) == 1 and len(self.opening[0]) * self.step != WEEK:
+            return self
+        is_idle = _skips_whole_cycles(self.opening[-1], int(period))
+        return self._replace(opening=self.opening[:-1]) if is_idle else self
 
     def steps_in(self, duration: float) -> float | None:
         """The steps in a cycle of this length. None if closed steps make that vary."""
@@ -205,6 +203,8 @@ def _opening(
     absent = np.diff(_open_steps(steps - steps[0], is_open)) - 1
     absent = absent[(absent > 0) & (absent < is_open.sum())]
 
+    # The same hours on days that follow each other, but for a weekend.
+    is_unbroken = cycles[-1] <= visits + 2 and counts[is_open].mean() > 1.25
     turn = int(is_open.argmax())
     closed = np.roll(~is_open, -turn)
     edges = np.flatnonzero(np.diff(closed, append=False)) + 1
@@ -214,8 +214,9 @@ def _opening(
         empty = (np.maximum(absent - length + 1, 0).sum() + 1) / (
             len(steps) + absent.sum() + 2
         )
-        is_weekend = is_week and 7 * length == 2 * cycle
-        if (is_weekend and empty**visits < _CHANCE_OF_WEEKEND) or (
+        is_night = is_unbroken and 2 * length >= cycle
+        is_usual = 7 * length == 2 * cycle if is_week else is_night
+        if (is_usual and empty**visits < _CHANCE_OF_REST) or (
             visits > 1 and cycle * empty**visits < _CHANCE
         ):
             proven.append(length)

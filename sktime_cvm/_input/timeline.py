@@ -176,10 +176,17 @@ def _grid_and_clock(elapsed: np.ndarray, moved: np.ndarray | None) -> tuple[Grid
         return grid, False
     local = find_grid(np.unique(elapsed + moved))
 
-    def merit(own: Grid) -> tuple[bool, float, float]:
-        return own.is_even, -(own.steps_in(YEAR) or 0), round(own.concentration, 3)
+    def merit(own: Grid, times: np.ndarray) -> tuple[float, ...]:
+        strays = np.isnan(own.open_steps(times)).sum()
+        return (
+            own.is_even,
+            -(own.steps_in(YEAR) or 0),
+            -strays,
+            round(own.concentration, 3),
+        )
 
-    better = local.is_even and merit(local) > merit(grid)
+    ours, theirs = merit(local, elapsed + moved), merit(grid, elapsed)
+    better = local.is_even and (ours >= theirs if local.opening else ours > theirs)
     return (local, True) if better else (grid, False)
 
 

@@ -39,7 +39,7 @@ def read_stamps(index: pd.Index) -> Stamps | None:
     kind, local = times.inferred_type, None
     if kind == "period":
         times = pd.PeriodIndex(times)
-        unit = times.freq.name if times.freq.name in _NANOSECONDS else "s"
+        unit = times.freq.rule_code if times.freq.rule_code in _NANOSECONDS else "s"
         return Stamps(times.asfreq(unit, how="start").asi8, _NANOSECONDS[unit])
     if kind in ("integer", "floating"):
         return None

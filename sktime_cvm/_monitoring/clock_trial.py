@@ -26,13 +26,14 @@ from .sequential_ranks import (
 )
 from .stream import Stream, newest, with_finer_phases
 
-# A round is a cycle, or this many rows. The level is measured anew for each.
+# A round is a cycle, or this many rows.
 _SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
+_ROWS_FOR_LEVEL = 256
 # Leads: one that ends a trial, and the most that is carried into the next.
 _DECISIVE, _CARRIED = 40.0, 8.0
-# Squared errors, of which the mean is 1: the most that a row is charged; the most in a
-# phase whose season is only interpolated, and a charge for that; that of a closed step.
-_WORST, _WORST_GUESS, _GUESS, _UNSEEN = 16.0, 9.0, 0.2, 2.0
+# Squared errors, of which the mean is 1: the most that a row is charged; the most at a time
+# for which the season is not known, and a charge for that.
+_WORST, _WORST_GUESS, _GUESS = 16.0, 4.0, 0.2
 
 
 class Trial(NamedTuple):
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
 
     rounds: int  # that have begun
     rows_left: int  # in this one
+    onset: float  # of the latest regime, whose level is expected
     expected: np.ndarray
     guessed: np.ndarray
     scales: np.ndarray
@@ -112,23 +114,26 @@ def _at_clock_change(
 
 
 def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
-    rounds = Trial(*schedule.trial).rounds if schedule.trial else 0
+    trial = Trial(*schedule.trial) if schedule.trial else None
+    rounds = trial.rounds if trial else 0
     if rounds >= (_FEWEST_ROUNDS if abs(schedule.lead) > _DECISIVE else _MOST_ROUNDS):
         return schedule._replace(trial=())
-    count = int(stream.counters[PERIOD])
+    count, onset = int(stream.counters[PERIOD]), float(stream.status[:, ONSET].max())
     length = max(count // schedule.parts, _SHORTEST_ROUND)
+    if trial and trial.onset == onset:
+        return schedule._replace(trial=(rounds + 1, length, *trial[2:]))
     expected, scales = stream.status[:, SEASON:].copy(), []
     guessed, places = np.isnan(expected), np.arange(count)
     for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
         in_regime = stream.counters[USABLE] - stream.status[column, ONSET]
-        recent = newest(stream, min(length, in_regime))
+        recent = newest(stream, min(max(length, _ROWS_FOR_LEVEL), in_regime))
         if not unknown.all():
             season[:] = np.interp(
                 places, places[~unknown], season[~unknown], period=count
             )
         season += middle(adjusted(stream, column, recent, TESTED))
         scales.append(usual_reach(stream, column) / 2)
-    trial = Trial(rounds + 1, length, expected, guessed, np.array(scales))
+    trial = Trial(rounds + 1, length, onset, expected, guessed, np.array(scales))
     return schedule._replace(trial=(*trial,))
 
 
@@ -142,9 +147,11 @@ def _on_leading_clock(
     sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
     usable, gains = ~np.isnan(rows[:, 0]), np.zeros(len(rows))
     tested = _tested(stream, rows[usable])
+    phases = [schedule.phases(own[usable], count) for own in (sun, local)]
+    losses = [_losses(trial, tested, own) for own in phases]
     of_sun, of_local = (
-        _losses(trial, tested, schedule.phases(own[usable], count))
-        for own in (sun, local)
+        np.where(phases[k] == CLOSED, _as_guess(losses[1 - k]), losses[k])
+        for k in (0, 1)
     )
     gains[usable] = np.nansum(of_sun - of_local, axis=0)
     leads = np.append(schedule.lead, gains).cumsum()
@@ -168,6 +175,8 @@ def _losses(trial: Trial, tested: np.ndarray, phases: np.ndarray) -> np.ndarray:
     # With no noise, any error is the worst.
     scales = np.maximum(trial.scales[:, None], errors / math.sqrt(_WORST))
     losses = (errors / np.where(scales > 0, scales, 1)) ** 2
-    guesses = np.minimum(losses, _WORST_GUESS) + _GUESS
-    losses = np.where(trial.guessed[:, phases], guesses, losses)
-    return np.where(phases == CLOSED, _UNSEEN, losses)
+    return np.where(trial.guessed[:, phases], _as_guess(losses), losses)
+
+
+def _as_guess(losses: np.ndarray) -> np.ndarray:
+    return np.minimum(losses, _WORST_GUESS) + _GUESS

@@ -89,7 +89,7 @@ def plan_schedule(
         parts = grid.parts_of_step(int(np.abs(moved).max()))
         if (grid.open_steps(times, parts) % 1 == 0).mean() > 0.99:
             parts = 1
-    grid = grid.without_idle_closings(period)
+    grid = grid.without_idle_weekend(period)
     schedule = Schedule(grid, stamps.first, period, offset, (shift, shift), lead, parts)
     readings = schedule.readings(times)
     zero = float(readings[np.isnan(readings).argmin()])

@@ -12,7 +12,7 @@ from .._input.magnitudes import OUTLYING, standardise, typical_size
 # Twice the log likelihood ratio by which one clock must beat the other.
 CLEARLY_BETTER = 4.0
 _ROWS_COMPARED, _CYCLES_COMPARED = 500, 4
-_HOURS_A_WEEK, _ROWS_A_PHASE = 168, 8
+_HOURS_A_WEEK, _ROWS_A_PHASE, _NARROW_LEVEL = 168, 8, 12
 
 
 def choose_clock(column: np.ndarray, clocks: Sequence[Clock], period: float) -> Clock:
@@ -31,7 +31,20 @@ def other_clock_lead(
     middle = int(moves[np.abs(moves - len(column) // 2).argmin()])
     rows = slice(max(middle - reach, 0), middle + reach)
     values = _without_wild_values(standardise(column[rows]).values)
-    own, other = (_misfit(values, clock.take(rows), period) for clock in clocks)
+    near = [clock.take(rows) for clock in clocks]
+    lead = _lead(values, near, period, _NARROW_LEVEL)
+    if abs(lead) < 3 * CLEARLY_BETTER and near[1].resolution > 1:
+        # Over a few hours a day, a shifted season looks like a step, which a moving level
+        # follows. A steady level tells whether it has just the size that the shift gives.
+        return _lead(values, near, period, len(values))
+    return lead
+
+
+def _lead(
+    values: np.ndarray, clocks: Sequence[Clock], period: float, width: int
+) -> float:
+    width = round(period * math.ceil(width / period))
+    own, other = (_misfit(values, clock, period, width) for clock in clocks)
     # A misplaced season passes for autocorrelation, so the lesser one is the noise's.
     phi = min(float(e[1:] @ e[:-1] / (e @ e + 1e-12)) for e in (own, other))
     own, other = (e[1:] - max(phi, 0) * e[:-1] for e in (own, other))
@@ -46,9 +59,9 @@ def _without_wild_values(values: np.ndarray) -> np.ndarray:
     return values.clip(low - (high - low) / 4, high + (high - low) / 4)
 
 
-def _misfit(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:
+def _misfit(values: np.ndarray, clock: Clock, period: float, width: int) -> np.ndarray:
     """Residuals from a moving level and the phases' means, scaled for the means' number."""
-    n, width = len(values), round(period * math.ceil(12 / period))
+    n = len(values)
     count = min(clock.phase_count(period), max(n // _ROWS_A_PHASE, _HOURS_A_WEEK))
     phase = clock.phases(period, count)
     sizes = np.maximum(np.bincount(phase), 1)

@@ -113,26 +113,18 @@ def _periods(
 
     cost, steps = cost_without(0.0)
     terms = 0
+    trials: dict[float, tuple[float, float, np.ndarray, int]] = {}
+
+    def attempt(*candidates: float | None) -> None:
+        for p in candidates:
+            is_new = p and p not in trials and not any(are_twins(p, q) for q in periods)
+            if p and is_new and fits_in(p):
+                season, count = fit_season(values, clock, [*periods, p])
+                own, left = cost_without(season)
+                trials[p] = own + penalty(p, max(count - terms, 0)), own, left, count
+
     while len(periods) < _MOST_PERIODS:
-        trials: dict[float, tuple[float, float, np.ndarray, int]] = {}
-
-        def attempt(*candidates: float | None) -> None:
-            for p in candidates:
-                if (
-                    p
-                    and p not in trials
-                    and not any(are_twins(p, known) for known in periods)
-                    and fits_in(p)
-                ):
-                    season, count = fit_season(values, clock, [*periods, p])
-                    own, left = cost_without(season)
-                    trials[p] = (
-                        own + penalty(p, max(count - terms, 0)),
-                        own,
-                        left,
-                        count,
-                    )
-
+        trials.clear()
         # Where there are days there may be weeks, whose few cycles make no sharp peak.
         attempt(*(7 * day for day in periods if day in DAYS))
         attempt(*(b for a, b in pairwise(calendar) if a in periods and b < 8 * a))
@@ -276,7 +268,7 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
         middles = times[: len(means)] + (width - 1) / 2
     else:
         stops = np.searchsorted(times, times + max(period, 2) - 0.5)
-        firsts = np.arange(max(np.searchsorted(stops, n) + 1, 2))
+        firsts = np.arange(max(int(stops.searchsorted(n)) + 1, 2))
         counts, elapsed = stops[firsts] - firsts, np.concatenate([[0], times.cumsum()])
         means, middles = (
             (sums[stops[firsts]] - sums[firsts]) / counts for sums in (running, elapsed)
