@@ -43,6 +43,8 @@ def _on_its_dates(table: Any) -> Any:
     dates = table[others[0]]
     if dates.ndim > 1 or pd.api.types.infer_dtype(dates) == "string":
         return table
+    if not (dates.is_monotonic_increasing or dates.is_unique):  # a long table
+        return table
     return table.drop(columns=others).set_axis(pd.DatetimeIndex(dates))
 
 

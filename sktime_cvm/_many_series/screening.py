@@ -89,7 +89,8 @@ def screen(
 ) -> pd.DataFrame:
     """Look for changes in every series, and control the false discovery rate.
 
-    Options not listed here are those of `CvMChangePointDetector`.
+    Options not listed here are those of `CvMChangePointDetector`. Each series' own
+    timestamps give its phases under ``sp``.
 
     Parameters
     ----------

@@ -12,24 +12,11 @@ from sktime_cvm._input.observations import read_series
 
 from ..dated import BERLIN, daily_rhythm, events, hours, office_hours, present
 
+FREQUENCIES = "100ms 7min h D B bh W SMS MS ME BME QS YE"
 GRIDS = {
     **{
         freq: pd.date_range("2001-03-07", periods=200, freq=freq)
-        for freq in [
-            "100ms",
-            "7min",
-            "h",
-            "D",
-            "B",
-            "bh",
-            "W",
-            "SMS",
-            "MS",
-            "ME",
-            "BME",
-            "QS",
-            "YE",
-        ]
+        for freq in FREQUENCIES.split()
     },
     "local days": pd.date_range("2024-03-01", periods=300, tz=BERLIN),
     "local quarter days": hours(300, freq="6h").tz_localize(BERLIN),
