@@ -8,8 +8,8 @@ import numpy as np
 from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
-from ..candidates.criterion import Family, Fit, trend_and_innovations
 from ..candidates.interventions import Intervention
+from ..candidates.criterion import Family, Fit, trend_and_innovations
 from ..candidates.joint_search import best_fit
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings

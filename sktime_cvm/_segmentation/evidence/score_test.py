@@ -5,6 +5,7 @@ generalised least squares. Scores of its innovations are then summed against the
 innovations of the change itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
 from ..background.column_background import Background
 from ..background.state_space import Series, whiten
-from ..candidates.criterion import Fit
 from ..candidates.interventions import Intervention
+from ..candidates.criterion import Fit
 from ..candidates.least_squares import Levels
 from ..knobs import K
 from ..settings import Settings

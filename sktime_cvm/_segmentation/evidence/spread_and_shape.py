@@ -15,8 +15,8 @@ from ..._signal.placement import shape_penalty, shape_profile, spread_profile
 from ..background.column_background import Background
 from ..background.row_scales import coarse_phases, phase_means
 from ..background.state_space import Series
-from ..candidates.criterion import Family, trend_and_innovations
 from ..candidates.interventions import STEP_ONLY, profiles
+from ..candidates.criterion import Family, trend_and_innovations
 from ..candidates.joint_search import best_fit
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..knobs import K
