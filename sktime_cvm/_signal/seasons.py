@@ -31,7 +31,7 @@ CLEAR_POWER = 4.6
 _SIDEBAND = 0.12
 # The periodogram covers at most this many steps for each row.
 _STEPS_A_ROW = 8
-_CALENDAR_HARMONICS = 4
+_CALENDAR_HARMONICS = (1, 2, 3, 4)
 _ROWS_A_HARMONIC, _ROWS_A_LEVEL = 20, 8
 # Keeps a pattern small in a part of the cycle that has no rows.
 _RIDGE = 0.01
@@ -93,6 +93,7 @@ def _periods(
     def penalty(period: float, terms: int) -> float:
         """A period was picked from about n, or from the usual ones; each term from a few."""
         usual = period in (*calendar, *CALENDAR, *suggested, 4, 7, 12)
+        usual |= any(period == p / k for p in calendar for k in _CALENDAR_HARMONICS)
         each = CLEAR_POWER / 2 if usual else CLEAR_POWER
         # Of a long period's many harmonics, some pass by chance and gain over their price.
         lucky = math.exp(-CLEAR_POWER) * (period / 2 if period % 1 == 0 else 0)
@@ -125,14 +126,16 @@ def _periods(
 
     while len(periods) < _MOST_PERIODS:
         trials.clear()
-        # Where there are days there may be weeks, whose few cycles make no sharp peak.
-        attempt(*(7 * day for day in periods if day in DAYS))
-        attempt(*(b for a, b in pairwise(calendar) if a in periods and b < 8 * a))
+        attempt(*_weeks(periods, calendar))
         attempt(*(p for p in suggested if not periods))
         white = _whitened(steps, steps)
-        attempt(*(p for p in calendar if fits_in(p) and _shows(white, clock, p)))
+        for p in calendar:
+            if fits_in(p) and (harmonic := _clear_harmonic(white, clock, p)):
+                attempt(p, p / harmonic if (p / harmonic).is_integer() else None)
         peak = _strongest_period(white, clock, periods)
         attempt(peak)
+        if peak and clock.has_gaps:  # the echoes of gaps can pass for a longer period's teeth
+            attempt(_strongest_period(white, clock, periods, 2))
         if peak in trials and n < 50_000:
             # The noise shows only now, and with it how exactly the period is known.
             attempt(
@@ -150,6 +153,9 @@ def _periods(
                 attempt(
                     *map(round, peak * (1 + peak / span * np.array([-0.15, 0.15, 0.3])))
                 )
+        if not periods:  # a weekend can spoil the day's pattern, so that it does not win
+            least = min([cost, *(own[0] for own in trials.values())])
+            attempt(*_weeks([p for p in trials if trials[p][0] > least], calendar))
         if not trials:
             break
         period = min(trials, key=lambda p: (trials[p][0] + handicap(p), p))
@@ -160,6 +166,12 @@ def _periods(
     return periods
 
 
+def _weeks(periods: Sequence[float], calendar: Sequence[float]) -> list[float]:
+    """Where there are days there may be weeks, whose few cycles make no sharp peak."""
+    dated = [week for day, week in pairwise(calendar) if day in periods and week < 8 * day]
+    return dated or [7 * day for day in periods if day in DAYS]
+
+
 def _whitened(steps: np.ndarray, noise: np.ndarray) -> np.ndarray:
     model = best_arma(noise, 0, 1, 1.0)
     if model[ECHO] > 0 and model[LAG1] > model[ECHO]:
@@ -167,12 +179,13 @@ def _whitened(steps: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return whiten(steps, model[LAG1 : LAG1 + 1], model[ECHO])
 
 
-def _shows(white: np.ndarray, clock: Clock, period: float) -> bool:
-    """Whether one of the period's first harmonics stands out of the whitened steps."""
+def _clear_harmonic(white: np.ndarray, clock: Clock, period: float) -> int:
+    """The strongest of the period's first harmonics, or 0 if it could be noise."""
     sums = np.bincount(clock.phases(period, 64)[1:], white, 64)
-    harmonics = int(min(period * clock.resolution / 2, _CALENDAR_HARMONICS))
-    power = np.abs(fft.rfft(sums)[1 : harmonics + 1]).max(initial=0) ** 2
-    return bool(power > (CLEAR_POWER + 1) * (white @ white))
+    highest = int(min(period * clock.resolution / 2, len(_CALENDAR_HARMONICS)))
+    power = np.abs(fft.rfft(sums)[: highest + 1]) ** 2
+    power[0] = (CLEAR_POWER + 1) * (white @ white)
+    return int(power.argmax())
 
 
 def on_steps(values: np.ndarray, readings: np.ndarray) -> np.ndarray:
@@ -188,7 +201,7 @@ def on_steps(values: np.ndarray, readings: np.ndarray) -> np.ndarray:
 
 
 def _strongest_period(
-    white: np.ndarray, clock: Clock, known: Sequence[float]
+    white: np.ndarray, clock: Clock, known: Sequence[float], highest: int = _HIGHEST_OVERTONE
 ) -> float | None:
     spaced = on_steps(white, clock.readings[1:])
     if len(spaced) < 2 * FEWEST_CYCLES:
@@ -227,7 +240,7 @@ def _strongest_period(
     floor = max(CLEAR_POWER + 1, 0.01 * power[peak])
     slack = (0.02 + 1.4 / math.sqrt(power[peak])) / span
     best, best_score = None, -math.inf
-    for overtone in range(1, _HIGHEST_OVERTONE + 1):
+    for overtone in range(1, highest + 1):
         if overtone > 1 and overtone / frequency * FEWEST_CYCLES > span + 1:
             break
         period = _rounded(overtone, frequency, slack, clock.calendar)
