@@ -70,22 +70,28 @@ for call in (result.plot, lambda: sktime_cvm.screen([nile], backend="dask")):
         call()
     except ImportError as error:
         print(error)
+from sktime_cvm._kernels import profile, scores, shuffle
+result.summary()
+for kernel in (profile._narrow_sweep, scores.lag_one_sums, shuffle.score_rank_orders,
+               profile._wide_sweep, shuffle._shuffle_blocks, shuffle._next_orders):
+    print(len(kernel.signatures), end="")
 """
     home = str(tmp_path / "home")
-    path, year, plot, dask = run(
+    path, year, plot, dask, compilations = run(
         code, tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=home
     )
     assert Path(path).parent == copy and year == "1899"
     assert "[plot]" in plot and "[dask]" in dask
     assert not list(tmp_path.rglob("*.nbi"))
+    assert compilations == "111000"  # what the call needs, once each
 
 
 def test_a_second_process_compiles_nothing(tmp_path):
     code = """
 import sktime_cvm
-from sktime_cvm._kernels.profile import add_profile
+from sktime_cvm._kernels.profile import fill_masses
 sktime_cvm.cvm_profile([1, 3, 2])
-print(sum(add_profile.stats.cache_misses.values()))
+print(sum(fill_masses.stats.cache_misses.values()))
 """
     sktime_cvm.cvm_profile([1, 3, 2])
     assert run(code, tmp_path) == ["0"]

@@ -84,6 +84,26 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    """The integer with the same 64 bits as a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], _I64)
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """The inverse of `to_bits`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
 def wide_zero(_: Any) -> Any:
     """An empty 128-bit accumulator."""
     return _UINT128(), lambda *_: _I128(0)

@@ -1,4 +1,14 @@
-"""The one way that kernels are compiled."""
+"""How kernels are compiled.
+
+A first call waits for the compiler, and these habits keep the wait short:
+
+- What only kernels call is `inlined`, and so gets no wrapper for Python.
+- Python allocates the arrays. Every form of `np.empty`, `np.zeros` or `view` in a kernel
+  is compiled as a function of its own.
+- A kernel gets the same types at each call, since other types compile it again.
+
+`python tests/benchmarks/speed.py compiling` shows where the time goes.
+"""
 
 import zlib
 from collections.abc import Callable
@@ -7,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 from .disk_cache import DiskCache
 
@@ -47,6 +58,20 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatcher
 
 
+class _Inlined(CPUDispatcher):
+    def __call__(self, *args: Any) -> Any:
+        return self.py_func(*args)  # its machine code has no entry for Python
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # numba would compile it again for each constant passed, as a type of its own.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Paste into each calling kernel, where constant arguments prune its branches."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """Paste into each calling kernel, where constant arguments prune its branches.
+
+    It counts no references, which would slow its caller's loop, so it must neither
+    allocate an array nor return one.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return _Inlined(function, targetoptions={"nopython": True, **_OPTIONS, **options})

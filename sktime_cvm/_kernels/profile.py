@@ -9,12 +9,16 @@ The three terms cancel almost entirely, so they are kept as exact integers.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba.extending import intrinsic
 
-from .intrinsics import prefetch, wide_add, wide_combine, wide_zero
+from .intrinsics import from_bits, prefetch, to_bits, wide_add, wide_combine, wide_zero
 from .jit import inlined, kernel
-from .tree import TREE_LEAVES, can_pack, clear, insert, new_tree
+from .tree import TREE_LEAVES, can_pack, clear, insert, new_heap
 
 # A row sum of K must fit 62 bits. Under the Anderson-Darling weight, untied data takes
 # it to 2 n² ln n, so a little above this length one observation's mass would round away.
@@ -24,7 +28,7 @@ _LOOK_AHEAD = 16
 _BUCKET_BITS = 12
 
 
-@kernel
+@inlined
 def group_mass(cumulative: np.ndarray, group: int, tail_weighted: bool) -> float:
     """Size of a tie group, times 1 / (H (1 - H)) if ``tail_weighted``.
 
@@ -55,30 +59,54 @@ def fill_masses(
     total, above, row_sum = 0.0, 0, 0
     for group in range(len(cumulative) - 1, -1, -1):
         total += group_mass(cumulative, group, tail_weighted)
-        mass = int(total * unit + 0.5) - above
+        mass = np.int64(total * unit + 0.5) - above
         above += mass
         row_sum += mass * cumulative[group]
         table[group, 0], table[group, 1] = above, row_sum
     return unit
 
 
-@kernel
-def add_profile(
-    ranks: np.ndarray,
-    table: np.ndarray,
-    unit: float,
-    counts: np.ndarray,
-    sums: np.ndarray,
-    profile: np.ndarray,
-) -> None:
-    """Add W_n(c) to ``profile[c]`` for c = 1..n - 1, with a `new_tree` as work space."""
-    n = len(ranks)
+class NarrowTree(NamedTuple):
+    """Work space for a profile whose numerators fit one word."""
+
+    sums: np.ndarray
+    numerators: np.ndarray
+
+
+class WideTree(NamedTuple):
+    """Work space for any other profile."""
+
+    sums: np.ndarray
+    counts: np.ndarray | None
+
+
+Tree = NarrowTree | WideTree
+
+
+def new_tree(n: int, tail_weighted: bool) -> Tree:
+    """Work space for n rows. Its type picks the arithmetic, and no other is compiled."""
+    sums = new_heap(np.int64)
     # The exact numerator is at most M n⁴ / 16. If that fits a word, its terms may wrap.
-    fits = table[0, 0] * (float(n) * n) ** 2 < 2.0**66
-    if fits and 2 * n <= TREE_LEAVES and can_pack(n, table[0, 0]):
-        _narrow_sweep(ranks, table, unit, counts, sums, profile)
-    else:
-        _wide_sweep(ranks, table, unit, counts, sums, profile)
+    # Without weights M is below n, and with them it is as large as a word allows.
+    if not tail_weighted and (n - 1) * n**4 < 2**66:
+        return NarrowTree(sums, np.empty(n, np.int64))
+    packed = not tail_weighted and can_pack(n, n - 1)
+    return WideTree(sums, None if packed else new_heap(np.int32))
+
+
+def _sweep(kind: type) -> Callable[..., None]:
+    return _narrow_sweep if kind is NarrowTree else _wide_sweep
+
+
+@intrinsic
+def sweep_for(_: Any, tree: Any) -> Any:
+    """The kernel that suits ``tree``, picked while its caller is compiled.
+
+    Given ``(ranks, table, unit, tree, profile)``, it adds W_n(c) to ``profile[c]`` for
+    c = 1..n - 1.
+    """
+    sweep = numba.typeof(_sweep(tree.instance_class))
+    return sweep(tree), lambda context, *_: context.get_dummy_value()
 
 
 @inlined
@@ -101,8 +129,7 @@ def _narrow_sweep(
     ranks: np.ndarray,
     table: np.ndarray,
     unit: float,
-    counts: np.ndarray,
-    sums: np.ndarray,
+    tree: NarrowTree,
     profile: np.ndarray,
 ) -> None:
     """One pass in time order, keeping the three sums of K modulo 2⁶⁴."""
@@ -112,14 +139,13 @@ def _narrow_sweep(
     else:
         for i in range(n):
             whole += table[np.uint32(ranks[i]), 1]
-    leaves = clear(counts, sums, len(table) - 1)
-    # A tree this small leaves half of `sums` free. Dividing later lets it vectorise.
-    numerators = sums[TREE_LEAVES:]
+    sums, numerators = tree  # dividing them in a later loop lets it vectorise
+    leaves = clear(sums, None, len(table) - 1)
     square, cross = np.uint64(0), np.uint64(0)  # cross is 2 n strip - c whole
     for i in range(n - 1):
         rank = np.uint32(ranks[i])
         mass, row_sum = table[rank, 0], table[rank, 1]
-        shortfall = insert(counts, sums, leaves + rank, mass, True)
+        shortfall = insert(sums, None, leaves + rank, mass)
         square += np.uint64(_border(mass, i, shortfall))
         cross += np.uint64(2 * n * row_sum - whole)
         numerators[i] = np.uint64(n * n) * square - np.uint64(i + 1) * cross
@@ -134,8 +160,7 @@ def _wide_sweep(
     ranks: np.ndarray,
     table: np.ndarray,
     unit: float,
-    counts: np.ndarray,
-    sums: np.ndarray,
+    tree: WideTree,
     profile: np.ndarray,
 ) -> None:
     """The same pass with sums of 128 bits, for any length and weight.
@@ -144,7 +169,7 @@ def _wide_sweep(
     tells buckets of ranks apart, and the shortfall inside each is found beforehand.
     """
     n, top = len(ranks), len(table) - 1
-    packed = can_pack(n, table[0, 0])
+    sums, counts = tree
     shift = _BUCKET_BITS if top >= TREE_LEAVES else 0
     # A formula saves reading a table too large for the cache.
     by_formula = shift > 0 and _is_plain(table, n)
@@ -153,18 +178,18 @@ def _wide_sweep(
         cursors, inside = _by_bucket(ranks, top)
         for i in range(n):
             whole = wide_add(whole, _look_up(table, inside[i], by_formula)[1])
-        _ranks_to_shortfalls(cursors, inside, table, counts, sums, packed, by_formula)
+        _ranks_to_shortfalls(cursors, inside, table, tree, by_formula)
     else:
         for i in range(n):
             whole = wide_add(whole, table[np.uint32(ranks[i]), 1])
 
-    leaves = clear(counts, sums, top >> shift)
+    leaves = clear(sums, counts, top >> shift)
     square, strip = wide_zero(), wide_zero()
     denominator = float(n) * n * unit
     for c in range(1, n):
         rank = np.int64(ranks[np.uint64(c - 1)])
         mass, row_sum = _look_up(table, rank, by_formula)
-        shortfall = insert(counts, sums, leaves + (rank >> shift), mass, packed)
+        shortfall = insert(sums, counts, leaves + (rank >> shift), mass)
         if shift:
             soon = np.uint32(ranks[np.uint64(min(c + _LOOK_AHEAD, n - 1))])
             prefetch(inside, cursors[soon >> np.uint32(_BUCKET_BITS)])
@@ -206,30 +231,28 @@ def _by_bucket(ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     return starts, bucketed
 
 
-@kernel
+@inlined
 def _ranks_to_shortfalls(
     starts: np.ndarray,
     bucketed: np.ndarray,
     table: np.ndarray,
-    counts: np.ndarray,
-    sums: np.ndarray,
-    packed: bool,
+    tree: WideTree,
     by_formula: bool,
 ) -> None:
     """Replace each rank by its shortfall among the ranks of its own bucket."""
-    top = (1 << _BUCKET_BITS) - 1
+    (sums, counts), top = tree, (1 << _BUCKET_BITS) - 1
     for bucket in range(len(starts) - 1):
-        leaves = clear(counts, sums, top)
+        leaves = clear(sums, counts, top)
         for slot in range(starts[bucket], starts[bucket + 1]):
             rank = bucketed[np.uint64(slot)]
             mass = _look_up(table, rank, by_formula)[0]
             bucketed[np.uint64(slot)] = insert(
-                counts, sums, leaves + (rank & top), mass, packed
+                sums, counts, leaves + (rank & top), mass
             )
 
 
 def mass_table(cumulative: np.ndarray, tail_weighted: bool) -> tuple[np.ndarray, float]:
-    """The ``table`` and ``unit`` that `add_profile` takes."""
+    """The ``table`` and ``unit`` that a sweep takes."""
     table = np.empty((len(cumulative), 2), np.int64)
     return table, fill_masses(cumulative, tail_weighted, table)
 
@@ -240,25 +263,26 @@ def rank_profile(
     """The profile of one column, with 0 in row 0."""
     profile = np.zeros(len(ranks))
     table, unit = mass_table(cumulative, tail_weighted)
-    add_profile(ranks, table, unit, *new_tree(), profile)
+    tree = new_tree(len(ranks), tail_weighted)
+    _sweep(type(tree))(ranks, table, unit, tree, profile)
     return profile
 
 
-@kernel
-def maximum(scores: np.ndarray) -> float:
-    """The highest of scores that are not negative."""
-    # They sort as their bits do, and integers vectorise.
-    bits, highest = scores.view(np.int64), 0
-    for i in range(len(bits)):
-        highest = max(highest, bits[i])
-    return np.int64(highest).view(np.float64)
+@inlined
+def maximum(profile: np.ndarray, min_size: int) -> float:
+    """The highest score of a split with ``min_size`` on each side."""
+    highest = 0
+    # Scores are not negative, so they sort as their bits do, and integers vectorise.
+    for c in range(min_size, len(profile) - min_size + 1):
+        bits = to_bits(profile[np.uint64(c)])
+        highest = bits if bits > highest else highest
+    return from_bits(highest)
 
 
 @kernel
 def first_maximiser(profile: np.ndarray, min_size: int) -> int:
     """The first split with ``min_size`` on each side that is highest but for rounding."""
-    n = len(profile)
-    highest = maximum(profile[min_size : n - min_size + 1])
+    n, highest = len(profile), maximum(profile, min_size)
     # Neighbours at the top of a smooth profile differ by 4 / n², so stay below that.
     enough = highest * (1 - min(1e-12, max(1e-15, 1.0 / n / n)))
     best = min_size

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .profile import new_tree
 from .ranks import order_keys
 from .tiles import add_tile_profiles
-from .tree import new_tree
 
 
 class RowProfiles(NamedTuple):
@@ -20,7 +20,7 @@ class RowProfiles(NamedTuple):
 
 def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
     """All rows through one kernel call. The matrix has fewer than 2³¹ values."""
-    count, n = matrix.shape
+    (count, n), tail_weighted = matrix.shape, weight == "anderson-darling"
     keys = order_keys(matrix)
     starts = np.arange(count, dtype=np.int32)[:, None] * n
     tiled = np.add(
@@ -32,8 +32,9 @@ def row_profiles(matrix: np.ndarray, weight: str) -> RowProfiles:
         tiled,
         keys.ravel(),
         n,
-        weight == "anderson-darling",
-        *new_tree(),
+        tail_weighted,
+        new_tree(n, tail_weighted),
+        np.empty((n, 2), np.int64),
         found.profiles.ravel(),
         *found[1:],
     )

@@ -1,4 +1,4 @@
-"""Draw orders of the rows and score them, without storing any.
+"""Draw orders of the rows, and score them.
 
 Resample b depends on (seed, b) alone, so any division among threads gives one result.
 """
@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .intrinsics import scale_down
-from .jit import kernel
+from .jit import inlined, kernel
 from .mean_profile import fill_mean_profile
-from .profile import add_profile, maximum
+from .profile import Tree, maximum, sweep_for
 
 # Columns of the scores: the profile's mean, its maximum, and its value at `split`.
 MEAN, MAXIMUM, AT_SPLIT = 0, 1, 2
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     exhaustive: bool = False  # walk through all orders, updating `rows` in place
 
 
-@kernel
+@inlined
 def mix(state: np.uint64) -> np.uint64:
     """The SplitMix64 output function."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -36,131 +36,147 @@ def mix(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@kernel
-def shuffle(items: np.ndarray, state: np.uint64) -> np.uint64:
-    """In place. Returns the generator's new state."""
-    for i in range(1, len(items)):
+@inlined
+def shuffle(items: np.ndarray, start: int, stop: int, state: np.uint64) -> np.uint64:
+    """``items[start:stop]``, in place. Returns the generator's new state."""
+    for drawn in range(1, stop - start):
         state += GOLDEN
-        j = np.uint64(scale_down(mix(state), i + 1))
+        i = np.uint64(start + drawn)
+        j = np.uint64(start + scale_down(mix(state), drawn + 1))
         items[i], items[j] = items[j], items[i]
     return state
 
 
-@kernel
-def _advance(rows: np.ndarray) -> None:
-    """Step to the next distinct order in lexicographic sequence, if there is one."""
-    pivot = len(rows) - 2
-    while pivot >= 0 and rows[pivot] >= rows[pivot + 1]:
-        pivot -= 1
-    if pivot < 0:
-        return
-    other = len(rows) - 1
-    while rows[other] <= rows[pivot]:
-        other -= 1
-    rows[pivot], rows[other] = rows[other], rows[pivot]
-    for i in range(1, (len(rows) - pivot + 1) // 2):
-        rows[pivot + i], rows[-i] = rows[-i], rows[pivot + i]
-
-
-@kernel
-def draw_order(rows: np.ndarray, plan: Plan, resample: int, order: np.ndarray) -> None:
-    """Write resample number ``resample`` of ``rows`` to ``order``."""
-    n = len(rows)
-    state = mix(mix(np.uint64(plan.seed) + GOLDEN) + np.uint64(resample) * GOLDEN)
+def draw_orders(rows: np.ndarray, plan: Plan, first: int, count: int) -> np.ndarray:
+    """Resamples ``first``, ``first + 1``, ... of ``rows``, one row each."""
+    orders = np.empty((count, len(rows)), np.int32)
     if plan.block > 1:
+        starts = np.empty(-(-len(rows) // plan.block), np.int32)
+        _shuffle_blocks(rows, plan.seed, plan.block, first, starts, orders)
+    elif plan.exhaustive:
+        _next_orders(rows, orders)
+    else:
+        _shuffle_sides(rows, plan.seed, plan.split, first, orders)
+    return orders
+
+
+@inlined
+def _first_state(seed: int, resample: int) -> np.uint64:
+    return mix(mix(np.uint64(seed) + GOLDEN) + np.uint64(resample) * GOLDEN)
+
+
+@kernel
+def _shuffle_sides(
+    rows: np.ndarray, seed: int, split: int, first: int, orders: np.ndarray
+) -> None:
+    for b in range(len(orders)):
+        order = orders[b]
+        for i in range(len(rows)):
+            order[i] = rows[i]
+        state = shuffle(order, 0, split, _first_state(seed, first + b))
+        shuffle(order, split, len(rows), state)
+
+
+@kernel
+def _shuffle_blocks(
+    rows: np.ndarray,
+    seed: int,
+    block: int,
+    first: int,
+    starts: np.ndarray,
+    orders: np.ndarray,
+) -> None:
+    n = len(rows)
+    for b in range(len(orders)):
+        state = _first_state(seed, first + b)
         # Blocks are cut from a random point of the circle, so no seam is special.
         offset = scale_down(mix(state), n)
-        starts = np.empty((n + plan.block - 1) // plan.block, np.int32)
         for i in range(len(starts)):
-            starts[i] = i * plan.block
-        shuffle(starts, state)
+            starts[i] = i * block
+        shuffle(starts, 0, len(starts), state)
         filled = 0
         for start in starts:
-            for i in range(start + offset, min(start + plan.block, n) + offset):
-                order[filled] = rows[i if i < n else i - n]
+            for i in range(start + offset, min(start + block, n) + offset):
+                orders[b, filled] = rows[i if i < n else i - n]
                 filled += 1
-        return
-    for i in range(n):
-        order[i] = rows[i]
-    if plan.exhaustive:
-        _advance(rows)
-    else:
-        shuffle(order[plan.split :], shuffle(order[: plan.split], state))
 
 
 @kernel
-def _total(values: np.ndarray) -> float:
-    """The sum, in four strands so that no addition waits for the one before."""
-    a = b = c = d = 0.0
-    fours = len(values) // 4
-    for i in range(fours):
-        a += values[4 * i]
-        b += values[4 * i + 1]
-        c += values[4 * i + 2]
-        d += values[4 * i + 3]
-    for i in range(4 * fours, len(values)):
-        a += values[i]
-    return (a + b) + (c + d)
+def _next_orders(rows: np.ndarray, orders: np.ndarray) -> None:
+    """Copy ``rows`` and step it to its next distinct order, in lexicographic sequence."""
+    n = len(rows)
+    for b in range(len(orders)):
+        for i in range(n):
+            orders[b, i] = rows[i]
+        pivot, other = n - 2, n - 1
+        while pivot >= 0 and rows[pivot] >= rows[pivot + 1]:
+            pivot -= 1
+        if pivot < 0:
+            continue
+        while rows[other] <= rows[pivot]:
+            other -= 1
+        rows[pivot], rows[other] = rows[other], rows[pivot]
+        for i in range(1, (n - pivot + 1) // 2):
+            rows[pivot + i], rows[n - i] = rows[n - i], rows[pivot + i]
 
 
-@kernel
+@inlined
 def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n = len(profile)
-    score[MEAN] = _total(profile[1:]) / (n - 1)
-    score[MAXIMUM] = maximum(profile[plan.min_size : n - plan.min_size + 1])
+    # Four strands, so that no addition waits for the one before.
+    a = b = c = d = 0.0
+    fours = (n - 1) >> 2
+    for i in range(fours):
+        a += profile[4 * i + 1]
+        b += profile[4 * i + 2]
+        c += profile[4 * i + 3]
+        d += profile[4 * i + 4]
+    for i in range(4 * fours + 1, n):
+        a += profile[i]
+    score[MEAN] = ((a + b) + (c + d)) / (n - 1)
+    score[MAXIMUM] = maximum(profile, plan.min_size)
     score[AT_SPLIT] = profile[plan.split]
 
 
 @kernel
 def score_rank_orders(
-    rows: np.ndarray,
+    orders: np.ndarray,
     plan: Plan,
-    first: int,
     scores: np.ndarray,
     ranks: np.ndarray,
     tables: np.ndarray,
     table_bounds: np.ndarray,
     units: np.ndarray,
-    counts: np.ndarray,
-    sums: np.ndarray,
+    tree: Tree,
+    shuffled: np.ndarray,
+    profile: np.ndarray,
 ) -> None:
-    """Score resamples ``first``, ``first + 1``, ... by the columns' summed profiles."""
-    n = len(rows)
-    order, shuffled, profile = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n)
-    # A single column is shuffled itself, which saves looking it up by each order.
-    direct = len(ranks) == 1 and not plan.exhaustive
-    if direct:
-        for i in range(n):
-            order[i] = ranks[0, rows[i]]
-    source, target = (order, shuffled) if direct else (rows, order)
-    for b in range(len(scores)):
-        draw_order(source, plan, first + b, target)
+    """Score each order by the columns' summed profiles. The last three are work space."""
+    n = len(profile)
+    for b in range(len(orders)):
         for i in range(n):
             profile[i] = 0.0
         for column in range(len(ranks)):
-            if not direct:
-                for i in range(n):
-                    shuffled[i] = ranks[column, np.uint32(order[i])]
+            for i in range(n):
+                shuffled[i] = ranks[column, np.uint32(orders[b, i])]
             table = tables[table_bounds[column] : table_bounds[column + 1]]
-            add_profile(shuffled, table, units[column], counts, sums, profile)
+            sweep_for(tree)(shuffled, table, units[column], tree, profile)
         summarise(profile, plan, scores[b])
 
 
 @kernel
 def score_mean_orders(
-    rows: np.ndarray,
+    orders: np.ndarray,
     plan: Plan,
-    first: int,
     scores: np.ndarray,
     centred: np.ndarray,
     variance: float,
+    shuffled: np.ndarray,
+    profile: np.ndarray,
 ) -> None:
-    """Score resamples ``first``, ``first + 1``, ... by the profile of the mean test."""
-    n = len(rows)
-    order, shuffled, profile = np.empty(n, np.int32), np.empty(n), np.empty(n)
-    for b in range(len(scores)):
-        draw_order(rows, plan, first + b, order)
-        for i in range(n):
-            shuffled[i] = centred[np.uint32(order[i])]
+    """Score each order by the profile of the mean test. The last two are work space."""
+    for b in range(len(orders)):
+        for i in range(len(profile)):
+            shuffled[i] = centred[np.uint32(orders[b, i])]
         fill_mean_profile(shuffled, variance, profile)
         summarise(profile, plan, scores[b])

@@ -6,12 +6,12 @@ in the slots of each tile, that tile's positions in ascending order of value.
 
 import numpy as np
 
-from .jit import kernel
-from .profile import add_profile, fill_masses, first_maximiser
+from .jit import inlined, kernel
+from .profile import Tree, fill_masses, first_maximiser, sweep_for
 from .scores import hold, lag_one_sums
 
 
-@kernel
+@inlined
 def _rank_tile(
     tiled: np.ndarray,
     keys: np.ndarray,
@@ -37,15 +37,17 @@ def add_tile_profiles(
     keys: np.ndarray,
     length: int,
     tail_weighted: bool,
-    counts: np.ndarray,
-    sums: np.ndarray,
+    tree: Tree,
+    table: np.ndarray,
     profile: np.ndarray,
     ranks: np.ndarray,
     cumulative: np.ndarray,
     groups: np.ndarray,
 ) -> None:
-    """Add each tile's profile, and record its dense ranks and its tie groups."""
-    table = np.empty((length, 2), np.int64)
+    """Add each tile's profile, and record its dense ranks and its tie groups.
+
+    ``tree`` and ``table`` are work space.
+    """
     untied, unit = False, 1.0  # tiles without ties share their table
     for tile in range(len(groups)):
         start, stop = tile * length, (tile + 1) * length
@@ -54,45 +56,69 @@ def add_tile_profiles(
         if not (untied and count == length):
             unit = fill_masses(sizes[:count], tail_weighted, table)
             untied = count == length
-        add_profile(own, table[:count], unit, counts, sums, profile[start:stop])
+        sweep_for(tree)(own, table[:count], unit, tree, profile[start:stop])
 
 
-@kernel
 def tile_maximisers(profiles: np.ndarray, min_size: int) -> np.ndarray:
     """Each row's best split."""
     splits = np.empty(len(profiles), np.int64)
-    for tile in range(len(splits)):
-        splits[tile] = first_maximiser(profiles[tile], min_size)
+    _fill_maximisers(profiles, min_size, splits)
     return splits
 
 
 @kernel
+def _fill_maximisers(profiles: np.ndarray, min_size: int, splits: np.ndarray) -> None:
+    for tile in range(len(splits)):
+        splits[tile] = first_maximiser(profiles[tile], min_size)
+
+
 def tile_lag_one_sums(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
     """`lag_one_sums` of each row about its split, one column a row."""
     sums = np.empty((3, len(splits)))
-    for tile in range(len(splits)):
-        sums[0, tile], sums[1, tile], sums[2, tile] = lag_one_sums(
-            ranks[tile], splits[tile]
-        )
+    if len(splits):
+        _fill_lag_one_sums(ranks, splits, sums)
     return sums
 
 
 @kernel
+def _fill_lag_one_sums(ranks: np.ndarray, splits: np.ndarray, sums: np.ndarray) -> None:
+    for tile in range(len(splits)):
+        sums[0, tile], sums[1, tile], sums[2, tile] = lag_one_sums(
+            ranks[tile], splits[tile]
+        )
+
+
 def tile_holds(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
     """The `hold` of each row."""
     holds = np.empty(len(splits))
-    for tile in range(len(splits)):
-        holds[tile] = hold(ranks[tile], splits[tile])
+    _fill_holds(ranks, splits, holds)
     return holds
 
 
 @kernel
+def _fill_holds(ranks: np.ndarray, splits: np.ndarray, holds: np.ndarray) -> None:
+    for tile in range(len(splits)):
+        holds[tile] = hold(ranks[tile], splits[tile])
+
+
 def tile_distances(
     ranks: np.ndarray, cumulative: np.ndarray, groups: np.ndarray, splits: np.ndarray
 ) -> np.ndarray:
     """Kolmogorov's distance between the two sides of each row's split."""
-    n = ranks.shape[1]
-    distances, counts = np.empty(len(splits)), np.zeros(n, np.int32)
+    n, gaps = ranks.shape[1], np.empty(len(splits), np.int64)
+    _fill_widest_gaps(ranks, cumulative, groups, splits, np.zeros(n, np.int32), gaps)
+    return gaps / (splits * (n - splits))
+
+
+@kernel
+def _fill_widest_gaps(
+    ranks: np.ndarray,
+    cumulative: np.ndarray,
+    groups: np.ndarray,
+    splits: np.ndarray,
+    counts: np.ndarray,
+    gaps: np.ndarray,
+) -> None:
     for tile in range(len(splits)):
         split, before, widest = splits[tile], 0, 0
         for i in range(split):
@@ -100,6 +126,6 @@ def tile_distances(
         for group in range(groups[tile]):
             before += counts[group]
             counts[group] = 0
-            widest = max(widest, abs(before * n - cumulative[tile, group] * split))
-        distances[tile] = widest / (split * (n - split))
-    return distances
+            gap = before * len(counts) - cumulative[tile, group] * split
+            widest = max(widest, abs(gap))
+        gaps[tile] = widest

@@ -10,7 +10,7 @@ level, with no branch to mispredict.
 import numpy as np
 
 from .intrinsics import LANE_BITS, climb
-from .jit import inlined, kernel
+from .jit import inlined
 
 TREE_LEAVES = 1 << 16  # `climb` must have the levels for them
 
@@ -18,18 +18,14 @@ _CACHE_LINE = 64
 _SUM_BITS = 42
 
 
-def new_tree() -> tuple[np.ndarray, np.ndarray]:
+def new_heap(dtype: type) -> np.ndarray:
     """Room for up to TREE_LEAVES ranks, with no node across two cache lines."""
-
-    def aligned(dtype: type) -> np.ndarray:
-        spare: np.ndarray = np.empty(2 * TREE_LEAVES + _CACHE_LINE, dtype)
-        return spare[-spare.ctypes.data % _CACHE_LINE // spare.itemsize :]
-
-    return aligned(np.int32), aligned(np.int64)
+    spare: np.ndarray = np.empty(2 * TREE_LEAVES + _CACHE_LINE, dtype)
+    return spare[-spare.ctypes.data % _CACHE_LINE // spare.itemsize :]
 
 
-@kernel
-def clear(counts: np.ndarray, sums: np.ndarray, top: int) -> int:
+@inlined
+def clear(sums: np.ndarray, counts: np.ndarray | None, top: int) -> int:
     """Empty the tree for the ranks 0..top, and return its ``leaves``."""
     leaves = 1
     while leaves <= top:
@@ -37,30 +33,28 @@ def clear(counts: np.ndarray, sums: np.ndarray, top: int) -> int:
     first, last = leaves, leaves + top
     while first > 1:
         for slot in range(np.uint64(first), np.uint64(last + 1)):
-            counts[slot] = 0
             sums[slot] = 0
+            if counts is not None:
+                counts[slot] = 0
         first >>= LANE_BITS
         last >>= LANE_BITS
     return leaves
 
 
-@inlined
 def can_pack(n: int, total_mass: int) -> bool:
     """Whether a count and a sum over ``n`` entries fit one word together."""
     return n < 1 << (63 - _SUM_BITS) and n * total_mass < 1 << _SUM_BITS
 
 
 @inlined
-def insert(
-    counts: np.ndarray, sums: np.ndarray, leaf: int, mass: int, packed: bool
-) -> int:
+def insert(sums: np.ndarray, counts: np.ndarray | None, leaf: int, mass: int) -> int:
     """Add an entry; return Σ (mass - their mass) over the entries of higher rank.
 
-    If ``packed``, the counts ride in the high bits of ``sums``.
+    With no ``counts``, which needs `can_pack`, they ride in the high bits of ``sums``.
     """
-    if packed:
+    if counts is not None:
+        higher, higher_mass = climb(counts, leaf, np.int32(1)), climb(sums, leaf, mass)
+    else:
         both = climb(sums, leaf, mass + (1 << _SUM_BITS))
         higher, higher_mass = both >> _SUM_BITS, both & (1 << _SUM_BITS) - 1
-    else:
-        higher, higher_mass = climb(counts, leaf, np.int32(1)), climb(sums, leaf, mass)
     return mass * higher - higher_mass

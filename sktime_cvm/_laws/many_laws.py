@@ -32,16 +32,26 @@ def averaged_log_tails(
     dof = second / weight**2
     unit = 2 * kept[:, 0]
     shift = first - weight * dof
-    return _log_tails(np.c_[kept, weight] / kept[:, :1], dof / 2, (w - shift) / unit)
+    ratios = np.ascontiguousarray(np.c_[kept, weight] / kept[:, :1])
+    logs, work = np.zeros(len(w)), np.full((2, ratios.shape[1]), 0.5)
+    _fill_log_tails(ratios, dof / 2, (w - shift) / unit, logs, *work)
+    return logs
 
 
 @kernel
-def _log_tails(
-    ratios: np.ndarray, last_shapes: np.ndarray, x: np.ndarray
-) -> np.ndarray:
-    """For sums of gamma variables with these scales, the largest 1, and shapes of 1/2."""
-    logs, terms = np.zeros(len(x)), ratios.shape[1]
-    shapes, closeness = np.full(terms, 0.5), np.empty(terms)
+def _fill_log_tails(
+    ratios: np.ndarray,
+    last_shapes: np.ndarray,
+    x: np.ndarray,
+    logs: np.ndarray,
+    shapes: np.ndarray,
+    closeness: np.ndarray,
+) -> None:
+    """For sums of gamma variables with these scales, the largest 1, and these ``shapes``.
+
+    Each row has a last shape of its own. ``closeness`` is work space.
+    """
+    terms = len(shapes)
     for row in range(len(x)):
         shapes[terms - 1], mean = last_shapes[row], 0.0
         for k in range(terms):
@@ -68,7 +78,7 @@ def _log_tails(
             closeness[k] = ratios[row, k] * gap / base
             curvature += shapes[k] * closeness[k] ** 2
             log_size -= shapes[k] * math.log(base)
-        width, total = 1 / math.sqrt(max(curvature, 1)), 0.0
+        width, total = 1 / math.sqrt(max(curvature, 1.0)), 0.0
         for node in range(28):
             growth = math.exp(_STEP * node)
             cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
@@ -94,4 +104,3 @@ def _log_tails(
             + math.log(total * _STEP / math.pi * width * gap / abs(saddle))
         )
         logs[row] = log_tail if upper else math.log1p(-math.exp(log_tail))
-    return logs

@@ -13,64 +13,69 @@ _STEPS = 7
 
 @kernel
 def _lanczos(
-    sizes: np.ndarray,
+    cumulative: np.ndarray,
+    groups: np.ndarray,
     tail_weighted: bool,
-    form: np.ndarray,
-    basis: np.ndarray,
-    sums: np.ndarray,
+    forms: np.ndarray,
+    bases: np.ndarray,
+    totals: np.ndarray,
+    roots: np.ndarray,
+    heights: np.ndarray,
 ) -> None:
-    """For cumulative group ``sizes``: the small matrix, its basis, and Σν and Σν².
+    """For each row of group sizes: the small matrix, its basis, and Σν and Σν².
 
-    The basis is left multiplied by the roots of the groups' masses.
+    A basis is left multiplied by the roots of the groups' masses. A single basis is mere
+    work space, as the last two arrays are.
     """
-    n, count, lower, norm = sizes[-1], len(sizes) - 1, 0.0, 0.0
-    roots, heights = np.empty(count), np.empty(count)
-    for g in range(count):
-        mass, height = group_mass(sizes, g, tail_weighted) / n, sizes[g] / n
-        sums[0] += mass * height * (1 - height)
-        sums[1] += mass * (1 - height) ** 2 * (2 * lower + mass * height**2)
-        lower += mass * height**2
-        roots[g], heights[g] = math.sqrt(mass), height
-        # Lopsided, to miss no mode.
-        basis[0, g] = roots[g] * height * (1 - height) ** 2
-        norm += basis[0, g] ** 2
-    for step in range(min(count, _STEPS)):
-        scale, running = 1 / math.sqrt(norm), 0.0
-        # The bridge's covariance times a vector, in two running sums.
+    for row in range(len(groups)):
+        sizes, count = cumulative[row, : groups[row]], groups[row] - 1
+        form, basis, sums = forms[row], bases[row % len(bases)], totals[row]
+        n, lower, norm = sizes[count], 0.0, 0.0
         for g in range(count):
-            basis[step, g] *= scale
-            running += roots[g] * heights[g] * basis[step, g]
-            basis[step + 1, g] = running * (1 - heights[g])
-        running = 0.0
-        for g in range(count - 1, -1, -1):
-            basis[step + 1, g] = roots[g] * (basis[step + 1, g] + running * heights[g])
-            running += roots[g] * (1 - heights[g]) * basis[step, g]
-        for earlier in range(step, -1, -1):
-            overlap = 0.0
+            mass, height = group_mass(sizes, g, tail_weighted) / n, sizes[g] / n
+            sums[0] += mass * height * (1 - height)
+            sums[1] += mass * (1 - height) ** 2 * (2 * lower + mass * height**2)
+            lower += mass * height**2
+            roots[g], heights[g] = math.sqrt(mass), height
+            # Lopsided, to miss no mode.
+            basis[0, g] = roots[g] * height * (1 - height) ** 2
+            norm += basis[0, g] ** 2
+        for step in range(min(count, _STEPS)):
+            scale, running = 1 / math.sqrt(norm), 0.0
+            # The bridge's covariance times a vector, in two running sums.
             for g in range(count):
-                overlap += basis[earlier, g] * basis[step + 1, g]
+                basis[step, g] *= scale
+                running += roots[g] * heights[g] * basis[step, g]
+                basis[step + 1, g] = running * (1 - heights[g])
+            running = 0.0
+            for g in range(count - 1, -1, -1):
+                basis[step + 1, g] = roots[g] * (
+                    basis[step + 1, g] + running * heights[g]
+                )
+                running += roots[g] * (1 - heights[g]) * basis[step, g]
+            for earlier in range(step, -1, -1):
+                overlap = 0.0
+                for g in range(count):
+                    overlap += basis[earlier, g] * basis[step + 1, g]
+                for g in range(count):
+                    basis[step + 1, g] -= overlap * basis[earlier, g]
+                form[step, earlier] = overlap
+            norm = 0.0
             for g in range(count):
-                basis[step + 1, g] -= overlap * basis[earlier, g]
-            form[step, earlier] = overlap
-        norm = 0.0
-        for g in range(count):
-            norm += basis[step + 1, g] ** 2
-        if norm < 1e-20 * form[0, 0] ** 2:
-            break
-    for step in range(_STEPS):
-        for g in range(count):
-            basis[step, g] *= roots[g]
+                norm += basis[step + 1, g] ** 2
+            if norm < 1e-20 * form[0, 0] ** 2:
+                break
+        for step in range(_STEPS):
+            for g in range(count):
+                basis[step, g] *= roots[g]
 
 
-@kernel
 def _small_forms(
     cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool, bases: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`_lanczos` of each row. A single basis is mere work space."""
     forms, sums = np.zeros((len(groups), _STEPS, _STEPS)), np.zeros((len(groups), 2))
-    for row in range(len(groups)):
-        sizes, basis = cumulative[row, : groups[row]], bases[row % len(bases)]
-        _lanczos(sizes, tail_weighted, forms[row], basis, sums[row])
+    work = np.empty((2, bases.shape[2]))
+    _lanczos(cumulative, groups, tail_weighted, forms, bases, sums, *work)
     return forms, sums
 
 

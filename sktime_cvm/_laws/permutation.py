@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.shuffle import Plan
+from .._kernels.shuffle import Plan, draw_orders
 from .._kernels.threads import run_jobs
 from .null_law import NullLaw
 
-# (rows, plan, first resample, scores to fill)
-OrderScorer = Callable[[np.ndarray, Plan, int, np.ndarray], None]
+# (orders, plan, scores to fill)
+OrderScorer = Callable[[np.ndarray, Plan, np.ndarray], None]
 
 # Statistics this close count as equal: they differ by the order of a summation.
 EQUAL = 1e-11
@@ -78,8 +78,13 @@ def score_orders(
     """Scores of ``count`` orders of ``rows``, one row an order."""
     scores = np.empty((count, 3))
     step = max(_VALUES_PER_JOB // (len(rows) * columns), 1)
+
+    def score(first: int) -> None:
+        own = scores[first : first + step]
+        scorer(draw_orders(rows, plan, first, len(own)), plan, own)
+
     run_jobs(
-        lambda first: scorer(rows, plan, first, scores[first : first + step]),
+        score,
         range(0, count, step),
         1 if plan.exhaustive else n_jobs,  # each order is made from the one before
         "Resampling" if verbose else None,

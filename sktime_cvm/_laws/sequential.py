@@ -7,7 +7,7 @@ It is as exact as that of a fixed number of resamples, and most series need a fe
 import numpy as np
 
 from .._kernels.jit import kernel
-from .._kernels.profile import add_profile, fill_masses
+from .._kernels.profile import Tree, fill_masses, sweep_for
 from .._kernels.shuffle import GOLDEN, Plan, mix, shuffle, summarise
 from .permutation import EQUAL
 
@@ -27,8 +27,7 @@ def sequential_pvalues(
     plan: Plan,
     period: int,
     most: int,
-    counts: np.ndarray,
-    sums: np.ndarray,
+    tree: Tree,
 ) -> np.ndarray:
     """For each row of ``ranks``, whose `MEAN` or `MAXIMUM` was ``observed``.
 
@@ -48,10 +47,11 @@ def sequential_pvalues(
         reached = drawn = 0
         while reached < _ENOUGH and drawn < most:
             for phase in range(period):
-                state = shuffle(order[phase::period], state)
+                in_phase = order[phase::period]
+                state = shuffle(in_phase, 0, len(in_phase), state)
             for i in range(n):
                 profile[i] = 0.0
-            add_profile(order, table[: groups[row]], unit, counts, sums, profile)
+            sweep_for(tree)(order, table[: groups[row]], unit, tree, profile)
             summarise(profile, plan, score)
             reached += score[statistic] * (1 + EQUAL) >= observed[row]
             drawn += 1

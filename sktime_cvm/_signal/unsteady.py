@@ -42,8 +42,9 @@ def line_rivals_step(column: np.ndarray, split: int) -> bool:
         column = exact_normal_scores(column)
     (total,), (about_line,) = _line_fit(column[None])
     has_slope = total > about_line * np.exp(_CLEAR_TREND / len(column))
-    # Akaike's penalty for the step's second parameter, its place.
-    about_step = lag_one_sums(column, split)[0] * np.exp(2 / len(column))
+    n, jump = len(column), column[split:].mean() - column[:split].mean()
+    # With Akaike's penalty for the step's second parameter, its place.
+    about_step = (total - jump**2 * split * (n - split) / n) * np.exp(2 / n)
     return bool(has_slope and about_line < about_step)
 
 

@@ -1,6 +1,7 @@
 """Time and memory, as ratios to a baseline measured in the same run."""
 
 import argparse
+import json
 import os
 import pickle
 import subprocess
@@ -9,8 +10,10 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import count
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -32,6 +35,42 @@ FIRST_RESULT = (
     "from sktime_cvm import CvMChangePointDetector, datasets;"
     "CvMChangePointDetector().fit_predict(datasets.load_nile())"
 )
+SOURCE = Path(__file__).resolve().parents[2]
+FIRST_CALLS = {
+    "`cvm_test(x).summary()`, n = 300": "cvm_test(x[:300]).summary()",
+    "the same, n = 100,000": "cvm_test(x).summary()",
+    "`screen`, 200 series of 200": "screen(X)",
+    "the same, rounded": "screen(X.round())",
+    "`CvMSegmenter().fit_predict(x)`, n = 300": "CvMSegmenter().fit_predict(x[:300])",
+}
+TIMED_CALL = """
+import json, sys, time
+import numpy as np
+from numba.core import event
+from sktime_cvm import CvMSegmenter, cvm_test, screen
+
+rng, nested, kernels = np.random.default_rng(0), [], []
+x, X = rng.normal(size=100_000), rng.normal(size=(200, 200))
+x[120:] += 1
+X[120:, :10] += 1
+
+class Stopwatch(event.Listener):
+    def on_start(self, _):
+        nested.append([time.process_time(), 0])
+
+    def on_end(self, ended):
+        start, inside = nested.pop()
+        whole = time.process_time() - start
+        if nested:
+            nested[-1][1] += whole
+        name = ended.data["dispatcher"].py_func.__qualname__
+        kernels.append((name, whole - inside, ", ".join(map(str, ended.data["args"]))))
+
+event.register("numba:compile", Stopwatch())
+start = time.process_time()
+eval(sys.argv[1])
+print(json.dumps([time.process_time() - start, kernels]))
+"""
 
 
 def seconds(work):
@@ -166,6 +205,37 @@ def ratios():
     print_row(
         "peak extra memory, n = 10,000,000", "the input's bytes", "", f"{ratio:.2f}"
     )
+
+
+def compile_times(call, source=None):
+    """In a new process with an empty cache: CPU seconds in all, and for each kernel."""
+    with tempfile.TemporaryDirectory() as empty:
+        paths = {"NUMBA_CACHE_DIR": empty, "PYTHONPATH": str(source or SOURCE)}
+        output = subprocess.check_output(
+            [sys.executable, "-c", TIMED_CALL, call], env=os.environ | paths, cwd=empty
+        )
+    return json.loads(output)
+
+
+def first_call(baseline=None):
+    """The two versions run at once, so that they meet the same load."""
+    print_header("first call, nothing cached", "CPU seconds", "baseline", "ratio")
+    sources = [SOURCE, baseline] if baseline else [SOURCE]
+    for name, call in FIRST_CALLS.items():
+        with ThreadPoolExecutor() as pool:
+            runs = [
+                list(pool.map(partial(compile_times, call), sources)) for _ in range(3)
+            ]
+        own, *old = np.median([[total for total, _ in run] for run in runs], axis=0)
+        against = (f"{old[0]:.1f}", f"{own / old[0]:.2f}") if old else ("", "")
+        print_row(name, f"{own:.1f}", *against)
+
+
+def compiling():
+    for name, call in FIRST_CALLS.items():
+        print_header(name, "CPU seconds, without what it calls", "types")
+        for kernel, own, types in compile_times(call)[1]:
+            print_row(kernel, f"{own:.2f}", types)
 
 
 def options():
@@ -385,10 +455,27 @@ def rivals():
 if __name__ == "__main__":
     tables = {
         table.__name__: table
-        for table in (ratios, options, real_data, awkward, monitor, scaling, rivals)
+        for table in (
+            ratios,
+            options,
+            real_data,
+            awkward,
+            monitor,
+            scaling,
+            first_call,
+            compiling,
+            rivals,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}")
+    parser.add_argument(
+        "--baseline",
+        type=lambda folder: Path(folder).resolve(strict=True),
+        help="a checkout of another version, which first_call compares with",
+    )
+    arguments = parser.parse_args()
+    tables["first_call"] = partial(first_call, arguments.baseline)
     warnings.simplefilter("ignore", UserWarning)  # sorted input is autocorrelated
-    for name in parser.parse_args().tables or tables:
+    for name in arguments.tables or tables:
         tables[name]()

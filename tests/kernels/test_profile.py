@@ -75,7 +75,7 @@ def check_against_exact(x, weight):
 
 
 # These lengths lie on both sides of each switch of arithmetic and of tree layout.
-@pytest.mark.parametrize("n", [9_400, 9_500, 32_768, 32_769, 65_536, 65_537, 10**6])
+@pytest.mark.parametrize("n", [9_410, 9_411, 65_536, 65_537, 10**6])
 @pytest.mark.parametrize("weight", WEIGHTS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_digits_are_lost(rng, kind, weight, n):

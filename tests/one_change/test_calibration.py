@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_cvm import cvm_test, mean_test
-from sktime_cvm._kernels.shuffle import Plan, draw_order
+from sktime_cvm._kernels.shuffle import Plan, draw_orders
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 from ..reference import assert_rate, brute_mean_profile, brute_profile
@@ -51,11 +51,8 @@ def test_rows_of_several_columns_are_enumerated_whole():
 def test_random_orders_are_uniform():
     from scipy import stats
 
-    rows, order, seen = np.arange(4, dtype=np.int32), np.empty(4, np.int32), []
-    for resample in range(12_000):
-        draw_order(rows, Plan(0, 1), resample, order)
-        seen.append(order @ [1, 4, 16, 64])
-    counts = np.unique(seen, return_counts=True)[1]
+    orders = draw_orders(np.arange(4, dtype=np.int32), Plan(0, 1), 0, 12_000)
+    counts = np.unique(orders @ [1, 4, 16, 64], return_counts=True)[1]
     assert len(counts) == 24
     assert stats.chisquare(counts).pvalue > 1e-3
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..._kernels.profile import new_tree
 from ..._kernels.row_profiles import RowProfiles
 from ..._kernels.shuffle import MAXIMUM, MEAN
 from ..._kernels.tiles import tile_holds
-from ..._kernels.tree import new_tree
 from ..._laws.many_laws import averaged_log_tails
 from ..._laws.many_long_runs import long_run_log_tails
 from ..._laws.many_spectra import RowScores, tie_scores, tie_spectra
@@ -125,18 +125,19 @@ def permuted_pvalues(
     """Of the ``chosen`` rows, for independent observations with any ties."""
     # Few rows a call, which keeps Ctrl-C prompt.
     step = max(_VALUES_PER_CALL // (rows.ranks.shape[1] * options.n_resamples), 1)
-    statistic, tree = MAXIMUM if options.statistic == "max" else MEAN, new_tree()
+    statistic = MAXIMUM if options.statistic == "max" else MEAN
     settings = (
         statistic,
         tail_weighted,
         shuffle_plan(options),
         int(options.sp),
         options.n_resamples,
+        new_tree(rows.ranks.shape[1], tail_weighted),
     )
     return np.concatenate(
         [
             sequential_pvalues(
-                *(part[few] for part in rows[1:]), statistics[few], *settings, *tree
+                *(part[few] for part in rows[1:]), statistics[few], *settings
             )
             for few in np.split(chosen, range(step, len(chosen), step))
         ]

@@ -11,12 +11,11 @@ import numpy as np
 
 from ..._input.magnitudes import unit_interval
 from ..._kernels.mean_profile import fill_mean_profile
-from ..._kernels.profile import mass_table, rank_profile
+from ..._kernels.profile import mass_table, new_tree, rank_profile
 from ..._kernels.ranks import dense_ranks
 from ..._kernels.scores import add_block_scores
 from ..._kernels.shuffle import score_mean_orders, score_rank_orders
 from ..._kernels.threads import run_jobs
-from ..._kernels.tree import new_tree
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import OrderScorer
 from ..._laws.quadratic_form import QuadraticForm
@@ -209,7 +208,10 @@ class RankSample:
         )
         bounds = np.cumsum([0, *map(len, tables)])
         data = ranks, np.concatenate(tables), bounds, np.array(units)
-        return lambda *job: score_rank_orders(*job, *data, *new_tree())
+        n, weighted = self.n, self.tail_weighted
+        return lambda *job: score_rank_orders(
+            *job, *data, new_tree(n, weighted), np.empty(n, np.int32), np.empty(n)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,4 +283,6 @@ class MeanSample:
         return MeanSample(np.sort(self.centred), self.variance)
 
     def order_scorer(self) -> OrderScorer:
-        return lambda *job: score_mean_orders(*job, self.centred, self.variance)
+        return lambda *job: score_mean_orders(
+            *job, self.centred, self.variance, *np.empty((2, self.n))
+        )
