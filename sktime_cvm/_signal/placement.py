@@ -6,7 +6,6 @@ clear step is placed exactly.
 
 import math
 
-
 import numpy as np
 
 from .._input.magnitudes import OUTLYING, median, typical_size
