@@ -51,6 +51,11 @@ K = types.SimpleNamespace(
     promise=4.0,
     handicap=1.0,
     could=1.0,
+    follow=3.0,
+    sharp=25.0,
+    burst=1.0,
+    doubt=1.0,
+    lap=3.0,
     faint=8.5,
 )
 for kv in os.environ.get("K", "").split():

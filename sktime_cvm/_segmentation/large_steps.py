@@ -15,7 +15,7 @@ from .._kernels.spikes import despike
 from .extreme_values import outlying
 from .knobs import K
 
-_WIDTHS = (1, 3)
+_WIDTHS, _LONGEST_MOVE = (1, 3), 4
 
 
 class LargeSteps(NamedTuple):
@@ -50,68 +50,88 @@ def find_large_steps(
     values: np.ndarray, times: np.ndarray, min_size: int, periods: Sequence[float]
 ) -> LargeSteps:
     """A move that recurs with one of ``periods`` is left to the season."""
-    n, gaps = len(values), np.diff(times)
+    n, gaps = len(values), times[1:] - times[:-1]
     scale = np.full(n, noise_scale(values, resolution(values)))
-    clean = despike(values, scale, max(min_size, 3) if min_size > 2 else min_size)
-    moves = np.diff(clean)
+    clean = despike(values, scale, min_size)
+    moves, removed = clean[1:] - clean[:-1], np.zeros(n)
     moves -= median(moves / gaps) * gaps
-    found, rest, removed = (
-        LargeSteps(values, {}, {}, set(), {}),
-        moves.copy(),
-        np.zeros(n),
-    )
-    grain = 1e-9 * np.abs(clean).max()
+    found, grain = LargeSteps(values, {}, {}, set(), {}), 1e-9 * np.abs(clean).max()
     for width in _WIDTHS[: 1 + (n > 12)]:
-        running = np.append(0, rest.cumsum())
-        sizes = (
-            np.abs(running[width:] - running[:-width])
-            * width
-            / np.maximum(times[width:] - times[:-width], width)
-        )
-        most = n // max(min_size, 4)
-        if width > 1:  # one move shows in several overlapping sums
-            peaks = (sizes == ndimage.maximum_filter1d(sizes, 2 * width - 1)) & (
-                sizes > np.append(-1, sizes[:-1])
-            )
-            sizes[ndimage.maximum_filter1d(peaks, 2 * width - 1) & ~peaks] = 0
-            most = max(np.count_nonzero(sizes > grain) // 4, 1)
-        lasting = _lasting(running, width, min_size)
-        firsts, logs = outlying(sizes, most, grain, lasting)
-        logs += math.log(len(_WIDTHS))
-        taken = logs < math.log(K.lstep)
-        taken[:1] |= (width > 1) & (logs[:1] < math.log(K.ramp))
-        flagged = dict(zip(firsts[taken].tolist(), logs.tolist(), strict=False))
-        ordered = np.array(sorted(flagged), int)
-        runs = np.split(
-            ordered, np.flatnonzero(np.diff(ordered) >= min(min_size, 3)) + 1
-        )
-        for run in sorted(runs, key=lambda run: -sizes[run].max()) if flagged else ():
-            first, stop = run[0], run[-1] + width
-            total = rest[first:stop].sum()
-            if stop - first > 4 or not total:
+        for first, stop, log in _outlying_moves(moves, times, width, min_size, grain):
+            own = moves[first:stop]
+            if len(own) > _LONGEST_MOVE or not own.sum():
                 continue
-            share = rest[first:stop] / total
-            row = int(first + 1 + np.argmax(share.cumsum() >= 0.5))
-            near = (r in found.sizes for r in range(row - min_size + 1, row + min_size))
-            if (
-                not min_size <= row <= n - min_size
-                or any(near)
-                or not lasting[run].any()
+            share = own / own.sum()
+            row = (
+                first
+                + 1
+                + int(np.argmax(share.cumsum() >= _midway(values, first, stop)))
+            )
+            near = range(row - min_size + 1, row + min_size)
+            if not min_size <= row <= n - min_size or any(
+                r in found.sizes for r in near
             ):
                 continue
             if period := _recurrence(clean, times, first, stop, periods):
                 found.periods.add(period)
                 continue
-            part = np.where(share > share.max() / 4, rest[first:stop], 0)
-            removed[first + 1 : stop + 1] += part
-            rest[first:stop] -= part
-            found.sizes[row] = part.sum()
-            found.durations[row] = np.count_nonzero(part)
-            if (log := min(flagged[start] for start in run.tolist())) < math.log(
-                K.lstep
-            ):
+            parts = np.where(share > min(share.max() / 4, 0.2), own, 0)
+            removed[first + 1 : stop + 1] += parts
+            own -= parts
+            found.sizes[row], found.durations[row] = (
+                parts.sum(),
+                np.count_nonzero(parts),
+            )
+            if log < math.log(K.lstep):
                 found.log_pvalues[row] = log
     return found._replace(rest=values - removed.cumsum())
+
+
+def _midway(values: np.ndarray, first: int, stop: int) -> float:
+    """The part of a move at which the new level begins. Rows between go to the noisier side."""
+    if stop - first == 1:
+        return 0.5
+    before, after = (
+        values[max(first - 4, 0) : first + 1].std(),
+        values[stop : stop + 5].std(),
+    )
+    return 0.1 + 0.8 * (before + 1e-12) / (before + after + 2e-12)
+
+
+def _outlying_moves(
+    moves: np.ndarray, times: np.ndarray, width: int, min_size: int, grain: float
+) -> list[tuple[int, int, float]]:
+    """Runs of lasting, outlying sums of ``width`` moves, the largest first.
+
+    Each comes as its first move, the move after its last, and the log of its p-value.
+    """
+    level = np.append(0, moves.cumsum())
+    elapsed = np.maximum(times[width:] - times[:-width], width)
+    sizes = np.abs(level[width:] - level[:-width]) * width / elapsed
+    most = len(level) // max(min_size, 4)
+    if width > 1:  # one move shows in several overlapping sums
+        peaks = sizes == ndimage.maximum_filter1d(sizes, 2 * width - 1)
+        peaks[1:] &= sizes[1:] > sizes[:-1]
+        sizes[ndimage.maximum_filter1d(peaks, 2 * width - 1) & ~peaks] = 0
+        most = max(np.count_nonzero(sizes > grain) // 4, 1)
+    lasting = _lasting(level, width, min_size)
+    firsts, logs = outlying(sizes, most, grain, lasting)
+    logs += math.log(len(_WIDTHS))
+    taken = logs < math.log(K.lstep)
+    taken[:1] |= (width > 1) & (logs[:1] < math.log(K.ramp))
+    if not taken.any():
+        return []
+    order = firsts[taken].argsort()
+    firsts, logs = firsts[taken][order], logs[taken][order]
+    breaks = np.flatnonzero(firsts[1:] - firsts[:-1] >= min(min_size, 3)) + 1
+    runs = sorted(
+        (-sizes[run].max(), int(run[0]), int(run[-1]) + width, float(own.min()))
+        for run, own in zip(
+            np.split(firsts, breaks), np.split(logs, breaks), strict=True
+        )
+        if lasting[run].any()
+    )
+    return [run[1:] for run in runs]
 
 
 def _lasting(level: np.ndarray, width: int, min_size: int) -> np.ndarray:

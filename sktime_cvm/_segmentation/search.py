@@ -112,12 +112,14 @@ def _column_sources(
     sources: list[Source] = [
         LevelSource(background, settings, _LEVEL_SHARE * share, column)
     ]
-    scores = [
-        ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
-    ]
-    if background.is_plain:
-        scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
-    elif background.season.changes:
+    scores = []
+    if background.has_noise:
+        scores.append(
+            ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
+        )
+        if background.is_plain:
+            scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
+    if background.season.changes:
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
     return sources + [
         ScoreSource(kind, background, series, settings, part * share, column)

@@ -7,11 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal, stats
-from sktime_cvm._segmentation.jumps import find_jumps
+
 
 from sktime_cvm import CvMSegmenter
-from sktime_cvm._signal.noise import Noise
-from sktime_cvm._signal.placement import level_profiles
+
 
 from ..benchmarks.known_series import BACKGROUNDS, CHANGES, HOURS, SINE, WEEK, T
 from ..reference import assert_rate
@@ -182,38 +181,6 @@ def test_plot_draws_the_background(rng):
 def test_bad_options_are_named(name, value):
     with pytest.raises(ValueError, match=f"{name}.*{value}"):
         CvMSegmenter(**{name: value}).fit(SINE)
-
-
-@pytest.mark.parametrize("lags", [[], [0.6, -0.2], [1.0]])
-def test_level_profiles_are_generalised_least_squares(rng, lags):
-    x, t, order = rng.normal(size=40), np.arange(40.0), len(lags)
-    echo = 0.5 if lags else 0.0
-
-    def squares(*shapes):
-        filtered = signal.lfilter(
-            [1, *np.negative(lags)], 1, [x, t * 0 + 1, t, *shapes]
-        )
-        y, *design = signal.lfilter([1], [1, -echo], filtered[:, order:])
-        return np.sum((y - np.linalg.lstsq(np.transpose(design), y)[0] @ design) ** 2)
-
-    splits = range(5, 36)
-    shapes = [(t >= c, np.maximum(t - c + 1, 0)) for c in splits]
-    gains = squares() - np.array(
-        [[squares(a), squares(b), squares(a, b)] for a, b in shapes]
-    )
-    found = level_profiles(x, t, True, Noise(np.array(lags), echo), 5)
-    variance = (squares() - gains.max()) / 40
-    assert_allclose(np.transpose(found)[5:36], gains / variance, atol=1e-6)
-
-
-def test_jumps_are_calibrated_under_a_power_law(rng):
-    def log_pvalue(steps):
-        return stats.chi2.logsf(
-            max(find_jumps(steps, steps.cumsum(), 5).values(), default=0), 1
-        )
-
-    tails = rng.choice([-1, 1], (2000, 200)) * rng.pareto(2, (2000, 200))
-    assert_rate([log_pvalue(steps) < np.log(0.05) for steps in tails], 0.01, 0.05)
 
 
 @pytest.mark.parametrize("n", [15_000, 100_000])

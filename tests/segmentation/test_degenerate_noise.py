@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from sktime_cvm._segmentation.column_evidence import ColumnSource
+from sktime_cvm._segmentation.evidence.level import LevelSource
 
 from sktime_cvm._kernels import arma
 from sktime_cvm._signal.seasons import find_periods
@@ -79,7 +79,7 @@ def test_the_memory_fit_is_least_squares(rng, slope):
 
 @pytest.mark.parametrize("name", ["sorted", "row numbers", "filled forward"])
 def test_the_work_stays_linear(rng, monkeypatch, name):
-    n, weigh, windows = 400_000, ColumnSource.weigh, []
+    n, weigh, windows = 400_000, LevelSource.weigh, []
     x = {
         "sorted": np.sort(rng.exponential(size=n)),
         "row numbers": np.arange(n),
@@ -90,6 +90,6 @@ def test_the_work_stays_linear(rng, monkeypatch, name):
         windows.append(stop - start)
         return weigh(self, start, split, stop)
 
-    monkeypatch.setattr(ColumnSource, "weigh", counted)
+    monkeypatch.setattr(LevelSource, "weigh", counted)
     changes(x)
     assert sum(windows) < 25 * n and len(windows) < n / 100

@@ -9,6 +9,8 @@ from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..candidates.interventions import Intervention
+from ..._signal.seasons import CLEAR_POWER
+from ..knobs import K
 from ..candidates.criterion import Family, Fit, trend_and_innovations
 from ..candidates.joint_search import best_fit
 from ..large_steps import LargeSteps, find_large_steps
@@ -20,6 +22,7 @@ from .state_space import Series, whiten
 
 # Of the variance of the noise and of the season: what is left of a fit's own error.
 _INVISIBLE = 1e-6
+_FEW_CYCLES = 8
 
 
 class Background(NamedTuple):
@@ -40,6 +43,11 @@ class Background(NamedTuple):
     @property
     def is_plain(self) -> bool:
         return self.fit.model.is_flat and not self.season.periods
+
+    @property
+    def has_noise(self) -> bool:
+        model = self.fit.model
+        return model.noise_variance + model.level_variance > 10 * _INVISIBLE
 
     def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In the column's units, with interventions at ``changes`` and nowhere else."""
@@ -66,9 +74,23 @@ class Background(NamedTuple):
 
 
 def find_background(standard: Standardised, settings: Settings) -> Background:
-    values, times, side = standard.values, settings.times, settings.min_size
-    steps = _large_steps(values, settings)
+    steps = _large_steps(standard.values, settings)
     periods = seasonal_periods(steps.rest, settings, steps.periods)
+    found = _with_periods(standard, steps, periods, settings)
+    # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
+    span = settings.times[-1] - settings.times[0]
+    sure = [period for period in periods if span > _FEW_CYCLES * period]
+    left = len(found.fit.interventions) - len(found.jumps)
+    if settings.periods is None and sure != periods and left > 1 and K.doubt:
+        rivals = found, _with_periods(standard, steps, sure, settings)
+        return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
+    return found
+
+
+def _with_periods(
+    standard: Standardised, steps: LargeSteps, periods: list[float], settings: Settings
+) -> Background:
+    values, times, side = standard.values, settings.times, settings.min_size
     season = fit_seasonal_component(steps.rest, times, periods, settings.dependence)
     jumps = steps.log_pvalues
     if periods:  # a step may stand out only now, and its size is clearer

@@ -16,7 +16,7 @@ from ..._laws.chi_square import discounted
 from ..._signal.seasons import fit_season, seasonless_level
 from ..candidates.criterion import Family, trend_and_innovations
 from ..candidates.joint_search import best_fit
-from .row_scales import phase_scale
+from ..knobs import K
 from .state_space import Series
 
 _FEWEST_CYCLES, _SHORTEST_BLOCK = 3, 6
@@ -32,7 +32,7 @@ class SeasonChange(NamedTuple):
 
 
 class Season(NamedTuple):
-    """``values`` is the pattern times the amplitude."""
+    """``values`` is the pattern, scaled by the amplitude."""
 
     values: np.ndarray
     pattern: np.ndarray
@@ -40,6 +40,16 @@ class Season(NamedTuple):
     terms: int = 0
     changes: Sequence[SeasonChange] = ()
     block: int = 1
+
+
+class _Cycles(NamedTuple):
+    """The blocks of whole cycles that hold enough of the pattern to measure its amplitude."""
+
+    bounds: np.ndarray  # their first rows, and the number of rows
+    times: np.ndarray  # of their middles
+    levels: np.ndarray
+    amplitudes: np.ndarray
+    errors: np.ndarray  # the relative standard errors of the amplitudes
 
 
 def fit_seasonal_component(
@@ -50,66 +60,111 @@ def fit_seasonal_component(
     level = seasonless_level(values, times, periods)
     pattern, terms = fit_season(values, times, periods, level)
     span = max(periods) * math.ceil(_SHORTEST_BLOCK / max(periods))
-    blocks = ((times - times[0]) / span).astype(np.int64)
-    firsts = np.flatnonzero(np.diff(blocks, prepend=-1))
-    lengths = np.diff(firsts, append=len(values))
-
-    def sums(rows: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(rows, firsts)
-
-    centred = pattern - (sums(pattern) / lengths).repeat(lengths)
-    energy = sums(centred**2)
-    whole = energy > np.median(energy) / 3
-    if whole.sum() < 2 * _FEWEST_CYCLES:
+    cycles = _measure(values, level, pattern, times, span)
+    count = len(cycles.times)
+    if count < 2 * _FEWEST_CYCLES:
         return Season(pattern, pattern, periods, terms)
-    measured = sums(centred * (values - level))[whole] / energy[whole]
-    middles = (sums(times) / lengths)[whole]
-    scale = np.sqrt(np.median(energy) / energy[whole]) * max(
-        noise_scale(measured, 0.0), 1e-3
-    )
-    series = Series(
-        despike(measured, scale, _FEWEST_CYCLES), middles / span, scale, 1e-4
-    )
+
+    scale = cycles.errors * max(noise_scale(cycles.amplitudes, 0.0), 1e-3)
+    clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
+    series = Series(clean, cycles.times / span, scale, 1e-4)
     fit = best_fit(series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
-    # The pattern grows about the phases that vary least, such as the night in sunshine.
-    weights = phase_scale(values - pattern, times, max(periods)) ** -4
-    anchor = weights @ pattern / weights.sum()
-    pattern = pattern - anchor
-    amplitude, changes, starts = np.interp(times, middles, smoothed), [], firsts[whole]
-    for found in fit.interventions:
-        k = found.row
-        near = slice(starts[k - 1], starts[k + 1])
-        before, after = smoothed[k - 1], smoothed[k]
-        losses = []
-        for size, side in (
-            (before, slice(starts[k - 2], starts[k - 1])),
-            (
-                after,
-                slice(starts[k + 1], starts[k + 2] if k + 2 < len(starts) else None),
-            ),
-        ):
-            rest = values[side] - size * pattern[side]
-            losses.append((values[near] - size * pattern[near] - rest.mean()) ** 2)
-        excess = np.append(0, np.cumsum(losses[0] - losses[1])[:-1])
-        noise = max(
-            (losses[1].sum() + excess.min()) / len(excess),
-            1e-4 * pattern[near].var(),
-            1e-300,
+    amplitude = np.interp(times, cycles.times, smoothed)
+    anchor, changes = _anchor(cycles), []
+    if not 1.2 * pattern.min() < anchor < 1.2 * pattern.max() and not fit.interventions:
+        amplitude, anchor = _following_level(cycles, smoothed, amplitude, level), 0.0
+    anchor = min(max(anchor, pattern.min()), pattern.max())
+    swing = pattern - anchor
+    for own in fit.interventions:
+        sizes, bounds = (
+            smoothed[own.row - 1 : own.row + 1],
+            cycles.bounds[own.row - 2 :],
         )
-        likely = np.flatnonzero(excess <= excess.min() + noise / 2)
-        row = near.start + int(likely[len(likely) // 2])
-        amplitude[near.start : row], amplitude[row : near.stop] = before, after
-        gain = min(found.gain, fit.margin + found.penalty(len(middles)))
-        deviate = min(gain, discounted(found.gain, 2 / (len(middles) - 2)))
-        changes.append(
-            SeasonChange(row, deviate, near.start, (excess.min() - excess) / noise)
-        )
-    return Season(
-        amplitude * pattern + anchor,
-        pattern + anchor,
-        periods,
-        terms,
-        changes,
-        round(len(values) / len(firsts)),
+        row, ratios = _place(values, swing, sizes, bounds)
+        amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
+        gain = min(own.gain, fit.margin + own.penalty(count))
+        deviate = min(gain, discounted(own.gain, 2 / (count - 2)))
+        changes.append(SeasonChange(row, deviate, int(bounds[1]), ratios))
+    block = round(len(values) / count)
+    return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
+
+
+def _measure(
+    values: np.ndarray,
+    level: np.ndarray,
+    pattern: np.ndarray,
+    times: np.ndarray,
+    span: float,
+) -> _Cycles:
+    """By a regression on the pattern in each block."""
+    firsts = np.flatnonzero(
+        np.diff(((times - times[0]) / span).astype(np.int64), prepend=-1)
     )
+    lengths = np.append(firsts[1:], len(values)) - firsts
+
+    def means(rows: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(rows, firsts) / lengths
+
+    centres = means(pattern)
+    centred = pattern - centres.repeat(lengths)
+    energy = means(centred**2) * lengths
+    whole = energy > np.median(energy) / 3
+    amplitudes = (means(centred * (values - level)) * lengths)[whole] / energy[whole]
+    return _Cycles(
+        np.append(firsts[whole], len(values)),
+        means(times)[whole],
+        means(values)[whole] - amplitudes * centres[whole],
+        amplitudes,
+        np.sqrt(np.median(energy) / energy[whole]),
+    )
+
+
+def _following_level(
+    cycles: _Cycles, smoothed: np.ndarray, amplitude: np.ndarray, level: np.ndarray
+) -> np.ndarray:
+    """A line in the level, as a multiplicative season has, if that fits better."""
+    centre, mean = cycles.levels.mean(), cycles.amplitudes.mean()
+    centred = cycles.levels - centre
+    slope = centred @ cycles.amplitudes / (centred @ centred + 1e-300)
+    left, rival = (
+        cycles.amplitudes - mean - slope * centred,
+        cycles.amplitudes - smoothed,
+    )
+    if left @ left < min(
+        K.follow * rival @ rival, len(left) * cycles.amplitudes.var() / 4
+    ):
+        return mean + slope * (level - centre)
+    return amplitude
+
+
+def _anchor(cycles: _Cycles) -> float:
+    """The value of the pattern that stays put when its amplitude changes.
+
+    It is the middle of a wave that weakens, but the idle level of a job that stops. It
+    comes from a regression of the level's moves on the amplitude's, shrunk by its error.
+    """
+    rises, growths = (own[2:] - own[:-2] for own in (cycles.levels, cycles.amplitudes))
+    slope = rises @ growths / (growths @ growths + 1e-300)
+    explained, left = slope * rises @ growths + 1e-300, rises - slope * growths
+    return float(-slope * max(1 - 4 * (left @ left) / len(left) / explained, 0))
+
+
+def _place(
+    values: np.ndarray, swing: np.ndarray, sizes: np.ndarray, bounds: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """The row at which the amplitude steps between ``sizes``, and each row's ratio to it.
+
+    It lies in the middle two of the four blocks at ``bounds``. The outer two give the levels.
+    """
+    near, losses = slice(bounds[1], bounds[3]), []
+    for size, side in zip(
+        sizes, (slice(*bounds[:2]), slice(*bounds[3:5])), strict=True
+    ):
+        level = np.mean(values[side] - size * swing[side])
+        losses.append((values[near] - size * swing[near] - level) ** 2)
+    excess = np.append(0, np.cumsum(losses[0] - losses[1])[:-1])
+    noise = (losses[1].sum() + excess.min()) / len(excess)
+    noise = max(noise, 1e-4 * swing[near].var(), 1e-300)
+    likely = np.flatnonzero(excess <= excess.min() + noise / 2)
+    return int(near.start + likely[len(likely) // 2]), (excess.min() - excess) / noise

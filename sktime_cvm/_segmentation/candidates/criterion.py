@@ -40,6 +40,7 @@ class Family(NamedTuple):
     min_size: int
     seasonal: bool = False
     sloped: bool = False  # whether a slope is taken for granted
+    walks: bool = True
 
 
 class Fit(NamedTuple):
@@ -57,12 +58,14 @@ class Fit(NamedTuple):
 
 @cache
 def _forms(
-    dependence: str, trend: bool, seasonal: bool, bent: bool
+    dependence: str, trend: bool, seasonal: bool, bent: bool, walks: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The forms for `Periodogram.fit`, and their penalties. A bend implies a slope."""
     correlated = (0, 1)[: 1 + (dependence != "independent")]
     slopes = ((0, 0), (0, 1), (1, 1))[bent : 1 + 2 * (trend or bent)]
-    forms = [(p, w, *s) for p, w, s in product(correlated, correlated, slopes)]
+    forms = [
+        (p, w, *s) for p, w, s in product(correlated, correlated[: 1 + walks], slopes)
+    ]
     phi, walk, curve, line = np.array(forms, float).T
     penalties = K.phi * phi * (dependence != "serial") + K.curve * curve
     penalties += (K.sline if seasonal else K.line) * line
@@ -138,7 +141,11 @@ class Criterion:
         dependence = family.dependence if long_enough else "independent"
         bent = family.sloped or any(own.bend for own in interventions)
         forms, penalties = _forms(
-            dependence, family.trend and long_enough, family.seasonal, bent
+            dependence,
+            family.trend and long_enough,
+            family.seasonal,
+            bent,
+            family.walks,
         )
         priors, rest, slope = _priors(series, self._line, interventions)
         fits = self._periodogram.fit(
@@ -193,14 +200,16 @@ class Criterion:
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The smoothed level, and the standardised innovations that the fit leaves."""
     values, times, scale, _ = series
-    priors = _priors(series, times - times.mean(), fit.interventions)[0]
+    line, model = times - times.mean(), fit.model
+    # The smoother only corrects the sizes, which keeps its digits for the noise.
+    priors, rest, slope = _priors(series, line, fit.interventions)
+    if not model.sloped:
+        rest += slope * line
     priors *= 1e6  # the sizes are estimated without shrinkage
-    scores = shock_scores(series, priors, fit.model)
-    trend = values - scores[NOISE]
-    priors[1, 0] *= fit.model.sloped
+    scores = shock_scores(series._replace(values=rest), priors, model)
     moves = priors[0] * scores[STEP]
-    if fit.model.sloped:
+    if model.sloped:
         moves[1:] += np.cumsum(priors[1] * scores[BEND])[1:] * (times[1:] - times[:-1])
-    innovations = values - trend[0] - moves.cumsum()
-    whiten(innovations[None], times, scale, np.array(fit.model))
-    return trend, innovations
+    rest -= rest[0] - scores[NOISE, 0] + moves.cumsum()
+    whiten(rest[None], times, scale, np.array(model))
+    return values - scores[NOISE], rest

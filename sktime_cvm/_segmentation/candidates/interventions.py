@@ -74,7 +74,7 @@ def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
     for kind in range(len(best)):
         least = best[kind, 3] - 10
         for t in range(side, n - side + 1):
-            if scores[kind, t] > least:
+            if scores[kind, t] >= least:
                 best[kind, 4] += math.exp((scores[kind, t] - best[kind, 3]) / 2)
 
 

@@ -34,7 +34,9 @@ class LevelSource(SeriesSource):
             background.innovations,
         )
         super().__init__(background, series, fit, innovations, settings, share, column)
-        self._jumps = self._sharp_steps() | background.jumps
+        self._jumps = (
+            self._sharp_steps() if self._hold == 1 else {}
+        ) | background.jumps
         self.candidates |= {
             row: _LARGE_STEP - log for row, log in background.jumps.items()
         }
@@ -75,10 +77,10 @@ class LevelSource(SeriesSource):
             for direction in orthonormal([shape]):
                 deviate = score_deviate(direction, groups, scores, sizes)
                 found.append(self._evidence(kind, stretch, direction, deviate, share))
-                gain = gain or (direction @ stretch.innovations) ** 2
+                gain = gain or min(stretch.gains(direction))
         # One end of a burst is no jump once the other end has been dropped.
         if split in background.jumps or (
-            split in self._jumps and gain > self.candidates[split] / 3
+            split in self._jumps and gain > min(self.candidates[split] / 3, K.sharp)
         ):
             found.append(
                 Evidence("jump", deviate_with(self._jumps[split]), K.jshare, False)
@@ -90,7 +92,7 @@ class LevelSource(SeriesSource):
         model, side = self.fit.model, self.settings.min_size
         last = BOTH if model.sloped and "jump" not in kinds else STEP_ONLY
         gains, _ = profiles(self.series, model, side, start, stop, last)
-        if "jump" in kinds:
+        if "jump" in kinds and split in self.background.jumps:
             alone = np.zeros(stop - start)
             alone[split - start] = max(gains[STEP_ONLY, split - start], 100)
             return Profile(alone, "level")

@@ -34,6 +34,12 @@ class Stretch(NamedTuple):
     spikes: np.ndarray  # what the despiked outliers add to them
     shapes: list[np.ndarray]  # of a step, and perhaps of a bend
 
+    def gains(self, direction: np.ndarray) -> tuple[float, float]:
+        """By least squares: with the model's variance, and with that of the rows concerned."""
+        score = direction @ self.innovations
+        own = direction**2 @ (self.innovations - score * direction) ** 2
+        return score**2 + 1e-300, score**2 / max(own, 1)
+
 
 class SeriesSource:
     """What the sources of one column share. ``series`` has the background ``fit``."""
@@ -65,8 +71,8 @@ class SeriesSource:
         self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
         # A value that is held for some rows is one piece of evidence, if the user says so.
         serial = settings.dependence == "serial"
-        self._inflation = hold(background.values, n // 2) if serial else 1.0
-        self._inflation *= n / max(n - background.season.terms, n / 2)
+        self._hold = hold(background.values, n // 2) if serial else 1.0
+        self._inflation = self._hold * n / max(n - background.season.terms, n / 2)
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
@@ -103,13 +109,9 @@ class SeriesSource:
         surer than the joint fit is that there is any change at all.
         """
         n, left = len(direction), stretch.split - stretch.start
-        score, weights = direction @ stretch.innovations, direction**2
-        gain, spike = score**2 + 1e-300, weights @ weights
+        (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
         if not self._exchangeable:
             deviate = min(deviate, K.eff * gain)
-        allowed = gain / max(
-            K.welch * weights @ (stretch.innovations - score * direction) ** 2, 1
-        )
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             allowed = min(

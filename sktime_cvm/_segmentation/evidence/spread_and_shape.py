@@ -84,7 +84,12 @@ class ScoreSource(SeriesSource):
     ) -> None:
         self.kind, sloped = kind, not background.fit.model.is_flat
         family = Family(
-            settings.dependence, True, False, settings.min_size, sloped=sloped
+            settings.dependence,
+            kind == "spread",
+            False,
+            settings.min_size,
+            sloped=sloped,
+            walks=kind == "spread",
         )
         fit = best_fit(series, family)
         innovations = trend_and_innovations(series, fit)[1]
@@ -103,6 +108,10 @@ class ScoreSource(SeriesSource):
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
         deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
+        if (
+            self.kind == "spread"
+        ):  # the scores follow the spells, whose ends may be wrong
+            deviate = min(deviate, K.lap * self._laplace_gain(start, split, stop))
         return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
@@ -129,6 +138,17 @@ class ScoreSource(SeriesSource):
             self.background.values[start:stop] if flat else self._noise(start, stop)
         )
         return distance(values, split - start)
+
+    def _laplace_gain(self, start: int, split: int, stop: int) -> float:
+        """Twice the log likelihood ratio of a change in the scale of Laplace noise."""
+        sizes = np.abs(self._noise(start, stop)) + math.sqrt(
+            self.background.series.floor
+        )
+        whole, *sides = (
+            len(part) * math.log(part.mean())
+            for part in (sizes, sizes[: split - start], sizes[split - start :])
+        )
+        return max(2 * (whole - sum(sides)), 0)
 
     def _noise(self, start: int, stop: int) -> np.ndarray:
         background = self.background

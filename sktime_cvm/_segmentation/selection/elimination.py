@@ -34,6 +34,7 @@ class Change:
 
     split: int
     sources: set[int]  # those that proposed a change here or nearby
+    fitted: bool  # by a joint fit, and so more than a guess
     window: tuple[int, int] = (0, 0)
     findings: list[Finding] = field(default_factory=list)  # strongest first
     moves: int = 0
@@ -121,7 +122,8 @@ class Selection:
         """Those of all sources. Of two that are too close, the stronger speaks for both."""
         splits: list[int] = []
         sources: dict[int, set[int]] = {}
-        for _, j, row in sorted(
+        fitted: set[int] = set()
+        for weakness, j, row in sorted(
             (-strength, j, row)
             for j, source in enumerate(self.sources)
             for row, strength in source.candidates.items()
@@ -135,9 +137,10 @@ class Selection:
             ]
             if not near:
                 splits.insert(slot, split)
+                fitted |= {split} if weakness else set()
             for own in near or [split]:
                 sources.setdefault(own, set()).add(j)
-        return [Change(split, sources[split]) for split in splits]
+        return [Change(split, sources[split], split in fitted) for split in splits]
 
     def _settle(self, changes: list[Change]) -> None:
         """Move each change to its best split, and weigh it there."""
@@ -196,7 +199,7 @@ def _without_weakest(
         spared = bool(rivals) and weakness[i] < (min if hurried else max)(rivals)
         if spared or not failing[i]:
             kept.append(change)
-        elif change.findings[0].evidence.deviate > 1:
+        elif change.fitted or change.findings[0].evidence.deviate > 1:
             for other in changes[near]:
                 other.sources |= change.sources
     return kept
