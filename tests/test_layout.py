@@ -77,3 +77,14 @@ def test_every_folder_has_a_place_and_no_two_files_share_a_name():
     assert set(map(folder, MODULES)) <= {*FOUNDATIONS, *JOBS, *public}
     names = Counter(path.stem.strip("_") for path in MODULES.values())
     assert [name for name, count in names.items() if count > 1] == ["init"]
+
+
+def test_the_tests_mirror_the_tree():
+    def folders(root):
+        return {
+            tuple(name.lstrip("_") for name in path.parent.relative_to(root).parts)
+            for path in root.rglob("__init__.py")
+        }
+
+    source, tests = folders(PACKAGE), folders(Path(__file__).parent)
+    assert {parts for parts in source if len(parts) == 1} <= tests <= source

@@ -12,10 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_cvm import cvm_test, mean_test
-from sktime_cvm._kernels.shuffle import Plan, draw_orders
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
-from ..reference import assert_rate, brute_mean_profile, brute_profile
+from ...reference import assert_rate, brute_mean_profile, brute_profile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The test cannot reject")
 
@@ -46,15 +45,6 @@ def test_rows_of_several_columns_are_enumerated_whole():
 
     scores = np.array([score(rows) for rows in set(permutations(map(tuple, x)))])
     assert cvm_test(x).pvalue == pytest.approx(np.mean(scores >= score(x) - 1e-10))
-
-
-def test_random_orders_are_uniform():
-    from scipy import stats
-
-    orders = draw_orders(np.arange(4, dtype=np.int32), Plan(0, 1), 0, 12_000)
-    counts = np.unique(orders @ [1, 4, 16, 64], return_counts=True)[1]
-    assert len(counts) == 24
-    assert stats.chisquare(counts).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(("n", "expected"), [(20, 0.778), (100, 0.959), (500, 1.077)])

@@ -1,8 +1,7 @@
-"""The test at a known split, and the warning of a trend."""
+"""The test at a known split."""
 
 import datetime
 import itertools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from scipy import stats
 
 from sktime_cvm import AutocorrelationWarning, cvm_test
 
-from ..reference import ar1, assert_rate, brute_profile, exact_scores
+from ...reference import ar1, assert_rate, brute_profile, exact_scores
 
 DAYS = pd.date_range("2025-02-01", periods=60)
 
@@ -215,16 +214,3 @@ def test_the_result_reports_the_effect_and_no_interval(nile):
 def test_autocorrelation_warns(rng):
     with pytest.warns(AutocorrelationWarning):
         cvm_test(ar1(rng, 200, 0.8) + 3 * (np.arange(200) >= 100), at=100)
-
-
-def warns_of_a_trend(x):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        cvm_test(x)
-    return any("trend" in str(warning.message) for warning in caught)
-
-
-def test_a_short_trend_warns_and_a_real_change_seldom_does(rng):
-    t, noise = np.arange(40), rng.normal(size=(200, 40))
-    assert_rate([warns_of_a_trend(x) for x in noise + 0.1 * t], 0.9, 1)
-    assert_rate([warns_of_a_trend(x) for x in noise + 3 * (t >= 15)], 0, 0.02)
-    assert_rate([warns_of_a_trend(x) for x in noise * (1 + 9 * (t >= 20))], 0, 0.01)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from sktime_cvm import cvm_profile, cvm_test
 
-from ..reference import ar1, assert_rate, brute_profile
+from ...reference import ar1, assert_rate, brute_profile
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
 from sktime_cvm._one_change.calibration.choice_of_law import long_run
 from sktime_cvm._one_change.statistic.samples import MeanSample
 
-from ..reference import ar1, assert_rate
+from ...reference import ar1, assert_rate
 
 STEP = np.arange(200) >= 100
 METHODS = {

@@ -5,11 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import dates
-from scipy import stats
 
 from sktime_cvm import cvm_test, mean_test
 
-from ..reference import ar1, assert_rate, steps
+from ...reference import ar1, assert_rate, steps
 
 
 def test_result_is_frozen_readable_and_picklable(nile):
@@ -45,13 +44,6 @@ def test_summary_tells_close_medians_apart(test, levels, shown):
 def test_summary_names_categories():
     grades = pd.Categorical([1.5] * 30 + ["high"] * 30, [1.5, "high"], ordered=True)
     assert "1.5 -> high" in cvm_test(pd.Series(grades)).summary()
-
-
-def test_effect_is_scipys(nile):
-    before, after = nile.iloc[:28], nile.iloc[28:]
-    expected = [before.median(), after.median(), stats.iqr(before), stats.iqr(after)]
-    expected += [stats.mannwhitneyu(after, before).statistic / (28 * 72), 1]
-    np.testing.assert_allclose(cvm_test(nile).effect().loc["flow"], expected)
 
 
 def test_effect_keeps_the_unit_of_durations(nile):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from sktime_cvm import MeanChangePointDetector, mean_test
 
-from ..reference import brute_mean_profile, steps
+from ...reference import brute_mean_profile, steps
 
 
 @pytest.mark.parametrize("sigma", [2.5, "sample", "difference"])
