@@ -95,11 +95,11 @@ def screen(
     Parameters
     ----------
     X : DataFrame, array, xarray, dict, list, or sktime panel or hierarchy
-        A wide frame or 2-D array holds one series a column. A dict or list holds one an
-        item. An xarray holds one for each combination of its dimensions other than time.
-        The variables of one panel instance, or of one pixel, are tested together.
+        A series is a column of a wide frame or 2-D array, an item of a dict or list, or
+        one combination of an xarray's dimensions other than time. The variables of one
+        panel instance, or of one pixel, are tested together.
     alpha : float, default=0.05
-        The expected share of false findings among the series that are rejected.
+        The false discovery rate: the expected share of rejected series with no change.
     fdr_method : {"bh", "by"}, default="bh"
         Benjamini-Hochberg, or Benjamini-Yekutieli for any dependence between series.
     backend : {"loky", "multiprocessing", "threading", "joblib", "dask"}, optional
@@ -111,8 +111,8 @@ def screen(
     min_effect : float, default=0.0
         The smallest ``effect`` for which a series is rejected.
     by : column name or list of them, optional
-        Reads ``X`` as a long table, in which these columns name a series. The columns
-        that are left, but for ``time``, are its variables.
+        Reads ``X`` as a long table, in which these columns name a series. All other
+        columns except ``time`` are its variables.
     time : column or dimension name, optional
         What holds the time. The rows may then come in any order. Without it, a long
         table's times are the dates in its index, or else the order of its rows.
@@ -138,8 +138,17 @@ def screen(
 
     References
     ----------
-    Y. Benjamini and M. Bogomolov (2014), "Selective inference on multiple families of
-    hypotheses", Journal of the Royal Statistical Society B.
+    Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a
+    practical and powerful approach to multiple testing. Journal of the Royal Statistical
+    Society B.
+
+    Benjamini, Y. and Yekutieli, D. (2001). The control of the false discovery rate in
+    multiple testing under dependency. Annals of Statistics.
+
+    Benjamini, Y. and Bogomolov, M. (2014). Selective inference on multiple families of
+    hypotheses. Journal of the Royal Statistical Society B.
+
+    Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika.
 
     Examples
     --------

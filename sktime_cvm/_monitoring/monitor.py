@@ -86,9 +86,10 @@ class CvMMonitor(ChangeDetector):
     """An alarm on a live stream, at a false-alarm rate that holds for any distribution.
 
     Each new value is ranked among those before it. While nothing changes these ranks are
-    independent and uniform, so one threshold serves all data. After an alarm, the rows
-    since the estimated change become the new normal, and the season and the noise known
-    from before serve to find a further large jump.
+    independent and uniform, so one threshold serves all continuous data. The evidence is a
+    Shiryaev-Roberts statistic, averaged over 16 changes of level and spread. Its threshold
+    was set by simulation. After an alarm, the rows since the estimated change become the
+    reference.
 
     An update happens whole or not at all, and threads may share one monitor.
 
@@ -98,8 +99,8 @@ class CvMMonitor(ChangeDetector):
         The mean number of rows to a false alarm; at least 10.
     dependence : {"auto", "independent", "serial"}, default="auto"
         Whether to allow for the reference's autocorrelation: if it clearly has some,
-        never, or always. An autoregression is taken out. If none fits, as with a rolling
-        mean, only rows far enough apart to be independent are evidence.
+        never, or always. The residuals of an autoregression are then monitored. If none
+        fits, as with a rolling mean, only rows far enough apart to be independent are used.
     sp : int or duration, default=1
         The seasonal period: a number of steps of the reference's index, or with dates a
         duration such as ``"1D"``. Each value is ranked among those of its own phase.
@@ -109,15 +110,24 @@ class CvMMonitor(ChangeDetector):
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips rows with a missing value. They keep their positions.
     random_state : int, numpy.random.Generator or None, default=0
-        Seeds the place of each rank between its neighbours.
+        Seeds the jitter that makes each rank exactly uniform.
     direction : {"both", "up", "down"}, default="both"
-        Ring only for rises, or only for falls, of the level and of the spread. The whole
-        run length is spent there. A change the other way silently becomes the new normal.
+        Raise alarms only for rises, or only for falls, of the level and of the spread, at
+        the same run length. A change the other way becomes the reference, with no alarm.
 
     Attributes
     ----------
     threshold_ : float
-        The evidence at which an alarm rings.
+        The evidence at which an alarm is raised.
+
+    References
+    ----------
+    Shiryaev, A. N. (1963). On optimum methods in quickest detection problems. Theory of
+    Probability and Its Applications.
+
+    Roberts, S. W. (1966). A comparison of some control chart procedures. Technometrics.
+
+    Vovk, V. (2021). Testing randomness online. Statistical Science.
 
     Examples
     --------
@@ -200,12 +210,12 @@ class CvMMonitor(ChangeDetector):
         return sp
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Start the stream afresh, with the rows of ``X`` taken as normal. ``y`` is ignored."""
+        """Start the stream afresh, with ``X`` as its reference. ``y`` is ignored."""
         self._start(X, watch_it=False)
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Start afresh a stream that begins with ``X``, and give the rows at which it rang.
+        """Start afresh a stream that begins with ``X``, and give the rows of its alarms.
 
         The first 20 rows, or two cycles, are the reference. The autocorrelation is that of
         a typical stretch of ``X``. `update` carries on after the last row.
@@ -372,7 +382,7 @@ class CvMMonitor(ChangeDetector):
         return self._whole(len(chunk.rows), take)
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Take the next rows. ``"ilocs"`` are those of them at which an alarm rang."""
+        """Take the next rows. ``"ilocs"`` are those of them that raised an alarm."""
         with self._lock:
             self._recover()
             return points_frame(self._take(self._schema.read(X, self.nan_policy)))
@@ -383,12 +393,11 @@ class CvMMonitor(ChangeDetector):
         return self
 
     def observe(self, value: Any, time: Any = None) -> bool:
-        """Take one row: a number, or one for each column. True if an alarm rang.
+        """Take one row: a number, or one for each column. True if it raised an alarm.
 
-        The cells of a dict, a Series or a namedtuple go by name. ``time`` is the row's
-        timestamp, which gives it its phase and its label. Without one, the row is taken to
-        be the next on the reference's grid, and plain finite numbers take a fast path with
-        no pandas in it.
+        The cells of a dict, a Series or a namedtuple are matched by name. ``time`` is
+        the row's timestamp, which gives it its phase and its label. Without one, the row
+        is taken to come one time step after the last, and the call is much faster.
         """
         with self._lock:
             if (
@@ -444,13 +453,14 @@ class CvMMonitor(ChangeDetector):
         return chunk.index, evidence, rang
 
     def predict(self, X: Any) -> pd.DataFrame:
-        """The alarms that ``X`` would ring if it came next. Nothing is stored."""
+        """The alarms that ``X`` would raise if it came next. Nothing is stored."""
         return points_frame(self._rehearse(X)[2])
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """The evidence of the ranks at each row, if ``X`` came next.
 
-        It rings at ``threshold_``. A large jump can ring below it while the history is short.
+        An alarm is raised at ``threshold_``. While the history is short, a separate test for
+        large jumps can raise one below it.
         """
         index, evidence, _ = self._rehearse(X)
         return pd.DataFrame({"score": evidence}, index=index)
@@ -461,7 +471,7 @@ class CvMMonitor(ChangeDetector):
 
         ``alarm`` and ``change_point`` are positions in the stream, which starts with the
         reference; ``alarm_label`` and ``change_label`` their index labels; ``kind`` is
-        ``"level"`` or ``"spread"``; ``column`` the one that rang; and ``direction`` is
+        ``"level"`` or ``"spread"``; ``column`` the one that changed; and ``direction`` is
         ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows since the
         change before, and ``median_after`` that of the rows from the change to the alarm.
         With ``sp`` both are seasonally adjusted.

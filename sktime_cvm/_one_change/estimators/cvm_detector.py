@@ -16,28 +16,32 @@ class CvMChangePointDetector(SingleChangeDetector):
     split estimates the change, and the mean or the maximum of the scores tests it.
     The change point is the position of the first observation of the new regime.
 
+    The defaults give the paper's test, which assumes independent observations. The
+    extensions to ties, autocorrelation, seasons and several columns are ours, and their
+    asymptotic p-values are checked by simulation.
+
     Parameters
     ----------
     statistic : {"mean", "max"}, default="mean"
-        The mean W̄ has a limit law, and more power against one change. The maximum
-        needs resampling.
+        The mean W̄ has a limiting distribution, and usually more power. The maximum
+        needs permutations, and is better for a change near an end.
     calibration : {"auto", "asymptotic", "bootstrap"}, default="auto"
-        Where the p-value comes from: the limit law, or permutations of the series.
-        ``"auto"`` takes the limit law for W̄ from 100 observations on, unless fewer
+        Where the p-value comes from: the limiting distribution, or permutations of the
+        series. ``"auto"`` takes the limit for W̄ from 100 observations on, unless fewer
         than 15 of them differ from the commonest value. For the maximum of a long series
-        it permutes a short one, and extrapolates.
+        it approximates the permutations.
     alpha : float, default=0.05
         The level: the chance of reporting a change in a series that has none.
     n_resamples : int, default=9999
         Number of permutations. If there are no more distinct orders, all are used.
     min_size : int, default=1
-        Shortest side allowed for the change point and the maximum. W̄ always averages
-        every split.
+        The fewest observations on each side of the change point, and of the splits that
+        the maximum is taken over. W̄ always averages every split.
     weight : {"uniform", "anderson-darling"}, default="uniform"
-        ``"anderson-darling"`` weights the integral by 1 / (H (1 - H)), which sees
-        changes in spread and tails better.
+        ``"anderson-darling"`` weights the integral by 1 / (H (1 - H)), where H is the
+        pooled distribution function. That has more power for changes in spread and tails.
     dependence : {"independent", "serial"}, default="independent"
-        ``"serial"`` allows for autocorrelation.
+        ``"serial"`` allows for autocorrelation, by an estimate of the long-run variance.
     nan_policy : {"raise", "omit"}, default="raise"
         ``"omit"`` skips rows with a missing value. Positions still refer to the input.
     transform_output : {"profile", "labels"}, default="profile"
@@ -55,7 +59,7 @@ class CvMChangePointDetector(SingleChangeDetector):
         timestamps, so absent rows and clock changes do not shift them.
     location : {"profile", "refined"}, default="profile"
         ``"profile"`` is the best split of W_n(c). ``"refined"`` places the change by
-        likelihood, as `CvMSegmenter` does, and so places a clear step exactly.
+        likelihood, which is more precise for a clear step. The p-value is the same.
     changes_in : {"distribution", "correlation", "dynamics"} or tuple, default="distribution"
         What may change: each column's own distribution, how the columns move together,
         or their autocorrelation, frequency and waveform. ``"dynamics"`` implies
@@ -70,7 +74,11 @@ class CvMChangePointDetector(SingleChangeDetector):
 
     References
     ----------
-    R. Erlemann, R. Lockhart and R. Yao, "Cramér-von Mises tests for change points".
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics.
+
+    Anderson, T. W. and Darling, D. A. (1952). Asymptotic theory of certain "goodness of
+    fit" criteria based on stochastic processes. Annals of Mathematical Statistics.
 
     Examples
     --------

@@ -12,8 +12,9 @@ from .shared_detector import SingleChangeDetector
 class MeanChangePointDetector(SingleChangeDetector):
     """Test for one change in the mean of a single variable.
 
-    Every split is scored by T_c², the squared two-sample z statistic. The methods and
-    the other options are those of `CvMChangePointDetector`.
+    Every split is scored by T_c², the squared two-sample z statistic, and the mean or
+    the maximum of the scores is tested. The methods and the other options are those of
+    `CvMChangePointDetector`.
 
     Parameters
     ----------
@@ -25,6 +26,14 @@ class MeanChangePointDetector(SingleChangeDetector):
     calibration : {"auto", "asymptotic", "bootstrap"}, default="auto"
         ``"auto"`` takes the Anderson-Darling limit from 100 observations on (400 with
         ``sigma="difference"``), unless a few outliers hold most of the variance.
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. See its Discussion.
+
+    Anderson, T. W. and Darling, D. A. (1952). Asymptotic theory of certain "goodness of
+    fit" criteria based on stochastic processes. Annals of Mathematical Statistics.
 
     Examples
     --------

@@ -69,13 +69,13 @@ class SingleChangeDetector(ChangeDetector):
         """Calibrate the test for series like ``X``. ``y`` is ignored.
 
         Sets ``critical_value_`` and ``calibration_``. Any other series given later is
-        still judged against its own null law.
+        still compared with its own null distribution.
         """
         self._fit_to(X, predicting=False)
         return self
 
     def test(self, X: Any) -> ChangePointResult:
-        """Test ``X``, and return everything that is known about the outcome."""
+        """Test ``X``, and return the full `ChangePointResult`."""
         return self._run(X).result()
 
     def predict(self, X: Any) -> pd.DataFrame:
@@ -86,7 +86,7 @@ class SingleChangeDetector(ChangeDetector):
         return _prediction(self._run(X))
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """`fit` and `predict` for the price of one."""
+        """`fit`, then `predict`, with the test computed only once."""
         return _prediction(self._fit_to(X, predicting=True))
 
     def transform_scores(self, X: Any) -> pd.DataFrame:

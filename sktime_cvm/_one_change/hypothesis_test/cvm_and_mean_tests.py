@@ -42,6 +42,11 @@ def cvm_profile(
     numpy.ndarray
         As long as ``x``. Row 0 holds 0, and the argmax is the best split.
 
+    References
+    ----------
+    Anderson, T. W. (1962). On the distribution of the two-sample Cramér-von Mises
+    criterion. Annals of Mathematical Statistics.
+
     Examples
     --------
     >>> from sktime_cvm import cvm_profile
@@ -79,7 +84,7 @@ def cvm_test(
     Parameters
     ----------
     x : list, array, Series or DataFrame
-        The series, oldest first, with one column a variable.
+        The series, oldest first, with one column for each variable.
     at : int, date or index label, optional
         Test this split alone, by the two-sample statistic. That has more power than a
         search, but **the split must not have been chosen by looking at the data**. An
@@ -93,10 +98,11 @@ def cvm_test(
 
     References
     ----------
-    R. Erlemann, R. Lockhart and R. Yao, "Cramér-von Mises tests for change points".
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics.
 
-    T. W. Anderson (1962), "On the distribution of the two-sample Cramér-von Mises
-    criterion", Annals of Mathematical Statistics.
+    Anderson, T. W. (1962). On the distribution of the two-sample Cramér-von Mises
+    criterion. Annals of Mathematical Statistics.
 
     Examples
     --------
@@ -155,7 +161,7 @@ def mean_test(
 
     The profile is the squared two-sample statistic
     ``T_c² = c (n - c) / n * (mean(x[:c]) - mean(x[c:]))² / sigma²``. Its mean over all
-    splits tends to the Anderson-Darling law. The options are those of
+    splits tends to the Anderson-Darling distribution. The options are those of
     `MeanChangePointDetector`.
 
     Parameters
@@ -166,6 +172,14 @@ def mean_test(
     Returns
     -------
     ChangePointResult
+
+    References
+    ----------
+    Erlemann, R., Lockhart, R. and Yao, R. (2022). Cramér-von Mises tests for change
+    points. Scandinavian Journal of Statistics. See its Discussion.
+
+    Anderson, T. W. and Darling, D. A. (1952). Asymptotic theory of certain "goodness of
+    fit" criteria based on stochastic processes. Annals of Mathematical Statistics.
 
     Examples
     --------
