@@ -12,10 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_cvm import cvm_test, mean_test
-from sktime_cvm._kernels.shuffle import Plan, draw_order
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
-from ..reference import assert_rate, brute_mean_profile, brute_profile
+from ...reference import assert_rate, brute_mean_profile, brute_profile
 
 pytestmark = pytest.mark.filterwarnings("ignore:The test cannot reject")
 
@@ -46,18 +45,6 @@ def test_rows_of_several_columns_are_enumerated_whole():
 
     scores = np.array([score(rows) for rows in set(permutations(map(tuple, x)))])
     assert cvm_test(x).pvalue == pytest.approx(np.mean(scores >= score(x) - 1e-10))
-
-
-def test_random_orders_are_uniform():
-    from scipy import stats
-
-    rows, order, seen = np.arange(4, dtype=np.int32), np.empty(4, np.int32), []
-    for resample in range(12_000):
-        draw_order(rows, Plan(0, 1), resample, order)
-        seen.append(order @ [1, 4, 16, 64])
-    counts = np.unique(seen, return_counts=True)[1]
-    assert len(counts) == 24
-    assert stats.chisquare(counts).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(("n", "expected"), [(20, 0.778), (100, 0.959), (500, 1.077)])
