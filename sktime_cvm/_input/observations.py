@@ -14,7 +14,7 @@ from .foreign_containers import as_pandas, has_row_labels
 from .layout import Layout, Periods
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
-from .timeline import Timeline
+from .timeline import Stamps, Timeline
 from .timestamps import TimestampReader
 
 _PANEL = (
@@ -53,6 +53,11 @@ class Observations:
     @cached_property
     def _dated(self) -> TimestampReader | None:
         return TimestampReader(self.index, self.kept) if self.has_labels else None
+
+    @property
+    def stamps(self) -> Stamps | None:
+        """Of all rows, usable or not."""
+        return self._dated.stamps if self._dated else None
 
     def timeline(self, periods: Periods = ()) -> Timeline:
         return self.layout.timeline(self.n, periods)

@@ -72,7 +72,7 @@ class Timeline(NamedTuple):
     def is_regular(self) -> bool:
         """Whether the times and phases are those of an array."""
         own = self.clocks[0].readings
-        return len(self.clocks) == 1 and np.array_equal(own, np.arange(len(own)))
+        return len(self.clocks) == 1 and bool((own[1:] - own[:-1] == 1).all())
 
     def period(self, sp: int | Duration) -> float:
         """In the unit of the times. An integer counts steps, or rows that share one."""

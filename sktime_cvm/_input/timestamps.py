@@ -1,6 +1,7 @@
 """An index of dates, periods or timedeltas as plain numbers."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,9 +21,13 @@ class TimestampReader:
         self._index, self._kept = index, kept
         self._read: dict[tuple[Duration, ...], Timeline | None] = {}
 
+    @cached_property
+    def stamps(self) -> Stamps | None:
+        return read_stamps(self._index)
+
     def __call__(self, durations: tuple[Duration, ...]) -> Timeline | None:
         if durations not in self._read:
-            stamps = read_stamps(self._index)
+            stamps = self.stamps
             self._read[durations] = stamps and read_timeline(
                 stamps, self._kept, durations
             )
@@ -31,8 +36,8 @@ class TimestampReader:
 
 def read_stamps(index: pd.Index) -> Stamps | None:
     """None for numbers and names, which are only labels."""
-    if isinstance(index, pd.DatetimeIndex) and index.tz is None and len(index):
-        return Stamps(index.asi8, _NANOSECONDS[index.unit])
+    if isinstance(index, pd.DatetimeIndex) and len(index):
+        return _of_moments(index)
     times = as_times(index)
     if times is None or times.dtype.kind in "iuf" or not len(times):
         return None
@@ -62,11 +67,27 @@ def read_stamps(index: pd.Index) -> Stamps | None:
             local = pd.to_datetime(written, format="ISO8601")
         else:
             times = times.tz_localize(None)
-    if local is None and times.tz is not None:
-        local = times.tz_localize(None)
-    tick = _NANOSECONDS[times.unit]
-    if local is None:
-        return Stamps(times.asi8, tick)
-    return Stamps(
-        times.asi8, tick, (local.as_unit(times.unit).asi8 - times.asi8) * tick
-    )
+    return _of_moments(times, local)
+
+
+def _of_moments(
+    times: pd.DatetimeIndex, local: pd.DatetimeIndex | None = None
+) -> Stamps:
+    """``local`` is what the local clock read, if the time zone does not say."""
+    moments = times.array
+    ticks, tick = moments.asi8, _NANOSECONDS[moments.unit]
+    if local is not None:
+        return Stamps(ticks, tick, (local.as_unit(moments.unit).asi8 - ticks) * tick)
+    if moments.tz is None:
+        return Stamps(ticks, tick)
+    return Stamps(ticks, tick, (moments.tz_localize(None).asi8 - ticks) * tick)
+
+
+def looks_even(index: pd.Index) -> bool:
+    """A quick sign that no row is absent. Months and local days differ a little."""
+    if getattr(index, "freq", None) and not isinstance(index, pd.PeriodIndex):
+        return True
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index.dtype.kind in "iuf"
+    gaps = np.diff(index.asi8)
+    return bool(gaps.max() <= 1.2 * gaps.min())

@@ -245,8 +245,9 @@ class CvMMonitor(ChangeDetector):
         stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, usable)])
         stream.status[:, STRIDE] = strides
         phases, schedule, end = season.phases, season.schedule, len(rows)
-        if schedule:
+        if schedule and schedule.grid.opening:
             rows[phases == CLOSED] = np.nan
+        if schedule:
             stream.counters[SHIFT] = round(schedule.ahead) % season.phase_count
         cycle = season.phase_count // (schedule.parts if schedule else 1)
         if watch_it and given.n > (shortest := max(_SHORTEST_REFERENCE, 2 * cycle)):
@@ -343,7 +344,7 @@ class CvMMonitor(ChangeDetector):
         )
         first, count = stream.counters[[POSITION, PERIOD]].tolist()
         stamps = self._schema.stamps(chunk) if schedule and len(rows) else None
-        if schedule and stamps:
+        if schedule and stamps and not schedule.comes_next(stamps, first, count):
             stream, schedule, alarms, closed = feed_timed(
                 stream, schedule, rows, stamps, self.threshold_, evidence
             )
@@ -356,7 +357,7 @@ class CvMMonitor(ChangeDetector):
         else:
             phases = (
                 schedule.untimed_phases(first, len(rows), count)
-                if schedule
+                if schedule and not schedule.is_in_turn(count)
                 else next_phases(stream, len(rows))
             )
             alarms = feed(stream, rows, phases, self.threshold_, evidence)

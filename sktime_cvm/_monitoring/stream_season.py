@@ -9,7 +9,7 @@ from .._input.clocks import Clock
 from .._input.durations import Duration
 from .._input.observations import Observations
 from .._input.option_checks import check_cycles
-from .._input.timeline import Timeline, read_timeline
+from .._input.timeline import Stamps, Timeline, read_timeline
 from .._input.timestamps import read_stamps
 from .._signal.clock_choice import CLEARLY_BETTER, other_clock_lead
 from .schedule import Schedule, plan_schedule
@@ -38,7 +38,7 @@ def read_season(reference: Observations, sp: int | Duration) -> Season:
     timeline.warn_if_miscounted(sp)
     if isinstance(sp, int) and not _counts_steps(timeline):
         return Season(period, clocks[0], sp, np.arange(rows) % sp)
-    stamps = read_stamps(reference.index)
+    stamps = reference.stamps
     assert grid and stamps
     lead = sum(other_clock_lead(column, clocks, period) for column in reference.columns)
     clock = clocks[lead > CLEARLY_BETTER]
@@ -48,9 +48,19 @@ def read_season(reference: Observations, sp: int | Duration) -> Season:
     else:
         steps = grid.steps_in(sp.nanoseconds) or 0.0
         count = clocks[0].phase_count(period) if timeline.unit >= 1 else round(steps)
-    schedule, readings, count = plan_schedule(
-        stamps, grid, steps, count, -lead if timeline.is_local else lead
-    )
+    lead = -lead if timeline.is_local else lead
+    if (
+        steps == count
+        and timeline.is_regular
+        and rows == reference.n
+        and not grid.opening
+    ):
+        # The first row alone places the grid.
+        first = Stamps(stamps.ticks[:1], stamps.tick, stamps.offsets)
+        if first.moved() is None:
+            schedule = plan_schedule(first, grid, steps, count, lead)[0]
+            return Season(period, clock, count, np.arange(rows) % count, schedule)
+    schedule, readings, count = plan_schedule(stamps, grid, steps, count, lead)
     return Season(period, clock, count, schedule.phases(readings, count), schedule)
 
 

@@ -9,7 +9,7 @@ from scipy import fft
 from .._input.clocks import Clock
 from .._kernels.scores import lag_one_sums
 from .derived_columns import exact_normal_scores
-from .seasons import FEWEST_CYCLES, find_periods, on_steps
+from .period_search import FEWEST_CYCLES, find_periods, on_steps
 
 # n (1 - ρ), on either side of a fitted step, is below this in 95% of random walks.
 _LIKE_A_WALK = 32.0
@@ -70,13 +70,17 @@ def wandering(
     return "follows a steady trend better than a step" if trend[0] else None
 
 
-def clear_period(columns: Sequence[np.ndarray], clock: Clock) -> float | None:
+def clear_period(
+    columns: Sequence[np.ndarray], clock: Clock | None = None
+) -> float | None:
     """A period that shows plainly in the first rows. Most series cost one small FFT."""
-    clock = clock.take(slice(_ROWS_SEARCHED))
+    clock = clock and clock.take(slice(_ROWS_SEARCHED))
     for column in columns[:_COLUMNS_SEARCHED]:
         head = column[:_ROWS_SEARCHED].astype(float)
         spaced = (
-            on_steps(head - head.mean(), clock.readings) if clock.has_gaps else head
+            on_steps(head - head.mean(), clock.readings)
+            if clock and clock.has_gaps
+            else head
         )
         if min(len(head), len(spaced)) < 8 * FEWEST_CYCLES:
             break
@@ -88,7 +92,7 @@ def clear_period(columns: Sequence[np.ndarray], clock: Clock) -> float | None:
             power > _CLEAR_PEAK * (sizes @ sizes) / len(sizes)
             and power > 6 * sizes[max(peak - 4, 0) : peak - 1].max() ** 2
         ):
-            periods = find_periods(head, clock)
+            periods = find_periods(head, clock or Clock.of_rows(len(head)))
             if periods:
                 return max(periods)
     return None

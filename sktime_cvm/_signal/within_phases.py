@@ -12,7 +12,7 @@ from .._input.magnitudes import standardise
 from .._kernels.ranks import dense_ranks, middle_places
 from .._kernels.row_profiles import row_profiles
 from .clock_choice import CLEARLY_BETTER, choose_clock, other_clock_lead
-from .seasons import find_periods
+from .period_search import find_periods
 
 FEWEST_CYCLES_FOR_LIMIT = 10
 _VALUES_AT_ONCE = 500_000

@@ -9,6 +9,8 @@ from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
+from .._input.layout import Layout
+from .._input.timestamps import TimestampReader
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes, with_new_rows
 from ._step_sizes import at_their_jumps, step_sizes
@@ -87,7 +89,8 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
         changes = present[before[(before > 0) & (before < len(present))]]
         filled = values.ffill().bfill().to_numpy()
         changes = at_their_jumps(filled, changes)
-        sizes = step_sizes(filled, changes)
+        timeline = Layout(dated=TimestampReader(X.index)).timeline(len(X))
+        sizes = step_sizes(filled, changes, timeline.clocks)
         return pd.Series(sizes, X.index[changes], name="shift")[sizes != 0]
 
     def _offsets(self, index: pd.Index) -> np.ndarray:

@@ -5,12 +5,13 @@ and the jump between two rows would count their noise. Generalised least squares
 first for independent noise, the second for a random walk, and what is right in between.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._input.clocks import Clock
-from .._signal.within_phases import main_period
+from .._signal.within_phases import main_period, shared_phases
 
 _SHORT_LAGS, _ROWS_PER_LAG, _CYCLES_FOR_LAGS, _ITERATIONS = 3, 15, 5, 8
 _REACH = 3
@@ -36,7 +37,9 @@ def at_their_jumps(values: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return np.unique(placed).astype(int)
 
 
-def step_sizes(values: np.ndarray, changes: np.ndarray) -> np.ndarray:
+def step_sizes(
+    values: np.ndarray, changes: np.ndarray, clocks: Sequence[Clock] = ()
+) -> np.ndarray:
     """The step at each change, or 0 where the level did not clearly move.
 
     A change may be one of spread or slope alone. So a step stays only if it earns Schwarz's
@@ -48,10 +51,12 @@ def step_sizes(values: np.ndarray, changes: np.ndarray) -> np.ndarray:
     y, rows = (values - values[0]) / spread, np.arange(len(values))
     steps = 1.0 * (rows[:, None] >= changes)
     jumps = y[changes] - y[changes - 1]
-    period = main_period([y - steps @ jumps], [Clock.of_rows(len(y))]) or 1
-    phase = ((rows + 0.5) % period).astype(int)
-    table = _without_phase_means(np.c_[y, steps, rows / len(y)], phase)
-    lags = _lags(len(y), round(period))
+    clocks = clocks or [Clock.of_rows(len(y))]
+    rest, times = [y - steps @ jumps], clocks[0].times
+    period = main_period(rest, clocks)
+    phase = shared_phases(rest, clocks, period) if period else np.zeros(len(y), int)
+    table = _without_phase_means(np.c_[y, steps, times / (times[-1] + 1)], phase)
+    lags = _lags(len(y), round(period or 1))
 
     kept = np.arange(len(changes))
     while len(kept):

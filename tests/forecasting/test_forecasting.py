@@ -287,3 +287,12 @@ def test_pickles_name_no_private_module(y, wrap):
         "sktime_cvm.forecasting"
     }
     assert_series_equal(pickle.loads(stored).predict(1), forecaster.predict(1))
+
+
+def test_a_step_in_a_gap_is_measured_without_the_trend_across_it(rng):
+    days = np.r_[0:150, 230:400]
+    index = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
+    y = pd.Series(0.1 * days + 30 * (days > 200) + rng.normal(size=len(days)), index)
+    shifts = LevelShiftRemover().fit(y).shifts_
+    assert shifts.index.tolist() == [index[150]]
+    assert shifts.iloc[0] == pytest.approx(30, abs=1.5)

@@ -9,6 +9,7 @@ from ..._base.warning_classes import AutocorrelationWarning
 from ..._input.caller_warning import warn
 from ..._input.observations import Observations, read_series
 from ..._input.option_checks import check_cycles, check_kinds
+from ..._input.timestamps import looks_even
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.one_split import ExactLaw
 from ..._laws.permutation import PermutationLaw
@@ -134,9 +135,10 @@ def plain_season(
     observations: Observations, ranks: Sequence[np.ndarray]
 ) -> tuple[str, str] | None:
     """A season that shows plainly: in words, and as ``sp``."""
-    timeline = observations.timeline()
-    period = clear_period(ranks, timeline.clocks[0])
-    return timeline.as_sp(period) if period else None
+    is_even = observations.kept is None and looks_even(observations.index)
+    clock = None if is_even else observations.timeline().clocks[0]
+    period = clear_period(ranks, clock)
+    return observations.timeline().as_sp(period) if period else None
 
 
 def _warn_if_unsteady(

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median
-from ..._signal.seasons import CALENDAR, find_periods, moving_level, phases
+from ..._signal.period_search import CALENDAR, find_periods
+from ..._signal.seasons import moving_level, phases
 from ..settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20
