@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from sktime_cvm import cvm_test, wbar_limit
+from sktime_cvm._laws.long_run import StudentisedLaw
 from sktime_cvm._laws.quadratic_form import QuadraticForm
 from sktime_cvm._laws.spectra import column_law, continuous_spectrum, tie_spectrum
 
@@ -124,3 +125,12 @@ def test_limit_law_has_its_level_over_permutations(values, weight):
     )
     assert law.critical_value(0.05) == limit.critical_value
     assert_rate(np.full(runs, law.pvalues(exact.critical_value)), 0.05, 0.05)
+
+
+@pytest.mark.parametrize(("terms", "dof"), [(1, 8), (2, 5), (4, 20)])
+def test_a_chi_square_with_an_estimated_scale_is_fishers_f(terms, dof):
+    law = StudentisedLaw(QuadraticForm.of(np.full(terms, 0.3)), dof)
+    tails = np.array([0.5, 0.05, 0.005])
+    points = 0.3 * terms * stats.f.isf(tails, terms, dof)
+    assert_allclose(law.pvalues(points), tails, rtol=0.05)  # Bartlett's is approximate
+    assert_allclose([law.critical_value(tail) for tail in tails], points, rtol=0.02)

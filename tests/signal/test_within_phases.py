@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktime_cvm import cvm_test, screen
+from sktime_cvm._kernels.row_profiles import row_profiles
 
 from ..reference import assert_rate, brute_profile
 
@@ -31,3 +32,14 @@ def test_level_under_a_season_of_any_shape(rng, n, statistic):
 def test_a_step_under_a_season_is_found(rng):
     series = WEEKLY + (T >= 105) + rng.normal(size=(100, 210))
     assert_rate([cvm_test(x, sp=7).reject for x in series], 0.95, 1)
+
+
+@pytest.mark.parametrize("at", [None, 100])
+def test_the_limit_has_the_level_of_permutations_within_phases(rng, at):
+    x, options = rng.normal(size=210), {"sp": 21, "at": at, "alpha": 0.3}
+    limit = cvm_test(x, calibration="asymptotic", **options).critical_value
+    # With one value of each rank in a phase, these are draws under no change.
+    ranks = rng.random((6000, 10, 21)).argsort(axis=1).reshape(-1, 210)
+    profiles = row_profiles(ranks, "uniform").profiles
+    statistics = profiles[:, at] if at else profiles[:, 1:].mean(axis=1)
+    assert_rate(statistics > limit, 0.3, 0.3)

@@ -2,10 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
+from sktime_cvm._laws.spectra import averaged_law
 from sktime_cvm._one_change.calibration.choice_of_law import long_run
-from sktime_cvm._one_change.statistic.samples import MeanSample
+from sktime_cvm._one_change.statistic.samples import MeanSample, RankSample
 
 from ...reference import ar1, assert_rate
 
@@ -38,6 +40,19 @@ def test_long_run_variance_of_an_autoregression(rng, phi, n):
     estimate = long_run(MeanSample.of(x, 1.0), n // 3)
     error = np.log(estimate.spectrum.mean * (1 - phi) / (1 + phi))
     assert abs(error) < 3.5 * np.sqrt(2 / estimate.dof) < 0.7
+
+
+@pytest.mark.parametrize("at", [None, 100])
+def test_pvalue_is_averaged_over_the_error_of_the_long_run_variance(rng, at):
+    x = ar1(rng, 200, 0.5) + 0.9 * STEP
+    result = cvm_test(x, at=at, dependence="serial", calibration="asymptotic")
+    estimate = long_run(RankSample.of([x], "uniform", 1), result.change_point)
+    law = estimate.spectrum if at else averaged_law(estimate.spectrum)
+    errors = stats.chi2.ppf(np.arange(0.5, 2000) / 2000, estimate.dof) / estimate.dof
+    expected = law.pvalues(result.statistic * errors).mean()
+    assert expected > 1.25 * law.pvalues(result.statistic)  # so the error matters here
+    # The average is approximated, from the law's mean and variance.
+    assert result.pvalue == pytest.approx(expected, rel=0.1)
 
 
 @pytest.mark.parametrize("test", [cvm_test, mean_test])

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from sktime_cvm import AutocorrelationWarning, cvm_test
 
@@ -107,6 +107,28 @@ def test_level(rng, draw, options):
     )
     assert_rate(pvalues <= 0.05, 0.05, 0.05)
     assert_rate(pvalues <= 0.3, 0.3, 0.3)
+
+
+def test_the_limit_for_ties_has_the_mean_of_all_permutations():
+    x = np.array([0, 1, 0, 2, 1, 1, 3, 0, 2, 0])
+    scores = [
+        exact_scores(x[[*side, *np.delete(np.arange(10), side)]], [4])[0]
+        for side in itertools.combinations(range(10), 4)
+    ]
+    # A mean is the integral of the quantiles.
+    mean = integrate.fixed_quad(
+        lambda logs: [
+            np.exp(log)
+            * cvm_test(
+                x, at=4, calibration="asymptotic", alpha=np.exp(log)
+            ).critical_value
+            for log in logs
+        ],
+        -14,
+        0,
+        n=25,
+    )[0]
+    assert mean == pytest.approx(np.mean(scores), rel=0.005)
 
 
 def test_a_long_series_with_a_short_side_or_rare_events(rng):

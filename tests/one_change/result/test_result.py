@@ -78,6 +78,15 @@ def test_coverage(rng, kind):
     assert np.median(high - low) < (40 if kind == "shift" else 80)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_coverage_at_a_low_level_where_a_wrong_quantile_shows(rng):
+    series = rng.normal(size=(300, 100)) + (np.arange(100) >= 40)
+    low, high = np.array(
+        [tuple(cvm_test(x).confidence_interval(0.6)) for x in series]
+    ).T
+    assert_rate((low <= 40) & (high >= 40), 0.6, 0.8)
+
+
 def labelled(figure, label):
     return [
         line for axes in figure.axes for line in axes.lines if line.get_label() == label
