@@ -49,7 +49,13 @@ def read_duration(value: Any) -> Duration | None:
     elif isinstance(value, np.timedelta64):
         unit, count = np.datetime_data(value.dtype)
         text = f"{count * int(value.astype(np.int64))}{'min' if unit == 'm' else unit}"
-    elif hasattr(value, "rule_code"):  # an offset of pandas, such as "W-SUN"
+    elif type(value).__name__ == "DateOffset":
+        text = " ".join(
+            f"{value.n * n}{unit}" for unit, n in (value.kwds or {"days": 1}).items()
+        )
+    elif hasattr(value, "freqstr") and hasattr(
+        value, "kwds"
+    ):  # an offset, such as "W-SUN"
         text = re.sub("-[A-Z]+$", "", value.freqstr)
     if isinstance(text, str) and re.fullmatch(f"(?:{_TERM})+", text):
         terms = re.findall(_TERM, text)

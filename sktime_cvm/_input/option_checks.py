@@ -78,8 +78,10 @@ def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
     """The seasonal periods other than 1, or None if they are to be found from the data."""
     if isinstance(sp, str) and sp == "auto":
         return None
-    given = list(sp) if several and isinstance(sp, list | tuple | np.ndarray) else [sp]
-    periods = [read_period(period) for period in given]
+    is_list = isinstance(sp, list | tuple) or getattr(sp, "ndim", 0) == 1
+    periods = [_read_period(period) for period in (sp if is_list else [sp])]
+    if not several:
+        periods = [read_one_period(sp)]
     if None in periods:
         raise ValueError(
             "sp must be 'auto', a number of rows of at least 1 or a duration such as '1D'"
@@ -88,7 +90,24 @@ def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
     return [period for period in periods if period and period != 1]
 
 
-def read_period(value: Any) -> int | Duration | None:
+def read_one_period(sp: Any) -> int | Duration | None:
+    """None for what is no period. Of several, the longest, whose phases hold the others'."""
+    if not isinstance(sp, list | tuple):
+        return _read_period(sp)
+    periods = [_read_period(period) for period in sp]
+    lengths = [p.nanoseconds if isinstance(p, Duration) else p for p in periods if p]
+    if not periods or None in periods:
+        return None
+    if len(set(map(type, periods))) > 1 or any(max(lengths) % own for own in lengths):
+        raise ValueError(
+            "sp may list several periods here only if they are all numbers or all "
+            f"durations, and each divides the longest; got {sp!r}. Pass one, or use "
+            "CvMSegmenter."
+        )
+    return periods[lengths.index(max(lengths))]
+
+
+def _read_period(value: Any) -> int | Duration | None:
     """None for what is no period."""
     if is_integer(value) and not isinstance(value, np.timedelta64):
         return int(value) if value >= 1 else None

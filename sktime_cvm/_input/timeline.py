@@ -25,6 +25,10 @@ class Stamps(NamedTuple):
     def first(self) -> int:
         return int(self.ticks[0]) * self.tick
 
+    def take(self, rows: slice) -> "Stamps":
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return Stamps(self.ticks[rows], self.tick, offsets)
+
     def since(self, origin: int) -> np.ndarray:
         """Nanoseconds. The subtraction is exact, even over more than 292 years."""
         elapsed = (self.ticks - self.ticks[0]).view(np.uint64)

@@ -30,6 +30,7 @@ from .sequential_ranks import (
     POSITION,
     QUIET_UNTIL,
     RUN,
+    SEASON,
     SHORTEST_RUN,
     STRIDE,
     TESTED,
@@ -161,6 +162,16 @@ def _restart(stream: Stream, columns: Sequence[int], since: int) -> None:
         # The rows that rang were picked for being odd. Let as many others join them first.
         stream.status[column, ONSET : QUIET_UNTIL + 1] = usable - since, usable + since
         watch(stream, column)
+
+
+def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
+    """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
+    if not len(columns):
+        return
+    stream.status[columns, SEASON:] = stream.season[columns] = np.nan
+    stream.noise[columns] = np.nan
+    held = stream.counters[USABLE] - stream.counters[OLDEST]
+    _restart(stream, columns, int(min(since, held)))
 
 
 def _drop_picked_rows(stream: Stream) -> None:

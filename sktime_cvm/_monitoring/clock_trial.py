@@ -3,6 +3,8 @@
 Each row gets its phase from the clock that has predicted the rows before it better. Its own
 value has no say, so its rank is not biased. The wrong clock can lead only until it has
 erred, and its errors are all that could ring.
+
+All columns share a phase. One that clearly keeps the other clock learns its season anew.
 """
 
 import math
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.timeline import Stamps
-from .alarm_handling import Alarm, feed
+from .alarm_handling import Alarm, feed, forget_season
 from .carried_noise import adjusted, learn, middle, usual_reach
 from .schedule import CLOSED, Schedule
 from .sequential_ranks import (
@@ -29,8 +31,9 @@ from .stream import Stream, newest, with_finer_phases
 # A round is a cycle, or this many rows.
 _SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
 _ROWS_FOR_LEVEL = 256
-# Leads: one that ends a trial, and the most that is carried into the next.
-_DECISIVE, _CARRIED = 40.0, 8.0
+# Leads: one that ends a trial, the most that is carried into the next, and one at which
+# columns disagree.
+_DECISIVE, _CARRIED, _DISSENT = 40.0, 8.0, 20.0
 # Squared errors, of which the mean is 1: the most that a row is charged; the most at a time
 # for which the season is not known, and a charge for that.
 _WORST, _WORST_GUESS, _GUESS = 16.0, 4.0, 0.2
@@ -41,6 +44,9 @@ class Trial(NamedTuple):
 
     rounds: int  # that have begun
     rows_left: int  # in this one
+    leads: (
+        np.ndarray
+    )  # of the local clock in each column, and what the season predicts of them
     onset: float  # of the latest regime, whose level is expected
     expected: np.ndarray
     guessed: np.ndarray
@@ -66,7 +72,10 @@ def feed_timed(
 ) -> Fed:
     """As `feed`. The outcome does not depend on how the rows are cut into chunks."""
     times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
-    offsets, ends = None if schedule.offset is None else stamps.offsets, [len(rows)]
+    offsets, ends = (
+        stamps.offsets if schedule.grid.feels_clock_changes else None,
+        [len(rows)],
+    )
     if offsets is not None:
         ends[:0] = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
     for end in ends:
@@ -76,9 +85,15 @@ def feed_timed(
             if schedule.trial and not Trial(*schedule.trial).rows_left:
                 schedule = _next_round(stream, schedule)
             left = Trial(*schedule.trial).rows_left if schedule.trial else end
-            part = slice(start, start := min(start + left, end))
-            own, count = rows[part], int(stream.counters[PERIOD])
-            schedule, readings = _on_leading_clock(stream, schedule, own, times[part])
+            part, count = (
+                slice(start, min(start + left, end)),
+                int(stream.counters[PERIOD]),
+            )
+            schedule, readings, dissenters = _on_leading_clock(
+                stream, schedule, rows[part], times[part]
+            )
+            part = slice(start, start := start + len(readings))
+            own = rows[part]
             phases = schedule.phases(readings, count)
             if schedule.grid.opening and (shut := phases == CLOSED).any():
                 either = [schedule.readings(times[part] + s) for s in schedule.shifts]
@@ -89,6 +104,7 @@ def feed_timed(
             schedule = schedule.after(readings, int(stream.counters[POSITION]))
             scores = None if evidence is None else evidence[part]
             alarms += feed(stream, own, phases, limit, scores)
+            forget_season(stream, dissenters, 0)
     stream.counters[SHIFT] = round(schedule.ahead) % stream.counters[PERIOD]
     return Fed(stream, schedule, alarms, closed)
 
@@ -115,8 +131,11 @@ def _at_clock_change(
 
 def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
     trial = Trial(*schedule.trial) if schedule.trial else None
-    rounds = trial.rounds if trial else 0
-    if rounds >= (_FEWEST_ROUNDS if abs(schedule.lead) > _DECISIVE else _MOST_ROUNDS):
+    rounds, leads = (
+        (trial.rounds, trial.leads) if trial else (0, np.zeros((2, len(stream.ring))))
+    )
+    is_decided = (np.sign(schedule.lead) * leads[0] > _DECISIVE).all()
+    if rounds >= (_FEWEST_ROUNDS if is_decided else _MOST_ROUNDS):
         return schedule._replace(trial=())
     count, onset = int(stream.counters[PERIOD]), float(stream.status[:, ONSET].max())
     length = max(count // schedule.parts, _SHORTEST_ROUND)
@@ -133,19 +152,26 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
             )
         season += middle(adjusted(stream, column, recent, TESTED))
         scales.append(usual_reach(stream, column) / 2)
-    trial = Trial(rounds + 1, length, onset, expected, guessed, np.array(scales))
+    trial = Trial(rounds + 1, length, leads, onset, expected, guessed, np.array(scales))
     return schedule._replace(trial=(*trial,))
 
 
 def _on_leading_clock(
     stream: Stream, schedule: Schedule, rows: np.ndarray, times: np.ndarray
-) -> tuple[Schedule, np.ndarray]:
-    """The schedule with the evidence of ``rows``, and their readings."""
+) -> tuple[Schedule, np.ndarray, list[int]]:
+    """The schedule with the evidence of ``rows``, and their readings.
+
+    If the columns come to disagree, the readings stop there and the losers are listed.
+    """
     if not schedule.trial:
-        return schedule, schedule.readings(times + schedule.shifts[schedule.lead > 0])
+        return (
+            schedule,
+            schedule.readings(times + schedule.shifts[schedule.lead > 0]),
+            [],
+        )
     trial, count = Trial(*schedule.trial), int(stream.counters[PERIOD])
     sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
-    usable, gains = ~np.isnan(rows[:, 0]), np.zeros(len(rows))
+    usable, gains = ~np.isnan(rows[:, 0]), np.zeros((2, *rows.T.shape))
     tested = _tested(stream, rows[usable])
     phases = [schedule.phases(own[usable], count) for own in (sun, local)]
     losses = [_losses(trial, tested, own) for own in phases]
@@ -153,11 +179,24 @@ def _on_leading_clock(
         np.where(phases[k] == CLOSED, _as_guess(losses[1 - k]), losses[k])
         for k in (0, 1)
     )
-    gains[usable] = np.nansum(of_sun - of_local, axis=0)
-    leads = np.append(schedule.lead, gains).cumsum()
-    trial = trial._replace(rows_left=trial.rows_left - len(rows))
-    schedule = schedule._replace(lead=float(leads[-1]), trial=(*trial,))
-    return schedule, np.where(leads[:-1] > 0, local, sun)
+    gains[0][:, usable] = of_sun - of_local
+    gains[1][:, usable] = _losses(trial, trial.expected[:, phases[0]], phases[1])
+    is_guess = trial.guessed[:, phases[0]] | trial.guessed[:, phases[1]]
+    gains[1][:, usable] += 4 * _GUESS * is_guess  # the charge for a guess is no dissent
+    gains = np.nan_to_num(gains)
+    totals = np.append(schedule.lead, gains[0].sum(axis=0)).cumsum()
+    readings = np.where(totals[:-1] > 0, local, sun)
+    leads = np.dstack([trial.leads, gains]).cumsum(axis=2)[:, :, 1:]
+    # Errors in a season that is hardly there also add up, but not to what it predicts.
+    sides = np.sign(leads[0]) * (np.abs(leads[0]) > np.maximum(leads[1] / 2, _DISSENT))
+    for row in np.flatnonzero(np.ptp(sides, axis=0) == 2)[:1].tolist():
+        lead = float(totals[row + 1])
+        losers = np.flatnonzero(sides[:, row] == (-1 if lead > 0 else 1)).tolist()
+        return schedule._replace(lead=lead, trial=()), readings[: row + 1], losers
+    trial = trial._replace(
+        rows_left=trial.rows_left - len(rows), leads=leads[..., -1].copy()
+    )
+    return schedule._replace(lead=float(totals[-1]), trial=(*trial,)), readings, []
 
 
 def _tested(stream: Stream, rows: np.ndarray) -> np.ndarray:

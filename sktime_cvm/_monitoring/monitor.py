@@ -21,11 +21,11 @@ from .._input.option_checks import (
     check_integer,
     draw_seed,
     is_real,
-    read_period,
+    read_one_period,
 )
 from .._one_change.hypothesis_test.options import NAN_POLICIES
 from .._signal.unsteady import like_a_walk
-from .alarm_handling import Alarm, feed, learn_reference, settle
+from .alarm_handling import Alarm, feed, forget_season, learn_reference, settle
 from .clock_trial import feed_timed
 from .monitor_pipeline import MonitorPipeline
 from .reference_memory import Dependence, dependence_of, typical_dependence
@@ -71,7 +71,6 @@ from .value_precision import bits_by_type, bits_by_values
 
 _NUMBERS = float, int
 _LONGEST_HISTORY = 10_000_000
-_SHORTEST_REFERENCE = 20
 # Skipped rows have labels too. At most this many are kept for each row of the history.
 _LABELS_A_ROW = 10
 _DIRECTIONS = {1: "up", -1: "down", 0: None}
@@ -196,7 +195,7 @@ class CvMMonitor(ChangeDetector):
         check_choice("dependence", self.dependence, ("auto", "independent", "serial"))
         check_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         check_choice("direction", self.direction, tuple(SIGNS))
-        if (sp := read_period(self.sp)) is None:
+        if (sp := read_one_period(self.sp)) is None:
             raise ValueError(
                 "sp must be an integer of at least 1 or a duration such as '1D'; "
                 f"got {self.sp!r}."
@@ -229,7 +228,7 @@ class CvMMonitor(ChangeDetector):
     def _start(self, X: Any, watch_it: bool) -> list[int]:
         sp = self._check_options()
         seed, given = draw_seed(self.random_state), read_series(X, self.nan_policy)
-        season = read_season(given, sp)
+        season = read_season(given, sp, watch_it)
         if not isinstance(sp, int):
             check_integer("max_history", self.max_history, 10 * season.phase_count)
         schema, limit = (
@@ -244,17 +243,22 @@ class CvMMonitor(ChangeDetector):
         usable = rows[given.position(slice(None))].T
         stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, usable)])
         stream.status[:, STRIDE] = strides
-        phases, schedule, end = season.phases, season.schedule, len(rows)
+        schedule, end = season.schedule, len(season.phases)
+        reference, rest = rows[:end], rows[end:]
         if schedule and schedule.grid.opening:
-            rows[phases == CLOSED] = np.nan
+            reference[season.phases == CLOSED] = np.nan
         if schedule:
             stream.counters[SHIFT] = round(schedule.ahead) % season.phase_count
-        cycle = season.phase_count // (schedule.parts if schedule else 1)
-        if watch_it and given.n > (shortest := max(_SHORTEST_REFERENCE, 2 * cycle)):
-            end = int(given.position(shortest))
-        take_reference(stream, rows[:end], phases[:end], SIGNS[self.direction])
+        take_reference(stream, reference, season.phases, SIGNS[self.direction])
         learn_reference(stream)
-        alarms = feed(stream, rows[end:], phases[end:], limit)
+        forget_season(stream, *season.dissent)
+        if schedule and given.stamps and len(rest):
+            stamps = given.stamps.take(slice(end, None))
+            stream, schedule, alarms, _ = feed_timed(
+                stream, schedule, rest, stamps, limit
+            )
+        else:
+            alarms = feed(stream, rest, next_phases(stream, len(rest)), limit)
         labels = ((0, given.index),) * given.has_labels
         recorded = _described(alarms, labels, schema)[-self.max_history :]
         labels = extended((), *self._needed(labels, stream)[0]) if labels else ()
@@ -344,7 +348,12 @@ class CvMMonitor(ChangeDetector):
         )
         first, count = stream.counters[[POSITION, PERIOD]].tolist()
         stamps = self._schema.stamps(chunk) if schedule and len(rows) else None
-        if schedule and stamps and not schedule.comes_next(stamps, first, count):
+        if (
+            schedule
+            and stamps
+            and schedule.can_read(stamps)
+            and not schedule.comes_next(stamps, first, count)
+        ):
             stream, schedule, alarms, closed = feed_timed(
                 stream, schedule, rows, stamps, self.threshold_, evidence
             )

@@ -21,7 +21,7 @@ class Schedule(NamedTuple):
     grid: Grid
     origin: int
     period: float  # in steps
-    offset: int | None  # of the local clock from UTC at the last row, if that matters
+    offset: int | None  # of the local clock from UTC at the last row, if it has a zone
     # What the sun's clock and the local one add to a time. They part at each clock change.
     shifts: tuple[float, float] = (0.0, 0.0)
     lead: float = 0.0  # twice the log likelihood ratio of the local clock
@@ -56,6 +56,10 @@ class Schedule(NamedTuple):
         """Whether a row with no timestamp simply has the phase after the last."""
         return self.grid.is_even and self.period == count
 
+    def can_read(self, stamps: Stamps) -> bool:
+        """Times with a zone cannot be set against times without one."""
+        return (stamps.offsets is None) == (self.offset is None)
+
     def comes_next(self, stamps: Stamps, position: int, count: int) -> bool:
         """A quick test that the rows follow with none absent, on a clock that stood still."""
         grid, ticks, offsets = self.grid, stamps.ticks, stamps.offsets
@@ -69,9 +73,7 @@ class Schedule(NamedTuple):
                 len(ticks) == 1
                 or (ticks[1:] - ticks[:-1] == grid.step / stamps.tick).all()
             )
-            and (
-                offsets is None or self.offset is None or (offsets == self.offset).all()
-            )
+            and (offsets is None or (offsets == self.offset).all())
         )
 
     def untimed_phases(self, first: int, rows: int, count: int) -> np.ndarray:
@@ -99,11 +101,16 @@ def plan_schedule(
     ``period`` is in steps, and has ``count`` phases unless a clock change splits them.
     """
     times, offset, shift, parts = stamps.since(stamps.first), None, 0.0, 1
-    if stamps.offsets is not None and grid.feels_clock_changes:
+    if stamps.offsets is not None:
         offset = int(stamps.offsets[-1])
     if (moved := stamps.moved()) is not None and lead > 0:
         times, shift = times + moved, float(moved[-1])
-    if moved is not None and offset is not None and grid.is_even and period == count:
+    if (
+        moved is not None
+        and grid.feels_clock_changes
+        and grid.is_even
+        and period == count
+    ):
         parts = grid.parts_of_step(int(np.abs(moved).max()))
         if (grid.open_steps(times, parts) % 1 == 0).mean() > 0.99:
             parts = 1

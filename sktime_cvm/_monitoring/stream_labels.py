@@ -1,5 +1,6 @@
 """The index labels of a stream's newest rows, as pieces: a first position and an index."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def check_follows(pieces: Pieces, index: pd.Index) -> None:
         )
     seen = as_times(pieces[-1][1][-1:]) if pieces else None
     try:
-        follows = seen is None or times[0] > seen[0]
+        follows = seen is None or _moment(times[0]) > _moment(seen[0])
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The label {index[0]!r} cannot be compared with the last one seen, "
@@ -41,6 +42,11 @@ def check_follows(pieces: Pieces, index: pd.Index) -> None:
             f"The chunk starts at {index[0]}, which repeats or is older than the last row "
             f"seen, {pieces[-1][1][-1]}. {_WAY_OUT}"
         )
+
+
+def _moment(label: Any) -> Any:
+    """A date can be compared with a timestamp only as one."""
+    return pd.Timestamp(label) if type(label) is date else label
 
 
 def detached(index: pd.Index) -> pd.Index:

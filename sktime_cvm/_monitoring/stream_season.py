@@ -9,59 +9,68 @@ from .._input.clocks import Clock
 from .._input.durations import Duration
 from .._input.observations import Observations
 from .._input.option_checks import check_cycles
-from .._input.timeline import Stamps, Timeline, read_timeline
+from .._input.timeline import Timeline, read_timeline
 from .._input.timestamps import read_stamps
 from .._signal.clock_choice import CLEARLY_BETTER, other_clock_lead
 from .schedule import Schedule, plan_schedule
 from .stream_labels import Pieces
 
 _OWN_CLOCK_LEAD = 1e-9  # with no evidence, the season keeps the clock of the grid
+_SHORTEST_REFERENCE = 20
 
 
 class Season(NamedTuple):
-    """``period`` is in the unit of ``clock``, which is that of the usable rows."""
+    """``period`` is in the unit of ``clock``, which is that of all usable rows."""
 
     period: float | None
     clock: Clock
     phase_count: int
-    phases: np.ndarray  # of all rows
+    phases: np.ndarray  # of the rows that are the reference
     schedule: Schedule | None = None  # None if rows are counted
+    # The columns that keep the other clock, and the usable rows since it last moved.
+    dissent: tuple[list[int], int] = ([], 0)
 
 
-def read_season(reference: Observations, sp: int | Duration) -> Season:
-    rows = len(reference.index)
+def read_season(given: Observations, sp: int | Duration, watch_it: bool) -> Season:
+    """If ``watch_it``, only the first rows are the reference."""
+
+    def length(cycle: int) -> int:
+        shortest = max(_SHORTEST_REFERENCE, 2 * cycle)
+        is_cut = watch_it and given.n > shortest
+        return int(given.position(shortest)) if is_cut else len(given.index)
+
     if sp == 1:
-        return Season(None, Clock.of_rows(reference.n), 1, np.zeros(rows, np.int64))
-    timeline = reference.timeline([sp])
-    check_cycles([sp], max(rows, timeline.steps))
+        return Season(None, Clock.of_rows(given.n), 1, np.zeros(length(1), np.int64))
+    timeline = given.timeline([sp])
+    check_cycles([sp], max(len(given.index), timeline.steps))
     period, clocks, grid = timeline.period(sp), timeline.clocks, timeline.grid
     timeline.warn_if_miscounted(sp)
     if isinstance(sp, int) and not _counts_steps(timeline):
-        return Season(period, clocks[0], sp, np.arange(rows) % sp)
-    stamps = reference.stamps
-    assert grid and stamps
-    lead = sum(other_clock_lead(column, clocks, period) for column in reference.columns)
-    clock = clocks[lead > CLEARLY_BETTER]
-    lead = lead if abs(lead) > CLEARLY_BETTER else -_OWN_CLOCK_LEAD
+        return Season(period, clocks[0], sp, np.arange(length(sp)) % sp)
+    assert grid and given.stamps
     if isinstance(sp, int):
         steps, count = float(sp), sp
     else:
         steps = grid.steps_in(sp.nanoseconds) or 0.0
         count = clocks[0].phase_count(period) if timeline.unit >= 1 else round(steps)
-    lead = -lead if timeline.is_local else lead
-    if (
-        steps == count
-        and timeline.is_regular
-        and rows == reference.n
-        and not grid.opening
-    ):
-        # The first row alone places the grid.
-        first = Stamps(stamps.ticks[:1], stamps.tick, stamps.offsets)
-        if first.moved() is None:
-            schedule = plan_schedule(first, grid, steps, count, lead)[0]
-            return Season(period, clock, count, np.arange(rows) % count, schedule)
+    leads = [other_clock_lead(column, clocks, period) for column in given.columns]
+    lead = sum(leads) if abs(sum(leads)) > CLEARLY_BETTER else -_OWN_CLOCK_LEAD
+    clock, rows = clocks[lead > 0], length(count)
+    dissenters = [
+        j for j, own in enumerate(leads) if own * np.sign(lead) < -CLEARLY_BETTER
+    ]
+    stamps, lead = given.stamps.take(slice(rows)), -lead if timeline.is_local else lead
+    moved, is_whole = stamps.moved(), given.kept is None and not grid.opening
+    if moved is None and is_whole and steps == count and timeline.is_regular:
+        schedule = plan_schedule(stamps.take(slice(1)), grid, steps, count, lead)[0]
+        return Season(period, clock, count, np.arange(rows) % count, schedule)
     schedule, readings, count = plan_schedule(stamps, grid, steps, count, lead)
-    return Season(period, clock, count, schedule.phases(readings, count), schedule)
+    season = Season(period, clock, count, schedule.phases(readings, count), schedule)
+    if moved is None or not dissenters:
+        return season
+    usable = np.arange(rows) if given.kept is None else given.kept[given.kept < rows]
+    since = np.count_nonzero(usable > np.flatnonzero(moved != moved[-1])[-1])
+    return season._replace(dissent=(dissenters, int(since)))
 
 
 def _counts_steps(timeline: Timeline) -> bool:

@@ -86,6 +86,7 @@ def test_repeated_timestamps_keep_working(rng):
         (hours(30), dt.timedelta(days=1), 24),
         (hours(30), np.timedelta64(2, "D"), 48),
         (hours(30), pd.offsets.Day(), 24),
+        (GRIDS["ME"], pd.DateOffset(years=1), 12),
         (office_hours(30), "1D", 8),
         (office_hours(30), "7D", 40),
         (GRIDS["B"], "1W", 5),
@@ -115,6 +116,13 @@ def test_a_duration_that_the_index_cannot_support_says_why(rng, index, sp, messa
     for call in (cvm_test, find_changes, lambda x, sp: CvMMonitor(sp=sp).fit(x)):
         with pytest.raises(ValueError, match=message):
             call(x, sp=sp)
+
+
+def test_one_period_stands_for_those_that_divide_it(rng):
+    x = daily_rhythm(rng, hours(30))
+    assert cvm_test(x, sp=["1D", "7D"]).statistic == cvm_test(x, sp=168).statistic
+    with pytest.raises(ValueError, match="each divides the longest"):
+        CvMMonitor(sp=["5h", "1D"]).fit(x)
 
 
 def test_seven_trading_days_are_not_taken_for_a_week_in_silence(rng):

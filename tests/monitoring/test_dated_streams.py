@@ -66,6 +66,24 @@ def test_office_hours_and_events_across_a_clock_change(rng, clock):
         )
 
 
+@pytest.mark.parametrize("start", ["2024-03-10", "2024-03-22"], ids=["after", "within"])
+def test_columns_may_keep_different_clocks(rng, start):
+    index = hours(50, start, BERLIN)
+    false = replayed = found = 0
+    for _ in range(15):
+        x = pd.DataFrame(
+            {own: daily_rhythm(rng, index, own) for own in ("local", "sun")}
+        )
+        monitor = fitted(x[:400])
+        false += len(monitor.predict(x[400:])) > 0
+        replayed += len(monitor.clone().fit_predict(x)) > 0
+        for own in x:
+            changed = x.assign(**{own: stepped(x[own], 3, 1000)})[400:]
+            found += monitor.predict(changed)["ilocs"].between(600, 650).any()
+    assert false <= at_most(15, 0.08) and replayed <= at_most(15, 0.12)
+    assert found >= 27
+
+
 @pytest.mark.parametrize("sp", [1, 24])
 def test_an_absent_row_is_a_skipped_one(rng, sp):
     x = stepped(daily_rhythm(rng, hours(30), size=sp - 1), 3, 600)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
-from sktime_cvm._segmentation.evidence.level import LevelSource
 
+from sktime_cvm._input.clocks import Clock
 from sktime_cvm._kernels import arma
-from sktime_cvm._signal.seasons import find_periods
+from sktime_cvm._segmentation.evidence.level import LevelSource
+from sktime_cvm._signal.period_search import find_periods
 
 from ..reference import assert_rate
 from .test_segmenter import changes
@@ -63,7 +64,10 @@ def test_data_from_the_estimators_own_seed():
 
 def test_long_noise_has_no_season(rng):
     times = np.arange(200_000.0)
-    found = [bool(find_periods(rng.normal(size=len(times)), times)) for _ in range(15)]
+    found = [
+        bool(find_periods(rng.normal(size=len(times)), Clock(times, times)))
+        for _ in range(15)
+    ]
     assert_rate(found, 0, 0.02)
 
 
