@@ -119,6 +119,10 @@ def _outlying_moves(
     logs += math.log(len(_WIDTHS))
     taken = logs < math.log(K.lstep)
     taken[:1] |= (width > 1) & (logs[:1] < math.log(K.ramp))
+    if width > 1:  # the steepest part of a smooth curve is no step
+        rows = np.clip(firsts[:, None] + width * np.arange(-1, 3), 0, len(moves))
+        before, own, after = np.diff(level[rows]).T
+        taken &= np.minimum(before * own, after * own) < K.onset * own**2
     if not taken.any():
         return []
     order = firsts[taken].argsort()

@@ -68,7 +68,9 @@ def _forms(
     ]
     phi, walk, curve, line = np.array(forms, float).T
     penalties = K.phi * phi * (dependence != "serial") + K.curve * curve
-    penalties += (K.sline if seasonal else K.line) * line
+    penalties += (
+        K.sline if seasonal else K.line - K.aline * np.maximum(phi, walk)
+    ) * line
     penalties += walk * np.where(line, K.two + K.wc * curve, K.walk0)
     return np.array(forms, float), penalties
 
@@ -188,12 +190,12 @@ class Criterion:
         sizes = to_basis @ (powers @ rest)
         rest -= sizes @ to_basis @ powers
         gains = sizes[2:] ** 2 * self.n / (rest @ rest + series.floor * (root @ root))
-        occam = np.cumsum(1 + np.log1p(gains))
+        occam = np.cumsum(1 + np.log1p(gains) + K.poly * np.arange(4))
         terms = 1 + int(np.argmax(gains.cumsum() - occam))
         curve = sizes[2 : 2 + terms] @ to_basis[2 : 2 + terms] @ powers / root
         rival = copy(self)
         rival.series = series._replace(values=series.values - curve)
-        rival.family, rival._models = self.family._replace(sloped=True), {}
+        rival.family, rival._models = self.family._replace(sloped=True, walks=False), {}
         return rival.fit(interventions).criterion + occam[terms - 1]
 
 

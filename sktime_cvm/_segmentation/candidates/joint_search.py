@@ -100,6 +100,14 @@ class _Search:
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
+        if model.slope_variance and self.family.bends and not own:
+            # A curve smears a bend, whose place shows about a straight line.
+            stiff = model._replace(slope_variance=0.0)
+            if bend := profiles(self.series, stiff, side, 0, self.n, BEND_ONLY)[1][
+                BEND_ONLY
+            ]:
+                yield self._settled([bend])
+
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         if self.family.bends:
             found[BEND_ONLY] = []

@@ -12,6 +12,7 @@ import numpy as np
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
 from ..candidates.least_squares import CAREFUL_ROUNDS
+from ..knobs import K
 from ..evidence.source import Evidence, Profile, Source
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
@@ -62,7 +63,7 @@ class Selection:
                     change.log_pvalue = float(log)
                 break
             rounds += 1
-            changes = _without_weakest(changes, failing, rounds > CAREFUL_ROUNDS)
+            changes = _without_weakest(changes, alone, failing, rounds > CAREFUL_ROUNDS)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             profile = self._joint_profile(change, start, stop)
@@ -185,13 +186,25 @@ class Selection:
 
 
 def _without_weakest(
-    changes: list[Change], failing: np.ndarray, hurried: bool
+    changes: list[Change], log_pvalues: np.ndarray, failing: np.ndarray, hurried: bool
 ) -> list[Change]:
     """Drop each failure that is weaker than its failing neighbours: they may then hold.
 
     If ``hurried``, it is enough to be weaker than one of them.
     """
-    weakness = [(change.findings[0].log_chance, i) for i, change in enumerate(changes)]
+    # Among searched changes the length of the window says little, as neighbours may go.
+    weakness = [
+        (
+            change.findings[0].log_chance
+            + K.order * (log - change.findings[0].log_chance)
+            if K.order
+            else change.findings[0].log_chance,
+            i,
+        )
+        for i, (change, log) in enumerate(
+            zip(changes, log_pvalues.tolist(), strict=True)
+        )
+    ]
     kept = []
     for i, change in enumerate(changes):
         near = slice(max(i - 1, 0), i + 2)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ..._laws.overshoot import overshoot
+from ..knobs import K
 from ..evidence.source import Evidence
 
 # False segments share alpha with lone changes, and have the smaller part of it.
@@ -50,7 +51,7 @@ def relaxation(count: int) -> float:
     Benjamini and Hochberg (1995) allow ``count``. But a false change beside one real one
     is half the answer, so only many changes may relax each other's level.
     """
-    return 1.0 if count == 1 else min(0.03 * count**2, count / 4)
+    return 1.0 if count == 1 else min(K.relax * count**2, count / 4)
 
 
 def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
