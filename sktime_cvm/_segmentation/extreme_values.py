@@ -1,10 +1,11 @@
 """Test whether the largest of some sizes are too large for the tail of the others.
 
-Some size is always the largest, so ranks cannot judge it, and a tail must be assumed. Here
-it is no heavier than exp(-sqrt(x)), which is heavier than the normal and the exponential
-tail, and about that of Student's t(5) in samples of a few thousand. The roots of the
-largest sizes then exceed a threshold by exponential amounts, whose mean is estimated from
-them (Weissman 1978). As in Rosner's (1983) test, each size is judged among the smaller
+Some size is always the largest, so ranks cannot judge it, and a tail must be assumed. The
+first of two is exp(-x ** 0.35) or lighter, which is far heavier than the normal and the
+exponential tail. The roots of the largest sizes then exceed a threshold by exponential
+amounts, whose mean is estimated from them (Weissman 1978). The second is Student's t(5)
+or lighter, under which a size is r times the next with a chance of at most r ** -5. The
+smaller p-value counts. As in Rosner's (1983) test, each size is judged among the smaller
 ones alone, and is an outlier if any smaller one is.
 """
 
@@ -13,7 +14,9 @@ import math
 import numpy as np
 from scipy import special
 
-from .knobs import K
+_ROOT, _TAIL_INDEX = 0.35, 5.0
+# The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
+_IN_TAIL, _PRIOR_SIZES = 1.3, 8
 
 
 def outlying(
@@ -25,21 +28,21 @@ def outlying(
     """
     n = len(sizes)
     most = min(most, n // 3)
-    k = min(math.ceil(K.kk * math.sqrt(n)), n - most - 1)
+    k = min(math.ceil(_IN_TAIL * math.sqrt(n)), n - most - 1)
     if most < 1 or k < 2:
         return np.zeros(0, int), np.zeros(0)
     order = np.argpartition(-sizes, most + k)[: most + k + 1]
     order = order[np.argsort(-sizes[order], kind="stable")]
-    roots = np.maximum(sizes[order], grain + 1e-300) ** K.root
+    roots = np.maximum(sizes[order], grain + 1e-300) ** _ROOT
     threshold, sums = roots[k + 1 :], roots.cumsum()
     excess = sums[k:-1] - sums[:most] - k * threshold
     # Few or tied sizes say little, so the mean excess is drawn towards that of normal noise.
-    normal = threshold * K.root / (special.ndtri(k / 2 / n) ** 2 + 2.5)
-    weight = k + K.k0
-    total = np.maximum(excess + K.k0 * normal, weight * normal) + 1e-300
+    normal = threshold * _ROOT / (special.ndtri(k / 2 / n) ** 2 + 2.5)
+    weight = k + _PRIOR_SIZES
+    total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + 1e-300
     logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
     logs = np.minimum(
-        logs, K.index / K.root * np.log(roots[1 : most + 1] / roots[:most])
+        logs, _TAIL_INDEX / _ROOT * np.log(roots[1 : most + 1] / roots[:most])
     )
     if (
         eligible is not None

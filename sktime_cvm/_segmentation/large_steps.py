@@ -13,9 +13,11 @@ from scipy import ndimage
 from .._input.magnitudes import median, noise_scale, resolution
 from .._kernels.spikes import despike
 from .extreme_values import outlying
-from .knobs import K
 
 _WIDTHS, _LONGEST_MOVE = (1, 3), 4
+# A move with a smaller p-value is a large step. The largest move of three rows is made a
+# step of one row on weaker grounds, for the joint fit to judge, which has no ramps.
+_LEVEL, _RAMP_LEVEL = 0.05, 1.5
 
 
 class LargeSteps(NamedTuple):
@@ -82,7 +84,7 @@ def find_large_steps(
                 parts.sum(),
                 np.count_nonzero(parts),
             )
-            if log < math.log(K.lstep):
+            if log < math.log(_LEVEL):
                 found.log_pvalues[row] = log
     return found._replace(rest=values - removed.cumsum())
 
@@ -117,12 +119,12 @@ def _outlying_moves(
     lasting = _lasting(level, width, min_size)
     firsts, logs = outlying(sizes, most, grain, lasting)
     logs += math.log(len(_WIDTHS))
-    taken = logs < math.log(K.lstep)
-    taken[:1] |= (width > 1) & (logs[:1] < math.log(K.ramp))
+    taken = logs < math.log(_LEVEL)
+    taken[:1] |= (width > 1) & (logs[:1] < math.log(_RAMP_LEVEL))
     if width > 1:  # the steepest part of a smooth curve is no step
         rows = np.clip(firsts[:, None] + width * np.arange(-1, 3), 0, len(moves))
         before, own, after = np.diff(level[rows]).T
-        taken &= np.minimum(before * own, after * own) < K.onset * own**2
+        taken &= np.minimum(before * own, after * own) < own**2 / 3
     if not taken.any():
         return []
     order = firsts[taken].argsort()
@@ -156,9 +158,7 @@ def _lasting(level: np.ndarray, width: int, min_size: int) -> np.ndarray:
     low, high = np.minimum.reduce(windows), np.maximum.reduce(windows)
     count = len(moves)
     gaps = np.where(signs > 0, low[-count:] - high[:count], low[:count] - high[-count:])
-    return (shifts * moves > 0.65 * min_size * moves**2) & (
-        gaps > K.rad / 2 * np.abs(moves)
-    )
+    return (shifts * moves > 0.65 * min_size * moves**2) & (gaps > np.abs(moves) / 2)
 
 
 def _recurrence(

@@ -8,10 +8,9 @@ import numpy as np
 from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
-from ..candidates.interventions import Intervention
 from ..._signal.seasons import CLEAR_POWER
-from ..knobs import K
 from ..candidates.criterion import Family, Fit, trend_and_innovations
+from ..candidates.interventions import Intervention
 from ..candidates.joint_search import best_fit
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings
@@ -81,7 +80,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     span = settings.times[-1] - settings.times[0]
     sure = [period for period in periods if span > _FEW_CYCLES * period]
     left = len(found.fit.interventions) - len(found.jumps)
-    if settings.periods is None and sure != periods and left > 1 and K.doubt:
+    if settings.periods is None and sure != periods and left > 1:
         rivals = found, _with_periods(standard, steps, sure, settings)
         return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
     return found

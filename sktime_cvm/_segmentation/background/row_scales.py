@@ -10,10 +10,12 @@ from ..._input.magnitudes import median, noise_scale, typical_size
 from ..._signal.seasons import phases
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..evidence.tied_scores import size_scores
-from ..knobs import K
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
+_QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
+# Penalties for a steady growth of the noise, and for each spell that might replace it.
+_GROWTH, _SPELL = 10.0, 14.0
 
 
 class RowScales(NamedTuple):
@@ -45,7 +47,7 @@ def phase_scale(values: np.ndarray, times: np.ndarray, period: float) -> np.ndar
     means = phase_means(sizes, phase)
     by_chance = 3 * (sizes - means).var() * (phase.max() + 1) / len(values)
     trust = max(1 - by_chance / (means.var() + 1e-300), 0)
-    return np.maximum(1 + trust * (means - 1), K.gfl)
+    return np.maximum(1 + trust * (means - 1), _QUIETEST_PHASE)
 
 
 def row_scales(
@@ -84,9 +86,9 @@ def row_scales(
     rate = centred @ logs / (centred @ centred)
     changes = spells(steps)
     explained = rate * (centred @ logs)
-    if explained > K.grow * (logs @ logs) / n:
+    if explained > _GROWTH * (logs @ logs) / n:
         by_spells = Levels(logs[None], np.ones(n), 1).fitted(changes)[0]
-        if explained > by_spells @ by_spells - K.grow2 * len(changes) * logs.var():
+        if explained > by_spells @ by_spells - _SPELL * len(changes) * logs.var():
             growth = np.exp(rate * centred)
             changes = spells(steps / growth)
     evened, bounds = (steps / growth).cumsum(), [0, *changes.tolist(), n]

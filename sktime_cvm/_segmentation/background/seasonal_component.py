@@ -16,7 +16,6 @@ from ..._laws.chi_square import discounted
 from ..._signal.seasons import fit_season, seasonless_level
 from ..candidates.criterion import Family, trend_and_innovations
 from ..candidates.joint_search import best_fit
-from ..knobs import K
 from .state_space import Series
 
 _FEWEST_CYCLES, _SHORTEST_BLOCK = 3, 6
@@ -123,7 +122,10 @@ def _measure(
 def _following_level(
     cycles: _Cycles, smoothed: np.ndarray, amplitude: np.ndarray, level: np.ndarray
 ) -> np.ndarray:
-    """A line in the level, as a multiplicative season has, if that fits better."""
+    """A line in the level, as a multiplicative season has, if that fits nearly as well.
+
+    The smoothed amplitudes have more freedom, and so may fit three times better.
+    """
     centre, mean = cycles.levels.mean(), cycles.amplitudes.mean()
     centred = cycles.levels - centre
     slope = centred @ cycles.amplitudes / (centred @ centred + 1e-300)
@@ -131,9 +133,7 @@ def _following_level(
         cycles.amplitudes - mean - slope * centred,
         cycles.amplitudes - smoothed,
     )
-    if left @ left < min(
-        K.follow * rival @ rival, len(left) * cycles.amplitudes.var() / 4
-    ):
+    if left @ left < min(3 * rival @ rival, len(left) * cycles.amplitudes.var() / 4):
         return mean + slope * (level - centre)
     return amplitude
 

@@ -8,7 +8,7 @@ that the model has. So autocorrelation and changes are weighed against each othe
 import math
 from collections.abc import Collection, Sequence
 from copy import copy
-from functools import cache
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -25,10 +25,18 @@ from ..background.state_space import (
     whiten,
 )
 from ..background.whittle import Periodogram
-from ..knobs import K
 from .interventions import Intervention
 
 _SHORTEST_FOR_TRENDS = 8
+# Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
+# less, small steps pass for that part ("subtle" trials); with more, the part passes for
+# steps ("quiet" trials). A faint walk would hide a small step, and is rarer than a plain one.
+_AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.5, 17.0, 9.0
+# A slope is more usual beside autocorrelation, and far more so beside a season.
+_SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 12.5, 9.0, 3.0
+# Each change after the first pays more, since two can mimic a wave of the noise. But where
+# more than a few steps in white noise explain a series, each further one is a better bet.
+SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
 
 
 class Family(NamedTuple):
@@ -56,23 +64,22 @@ class Fit(NamedTuple):
         return np.array([found.row for found in self.interventions], np.int64)
 
 
-@cache
-def _forms(
-    dependence: str, trend: bool, seasonal: bool, bent: bool, walks: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The forms for `Periodogram.fit`, and their penalties. A bend implies a slope."""
-    correlated = (0, 1)[: 1 + (dependence != "independent")]
-    slopes = ((0, 0), (0, 1), (1, 1))[bent : 1 + 2 * (trend or bent)]
-    forms = [
-        (p, w, *s) for p, w, s in product(correlated, correlated[: 1 + walks], slopes)
+@lru_cache(maxsize=64)
+def _forms(family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The forms for `Periodogram.fit`, their penalties, and those with a faint walk."""
+    correlated = (0, 1)[: 1 + (family.dependence != "independent")]
+    slopes = ((0, 0), (0, 1), (1, 1))[
+        family.sloped : 1 + 2 * (family.trend or family.sloped)
     ]
-    phi, walk, curve, line = np.array(forms, float).T
-    penalties = K.phi * phi * (dependence != "serial") + K.curve * curve
-    penalties += (
-        K.sline if seasonal else K.line - K.aline * np.maximum(phi, walk)
-    ) * line
-    penalties += walk * np.where(line, K.two + K.wc * curve, K.walk0)
-    return np.array(forms, float), penalties
+    parts = product(correlated, correlated[: 1 + family.walks], slopes)
+    forms = np.array([(phi, walk, *slope) for phi, walk, slope in parts], float)
+    phi, walk, curve, line = forms.T
+    penalties = _AUTOREGRESSION * phi * (family.dependence != "serial")
+    faint = penalties + _FAINT_WALK * walk
+    slope = np.where(phi + walk, _SLOPE_IN_SERIAL_NOISE, _SLOPE)
+    penalties += line * (_SLOPE_UNDER_SEASON if family.seasonal else slope)
+    penalties += _WALK * walk + _CURVE * curve + _WALK * walk * curve
+    return forms, penalties, np.maximum(penalties, faint)
 
 
 def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | float:
@@ -123,7 +130,9 @@ class Criterion:
         criterion, model = self._models[key]
         found = [own for own in interventions if own.row not in self.given]
         criterion += sum(own.place_penalty(self.n) for own in found)
-        criterion += K.more * max(len(found) - 1, 0) - 2 * math.lgamma(len(found) + 1)
+        criterion += SECOND_CHANGE * max(len(found) - 1, 0) - 2 * math.lgamma(
+            len(found) + 1
+        )
         return Fit(criterion, model, interventions)
 
     def further_penalty(self, count: int, plain: bool) -> float:
@@ -131,35 +140,29 @@ class Criterion:
 
         Where many steps in white noise explain a series, further ones are to be expected.
         """
-        return K.more * (count > 1) - self._discount() * (plain and count > K.free)
+        return SECOND_CHANGE * (count > 1) - self._discount() * (
+            plain and count > _FEW_CHANGES
+        )
 
     def _discount(self) -> float:
-        return K.dense * (1 + (self.family.dependence == "independent"))
+        return MANY_CHANGES * (1 + (self.family.dependence == "independent"))
 
     def _best_model(self, interventions: list[Intervention]) -> tuple[float, Model]:
         """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
         series, n, family = self.series, self.n, self.family
-        long_enough = n >= _SHORTEST_FOR_TRENDS
-        dependence = family.dependence if long_enough else "independent"
-        bent = family.sloped or any(own.bend for own in interventions)
-        forms, penalties = _forms(
-            dependence,
-            family.trend and long_enough,
-            family.seasonal,
-            bent,
-            family.walks,
-        )
+        if n < _SHORTEST_FOR_TRENDS:
+            family = family._replace(dependence="independent", trend=False)
+        if any(own.bend for own in interventions):
+            family = family._replace(sloped=True)
+        forms, plain, faint = _forms(family)
         priors, rest, slope = _priors(series, self._line, interventions)
-        fits = self._periodogram.fit(
-            rest, slope, forms, len(interventions), dependence == "independent"
-        )
-        # A faint walk is less usual than a plain one, and would hide a small step.
-        faint = np.minimum(
-            np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(n), 1
-        )
-        penalties = penalties + (K.walk - K.walk0) * faint * (forms[:, 1] > forms[:, 3])
-        many = max(len(interventions) - len(self.given) - K.free, 0)
-        penalties[0] -= self._discount() * many * (not bent)
+        smooth = family.dependence == "independent"
+        fits = self._periodogram.fit(rest, slope, forms, len(interventions), smooth)
+        faintness = np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(n)
+        penalties = plain + (faint - plain) * np.minimum(faintness, 1)
+        if not family.sloped:
+            many = max(len(interventions) - len(self.given) - _FEW_CHANGES, 0)
+            penalties[0] -= self._discount() * many
 
         leading = (fits[:, 0] + penalties).argsort()[np.arange(8) % len(forms)]
         models = fits[leading, 1:].T.copy()
@@ -190,7 +193,7 @@ class Criterion:
         sizes = to_basis @ (powers @ rest)
         rest -= sizes @ to_basis @ powers
         gains = sizes[2:] ** 2 * self.n / (rest @ rest + series.floor * (root @ root))
-        occam = np.cumsum(1 + np.log1p(gains) + K.poly * np.arange(4))
+        occam = np.cumsum(1 + np.log1p(gains) + np.arange(4))
         terms = 1 + int(np.argmax(gains.cumsum() - occam))
         curve = sizes[2 : 2 + terms] @ to_basis[2 : 2 + terms] @ powers / root
         rival = copy(self)

@@ -16,9 +16,9 @@ from ..background.state_space import (
     Series,
     shock_scores,
 )
-from ..knobs import K
 
 STEP_ONLY, BEND_ONLY, BOTH = range(3)
+_PENALTIES = (1.5, 4.5, 6.5)  # -2 log of the prior odds against each kind
 
 
 class Intervention(NamedTuple):
@@ -32,13 +32,8 @@ class Intervention(NamedTuple):
 
     def place_penalty(self, rows_each: float) -> float:
         """-2 log of the prior chance of a change about here, with one in ``rows_each``."""
-        both = bool(self.step and self.bend)
-        return (
-            2 * math.log(max(rows_each / self.width, 1))
-            + K.change
-            + K.both * both
-            + K.bend * bool(self.bend)
-        )
+        kind = _PENALTIES[BOTH if self.step and self.bend else bool(self.bend)]
+        return 2 * math.log(max(rows_each / self.width, 1)) + kind
 
     def penalty(self, rows_each: float) -> float:
         """With Occam's factor for each size, whose prior variance is its own square."""

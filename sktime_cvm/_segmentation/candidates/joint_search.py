@@ -11,12 +11,15 @@ from itertools import pairwise
 import numpy as np
 
 from ..background.state_space import Model, Series
-from ..knobs import K
-from .criterion import Criterion, Family, Fit
+from .criterion import MANY_CHANGES, SECOND_CHANGE, Criterion, Family, Fit
 from .interventions import BEND_ONLY, BOTH, STEP_ONLY, Intervention, profiles
 from .least_squares import CAREFUL_ROUNDS, NO_CHANGES, Levels
 
 _MOST_ROUNDS = 5
+_NOTABLE = 6.0  # a gain
+# These only save time. No pruning makes up for a criterion that is this far behind, and
+# fitting the model again adds little to a peak that is narrow beside the series.
+_HOPELESS, _MOST_FROM_REFITTING, _NARROW = 200.0, 10.0, 500
 
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
@@ -89,8 +92,8 @@ class _Search:
     def _settled(self, interventions: list[Intervention]) -> Fit:
         """Fit the model to the interventions and the interventions to the model, in turn."""
         fit = self._fit(interventions)
-        for slack in (K.side + K.more, 0):
-            if not fit.interventions or fit.criterion > self._least + K.hopeless:
+        for slack in (2 + SECOND_CHANGE, 0):
+            if not fit.interventions or fit.criterion > self._least + _HOPELESS:
                 break
             count = len(fit.interventions) - len(self.given)
             further = self.criterion.further_penalty(count, fit.model.is_plain)
@@ -124,7 +127,7 @@ class _Search:
             if not self._is_promising(peaks[0], model):
                 continue
             yield self._settled(sorted([*own, peaks[0]]))
-            notable = [peak.row for peak in peaks if peak.gain > K.lenient]
+            notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
             rows = self._spaced(fit.rows.tolist(), notable)
             if len(rows) > len(own) + 1:
                 by_row = {peak.row: peak for peak in [*peaks, *own]}
@@ -138,9 +141,9 @@ class _Search:
         It cannot have, if it was fitted to many stretches as wide as that change's peak.
         """
         absorbs = not model.is_white or (model.sloped and peak.step)
-        if absorbs and self.n < K.many * peak.width:
+        if absorbs and self.n < _NARROW * peak.width:
             return True
-        return peak.gain > peak.penalty(self.n) - K.promise
+        return peak.gain > peak.penalty(self.n) - _MOST_FROM_REFITTING
 
     def _pruned(
         self, model: Model, interventions: list[Intervention], further: float | None
@@ -196,7 +199,7 @@ class _Search:
             return max(options, key=lambda own: own.gain - own.penalty(1)), math.inf
         if further is None:
             best = kinds[-1 if len(kinds) == 1 else int(not found.step)]
-            return (best, best.gain - K.lenient) if best else (found, -math.inf)
+            return (best, best.gain - _NOTABLE) if best else (found, -math.inf)
         paying = [(own.gain - own.penalty(rows_each), own) for own in kinds if own]
         surplus, best = max(paying, default=(-math.inf, found))
         return best, surplus - further
@@ -207,30 +210,30 @@ def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:
     n, lists = len(levels.weights), [NO_CHANGES, *levels.ever_fewer()]
     squares, moves = np.transpose([levels.squares(rows) for rows in lists])
     penalties = np.array([levels.penalty(len(rows)) for rows in lists])
-    penalties[0] = K.handicap * math.log(n)  # one change has few distinct places
+    penalties[0] = math.log(n)  # one change has few distinct places
     phi = np.maximum(1 - moves / squares / 2, 0)
     white = n * np.log(squares) + penalties
     serial = n * np.log(np.minimum(moves * (1 + phi) / 2, squares)) + penalties
     first, second = serial.argmin(), white.argmin()
     if first:
         yield lists[first].tolist()
-    behind = white[second] - K.dense / 2 * len(lists[second]) - serial[first]
+    behind = white[second] - MANY_CHANGES / 2 * len(lists[second]) - serial[first]
     if second not in (0, first) and (
-        behind < K.hopeless or family.dependence == "independent"
+        behind < _HOPELESS or family.dependence == "independent"
     ):
         yield lists[second].tolist()
 
 
 def _peaks(gains: np.ndarray, start: int, top: Intervention) -> list[Intervention]:
     """The highest row of each run of notable gains, with the sizes still to be found."""
-    if top.gain <= K.lenient:
+    if top.gain <= _NOTABLE:
         return []
-    rows = np.flatnonzero(gains > K.lenient / 2)
+    rows = np.flatnonzero(gains > _NOTABLE / 2)
     firsts = np.append(0, np.flatnonzero(rows[1:] - rows[:-1] > 1) + 1)
     heights = np.maximum.reduceat(gains[rows], firsts)
     tops = rows[
         gains[rows] == heights.repeat(np.append(firsts[1:], len(rows)) - firsts)
     ]
     # Noise has peaks in proportion to its length.
-    tops = tops[gains[tops] > max(K.lenient, 2 * math.log(len(gains) / 50))]
+    tops = tops[gains[tops] > max(_NOTABLE, 2 * math.log(len(gains) / 50))]
     return [top._replace(row=start + row, gain=gains[row]) for row in tops.tolist()]

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from ..._kernels.jit import kernel
-from ..knobs import K
 
 NO_CHANGES = np.zeros(0, np.int64)
 # Changes in order of strength would go one a round. After these, every other one goes.
@@ -20,6 +19,7 @@ CAREFUL_ROUNDS = 40
 _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
+_FAINT = 4.0
 
 
 class Levels:
@@ -45,11 +45,9 @@ class Levels:
         return np.flatnonzero(taken[:-1])
 
     def faint(self, changes: np.ndarray, columns: int) -> np.ndarray:
-        """`propose`, for scores of variance 1, with about one false change in two series."""
-        n = len(self.weights)
-        return self.propose(
-            changes, K.faint + 2 * math.log(columns) + K.could * math.log(n / 100), 1.0
-        )
+        """`propose`, for scores of variance 1: all that a rank test might still confirm."""
+        margin = _FAINT + math.log(len(self.weights) * columns**2)
+        return self.propose(changes, margin, 1.0)
 
     def fitted(self, changes: np.ndarray) -> np.ndarray:
         """The levels between ``changes``, in the shape of ``y``."""

@@ -11,7 +11,6 @@ from ..._signal.placement import orthonormal
 from ..background.column_background import Background
 from ..candidates.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
 from ..extreme_values import outlying
-from ..knobs import K
 from ..settings import Settings
 from .score_test import SeriesSource
 from .source import Evidence, Profile
@@ -19,6 +18,9 @@ from .tied_scores import score_deviate, smoothed_ranks, standard
 
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
+_CLEAR_GAIN = 25.0
+# Of the autocorrelation left in the ranks: showers of rain depend on more than one lag.
+_LEFT_OVER = 2.5
 _LARGE_STEP = 1e12  # the strength of one, among the candidates
 
 
@@ -43,7 +45,9 @@ class LevelSource(SeriesSource):
         # Despiking hides a part of the autocorrelation of skewed noise, which ranks show.
         groups, scores, _ = _normal_scores(background.raw_innovations)
         n, scores = len(groups), scores[groups]
-        left = min(K.rho * max(scores[1:] @ scores[:-1] - math.sqrt(n), 0) / n, 0.9)
+        left = min(
+            _LEFT_OVER * max(scores[1:] @ scores[:-1] - math.sqrt(n), 0) / n, 0.9
+        )
         self._inflation *= (1 + left) / (1 - left)
 
     def _sharp_steps(self) -> dict[int, float]:
@@ -80,11 +84,9 @@ class LevelSource(SeriesSource):
                 gain = gain or min(stretch.gains(direction))
         # One end of a burst is no jump once the other end has been dropped.
         if split in background.jumps or (
-            split in self._jumps and gain > min(self.candidates[split] / 3, K.sharp)
+            split in self._jumps and gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
         ):
-            found.append(
-                Evidence("jump", deviate_with(self._jumps[split]), K.jshare, False)
-            )
+            found.append(Evidence("jump", deviate_with(self._jumps[split]), 1.0, False))
         return found or [Evidence("level", 0.0, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

@@ -5,7 +5,6 @@ generalised least squares. Scores of its innovations are then summed against the
 innovations of the change itself.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,15 @@ from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
 from ..background.column_background import Background
 from ..background.state_space import Series, whiten
-from ..candidates.interventions import Intervention
 from ..candidates.criterion import Fit
+from ..candidates.interventions import Intervention
 from ..candidates.least_squares import Levels
-from ..knobs import K
 from ..settings import Settings
 from .source import Evidence
 
 # The correction for the search has counted about this many tries already.
 _TRIES_COUNTED = 25
+_RANK_EFFICIENCY = 1.2  # the most that ranks may claim over least squares
 
 
 class Stretch(NamedTuple):
@@ -111,14 +110,14 @@ class SeriesSource:
         n, left = len(direction), stretch.split - stretch.start
         (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
         if not self._exchangeable:
-            deviate = min(deviate, K.eff * gain)
+            deviate = min(deviate, _RANK_EFFICIENCY * gain)
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             allowed = min(
-                allowed, K.cap * self.fit.margin + own.penalty(len(self.series.times))
+                allowed, self.fit.margin + own.penalty(len(self.series.times))
             )
         deviate = min(deviate, allowed * max(deviate / gain, 1))
         if not self.fit.model.is_white:
             # Strong autocorrelation turns a step into a spike, for which each row is a try.
-            share /= max(n * (spike - 1 / min(left, n - left)) / K.tries, 1)
+            share /= max(n * (spike - 1 / min(left, n - left)) / _TRIES_COUNTED, 1)
         return Evidence(kind, deviate / self._inflation, share)

@@ -15,17 +15,20 @@ from ..._signal.placement import shape_penalty, shape_profile, spread_profile
 from ..background.column_background import Background
 from ..background.row_scales import coarse_phases, phase_means
 from ..background.state_space import Series
-from ..candidates.interventions import STEP_ONLY, profiles
 from ..candidates.criterion import Family, trend_and_innovations
+from ..candidates.interventions import STEP_ONLY, profiles
 from ..candidates.joint_search import best_fit
 from ..candidates.least_squares import NO_CHANGES, Levels
-from ..knobs import K
 from ..settings import Settings
 from .score_test import SeriesSource
 from .source import Evidence, Profile
 from .tied_scores import score_deviate
 
 _CLIP = 4.0  # mean sizes
+# Volatility drifts in most real series, too faintly for a short one to show it.
+_SPREAD_INFLATION = 1.3
+_SHORTEST_FOR_SHAPE = 25
+_LAPLACE_SLACK = 3.0  # its likelihood ratio understates a change in normal noise
 
 
 def spread_scores(background: Background, tail_weighted: bool) -> Series:
@@ -95,7 +98,7 @@ class ScoreSource(SeriesSource):
         innovations = trend_and_innovations(series, fit)[1]
         super().__init__(background, series, fit, innovations, settings, share, column)
         if kind == "spread" and settings.dependence != "independent":
-            self._inflation *= K.spread
+            self._inflation *= _SPREAD_INFLATION
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch, n = (
@@ -103,7 +106,10 @@ class ScoreSource(SeriesSource):
             stop - start,
         )
         scores, (step,) = stretch.innovations, stretch.shapes
-        if self.kind == "shape" and min(split - start, stop - split) < K.shp:
+        if (
+            self.kind == "shape"
+            and min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
+        ):
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
@@ -111,7 +117,9 @@ class ScoreSource(SeriesSource):
         if (
             self.kind == "spread"
         ):  # the scores follow the spells, whose ends may be wrong
-            deviate = min(deviate, K.lap * self._laplace_gain(start, split, stop))
+            deviate = min(
+                deviate, _LAPLACE_SLACK * self._laplace_gain(start, split, stop)
+            )
         return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

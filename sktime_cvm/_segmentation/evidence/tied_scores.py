@@ -8,10 +8,9 @@ from scipy import special
 
 from ..._kernels.jit import kernel
 from ..._kernels.ranks import group_midranks
-from ..knobs import K
 
 _BINS = 1025  # odd, so that 0 and its rounding errors share one
-_REACH = round(K.bw * _BINS / 4)
+_REACH = _BINS // 10  # about 0.4 deviations of the noise
 _KERNEL = np.bartlett(2 * _REACH + 1) / _REACH
 
 

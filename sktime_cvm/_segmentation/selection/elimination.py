@@ -12,7 +12,6 @@ import numpy as np
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
 from ..candidates.least_squares import CAREFUL_ROUNDS
-from ..knobs import K
 from ..evidence.source import Evidence, Profile, Source
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
@@ -192,19 +191,7 @@ def _without_weakest(
 
     If ``hurried``, it is enough to be weaker than one of them.
     """
-    # Among searched changes the length of the window says little, as neighbours may go.
-    weakness = [
-        (
-            change.findings[0].log_chance
-            + K.order * (log - change.findings[0].log_chance)
-            if K.order
-            else change.findings[0].log_chance,
-            i,
-        )
-        for i, (change, log) in enumerate(
-            zip(changes, log_pvalues.tolist(), strict=True)
-        )
-    ]
+    weakness = [(log, i) for i, log in enumerate(log_pvalues.tolist())]
     kept = []
     for i, change in enumerate(changes):
         near = slice(max(i - 1, 0), i + 2)

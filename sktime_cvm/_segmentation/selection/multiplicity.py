@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from ..._laws.overshoot import overshoot
-from ..knobs import K
 from ..evidence.source import Evidence
 
 # False segments share alpha with lone changes, and have the smaller part of it.
@@ -48,10 +47,10 @@ def log_tries_in_pairs(evidence: Evidence, rows: int, n: int, min_size: int) -> 
 def relaxation(count: int) -> float:
     """The factor on alpha for each of ``count`` changes.
 
-    Benjamini and Hochberg (1995) allow ``count``. But a false change beside one real one
-    is half the answer, so only many changes may relax each other's level.
+    Benjamini and Hochberg (1995) allow ``count``. A quarter of that is taken, since a false
+    change beside a few real ones spoils the answer more than its share suggests.
     """
-    return 1.0 if count == 1 else min(K.relax * count**2, count / 4)
+    return 1.0 if count == 1 else count / 4
 
 
 def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
