@@ -87,18 +87,27 @@ for kernel in (profile._narrow_sweep, scores.lag_one_sums, shuffle.score_rank_or
 
 
 def test_a_second_process_compiles_nothing(tmp_path):
-    code = """
+    calls = """
 import sktime_cvm
-from sktime_cvm._kernels.profile import fill_masses
-sktime_cvm.cvm_profile([1, 3, 2])
-print(sum(fill_masses.stats.cache_misses.values()))
+nile = sktime_cvm.datasets.load_nile()
+sktime_cvm.cvm_test(nile).summary()
+sktime_cvm.screen([nile, nile])
 """
-    sktime_cvm.cvm_profile([1, 3, 2])
+    code = f"""
+from numba.core import event
+with event.install_recorder("numba:compile") as compilations:
+    exec({calls!r})
+print(len(compilations.buffer))
+"""
+    exec(calls)
     assert run(code, tmp_path) == ["0"]
 
 
-PROFILE_AND_MISSES = """
-import sktime_cvm
+# The package's __init__ is skipped, since importing sktime would take most of the time.
+PROFILE_AND_MISSES = f"""
+import sys, types
+sys.modules["sktime_cvm"] = types.ModuleType("sktime_cvm")
+sys.modules["sktime_cvm"].__path__ = [{str(PACKAGE)!r}]
 from sktime_cvm._kernels.ranks import dense_ranks, fill_ranks
 print(dense_ranks(__import__("numpy").array([5, 9, 7]))[0].tolist())
 print(sum(fill_ranks.stats.cache_misses.values()))
