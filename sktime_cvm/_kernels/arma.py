@@ -9,50 +9,19 @@ import math
 
 import numpy as np
 
+from .intrinsics import larger, smaller
 from .jit import kernel
 
 ECHOES = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
 # Entries of a fit. DOUBT is the variance of the log of the long-run variance. VARIANCE is
 # that of the innovations; the other two describe the series itself.
-COST, LAG1, LAG2, ECHO, TERMS, DOUBT, CORRELATION, VARIANCE, PLAIN_VARIANCE = range(9)
+COST, LAG1, LAG2, ECHO, TERMS, DOUBT, VARIANCE, CORRELATION, PLAIN_VARIANCE = range(9)
 # Mean squares below this are rounding error: the series is scaled to unit noise.
 NEGLIGIBLE = 1e-10
 # A memory that predicts a line without error must still lose to the line itself.
 _LEAST_INEXACT = 100 * NEGLIGIBLE
 
 
-@kernel
-def _step_products(e: np.ndarray, echoes: int) -> np.ndarray:
-    """For the first ``echoes``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
-
-    u is ``e`` with that echo undone, and d its steps. Products of u alone would round the
-    noise of a trending series away. The order is dd, du, dp, uu, up and pp, with p for d[t-1].
-    """
-    sums = np.empty((len(ECHOES), 6))
-    # Two echoes a pass, since each recursion alone would leave the processor waiting.
-    for k in range(0, echoes, 2):
-        p, q = ECHOES[k], ECHOES[k + 1]
-        a, b = e[1] + p * e[0], e[1] + q * e[0]
-        second, a_step, b_step = (a, b), a - e[0], b - e[0]
-        add = adp = auu = bdd = bdp = buu = 0.0
-        for t in range(2, len(e)):
-            a_next, b_next = e[t] + p * a, e[t] + q * b
-            da, db = a_next - a, b_next - b
-            add, adp, auu = add + da * da, adp + da * a_step, auu + a * a
-            bdd, bdp, buu = bdd + db * db, bdp + db * b_step, buu + b * b
-            a, b, a_step, b_step = a_next, b_next, da, db
-        ends = (add, adp, auu, a, a_step), (bdd, bdp, buu, b, b_step)
-        for j in range(2):
-            dd, dp, uu, last, step = ends[j]
-            pp = dd + (second[j] - e[0]) ** 2 - step * step
-            du = (last * last - second[j] ** 2 - dd) / 2
-            up = ((last - step) ** 2 - e[0] ** 2 + pp) / 2
-            sums[k + j, 0], sums[k + j, 1], sums[k + j, 2] = dd, du, dp
-            sums[k + j, 3], sums[k + j, 4], sums[k + j, 5] = uu, up, pp
-    return sums
-
-
-@kernel
 def best_arma(
     e: np.ndarray, fewest_lags: int, most_lags: int, cancelling_echo: float
 ) -> np.ndarray:
@@ -61,24 +30,77 @@ def best_arma(
     Differencing leaves an echo that cancels the slow waves. Only echoes up to
     ``cancelling_echo`` may do so, or the removal of any fit would look like one.
     """
-    n, best = len(e), np.zeros(9)
-    best[COST] = np.inf
-    sums = _step_products(e, len(ECHOES) if most_lags >= 0 else 1)
-    squares = sums[0, 0] + 2 * sums[0, 1] + sums[0, 3]
-    best[PLAIN_VARIANCE] = max(squares / (n - 2), NEGLIGIBLE)
-    best[CORRELATION] = (sums[0, 1] + sums[0, 3]) / (squares + n * NEGLIGIBLE)
-    for k in range(len(ECHOES) if most_lags >= 0 else 1):
-        echo, dd, du, dp = ECHOES[k], sums[k, 0], sums[k, 1], sums[k, 2]
-        uu, up, pp = sums[k, 3], sums[k, 4], sums[k, 5]
-        for lags in range(fewest_lags, max(most_lags, 0) + 1):
+    sums = np.empty((len(ECHOES), 5))
+    echoes, most_lags = (len(ECHOES), most_lags) if most_lags >= 0 else (1, 0)
+    _step_products(e, echoes, sums)
+    model, *plain = _choose_model(
+        e, sums[:echoes], fewest_lags, most_lags, cancelling_echo
+    )
+    best = np.array([*model, *plain])
+    innovations = whiten(e, best[LAG1 : LAG2 + 1], best[ECHO]) if best[TERMS] else e
+    best[COST] -= _heavy_tail_gain(innovations[2:], best[VARIANCE])
+    return best
+
+
+@kernel
+def _step_products(e: np.ndarray, echoes: int, sums: np.ndarray) -> None:
+    """For the first ``echoes``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
+
+    u is ``e`` with that echo undone, and d its steps. Products of u alone would round the
+    noise of a trending series away. A row of ``sums`` gets dd, dp and uu, with p for d[t-1],
+    and the last u and d, from which the other products follow.
+    """
+    first, second = e[0], e[1]
+    # Two echoes a pass, since each recursion alone would leave the processor waiting.
+    for k in range(0, echoes, 2):
+        p, q = ECHOES[k], ECHOES[k + 1]
+        a, b = second + p * first, second + q * first
+        a_step, b_step = a - first, b - first
+        add = adp = auu = bdd = bdp = buu = 0.0
+        for t in range(2, len(e)):
+            value = e[t]
+            a_next, b_next = value + p * a, value + q * b
+            da, db = a_next - a, b_next - b
+            add, adp, auu = add + da * da, adp + da * a_step, auu + a * a
+            bdd, bdp, buu = bdd + db * db, bdp + db * b_step, buu + b * b
+            a, b, a_step, b_step = a_next, b_next, da, db
+        sums[k, 0], sums[k, 1], sums[k, 2] = add, adp, auu
+        sums[k, 3], sums[k, 4] = a, a_step
+        sums[k + 1, 0], sums[k + 1, 1], sums[k + 1, 2] = bdd, bdp, buu
+        sums[k + 1, 3], sums[k + 1, 4] = b, b_step
+
+
+@kernel
+def _choose_model(
+    e: np.ndarray,
+    sums: np.ndarray,
+    fewest_lags: int,
+    most_lags: int,
+    cancelling_echo: float,
+) -> tuple[tuple[float, ...], float, float]:
+    n, first = len(e), e[0]
+    lowest, best = np.inf, (np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    correlation = plain_variance = 0.0
+    for k in range(len(sums)):
+        dd, dp, uu = sums[k, 0], sums[k, 1], sums[k, 2]
+        echo, last, last_step = ECHOES[k], sums[k, 3], sums[k, 4]
+        second = e[1] + echo * first
+        pp = dd + (second - first) ** 2 - last_step * last_step
+        du = (last * last - second**2 - dd) / 2
+        up = ((last - last_step) ** 2 - first**2 + pp) / 2
+        if k == 0:
+            squares = dd + 2 * du + uu
+            plain_variance = larger(squares / (n - 2), NEGLIGIBLE)
+            correlation = (du + uu) / (squares + n * NEGLIGIBLE)
+        for lags in range(fewest_lags, most_lags + 1):
             # A step is pull * u[t-1] + push * d[t-1], plus its innovation.
             pull, push, spread = -1.0, 0.0, 0.0
             if lags == 1:
                 spread = 1 / (uu + n * NEGLIGIBLE)
-                pull = min(max((du - n * NEGLIGIBLE) * spread, -2.5), 0.5)
+                pull = smaller(larger((du - n * NEGLIGIBLE) * spread, -2.5), 0.5)
             elif lags == 2:
                 determinant = uu * pp - up * up
-                if not determinant > 1e-12 * uu * max(pp, NEGLIGIBLE * n):
+                if not determinant > 1e-12 * uu * larger(pp, NEGLIGIBLE * n):
                     continue
                 pull = (du * pp - dp * up) / determinant
                 push = (dp * uu - du * up) / determinant
@@ -91,20 +113,14 @@ def best_arma(
             left = dd - pull * (2 * du - pull * uu - 2 * push * up)
             left -= push * (2 * dp - push * pp)
             terms = lags + (echo != 0)
-            least = max(_LEAST_INEXACT, 1e-12 * dd / n) if terms else NEGLIGIBLE
-            variance = max(left / (n - 2), least)
+            least = larger(_LEAST_INEXACT, 1e-12 * dd / n) if terms else NEGLIGIBLE
+            variance = larger(left / (n - 2), least)
             cost = n * math.log(variance) + terms * math.log(n)
-            if cost < best[COST]:
-                doubt = 4 * variance * spread / max(1 - lag1 - lag2, 1 / n) ** 2
-                best[COST], best[LAG1], best[LAG2], best[ECHO] = cost, lag1, lag2, echo
-                best[TERMS], best[DOUBT], best[VARIANCE] = (
-                    terms,
-                    min(doubt, 4.0),
-                    variance,
-                )
-    innovations = whiten(e, best[LAG1 : LAG2 + 1], best[ECHO]) if best[TERMS] else e
-    best[COST] -= _heavy_tail_gain(innovations[2:], best[VARIANCE])
-    return best
+            if cost < lowest:
+                doubt = 4 * variance * spread / larger(1 - lag1 - lag2, 1 / n) ** 2
+                lowest, doubt = cost, smaller(doubt, 4.0)
+                best = cost, lag1, lag2, echo, float(terms), doubt, variance
+    return best, correlation, plain_variance
 
 
 @kernel
@@ -118,7 +134,7 @@ def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
         sizes, squares = sizes + abs(value), squares + value * value
     if not squares > n * NEGLIGIBLE or sizes * sizes > 0.64 * n * squares:
         return 0.0
-    scale = max(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
+    scale = larger(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
     logs, product, unit = 0.0, 1.0, 1 / (5 * scale * scale)
     for value in innovations:
         product *= 1 + value * value * unit
@@ -126,16 +142,23 @@ def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
             logs, product = logs + math.log(product), 1.0
     student = 6 * (logs + math.log(product)) + 2 * n * math.log(scale / 0.3796)
     # The fit starts its echo otherwise, and must not gain what it never paid.
-    normal = n * (math.log(2 * math.pi * min(squares / n, variance)) + 1)
-    return max(normal - student - 2, 0.0)
+    normal = n * (math.log(2 * math.pi * smaller(squares / n, variance)) + 1)
+    return larger(normal - student - 2, 0.0)
+
+
+def whiten(values: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
+    """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
+    out = values.astype(np.float64)
+    out[: len(lags)] = 0.0
+    _undo_model(values, lags, echo, out)
+    return out
 
 
 @kernel
-def whiten(values: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
-    """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
-    n, first = len(values), min(len(lags), len(values))
-    out, previous = values.astype(np.float64), 0.0
-    out[:first] = 0.0
+def _undo_model(
+    values: np.ndarray, lags: np.ndarray, echo: float, out: np.ndarray
+) -> None:
+    n, first, previous = len(values), len(lags), 0.0
     for k in range(first):
         lag, shift = lags[k], np.uint64(k + 1)
         for t in range(np.uint64(first), np.uint64(n)):
@@ -145,20 +168,3 @@ def whiten(values: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
             # Without the last term an echo dies into subnormal numbers, which are slow.
             previous = out[t] + 1e-150 + echo * previous
             out[t] = previous
-    return out
-
-
-@kernel
-def tail_products(innovations: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
-    """Row c is ``innovations @ whiten(step at c)``, for every c in one pass."""
-    n = len(innovations)
-    back, out = np.zeros(n + len(lags) + 1), np.empty(n)
-    total = 0.0
-    for t in range(n - 1, -1, -1):
-        if t >= len(lags):
-            back[t] = innovations[t] + echo * back[t + 1]
-        total += back[t]
-        for k in range(len(lags)):
-            total -= lags[k] * back[np.uint64(t + 1 + k)]
-        out[t] = total
-    return out

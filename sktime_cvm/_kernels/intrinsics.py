@@ -83,6 +83,54 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
+@intrinsic(prefer_literal=True)
+def as_rows_of(_: Any, flat: Any, width: Any) -> Any:
+    """A contiguous array seen as rows of a constant width, over which loops vectorise."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    kind = flat.copy(ndim=2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        given = context.make_array(flat)(context, builder, args[0])
+        rows, columns = (
+            context.make_array(kind)(context, builder),
+            _I64(width.literal_value),
+        )
+        context.populate_array(
+            rows,
+            data=given.data,
+            shape=[builder.sdiv(given.nitems, columns), columns],
+            strides=[builder.mul(given.itemsize, columns), given.itemsize],
+            itemsize=given.itemsize,
+            meminfo=None,
+        )
+        return rows._getvalue()
+
+    return kind(flat, width), generate
+
+
+def _choice(comparison: str) -> Any:
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        kind = typing.unify_types(types.unliteral(a), types.unliteral(b))
+        if kind not in (types.int64, types.float64):
+            return None
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            compare = (
+                builder.icmp_signed if kind == types.int64 else builder.fcmp_ordered
+            )
+            first, second = args
+            return builder.select(compare(comparison, second, first), second, first)
+
+        return kind(kind, kind), generate
+
+    return intrinsic(choose)
+
+
+# `min` and `max` of two numbers. numba compiles its own anew for each type.
+smaller, larger = _choice("<"), _choice(">")
+
+
 @intrinsic
 def to_bits(_: Any, value: Any) -> Any:
     """The integer with the same 64 bits as a float."""

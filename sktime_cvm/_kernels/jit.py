@@ -4,12 +4,14 @@ A first call waits for the compiler, and these habits keep the wait short:
 
 - What only kernels call is `inlined`, and so gets no wrapper for Python.
 - Python allocates the arrays. Every form of `np.empty`, `np.zeros` or `view` in a kernel
-  is compiled as a function of its own.
+  is compiled as a function of its own. So are `min` and `max`, for which `intrinsics`
+  has `smaller` and `larger`.
 - A kernel gets the same types at each call, since other types compile it again.
 
 `python tests/benchmarks/speed.py compiling` shows where the time goes.
 """
 
+import gc
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -23,7 +25,12 @@ from .disk_cache import DiskCache
 
 # No parallel=True anywhere: numba's threading layers can hang after a fork and abort
 # when two threads enter at once. Kernels release the GIL and `threads.py` spreads them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 _SHARED = Path(__file__).parent
 
@@ -45,6 +52,19 @@ def _needs_compiler(*_: Any, **__: Any) -> None:
     )
 
 
+class _Kernel(CPUDispatcher):
+    def compile(self, sig: Any) -> Any:
+        # The compiler's many small objects set off full collections, each of which walks
+        # all of pandas and sktime.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(sig)
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, and cache on disk as far as the disk allows."""
     if numba.config.DISABLE_JIT:
@@ -53,7 +73,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # that it calls. It files by name, so the name stands for all their sources.
     job = _SHARED.parent / function.__module__.split(".")[1]
     function.__qualname__ += f"_{_checksum(job):08x}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _Kernel(function, targetoptions=dict(_OPTIONS))
     dispatcher._cache = DiskCache(function)
     return dispatcher
 
@@ -74,4 +94,4 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     allocate an array nor return one.
     """
     options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return _Inlined(function, targetoptions={"nopython": True, **_OPTIONS, **options})
+    return _Inlined(function, targetoptions=_OPTIONS | options)

@@ -16,7 +16,16 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .intrinsics import from_bits, prefetch, to_bits, wide_add, wide_combine, wide_zero
+from .intrinsics import (
+    from_bits,
+    larger,
+    prefetch,
+    smaller,
+    to_bits,
+    wide_add,
+    wide_combine,
+    wide_zero,
+)
 from .jit import inlined, kernel
 from .tree import TREE_LEAVES, can_pack, clear, insert, new_heap
 
@@ -59,7 +68,7 @@ def fill_masses(
     total, above, row_sum = 0.0, 0, 0
     for group in range(len(cumulative) - 1, -1, -1):
         total += group_mass(cumulative, group, tail_weighted)
-        mass = np.int64(total * unit + 0.5) - above
+        mass = int(total * unit + 0.5) - above
         above += mass
         row_sum += mass * cumulative[group]
         table[group, 0], table[group, 1] = above, row_sum
@@ -191,7 +200,7 @@ def _wide_sweep(
         mass, row_sum = _look_up(table, rank, by_formula)
         shortfall = insert(sums, counts, leaves + (rank >> shift), mass)
         if shift:
-            soon = np.uint32(ranks[np.uint64(min(c + _LOOK_AHEAD, n - 1))])
+            soon = np.uint32(ranks[np.uint64(smaller(c + _LOOK_AHEAD, n - 1))])
             prefetch(inside, cursors[soon >> np.uint32(_BUCKET_BITS)])
             if not by_formula:
                 prefetch(table, 2 * soon)
@@ -274,8 +283,7 @@ def maximum(profile: np.ndarray, min_size: int) -> float:
     highest = 0
     # Scores are not negative, so they sort as their bits do, and integers vectorise.
     for c in range(min_size, len(profile) - min_size + 1):
-        bits = to_bits(profile[np.uint64(c)])
-        highest = bits if bits > highest else highest
+        highest = larger(highest, to_bits(profile[np.uint64(c)]))
     return from_bits(highest)
 
 
@@ -284,7 +292,7 @@ def first_maximiser(profile: np.ndarray, min_size: int) -> int:
     """The first split with ``min_size`` on each side that is highest but for rounding."""
     n, highest = len(profile), maximum(profile, min_size)
     # Neighbours at the top of a smooth profile differ by 4 / n², so stay below that.
-    enough = highest * (1 - min(1e-12, max(1e-15, 1.0 / n / n)))
+    enough = highest * (1 - smaller(1e-12, larger(1e-15, 1.0 / n / n)))
     best = min_size
     while profile[np.uint64(best)] < enough:
         best += 1

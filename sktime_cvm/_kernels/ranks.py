@@ -9,6 +9,8 @@ import numpy as np
 from .jit import kernel
 
 _MAGNITUDE = 2**63 - 1
+# Below this, packing saves under 20 µs, which is not worth compiling its kernels.
+_SHORTEST_TO_PACK = 2000
 
 
 def order_keys(values: np.ndarray) -> np.ndarray:
@@ -40,18 +42,22 @@ def argsort_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     NumPy sorts several times faster than it argsorts. So each position rides in the
     low bits of its key, and the few keys that this makes look equal are put right after.
     """
-    position_bits = (len(keys) - 1).bit_length()
-    lowest = int(keys.min())
-    dropped_bits = max(0, (int(keys.max()) - lowest).bit_length() + position_bits - 64)
-    packed = np.empty(len(keys), np.uint64)
-    _pack(keys, lowest, dropped_bits, position_bits, packed)
-    packed.sort()
     order = np.empty(len(keys), np.int32)
-    ascending = packed.view(np.int64)
-    if not _unpack(keys, position_bits, ascending, order):
-        order[:] = np.argsort(keys)
-        np.take(keys, order, out=ascending)
-    return order, ascending
+    if len(keys) >= _SHORTEST_TO_PACK:
+        position_bits = (len(keys) - 1).bit_length()
+        lowest = int(keys.min())
+        key_bits = (int(keys.max()) - lowest).bit_length()
+        packed = np.empty(len(keys), np.uint64)
+        _pack(
+            keys, lowest, max(0, key_bits + position_bits - 64), position_bits, packed
+        )
+        packed.sort()
+        ascending = packed.view(np.int64)
+        if _unpack(keys, position_bits, ascending, order):
+            return order, ascending
+        del packed, ascending
+    order[:] = np.argsort(keys)
+    return order, keys.take(order)
 
 
 @kernel

@@ -6,6 +6,7 @@ in the slots of each tile, that tile's positions in ascending order of value.
 
 import numpy as np
 
+from .intrinsics import larger
 from .jit import inlined, kernel
 from .profile import Tree, fill_masses, first_maximiser, sweep_for
 from .scores import hold, lag_one_sums
@@ -127,5 +128,5 @@ def _fill_widest_gaps(
             before += counts[group]
             counts[group] = 0
             gap = before * len(counts) - cumulative[tile, group] * split
-            widest = max(widest, abs(gap))
+            widest = larger(widest, abs(gap))
         gaps[tile] = widest
