@@ -158,7 +158,7 @@ class CvMSegmenter(ChangeDetector):
         )
         check_kinds(kinds, observations.n, len(observations.columns) - len(unordered))
         return observations, Settings(
-            timeline.times,
+            timeline.clocks,
             len(observations.columns),
             options.min_size,
             self.dependence,
@@ -167,7 +167,6 @@ class CvMSegmenter(ChangeDetector):
             self.weight == "anderson-darling",
             kinds or ("distribution", "correlation"),
             unordered,
-            timeline.clocks,
         )
 
     def find_changes(self, X: Any) -> SegmentationResult:

@@ -11,7 +11,7 @@ from .._input.clocks import Clock
 class Settings(NamedTuple):
     """The options of `CvMSegmenter`, and the shape of the series."""
 
-    times: np.ndarray  # rising floats, of which most are 1 apart
+    clocks: Sequence[Clock]  # that a season may follow; all have the same times
     columns: int
     min_size: int
     dependence: str
@@ -20,4 +20,8 @@ class Settings(NamedTuple):
     tail_weighted: bool
     kinds: Sequence[str] = ("distribution",)
     unordered: Sequence[int] = ()  # columns
-    clocks: Sequence[Clock] = ()  # that a season may follow; both have these times
+
+    @property
+    def times(self) -> np.ndarray:
+        """Rising floats, of which most are 1 apart."""
+        return self.clocks[0].times

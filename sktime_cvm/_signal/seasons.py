@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft, linalg
 
 from .._input.clocks import Clock
-from .._input.clocks import phases as phases
 from .._input.magnitudes import OUTLYING, noise_scale, resolution, typical_size
 
 MOST_HARMONICS = 64
@@ -46,12 +45,11 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
 
 def fit_season(
     values: np.ndarray,
-    clock: Clock | np.ndarray,
+    clock: Clock,
     periods: Sequence[float],
     trend: np.ndarray | None = None,
 ) -> tuple[np.ndarray, int]:
     """The sum of one robust pattern for each period, and how many terms they have."""
-    clock = clock if isinstance(clock, Clock) else Clock(clock, clock)
     n, least = len(values), resolution(values)
     if trend is None:
         trend = seasonless_level(values, clock, periods)
@@ -161,10 +159,9 @@ def winsorised(values: np.ndarray, cycles: float) -> np.ndarray:
 
 
 def seasonless_level(
-    values: np.ndarray, clock: Clock | np.ndarray, periods: Sequence[float]
+    values: np.ndarray, clock: Clock, periods: Sequence[float]
 ) -> np.ndarray:
     """`moving_level`, unmoved by a wild value and by which phases are absent."""
-    clock = clock if isinstance(clock, Clock) else Clock(clock, clock)
     width, times = max(periods), clock.times
     if clock.is_sparse:  # a cycle may hold less than one row
         width *= math.ceil(_ROWS_A_LEVEL / width)

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._input.clocks import Clock
 from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
+from ..._signal.clock_choice import choose_clock
 from ..._signal.seasons import CLEAR_POWER
 from ..candidates.criterion import Family, Fit, trend_and_innovations
 from ..candidates.interventions import Intervention
@@ -30,6 +32,7 @@ class Background(NamedTuple):
     values: np.ndarray
     series: Series  # the same, despiked
     season: Season
+    clock: Clock  # that the season follows
     jumps: dict[int, float]  # the large steps' rows, and the logs of their p-values
     fit: Fit
     trend: np.ndarray
@@ -74,29 +77,42 @@ class Background(NamedTuple):
 
 def find_background(standard: Standardised, settings: Settings) -> Background:
     steps = _large_steps(standard.values, settings)
-    periods = seasonal_periods(steps.rest, settings, steps.periods)
-    found = _with_periods(standard, steps, periods, settings)
-    # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
+    day = min(settings.periods or settings.clocks[0].calendar, default=1)
+    clock = choose_clock(steps.rest, settings.clocks, day)
+    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
+    found = _with_periods(standard, steps, clock, periods, settings)
     span = settings.times[-1] - settings.times[0]
     sure = [period for period in periods if span > _FEW_CYCLES * period]
+    if sure != periods and (found.fit.interventions or found.fit.model.level_variance):
+        # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
+        level = found.trend - steps.path()
+        found = _with_periods(standard, steps, clock, periods, settings, level)
+    # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
     left = len(found.fit.interventions) - len(found.jumps)
     if settings.periods is None and sure != periods and left > 1:
-        rivals = found, _with_periods(standard, steps, sure, settings)
+        rivals = found, _with_periods(standard, steps, clock, sure, settings)
         return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
     return found
 
 
 def _with_periods(
-    standard: Standardised, steps: LargeSteps, periods: list[float], settings: Settings
+    standard: Standardised,
+    steps: LargeSteps,
+    clock: Clock,
+    periods: list[float],
+    settings: Settings,
+    level: np.ndarray | None = None,
 ) -> Background:
     values, times, side = standard.values, settings.times, settings.min_size
-    season = fit_seasonal_component(steps.rest, times, periods, settings.dependence)
+    season = fit_seasonal_component(
+        steps.rest, clock, periods, settings.dependence, level
+    )
     jumps = steps.log_pvalues
     if periods:  # a step may stand out only now, and its size is clearer
         steps = _large_steps(values - season.values, settings)
         jumps = steps.with_earlier(jumps, side)
 
-    scales = row_scales(steps.rest, times, resolution(values), periods, side)
+    scales = row_scales(steps.rest, clock, resolution(values), periods, side)
     scale, adjusted = scales.slow * scales.by_phase, steps.rest + steps.path()
     floor = _INVISIBLE * (scale.min() ** 2 + season.values.var())
     scale = np.maximum(scale, math.sqrt(floor))
@@ -105,7 +121,10 @@ def _with_periods(
     scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
 
     trends = settings.trend == "auto"
-    family = Family(settings.dependence, trends, trends, side, bool(periods))
+    seasonal = (
+        bool(periods) and season.values.std() > scale.mean() / 2
+    )  # or it may be chance
+    family = Family(settings.dependence, trends, trends, side, seasonal)
     fit = best_fit(series, family, [*jumps, *(c.row for c in season.changes)])
     trend, innovations = trend_and_innovations(series, fit)
     spikes = adjusted - series.values
@@ -114,6 +133,7 @@ def _with_periods(
         adjusted,
         series,
         season,
+        clock,
         jumps,
         fit,
         trend,

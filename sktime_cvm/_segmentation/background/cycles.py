@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._input.clocks import Clock
+from ..._input.clocks import Clock, phases
 from ..._input.magnitudes import median
 from ..._signal.period_search import CALENDAR, find_periods
-from ..._signal.seasons import moving_level, phases
+from ..._signal.seasons import moving_level
 from ..settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20
@@ -20,20 +20,20 @@ def usual_periods(settings: Settings) -> list[float]:
     """Those at which a regular on and off is a season, shortest first."""
     if settings.periods is not None:
         return list(settings.periods)
-    return sorted({*range(2, _SHORTEST_PLATEAUS), *CALENDAR})
+    return sorted(
+        {*range(2, _SHORTEST_PLATEAUS), *CALENDAR, *settings.clocks[0].calendar}
+    )
 
 
 def seasonal_periods(
-    values: np.ndarray, settings: Settings, suggested: set[float]
+    values: np.ndarray, clock: Clock, settings: Settings, suggested: set[float]
 ) -> list[float]:
     """The periods to model."""
     if settings.periods is not None:
         return list(settings.periods)
     seasons = []
-    for period in find_periods(
-        values, Clock(settings.times, settings.times), suggested
-    ):
-        if period in CALENDAR or period < settings.min_size:
+    for period in find_periods(values, clock, suggested):
+        if period in (*clock.calendar, *CALENDAR) or period < settings.min_size:
             seasons.append(period)
             continue
         pattern = _pattern(values, period, settings.times)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
-from ..._signal.seasons import phases
 from ..candidates.least_squares import NO_CHANGES, Levels
 from ..evidence.tied_scores import size_scores
 
@@ -26,10 +26,12 @@ class RowScales(NamedTuple):
     firsts: np.ndarray
 
 
-def coarse_phases(times: np.ndarray, period: float) -> np.ndarray:
+def coarse_phases(clock: Clock, period: float) -> np.ndarray:
     """Parts of the cycle that each hold enough rows for a mean."""
-    count = min(round(period), _MOST_PHASES, len(times) // _ROWS_PER_PHASE)
-    return phases(times, period, max(count, 1))
+    count = min(
+        clock.phase_count(period), _MOST_PHASES, len(clock.times) // _ROWS_PER_PHASE
+    )
+    return clock.phases(period, max(count, 1))
 
 
 def phase_means(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
@@ -37,9 +39,9 @@ def phase_means(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
     return (np.bincount(phase, values) / np.maximum(np.bincount(phase), 1))[phase]
 
 
-def phase_scale(values: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
+def phase_scale(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:
     """The noise's size in each row's phase over its mean size, shrunk towards 1."""
-    phase, sizes = coarse_phases(times, period), np.abs(np.diff(values))
+    phase, sizes = coarse_phases(clock, period), np.abs(np.diff(values))
     sizes = np.append(sizes[0], sizes) + np.append(sizes, sizes[-1])
     highest = len(sizes) * 49 // 50
     sizes = np.minimum(sizes, np.partition(sizes, highest)[highest]) + 1e-300
@@ -52,16 +54,14 @@ def phase_scale(values: np.ndarray, times: np.ndarray, period: float) -> np.ndar
 
 def row_scales(
     values: np.ndarray,
-    times: np.ndarray,
+    clock: Clock,
     least: float,
     periods: Sequence[float],
     min_size: int,
 ) -> RowScales:
     """From successive differences. ``least`` is the resolution of the readings."""
-    n, by_phase = (
-        len(values),
-        phase_scale(values, times, min(periods)) if periods else 1.0,
-    )
+    n, times = len(values), clock.times
+    by_phase = phase_scale(values, clock, min(periods)) if periods else 1.0
     steps = np.diff(values, prepend=2 * values[0] - values[1])
     steps = (steps - median(steps)) / by_phase
     floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.clocks import Clock
 from ..._input.magnitudes import noise_scale
 from ..._kernels.spikes import despike
 from ..._laws.chi_square import discounted
@@ -52,12 +53,19 @@ class _Cycles(NamedTuple):
 
 
 def fit_seasonal_component(
-    values: np.ndarray, times: np.ndarray, periods: Sequence[float], dependence: str
+    values: np.ndarray,
+    clock: Clock,
+    periods: Sequence[float],
+    dependence: str,
+    level: np.ndarray | None,
 ) -> Season:
+    """About the trend ``level``, or else about a moving mean."""
     if not periods:
         return Season(np.zeros(len(values)), np.zeros(len(values)))
-    level = seasonless_level(values, times, periods)
-    pattern, terms = fit_season(values, times, periods, level)
+    times = clock.times
+    if level is None:
+        level = seasonless_level(values, clock, periods)
+    pattern, terms = fit_season(values, clock, periods, level)
     span = max(periods) * math.ceil(_SHORTEST_BLOCK / max(periods))
     cycles = _measure(values, level, pattern, times, span)
     count = len(cycles.times)

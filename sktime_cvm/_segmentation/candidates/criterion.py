@@ -33,7 +33,7 @@ _SHORTEST_FOR_TRENDS = 8
 # steps ("quiet" trials). A faint walk would hide a small step, and is rarer than a plain one.
 _AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.5, 17.0, 9.0
 # A slope is more usual beside autocorrelation, and far more so beside a season.
-_SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 12.5, 9.0, 3.0
+_SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in white noise explain a series, each further one is a better bet.
 SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0

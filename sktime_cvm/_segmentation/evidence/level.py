@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..._laws.chi_square import deviate_with
 from ..._signal.effect_size import distance
@@ -19,6 +19,8 @@ from .tied_scores import score_deviate, smoothed_ranks, standard
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
 _CLEAR_GAIN = 25.0
+_BRIEF = 3  # times min_size
+_NEARBY = 10  # rows on each side
 # Of the autocorrelation left in the ranks: showers of rain depend on more than one lag.
 _LEFT_OVER = 2.5
 _LARGE_STEP = 1e12  # the strength of one, among the candidates
@@ -51,20 +53,35 @@ class LevelSource(SeriesSource):
         self._inflation *= (1 + left) / (1 - left)
 
     def _sharp_steps(self) -> dict[int, float]:
-        """Log p-values of the fitted steps that stand out among the innovations."""
-        sizes = np.abs(self.background.innovations)
+        """Log p-values of the fitted steps that stand out among the innovations.
+
+        A brief segment is hardly more than a spike, so its ends must stand out among the
+        spikes too.
+        """
+        background, rows = self.background, self.fit.rows
         sharp = {
             own.row: math.sqrt(max(own.gain, 0) / self._inflation)
             for own in self.fit.interventions
-            if own.step and own.width < 2 and own.row not in self.background.jumps
+            if own.step and own.width < 2 and own.row not in background.jumps
         }
-        sizes[list(sharp)] = list(sharp.values())
-        rows, logs = outlying(sizes, 2 * len(sharp), 0.1)
-        return {
-            row: log
-            for row, log in zip(rows.tolist(), logs.tolist(), strict=True)
-            if row in sharp and log < math.log(0.1)
-        }
+        close = np.diff(rows) < _BRIEF * self.settings.min_size
+        brief, found = {*rows[1:][close], *rows[:-1][close]}, {}
+        for judged, innovations in (
+            (sharp.keys() - brief, background.innovations),
+            (sharp.keys() & brief, background.raw_innovations),
+        ):
+            if judged:
+                sizes = np.abs(innovations)
+                local = _local_scale(sizes)
+                sizes[list(sharp)] = list(sharp.values())
+                sizes /= local
+                tops, logs = outlying(sizes, 2 * len(sharp), 0.1)
+                found |= {
+                    row: log
+                    for row, log in zip(tops.tolist(), logs.tolist(), strict=True)
+                    if row in judged and log < math.log(0.1)
+                }
+        return found
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
         background, raw = self.background, self.background.raw_innovations
@@ -120,6 +137,17 @@ class LevelSource(SeriesSource):
             times[left:] - times[left - 1] if kind == "slope" else 1
         )
         return distance(values, left)
+
+
+def _local_scale(sizes: np.ndarray) -> np.ndarray:
+    """The mean size around each row over that of all rows, shrunk by a third towards 1.
+
+    A jump is judged by the volatility of its time (after Lee and Mykland 2008).
+    """
+    sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
+    sizes /= sizes.mean()
+    around = ndimage.uniform_filter1d(sizes, width) * width - sizes
+    return (around + _NEARBY) / (3 * _NEARBY)
 
 
 def _normal_scores(

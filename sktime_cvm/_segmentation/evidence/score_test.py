@@ -21,6 +21,7 @@ from .source import Evidence
 
 # The correction for the search has counted about this many tries already.
 _TRIES_COUNTED = 25
+_MARGIN_SLACK = 2.0  # the penalties are only rough prior odds
 _RANK_EFFICIENCY = 1.2  # the most that ranks may claim over least squares
 
 
@@ -114,7 +115,8 @@ class SeriesSource:
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             allowed = min(
-                allowed, self.fit.margin + own.penalty(len(self.series.times))
+                allowed,
+                self.fit.margin + _MARGIN_SLACK + own.penalty(len(self.series.times)),
             )
         deviate = min(deviate, allowed * max(deviate / gain, 1))
         if not self.fit.model.is_white:

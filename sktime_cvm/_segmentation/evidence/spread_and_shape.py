@@ -49,7 +49,7 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     response = max(ratios[ratios < clip].sum() / len(ratios), 0.1)
     scores = ratios + response * np.log(scale**power * means)
     for period in background.season.periods:
-        scores -= phase_means(scores, coarse_phases(background.series.times, period))
+        scores -= phase_means(scores, coarse_phases(background.clock, period))
     return _as_series(scores, background, max(ratios.std(), 0.5))
 
 
