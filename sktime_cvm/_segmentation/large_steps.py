@@ -4,7 +4,7 @@ They are found before any season or trend is sought, since they would distort bo
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +29,12 @@ class LargeSteps(NamedTuple):
     periods: set[float]  # with which other large moves recur
     durations: dict[int, int]  # of the moves that take several rows
 
-    def path(self) -> np.ndarray:
+    def path(self, rows: Collection[int]) -> np.ndarray | float:
+        """The sum of the steps at these rows."""
+        if not rows:
+            return 0.0
         moves = np.zeros(len(self.rest))
-        moves[list(self.sizes)] = list(self.sizes.values())
+        moves[list(rows)] = [self.sizes[row] for row in rows]
         return moves.cumsum()
 
     def with_earlier(

@@ -95,9 +95,14 @@ def _periods(
         return FEWEST_CYCLES * period <= 1.07 * covered
 
     def handicap(period: float) -> float:
-        """Of periods that fit alike, the calendar's is the likeliest, and then a whole one."""
+        """Of periods that fit alike, the calendar's is the likeliest, and then a whole one.
+
+        A multiple of a period fits all that the period does, and some noise as well.
+        """
         if period in calendar:
             return 0.0
+        if period in suggested and any(period % p == 0 for p in trials if p < period):
+            return 4 * math.log(n)
         return CLEAR_POWER * (
             bool(period % 1) + any(are_twins(period, p) for p in calendar)
         )
@@ -149,11 +154,11 @@ def _periods(
                 attempt(
                     *map(round, peak * (1 + peak / span * np.array([-0.15, 0.15, 0.3])))
                 )
-        if (
-            not periods
-        ):  # a weekend can spoil the day's pattern, so that it does not win
-            least = min([cost, *(own[0] for own in trials.values())])
-            attempt(*_weeks([p for p in trials if trials[p][0] > least], calendar))
+        # A weekend can spoil the day's pattern, so that no day wins.
+        least = min([cost, *(own[0] for own in trials.values())])
+        winners = [p for p in trials if trials[p][0] == least]
+        if not periods and not _weeks(winners, calendar):
+            attempt(*_weeks(list(trials), calendar))
         if not trials:
             break
         period = min(trials, key=lambda p: (trials[p][0] + handicap(p), p))

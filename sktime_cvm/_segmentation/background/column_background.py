@@ -79,18 +79,24 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     steps = _large_steps(standard.values, settings)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
-    found = _with_periods(standard, steps, clock, periods, settings)
-    span = settings.times[-1] - settings.times[0]
-    sure = [period for period in periods if span > _FEW_CYCLES * period]
-    if sure != periods and (found.fit.interventions or found.fit.model.level_variance):
+    span = settings.times[-1] - settings.times[0] + 1
+
+    def fitted(periods: list[float]) -> Background:
+        found = _with_periods(standard, steps, clock, periods, settings)
+        moves = found.fit.interventions or found.fit.model.level_variance
+        if span > _FEW_CYCLES * max(periods, default=0) or not moves:
+            return found
         # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
-        level = found.trend - steps.path()
-        found = _with_periods(standard, steps, clock, periods, settings, level)
+        level = found.trend - steps.path(steps.log_pvalues)
+        return _with_periods(standard, steps, clock, periods, settings, level)
+
+    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
+    found = fitted(periods)
     # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
+    sure = [period for period in periods if span > _FEW_CYCLES * period]
     left = len(found.fit.interventions) - len(found.jumps)
     if settings.periods is None and sure != periods and left > 1:
-        rivals = found, _with_periods(standard, steps, clock, sure, settings)
+        rivals = found, fitted(sure)
         return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
     return found
 
@@ -104,16 +110,19 @@ def _with_periods(
     level: np.ndarray | None = None,
 ) -> Background:
     values, times, side = standard.values, settings.times, settings.min_size
-    season = fit_seasonal_component(
-        steps.rest, clock, periods, settings.dependence, level
-    )
+    # A step with no p-value may be an edge of the season.
+    rest = steps.rest + steps.path(steps.sizes.keys() - steps.log_pvalues.keys())
+    season = fit_seasonal_component(rest, clock, periods, settings.dependence, level)
     jumps = steps.log_pvalues
     if periods:  # a step may stand out only now, and its size is clearer
         steps = _large_steps(values - season.values, settings)
         jumps = steps.with_earlier(jumps, side)
 
     scales = row_scales(steps.rest, clock, resolution(values), periods, side)
-    scale, adjusted = scales.slow * scales.by_phase, steps.rest + steps.path()
+    scale, adjusted = (
+        scales.slow * scales.by_phase,
+        steps.rest + steps.path(steps.sizes),
+    )
     floor = _INVISIBLE * (scale.min() ** 2 + season.values.var())
     scale = np.maximum(scale, math.sqrt(floor))
     series = Series(despike(adjusted, scale, side), times, scale, floor)
