@@ -171,7 +171,7 @@ def _recurrence(
     stop: int,
     periods: Sequence[float],
 ) -> float | None:
-    """The shortest period at which the move is one of three in a row, from one level to another."""
+    """The shortest period at which the move is one of three alike in a row."""
     periods = [p for p in periods if p > 2 * (stop - first + 1)]
     shifts = np.outer(periods, [-2, -1, 1, 2])
     starts = np.searchsorted(times, times[first] + shifts - 0.99, "right") - 1

@@ -6,11 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import signal, stats
-
+from scipy import stats
 
 from sktime_cvm import CvMSegmenter
-
 
 from ..benchmarks.known_series import BACKGROUNDS, CHANGES, HOURS, SINE, WEEK, T
 from ..reference import assert_rate

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from sktime_cvm._segmentation.evidence.dynamics.block_tests import split_gains, welch
-from sktime_cvm._segmentation.evidence.dynamics.dynamics_features import find_features, weighted_sum
 
+from sktime_cvm._segmentation.evidence.dynamics.block_tests import split_gains, welch
+from sktime_cvm._segmentation.evidence.dynamics.dynamics_features import (
+    find_features,
+    weighted_sum,
+)
 from sktime_cvm._signal.derived_columns import differences
 
 

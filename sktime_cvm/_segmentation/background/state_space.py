@@ -154,11 +154,10 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     """The score of a step and of a bend at every row (de Jong and Penzer 1998).
 
     ``priors`` is as in `deviances`, and NOISE is the smoothed noise. If that is not
-    needed, ``priors`` may stop after the first row. The first row's scores are those of the starting level and slope.
+    needed, ``priors`` may stop after the first row. The first row's scores are those of
+    the starting level and slope.
     """
-    out = np.empty(
-        (6, len(series.values))
-    )  # NumPy's large arrays are cheaper than numba's
+    out = np.empty((6, len(series.values)))
     _smooth(*series[:3], priors, np.array(model), out)
     return out
 

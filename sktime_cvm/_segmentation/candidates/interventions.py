@@ -45,7 +45,7 @@ class Intervention(NamedTuple):
 
 @kernel
 def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
-    """Overwrite ``scores`` by each kind's gains, and ``best`` by its likeliest `Intervention`."""
+    """Put each kind's gains in ``scores``, and its likeliest `Intervention` in ``best``."""
     n = scores.shape[1]
     for t in range(n):
         step, bend = scores[STEP, t], scores[BEND, t]

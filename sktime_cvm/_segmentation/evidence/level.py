@@ -38,9 +38,9 @@ class LevelSource(SeriesSource):
             background.innovations,
         )
         super().__init__(background, series, fit, innovations, settings, share, column)
-        self._jumps = (
-            self._sharp_steps() if self._hold == 1 else {}
-        ) | background.jumps
+        self._jumps = dict(background.jumps)
+        for row, log in (self._sharp_steps() if self._hold == 1 else {}).items():
+            self._jumps[row] = min(log, self._jumps.get(row, 0))
         self.candidates |= {
             row: _LARGE_STEP - log for row, log in background.jumps.items()
         }
@@ -59,11 +59,15 @@ class LevelSource(SeriesSource):
         spikes too.
         """
         background, rows = self.background, self.fit.rows
-        sharp = {
-            own.row: math.sqrt(max(own.gain, 0) / self._inflation)
-            for own in self.fit.interventions
-            if own.step and own.width < 2 and own.row not in background.jumps
-        }
+        sharp, bounds = {}, [0, *rows.tolist(), len(background.values)]
+        for i, (row, step, _, gain, width) in enumerate(self.fit.interventions):
+            if (
+                row in background.jumps
+            ):  # the fit took it for granted, and did not weigh it
+                stretch = self._stretch(*bounds[i : i + 3], False, background.values)
+                gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
+            if step and width < 2:
+                sharp[row] = math.sqrt(max(gain, 0) / self._inflation)
         close = np.diff(rows) < _BRIEF * self.settings.min_size
         brief, found = {*rows[1:][close], *rows[:-1][close]}, {}
         for judged, innovations in (

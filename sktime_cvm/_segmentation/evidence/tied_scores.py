@@ -27,7 +27,7 @@ def size_scores(deviations: np.ndarray, floor: float) -> np.ndarray:
 
 
 def standard(scores: np.ndarray, sizes: np.ndarray, least: float = 1e-20) -> np.ndarray:
-    """Scores of groups with these sizes, given mean 0, and variance 1 unless theirs is under ``least``."""
+    """The groups' scores with mean 0, and with variance 1 if theirs is over ``least``."""
     total = sizes.sum()
     centred = scores - scores @ sizes / total
     variance = centred**2 @ sizes / max(total - 1, 1)

@@ -1,0 +1,69 @@
+"""The pieces of a p-value, each against a simulation."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sktime_cvm import find_changes
+from sktime_cvm._segmentation.extreme_values import outlying
+from sktime_cvm._segmentation.search import _LEVEL_SHARE
+from sktime_cvm._segmentation.selection.multiplicity import adjusted
+
+from ..reference import assert_rate
+
+
+def largest_chi_square(scores, min_size=5):
+    """Over the splits of each row of standard normal scores, by the definition."""
+    n = scores.shape[-1]
+    splits = np.arange(min_size, n - min_size + 1)
+    sums = (scores - scores.mean(axis=-1, keepdims=True)).cumsum(axis=-1)
+    return (sums[..., splits - 1] ** 2 * n / (splits * (n - splits))).max(axis=-1)
+
+
+def test_a_pvalue_is_the_chance_of_as_strong_a_split_in_noise(rng):
+    """Over the share of alpha that a change of level has. Halving or doubling it fails."""
+    n, ratios = 200, []
+    null = np.concatenate(
+        [largest_chi_square(rng.normal(size=(10_000, n))) for _ in range(10)]
+    )
+    for x in rng.normal(size=(150, n)) + 0.5 * (np.arange(n) >= n // 2):
+        table = find_changes(x, dependence="independent", trend="none", sp=1).describe()
+        scores = stats.zscore(stats.norm.ppf((stats.rankdata(x) - 0.5) / n), ddof=1)
+        chance = np.mean(null >= largest_chi_square(scores))
+        if table["kind"].tolist() == ["level"] and chance > 1e-3:
+            ratios.append(table["pvalue"].item() * _LEVEL_SHARE / chance)
+    assert len(ratios) > 20
+    assert 0.9 < np.median(ratios) < 1.6
+
+
+@pytest.mark.parametrize("n", [30, 300, 3000])
+@pytest.mark.parametrize("law", [stats.norm, stats.expon, stats.t(8)])
+def test_the_largest_size_is_seldom_outlying_under_a_light_tail(rng, law, n):
+    sizes = np.abs(law.rvs(size=(600, n), random_state=rng))
+    logs = [outlying(own, n // 5, 1e-9)[1][0] for own in sizes]
+    assert_rate(np.less(logs, math.log(0.05)), 0, 0.05)
+
+
+def test_under_a_power_law_the_ratio_of_the_two_largest_is_calibrated(rng):
+    """For Pareto's law of index 5, that ratio exceeds r with the chance r ** -5."""
+    sizes = stats.pareto(5).rvs((3000, 20), random_state=rng)
+    second, first = np.sort(sizes)[:, -2:].T
+    logs = np.array([outlying(own, 1, 1e-9)[1][0] for own in sizes])
+    assert (logs <= 5 * np.log(second / first) + 1e-9).all()
+    assert_rate(logs < math.log(0.05), 0.05, 0.06)
+
+
+def test_equal_outliers_do_not_hide_each_other(rng):
+    sizes = np.abs(rng.normal(size=300))
+    sizes[[10, 70, 200]] = 30
+    rows, logs = outlying(sizes, 20, 1e-9)
+    assert sorted(rows[logs < math.log(1e-4)]) == [10, 70, 200]
+
+
+def test_the_adjustment_is_never_below_benjamini_and_hochbergs(rng):
+    pvalues = rng.random(40) ** 4
+    theirs = stats.false_discovery_control(pvalues) / len(pvalues)
+    ours = np.exp(adjusted(np.log(pvalues)))
+    assert (theirs <= ours * (1 + 1e-12)).all() and (ours <= 4.001 * theirs).all()
