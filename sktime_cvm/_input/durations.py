@@ -53,9 +53,8 @@ def read_duration(value: Any) -> Duration | None:
         text = " ".join(
             f"{value.n * n}{unit}" for unit, n in (value.kwds or {"days": 1}).items()
         )
-    elif hasattr(value, "freqstr") and hasattr(
-        value, "kwds"
-    ):  # an offset, such as "W-SUN"
+    elif hasattr(value, "freqstr") and hasattr(value, "kwds"):
+        # An offset, such as "W-SUN".
         text = re.sub("-[A-Z]+$", "", value.freqstr)
     if isinstance(text, str) and re.fullmatch(f"(?:{_TERM})+", text):
         terms = re.findall(_TERM, text)

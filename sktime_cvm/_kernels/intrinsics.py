@@ -92,10 +92,8 @@ def as_rows_of(_: Any, flat: Any, width: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         given = context.make_array(flat)(context, builder, args[0])
-        rows, columns = (
-            context.make_array(kind)(context, builder),
-            _I64(width.literal_value),
-        )
+        rows = context.make_array(kind)(context, builder)
+        columns = _I64(width.literal_value)
         context.populate_array(
             rows,
             data=given.data,

@@ -78,11 +78,9 @@ class QuadraticForm(NullLaw):
         by_size = np.argpartition(-self.weights, _EXACT_TERMS)
         exact, rest = by_size[:_EXACT_TERMS], by_size[_EXACT_TERMS:]
         largest = self.weights[rest].max()
-        ratio, dof, extra = (
-            self.weights[rest] / largest,
-            self.dof[rest],
-            self.noncentrality[rest],
-        )
+        ratio = self.weights[rest] / largest
+        dof = self.dof[rest]
+        extra = self.noncentrality[rest]
         pool = np.minimum(-np.log(ratio) / np.log(_POOL_RATIO), _POOLS - 1).astype(int)
         first = np.bincount(pool, ratio * (dof + extra))
         second = np.bincount(pool, ratio * ratio * (dof + 2 * extra))

@@ -95,16 +95,12 @@ def shuffle_outliers(
     add a Brownian bridge, written in the Legendre polynomials that diagonalise the mean.
     """
     rng, events, means = np.random.default_rng(seed), len(outliers), []
-    step, degrees = (
-        max(_NUMBERS_AT_ONCE // (8 * events), 1),
-        np.arange(1, _BRIDGE_TERMS + 1),
-    )
+    step = max(_NUMBERS_AT_ONCE // (8 * events), 1)
+    degrees = np.arange(1, _BRIDGE_TERMS + 1)
     for first in range(0, count, step):
         size = min(step, count - first)
-        places, values = (
-            draw_places(rng, size, events, n),
-            rng.permuted(np.tile(outliers, (size, 1)), axis=1),
-        )
+        places = draw_places(rng, size, events, n)
+        values = rng.permuted(np.tile(outliers, (size, 1)), axis=1)
         running = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))
         whole = outliers.sum()
         own = n * _mean_score(running**2, running * whole, whole**2, places, n)

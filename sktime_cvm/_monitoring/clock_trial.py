@@ -44,9 +44,8 @@ class Trial(NamedTuple):
 
     rounds: int  # that have begun
     rows_left: int  # in this one
-    leads: (
-        np.ndarray
-    )  # of the local clock in each column, and what the season predicts of them
+    # Of the local clock in each column, and what the season predicts of them.
+    leads: np.ndarray
     onset: float  # of the latest regime, whose level is expected
     expected: np.ndarray
     guessed: np.ndarray
@@ -72,10 +71,8 @@ def feed_timed(
 ) -> Fed:
     """As `feed`. The outcome does not depend on how the rows are cut into chunks."""
     times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
-    offsets, ends = (
-        stamps.offsets if schedule.grid.feels_clock_changes else None,
-        [len(rows)],
-    )
+    offsets = stamps.offsets if schedule.grid.feels_clock_changes else None
+    ends = [len(rows)]
     if offsets is not None:
         ends[:0] = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
     for end in ends:
@@ -85,10 +82,8 @@ def feed_timed(
             if schedule.trial and not Trial(*schedule.trial).rows_left:
                 schedule = _next_round(stream, schedule)
             left = Trial(*schedule.trial).rows_left if schedule.trial else end
-            part, count = (
-                slice(start, min(start + left, end)),
-                int(stream.counters[PERIOD]),
-            )
+            part = slice(start, min(start + left, end))
+            count = int(stream.counters[PERIOD])
             schedule, readings, dissenters = _on_leading_clock(
                 stream, schedule, rows[part], times[part]
             )
@@ -118,10 +113,8 @@ def _at_clock_change(
     if schedule.is_in_turn(int(stream.counters[PERIOD])):
         # On one of the clocks, rows two hours apart now fall between the old phases.
         parts = schedule.grid.parts_of_step(abs(move))
-        stream, schedule = (
-            with_finer_phases(stream, parts),
-            schedule._replace(parts=parts),
-        )
+        stream = with_finer_phases(stream, parts)
+        schedule = schedule._replace(parts=parts)
     lead = min(max(schedule.lead, -_CARRIED), _CARRIED)
     schedule = schedule._replace(
         offset=offset, shifts=(shift, shift + move), lead=lead, trial=()

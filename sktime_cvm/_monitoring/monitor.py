@@ -231,10 +231,8 @@ class CvMMonitor(ChangeDetector):
         season = read_season(given, sp, watch_it)
         if not isinstance(sp, int):
             check_integer("max_history", self.max_history, 10 * season.phase_count)
-        schema, limit = (
-            Schema.of(given),
-            threshold(self.average_run_length, self.direction),
-        )
+        schema = Schema.of(given)
+        limit = threshold(self.average_run_length, self.direction)
         rows, bits, *_ = schema.as_chunk(given)
         lags, strides = self._dependence(
             given, season, typical_dependence if watch_it else dependence_of
@@ -341,11 +339,9 @@ class CvMMonitor(ChangeDetector):
         self, stream: Stream, chunk: Chunk, evidence: np.ndarray | None = None
     ) -> tuple[Stream, Schedule | None, list[int], list[Alarm]]:
         """The stream and its schedule after ``chunk``, the rows that rang, and their alarms."""
-        stream, schedule, rows = (
-            coarsened(stream, chunk.bits),
-            self._schedule,
-            chunk.rows,
-        )
+        stream = coarsened(stream, chunk.bits)
+        schedule = self._schedule
+        rows = chunk.rows
         first, count = stream.counters[[POSITION, PERIOD]].tolist()
         stamps = self._schema.stamps(chunk) if schedule and len(rows) else None
         if (

@@ -54,9 +54,8 @@ def dependence_of(
     stride = _independent_lag(values)
     if stride == 1:
         return Dependence(lags)
-    while (
-        math.gcd(stride, clock.whole_count(period or 1) or 1) > 1
-    ):  # or some phases would never be looked at
+    # With a factor in common, some phases would never be looked at.
+    while math.gcd(stride, clock.whole_count(period or 1) or 1) > 1:
         stride += 1
     return Dependence(stride=stride)
 

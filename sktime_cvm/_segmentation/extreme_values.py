@@ -44,8 +44,7 @@ def outlying(
     logs = np.minimum(
         logs, _TAIL_INDEX / _ROOT * np.log(roots[1 : most + 1] / roots[:most])
     )
-    if (
-        eligible is not None
-    ):  # a gap below sizes of another sort is a trait of the noise
+    # A gap below sizes of another sort is a trait of the noise.
+    if eligible is not None:
         logs[eligible[order[:most]].cumsum() < 0.8 * np.arange(1, most + 1)] = 0
     return order[:most], np.minimum.accumulate(np.minimum(logs, 0)[::-1])[::-1]

@@ -67,11 +67,8 @@ def find_large_steps(
             if len(own) > _LONGEST_MOVE or not own.sum():
                 continue
             share = own / own.sum()
-            row = (
-                first
-                + 1
-                + int(np.argmax(share.cumsum() >= _midway(values, first, stop)))
-            )
+            passed = share.cumsum() >= _midway(values, first, stop)
+            row = first + 1 + int(passed.argmax())
             near = range(row - min_size + 1, row + min_size)
             if not min_size <= row <= n - min_size or any(
                 r in found.sizes for r in near
@@ -83,10 +80,8 @@ def find_large_steps(
             parts = np.where(share > min(share.max() / 4, 0.2), own, 0)
             removed[first + 1 : stop + 1] += parts
             own -= parts
-            found.sizes[row], found.durations[row] = (
-                parts.sum(),
-                np.count_nonzero(parts),
-            )
+            found.sizes[row] = parts.sum()
+            found.durations[row] = int(np.count_nonzero(parts))
             if log < math.log(_LEVEL):
                 found.log_pvalues[row] = log
     return found._replace(rest=values - removed.cumsum())
@@ -96,10 +91,8 @@ def _midway(values: np.ndarray, first: int, stop: int) -> float:
     """The part of a move at which the new level begins. Rows between go to the noisier side."""
     if stop - first == 1:
         return 0.5
-    before, after = (
-        values[max(first - 4, 0) : first + 1].std(),
-        values[stop : stop + 5].std(),
-    )
+    before = values[max(first - 4, 0) : first + 1].std()
+    after = values[stop : stop + 5].std()
     return 0.1 + 0.8 * (before + 1e-12) / (before + after + 2e-12)
 
 
@@ -118,7 +111,7 @@ def _outlying_moves(
         peaks = sizes == ndimage.maximum_filter1d(sizes, 2 * width - 1)
         peaks[1:] &= sizes[1:] > sizes[:-1]
         sizes[ndimage.maximum_filter1d(peaks, 2 * width - 1) & ~peaks] = 0
-        most = max(np.count_nonzero(sizes > grain) // 4, 1)
+        most = max(int(np.count_nonzero(sizes > grain)) // 4, 1)
     lasting = _lasting(level, width, min_size)
     firsts, logs = outlying(sizes, most, grain, lasting)
     logs += math.log(len(_WIDTHS))
@@ -149,10 +142,8 @@ def _lasting(level: np.ndarray, width: int, min_size: int) -> np.ndarray:
         [np.full(min_size, level[0]), level, np.full(min_size - 1, level[-1])]
     ).cumsum()
     sums = padded[min_size:] - padded[:-min_size]
-    shifts, moves = (
-        sums[min_size - 1 + width :] - sums[: 1 - min_size - width],
-        level[width:] - level[:-width],
-    )
+    shifts = sums[min_size - 1 + width :] - sums[: 1 - min_size - width]
+    moves = level[width:] - level[:-width]
     side, signs = min(min_size, 3), np.sign(moves)
     padded = np.concatenate(
         [np.full(side - 1, level[0]), level, np.full(side - 1, level[-1])]

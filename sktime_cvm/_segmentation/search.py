@@ -142,7 +142,7 @@ def _joint_level(
     rows = np.array([b.values - b.trend.mean() for b in quiet.values()])
     for row, b in zip(rows, quiet.values(), strict=True):
         scale = np.full(len(row), b.series.scale.mean())
-        whiten(row[None], b.series.times, scale, np.array(b.fit.model))
+        whiten(row[None], b.series._replace(scale=scale), b.fit.model)
         row[:] = normal_scores(row)
     return [JointLevelSource(rows, list(quiet), settings, _JOINT_SHARE)]
 

@@ -152,10 +152,8 @@ class CvMSegmenter(ChangeDetector):
         check_cycles(periods or (), max(len(observations.index), timeline.steps))
         for sp in periods or ():
             timeline.warn_if_miscounted(sp)
-        kinds, unordered = (
-            read_kinds(self.changes_in, allow_auto=True),
-            observations.layout.unordered,
-        )
+        kinds = read_kinds(self.changes_in, allow_auto=True)
+        unordered = observations.layout.unordered
         check_kinds(kinds, observations.n, len(observations.columns) - len(unordered))
         return observations, Settings(
             timeline.clocks,

@@ -133,9 +133,8 @@ def _periods(
                 attempt(p, p / harmonic if (p / harmonic).is_integer() else None)
         peak = _strongest_period(white, clock, periods)
         attempt(peak)
-        if (
-            peak and clock.has_gaps
-        ):  # the echoes of gaps can pass for a longer period's teeth
+        if peak and clock.has_gaps:
+            # The echoes of gaps can pass for a longer period's harmonics.
             attempt(_strongest_period(white, clock, periods, 2))
         if peak in trials and n < 50_000:
             # The noise shows only now, and with it how exactly the period is known.

@@ -37,9 +37,8 @@ def line_rivals_step(column: np.ndarray, split: int) -> bool:
 
     A change of spread or shape has no such slope, though a step fits its level no better.
     """
-    if (
-        len(column) <= _ROWS_SEARCHED
-    ):  # ranks flatten a line's ends, which few rows need
+    # Ranks flatten a line's ends, which a short series cannot do without.
+    if len(column) <= _ROWS_SEARCHED:
         column = exact_normal_scores(column)
     (total,), (about_line,) = _line_fit(column[None])
     has_slope = total > about_line * np.exp(_CLEAR_TREND / len(column))

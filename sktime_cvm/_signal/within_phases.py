@@ -72,11 +72,9 @@ def shuffle_within(
     seed: int,
 ) -> np.ndarray:
     """The profile's mean and maximum, as two rows, for ``count`` shuffles of each phase."""
-    n, rng, places = (
-        len(phase),
-        np.random.default_rng(seed),
-        np.argsort(phase, kind="stable"),
-    )
+    n = len(phase)
+    rng = np.random.default_rng(seed)
+    places = np.argsort(phase, kind="stable")
     step, parts = max(_VALUES_AT_ONCE // n, 1), []
     for first in range(0, count, step):
         orders = np.empty((min(step, count - first), n), np.int64)

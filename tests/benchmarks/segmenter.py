@@ -76,10 +76,8 @@ def recovery(runs):
     print_header("series", "right")
     for name, case in CHANGES.items():
         print_row(name, percent(share_right(name, case, runs)))
-    fifty, name = (
-        np.arange(1, 51) * 10_000 // 51,
-        "fifty changes of 2σ in 10,000: mean F1",
-    )
+    fifty = np.arange(1, 51) * 10_000 // 51
+    name = "fifty changes of 2σ in 10,000: mean F1"
     scores = simulate(
         name,
         alternating(fifty, 2),
@@ -136,10 +134,8 @@ def fryzlewicz(runs):
 
 def growing(runs):
     """Read row by row: the share of prefixes, with 8 rows after a step, that report it."""
-    signal, true = (
-        np.repeat([130, 100, 108, 146, 135], [15, 46, 10, 24, 200]),
-        [15, 61, 71, 95],
-    )
+    signal = np.repeat([130, 100, 108, 146, 135], [15, 46, 10, 24, 200])
+    true = [15, 61, 71, 95]
 
     def measure(x):
         found = {n: changes(x[:n]) for n in range(23, len(x) + 1)}

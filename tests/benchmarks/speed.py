@@ -374,10 +374,8 @@ def monitor():
         "`argsort`",
         million.argsort,
     )
-    ours, theirs = (
-        by_row(lambda: CvMMonitor().fit(x[-1000:]).observe),
-        by_row(lambda: drift.ADWIN(clock=1).update),
-    )
+    ours = by_row(lambda: CvMMonitor().fit(x[-1000:]).observe)
+    theirs = by_row(lambda: drift.ADWIN(clock=1).update)
     compare("`observe`, 50,000 rows", ours, "river's `ADWIN(clock=1).update`", theirs)
     compare(
         "`update_predict`, 10,000,000 rows",

@@ -217,10 +217,8 @@ def test_exogenous_data_and_intervals_are_passed_on(rng, y):
     since.update(y[60:118], X[60:118])
     expected = inner.clone().fit(y[70:118], X[70:118]).predict([1, 2], X[118:])
     assert_series_equal(since.predict([1, 2], X[118:]), expected)
-    since, bare = (
-        SinceLastChangeForecaster(MEAN, At([70])).fit(y),
-        MEAN.clone().fit(y[70:]),
-    )
+    since = SinceLastChangeForecaster(MEAN, At([70])).fit(y)
+    bare = MEAN.clone().fit(y[70:])
     for method in ("predict_interval", "predict_quantiles", "predict_var"):
         assert_frame_equal(
             getattr(since, method)([1, 2]), getattr(bare, method)([1, 2])

@@ -69,10 +69,8 @@ TIES = {
     ("n", "weight"), [(200, "uniform"), (1300, "anderson-darling")]
 )
 def test_a_serial_batch_is_close_to_single_tests(rng, ties, n, weight):
-    X, options = (
-        TIES[ties](shifting(rng, n)),
-        {"dependence": "serial", "weight": weight},
-    )
+    X = TIES[ties](shifting(rng, n))
+    options = {"dependence": "serial", "weight": weight}
     expected = np.log([cvm_test(x, **options).pvalue for x in X.T])
     found = np.log(screen(X, **options)["pvalue"])
     assert np.mean(np.abs(found - expected) / (1 - expected)) < 0.03
@@ -166,10 +164,8 @@ def test_events_alone_give_the_whole_profile(rng, weight):
 )
 def test_shortcuts_have_the_level_of_full_permutations(rng, make, draw, method):
     x = draw(rng)
-    fast, exact = (
-        make(n_resamples=40_000).fit(x),
-        make(calibration="bootstrap", n_resamples=4000, random_state=1).fit(x),
-    )
+    fast = make(n_resamples=40_000).fit(x)
+    exact = make(calibration="bootstrap", n_resamples=4000, random_state=1).fit(x)
     assert (fast.calibration_, exact.calibration_) == (method, "bootstrap")
     (table,) = exact._simulated.values()
     assert_rate(

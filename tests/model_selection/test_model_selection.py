@@ -164,10 +164,8 @@ def test_grid_search_over_other_peoples_detectors_and_several_series(rng, form):
     if form == "list":
         X, y = list(X.values()), [[70], []]
     elif form == "panel":
-        X, y = (
-            pd.concat(X).to_frame(),
-            pd.DataFrame({"ilocs": [70]}, pd.MultiIndex.from_tuples([("a", 0)])),
-        )
+        X = pd.concat(X).to_frame()
+        y = pd.DataFrame({"ilocs": [70]}, pd.MultiIndex.from_tuples([("a", 0)]))
     grid = [{"estimator": [PELT(), ZeroChangePoints()]}, {"alpha": [0.01]}]
     search = DetectorGridSearch(CvMSegmenter(), grid).fit(X, y)
     assert (search.best_params_, search.best_score_) == ({"alpha": 0.01}, 1)
@@ -207,10 +205,8 @@ def test_missing_or_mismatched_labels(nile):
 
 
 def test_an_invalid_candidate_loses_without_ending_the_search(nile):
-    detector, grid = (
-        CvMChangePointDetector(calibration="asymptotic"),
-        {"statistic": ["max", "mean"]},
-    )
+    detector = CvMChangePointDetector(calibration="asymptotic")
+    grid = {"statistic": ["max", "mean"]}
     with pytest.warns(UserWarning, match="no limit law"):
         search = DetectorGridSearch(detector, grid).fit(
             [list(nile)] * 2, np.array([[28], [28]])

@@ -164,11 +164,9 @@ def test_any_chunks_and_any_saving_give_the_same_alarms(
         "nan_policy": "omit",
         "dependence": dependence,
     }
-    whole, monitor, rang = (
-        watched(x, 100, **options),
-        CvMMonitor(**options).fit(x[:100]),
-        [],
-    )
+    whole = watched(x, 100, **options)
+    monitor = CvMMonitor(**options).fit(x[:100])
+    rang = []
     for k, rows in enumerate(np.split(np.arange(100, 1000), sorted(cuts))):
         expected = rows[monitor.predict(x[rows])["ilocs"]].tolist()
         if k % 2:

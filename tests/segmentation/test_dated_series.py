@@ -16,10 +16,8 @@ from .test_segmenter import changes, finds
 def test_absent_rows_give_the_answer_of_missing_values(rng, share):
     outcomes = []
     for _ in range(20):
-        x, kept = (
-            stepped(daily_rhythm(rng, hours(60)), 2, 720),
-            present(rng, 1440, share),
-        )
+        x = stepped(daily_rhythm(rng, hours(60)), 2, 720)
+        kept = present(rng, 1440, share)
         found = np.flatnonzero(kept)[changes(x[kept])]
         assert_array_equal(found, changes(x.where(kept), nan_policy="omit"))
         outcomes.append(len(found) == 1 and abs(found[0] - 720) <= 6)

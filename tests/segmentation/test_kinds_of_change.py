@@ -76,10 +76,8 @@ def test_a_step_in_correlated_columns_is_a_change_of_level(rng):
 
 
 def test_changes_of_rhythm_and_of_memory(rng):
-    frequencies, options = (
-        np.repeat([0.3, 0.9, 0.3, 0.9, 0.3], 200),
-        {"changes_in": "dynamics"},
-    )
+    frequencies = np.repeat([0.3, 0.9, 0.3, 0.9, 0.3], 200)
+    options = {"changes_in": "dynamics"}
     assert_rate(
         [
             finds(rhythm(rng, frequencies), [200, 400, 600, 800], 10, **options)
@@ -194,14 +192,10 @@ def test_categories_beside_numbers(rng):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_names_and_order_of_categories_do_not_matter(count, seed):
     rng = np.random.default_rng(seed)
-    codes, names = (
-        np.r_[rng.integers(count, size=60), rng.integers(count // 2, size=60)],
-        rng.permutation(count),
-    )
-    first, second = (
-        pd.Categorical(codes),
-        pd.Categorical(names[codes], rng.permutation(count)),
-    )
+    codes = np.r_[rng.integers(count, size=60), rng.integers(count // 2, size=60)]
+    names = rng.permutation(count)
+    first = pd.Categorical(codes)
+    second = pd.Categorical(names[codes], rng.permutation(count))
     assert cvm_test(first).pvalue == cvm_test(second).pvalue
     same = ["change_point", "pvalue", "effect", "low", "high"]
     assert_frame_equal(describe(first)[same], describe(second)[same])

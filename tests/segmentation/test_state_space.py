@@ -77,7 +77,7 @@ def test_the_scores_of_steps_and_bends(series, model):
 
 def test_the_likelihood(series):
     models = np.transpose(2 * MODELS).copy()
-    deviances, factors = state_space.deviances(*series, priors(), models)
+    deviances, factors = state_space.deviances(series, priors(), models)
     for k, model in enumerate(MODELS):
         weights, log_determinant = precision(series, model)
         factor = series.values @ weights @ series.values / (N - 1)
@@ -88,6 +88,6 @@ def test_the_likelihood(series):
 @pytest.mark.parametrize("model", MODELS)
 def test_whitening_is_the_inverse_of_choleskys_factor(series, model):
     rows = np.eye(N)
-    state_space.whiten(rows, series.times, series.scale, np.array(model))
+    state_space.whiten(rows, series, model)
     root = np.linalg.cholesky(covariance(series, model._replace(sloped=0.0)))
     assert_allclose(rows.T @ root, np.eye(N), atol=1e-8)

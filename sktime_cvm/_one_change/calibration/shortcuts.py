@@ -14,10 +14,8 @@ _SHORT, _PER_SKEW = 512, 1000
 
 def event_gram(sample: RankSample) -> np.ndarray | None:
     """For the few rows with any unusual value: the inner products that W is made of."""
-    n, sizes = (
-        sample.n,
-        [np.diff(sample.cumulative[j], prepend=0) for j in sample.varying],
-    )
+    n = sample.n
+    sizes = [np.diff(sample.cumulative[j], prepend=0) for j in sample.varying]
     if n < SHORTEST_FOR_SHORTCUTS or any(n - own.max() > MOST_EVENTS for own in sizes):
         return None
     columns, unusual = [sample.series[j] for j in sample.varying], np.zeros(n, bool)

@@ -111,11 +111,9 @@ def _judge_at_once(
         if options.statistic == "max"
         else profiles[:, 1:].mean(axis=1)
     )
-    pvalues, methods, tail_weighted = (
-        verdicts["pvalue"],
-        verdicts["method"],
-        weight != "uniform",
-    )
+    pvalues = verdicts["pvalue"]
+    methods = verdicts["method"]
+    tail_weighted = weight != "uniform"
     serial = options.dependence == "serial"
     if many:
         pvalues[:] = limit_pvalues(

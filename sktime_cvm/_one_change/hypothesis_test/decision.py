@@ -68,10 +68,8 @@ def locate(
     period = sample.derivation.period
     if layout.unordered or options.kinds != ("distribution",):
         columns, period = sample.series, None
-    clocks, min_size = (
-        layout.timeline(sample.n, options.periods).clocks,
-        options.min_size,
-    )
+    clocks = layout.timeline(sample.n, options.periods).clocks
+    min_size = options.min_size
     likelihood = refined_profile(
         columns, found.shares, found.change_point, clocks, period, min_size
     )

@@ -30,10 +30,8 @@ def tested_columns(
     kinds: Sequence[str],
     phase: np.ndarray | None,
 ) -> Tested:
-    ordered, own = (
-        [j for j in range(len(columns)) if j not in unordered],
-        np.eye(len(columns)),
-    )
+    ordered = [j for j in range(len(columns)) if j not in unordered]
+    own = np.eye(len(columns))
     pairs: list[tuple[np.ndarray, np.ndarray]] = []
 
     def seasonless(column: np.ndarray) -> np.ndarray:

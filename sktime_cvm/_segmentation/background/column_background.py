@@ -53,21 +53,12 @@ class Background(NamedTuple):
 
     def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In the column's units, with interventions at ``changes`` and nowhere else."""
-        span, own, rows = (
-            np.ptp(self.series.values),
-            self.fit.interventions,
-            self.fit.rows,
-        )
-        reported = []
+        own, rows = self.fit.interventions, self.fit.rows
+        span, reported = np.ptp(self.series.values), []
         for row in changes.tolist():
             like = own[np.abs(rows - row).argmin()] if own else Intervention(row, 1.0)
-            reported.append(
-                Intervention(
-                    row,
-                    span * bool(like.step),
-                    span / len(self.trend) * bool(like.bend),
-                )
-            )
+            bend = span / len(self.trend) * bool(like.bend)
+            reported.append(Intervention(row, span * bool(like.step), bend))
         trend, _ = trend_and_innovations(
             self.series, self.fit._replace(interventions=reported)
         )
@@ -119,10 +110,8 @@ def _with_periods(
         jumps = steps.with_earlier(jumps, side)
 
     scales = row_scales(steps.rest, clock, resolution(values), periods, side)
-    scale, adjusted = (
-        scales.slow * scales.by_phase,
-        steps.rest + steps.path(steps.sizes),
-    )
+    scale = scales.slow * scales.by_phase
+    adjusted = steps.rest + steps.path(steps.sizes)
     floor = _INVISIBLE * (scale.min() ** 2 + season.values.var())
     scale = np.maximum(scale, math.sqrt(floor))
     series = Series(despike(adjusted, scale, side), times, scale, floor)
@@ -130,14 +119,13 @@ def _with_periods(
     scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
 
     trends = settings.trend == "auto"
-    seasonal = (
-        bool(periods) and season.values.std() > scale.mean() / 2
-    )  # or it may be chance
+    # A weaker season may be chance.
+    seasonal = bool(periods) and season.values.std() > scale.mean() / 2
     family = Family(settings.dependence, trends, trends, side, seasonal)
     fit = best_fit(series, family, [*jumps, *(c.row for c in season.changes)])
     trend, innovations = trend_and_innovations(series, fit)
     spikes = adjusted - series.values
-    whiten(spikes[None], times, scale, np.array(fit.model))
+    whiten(spikes[None], series, fit.model)
     return Background(
         adjusted,
         series,

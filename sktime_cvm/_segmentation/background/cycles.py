@@ -47,10 +47,8 @@ def seasonal_periods(
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:
     rows = slice(round(_CYCLES_SEEN * period))
     values, times, count = values[rows], times[rows], min(round(period), _PHASES)
-    phase, season = (
-        phases(times, period, count),
-        values - moving_level(values, times, period),
-    )
+    phase = phases(times, period, count)
+    season = values - moving_level(values, times, period)
     return np.bincount(phase, season, count) / np.maximum(
         np.bincount(phase, minlength=count), 1
     )

@@ -84,10 +84,8 @@ def fit_seasonal_component(
     anchor = min(max(anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
     for own in fit.interventions:
-        sizes, bounds = (
-            smoothed[own.row - 1 : own.row + 1],
-            cycles.bounds[own.row - 2 :],
-        )
+        sizes = smoothed[own.row - 1 : own.row + 1]
+        bounds = cycles.bounds[own.row - 2 :]
         row, ratios = _place(values, swing, sizes, bounds)
         amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
         gain = min(own.gain, fit.margin + own.penalty(count))
@@ -137,10 +135,8 @@ def _following_level(
     centre, mean = cycles.levels.mean(), cycles.amplitudes.mean()
     centred = cycles.levels - centre
     slope = centred @ cycles.amplitudes / (centred @ centred + 1e-300)
-    left, rival = (
-        cycles.amplitudes - mean - slope * centred,
-        cycles.amplitudes - smoothed,
-    )
+    left = cycles.amplitudes - mean - slope * centred
+    rival = cycles.amplitudes - smoothed
     if left @ left < min(3 * rival @ rival, len(left) * cycles.amplitudes.var() / 4):
         return mean + slope * (level - centre)
     return amplitude

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.intrinsics import as_rows_of
 from ..._kernels.jit import inlined, kernel
 
 # The rows of `shock_scores`. An intervention's estimate is its score over its precision.
@@ -91,63 +92,65 @@ def _advance(
     )
 
 
-_LANES = 8
+# `_filter` keeps one column a model, with these rows. The covariance is that of `_advance`.
+_LANES, _STATE_ROWS = 8, 13
+_LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _PHI = range(10)
+_NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE = range(10, _STATE_ROWS)
 
 
-@kernel
 def deviances(
-    values: np.ndarray,
-    times: np.ndarray,
-    scale: np.ndarray,
-    floor: float,
-    priors: np.ndarray,
-    models: np.ndarray,
-) -> np.ndarray:
+    series: Series, priors: np.ndarray, models: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For eight models side by side: -2 log likelihood, and the best factor on the variances.
 
     ``priors`` holds each row's prior variance of a step and of a bend; that of the first
     row's bend is the starting slope's. ``models`` has one column a model.
     """
-    n, s = len(values), np.zeros((15, _LANES))
-    for k in range(_LANES):
-        s[0, k], s[2, k] = values[0], models[1, k] * scale[0] ** 2
-        s[4, k] = models[4, k] * priors[1, 0]
-        s[5, k], s[7, k] = s[2, k] * s[4, k], 1.0
-        s[10, k], s[11, k], s[12, k] = models[1, k], models[2, k], models[3, k]
-    last_gap = -1.0
-    for t in range(1, n):
+    s, count = np.zeros((_STATE_ROWS, _LANES)), len(series.values) - 1
+    s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:] = series.values[0], 1.0, models[1:4]
+    s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[1, 0]
+    s[_DET] = s[_A] * s[_C]
+    _filter(*series, priors, models[0], s.ravel())
+    factors = s[_SQUARES] / count
+    return count * np.log(factors) + s[_LOGS] - np.log(s[_PRODUCT]), factors
+
+
+@kernel
+def _filter(
+    values: np.ndarray,
+    times: np.ndarray,
+    scale: np.ndarray,
+    floor: float,
+    priors: np.ndarray,
+    phis: np.ndarray,
+    state: np.ndarray,
+) -> None:
+    s, last_gap = as_rows_of(state, _LANES), -1.0
+    for t in range(1, len(values)):
         d, unit = times[t] - times[t - 1], scale[t] ** 2
         if d != last_gap:
             for k in range(_LANES):
-                s[9, k] = _decay(models[0, k], d)
+                s[_PHI, k] = _decay(phis[k], d)
             last_gap = d
         value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
         for k in range(_LANES):
-            phi, turn = s[9, k], s[12, k] * unit * d + bend
-            error = value - s[0, k] - phi * (last - s[0, k]) - d * s[1, k]
+            level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
+            turn = s[_SLOPE_VARIANCE, k] * unit * d + bend
+            q = s[_LEVEL_VARIANCE, k] * unit * d + step
+            r = s[_NOISE_VARIANCE, k] * unit * (1 - phi * phi)
+            a, error = s[_A, k], value - level - phi * (last - level) - d * slope
             inverse, to_level, to_slope, a, b, c, det = _advance(
-                s[2, k],
-                s[3, k],
-                s[4, k] + turn,
-                s[5, k] + s[2, k] * turn,
-                phi,
-                d,
-                s[11, k] * unit * d + step,
-                s[10, k] * unit * (1 - phi * phi),
+                a, s[_B, k], s[_C, k] + turn, s[_DET, k] + a * turn, phi, d, q, r
             )
-            s[0, k] += d * s[1, k] + to_level * error
-            s[1, k] += to_slope * error
-            s[2, k], s[3, k], s[4, k], s[5, k] = a, b, c, det
-            s[6, k] += (error * error + floor) * inverse
-            s[7, k] *= inverse
+            s[_LEVEL, k] = level + (d * slope + to_level * error)
+            s[_SLOPE, k] = slope + to_slope * error
+            s[_A, k], s[_B, k], s[_C, k], s[_DET, k] = a, b, c, det
+            s[_SQUARES, k] += (error * error + floor) * inverse
+            s[_PRODUCT, k] *= inverse
         for k in range(_LANES):  # a logarithm a row would be most of the work
-            if not 1e-150 < s[7, k] < 1e150:
-                s[8, k], s[7, k] = s[8, k] - math.log(s[7, k]), 1.0
-    out = np.empty((2, _LANES))
-    for k in range(_LANES):
-        out[1, k] = s[6, k] / (n - 1)
-        out[0, k] = (n - 1) * math.log(out[1, k]) + s[8, k] - math.log(s[7, k])
-    return out
+            if not 1e-150 < s[_PRODUCT, k] < 1e150:
+                s[_LOGS, k] -= math.log(s[_PRODUCT, k])
+                s[_PRODUCT, k] = 1.0
 
 
 def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray:
@@ -213,12 +216,20 @@ def _smooth(
         out[NOISE, t] += _decay(model[0], times[t] - times[t - 1]) * out[NOISE, t - 1]
 
 
-@kernel
-def whiten(
-    rows: np.ndarray, times: np.ndarray, scale: np.ndarray, model: np.ndarray
-) -> None:
+def whiten(rows: np.ndarray, series: Series, model: Model) -> None:
     """Replace each of ``rows`` by its standardised innovations, from a level and slope of 0."""
     states = np.zeros((len(rows), 3))  # level, slope, last value
+    _whiten(rows, series.times, series.scale, np.array(model), states)
+
+
+@kernel
+def _whiten(
+    rows: np.ndarray,
+    times: np.ndarray,
+    scale: np.ndarray,
+    model: np.ndarray,
+    states: np.ndarray,
+) -> None:
     a = b = c = det = 0.0
     for t in range(len(times)):
         d, unit = times[t] - times[t - 1] if t else 0.0, scale[t] ** 2

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from ..._kernels.intrinsics import larger
 from ..._kernels.jit import kernel
 
 _BAND_RATIO = 1.35
@@ -20,9 +21,8 @@ _LARGEST_LOG_RATIO, _LARGEST_PHI = 9.0, 0.985
 @lru_cache(maxsize=16)
 def _band_edges(length: int) -> np.ndarray:
     count = math.ceil(math.log(length) / math.log(_BAND_RATIO))
-    even = np.linspace(
-        1, length, int(length**0.25 / 2) + 2
-    )  # long series need finer bands
+    # Long series need finer bands.
+    even = np.linspace(1, length, int(length**0.25 / 2) + 2)
     return np.unique(
         np.append(np.geomspace(1, length, count + 1), even).round().astype(np.int64)
     )
@@ -30,16 +30,22 @@ def _band_edges(length: int) -> np.ndarray:
 
 @kernel
 def _minimise(
-    bands: np.ndarray, forms: np.ndarray, ranges: np.ndarray, tolerance: float
-) -> np.ndarray:
+    bands: np.ndarray,
+    forms: np.ndarray,
+    ranges: np.ndarray,
+    tolerance: float,
+    point: np.ndarray,
+    best: np.ndarray,
+    steps: np.ndarray,
+    out: np.ndarray,
+) -> None:
     """For each form, by a coarse grid and then a compass search: its deviance and `Model`.
 
     A point is arctanh(phi), and the logs of the level's and the slope's variance over that
     of the noise's innovations.
     """
-    out, (point, best, steps) = np.zeros((len(forms), 6)), np.zeros((3, 3))
     for form in range(len(forms)):
-        cells, misses, power = 1, 0, bands[2 + int(forms[form, 3])]
+        cells, misses, power = 1, 0, 3 if forms[form, 3] else 2
         for k in range(3):
             steps[k] = forms[form, k] * (ranges[1, k] - ranges[0, k]) / 4
             cells *= 4 if steps[k] else 1
@@ -49,30 +55,28 @@ def _minimise(
             for k in range(3):
                 point[k] = best[k] if trial >= cells else 0.0
                 if trial < cells and steps[k]:
-                    point[k], rest = (
-                        ranges[0, k] + (rest % 4 + 0.5) * steps[k],
-                        rest // 4,
-                    )
+                    point[k] = ranges[0, k] + ((rest & 3) + 0.5) * steps[k]
+                    rest >>= 2
             if trial >= cells:
                 if trial == cells or misses == 6:
                     misses = 0
                     for k in range(3):
                         steps[k] /= 2
-                    if max(8 * steps[0], steps[1], steps[2]) < tolerance:
+                    if larger(8 * steps[0], larger(steps[1], steps[2])) < tolerance:
                         break
                 k, misses = trial % 3, misses + 1
-                point[k] += steps[k] if trial % 2 else -steps[k]
+                point[k] += steps[k] if trial & 1 else -steps[k]
                 if not (steps[k] and ranges[0, k] <= point[k] <= ranges[1, k]):
                     continue
             phi = math.tanh(point[0])
             level = forms[form, 1] * math.exp(point[1])
             slope = forms[form, 2] * math.exp(point[2])
             total = logs = freedom = 0.0
-            for band in range(len(power)):
+            for band in range(bands.shape[1]):
                 count, square = bands[0, band], bands[1, band]
                 density = 1 / ((1 - phi) ** 2 + phi * square)
                 density += (level + slope / square) / square
-                total, freedom = total + power[band] / density, freedom + count
+                total, freedom = total + bands[power, band] / density, freedom + count
                 logs += count * math.log(density)
             variance = total / freedom
             deviance = freedom * math.log(variance) + logs
@@ -81,7 +85,6 @@ def _minimise(
                 out[form, 0], out[form, 1], out[form, 5] = deviance, phi, forms[form, 3]
                 out[form, 2] = variance / (1 - phi * phi)
                 out[form, 3], out[form, 4] = variance * level, variance * slope
-    return out
 
 
 class Periodogram:
@@ -128,4 +131,6 @@ class Periodogram:
             [-0.7, -2 * math.log(n), -4 * math.log(n)],
             [slowest, _LARGEST_LOG_RATIO, roughest],
         ]
-        return _minimise(bands, forms, np.array(ranges), min(0.1, 5 / math.sqrt(n)))
+        tolerance, out = min(0.1, 5 / math.sqrt(n)), np.zeros((len(forms), 6))
+        _minimise(bands, forms, np.array(ranges), tolerance, *np.zeros((3, 3)), out)
+        return out

@@ -130,9 +130,8 @@ class Criterion:
         criterion, model = self._models[key]
         found = [own for own in interventions if own.row not in self.given]
         criterion += sum(own.place_penalty(self.n) for own in found)
-        criterion += SECOND_CHANGE * max(len(found) - 1, 0) - 2 * math.lgamma(
-            len(found) + 1
-        )
+        criterion += SECOND_CHANGE * max(len(found) - 1, 0)
+        criterion -= 2 * math.lgamma(len(found) + 1)  # the changes have no order
         return Fit(criterion, model, interventions)
 
     def further_penalty(self, count: int, plain: bool) -> float:
@@ -171,7 +170,7 @@ class Criterion:
             phi = models[0]
             phi[phi > 0] **= 1 / spacing
             models[2:4] /= [[spacing], [spacing**3]]
-        exact, factors = deviances(*series, priors, models)
+        exact, factors = deviances(series, priors, models)
         exact += penalties[leading]
         k = exact.argmin()
         return float(exact[k]), Model(*models[:, k].tolist()).scaled(float(factors[k]))
@@ -179,10 +178,8 @@ class Criterion:
     def of_polynomial(self, interventions: list[Intervention]) -> float:
         """For a smooth curve, which a wandering slope fits only at great cost."""
         series, root = self.series, 1 / self.series.scale
-        powers, unit = (
-            np.empty((6, self.n)),
-            self._line / np.abs(self._line[[0, -1]]).max(),
-        )
+        powers = np.empty((6, self.n))
+        unit = self._line / np.abs(self._line[[0, -1]]).max()
         powers[0] = root
         for k in range(5):
             np.multiply(powers[k], unit, out=powers[k + 1])
@@ -204,7 +201,7 @@ class Criterion:
 
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The smoothed level, and the standardised innovations that the fit leaves."""
-    values, times, scale, _ = series
+    values, times = series[:2]
     line, model = times - times.mean(), fit.model
     # The smoother only corrects the sizes, which keeps its digits for the noise.
     priors, rest, slope = _priors(series, line, fit.interventions)
@@ -216,5 +213,5 @@ def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndar
     if model.sloped:
         moves[1:] += np.cumsum(priors[1] * scores[BEND])[1:] * (times[1:] - times[:-1])
     rest -= rest[0] - scores[NOISE, 0] + moves.cumsum()
-    whiten(rest[None], times, scale, np.array(model))
+    whiten(rest[None], series, model)
     return values - scores[NOISE], rest

@@ -65,10 +65,8 @@ class _Search:
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
         own, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
-        values, steps = (
-            self.series.values,
-            levels.steps(np.array(own, np.int64)).tolist(),
-        )
+        values = self.series.values
+        steps = levels.steps(np.array(own, np.int64)).tolist()
         for i, row in enumerate(own):
             if row in self.given:
                 steps[i] = float(values[row] - values[row - 1])

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._kernels.jit import kernel
+from ..._kernels.intrinsics import larger, smaller
+from ..._kernels.jit import inlined, kernel
 
 NO_CHANGES = np.zeros(0, np.int64)
 # Changes in order of strength would go one a round. After these, every other one goes.
@@ -105,7 +106,7 @@ class Levels:
         return count * (each + len(self.y) - 1)
 
 
-@kernel
+@inlined
 def _best_split(
     sums: np.ndarray, start: int, stop: int, side: int, stride: int
 ) -> tuple[int, float]:
@@ -127,12 +128,12 @@ def _propose(
     sums: np.ndarray, taken: np.ndarray, margin: float, inflation: float
 ) -> None:
     n, extra, length, start = len(taken) - 1, len(sums) - 2, _WINDOW, 0
-    taken[n], side = True, np.int64(2)
+    taken[n], side = True, 2
     while start < n or length <= n:
         if start >= n:
             start, length = 0, 2 * length
         if length <= n:
-            start = min(start, n - length)
+            start = smaller(start, n - length)
             stop = start + length
         else:
             stop = start + 1
@@ -143,15 +144,14 @@ def _propose(
         enough = inflation * (level + extra + math.sqrt(extra * level))
         # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
         stride = length // _WINDOW if length <= n else 1
-        found = (
-            _best_split(sums, start, stop, max(stride, side), stride)[1] > 0.7 * enough
-        )
+        _, gain = _best_split(sums, start, stop, larger(stride, side), stride)
+        found = gain > 0.7 * enough
         for row in range(start + 1, stop if found else 0):
             if taken[row]:
                 found = False
                 break
         if found:
-            split, gain = _best_split(sums, start, stop, side, np.int64(1))
+            split, gain = _best_split(sums, start, stop, side, 1)
             taken[split] = found = gain > enough
         if length <= n:
             start = n if stop == n else start + length // 2
@@ -178,7 +178,7 @@ def _prune(
             if stop - start < 2 * side:
                 gains[i] = -1 / (stop - start)
                 continue
-            split, gains[i] = _best_split(sums, start, stop, side, np.int64(1))
+            split, gains[i] = _best_split(sums, start, stop, side, 1)
             if split != changes[i] and sweeps < _MOST_SWEEPS:
                 moved = True
                 if i:

@@ -43,11 +43,9 @@ class SeasonSource:
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """Between the swings about the trend, each signed as the pattern is."""
-        background, season, rows = (
-            self.background,
-            self.background.season,
-            slice(start, stop),
-        )
+        background = self.background
+        season = self.background.season
+        rows = slice(start, stop)
         swings = background.values[rows] - background.trend[rows] + season.values[rows]
         return distance(swings * np.sign(season.pattern[rows]), split - start)
 

@@ -32,11 +32,8 @@ class LevelSource(SeriesSource):
     def __init__(
         self, background: Background, settings: Settings, share: float, column: int
     ) -> None:
-        series, fit, innovations = (
-            background.series,
-            background.fit,
-            background.innovations,
-        )
+        series, fit = background.series, background.fit
+        innovations = background.innovations
         super().__init__(background, series, fit, innovations, settings, share, column)
         self._jumps = dict(background.jumps)
         for row, log in (self._sharp_steps() if self._hold == 1 else {}).items():
@@ -61,15 +58,15 @@ class LevelSource(SeriesSource):
         background, rows = self.background, self.fit.rows
         sharp, bounds = {}, [0, *rows.tolist(), len(background.values)]
         for i, (row, step, _, gain, width) in enumerate(self.fit.interventions):
-            if (
-                row in background.jumps
-            ):  # the fit took it for granted, and did not weigh it
-                stretch = self._stretch(*bounds[i : i + 3], False, background.values)
+            if row in background.jumps:  # the fit took it for granted
+                start, stop = bounds[i], bounds[i + 2]
+                stretch = self._stretch(start, row, stop, False, background.values)
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if step and width < 2:
                 sharp[row] = math.sqrt(max(gain, 0) / self._inflation)
         close = np.diff(rows) < _BRIEF * self.settings.min_size
-        brief, found = {*rows[1:][close], *rows[:-1][close]}, {}
+        brief = {*rows[1:][close], *rows[:-1][close]}
+        found: dict[int, float] = {}
         for judged, innovations in (
             (sharp.keys() - brief, background.innovations),
             (sharp.keys() & brief, background.raw_innovations),
@@ -133,10 +130,8 @@ class LevelSource(SeriesSource):
             return distance(background.values[rows], left)
         stretch = self._stretch(start, split, stop, kind == "slope", background.values)
         size = np.linalg.lstsq(np.transpose(stretch.shapes), stretch.innovations)[0][-1]
-        values, times = (
-            background.values[rows] - background.trend[rows],
-            self.series.times[rows],
-        )
+        values = background.values[rows] - background.trend[rows]
+        times = self.series.times[rows]
         values[left:] += size * (
             times[left:] - times[left - 1] if kind == "slope" else 1
         )

@@ -80,7 +80,7 @@ class SeriesSource:
     def _stretch(
         self, start: int, split: int, stop: int, bend: bool, raw: np.ndarray
     ) -> Stretch:
-        values, times, scale, _ = self.series.between(start, stop)
+        values, times, _, _ = series = self.series.between(start, stop)
         left, sloped = split - start, bool(self.fit.model.sloped)
         rows = np.zeros((4 + bend + sloped, stop - start))
         rows[0], rows[1] = values - values[0], raw[start:stop] - values
@@ -89,7 +89,7 @@ class SeriesSource:
             rows[3, left:] = times[left:] - times[left - 1]
         if sloped:
             rows[-2] = times - times[0]
-        whiten(rows, times, scale, np.array(self.fit.model))
+        whiten(rows, series, self.fit.model)
         basis = orthonormal(list(rows[3 + bend :][::-1]))
         shapes = [without(shape, basis) for shape in rows[2 : 3 + bend]]
         return Stretch(start, split, without(rows[0], basis), rows[1], shapes)

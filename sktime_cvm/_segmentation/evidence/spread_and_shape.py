@@ -101,10 +101,8 @@ class ScoreSource(SeriesSource):
             self._inflation *= _SPREAD_INFLATION
 
     def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
-        stretch, n = (
-            self._stretch(start, split, stop, False, self.series.values),
-            stop - start,
-        )
+        stretch = self._stretch(start, split, stop, False, self.series.values)
+        n = stop - start
         scores, (step,) = stretch.innovations, stretch.shapes
         if (
             self.kind == "shape"
@@ -114,12 +112,9 @@ class ScoreSource(SeriesSource):
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
         deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
-        if (
-            self.kind == "spread"
-        ):  # the scores follow the spells, whose ends may be wrong
-            deviate = min(
-                deviate, _LAPLACE_SLACK * self._laplace_gain(start, split, stop)
-            )
+        if self.kind == "spread":  # its scores follow spells whose ends may be wrong
+            gain = self._laplace_gain(start, split, stop)
+            deviate = min(deviate, _LAPLACE_SLACK * gain)
         return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

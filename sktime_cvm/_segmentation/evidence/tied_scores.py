@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import kernel
 from ..._kernels.ranks import group_midranks
 
@@ -34,7 +35,6 @@ def standard(scores: np.ndarray, sizes: np.ndarray, least: float = 1e-20) -> np.
     return centred / math.sqrt(max(variance, least))
 
 
-@kernel
 def binned_ranks(
     values: np.ndarray, own: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -42,18 +42,19 @@ def binned_ranks(
 
     The values are in units of their noise. Those within about 0.004 count as tied.
     """
-    counts, groups = np.zeros(_BINS, np.int64), np.empty(len(values), np.int64)
+    counts, bins = np.zeros(_BINS, np.int64), np.empty(len(values), np.int64)
+    _count_in_bins(values, bins, counts)
+    used = counts.nonzero()[0]
+    sizes, counts[used] = counts[used], np.arange(len(used))
+    return counts.take(bins[:own]), sizes, used
+
+
+@kernel
+def _count_in_bins(values: np.ndarray, bins: np.ndarray, counts: np.ndarray) -> None:
     for i in range(len(values)):
         squeezed = values[i] / (2 + abs(values[i]))
-        groups[i] = min(max(int((squeezed + 1) * (_BINS / 2)), 0), _BINS - 1)
-        counts[np.uint64(groups[i])] += 1
-    sizes, bins, used = np.empty(_BINS, np.int64), np.empty(_BINS, np.int64), 0
-    for b in range(_BINS):
-        sizes[used], bins[used], counts[b] = counts[b], b, used
-        used += sizes[used] > 0
-    for i in range(own):
-        groups[i] = counts[np.uint64(groups[i])]
-    return groups[:own], sizes[:used], bins[:used]
+        bins[i] = smaller(larger(np.int64((squeezed + 1) * (_BINS / 2)), 0), _BINS - 1)
+        counts[np.uint64(bins[i])] += 1
 
 
 def smoothed_ranks(
@@ -83,23 +84,22 @@ def score_deviate(
     have a Poisson tail, which Bennett's bound follows. A side that is noisier than the
     rest is judged by its own variance, as in Welch's test.
     """
-    z = cubes = fourths = 0.0
+    z = mean = cubes = fourths = 0.0
     for i in range(len(groups)):
-        weight = direction[i]
-        z += weight * scores[np.uint64(groups[i])]
+        weight, score = direction[i], scores[np.uint64(groups[i])]
+        z, mean = z + weight * score, mean + score
         cubes, fourths = cubes + weight**3, fourths + weight**4
-    total = skew = kurtosis = mean = own_variance = 0.0
+    mean /= len(groups)
+    total = skew = kurtosis = own_variance = 0.0
     for g in range(len(sizes)):
         total += sizes[g]
         skew += sizes[g] * scores[g] ** 3
         kurtosis += sizes[g] * scores[g] ** 4
-    for group in groups:
-        mean += scores[np.uint64(group)] / len(groups)
     for i in range(len(groups)):
         rest = scores[np.uint64(groups[i])] - mean - z * direction[i]
         own_variance += (direction[i] * rest) ** 2
     skew, kurtosis = skew / total * cubes, (kurtosis / total - 3) * fourths
-    heavy = (skew * skew if skew * z > 0 else 0.0) + max(kurtosis - skew * skew, 0.0)
-    x = max(math.sqrt(heavy) * abs(z), 1e-4)
+    heavy = (skew * skew if skew * z > 0 else 0.0) + larger(kurtosis - skew**2, 0.0)
+    x = larger(math.sqrt(heavy) * abs(z), 1e-4)
     damping = 2 * ((1 + x) * math.log1p(x) - x) / (x * x)
-    return z * z * min(damping, 1 / (own_variance + 1e-300))
+    return z * z * smaller(damping, 1 / (own_variance + 1e-300))

@@ -172,10 +172,8 @@ class Selection:
         ]
         paired = np.full(len(changes), -np.inf)
         for i, (first, second) in enumerate(pairwise(changes)):
-            findings, length = (
-                first.findings + second.findings,
-                second.split - first.split,
-            )
+            findings = first.findings + second.findings
+            length = second.split - first.split
             best = min(findings)
             tries = log_tries_in_pairs(best.evidence, length, self.n, self.min_size)
             jumps = [f.log_chance for f in findings if not f.evidence.searched]

@@ -65,11 +65,9 @@ class DynamicsSource:
         self._features = features = find_features(standardise(column).values)
         # A longer cycle is placed by its features, since no short autoregression spans it.
         self._normal = exact_normal_scores(column) if features.cycle <= ORDER else None
-        self._block, self._edges, self._means = (
-            features.block,
-            features.edges,
-            features.means,
-        )
+        self._block = features.block
+        self._edges = features.edges
+        self._means = features.means
         scores = _normal_scores(features.means)
         rows = features.edges[_proposed_blocks(scores)]
         self.candidates = dict.fromkeys(rows.tolist(), 1.0)
@@ -119,10 +117,8 @@ class DynamicsSource:
             ratios = feature_ratios(self._features, first, middle, last)
         else:
             ratios = prediction_ratios(self._normal[start:stop], edge, block)
-        near, fine = (
-            slice(edge - NEAR * block, edge + NEAR * block),
-            ratios.cumsum() - ratios,
-        )
+        near = slice(edge - NEAR * block, edge + NEAR * block)
+        fine = ratios.cumsum() - ratios
         # No row may round to a block that leaves too few on its side.
         blocks = np.rint(rows[near] / block)
         fine[

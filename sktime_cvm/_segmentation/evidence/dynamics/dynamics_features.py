@@ -64,15 +64,12 @@ def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
     """A block fades in and out over ``reach`` rows each way, so a cycle need not fit it."""
     lags, copies, n = bins.shape
     means = np.empty((3 * lags, len(edges) - 1))
-    weights = np.empty(
-        edges[-1] - edges[-2] + 2 * reach
-    )  # the last block is the longest
+    # The last block is the longest.
+    weights = np.empty(edges[-1] - edges[-2] + 2 * reach)
     for block in range(len(edges) - 1):
         start, full = max(edges[block] - reach, 0), min(edges[block] + reach, n)
-        fading, stop = (
-            max(edges[block + 1] - reach, 0),
-            min(edges[block + 1] + reach, n),
-        )
+        fading = max(edges[block + 1] - reach, 0)
+        stop = min(edges[block + 1] + reach, n)
         total = 0.0
         for i in range(start, stop):
             weights[i - start] = min((stop - i) / (stop + 1 - fading), 1.0) - max(
