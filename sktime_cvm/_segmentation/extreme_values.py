@@ -4,9 +4,10 @@ Some size is always the largest, so ranks cannot judge it, and a tail must be as
 first of two is exp(-x ** 0.35) or lighter, which is far heavier than the normal and the
 exponential tail. The roots of the largest sizes then exceed a threshold by exponential
 amounts, whose mean is estimated from them (Weissman 1978). The second is Student's t(5)
-or lighter, under which a size is r times the next with a chance of at most r ** -5. The
-smaller p-value counts. As in Rosner's (1983) test, each size is judged among the smaller
-ones alone, and is an outlier if any smaller one is.
+or lighter, and gives the chance that a size is so many times the next, if that one is as
+large as the second largest usually is. The smaller p-value counts. As in Rosner's (1983)
+test, each size is judged among the smaller ones alone, and is an outlier if any smaller
+one is.
 """
 
 import math
@@ -14,7 +15,10 @@ import math
 import numpy as np
 from scipy import special
 
-_ROOT, _TAIL_INDEX = 0.35, 5.0
+_ROOT, _FREEDOM = 0.35, 5
+_TWO_TRIES = (
+    1.5  # the two p-values mostly agree; this calibrates the smaller under t(5)
+)
 # The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
 _IN_TAIL, _PRIOR_SIZES = 1.3, 8
 
@@ -41,9 +45,10 @@ def outlying(
     weight = k + _PRIOR_SIZES
     total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + 1e-300
     logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
-    logs = np.minimum(
-        logs, _TAIL_INDEX / _ROOT * np.log(roots[1 : most + 1] / roots[:most])
-    )
+    ratios = (roots[:most] / roots[1 : most + 1]).clip(max=1e9) ** (1 / _ROOT)
+    second = special.stdtrit(_FREEDOM, 1 / n)  # minus the usual second largest size
+    chances = n * special.stdtr(_FREEDOM, second * ratios)
+    logs = np.minimum(logs, np.log(chances)) + math.log(_TWO_TRIES)
     # A gap below sizes of another sort is a trait of the noise.
     if eligible is not None:
         logs[eligible[order[:most]].cumsum() < 0.8 * np.arange(1, most + 1)] = 0

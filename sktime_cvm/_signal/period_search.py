@@ -24,6 +24,7 @@ _HIGHEST_OVERTONE = 12
 _SIDEBAND = 0.12
 # The periodogram covers at most this many steps for each row.
 _STEPS_A_ROW = 8
+_CLEAR_GROWTH = 1.5  # from one third of a series to the next
 _CALENDAR_HARMONICS = (1, 2, 3, 4)
 
 
@@ -37,6 +38,7 @@ def find_periods(
     """
     if len(values) < 4 * FEWEST_CYCLES:
         return []
+    values = _without_growth(values, clock)
     steps = _driftless_steps(values, clock, len(values))
     tight = 1.5 * OUTLYING * typical_size(steps)
     loose = float(np.partition(np.abs(steps), -4)[-4])
@@ -44,6 +46,19 @@ def find_periods(
         return []
     found = _periods(values, clock, suggested, loose) if loose > 1.5 * tight else []
     return found or _periods(values, clock, suggested, tight)
+
+
+def _without_growth(values: np.ndarray, clock: Clock) -> np.ndarray:
+    """No pattern of one size fits a season that grows steadily to many times its first."""
+    steps = np.diff(values)
+    sizes = [typical_size(part - median(part)) for part in np.array_split(steps, 3)]
+    if not min(sizes) > 1e-9:
+        return values
+    rates = np.diff(np.log(sizes))
+    if rates.prod() < 0 or np.abs(rates).min() < math.log(_CLEAR_GROWTH):
+        return values
+    growth = np.exp(rates.mean() * np.linspace(-1.5, 1.5, len(steps)))
+    return np.append(0, np.cumsum(steps / growth))
 
 
 def _driftless_steps(values: np.ndarray, clock: Clock, most: int) -> np.ndarray:
@@ -101,7 +116,8 @@ def _periods(
         """
         if period in calendar:
             return 0.0
-        if period in suggested and any(period % p == 0 for p in trials if p < period):
+        doubtful = period in suggested or span < (FEWEST_CYCLES + 1) * period
+        if doubtful and any(period % p == 0 for p in trials if p < period):
             return 4 * math.log(n)
         return CLEAR_POWER * (
             bool(period % 1) + any(are_twins(period, p) for p in calendar)
@@ -133,8 +149,8 @@ def _periods(
                 attempt(p, p / harmonic if (p / harmonic).is_integer() else None)
         peak = _strongest_period(white, clock, periods)
         attempt(peak)
-        if peak and clock.has_gaps:
-            # The echoes of gaps can pass for a longer period's harmonics.
+        if peak and (clock.has_gaps or span < _FEW_CYCLES * peak):
+            # The echoes of gaps, or a slow wave, can pass for a longer period's harmonics.
             attempt(_strongest_period(white, clock, periods, 2))
         if peak in trials and n < 50_000:
             # The noise shows only now, and with it how exactly the period is known.

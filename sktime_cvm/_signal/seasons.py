@@ -165,8 +165,8 @@ def seasonless_level(
     width, times = max(periods), clock.times
     if clock.is_sparse:  # a cycle may hold less than one row
         width *= math.ceil(_ROWS_A_LEVEL / width)
-    level = moving_level(values, times, width)
     cycles = min(times[-1] - times[0], len(values)) / width
+    level = moving_level(winsorised(values, cycles), times, width)
     values = level + winsorised(values - level, cycles)
     level = moving_level(values, times, width)
     for _ in range(3 * clock.has_gaps):

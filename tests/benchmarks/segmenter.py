@@ -27,6 +27,8 @@ from sktime.detection.seeded_binseg import SeededBinarySegmentation
 from sktime_cvm import CvMScore, CvMSegmenter
 from sktime_cvm.model_selection import f1_score
 
+LEVELS_ONLY = {"dependence": "independent", "trend": "none", "sp": 1}
+
 
 def changes(x, **options):
     return CvMSegmenter(n_jobs=1, **options).fit_predict(x)["ilocs"].to_numpy()
@@ -108,12 +110,14 @@ def fryzlewicz(runs):
     for name, (ends, means, deviation) in signals.items():
         true, signal = ends[:-1], np.repeat(means, np.diff([0, *ends]))
 
-        def measure(x, true=true, sp=1 if name == "teeth" else "auto"):
+        options = LEVELS_ONLY if name in ("teeth", "stairs") else {}
+
+        def measure(x, true=true, options=options):
             scaled = x / stats.median_abs_deviation(np.diff(x), scale="normal") * 2**0.5
             rival = ruptures.KernelCPD(min_size=2).fit_predict(
                 scaled, pen=2 * np.log(len(x))
             )
-            found = changes(x, sp=sp)
+            found = changes(x, **options)
             return (
                 f1_score(true, found),
                 f1_score(true, rival[:-1]),

@@ -46,12 +46,10 @@ def test_the_largest_size_is_seldom_outlying_under_a_light_tail(rng, law, n):
     assert_rate(np.less(logs, math.log(0.05)), 0, 0.05)
 
 
-def test_under_a_power_law_the_ratio_of_the_two_largest_is_calibrated(rng):
-    """For Pareto's law of index 5, that ratio exceeds r with the chance r ** -5."""
-    sizes = stats.pareto(5).rvs((3000, 20), random_state=rng)
-    second, first = np.sort(sizes)[:, -2:].T
+@pytest.mark.parametrize("n", [20, 100])
+def test_under_the_heaviest_tail_allowed_the_largest_size_is_calibrated(rng, n):
+    sizes = np.abs(rng.standard_t(5, (6000, n)))
     logs = np.array([outlying(own, 1, 1e-9)[1][0] for own in sizes])
-    assert (logs <= 5 * np.log(second / first) + 1e-9).all()
     assert_rate(logs < math.log(0.05), 0.05, 0.06)
 
 

@@ -38,7 +38,8 @@ def test_autocorrelation_is_not_taken_for_changes(rng):
     series = ar1(rng, (1000, 100), 0.8).T
     assert_rate([len(changes(x)) > 0 for x in series], 0, 0.1)
     with pytest.warns(AutocorrelationWarning, match="dependence='auto'"):
-        assert len(changes(series[0], dependence="independent")) > 3
+        counts = [len(changes(x, dependence="independent")) for x in series[:5]]
+    assert np.mean(counts) > 3
 
 
 @pytest.mark.parametrize(

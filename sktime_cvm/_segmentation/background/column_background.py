@@ -10,8 +10,8 @@ from ..._input.magnitudes import Standardised, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
-from ..._signal.seasons import CLEAR_POWER
-from ..candidates.criterion import Family, Fit, trend_and_innovations
+from ..._signal.seasons import CLEAR_POWER, seasonless_level
+from ..candidates.criterion import Family, Fit, path, trend_and_innovations
 from ..candidates.interventions import Intervention
 from ..candidates.joint_search import best_fit
 from ..large_steps import LargeSteps, find_large_steps
@@ -19,7 +19,7 @@ from ..settings import Settings
 from .cycles import seasonal_periods, usual_periods
 from .row_scales import RowScales, row_scales
 from .seasonal_component import Season, fit_seasonal_component
-from .state_space import Series, whiten
+from .state_space import Series, whitened_spikes
 
 # Of the variance of the noise and of the season: what is left of a fit's own error.
 _INVISIBLE = 1e-6
@@ -74,11 +74,16 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
 
     def fitted(periods: list[float]) -> Background:
         found = _with_periods(standard, steps, clock, periods, settings)
-        moves = found.fit.interventions or found.fit.model.level_variance
-        if span > _FEW_CYCLES * max(periods, default=0) or not moves:
+        fit = found.fit
+        moves = fit.interventions or fit.model.level_variance
+        if not periods or span > _FEW_CYCLES * max(periods) or not moves:
             return found
         # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
-        level = found.trend - steps.path(steps.log_pvalues)
+        level = found.trend
+        if fit.interventions:
+            known = path(found.series, fit.interventions)
+            level = known + seasonless_level(level - known, clock, periods)
+        level = level - steps.path(steps.log_pvalues)
         return _with_periods(standard, steps, clock, periods, settings, level)
 
     periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
@@ -86,7 +91,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
     sure = [period for period in periods if span > _FEW_CYCLES * period]
     left = len(found.fit.interventions) - len(found.jumps)
-    if settings.periods is None and sure != periods and left > 1:
+    if settings.periods is None and sure != periods and left > 0:
         rivals = found, fitted(sure)
         return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
     return found
@@ -124,8 +129,7 @@ def _with_periods(
     family = Family(settings.dependence, trends, trends, side, seasonal)
     fit = best_fit(series, family, [*jumps, *(c.row for c in season.changes)])
     trend, innovations = trend_and_innovations(series, fit)
-    spikes = adjusted - series.values
-    whiten(spikes[None], series, fit.model)
+    spikes = whitened_spikes(adjusted - series.values, series, fit.model)
     return Background(
         adjusted,
         series,

@@ -78,10 +78,10 @@ def fit_seasonal_component(
     fit = best_fit(series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
-    anchor, changes = _anchor(cycles), []
+    (anchor, trust), changes = _anchor(cycles), []
     if not 1.2 * pattern.min() < anchor < 1.2 * pattern.max() and not fit.interventions:
         amplitude, anchor = _following_level(cycles, smoothed, amplitude, level), 0.0
-    anchor = min(max(anchor, pattern.min()), pattern.max())
+    anchor = min(max(trust * anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
     for own in fit.interventions:
         sizes = smoothed[own.row - 1 : own.row + 1]
@@ -142,16 +142,17 @@ def _following_level(
     return amplitude
 
 
-def _anchor(cycles: _Cycles) -> float:
+def _anchor(cycles: _Cycles) -> tuple[float, float]:
     """The value of the pattern that stays put when its amplitude changes.
 
     It is the middle of a wave that weakens, but the idle level of a job that stops. It
-    comes from a regression of the level's moves on the amplitude's, shrunk by its error.
+    comes from a regression of the level's moves on the amplitude's, with the factor by
+    which its error shrinks it.
     """
     rises, growths = (own[2:] - own[:-2] for own in (cycles.levels, cycles.amplitudes))
     slope = rises @ growths / (growths @ growths + 1e-300)
     explained, left = slope * rises @ growths + 1e-300, rises - slope * growths
-    return float(-slope * max(1 - 4 * (left @ left) / len(left) / explained, 0))
+    return -slope, max(1 - 4 * (left @ left) / len(left) / explained, 0)
 
 
 def _place(

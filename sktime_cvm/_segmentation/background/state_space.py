@@ -21,6 +21,7 @@ from ..._kernels.jit import inlined, kernel
 
 # The rows of `shock_scores`. An intervention's estimate is its score over its precision.
 STEP, STEP_PRECISION, BEND, BEND_PRECISION, SHARED_PRECISION, NOISE = range(6)
+_WILD = 10.0  # deviations of the noise
 
 
 class Model(NamedTuple):
@@ -245,3 +246,13 @@ def _whiten(
             states[k, 0] = level + d * slope + to_level * error
             states[k, 1], states[k, 2] = slope + to_slope * error, value
             rows[k, t] = error * root
+
+
+def whitened_spikes(spikes: np.ndarray, series: Series, model: Model) -> np.ndarray:
+    """What outliers add to the innovations. A wild one would echo for dozens of rows."""
+    if not spikes.any():
+        return spikes
+    tame = spikes.clip(-_WILD * series.scale, _WILD * series.scale)
+    excess = (spikes - tame) / series.scale
+    whiten(tame[None], series, model)
+    return tame + excess

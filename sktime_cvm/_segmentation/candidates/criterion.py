@@ -37,6 +37,7 @@ _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in white noise explain a series, each further one is a better bet.
 SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
+_MOST_DISCOUNTED = 10  # or a long staircase would beat any ramp or wander
 
 
 class Family(NamedTuple):
@@ -161,7 +162,7 @@ class Criterion:
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
         if not family.sloped:
             many = max(len(interventions) - len(self.given) - _FEW_CHANGES, 0)
-            penalties[0] -= self._discount() * many
+            penalties[0] -= self._discount() * min(many, _MOST_DISCOUNTED)
 
         leading = (fits[:, 0] + penalties).argsort()[np.arange(8) % len(forms)]
         models = fits[leading, 1:].T.copy()

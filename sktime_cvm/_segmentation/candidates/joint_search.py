@@ -32,12 +32,19 @@ class _Search:
         self.series, self.family, self.n = series, family, len(series.values)
         self.given = set(self._spaced((), given))
         self.criterion = Criterion(series, family, self.given)
-        self._least = math.inf
+        self._least, values = math.inf, series.values
+        self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
 
     def best(self) -> Fit:
         values, _, scale, _ = self.series
         levels = Levels(values[None], scale**-2, self.family.min_size)
         unchanged = self._fit(self._steps((), levels))
+        if self.given:
+            # One difference is a rough size, whose error the model would take for a slope.
+            resized = self._pruned(unchanged.model, unchanged.interventions, 0)
+            self.criterion = Criterion(self.series, self.family, self.given)
+            unchanged = self._fit(resized)
+            self._sizes = {own.row: own.step for own in resized}
         starts = [
             self._settled(self._steps(rows, levels))
             for rows in _starts(levels, self.family)
@@ -65,11 +72,10 @@ class _Search:
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
         own, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
-        values = self.series.values
         steps = levels.steps(np.array(own, np.int64)).tolist()
         for i, row in enumerate(own):
             if row in self.given:
-                steps[i] = float(values[row] - values[row - 1])
+                steps[i] = self._sizes[row]
         return [
             Intervention(row, step or least)
             for row, step in zip(own, steps, strict=True)

@@ -12,7 +12,7 @@ import numpy as np
 from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
 from ..background.column_background import Background
-from ..background.state_space import Series, whiten
+from ..background.state_space import Series, whiten, whitened_spikes
 from ..candidates.criterion import Fit
 from ..candidates.interventions import Intervention
 from ..candidates.least_squares import Levels
@@ -82,17 +82,17 @@ class SeriesSource:
     ) -> Stretch:
         values, times, _, _ = series = self.series.between(start, stop)
         left, sloped = split - start, bool(self.fit.model.sloped)
-        rows = np.zeros((4 + bend + sloped, stop - start))
-        rows[0], rows[1] = values - values[0], raw[start:stop] - values
-        rows[2, left:], rows[-1] = 1, 1
+        rows = np.zeros((3 + bend + sloped, stop - start))
+        rows[0], rows[1, left:], rows[-1] = values - values[0], 1, 1
         if bend:
-            rows[3, left:] = times[left:] - times[left - 1]
+            rows[2, left:] = times[left:] - times[left - 1]
         if sloped:
             rows[-2] = times - times[0]
         whiten(rows, series, self.fit.model)
-        basis = orthonormal(list(rows[3 + bend :][::-1]))
-        shapes = [without(shape, basis) for shape in rows[2 : 3 + bend]]
-        return Stretch(start, split, without(rows[0], basis), rows[1], shapes)
+        basis = orthonormal(list(rows[2 + bend :][::-1]))
+        shapes = [without(shape, basis) for shape in rows[1 : 2 + bend]]
+        spikes = whitened_spikes(raw[start:stop] - values, series, self.fit.model)
+        return Stretch(start, split, without(rows[0], basis), spikes, shapes)
 
     def _evidence(
         self,

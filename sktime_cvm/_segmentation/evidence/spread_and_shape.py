@@ -27,8 +27,6 @@ from .tied_scores import score_deviate
 _CLIP = 4.0  # mean sizes
 # Volatility drifts in most real series, too faintly for a short one to show it.
 _SPREAD_INFLATION = 1.3
-_SHORTEST_FOR_SHAPE = 25
-_LAPLACE_SLACK = 3.0  # its likelihood ratio understates a change in normal noise
 
 
 def spread_scores(background: Background, tail_weighted: bool) -> Series:
@@ -104,17 +102,9 @@ class ScoreSource(SeriesSource):
         stretch = self._stretch(start, split, stop, False, self.series.values)
         n = stop - start
         scores, (step,) = stretch.innovations, stretch.shapes
-        if (
-            self.kind == "shape"
-            and min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
-        ):
-            return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
         deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
-        if self.kind == "spread":  # its scores follow spells whose ends may be wrong
-            gain = self._laplace_gain(start, split, stop)
-            deviate = min(deviate, _LAPLACE_SLACK * gain)
         return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
@@ -141,17 +131,6 @@ class ScoreSource(SeriesSource):
             self.background.values[start:stop] if flat else self._noise(start, stop)
         )
         return distance(values, split - start)
-
-    def _laplace_gain(self, start: int, split: int, stop: int) -> float:
-        """Twice the log likelihood ratio of a change in the scale of Laplace noise."""
-        sizes = np.abs(self._noise(start, stop)) + math.sqrt(
-            self.background.series.floor
-        )
-        whole, *sides = (
-            len(part) * math.log(part.mean())
-            for part in (sizes, sizes[: split - start], sizes[split - start :])
-        )
-        return max(2 * (whole - sum(sides)), 0)
 
     def _noise(self, start: int, stop: int) -> np.ndarray:
         background = self.background
