@@ -5,6 +5,7 @@ They are found before any season or trend is sought, since they would distort bo
 
 import math
 from collections.abc import Collection, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -144,14 +145,14 @@ def _lasting(level: np.ndarray, width: int, min_size: int) -> np.ndarray:
     sums = padded[min_size:] - padded[:-min_size]
     shifts = sums[min_size - 1 + width :] - sums[: 1 - min_size - width]
     moves = level[width:] - level[:-width]
-    side, signs = min(min_size, 3), np.sign(moves)
+    side = min(min_size, 3)
     padded = np.concatenate(
         [np.full(side - 1, level[0]), level, np.full(side - 1, level[-1])]
     )
     windows = [padded[k : k + len(level) + side - 1] for k in range(side)]
-    low, high = np.minimum.reduce(windows), np.maximum.reduce(windows)
+    low, high = reduce(np.minimum, windows), reduce(np.maximum, windows)
     count = len(moves)
-    gaps = np.where(signs > 0, low[-count:] - high[:count], low[:count] - high[-count:])
+    gaps = np.where(moves > 0, low[-count:] - high[:count], low[:count] - high[-count:])
     return (shifts * moves > 0.65 * min_size * moves**2) & (gaps > np.abs(moves) / 2)
 
 

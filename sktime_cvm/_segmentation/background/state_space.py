@@ -166,6 +166,18 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     return out
 
 
+def plain_step_scores(series: Series, model: Model) -> np.ndarray:
+    """The step's rows of `shock_scores` for a flat, white series: a cumulative sum."""
+    out, weights = np.zeros((6, len(series.values))), 1 / series.scale**2
+    weights /= model.noise_variance
+    before, total = out[STEP_PRECISION], weights.sum()
+    np.cumsum(weights[:-1], out=before[1:])
+    before *= 1 - before / total
+    weights *= weights @ series.values / total - series.values
+    np.cumsum(weights[:-1], out=out[STEP, 1:])
+    return out
+
+
 @kernel
 def _smooth(
     values: np.ndarray,
@@ -219,6 +231,9 @@ def _smooth(
 
 def whiten(rows: np.ndarray, series: Series, model: Model) -> None:
     """Replace each of ``rows`` by its standardised innovations, from a level and slope of 0."""
+    if model.is_white:
+        rows /= math.sqrt(model.noise_variance) * series.scale
+        return
     states = np.zeros((len(rows), 3))  # level, slope, last value
     _whiten(rows, series.times, series.scale, np.array(model), states)
 

@@ -60,7 +60,8 @@ class _Search:
                 break
             best = better
         rival = unchanged.criterion
-        if best is not unchanged and self.family.bends and self.n > 20:
+        close = unchanged.model.slope_variance or rival < best.criterion + _HOPELESS
+        if best is not unchanged and close and self.family.bends and self.n > 20:
             rival = min(rival, self.criterion.of_polynomial(unchanged.interventions))
         margin = rival - best.criterion
         return best._replace(margin=margin) if margin > 0 else unchanged

@@ -18,6 +18,7 @@ from .tied_scores import score_deviate, smoothed_ranks, standard
 
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
+_CLEAR_GAIN = 25.0
 _BRIEF = 3  # times min_size
 _NEARBY = 10  # rows on each side
 # Of the autocorrelation left in the ranks: showers of rain depend on more than one lag.
@@ -93,12 +94,16 @@ class LevelSource(SeriesSource):
             raw[max(start - _ROWS_AROUND, 0) : start],
             raw[stop : stop + _ROWS_AROUND],
         )
-        found, share = [], 1 / len(stretch.shapes)
+        found, gain, share = [], 0.0, 1 / len(stretch.shapes)
         for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
             for direction in orthonormal([shape]):
                 deviate = score_deviate(direction, groups, scores, sizes)
                 found.append(self._evidence(kind, stretch, direction, deviate, share))
-        if split in self._jumps:
+                gain = gain or min(stretch.gains(direction))
+        # One end of a burst is no jump once the other end has been dropped.
+        if split in background.jumps or (
+            split in self._jumps and gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
+        ):
             found.append(Evidence("jump", deviate_with(self._jumps[split]), 1.0, False))
         return found or [Evidence("level", 0.0, 1.0)]
 
