@@ -8,7 +8,7 @@ Daily sales grow, have a weekly pattern, drop suddenly, and later grow faster.
 import numpy as np
 import pandas as pd
 
-from sktime_cvm import CvMSegmenter
+from sktime_cvm import find_changes
 
 t = np.arange(364)
 week = np.array([0, 1, 1, 2, 5, 8, -6])[t % 7]
@@ -18,7 +18,7 @@ sales = pd.Series(
     trend + week + noise, pd.date_range("2025", periods=364), name="sales"
 )
 
-segmenter = CvMSegmenter().fit(sales)
-print(segmenter.describe(sales)[["change_label", "kind", "pvalue", "effect"]])
-print("periods:", segmenter.decompose(sales).attrs["periods"])
-segmenter.plot(sales).savefig("sales.png", dpi=100)
+result = find_changes(sales)
+print(result.describe()[["change_label", "kind", "pvalue", "effect"]])
+print("periods:", result.decompose().attrs["periods"])
+result.plot().savefig("sales.png", dpi=100)

@@ -166,18 +166,6 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     return out
 
 
-def plain_step_scores(series: Series, model: Model) -> np.ndarray:
-    """The step's rows of `shock_scores` for a flat, white series: a cumulative sum."""
-    out, weights = np.zeros((6, len(series.values))), 1 / series.scale**2
-    weights /= model.noise_variance
-    before, total = out[STEP_PRECISION], weights.sum()
-    np.cumsum(weights[:-1], out=before[1:])
-    before *= 1 - before / total
-    weights *= weights @ series.values / total - series.values
-    np.cumsum(weights[:-1], out=out[STEP, 1:])
-    return out
-
-
 @kernel
 def _smooth(
     values: np.ndarray,

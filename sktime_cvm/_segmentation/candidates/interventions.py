@@ -14,7 +14,6 @@ from ..background.state_space import (
     STEP_PRECISION,
     Model,
     Series,
-    plain_step_scores,
     shock_scores,
 )
 
@@ -82,13 +81,9 @@ def profiles(
     The stretch has a level of its own, and a slope of its own if the model has any.
     """
     values, times, scale, _ = stretch = series.between(start, stop)
-    if model.is_plain and last_kind == STEP_ONLY:
-        scores = plain_step_scores(stretch, model)
-    else:
-        chord = (values[-1] - values[0]) / (times[-1] - times[0])
-        diffuse = 1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)
-        scores = shock_scores(stretch, np.array([[0.0], [diffuse]]), model)
-    best = np.zeros((last_kind + 1, 5))
+    chord = (values[-1] - values[0]) / (times[-1] - times[0])
+    diffuse = np.array([[0.0], [1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)]])
+    scores, best = shock_scores(stretch, diffuse, model), np.zeros((last_kind + 1, 5))
     _gains(scores, max(min_size, 1 + int(model.sloped)), best)
     return scores[: len(best)], [
         Intervention(start + int(row), *rest) if row else None
