@@ -7,9 +7,16 @@ from pathlib import Path
 import pytest
 
 import sktime_cvm
+import sktime_cvm.forecasting
 
 STORED = Path(__file__).parent / "stored"
-MODULES = sktime_cvm, sktime_cvm.datasets, sktime_cvm.model_selection, sktime_cvm.power
+MODULES = (
+    sktime_cvm,
+    sktime_cvm.datasets,
+    sktime_cvm.forecasting,
+    sktime_cvm.model_selection,
+    sktime_cvm.power,
+)
 
 
 def parameters(member):
@@ -33,8 +40,8 @@ def public_signatures():
                     continue
                 for own in [*vars(kind), *vars(kind).get("__annotations__", ())]:
                     # A result is made by the library alone.
-                    made = (
-                        own in ("__init__", "__new__") and name != "ChangePointResult"
+                    made = own in ("__init__", "__new__") and not name.endswith(
+                        "Result"
                     )
                     if made or own == "__call__" or not own.startswith("_"):
                         found[f"{path}.{own}"] = parameters(getattr(member, own, None))

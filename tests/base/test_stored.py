@@ -7,12 +7,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_cvm
 from sktime_cvm.datasets import load_nile
+from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
 from sktime_cvm.model_selection import Covering, DetectorGridSearch, F1Score
 
 STORED = Path(__file__).parents[1] / "stored"
+
+
+def hourly():
+    """Ten days with a daily rhythm, and a rise of 20 from the ninth."""
+    t = np.arange(240)
+    values = 10 * np.sin(2 * np.pi * t / 24) + np.sin(t**2) + 20 * (t >= 192)
+    return pd.Series(
+        values, pd.date_range("2024", periods=240, freq="h", tz="Europe/Berlin")
+    )
 
 
 def fitted_estimators():
@@ -35,6 +46,11 @@ def fitted_estimators():
         "monitor": sktime_cvm.CvMMonitor(1000, max_history=100)
         .fit(nile[:25])
         .update(nile[25:60]),
+        "dated monitor": sktime_cvm.CvMMonitor(sp="1D", direction="up")
+        .fit(hourly()[:150])
+        .update(hourly()[150:180]),
+        "remover": LevelShiftRemover().fit(nile),
+        "forecaster": SinceLastChangeForecaster(NaiveForecaster("mean")).fit(nile),
     }
 
 
@@ -67,6 +83,14 @@ def test_stored_estimators_still_work(path, nile):
         assert len(alarms) == 2 and alarms.equals(
             fresh["monitor"].update(flood).alarms_
         )
+    if path.stem not in ("0.1.0", "0.2.0"):
+        (alarm,) = stored["dated monitor"].predict(hourly()[180:])["ilocs"]
+        assert 12 <= alarm < 20
+        later = nile.iloc[28:].mean()
+        assert stored["forecaster"].predict([1]).item() == pytest.approx(later)
+        assert stored["remover"].transform(nile).mean() == pytest.approx(
+            later, rel=0.02
+        )
     assert stored["search"].best_params_ == {"min_size": 5}
     assert stored["features"].transform(nile)["location"].item() == 0.28
     assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(
@@ -80,7 +104,11 @@ def test_pickles_name_no_private_module():
         for _, word, _ in pickletools.genops(pickle.dumps(fitted_estimators()))
     ]
     modules = {word for word in words if word.startswith("sktime_cvm")}
-    assert modules == {"sktime_cvm", "sktime_cvm.model_selection"}
+    assert modules == {
+        "sktime_cvm",
+        "sktime_cvm.forecasting",
+        "sktime_cvm.model_selection",
+    }
     assert list(STORED.glob("*.pickle"))
 
 
