@@ -16,6 +16,7 @@ from .._kernels.spikes import despike
 from .extreme_values import outlying
 
 _WIDTHS, _LONGEST_MOVE = (1, 3), 4
+_CYCLES_AROUND = 8
 # A move with a smaller p-value is a large step. The largest move of three rows is made a
 # step of one row on weaker grounds, for the joint fit to judge, which has no ramps.
 _LEVEL, _RAMP_LEVEL = 0.05, 1.5
@@ -38,12 +39,15 @@ class LargeSteps(NamedTuple):
         moves[list(rows)] = [self.sizes[row] for row in rows]
         return moves.cumsum()
 
-    def with_earlier(
-        self, earlier: dict[int, float], min_size: int
-    ) -> dict[int, float]:
-        """``log_pvalues``, with those of an earlier search of the same column."""
-        logs = dict(self.log_pvalues)
-        for row, log in earlier.items():
+    def with_earlier(self, earlier: "LargeSteps", min_size: int) -> dict[int, float]:
+        """``log_pvalues``, with those found before the season was, unless it explains them."""
+        logs, values = dict(self.log_pvalues), self.rest + self.path(self.sizes)
+        for row, log in earlier.log_pvalues.items():
+            left = median(values[row : row + min_size]) - median(
+                values[row - min_size : row]
+            )
+            if left / earlier.sizes[row] < 1 / 3:
+                continue
             near = (
                 r for r in range(row - min_size + 1, row + min_size) if r in self.sizes
             )
@@ -163,9 +167,13 @@ def _recurrence(
     stop: int,
     periods: Sequence[float],
 ) -> float | None:
-    """The shortest period at which the move is one of three alike in a row."""
+    """The shortest period at which the move is one of three alike in a row.
+
+    Cycles in which it would fall into a gap are passed over.
+    """
     periods = [p for p in periods if p > 2 * (stop - first + 1)]
-    shifts = np.outer(periods, [-2, -1, 1, 2])
+    reach = 2 if times[-1] - times[0] == len(times) - 1 else _CYCLES_AROUND
+    shifts = np.outer(periods, [*range(-reach, 0), *range(1, reach + 1)])
     starts = np.searchsorted(times, times[first] + shifts - 0.99, "right") - 1
     ends = np.searchsorted(times, times[stop] + shifts + 0.99)
     inside = (starts >= 0) & (ends < len(times))
@@ -173,5 +181,10 @@ def _recurrence(
     alike = inside.copy()
     for rows, own in ((starts, first), (ends, stop)):
         alike &= np.abs(clean[rows * inside] - clean[own]) < abs(size) / 3
-    recurs = (alike[:, :-1] & alike[:, 1:]).any(axis=1)
+    spans = times[ends * inside] - times[starts * inside]
+    unlike = ~alike & (spans < times[stop] - times[first] + 4)
+    repeats = np.zeros(len(periods))
+    for side in (slice(reach - 1, None, -1), slice(reach, None)):
+        repeats += (alike[:, side] & (unlike[:, side].cumsum(axis=1) == 0)).sum(axis=1)
+    recurs = repeats >= 2
     return periods[recurs.argmax()] if recurs.any() else None

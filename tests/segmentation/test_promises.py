@@ -103,3 +103,16 @@ def test_enlarging_a_step_of_the_size_of_other_moves_seldom_loses_it(rng):
     """Such a step can mislead the search for a season, in about one series of a hundred."""
     runs = [found_at_sizes(rng, [0.5, 1, 2, 3]) for _ in range(100)]
     assert_rate([found != sorted(found) for found in runs], 0, 0.01)
+
+
+def test_a_spread_that_comes_and_goes_is_no_drift(rng):
+    spread = np.repeat([1, 3, 1, 3], [140, 170, 120, 170])
+    series = spread * rng.normal(size=(50, 600))
+    assert_rate([finds(x, [140, 310, 430], 20) for x in series], 0.9, 1)
+
+
+def test_on_and_off_stays_a_season_when_whole_cycles_are_absent(rng):
+    days = np.delete(np.arange(780), np.r_[90:200, 270:370])
+    index = pd.Timestamp("2020") + pd.to_timedelta(days, "D")
+    series = 15 * (days % 52 < 20) + rng.normal(size=(30, len(days)))
+    assert_rate([len(changes(pd.Series(x, index))) > 0 for x in series], 0, 0.05)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from sktime_cvm import find_changes
+from sktime_cvm._segmentation.evidence.score_test import longer_memory
 from sktime_cvm._segmentation.extreme_values import outlying
 from sktime_cvm._segmentation.search import _LEVEL_SHARE
 from sktime_cvm._segmentation.selection.multiplicity import adjusted
@@ -65,3 +66,17 @@ def test_the_adjustment_is_never_below_benjamini_and_hochbergs(rng):
     theirs = stats.false_discovery_control(pvalues) / len(pvalues)
     ours = np.exp(adjusted(np.log(pvalues)))
     assert (theirs <= ours * (1 + 1e-12)).all() and (ours <= 4.001 * theirs).all()
+
+
+def test_longer_memory_is_the_ratio_of_long_run_variances(rng):
+    """For AR(2) noise that is (1 + its second coefficient) / (1 - its second coefficient)."""
+    shocks = rng.normal(size=400_000)
+    for second in (0.0, 0.2, 0.4):
+        noise = signal.lfilter([1], [1, -0.5, -second], shocks)
+        expected = (1 + second) / (1 - second)
+        assert longer_memory(noise) == pytest.approx(expected, rel=0.03)
+
+
+def test_a_memory_of_two_lags_is_no_change(rng):
+    series = signal.lfilter([1], [1, -0.5, -0.2], rng.normal(size=(250, 1000)))
+    assert_rate([len(find_changes(x).change_points) > 0 for x in series], 0, 0.05)

@@ -111,8 +111,8 @@ def _with_periods(
     season = fit_seasonal_component(rest, clock, periods, settings.dependence, level)
     jumps = steps.log_pvalues
     if periods:  # a step may stand out only now, and its size is clearer
-        steps = _large_steps(values - season.values, settings)
-        jumps = steps.with_earlier(jumps, side)
+        earlier, steps = steps, _large_steps(values - season.values, settings)
+        jumps = steps.with_earlier(earlier, side)
 
     scales = row_scales(steps.rest, clock, resolution(values), periods, side)
     scale = scales.slow * scales.by_phase

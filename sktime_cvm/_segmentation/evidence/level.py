@@ -33,8 +33,8 @@ class LevelSource(SeriesSource):
         self, background: Background, settings: Settings, share: float, column: int
     ) -> None:
         series, fit = background.series, background.fit
-        innovations = background.innovations
-        super().__init__(background, series, fit, innovations, settings, share, column)
+        fitted = background.trend, background.innovations
+        super().__init__(background, series, fit, *fitted, settings, share, column)
         self._jumps = dict(background.jumps)
         for row, log in (self._sharp_steps() if self._hold == 1 else {}).items():
             self._jumps[row] = min(log, self._jumps.get(row, 0))

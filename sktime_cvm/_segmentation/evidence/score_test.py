@@ -5,9 +5,11 @@ generalised least squares. Scores of its innovations are then summed against the
 innovations of the change itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
@@ -21,8 +23,30 @@ from .source import Evidence
 
 # The correction for the search has counted about this many tries already.
 _TRIES_COUNTED = 25
-_MARGIN_SLACK = 2.0  # the penalties are only rough prior odds
+_ORDERS, _ERRORS = (2, 12), 1.25  # of `longer_memory`
+# The penalties are only rough prior odds, and the selection charges each other change again.
+_MARGIN_SLACK, _SLACK_EACH = 2.0, 8.0
 _RANK_EFFICIENCY = 1.2  # the most that ranks may claim over least squares
+
+
+def longer_memory(noise: np.ndarray) -> float:
+    """By what factor the long-run variance clearly exceeds that of an AR(1) model.
+
+    It is that of a longer autoregression, less some standard errors of its logarithm.
+    """
+    n, noise = len(noise), noise - noise.mean()
+    orders = [order for order in _ORDERS if 10 * order <= n]
+    r = np.array(
+        [noise[k:] @ noise[: n - k] for k in range(max(orders, default=0) + 1)]
+    )
+    r[0] += 1e-6 * (r[0] + n)
+    logs = [0.0]
+    for order in orders:
+        lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
+        own = (r[0] - lags @ r[1 : order + 1]) / (1 - lags.sum()) ** 2
+        ratio = own / r[0] * (r[0] - r[1]) / (r[0] + r[1])
+        logs.append(math.log(ratio) - 2 * _ERRORS * math.sqrt((order - 1) / n))
+    return math.exp(max(logs))
 
 
 class Stretch(NamedTuple):
@@ -49,6 +73,7 @@ class SeriesSource:
         background: Background,
         series: Series,
         fit: Fit,
+        trend: np.ndarray,
         innovations: np.ndarray,
         settings: Settings,
         share: float,
@@ -73,6 +98,9 @@ class SeriesSource:
         serial = settings.dependence == "serial"
         self._hold = hold(background.values, n // 2) if serial else 1.0
         self._inflation = self._hold * n / max(n - background.season.terms, n / 2)
+        self._memory = 1.0
+        if settings.dependence != "independent":
+            self._memory = longer_memory((series.values - trend) / series.scale)
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
@@ -114,12 +142,13 @@ class SeriesSource:
             deviate = min(deviate, _RANK_EFFICIENCY * gain)
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
+            others = max(len(self.fit.interventions) - 1, 0)
+            slack = _MARGIN_SLACK + _SLACK_EACH * others
             allowed = min(
-                allowed,
-                self.fit.margin + _MARGIN_SLACK + own.penalty(len(self.series.times)),
+                allowed, self.fit.margin + slack + own.penalty(len(self.series.times))
             )
         deviate = min(deviate, allowed * max(deviate / gain, 1))
         if not self.fit.model.is_white:
             # Strong autocorrelation turns a step into a spike, for which each row is a try.
             share /= max(n * (spike - 1 / min(left, n - left)) / _TRIES_COUNTED, 1)
-        return Evidence(kind, deviate / self._inflation, share)
+        return Evidence(kind, deviate / (self._inflation * self._memory), share)

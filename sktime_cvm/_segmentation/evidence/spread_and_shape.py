@@ -27,6 +27,7 @@ from .tied_scores import score_deviate
 _CLIP = 4.0  # mean sizes
 # Volatility drifts in most real series, too faintly for a short one to show it.
 _SPREAD_INFLATION = 1.3
+_SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
 
 
 def spread_scores(background: Background, tail_weighted: bool) -> Series:
@@ -93,8 +94,8 @@ class ScoreSource(SeriesSource):
             walks=kind == "spread",
         )
         fit = best_fit(series, family)
-        innovations = trend_and_innovations(series, fit)[1]
-        super().__init__(background, series, fit, innovations, settings, share, column)
+        fitted = trend_and_innovations(series, fit)
+        super().__init__(background, series, fit, *fitted, settings, share, column)
         if kind == "spread" and settings.dependence != "independent":
             self._inflation *= _SPREAD_INFLATION
 
@@ -102,6 +103,11 @@ class ScoreSource(SeriesSource):
         stretch = self._stretch(start, split, stop, False, self.series.values)
         n = stop - start
         scores, (step,) = stretch.innovations, stretch.shapes
+        if (
+            self.kind == "shape"
+            and min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
+        ):
+            return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
         deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
