@@ -34,7 +34,7 @@ TEXTS = {
 }
 EXAMPLES = {
     "quickstart": ["position 28 (1899)", "1.295993"],
-    "segmentation": ["2022-09-08"],
+    "segmentation": ["2 changes found", "1994-10", "2002-05"],
     "pipelines": ["Detrender [100, 200]", "Imputer [100, 200]", "Interval(100, 200"],
     "sktime_searches": ["MovingWindow: [100, 200]", "Segmentation: [100, 200]"],
     "grid_search": ["{'min_size': 5} 1.0"],
@@ -45,7 +45,7 @@ EXAMPLES = {
     "classification": ["accuracy: 1.0"],
     "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
     "kinds_of_change": ["correlation  (left, right)", "dynamics  vibration", "status"],
-    "model_errors": ["the level changed at 70", "the spread changed at 1098"],
+    "model_errors": ["the level went up at 70", "the spread went up at 1098"],
     "planning": ["80%: 520"],
     "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],

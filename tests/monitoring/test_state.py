@@ -22,7 +22,7 @@ from sktime.exceptions import NotFittedError
 
 from sktime_cvm import CvMMonitor
 
-from ..base.test_stored import fitted_estimators
+from ..base.test_stored import fitted_estimators, hourly
 from ..reference import ar1, steps
 
 
@@ -167,6 +167,13 @@ def test_every_estimator_works_from_a_mapped_file(tmp_path, nile, mode):
             assert mapped.transform(nile).equals(fresh[name].transform(nile))
         elif name == "score":
             assert mapped.evaluate(nile, [[0, 28, 100]]) > 4
+        elif name == "remover":
+            assert mapped.transform(nile).equals(fresh[name].transform(nile))
+        elif name == "forecaster":
+            assert mapped.predict([1]).equals(fresh[name].predict([1]))
+        elif name == "dated monitor":
+            rest = hourly()[180:]
+            assert mapped.update_predict(rest).equals(fresh[name].update_predict(rest))
         elif name != "covering":
             assert mapped.update_predict(more).equals(fresh[name].update_predict(more))
             assert mapped.predict(nile).equals(fresh[name].predict(nile))

@@ -22,7 +22,7 @@ def test_refined_places_a_clear_step_exactly(rng, season):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("sp", [7]), ("sp", 0), ("sp", 106), ("location", "mean")]
+    ("name", "value"), [("sp", [7, 5]), ("sp", 0), ("sp", 106), ("location", "mean")]
 )
 def test_bad_options_are_named(name, value):
     with pytest.raises(ValueError, match=name):
