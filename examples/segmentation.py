@@ -2,14 +2,12 @@
 All the changes in a real series
 ================================
 
-Monthly prescriptions of immune sera and immunoglobulins in Australia, which sktime ships.
-They are small counts with many zeros, so most values are tied.
+The yearly flow of the Nile at Aswan. The search is not told how many changes to expect.
 """
 
-from sktime.datasets import load_PBS_dataset
-
 from sktime_cvm import find_changes
+from sktime_cvm.datasets import load_nile
 
-result = find_changes(load_PBS_dataset())
+result = find_changes(load_nile())
 print(result.summary())
 result.plot().savefig("segments.png", dpi=100)

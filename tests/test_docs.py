@@ -34,7 +34,7 @@ TEXTS = {
 }
 EXAMPLES = {
     "quickstart": ["position 28 (1899)", "1.295993"],
-    "segmentation": ["2 changes found", "1994-10", "2002-05"],
+    "segmentation": ["1 change found", "1899", "level"],
     "pipelines": ["Detrender [100, 200]", "Imputer [100, 200]", "Interval(100, 200"],
     "sktime_searches": ["MovingWindow: [100, 200]", "Segmentation: [100, 200]"],
     "grid_search": ["{'min_size': 5} 1.0"],
