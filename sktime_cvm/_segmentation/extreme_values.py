@@ -16,9 +16,8 @@ import numpy as np
 from scipy import special
 
 _ROOT, _FREEDOM = 0.35, 5
-_TWO_TRIES = (
-    1.5  # the two p-values mostly agree; this calibrates the smaller under t(5)
-)
+# The two p-values mostly agree. This factor calibrates the smaller one under t(5).
+_TWO_TRIES = 1.5
 # The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
 _IN_TAIL, _PRIOR_SIZES = 1.3, 8
 

@@ -38,7 +38,7 @@ def find_periods(
     """
     if len(values) < 4 * FEWEST_CYCLES:
         return []
-    values = _without_growth(values, clock)
+    values = _without_growth(values)
     steps = _driftless_steps(values, clock, len(values))
     tight = 1.5 * OUTLYING * typical_size(steps)
     loose = float(np.partition(np.abs(steps), -4)[-4])
@@ -48,7 +48,7 @@ def find_periods(
     return found or _periods(values, clock, suggested, tight)
 
 
-def _without_growth(values: np.ndarray, clock: Clock) -> np.ndarray:
+def _without_growth(values: np.ndarray) -> np.ndarray:
     """No pattern of one size fits a season that grows steadily to many times its first."""
     steps = np.diff(values)
     sizes = [typical_size(part - median(part)) for part in np.array_split(steps, 3)]

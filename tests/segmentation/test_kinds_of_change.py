@@ -113,7 +113,7 @@ def test_dynamics_have_every_output_and_mix_with_other_kinds(rng):
     ],
 )
 def test_steady_dynamics_are_no_change(rng, draw):
-    series = [draw(rng) for _ in range(60)]
+    series = [draw(rng) for _ in range(100)]
     assert_rate([len(changes(x, changes_in="dynamics")) > 0 for x in series], 0, 0.1)
     assert_rate(
         [cvm_test(x[:200], changes_in="dynamics").reject for x in series], 0, 0.075
@@ -203,14 +203,14 @@ def test_names_and_order_of_categories_do_not_matter(count, seed):
 
 def test_thousands_of_rare_categories_need_little_memory(rng):
     x = pd.Categorical(
-        np.r_[rng.integers(2000, size=25_000), rng.integers(2000, 4000, 25_000)]
+        np.r_[rng.integers(2000, size=50_000), rng.integers(2000, 4000, 50_000)]
     )
     cvm_test(x[::100]), changes(x[::100])  # compiled before the count begins
     tracemalloc.start()
     found = cvm_test(x), changes(x)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert found[0].reject and np.abs(found[1] - 25_000).min() < 2000
+    assert found[0].reject and np.abs(found[1] - 50_000).min() < 2000
     assert peak < len(x) * 4000 / 2  # half a byte for each row and category
 
 

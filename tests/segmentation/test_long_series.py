@@ -10,7 +10,7 @@ T = np.arange(250_000)
 
 
 def test_a_faint_shift_that_every_column_proposes(rng):
-    for _ in range(2):
+    for _ in range(4):
         x = rng.normal(size=(len(T), 4)) + 0.025 * (T >= 150_000)[:, None]
         assert np.abs(changes(x) - 150_000).min() < 15_000
 

@@ -29,7 +29,7 @@ def finds(x, true, margin, **options):
     ],
 )
 def test_false_alarms_follow_alpha(rng, draw):
-    series = [draw(rng) for _ in range(250)]
+    series = [draw(rng) for _ in range(500)]
     assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
     assert_rate([len(changes(x, alpha=0.3)) > 0 for x in series], 0.08, 0.3)
 
