@@ -122,42 +122,84 @@ def draw_column(
         )
 
 
-def new_panels(observations: Observations, columns: int) -> tuple[Any, Any, np.ndarray]:
-    """A figure, its panels for the leading columns and one below, and each row's abscissa."""
+def new_panels(
+    observations: Observations, columns: int, ax: Any = None
+) -> tuple[Any, Any, np.ndarray]:
+    """A figure, its panels for the leading columns and one below, and each row's abscissa.
+
+    If ``ax`` is one axes, it takes the leading column, and the panel below is None. Of
+    several, the last is the one below.
+    """
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
     placed, shown = _time_axis(observations.index), min(columns, _MOST_PANELS)
-    figure, panels = pyplot.subplots(
-        shown + 1,
-        sharex=True,
-        figsize=(9, 3.4 + 1.6 * shown),
-        height_ratios=[3] * shown + [2],
-        layout="constrained",
-    )
-    return (
-        figure,
-        panels,
-        np.arange(len(observations.index)) if placed is None else placed,
-    )
+    times = np.arange(len(observations.index)) if placed is None else placed
+    if ax is None:
+        figure, panels = pyplot.subplots(
+            shown + 1,
+            sharex=True,
+            figsize=(9, 3.4 + 1.6 * shown),
+            height_ratios=[3] * shown + [2],
+            layout="constrained",
+        )
+        return figure, panels, times
+    panels = list(np.ravel(np.asarray(ax, dtype=object)))
+    if not 0 < len(panels) <= columns + 1 or not all(
+        isinstance(axes, pyplot.Axes) for axes in panels
+    ):
+        raise ValueError(
+            f"ax must be a matplotlib Axes, or up to {columns + 1} of them: those for the "
+            f"columns, then one for the evidence; got {ax!r:.80}."
+        )
+    return panels[0].figure.figure, panels + [None] * (len(panels) == 1), times
 
 
-def finish(figure: Any, observations: Observations, title: str, columns: int) -> Any:
-    """Add the time axis, the title and one legend."""
-    panels = figure.axes
-    _label_time_axis(
-        panels[-1], observations, _time_axis(observations.index) is not None
-    )
-    if columns > _MOST_PANELS:
-        title += f"\n{_MOST_PANELS} of {columns} columns shown"
-    panels[0].set_title(title, fontsize="medium")
+def finish(
+    figure: Any, observations: Observations, title: str, columns: int, ax: Any = None
+) -> Any:
+    """Add the time axis, the title and one legend. ``ax`` is as in `new_panels`."""
+    panels = figure.axes if ax is None else np.ravel(np.asarray(ax, dtype=object))
+    placed = _time_axis(observations.index) is not None
+    for axes in panels[-1:] if ax is None else panels:
+        _label_time_axis(axes, observations, placed)
+    if columns > (shown := max(len(panels) - 1, 1)):
+        title += f"\n{shown} of {columns} columns shown"
+    panels[0].set_title(title, fontsize="medium", wrap=True)
     entries = {
         label: handle
         for axes in panels
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=6, frameon=False
-    )
+    if ax is None:
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=6,
+            frameon=False,
+        )
+    else:
+        panels[0].legend(entries.values(), entries, fontsize="x-small", ncols=2)
     return figure
+
+
+def label_changes(axes: Any, times: np.ndarray, labels: Sequence[str]) -> None:
+    """Write each label beside the line at its time, unless there are too many to read."""
+    for time, label in zip(
+        times, labels if len(labels) <= _MOST_NAMED else (), strict=False
+    ):
+        axes.annotate(
+            label,
+            (time, 1),
+            (3, -4),
+            ("data", "axes fraction"),
+            "offset points",
+            rotation=90,
+            va="top",
+            color=CHANGE_COLOUR,
+            fontsize="small",
+            parse_math=False,
+            bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
+        )
 
 
 def plot_changes(
@@ -171,40 +213,37 @@ def plot_changes(
     threshold: float | None = None,
     background: Callable[[int], tuple[np.ndarray, np.ndarray] | None] = lambda _: None,
     kinds: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    log_profile: bool = False,
+    ax: Any = None,
 ) -> Any:
     """Draw ``changes``, each a usable row and the input positions of its interval.
 
-    ``background`` gives a column's trend and season, or None for medians by segment.
+    ``background`` gives a column's trend and season, or None for medians by segment. Each
+    change's text in ``labels`` goes on the top panel, and that in ``kinds`` on the
+    profile's. ``ax`` is as in `new_panels`.
     """
-    figure, panels, times = new_panels(observations, len(column_order))
+    figure, (*panels, below), times = new_panels(observations, len(column_order), ax)
     usable_times = times[observations.position(slice(None))]
     splits = [change[0] for change in changes]
-    for axes, column in zip(panels[:-1], column_order, strict=False):
+    for axes, column in zip(panels, column_order, strict=False):
         draw_column(
             axes, observations, column, usable_times, splits, background(column)
         )
-    for split, kind in zip(
-        splits, kinds if len(kinds) <= _MOST_NAMED else (), strict=False
-    ):
-        panels[-1].annotate(
-            kind,
-            (usable_times[split], 1),
-            (3, -3),
-            ("data", "axes fraction"),
-            "offset points",
-            rotation=90,
-            va="top",
-            color=CHANGE_COLOUR,
-            fontsize="small",
-        )
-
-    rows = envelope(profile)
-    panels[-1].plot(times[rows], profile[rows], color="tab:green")
-    panels[-1].set_ylabel(profile_name)
-    if threshold is not None and math.isfinite(threshold):
-        panels[-1].axhline(
-            threshold, color="gray", linestyle=":", label="critical value"
-        )
+    label_changes(panels[0], usable_times[splits], labels)
+    if below is not None:
+        panels.append(below)
+        label_changes(below, usable_times[splits], kinds)
+        rows = envelope(profile)
+        below.plot(times[rows], profile[rows], color="tab:green")
+        below.set_ylabel(profile_name)
+        if threshold is not None and math.isfinite(threshold):
+            below.axhline(
+                threshold, color="gray", linestyle=":", label="critical value"
+            )
+        if log_profile:
+            below.set_yscale("symlog", linthresh=3)
+            below.set_ylim(0, max(4 * below.dataLim.y1, 3))
     for axes in panels:
         for split, low, high in changes:
             axes.axvline(usable_times[split], color=CHANGE_COLOUR, label="change")
@@ -215,4 +254,4 @@ def plot_changes(
                 lw=0,
                 label="95% interval",
             )
-    return finish(figure, observations, title, len(column_order))
+    return finish(figure, observations, title, len(column_order), ax)

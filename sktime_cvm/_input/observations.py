@@ -87,6 +87,11 @@ class Observations:
         repeats = np.diff(self.kept[1:], prepend=0, append=len(self.index))
         return np.repeat(profile, repeats)
 
+    def take(self, rows: np.ndarray) -> "Observations":
+        """With only these usable rows, which rise. The others count as missing."""
+        columns = [column[rows] for column in self.columns]
+        return replace(self, columns=columns, kept=self.position(rows))
+
     def copied(self) -> "Observations":
         return replace(self, columns=[column.copy() for column in self.columns])
 
@@ -126,13 +131,7 @@ def read_series(
                 "or check how it was read."
             )
     values, kept = _complete_rows(columns, names, nan_policy, at_least)
-    for name, usable, column in (
-        zip(names, values, columns, strict=True) if warnings else ()
-    ):
-        warn_if_rounding_error(usable, subject(name if named else None))
-        if len(values) > 1 and not is_unordered(column.coded_as):
-            warn_if_counter(usable, name)
-    return Observations(
+    observations = Observations(
         values,
         names,
         [column.coded_as for column in columns],
@@ -140,6 +139,21 @@ def read_series(
         index is not None,
         kept,
     )
+    if warnings:
+        warn_if_misread(observations, named)
+    return observations
+
+
+def warn_if_misread(
+    observations: Observations, named: bool, counters: bool = True
+) -> None:
+    """Of columns that hold only rounding error, or that count the rows of the others."""
+    for name, values, coded_as in zip(
+        observations.names, observations.columns, observations.coded_as, strict=True
+    ):
+        warn_if_rounding_error(values, subject(name if named else None))
+        if counters and len(observations.names) > 1 and not is_unordered(coded_as):
+            warn_if_counter(values, name)
 
 
 def _unwrap(data: pd.Series | pd.Index) -> Any:

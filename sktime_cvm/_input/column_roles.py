@@ -1,0 +1,228 @@
+"""Tell the columns that are searched from their covariates and their exposure."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .columns import is_unordered
+from .magnitudes import as_floats
+from .observations import Observations, read_series, warn_if_misread
+from .option_checks import is_integer
+
+# A covariate repeats the others if they leave less than this share of its deviation.
+_REPEATED = 1e-6
+
+
+class ColumnRoles(NamedTuple):
+    """Positions among the columns of the input."""
+
+    searched: list[int]
+    covariates: list[int]
+    exposure: int | None
+
+
+class Explained(NamedTuple):
+    """The searched columns, and on their usable rows what explains them, as floats."""
+
+    observations: Observations
+    covariates: np.ndarray | None = None  # one column for each name
+    covariate_names: tuple[Any, ...] = ()
+    exposure: np.ndarray | None = None
+
+
+def check_roles(covariates: Any, exposure: Any) -> list[Any]:
+    """Check the two options as far as that needs no data, and list the covariates."""
+    is_list = isinstance(covariates, list | tuple | range | np.ndarray | pd.Index)
+    listed = list(covariates) if is_list else [] if covariates is None else [covariates]
+    # A column of floats would pass for a list of names.
+    are_values = any(isinstance(name, float | np.floating) for name in listed)
+    for option, given, is_valid in (
+        ("covariates", covariates, all(map(_is_name, listed)) and not are_values),
+        ("exposure", exposure, _is_name(exposure)),
+    ):
+        if not is_valid:
+            raise TypeError(
+                f"{option} takes {'a name' if option == 'exposure' else 'names'} among the "
+                f"columns of the series, or positions for an array; got {given!r:.60}. "
+                "Put the values into the table as a column, and pass its name."
+            )
+    return listed
+
+
+def _is_name(name: Any) -> bool:
+    return isinstance(name, Hashable) and not isinstance(name, bool | np.bool_)
+
+
+def column_roles(names: Sequence[Any], covariates: Any, exposure: Any) -> ColumnRoles:
+    """Find the options' columns among ``names``."""
+    listed = check_roles(covariates, exposure)
+    if isinstance(covariates, tuple) and covariates in names:  # a MultiIndex's label
+        listed = [covariates]
+    explaining = [_position(names, name, "covariates") for name in listed]
+    below = None if exposure is None else _position(names, exposure, "exposure")
+    if len(set(explaining)) < len(explaining):
+        raise ValueError(f"covariates={covariates!r} names a column twice. Drop one.")
+    searched = [j for j in range(len(names)) if j not in explaining and j != below]
+    if not searched:
+        raise ValueError(
+            f"covariates and exposure take all of the columns {list(names)!r:.200}, and "
+            "leave none to search. Pass a table that also holds the series itself."
+        )
+    return ColumnRoles(searched, explaining, below)
+
+
+def _position(names: Sequence[Any], name: Any, option: str) -> int:
+    """An integer is a position unless the columns have integers as names."""
+    matches = [j for j, other in enumerate(names) if other == name]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise ValueError(
+            f"{option} names {name!r}, and {len(matches)} columns are called that. Give "
+            "them different names."
+        )
+    are_labels = any(is_integer(other) and other != j for j, other in enumerate(names))
+    if is_integer(name) and -len(names) <= name < len(names) and not are_labels:
+        return int(name) % len(names)
+    raise ValueError(
+        f"{option} names {name!r}, which is not a column of the series. Its columns are "
+        f"{list(names)!r:.200}. Pass one of those, or add it to the table."
+    )
+
+
+def read_explained(
+    x: Any,
+    nan_policy: str,
+    covariates: Any,
+    exposure: Any,
+    at_least: int = 2,
+    warnings: bool = True,
+) -> Explained:
+    """`read_series`, then `split_roles` and `check_covariates`."""
+    if covariates is None and exposure is None:
+        return Explained(read_series(x, nan_policy, at_least, warnings))
+    table = read_series(x, nan_policy, at_least, warnings=False)
+    explained = split_roles(table, covariates, exposure, at_least)
+    check_covariates(explained)
+    if warnings:
+        # Counts may well rise with their exposure.
+        warn_if_misread(explained.observations, named=True, counters=exposure is None)
+    return explained
+
+
+def split_roles(
+    table: Observations, covariates: Any, exposure: Any, at_least: int = 2
+) -> Explained:
+    """Take the covariates and the exposure out of ``table``.
+
+    A row with no exposure and no count says nothing, and is skipped like a missing one.
+    """
+    roles = column_roles(table.names, covariates, exposure)
+    if not roles.covariates and roles.exposure is None:
+        return Explained(table)
+    for j in roles.searched:
+        if table.is_categorical(j):
+            raise TypeError(
+                f"Column {table.names[j]!r} holds categories, and covariates and exposure "
+                "apply to numbers. Search it separately, or pass its .cat.codes."
+            )
+    denominators = None
+    if roles.exposure is not None:
+        denominators = _exposure(table, roles.exposure, roles.searched)
+        if not denominators.all():
+            table = table.take(np.flatnonzero(denominators))
+            denominators = denominators[denominators > 0]
+        if table.n < at_least:
+            raise ValueError(
+                f"Too few observations: need at least {at_least}; got {table.n} with an "
+                "exposure above 0. Pass a longer series."
+            )
+    design = [_finite(table, j, "Covariate") for j in roles.covariates]
+    searched = replace(
+        table,
+        columns=[table.columns[j] for j in roles.searched],
+        names=[table.names[j] for j in roles.searched],
+        coded_as=[table.coded_as[j] for j in roles.searched],
+    )
+    return Explained(
+        searched,
+        np.column_stack(design) if design else None,
+        tuple(table.names[j] for j in roles.covariates),
+        denominators,
+    )
+
+
+def _finite(table: Observations, column: int, role: str) -> np.ndarray:
+    name, coded_as = table.names[column], table.coded_as[column]
+    if table.is_categorical(column) and (
+        role == "Exposure" or (is_unordered(coded_as) and len(coded_as.categories) > 2)
+    ):
+        way_out = "pd.get_dummies(..., drop_first=True)"
+        raise TypeError(
+            f"{role} {name!r} holds categories. Convert it to numbers, with "
+            f"{'pd.to_numeric' if role == 'Exposure' else way_out}."
+        )
+    values = as_floats(table.columns[column])
+    if not (finite := np.isfinite(values)).all():
+        raise ValueError(
+            f"{role} {name!r} is infinite at position "
+            f"{table.position(int(finite.argmin()))}. Replace that with NaN, and pass "
+            "nan_policy='omit'."
+        )
+    return values
+
+
+def _exposure(table: Observations, column: int, searched: list[int]) -> np.ndarray:
+    """Durations count in seconds."""
+    values, name = _finite(table, column, "Exposure"), table.names[column]
+    if (unit := table.coded_as[column]) is not None:
+        values *= np.int64(1).astype(unit) / np.timedelta64(1, "s")
+    if (negative := values < 0).any():
+        row = int(negative.argmax())
+        raise ValueError(
+            f"Exposure {name!r} is negative, {values[row]:g} at position "
+            f"{table.position(row)}, and a denominator cannot be. Correct or drop that row."
+        )
+    for j in searched:
+        if (orphans := (values == 0) & (table.columns[j] != 0)).any():
+            row = int(orphans.argmax())
+            raise ValueError(
+                f"Column {table.names[j]!r} has a count with no exposure: it is "
+                f"{table.columns[j][row]} at position {table.position(row)}, where {name!r} "
+                "is 0. Correct or drop that row."
+            )
+    return values
+
+
+def check_covariates(explained: Explained) -> None:
+    """Refuse covariates whose effects these rows cannot tell apart."""
+    design, names = explained.covariates, explained.covariate_names
+    if design is None:
+        return
+    if len(design) < (needed := len(names) + 3):
+        raise ValueError(
+            f"Too few observations: {len(names)} covariate{'s' * (len(names) > 1)} and a "
+            f"level need at least {needed}; got {len(design)}. Pass a longer series, or "
+            "fewer covariates."
+        )
+    sizes = np.abs(design).max(axis=0)
+    design = design / np.where(sizes > 0, sizes, 1)
+    for name, span in zip(names, np.ptp(design, axis=0), strict=True):
+        if span <= 4 * np.finfo(float).eps:
+            raise ValueError(
+                f"Covariate {name!r} is constant, so it explains nothing. Leave it out of "
+                "covariates, and drop its column."
+            )
+    design -= design.mean(axis=0)
+    triangle = np.asarray(np.linalg.qr(design / np.linalg.norm(design, axis=0), "r"))
+    for j in np.flatnonzero(np.abs(triangle.diagonal()) < _REPEATED)[:1]:
+        parts = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
+        others = " and ".join(repr(names[k]) for k in np.flatnonzero(parts > 1e-4))
+        raise ValueError(
+            f"Covariate {names[j]!r} repeats {others}: it is a linear function of "
+            f"{'them' if ' and ' in others else 'it'}, so their effects cannot be told "
+            "apart. Leave it out of covariates, and drop its column."
+        )
