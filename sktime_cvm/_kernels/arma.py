@@ -1,7 +1,7 @@
 """Fit and undo the memory of noise: ARMA(2, 1), with the last term on a grid.
 
-The model is e[t] = lag1 e[t-1] + lag2 e[t-2] + innovation[t] - echo innovation[t-1].
-An echo near 1 describes slow waves under much white noise, which no short
+The model is e[t] = lag1 e[t-1] + lag2 e[t-2] + innovation[t] - ma innovation[t-1].
+An MA coefficient near 1 describes slow waves under much white noise, which no short
 autoregression can.
 """
 
@@ -12,10 +12,20 @@ import numpy as np
 from .intrinsics import larger, smaller
 from .jit import kernel
 
-ECHOES = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
-# Entries of a fit. DOUBT is the variance of the log of the long-run variance. VARIANCE is
-# that of the innovations; the other two describe the series itself.
-COST, LAG1, LAG2, ECHO, TERMS, DOUBT, VARIANCE, CORRELATION, PLAIN_VARIANCE = range(9)
+MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
+# Entries of a fit. LOG_VARIANCE_ERROR is the variance of the log of the long-run variance.
+# VARIANCE is that of the innovations; the last two describe the series itself.
+(
+    COST,
+    LAG1,
+    LAG2,
+    MA_COEFFICIENT,
+    TERMS,
+    LOG_VARIANCE_ERROR,
+    VARIANCE,
+    CORRELATION,
+    PLAIN_VARIANCE,
+) = range(9)
 # Mean squares below this are rounding error: the series is scaled to unit noise.
 NEGLIGIBLE = 1e-10
 # A memory that predicts a line without error must still lose to the line itself.
@@ -23,37 +33,39 @@ _LEAST_INEXACT = 100 * NEGLIGIBLE
 
 
 def best_arma(
-    e: np.ndarray, fewest_lags: int, most_lags: int, cancelling_echo: float
+    e: np.ndarray, fewest_lags: int, most_lags: int, largest_cancelling: float
 ) -> np.ndarray:
     """The model of least BIC. With ``most_lags`` below 0 the noise is taken as white.
 
-    Differencing leaves an echo that cancels the slow waves. Only echoes up to
-    ``cancelling_echo`` may do so, or the removal of any fit would look like one.
+    Differencing leaves an MA term that cancels the slow waves. Only coefficients up to
+    ``largest_cancelling`` may do so, or the removal of any fit would look like one.
     """
-    sums = np.empty((len(ECHOES), 5))
-    echoes, most_lags = (len(ECHOES), most_lags) if most_lags >= 0 else (1, 0)
-    _step_products(e, echoes, sums)
+    sums = np.empty((len(MA_COEFFICIENTS), 5))
+    count, most_lags = (len(MA_COEFFICIENTS), most_lags) if most_lags >= 0 else (1, 0)
+    _step_products(e, count, sums)
     model, *plain = _choose_model(
-        e, sums[:echoes], fewest_lags, most_lags, cancelling_echo
+        e, sums[:count], fewest_lags, most_lags, largest_cancelling
     )
     best = np.array([*model, *plain])
-    innovations = whiten(e, best[LAG1 : LAG2 + 1], best[ECHO]) if best[TERMS] else e
+    innovations = (
+        whiten(e, best[LAG1 : LAG2 + 1], best[MA_COEFFICIENT]) if best[TERMS] else e
+    )
     best[COST] -= _heavy_tail_gain(innovations[2:], best[VARIANCE])
     return best
 
 
 @kernel
-def _step_products(e: np.ndarray, echoes: int, sums: np.ndarray) -> None:
-    """For the first ``echoes``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
+def _step_products(e: np.ndarray, count: int, sums: np.ndarray) -> None:
+    """For the first ``count``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
 
-    u is ``e`` with that echo undone, and d its steps. Products of u alone would round the
+    u is ``e`` with that MA term undone, and d its steps. Products of u alone would round the
     noise of a trending series away. A row of ``sums`` gets dd, dp and uu, with p for d[t-1],
     and the last u and d, from which the other products follow.
     """
     first, second = e[0], e[1]
-    # Two echoes a pass, since each recursion alone would leave the processor waiting.
-    for k in range(0, echoes, 2):
-        p, q = ECHOES[k], ECHOES[k + 1]
+    # Two coefficients a pass, since each recursion alone would leave the processor waiting.
+    for k in range(0, count, 2):
+        p, q = MA_COEFFICIENTS[k], MA_COEFFICIENTS[k + 1]
         a, b = second + p * first, second + q * first
         a_step, b_step = a - first, b - first
         add = adp = auu = bdd = bdp = buu = 0.0
@@ -76,15 +88,15 @@ def _choose_model(
     sums: np.ndarray,
     fewest_lags: int,
     most_lags: int,
-    cancelling_echo: float,
+    largest_cancelling: float,
 ) -> tuple[tuple[float, ...], float, float]:
     n, first = len(e), e[0]
     lowest, best = np.inf, (np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     correlation = plain_variance = 0.0
     for k in range(len(sums)):
         dd, dp, uu = sums[k, 0], sums[k, 1], sums[k, 2]
-        echo, last, last_step = ECHOES[k], sums[k, 3], sums[k, 4]
-        second = e[1] + echo * first
+        ma, last, last_step = MA_COEFFICIENTS[k], sums[k, 3], sums[k, 4]
+        second = e[1] + ma * first
         pp = dd + (second - first) ** 2 - last_step * last_step
         du = (last * last - second**2 - dd) / 2
         up = ((last - last_step) ** 2 - first**2 + pp) / 2
@@ -108,18 +120,28 @@ def _choose_model(
             lag1, lag2 = 1 + pull + push, -push
             if abs(lag1) > 2.5 or abs(lag2) > 1.5:  # fitted to rounding error
                 continue
-            if echo > cancelling_echo and lag1 + lag2 < echo:
+            if ma > largest_cancelling and lag1 + lag2 < ma:
                 continue
             left = dd - pull * (2 * du - pull * uu - 2 * push * up)
             left -= push * (2 * dp - push * pp)
-            terms = lags + (echo != 0)
+            terms = lags + (ma != 0)
             least = larger(_LEAST_INEXACT, 1e-12 * dd / n) if terms else NEGLIGIBLE
             variance = larger(left / (n - 2), least)
             cost = n * math.log(variance) + terms * math.log(n)
             if cost < lowest:
-                doubt = 4 * variance * spread / larger(1 - lag1 - lag2, 1 / n) ** 2
-                lowest, doubt = cost, smaller(doubt, 4.0)
-                best = cost, lag1, lag2, echo, float(terms), doubt, variance
+                log_variance_error = (
+                    4 * variance * spread / larger(1 - lag1 - lag2, 1 / n) ** 2
+                )
+                lowest, log_variance_error = cost, smaller(log_variance_error, 4.0)
+                best = (
+                    cost,
+                    lag1,
+                    lag2,
+                    ma,
+                    float(terms),
+                    log_variance_error,
+                    variance,
+                )
     return best, correlation, plain_variance
 
 
@@ -141,30 +163,30 @@ def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
         if product > 1e100:
             logs, product = logs + math.log(product), 1.0
     student = 6 * (logs + math.log(product)) + 2 * n * math.log(scale / 0.3796)
-    # The fit starts its echo otherwise, and must not gain what it never paid.
+    # The fit starts its MA term otherwise, and must not gain what it never paid.
     normal = n * (math.log(2 * math.pi * smaller(squares / n, variance)) + 1)
     return larger(normal - student - 2, 0.0)
 
 
-def whiten(values: np.ndarray, lags: np.ndarray, echo: float) -> np.ndarray:
+def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
     out = values.astype(np.float64)
     out[: len(lags)] = 0.0
-    _undo_model(values, lags, echo, out)
+    _undo_model(values, lags, ma, out)
     return out
 
 
 @kernel
 def _undo_model(
-    values: np.ndarray, lags: np.ndarray, echo: float, out: np.ndarray
+    values: np.ndarray, lags: np.ndarray, ma: float, out: np.ndarray
 ) -> None:
     n, first, previous = len(values), len(lags), 0.0
     for k in range(first):
         lag, shift = lags[k], np.uint64(k + 1)
         for t in range(np.uint64(first), np.uint64(n)):
             out[t] -= lag * values[t - shift]
-    if echo:
+    if ma:
         for t in range(np.uint64(first), np.uint64(n)):
-            # Without the last term an echo dies into subnormal numbers, which are slow.
-            previous = out[t] + 1e-150 + echo * previous
+            # Without the last term the recursion dies into subnormal numbers, which are slow.
+            previous = out[t] + 1e-150 + ma * previous
             out[t] = previous

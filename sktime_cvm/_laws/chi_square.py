@@ -1,6 +1,6 @@
 """Chi-square tails, far beyond where SciPy's underflow.
 
-A *deviate* is a chi-square on one degree of freedom, the common scale of all evidence.
+A chi-square on one degree of freedom is the common scale of all evidence.
 """
 
 import math
@@ -8,26 +8,32 @@ import math
 from scipy import special
 
 
-def log_tail(deviate: float) -> float:
-    return math.log(2) + float(special.log_ndtr(-math.sqrt(max(deviate, 0))))
+def log_tail(chi_square: float) -> float:
+    return math.log(2) + float(special.log_ndtr(-math.sqrt(max(chi_square, 0))))
 
 
-def deviate_with(log_chance: float) -> float:
+def chi_square_with(log_chance: float) -> float:
     """The inverse of `log_tail`."""
     return float(special.ndtri_exp(log_chance - math.log(2)) ** 2)
 
 
-def as_deviate(statistic: float, dof: float) -> float:
-    """The deviate that is as rare as this chi-square."""
+def as_one_degree(statistic: float, dof: float) -> float:
+    """The chi-square on one degree of freedom that is as rare as this one on ``dof``."""
     tail = special.chdtrc(dof, max(statistic, 0))
     if tail > 1e-280:
-        return deviate_with(math.log(tail))
+        return chi_square_with(math.log(tail))
     a, x = dof / 2, statistic / 2
-    return deviate_with(
+    return chi_square_with(
         (a - 1) * math.log(x) - x - special.gammaln(a) - math.log1p(-(a - 1) / x)
     )
 
 
-def discounted(deviate: float, doubt: float) -> float:
-    """As Student's t widens the normal, for a log variance with variance ``doubt``."""
-    return 2 / doubt * math.log1p(deviate * doubt / 2) if doubt else deviate
+def studentised(chi_square: float, log_variance_error: float) -> float:
+    """Allow for an estimated variance, whose log has this variance, as Student's t does.
+
+    With d = 2 / ``log_variance_error`` degrees of freedom it is d log(1 + chi_square / d).
+    """
+    if not log_variance_error:
+        return chi_square
+    freedom = 2 / log_variance_error
+    return freedom * math.log1p(chi_square / freedom)

@@ -135,7 +135,7 @@ def significance(
     ]
     for j, profile in enumerate(() if described else _unchanged_profiles(found)):
         if profile.any():
-            findings = selection.weigh([j], 0, int(profile.argmax()), selection.n)
+            findings = selection.test([j], 0, int(profile.argmax()), selection.n)
             log = selection.log_pvalue(findings, selection.n)
             peaks.append((0, profile, min(max(log, math.log(alpha)), 0)))
     for start, profile, log in peaks:

@@ -8,10 +8,8 @@ import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
-from .background.column_background import Background, find_background
-from .background.state_space import whiten
-from .candidates.criterion import Family
-from .candidates.joint_search import best_fit
+from .._signal.tied_scores import normal_scores
+from .candidates.column_fit import Background, find_background
 from .evidence.amplitude import SeasonSource
 from .evidence.dynamics.dynamics_evidence import DynamicsSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
@@ -23,9 +21,11 @@ from .evidence.spread_and_shape import (
     shape_scores,
     spread_scores,
 )
-from .evidence.tied_scores import normal_scores
 from .selection.elimination import Change, Selection
 from .settings import Settings
+from .trend_model.criterion import Family
+from .trend_model.joint_search import best_fit
+from .trend_model.state_space import whiten
 
 _MIN_LENGTH_FOR_THREADS = 20_000
 # Parts of a column's share of alpha. A column with a season has no test of shape.

@@ -9,7 +9,7 @@ from scipy import fft
 
 from .._input.clocks import Clock, coverage
 from .._input.magnitudes import OUTLYING, median, typical_size
-from .._kernels.arma import COST, ECHO, LAG1, best_arma, whiten
+from .._kernels.arma import COST, LAG1, MA_COEFFICIENT, best_arma, whiten
 from .seasons import CLEAR_POWER, MOST_HARMONICS, fit_season
 
 FEWEST_CYCLES = 3
@@ -194,9 +194,9 @@ def _weeks(periods: Sequence[float], calendar: Sequence[float]) -> list[float]:
 
 def _whitened(steps: np.ndarray, noise: np.ndarray) -> np.ndarray:
     model = best_arma(noise, 0, 1, 1.0)
-    if model[ECHO] > 0 and model[LAG1] > model[ECHO]:
+    if model[MA_COEFFICIENT] > 0 and model[LAG1] > model[MA_COEFFICIENT]:
         model = best_arma(noise, 0, 0, 1.0)  # or a slow season would be filtered out
-    return whiten(steps, model[LAG1 : LAG1 + 1], model[ECHO])
+    return whiten(steps, model[LAG1 : LAG1 + 1], model[MA_COEFFICIENT])
 
 
 def _clear_harmonic(white: np.ndarray, clock: Clock, period: float) -> int:

@@ -75,7 +75,7 @@ def test_long_noise_has_no_season(rng):
 def test_the_memory_fit_is_least_squares(rng, slope):
     e = signal.lfilter([1], [1, -0.5, 0.3], rng.normal(size=5000)) + slope * T[:5000]
     fit = arma.best_arma(e, 2, 2, 1.0)
-    u = signal.lfilter([1], [1, -fit[arma.ECHO]], e)
+    u = signal.lfilter([1], [1, -fit[arma.MA_COEFFICIENT]], e)
     lags, squares = np.linalg.lstsq(np.column_stack([u[1:-1], u[:-2]]), u[2:])[:2]
     assert_allclose(fit[[arma.LAG1, arma.LAG2]], lags, atol=1e-6)
     assert_allclose(fit[arma.VARIANCE], squares[0] / 4998, rtol=1e-3)
@@ -83,7 +83,7 @@ def test_the_memory_fit_is_least_squares(rng, slope):
 
 @pytest.mark.parametrize("name", ["sorted", "row numbers", "filled forward"])
 def test_the_work_stays_linear(rng, monkeypatch, name):
-    n, weigh, windows = 30_000, LevelSource.weigh, []
+    n, test, windows = 30_000, LevelSource.test, []
     x = {
         "sorted": np.sort(rng.exponential(size=n)),
         "row numbers": np.arange(n),
@@ -92,8 +92,8 @@ def test_the_work_stays_linear(rng, monkeypatch, name):
 
     def counted(self, start, split, stop):
         windows.append(stop - start)
-        return weigh(self, start, split, stop)
+        return test(self, start, split, stop)
 
-    monkeypatch.setattr(LevelSource, "weigh", counted)
+    monkeypatch.setattr(LevelSource, "test", counted)
     changes(x)
     assert sum(windows) < 25 * n

@@ -49,10 +49,10 @@ def test_welch_is_scipys_test_of_the_clearest_feature(rng):
     # Alternating noise, whose inflation is the least allowed.
     means = np.resize([1.0, -1.0], (3, 40)) + 0.1 * rng.normal(size=(3, 40))
     means[1, 16:] += 2
-    deviate, gap = welch(means, 2, 16, 38)
+    chi_square, gap = welch(means, 2, 16, 38)
     test = stats.ttest_ind(means[1, 2:16], means[1, 16:38], equal_var=False)
     tail = stats.t.sf(abs(test.statistic) / 1.25**0.5, test.df)
-    assert deviate == pytest.approx(stats.norm.isf(tail) ** 2, rel=0.01)
+    assert chi_square == pytest.approx(stats.norm.isf(tail) ** 2, rel=0.01)
     assert gap == pytest.approx(means[1, 16:38].mean() - means[1, 2:16].mean())
 
 

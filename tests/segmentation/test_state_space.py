@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sktime_cvm._segmentation.background import state_space
-from sktime_cvm._segmentation.background.state_space import Model, Series
+from sktime_cvm._segmentation.trend_model import state_space
+from sktime_cvm._segmentation.trend_model.state_space import Model, Series
 
 N = 40
 MODELS = [

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
-from ..candidates.least_squares import NO_CHANGES, Levels
-from ..evidence.tied_scores import size_scores
+from ..._signal.tied_scores import size_scores
+from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10

@@ -13,11 +13,11 @@ import numpy as np
 from ..._input.clocks import Clock
 from ..._input.magnitudes import noise_scale
 from ..._kernels.spikes import despike
-from ..._laws.chi_square import discounted
+from ..._laws.chi_square import studentised
 from ..._signal.seasons import fit_season, seasonless_level
-from ..candidates.criterion import Family, trend_and_innovations
-from ..candidates.joint_search import best_fit
-from .state_space import Series
+from ..trend_model.criterion import Family, trend_and_innovations
+from ..trend_model.joint_search import best_fit
+from ..trend_model.state_space import Series
 
 _FEWEST_CYCLES, _SHORTEST_BLOCK = 3, 6
 
@@ -26,7 +26,7 @@ class SeasonChange(NamedTuple):
     """A step in the amplitude."""
 
     row: int
-    deviate: float
+    chi_square: float
     first: int  # the row at which ``ratios`` starts
     ratios: np.ndarray  # twice the log likelihood ratio of each row against ``row``
 
@@ -89,8 +89,8 @@ def fit_seasonal_component(
         row, ratios = _place(values, swing, sizes, bounds)
         amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
         gain = min(own.gain, fit.margin + own.penalty(count))
-        deviate = min(gain, discounted(own.gain, 2 / (count - 2)))
-        changes.append(SeasonChange(row, deviate, int(bounds[1]), ratios))
+        chi_square = min(gain, studentised(own.gain, 2 / (count - 2)))
+        changes.append(SeasonChange(row, chi_square, int(bounds[1]), ratios))
     block = round(len(values) / count)
     return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
 

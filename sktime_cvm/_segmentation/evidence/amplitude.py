@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._signal.effect_size import distance
-from ..background.column_background import Background
 from ..background.seasonal_component import SeasonChange
+from ..candidates.column_fit import Background
 from .source import Evidence, Profile
 
 _STRENGTH = 1e9  # among the candidates: below a large step, and above any other
@@ -27,9 +27,11 @@ class SeasonSource:
         near = low < change.row <= high and abs(change.row - split) <= season.block
         return change if near else None
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         change, grain = self._change(start, split, stop), self.background.season.block
-        return [Evidence("season", change.deviate if change else 0.0, 1.0, grain=grain)]
+        return [
+            Evidence("season", change.chi_square if change else 0.0, 1.0, grain=grain)
+        ]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         change = self._change(start, split, stop)
@@ -37,7 +39,7 @@ class SeasonSource:
             return Profile(np.zeros(stop - start), "season")
         rows = change.first + np.arange(len(change.ratios))
         gains = np.interp(
-            np.arange(start, stop), rows, change.deviate + change.ratios, 0, 0
+            np.arange(start, stop), rows, change.chi_square + change.ratios, 0, 0
         )
         return Profile(np.maximum(gains, 0), "season")
 

@@ -6,23 +6,23 @@ import numpy as np
 
 from ..._kernels.arma import (
     COST,
-    DOUBT,
-    ECHO,
     LAG1,
     LAG2,
+    LOG_VARIANCE_ERROR,
+    MA_COEFFICIENT,
     PLAIN_VARIANCE,
     VARIANCE,
     best_arma,
 )
-from ..._laws.chi_square import as_deviate, discounted
+from ..._laws.chi_square import as_one_degree, studentised
 from ..._signal.components import principal_components
 from ..._signal.derived_columns import factors, few_categories, indicators, products
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.placement import mix_profile
-from ..candidates.least_squares import NO_CHANGES, Levels
+from ..._signal.tied_scores import score_chi_square
 from ..settings import Settings
+from ..trend_model.least_squares import NO_CHANGES, Levels
 from .source import Evidence, Profile
-from .tied_scores import score_deviate
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
 _RIDGE = 0.05
@@ -62,7 +62,7 @@ class _GroupSource:
             key=lambda own: own[1][:, COST].sum() + levels.penalty(len(own[0])),
         )
         pull = np.maximum(1 - fits[:, LAG1] - fits[:, LAG2], 1e-3)
-        long_run = fits[:, VARIANCE] * ((1 - fits[:, ECHO]) / pull) ** 2
+        long_run = fits[:, VARIANCE] * ((1 - fits[:, MA_COEFFICIENT]) / pull) ** 2
         long_run = np.maximum(long_run, fits[:, PLAIN_VARIANCE])
         weaker = levels.propose(changes, 8.0, max(long_run.mean(), 1e-6))
         self.candidates = {
@@ -71,7 +71,7 @@ class _GroupSource:
         # The autocorrelation inside a block shows as its variance.
         inflations = long_run if block > 1 else long_run / fits[:, PLAIN_VARIANCE]
         self._deflation = np.maximum(inflations, 1) ** -0.5
-        self._doubt = float(fits[:, DOUBT].mean())
+        self._log_variance_error = float(fits[:, LOG_VARIANCE_ERROR].mean())
 
     def _contrast(
         self, start: int, split: int, stop: int
@@ -90,7 +90,7 @@ class _GroupSource:
         )
         return centred, covariance, direction
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         centred, covariance, direction = self._contrast(start, split, stop)
         gap = centred @ direction * self._deflation
         best = np.linalg.solve(covariance, gap)
@@ -101,11 +101,13 @@ class _GroupSource:
             scores /= scores.std(ddof=1)
             rows = np.arange(len(scores))
             kept = (
-                score_deviate(direction, rows, scores, np.ones_like(rows))
+                score_chi_square(direction, rows, scores, np.ones_like(rows))
                 / (scores @ direction) ** 2
             )
-            statistic = dof + discounted((statistic - dof) * kept, self._doubt)
-        return [Evidence(self.kind, as_deviate(statistic, dof), 1.0)]
+            statistic = dof + studentised(
+                (statistic - dof) * kept, self._log_variance_error
+            )
+        return [Evidence(self.kind, as_one_degree(statistic, dof), 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """That of a change in the mean of normal rows."""

@@ -5,16 +5,16 @@ import math
 import numpy as np
 from scipy import ndimage, special
 
-from ..._laws.chi_square import deviate_with
+from ..._laws.chi_square import chi_square_with
 from ..._signal.effect_size import distance
 from ..._signal.placement import orthonormal
-from ..background.column_background import Background
-from ..candidates.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
+from ..._signal.tied_scores import score_chi_square, smoothed_ranks, standard
+from ..candidates.column_fit import Background
 from ..extreme_values import outlying
 from ..settings import Settings
+from ..trend_model.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
 from .score_test import SeriesSource
 from .source import Evidence, Profile
-from .tied_scores import score_deviate, smoothed_ranks, standard
 
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
@@ -84,7 +84,7 @@ class LevelSource(SeriesSource):
                 }
         return found
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         background, raw = self.background, self.background.raw_innovations
         stretch = self._stretch(
             start, split, stop, bool(self.fit.model.sloped), background.values
@@ -97,14 +97,18 @@ class LevelSource(SeriesSource):
         found, gain, share = [], 0.0, 1 / len(stretch.shapes)
         for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
             for direction in orthonormal([shape]):
-                deviate = score_deviate(direction, groups, scores, sizes)
-                found.append(self._evidence(kind, stretch, direction, deviate, share))
+                chi_square = score_chi_square(direction, groups, scores, sizes)
+                found.append(
+                    self._evidence(kind, stretch, direction, chi_square, share)
+                )
                 gain = gain or min(stretch.gains(direction))
         # One end of a burst is no jump once the other end has been dropped.
         if split in background.jumps or (
             split in self._jumps and gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
         ):
-            found.append(Evidence("jump", deviate_with(self._jumps[split]), 1.0, False))
+            found.append(
+                Evidence("jump", chi_square_with(self._jumps[split]), 1.0, False)
+            )
         return found or [Evidence("level", 0.0, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

@@ -13,23 +13,23 @@ from scipy import linalg
 
 from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
-from ..background.column_background import Background
-from ..background.state_space import Series, whiten, whitened_spikes
-from ..candidates.criterion import Fit
-from ..candidates.interventions import Intervention
-from ..candidates.least_squares import Levels
+from ..candidates.column_fit import Background
 from ..settings import Settings
+from ..trend_model.criterion import Fit
+from ..trend_model.interventions import Intervention
+from ..trend_model.least_squares import Levels
+from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 
 # The correction for the search has counted about this many tries already.
 _TRIES_COUNTED = 25
-_ORDERS, _ERRORS = (2, 12), 1.25  # of `longer_memory`
+_ORDERS, _ERRORS = (2, 12), 1.25  # of `long_run_variance_ratio`
 # The penalties are only rough prior odds, and the selection charges each other change again.
 _MARGIN_SLACK, _SLACK_EACH = 2.0, 8.0
 _RANK_EFFICIENCY = 1.2  # the most that ranks may claim over least squares
 
 
-def longer_memory(noise: np.ndarray) -> float:
+def long_run_variance_ratio(noise: np.ndarray) -> float:
     """By what factor the long-run variance clearly exceeds that of an AR(1) model.
 
     It is that of a longer autoregression, less some standard errors of its logarithm.
@@ -100,7 +100,9 @@ class SeriesSource:
         self._inflation = self._hold * n / max(n - background.season.terms, n / 2)
         self._memory = 1.0
         if settings.dependence != "independent":
-            self._memory = longer_memory((series.values - trend) / series.scale)
+            self._memory = long_run_variance_ratio(
+                (series.values - trend) / series.scale
+            )
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
@@ -127,10 +129,10 @@ class SeriesSource:
         kind: str,
         stretch: Stretch,
         direction: np.ndarray,
-        deviate: float,
+        chi_square: float,
         share: float,
     ) -> Evidence:
-        """``deviate``, held to what the least squares gain allows.
+        """``chi_square``, held to what the least squares gain allows.
 
         Ranks are exact only for exchangeable rows. Elsewhere they must not claim much
         more than least squares does. Nor may a change rest on a few noisy rows, or be
@@ -139,7 +141,7 @@ class SeriesSource:
         n, left = len(direction), stretch.split - stretch.start
         (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
         if not self._exchangeable:
-            deviate = min(deviate, _RANK_EFFICIENCY * gain)
+            chi_square = min(chi_square, _RANK_EFFICIENCY * gain)
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             others = max(len(self.fit.interventions) - 1, 0)
@@ -147,8 +149,8 @@ class SeriesSource:
             allowed = min(
                 allowed, self.fit.margin + slack + own.penalty(len(self.series.times))
             )
-        deviate = min(deviate, allowed * max(deviate / gain, 1))
+        chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         if not self.fit.model.is_white:
             # Strong autocorrelation turns a step into a spike, for which each row is a try.
             share /= max(n * (spike - 1 / min(left, n - left)) / _TRIES_COUNTED, 1)
-        return Evidence(kind, deviate / (self._inflation * self._memory), share)
+        return Evidence(kind, chi_square / (self._inflation * self._memory), share)

@@ -9,9 +9,9 @@ class Evidence(NamedTuple):
     """One reason to believe in a change, before the search for it is paid for."""
 
     kind: str
-    deviate: float  # a chi-square on one degree of freedom, if nothing changed
+    chi_square: float  # a chi-square on one degree of freedom, if nothing changed
     share: float  # of its source's part of alpha
-    searched: bool = True  # False if `deviate` allows for the choice of place already
+    searched: bool = True  # False if it allows for the choice of place already
     grain: int = 1  # rows between the splits that it can tell apart
 
 
@@ -29,7 +29,7 @@ class Source(Protocol):
     share: float  # of alpha
     candidates: dict[int, float]  # rows, and how strongly each is proposed
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]: ...
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]: ...
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """For the likeliest of these kinds of evidence."""

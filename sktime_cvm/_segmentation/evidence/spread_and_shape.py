@@ -12,17 +12,17 @@ from ..._input.magnitudes import median
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
-from ..background.column_background import Background
+from ..._signal.tied_scores import score_chi_square
 from ..background.row_scales import coarse_phases, phase_means
-from ..background.state_space import Series
-from ..candidates.criterion import Family, trend_and_innovations
-from ..candidates.interventions import STEP_ONLY, profiles
-from ..candidates.joint_search import best_fit
-from ..candidates.least_squares import NO_CHANGES, Levels
+from ..candidates.column_fit import Background
 from ..settings import Settings
+from ..trend_model.criterion import Family, trend_and_innovations
+from ..trend_model.interventions import STEP_ONLY, profiles
+from ..trend_model.joint_search import best_fit
+from ..trend_model.least_squares import NO_CHANGES, Levels
+from ..trend_model.state_space import Series
 from .score_test import SeriesSource
 from .source import Evidence, Profile
-from .tied_scores import score_deviate
 
 _CLIP = 4.0  # mean sizes
 # Volatility drifts in most real series, too faintly for a short one to show it.
@@ -99,7 +99,7 @@ class ScoreSource(SeriesSource):
         if kind == "spread" and settings.dependence != "independent":
             self._inflation *= _SPREAD_INFLATION
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch = self._stretch(start, split, stop, False, self.series.values)
         n = stop - start
         scores, (step,) = stretch.innovations, stretch.shapes
@@ -110,8 +110,10 @@ class ScoreSource(SeriesSource):
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
-        deviate = score_deviate(direction, np.arange(n), scores, np.ones(n, np.int64))
-        return [self._evidence(self.kind, stretch, direction, deviate, 1.0)]
+        chi_square = score_chi_square(
+            direction, np.arange(n), scores, np.ones(n, np.int64)
+        )
+        return [self._evidence(self.kind, stretch, direction, chi_square, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         if not self.fit.model.is_flat:

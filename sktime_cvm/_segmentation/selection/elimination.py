@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
-from ..candidates.least_squares import CAREFUL_ROUNDS
 from ..evidence.source import Evidence, Profile, Source
+from ..trend_model.least_squares import CAREFUL_ROUNDS
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2
-# Evidence helps to place a change from this deviate, and this part of the strongest.
+# Evidence helps to place a change from this chi-square, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 
 
@@ -73,15 +73,15 @@ class Selection:
         start = changes[i - 1].split if i else 0
         return start, changes[i + 1].split if i + 1 < len(changes) else self.n
 
-    def weigh(
+    def test(
         self, sources: Sequence[int], start: int, split: int, stop: int
     ) -> list[Finding]:
         return sorted(
             Finding(
-                log_tail(e.deviate) - math.log(e.share * self.sources[j].share), j, e
+                log_tail(e.chi_square) - math.log(e.share * self.sources[j].share), j, e
             )
             for j in sources
-            for e in self.sources[j].weigh(start, split, stop)
+            for e in self.sources[j].test(start, split, stop)
         )
 
     def log_pvalue(self, findings: list[Finding], rows: int) -> float:
@@ -100,14 +100,14 @@ class Selection:
         A jump has its row, and a change of season moves the level too. Either speaks alone.
         """
         findings, kinds = change.findings, dict[int, set[str]]()
-        enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.deviate)
+        enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
         decisive = [f for f in findings if not f.evidence.searched] or [
             f
             for f in findings
-            if f.evidence.kind == "season" and f.evidence.deviate > 2 * _NOTABLE
+            if f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE
         ]
         for _, source, evidence in decisive[:1] or findings:
-            if not kinds or evidence.deviate > enough:
+            if not kinds or evidence.chi_square > enough:
                 kinds.setdefault(source, set()).add(evidence.kind)
         return {
             j: self.sources[j].profile(start, change.split, stop, own)
@@ -143,7 +143,7 @@ class Selection:
         return [Change(split, sources[split], split in fitted) for split in splits]
 
     def _settle(self, changes: list[Change]) -> None:
-        """Move each change to its best split, and weigh it there."""
+        """Move each change to its best split, and test it there."""
         for change in changes:
             change.moves = 0
         unsettled = True
@@ -154,7 +154,7 @@ class Selection:
                 if window == change.window:
                     continue
                 change.window, sources = window, sorted(change.sources)
-                change.findings = self.weigh(sources, start, change.split, stop)
+                change.findings = self.test(sources, start, change.split, stop)
                 if change.moves >= _MOST_MOVES:
                     continue
                 inside = self._joint_profile(change, start, stop)[
@@ -163,7 +163,7 @@ class Selection:
                 best = start + self.min_size + int(inside.argmax())
                 if inside.max() > inside[change.split - start - self.min_size] + 0.5:
                     change.split, change.moves, unsettled = best, change.moves + 1, True
-                    change.findings = self.weigh(sources, start, best, stop)
+                    change.findings = self.test(sources, start, best, stop)
 
     def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
         """Log of how many as strong noise is expected to give, alone and in pairs."""
@@ -197,7 +197,7 @@ def _without_weakest(
         spared = bool(rivals) and weakness[i] < (min if hurried else max)(rivals)
         if spared or not failing[i]:
             kept.append(change)
-        elif change.fitted or change.findings[0].evidence.deviate > 1:
+        elif change.fitted or change.findings[0].evidence.chi_square > 1:
             for other in changes[near]:
                 other.sources |= change.sources
     return kept

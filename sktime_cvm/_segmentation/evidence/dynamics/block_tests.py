@@ -64,7 +64,7 @@ def wilks(components: np.ndarray, left: int) -> float:
 
 @kernel
 def welch(means: np.ndarray, first: int, middle: int, last: int) -> tuple[float, float]:
-    """The deviate of the clearest feature, which unlike ranks sees size; the largest gap."""
+    """The chi-square of the clearest feature, which unlike ranks sees size; the largest gap."""
     left, right = middle - first, last - middle
     best, best_square, best_dof, largest = 0, 0.0, 1.0, 0.0
     for feature in range(len(means)):

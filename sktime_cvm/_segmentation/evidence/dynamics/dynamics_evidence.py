@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from ...._input.magnitudes import standardise
-from ...._laws.chi_square import as_deviate
+from ...._laws.chi_square import as_one_degree
 from ...._signal.components import principal_components
 from ...._signal.derived_columns import exact_normal_scores
 from ...._signal.effect_size import distance
 from ...._signal.within_phases import rank_within
-from ...candidates.least_squares import NO_CHANGES, Levels
+from ...trend_model.least_squares import NO_CHANGES, Levels
 from ..source import Evidence, Profile
 from .block_tests import FEWEST_BLOCKS, discriminant, split_gains, welch, wilks
 from .dynamics_features import find_features, weighted_sum
@@ -83,7 +83,7 @@ class DynamicsSource:
     def _blocks(self, *rows: int) -> list[int]:
         return [min(round(row / self._block), len(self._edges) - 1) for row in rows]
 
-    def weigh(self, start: int, split: int, stop: int) -> list[Evidence]:
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         first, middle, last = self._blocks(start, split, stop)
         if min(middle - first, last - middle) < FEWEST_BLOCKS:
             return [_NO_EVIDENCE]
@@ -92,7 +92,7 @@ class DynamicsSource:
         if self._features.cycle > 1 and largest_gap < 1 / self._block:
             return [_NO_EVIDENCE]
         components = self._components(first, last)
-        together = as_deviate(
+        together = as_one_degree(
             wilks(components, middle - first), max(len(components), 1)
         )
         share = _SHARE_ALONE / len(self._means)

@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..background.state_space import Model, Series
 from .criterion import MANY_CHANGES, SECOND_CHANGE, Criterion, Family, Fit
 from .interventions import BEND_ONLY, BOTH, STEP_ONLY, Intervention, profiles
 from .least_squares import CAREFUL_ROUNDS, NO_CHANGES, Levels
+from .state_space import Model, Series
 
 _MOST_ROUNDS = 5
 _NOTABLE = 6.0  # a gain

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..._kernels.intrinsics import larger, smaller
-from ..._kernels.jit import kernel
-from ..._kernels.ranks import group_midranks
+from .._kernels.intrinsics import larger, smaller
+from .._kernels.jit import kernel
+from .._kernels.ranks import group_midranks
 
 _BINS = 1025  # odd, so that 0 and its rounding errors share one
 _REACH = _BINS // 10  # about 0.4 deviations of the noise
@@ -75,7 +75,7 @@ def smoothed_ranks(
 
 
 @kernel
-def score_deviate(
+def score_chi_square(
     direction: np.ndarray, groups: np.ndarray, scores: np.ndarray, sizes: np.ndarray
 ) -> float:
     """The chi-square that is as rare as the sum of ``direction * scores[groups]``.

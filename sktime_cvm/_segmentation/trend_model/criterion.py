@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..background.state_space import (
+from .interventions import Intervention
+from .state_space import (
     BEND,
     NOISE,
     STEP,
@@ -24,8 +25,7 @@ from ..background.state_space import (
     shock_scores,
     whiten,
 )
-from ..background.whittle import Periodogram
-from .interventions import Intervention
+from .whittle import Periodogram
 
 _SHORTEST_FOR_TRENDS = 8
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With

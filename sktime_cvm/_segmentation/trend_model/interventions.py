@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import kernel
-from ..background.state_space import (
+from .state_space import (
     BEND,
     BEND_PRECISION,
     SHARED_PRECISION,

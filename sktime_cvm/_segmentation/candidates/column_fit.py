@@ -11,15 +11,15 @@ from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
 from ..._signal.seasons import CLEAR_POWER, seasonless_level
-from ..candidates.criterion import Family, Fit, path, trend_and_innovations
-from ..candidates.interventions import Intervention
-from ..candidates.joint_search import best_fit
+from ..background.cycles import seasonal_periods, usual_periods
+from ..background.row_scales import RowScales, row_scales
+from ..background.seasonal_component import Season, fit_seasonal_component
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings
-from .cycles import seasonal_periods, usual_periods
-from .row_scales import RowScales, row_scales
-from .seasonal_component import Season, fit_seasonal_component
-from .state_space import Series, whitened_spikes
+from ..trend_model.criterion import Family, Fit, path, trend_and_innovations
+from ..trend_model.interventions import Intervention
+from ..trend_model.joint_search import best_fit
+from ..trend_model.state_space import Series, whitened_spikes
 
 # Of the variance of the noise and of the season: what is left of a fit's own error.
 _INVISIBLE = 1e-6
