@@ -8,6 +8,7 @@ import numpy as np
 
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.placement import plausible
+from .pruning import prune
 from .search import Segmentation
 from .selection.elimination import Change
 
@@ -51,24 +52,12 @@ def worth_reporting(
     found: Segmentation, min_effect: float, limit: int | None
 ) -> list[Change]:
     """The strongest ``limit`` of the changes with at least ``min_effect``."""
-    changes = found.changes
-    while min_effect and changes:
-        # Dropping one lengthens its neighbours' sides, so the smallest go first.
-        effects = [
-            describe_change(found, changes, i).effect for i in range(len(changes))
-        ]
-        kept = [
-            change
-            for i, change in enumerate(changes)
-            if (effects[i], i)
-            > min(
-                (effects[k], k) for k in range(max(i - 1, 0), min(i + 2, len(changes)))
-            )
-            or effects[i] >= min_effect
-        ]
-        if len(kept) == len(changes):
-            break
-        changes = kept
+
+    def surpluses(changes: list[Change]) -> list[float]:
+        described = (describe_change(found, changes, i) for i in range(len(changes)))
+        return [change.effect - min_effect for change in described]
+
+    changes = prune(found.changes, surpluses) if min_effect else found.changes
     if limit is not None and len(changes) > limit:
         strength = [
             describe_change(found, changes, i).profile.max()

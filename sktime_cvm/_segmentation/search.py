@@ -109,9 +109,8 @@ def _column_sources(
     background: Background, column: int, settings: Settings
 ) -> list[Source]:
     share = 1 / settings.columns
-    sources: list[Source] = [
-        LevelSource(background, settings, _LEVEL_SHARE * share, column)
-    ]
+    level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
+    sources: list[Source] = [level, *level.turns("level")]
     scores = []
     if background.has_noise:
         scores.append(
@@ -121,11 +120,13 @@ def _column_sources(
             scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
     if background.season.changes:
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
-    return sources + [
-        ScoreSource(kind, background, series, settings, part * share, column)
-        for kind, series, part in scores
-        if could_change(series, settings)
-    ]
+    for kind, series, part in scores:
+        if could_change(series, settings):
+            source = ScoreSource(
+                kind, background, series, settings, part * share, column
+            )
+            sources += [source, *source.turns(kind)]
+    return sources
 
 
 def _joint_level(

@@ -1,15 +1,19 @@
 """Which cycles are seasons. Some are better told as changes that come at even steps."""
 
+import math
+
 import numpy as np
+from scipy import fft
 
 from ..._input.clocks import Clock, phases
-from ..._input.magnitudes import median
+from ..._input.magnitudes import OUTLYING, median, resolution, typical_size
 from ..._signal.period_search import CALENDAR, find_periods
-from ..._signal.seasons import moving_level
+from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level
 from ..settings import Settings
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
+_BAND, _SEASON_MARGIN = 10, 10.0
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
 # The best sawtooth leaves 39% of a sine.
@@ -32,7 +36,13 @@ def seasonal_periods(
     if settings.periods is not None:
         return list(settings.periods)
     seasons = []
-    for period in find_periods(values, clock, suggested):
+    found = find_periods(values, clock, suggested)
+    for period in found:
+        others = [p for p in found if p != period]
+        if period not in clock.calendar and not _stands_out(
+            values, clock, period, others
+        ):
+            continue
         if period in (*clock.calendar, *CALENDAR) or period < settings.min_size:
             seasons.append(period)
             continue
@@ -42,6 +52,35 @@ def seasonal_periods(
         ):
             seasons.append(period)
     return seasons
+
+
+def _stands_out(
+    values: np.ndarray, clock: Clock, period: float, others: list[float]
+) -> bool:
+    """Whether the pattern has far more power than the frequencies beside its own.
+
+    Steps at roughly even distances raise a whole band of the spectrum, and a season only
+    its harmonics. Differences make the spectrum nearly flat across a band.
+    """
+    season, terms = fit_season(values, clock, [*others, period])
+    rest = np.diff(values - season)
+    if others:
+        known, count = fit_season(values, clock, others)
+        season, terms = season - known, terms - count
+    rest -= median(rest)
+    reach = 1.5 * OUTLYING * max(typical_size(rest), resolution(values))
+    power, noise = (
+        np.abs(fft.rfft(part)) ** 2
+        for part in (np.diff(season), rest.clip(-reach, reach))
+    )
+    peaks = np.argsort(-power)[: 2 * MOST_HARMONICS]
+    beside = np.abs(peaks[:, None] + np.arange(-_BAND, _BAND + 1))
+    beside = np.minimum(beside, 2 * (len(noise) - 1) - beside).clip(0)
+    levels = np.median(noise[beside], axis=1) / math.log(2) + 1e-300
+    chi_square = 2 * np.sum(power[peaks] / levels)
+    return bool(
+        chi_square > 2 * math.log(len(values)) + _SEASON_MARGIN + 2 * max(terms, 0)
+    )
 
 
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:

@@ -87,7 +87,11 @@ class LevelSource(SeriesSource):
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         background, raw = self.background, self.background.raw_innovations
         stretch = self._stretch(
-            start, split, stop, bool(self.fit.model.sloped), background.values
+            start,
+            split,
+            stop,
+            bool(self.fit.model.sloped) and not self._shared,
+            background.values,
         )
         groups, scores, sizes = _normal_scores(
             stretch.innovations + stretch.spikes,
@@ -114,8 +118,11 @@ class LevelSource(SeriesSource):
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """That of a step, a bend or both, whichever is likeliest."""
         model, side = self.fit.model, self.settings.min_size
+        series = self.series
+        if self._shared:
+            series, model = self._shared.series, self._shared.model
         last = BOTH if model.sloped and "jump" not in kinds else STEP_ONLY
-        gains, _ = profiles(self.series, model, side, start, stop, last)
+        gains, _ = profiles(series, model, side, start, stop, last)
         if "jump" in kinds and split in self.background.jumps:
             alone = np.zeros(stop - start)
             alone[split - start] = max(gains[STEP_ONLY, split - start], 100)

@@ -14,12 +14,14 @@ from scipy import linalg
 from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
 from ..candidates.column_fit import Background
+from ..candidates.main_turns import Partition
 from ..settings import Settings
 from ..trend_model.criterion import Fit
-from ..trend_model.interventions import Intervention
+from ..trend_model.interventions import Intervention, SharedSlope
 from ..trend_model.least_squares import Levels
 from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
+from .turns import TurnSource
 
 # The correction for the search has counted about this many tries already.
 _TRIES_COUNTED = 25
@@ -57,6 +59,7 @@ class Stretch(NamedTuple):
     innovations: np.ndarray
     spikes: np.ndarray  # what the despiked outliers add to them
     shapes: list[np.ndarray]  # of a step, and perhaps of a bend
+    inflation: float  # of the variance of a step, by the error of a shared slope
 
     def gains(self, direction: np.ndarray) -> tuple[float, float]:
         """By least squares: with the model's variance, and with that of the rows concerned."""
@@ -80,6 +83,8 @@ class SeriesSource:
         column: int,
     ) -> None:
         self.background, self.series, self.fit = background, series, fit
+        self._trend = trend
+        self._shared = SharedSlope.of(series, fit.model, fit.interventions)
         self.settings, self.share, self.column = settings, share, column
         n, flat = len(innovations), background.is_plain and fit.model.is_flat
         self._exchangeable = (
@@ -104,14 +109,34 @@ class SeriesSource:
                 (series.values - trend) / series.scale
             )
 
+    def turns(self, kind: str) -> list[TurnSource]:
+        """The source for the main turns, if the series wanders or turns round."""
+        series, chi_square = self.series, self.fit.wandering
+        if not chi_square:
+            return []
+        values, model = series.values[None], self.fit.model
+        partition = Partition(
+            values, series.times, self.settings.min_size, kind == "level"
+        )
+        noise = model.noise_long_run_variance * np.mean(series.scale**2)
+        partition.price_by(self._trend, noise)
+        smooth = self._trend if model.slope_variance else None
+        return [
+            TurnSource(
+                partition, values, [self.column], kind, chi_square, self.share, smooth
+            )
+        ]
+
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
 
     def _stretch(
         self, start: int, split: int, stop: int, bend: bool, raw: np.ndarray
     ) -> Stretch:
-        values, times, _, _ = series = self.series.between(start, stop)
-        left, sloped = split - start, bool(self.fit.model.sloped)
+        """A bend needs the stretch's own slope, and a step can share that of the series."""
+        fitted = self._shared if self._shared and not bend else None
+        values, times, _, _ = series = (fitted or self).series.between(start, stop)
+        left, sloped = split - start, bool(self.fit.model.sloped) and not fitted
         rows = np.zeros((3 + bend + sloped, stop - start))
         rows[0], rows[1, left:], rows[-1] = values - values[0], 1, 1
         if bend:
@@ -121,8 +146,11 @@ class SeriesSource:
         whiten(rows, series, self.fit.model)
         basis = orthonormal(list(rows[2 + bend :][::-1]))
         shapes = [without(shape, basis) for shape in rows[1 : 2 + bend]]
-        spikes = whitened_spikes(raw[start:stop] - values, series, self.fit.model)
-        return Stretch(start, split, without(rows[0], basis), spikes, shapes)
+        spikes = whitened_spikes(
+            raw[start:stop] - self.series.values[start:stop], series, self.fit.model
+        )
+        inflation = fitted.inflation(start, split, stop) if fitted else 1.0
+        return Stretch(start, split, without(rows[0], basis), spikes, shapes, inflation)
 
     def _evidence(
         self,
@@ -153,4 +181,8 @@ class SeriesSource:
         if not self.fit.model.is_white:
             # Strong autocorrelation turns a step into a spike, for which each row is a try.
             share /= max(n * (spike - 1 / min(left, n - left)) / _TRIES_COUNTED, 1)
-        return Evidence(kind, chi_square / (self._inflation * self._memory), share)
+        return Evidence(
+            kind,
+            chi_square / (self._inflation * self._memory * stretch.inflation),
+            share,
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
 from ..evidence.source import Evidence, Profile, Source
-from ..trend_model.least_squares import CAREFUL_ROUNDS
+from ..pruning import prune
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2
@@ -49,20 +49,20 @@ class Selection:
 
     def select(self, alpha: float) -> list[Change]:
         """The changes that are all significant together, each with its p-value."""
-        changes, rounds = self._candidates(), 0
-        while changes:
+
+        def surpluses(changes: list[Change]) -> list[float]:
             self._settle(changes)
             alone, paired = self._log_pvalues(changes)
             count = len(changes)
             failing = alone > math.log(alpha * relaxation(count))
             # The two ends of the only segment are one finding.
             failing |= paired > math.log(alpha * relaxation(1 if count == 2 else count))
-            if not failing.any():
-                for change, log in zip(changes, adjusted(np.maximum(alone, paired))):  # noqa: B905
-                    change.log_pvalue = float(log)
-                break
-            rounds += 1
-            changes = _without_weakest(changes, alone, failing, rounds > CAREFUL_ROUNDS)
+            logs = adjusted(np.maximum(alone, paired)).tolist()
+            for change, log in zip(changes, logs, strict=True):
+                change.log_pvalue = log
+            return np.where(failing, -np.logaddexp(alone, 0) - 1e-300, 1.0).tolist()
+
+        changes = prune(self._candidates(), surpluses, _pass_on_sources)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             profile = self._joint_profile(change, start, stop)
@@ -101,7 +101,7 @@ class Selection:
         """
         findings, kinds = change.findings, dict[int, set[str]]()
         enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
-        decisive = [f for f in findings if not f.evidence.searched] or [
+        decisive = [f for f in findings if f.evidence.kind == "jump"] or [
             f
             for f in findings
             if f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE
@@ -182,22 +182,9 @@ class Selection:
         return np.array(alone), paired
 
 
-def _without_weakest(
-    changes: list[Change], log_pvalues: np.ndarray, failing: np.ndarray, hurried: bool
-) -> list[Change]:
-    """Drop each failure that is weaker than its failing neighbours: they may then hold.
-
-    If ``hurried``, it is enough to be weaker than one of them.
-    """
-    weakness = [(log, i) for i, log in enumerate(log_pvalues.tolist())]
-    kept = []
-    for i, change in enumerate(changes):
-        near = slice(max(i - 1, 0), i + 2)
-        rivals = [w for w in weakness[near] if w[1] != i and failing[w[1]]]
-        spared = bool(rivals) and weakness[i] < (min if hurried else max)(rivals)
-        if spared or not failing[i]:
-            kept.append(change)
-        elif change.fitted or change.findings[0].evidence.chi_square > 1:
-            for other in changes[near]:
-                other.sources |= change.sources
-    return kept
+def _pass_on_sources(changes: list[Change], i: int) -> None:
+    """What a dropped change's sources saw may belong to one of its neighbours."""
+    change = changes[i]
+    if change.fitted or change.findings[0].evidence.chi_square > 1:
+        for other in changes[max(i - 1, 0) : i + 2]:
+            other.sources |= change.sources

@@ -17,6 +17,7 @@ import numpy as np
 from .interventions import Intervention
 from .state_space import (
     BEND,
+    LANES,
     NOISE,
     STEP,
     Model,
@@ -37,7 +38,8 @@ _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in white noise explain a series, each further one is a better bet.
 SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
-_MOST_DISCOUNTED = 10  # or a long staircase would beat any ramp or wander
+MANY_SERIAL = 5.0
+_LEAST_TURN = 0.2  # of a polynomial's larger move
 
 
 class Family(NamedTuple):
@@ -50,6 +52,7 @@ class Family(NamedTuple):
     seasonal: bool = False
     sloped: bool = False  # whether a slope is taken for granted
     walks: bool = True
+    curves: bool = True
 
 
 class Fit(NamedTuple):
@@ -58,7 +61,9 @@ class Fit(NamedTuple):
     criterion: float
     model: Model
     interventions: list[Intervention]
+    deviance: float  # -2 log likelihood
     margin: float = 0.0  # by which it beats the best background with no further change
+    wandering: float = 0.0  # `wandering_chi_square`, if it is worth a test
 
     @property
     def rows(self) -> np.ndarray:
@@ -70,9 +75,11 @@ def _forms(family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The forms for `Periodogram.fit`, their penalties, and those with a faint walk."""
     correlated = (0, 1)[: 1 + (family.dependence != "independent")]
     slopes = ((0, 0), (0, 1), (1, 1))[
-        family.sloped : 1 + 2 * (family.trend or family.sloped)
+        family.sloped : 1 + (1 + family.curves) * (family.trend or family.sloped)
     ]
-    parts = product(correlated, correlated[: 1 + family.walks], slopes)
+    parts = product(
+        correlated, correlated[: 1 + (family.walks and family.trend)], slopes
+    )
     forms = np.array([(phi, walk, *slope) for phi, walk, slope in parts], float)
     phi, walk, curve, line = forms.T
     penalties = _AUTOREGRESSION * phi * (family.dependence != "serial")
@@ -122,62 +129,93 @@ class Criterion:
         self.series, self.family, self.given = series, family, given
         self.n, self._line = len(series.times), series.times - series.times.mean()
         self._periodogram = Periodogram(self._line, series.floor)
-        self._models: dict[tuple, tuple[float, Model]] = {}
+        self._models: dict[tuple, tuple[float, Model, float]] = {}
 
     def fit(self, interventions: list[Intervention]) -> Fit:
         key = tuple((own.row, bool(own.step), bool(own.bend)) for own in interventions)
         if key not in self._models:
             self._models[key] = self._best_model(interventions)
-        criterion, model = self._models[key]
+        criterion, model, deviance = self._models[key]
         found = [own for own in interventions if own.row not in self.given]
         criterion += sum(own.place_penalty(self.n) for own in found)
         criterion += SECOND_CHANGE * max(len(found) - 1, 0)
         criterion -= 2 * math.lgamma(len(found) + 1)  # the changes have no order
-        return Fit(criterion, model, interventions)
+        return Fit(criterion, model, interventions, deviance)
 
-    def further_penalty(self, count: int, plain: bool) -> float:
-        """What the last of ``count`` changes pays beyond `Intervention.penalty`.
+    def further_penalty(self, count: int, model: Model) -> float:
+        """What the last of ``count`` changes pays beyond `Intervention.penalty`."""
+        stationary = not (model.level_variance or model.slope_variance)
+        discount = self._discount(np.array(model.phi), np.array(stationary))
+        return SECOND_CHANGE * (count > 1) - float(discount) * (count > _FEW_CHANGES)
 
-        Where many steps in white noise explain a series, further ones are to be expected.
+    def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
+        """Where many steps in stationary noise explain a series, more are to be expected."""
+        factor = 1 + (self.family.dependence == "independent")
+        return factor * stationary * np.where(phi, MANY_SERIAL, MANY_CHANGES)
+
+    def steady_deviances(
+        self, interventions: list[Intervention]
+    ) -> tuple[float, float]:
+        """The least deviance of the backgrounds that are no change: with no curve, and with.
+
+        A random walk counts only if its moves are as large as the noise on it.
         """
-        return SECOND_CHANGE * (count > 1) - self._discount() * (
-            plain and count > _FEW_CHANGES
+        forms = _forms(self._family_for(interventions))[0]
+        phi, walk, curve, _ = forms.T
+        forms = forms[phi * walk + walk * curve == 0]
+        exact = self._exact_fits(*self._whittle_fits(interventions, forms, True))[0]
+        return exact[forms[:, 2] == 0].min(), exact.min()
+
+    def _family_for(self, interventions: list[Intervention]) -> Family:
+        family = self.family
+        if self.n < _SHORTEST_FOR_TRENDS:
+            family = family._replace(dependence="independent", trend=False)
+        if any(found.bend for found in interventions):
+            family = family._replace(sloped=True)
+        return family
+
+    def _best_model(
+        self, interventions: list[Intervention]
+    ) -> tuple[float, Model, float]:
+        """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
+        forms, plain, faint = _forms(self._family_for(interventions))
+        priors, fits = self._whittle_fits(interventions, forms, False)
+        faintness = np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(self.n)
+        penalties = plain + (faint - plain) * np.minimum(faintness, 1)
+        if (many := len(interventions) - len(self.given) - _FEW_CHANGES) > 0:
+            stationary = forms[:, 1] + forms[:, 2] == 0
+            penalties -= many * self._discount(forms[:, 0], stationary)
+        leading = (fits[:, 0] + penalties).argsort()[:LANES]
+        exact, factors, models = self._exact_fits(priors, fits[leading])
+        k = (exact + penalties[leading]).argmin()
+        model = Model(*models[:, k].tolist()).scaled(float(factors[k]))
+        return float(exact[k] + penalties[leading[k]]), model, float(exact[k])
+
+    def _whittle_fits(
+        self, interventions: list[Intervention], forms: np.ndarray, pure_walk: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        priors, rest, slope = _priors(self.series, self._line, interventions)
+        smooth, count = self.family.dependence == "independent", len(interventions)
+        return priors, self._periodogram.fit(
+            rest, slope, forms, count, smooth, pure_walk
         )
 
-    def _discount(self) -> float:
-        return MANY_CHANGES * (1 + (self.family.dependence == "independent"))
-
-    def _best_model(self, interventions: list[Intervention]) -> tuple[float, Model]:
-        """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
-        series, n, family = self.series, self.n, self.family
-        if n < _SHORTEST_FOR_TRENDS:
-            family = family._replace(dependence="independent", trend=False)
-        if any(own.bend for own in interventions):
-            family = family._replace(sloped=True)
-        forms, plain, faint = _forms(family)
-        priors, rest, slope = _priors(series, self._line, interventions)
-        smooth = family.dependence == "independent"
-        fits = self._periodogram.fit(rest, slope, forms, len(interventions), smooth)
-        faintness = np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(n)
-        penalties = plain + (faint - plain) * np.minimum(faintness, 1)
-        if not family.sloped:
-            many = max(len(interventions) - len(self.given) - _FEW_CHANGES, 0)
-            penalties[0] -= self._discount() * min(many, _MOST_DISCOUNTED)
-
-        leading = (fits[:, 0] + penalties).argsort()[np.arange(8) % len(forms)]
-        models = fits[leading, 1:].T.copy()
+    def _exact_fits(
+        self, priors: np.ndarray, fits: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The deviances, the factors on the variances, and the models as columns."""
+        series, n, count = self.series, self.n, len(fits)
+        models = fits[np.arange(LANES) % count, 1:].T.copy()
         models[1:4] /= series.scale @ series.scale / n
         if (spacing := (series.times[-1] - series.times[0]) / (n - 1)) != 1:
             phi = models[0]
             phi[phi > 0] **= 1 / spacing
             models[2:4] /= [[spacing], [spacing**3]]
         exact, factors = deviances(series, priors, models)
-        exact += penalties[leading]
-        k = exact.argmin()
-        return float(exact[k]), Model(*models[:, k].tolist()).scaled(float(factors[k]))
+        return exact[:count], factors, models
 
-    def of_polynomial(self, interventions: list[Intervention]) -> float:
-        """For a smooth curve, which a wandering slope fits only at great cost."""
+    def of_polynomial(self, interventions: list[Intervention]) -> tuple[float, bool]:
+        """For a smooth curve, which a wandering slope fits at great cost; and if it turns."""
         series, root = self.series, 1 / self.series.scale
         powers = np.empty((6, self.n))
         unit = self._line / np.abs(self._line[[0, -1]]).max()
@@ -197,7 +235,15 @@ class Criterion:
         rival = copy(self)
         rival.series = series._replace(values=series.values - curve)
         rival.family, rival._models = self.family._replace(sloped=True, walks=False), {}
-        return rival.fit(interventions).criterion + occam[terms - 1]
+        whole = curve + sizes[:2] @ to_basis[:2] @ powers / root
+        criterion = rival.fit(interventions).criterion + occam[terms - 1]
+        return criterion, _turns(whole)
+
+
+def _turns(curve: np.ndarray) -> bool:
+    fall = (np.maximum.accumulate(curve) - curve).max()
+    rise = (curve - np.minimum.accumulate(curve)).max()
+    return bool(min(rise, fall) > _LEAST_TURN * max(rise, fall))
 
 
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:

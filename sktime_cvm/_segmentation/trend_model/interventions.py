@@ -1,11 +1,13 @@
 """Steps and bends under a given model: the likeliest in a stretch, and its penalty."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.jit import kernel
+from .least_squares import Levels
 from .state_space import (
     BEND,
     BEND_PRECISION,
@@ -41,6 +43,55 @@ class Intervention(NamedTuple):
         return self.place_penalty(rows_each) + sizes * (
             1 + math.log1p(self.gain / sizes)
         )
+
+
+class SharedSlope:
+    """The one slope of a line that several steps cut, which all its segments estimate.
+
+    A step between two segments with a slope of their own has four times the variance.
+    """
+
+    def __init__(self, series: Series, model: Model, rows: np.ndarray) -> None:
+        values, times, scale, _ = series
+        weights = scale**-2
+        self.slope, self._precision = Levels(values[None], weights, 1).slope(
+            rows, times
+        )
+        self.series = series._replace(values=values - self.slope * times)
+        self.model = model._replace(sloped=0.0)
+        self._sums = np.zeros((2, len(times) + 1))
+        np.cumsum([weights, weights * times], axis=1, out=self._sums[:, 1:])
+
+    @classmethod
+    def of(
+        cls, series: Series, model: Model, interventions: Sequence[Intervention]
+    ) -> "SharedSlope | None":
+        if not model.is_line or len(interventions) < 2:
+            return None
+        if any(found.bend for found in interventions):
+            return None
+        return cls(series, model, np.array([found.row for found in interventions]))
+
+    def inflation(self, start: int, split: int, stop: int) -> float:
+        """The factor by which the slope's error raises the variance of a step."""
+        first, middle, last = self._sums[:, [start, split, stop]].T.tolist()
+        left, right = middle[0] - first[0], last[0] - middle[0]
+        if not (left > 0 and right > 0):
+            return 1.0
+        apart = (last[1] - middle[1]) / right - (middle[1] - first[1]) / left
+        return 1 + apart**2 / self._precision / (1 / left + 1 / right)
+
+    def profile(
+        self, min_size: int, start: int, stop: int
+    ) -> tuple[np.ndarray, Intervention | None]:
+        """As `profiles`, for a step."""
+        (gains,), (step,) = profiles(
+            self.series, self.model, min_size, start, stop, STEP_ONLY
+        )
+        if step is None:
+            return gains, None
+        inflation = self.inflation(start, step.row, stop)
+        return gains / inflation, step._replace(gain=step.gain / inflation)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Stage 3: search for the steps, the bends and the background of least `Criterion`.
+"""Search for the steps, the bends and the background of least `Criterion`.
 
 It starts from no change and from the steps that least squares finds. It then adds, moves
 and drops interventions, and fits the model again, for as long as the criterion falls.
@@ -10,12 +10,22 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..pruning import prune
 from .criterion import MANY_CHANGES, SECOND_CHANGE, Criterion, Family, Fit
-from .interventions import BEND_ONLY, BOTH, STEP_ONLY, Intervention, profiles
-from .least_squares import CAREFUL_ROUNDS, NO_CHANGES, Levels
+from .interventions import (
+    BEND_ONLY,
+    BOTH,
+    STEP_ONLY,
+    Intervention,
+    SharedSlope,
+    profiles,
+)
+from .least_squares import NO_CHANGES, Levels
 from .state_space import Model, Series
+from .wandering import wandering_chi_square
 
 _MOST_ROUNDS = 5
+_CLEAR_WANDERING, _TIE, _TIE0, _SURE = 6.0, 2.0, 4.0, 15.0
 _NOTABLE = 6.0  # a gain
 # These only save time. No pruning makes up for a criterion that is this far behind, and
 # fitting the model again adds little to a peak that is narrow beside the series.
@@ -24,7 +34,19 @@ _HOPELESS, _MOST_FROM_REFITTING, _NARROW = 200.0, 10.0, 500
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
-    return _Search(series, family, given).best()
+    fit = _Search(series, family, given).best()
+    if fit.wandering < _CLEAR_WANDERING or not (
+        fit.model.wanders or fit.model.slope_variance
+    ):
+        return fit
+    # Something changed. If steps and bends tell it about as well, they are the better answer.
+    steady = _Search(series, family._replace(walks=False, curves=False), given).best()
+    more = len(steady.interventions) - len(fit.interventions)
+    if more > 0 and steady.criterion < fit.criterion + _TIE * more + _TIE0:
+        return steady._replace(
+            margin=max(steady.margin, fit.wandering), wandering=fit.wandering
+        )
+    return fit
 
 
 class _Search:
@@ -49,6 +71,12 @@ class _Search:
             self._settled(self._steps(rows, levels))
             for rows in _starts(levels, self.family)
         ]
+        if self.family.trend and (unchanged.model.sloped or not self.family.walks):
+            tilted = self._about_a_line(levels)
+            starts += [
+                self._settled(self._steps(rows, tilted))
+                for rows in _starts(tilted, self.family)
+            ]
         best = min([unchanged, *starts])
         if best is not unchanged and (
             unchanged.model.sloped or not best.model.is_plain
@@ -62,9 +90,27 @@ class _Search:
         rival = unchanged.criterion
         close = unchanged.model.slope_variance or rival < best.criterion + _HOPELESS
         if best is not unchanged and close and self.family.bends and self.n > 20:
-            rival = min(rival, self.criterion.of_polynomial(unchanged.interventions))
+            curve, turns = self.criterion.of_polynomial(unchanged.interventions)
+            # A curve that turns round is a change, which its own model must then show.
+            if not turns or unchanged.model.slope_variance or unchanged.model.wanders:
+                rival = min(rival, curve)
         margin = rival - best.criterion
-        return best._replace(margin=margin) if margin > 0 else unchanged
+        best = best._replace(margin=margin) if margin > 0 else unchanged
+        wandering = wandering_chi_square(self.criterion, best)
+        if 0 < margin < _SURE:  # its changes may fail their tests
+            wandering = max(wandering, wandering_chi_square(self.criterion, unchanged))
+        return best._replace(wandering=wandering * (wandering > _CLEAR_WANDERING))
+
+    def _about_a_line(self, levels: Levels) -> Levels:
+        """Without the slope that is left between the clearest steps."""
+        values, times = self.series[:2]
+        rows = np.array(sorted(self.given), np.int64)
+        for last in (False, True):
+            rest = values - levels.slope(rows, times)[0] * times
+            tilted = Levels(rest[None], levels.weights, levels.min_size)
+            if not last:
+                rows = np.union1d(rows, tilted.propose(rows, _NOTABLE, 1.0))
+        return tilted
 
     def _fit(self, interventions: list[Intervention]) -> Fit:
         fit = self.criterion.fit(interventions)
@@ -101,7 +147,7 @@ class _Search:
             if not fit.interventions or fit.criterion > self._least + _HOPELESS:
                 break
             count = len(fit.interventions) - len(self.given)
-            further = self.criterion.further_penalty(count, fit.model.is_plain)
+            further = self.criterion.further_penalty(count, fit.model)
             fit = self._fit(self._pruned(fit.model, fit.interventions, further - slack))
         return fit
 
@@ -119,11 +165,16 @@ class _Search:
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         if self.family.bends:
             found[BEND_ONLY] = []
+        shared = SharedSlope.of(self.series, model, own)
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
             if stop - start >= max(2 * side, 3):
                 gains, likeliest = profiles(
                     self.series, model, side, start, stop, max(found)
                 )
+                if shared:
+                    gains[STEP_ONLY], likeliest[STEP_ONLY] = shared.profile(
+                        side, start, stop
+                    )
                 for kind, peaks in found.items():
                     if top := likeliest[kind]:
                         peaks += [top, *_peaks(gains[kind], start, top)]
@@ -158,44 +209,39 @@ class _Search:
         Each must pay its penalty and ``further``. If that is None, each keeps its kind, and
         need only be notable.
         """
-        own = list(interventions)
-        windows, surplus = [(0, 0)] * len(own), [0.0] * len(own)
-        for rounds in range(self.n):
-            rows_each = self.n / max(len(own) - len(self.given), 1)
-            for i in range(len(own)):
-                window = (
-                    own[i - 1].row if i else 0,
-                    own[i + 1].row if i + 1 < len(own) else self.n,
-                )
-                if window != windows[i]:
-                    windows[i] = window
-                    own[i], surplus[i] = self._moved(
-                        own[i], model, window, rows_each, further
+        shared = SharedSlope.of(self.series, model, interventions)
+        judged: dict[tuple[int, int, int], float] = {}
+
+        def surpluses(kept: list[Intervention]) -> list[float]:
+            amounts, rows_each = [], self.n / max(len(kept) - len(self.given), 1)
+            for i, found in enumerate(kept):
+                start = kept[i - 1].row if i else 0
+                stop = kept[i + 1].row if i + 1 < len(kept) else self.n
+                if (start, found.row, stop) not in judged:
+                    kept[i], surplus = self._moved(
+                        found, model, shared, (start, stop), rows_each, further
                     )
-            kept, dropped = [], False
-            for i, amount in enumerate(surplus):
-                weakest = amount <= min(surplus[max(i - 1, 0) : i + 2])
-                dropped = (
-                    amount < 0 and (weakest or rounds > CAREFUL_ROUNDS) and not dropped
-                )
-                kept += [i] * (not dropped)
-            if len(kept) == len(own):
-                break
-            own, windows = [own[i] for i in kept], [windows[i] for i in kept]
-            surplus = [surplus[i] for i in kept]
-        return own
+                    judged[start, kept[i].row, stop] = surplus
+                amounts.append(judged[start, kept[i].row, stop])
+            return amounts
+
+        return prune(interventions, surpluses)
 
     def _moved(
         self,
         found: Intervention,
         model: Model,
+        shared: SharedSlope | None,
         window: tuple[int, int],
         rows_each: float,
         further: float | None,
     ) -> tuple[Intervention, float]:
         """Its likeliest row and kind within ``window``, and by how much that pays."""
         last = BOTH if self.family.bends and model.sloped else STEP_ONLY
-        kinds = profiles(self.series, model, self.family.min_size, *window, last)[1]
+        if shared and found.row not in self.given:
+            kinds = [shared.profile(self.family.min_size, *window)[1]]
+        else:
+            kinds = profiles(self.series, model, self.family.min_size, *window, last)[1]
         if found.row in self.given:
             options = [
                 own for own in kinds if own and own.step and own.row == found.row

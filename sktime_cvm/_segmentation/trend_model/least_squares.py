@@ -12,10 +12,9 @@ import numpy as np
 
 from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined, kernel
+from ..pruning import goes_first
 
 NO_CHANGES = np.zeros(0, np.int64)
-# Changes in order of strength would go one a round. After these, every other one goes.
-CAREFUL_ROUNDS = 40
 
 _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
@@ -77,6 +76,16 @@ class Levels:
     def _between(self, changes: np.ndarray) -> np.ndarray:
         ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
         return ends[:, 1:] - ends[:, :-1]
+
+    def slope(self, changes: np.ndarray, times: np.ndarray) -> tuple[float, float]:
+        """For one channel: the slope that all segments share, and its precision."""
+        bounds = np.concatenate([[0], changes, [len(times)]])
+        weights = np.add.reduceat(self.weights, bounds[:-1])
+        middles = np.add.reduceat(self.weights * times, bounds[:-1]) / weights
+        centred = times - middles.repeat(bounds[1:] - bounds[:-1])
+        weighted = self.weights * centred
+        precision = weighted @ centred + 1e-300
+        return weighted @ self.y[0] / precision, precision
 
     def steps(self, changes: np.ndarray) -> np.ndarray:
         """For one channel: the move of its level at each of ``changes``."""
@@ -163,7 +172,7 @@ def _propose(
 def _prune(
     sums: np.ndarray, changes: np.ndarray, gains: np.ndarray, side: int, enough: float
 ) -> int:
-    """Move each change to its best split; drop, weakest first, those that gain too little.
+    """`pruning.prune`, compiled for least squares, with each change moved to its best split.
 
     Works in place, and returns how many are left. A gain of NaN is yet to be found.
     """
@@ -192,8 +201,11 @@ def _prune(
         kept, before, dropped = 0, np.inf, False
         for i in range(count):
             gain, after = gains[i], gains[i + 1] if i + 1 < count else np.inf
-            weakest = (gain < before and gain <= after) or rounds > CAREFUL_ROUNDS
-            if gain < enough and weakest and not dropped:
+            if (
+                gain < enough
+                and not dropped
+                and goes_first(before, gain, after, rounds)
+            ):
                 dropped = True
                 if kept:
                     gains[kept - 1] = np.nan

@@ -38,6 +38,19 @@ class Model(NamedTuple):
         return not (self.level_variance or self.sloped)
 
     @property
+    def is_line(self) -> bool:
+        return bool(self.sloped) and not (self.level_variance or self.slope_variance)
+
+    @property
+    def wanders(self) -> bool:
+        """Whether the level is a random walk under noise that is larger than its moves."""
+        return 0 < self.level_variance < self.noise_variance
+
+    @property
+    def noise_long_run_variance(self) -> float:
+        return self.noise_variance * (1 + self.phi) / (1 - self.phi)
+
+    @property
     def is_white(self) -> bool:
         return not (self.phi or self.level_variance or self.slope_variance)
 
@@ -94,7 +107,7 @@ def _advance(
 
 
 # `_filter` keeps one column a model, with these rows. The covariance is that of `_advance`.
-_LANES, _STATE_ROWS = 8, 13
+LANES, _STATE_ROWS = 8, 13
 _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _PHI = range(10)
 _NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE = range(10, _STATE_ROWS)
 
@@ -107,7 +120,7 @@ def deviances(
     ``priors`` holds each row's prior variance of a step and of a bend; that of the first
     row's bend is the starting slope's. ``models`` has one column a model.
     """
-    s, count = np.zeros((_STATE_ROWS, _LANES)), len(series.values) - 1
+    s, count = np.zeros((_STATE_ROWS, LANES)), len(series.values) - 1
     s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:] = series.values[0], 1.0, models[1:4]
     s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[1, 0]
     s[_DET] = s[_A] * s[_C]
@@ -126,15 +139,15 @@ def _filter(
     phis: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    s, last_gap = as_rows_of(state, _LANES), -1.0
+    s, last_gap = as_rows_of(state, LANES), -1.0
     for t in range(1, len(values)):
         d, unit = times[t] - times[t - 1], scale[t] ** 2
         if d != last_gap:
-            for k in range(_LANES):
+            for k in range(LANES):
                 s[_PHI, k] = _decay(phis[k], d)
             last_gap = d
         value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
-        for k in range(_LANES):
+        for k in range(LANES):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
             turn = s[_SLOPE_VARIANCE, k] * unit * d + bend
             q = s[_LEVEL_VARIANCE, k] * unit * d + step
@@ -148,7 +161,7 @@ def _filter(
             s[_A, k], s[_B, k], s[_C, k], s[_DET, k] = a, b, c, det
             s[_SQUARES, k] += (error * error + floor) * inverse
             s[_PRODUCT, k] *= inverse
-        for k in range(_LANES):  # a logarithm a row would be most of the work
+        for k in range(LANES):  # a logarithm a row would be most of the work
             if not 1e-150 < s[_PRODUCT, k] < 1e150:
                 s[_LOGS, k] -= math.log(s[_PRODUCT, k])
                 s[_PRODUCT, k] = 1.0

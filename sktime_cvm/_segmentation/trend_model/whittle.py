@@ -109,13 +109,15 @@ class Periodogram:
         forms: np.ndarray,
         changes: int,
         smooth: bool,
+        pure_walk: bool,
     ) -> np.ndarray:
         """For each of ``forms``, its deviance and then the fields of its best `Model`.
 
         A form says whether there is a phi, a level variance, a slope variance and a slope.
         The series is ``rest + slope * line``. That many ``changes`` were subtracted, and
         took a part of the slow waves with them, which therefore count for less. If it is
-        to be ``smooth``, the slope may vary no faster than to turn a few times.
+        to be ``smooth``, the slope may vary no faster than to turn a few times. The
+        moves of a ``pure_walk`` are at least as large as the noise.
         """
         n, counts, frequencies = self._n, self._counts, self._frequencies
         bands, cosines = np.empty((4, len(counts))), self._cosines(rest)
@@ -126,9 +128,10 @@ class Periodogram:
         bands[2] = np.add.reduceat(np.square(cosines, out=cosines), self._firsts)
         bands[2:] += self._floor * counts
         roughest = -4 * math.log(n / 6) if smooth else _LARGEST_LOG_RATIO
-        slowest = math.atanh(min(max(1 - 10 / n, 0.5), _LARGEST_PHI))
+        largest = _LARGEST_PHI if forms[:, 1].any() else 1
+        slowest = math.atanh(min(max(1 - 10 / n, 0.5), largest))
         ranges = [
-            [-0.7, -2 * math.log(n), -4 * math.log(n)],
+            [-0.7, 0 if pure_walk else -2 * math.log(n), -4 * math.log(n)],
             [slowest, _LARGEST_LOG_RATIO, roughest],
         ]
         tolerance, out = min(0.1, 5 / math.sqrt(n)), np.zeros((len(forms), 6))

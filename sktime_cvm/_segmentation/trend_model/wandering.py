@@ -1,0 +1,40 @@
+"""Test whether a level wanders under noise, or a trend turns round.
+
+Neither is a background, and neither need have one row that a local test could confirm. So
+the whole series is tested, by the likelihood ratio, against the backgrounds that are no
+change: a level, a line, a pure random walk, and a curve that keeps its direction.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from ..._laws.chi_square import as_one_degree
+from .criterion import Criterion, Fit, path, trend_and_innovations
+
+# A smoothed flat line's distance from a monotone one has about this many degrees of freedom.
+_TURNING_FREEDOM = 3
+
+
+def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
+    """On one degree of freedom, for what is left beside the fit's steps."""
+    model, series = fit.model, criterion.series
+    if not (model.wanders or model.slope_variance):
+        return 0.0
+    straight, curved = criterion.steady_deviances(fit.interventions)
+    steps = path(series, [found._replace(bend=0.0) for found in fit.interventions])
+    smooth = trend_and_innovations(series, fit)[0] - steps
+    variance = model.noise_long_run_variance
+    if not model.wanders:  # the walk is noise here, and strays by about this much
+        variance += model.level_variance * (len(smooth) / 10) ** 2
+    squares = _distance_from_monotone(smooth, series.scale**-2)
+    turning = as_one_degree(squares / variance, _TURNING_FREEDOM)
+    against_curves = curved - fit.deviance if model.wanders else 0.0
+    return max(min(straight - fit.deviance, max(turning, against_curves)), 0.0)
+
+
+def _distance_from_monotone(values: np.ndarray, weights: np.ndarray) -> float:
+    nearest = (
+        optimize.isotonic_regression(values, weights=weights, increasing=rising).x
+        for rising in (True, False)
+    )
+    return min(float(weights @ (values - fitted) ** 2) for fitted in nearest)
