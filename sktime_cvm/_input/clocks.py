@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ROWS_A_PHASE, _FINE_PHASES = 10, 48
+_ROWS_A_PHASE, _FINE_PHASES, _FEW_PHASES = 10, 48, 2016
 
 
 class Clock(NamedTuple):
@@ -40,21 +40,29 @@ class Clock(NamedTuple):
         )
 
     def whole_count(self, period: float) -> int | None:
-        """The possible readings in a cycle, if every cycle has the same ones."""
+        """The possible readings in a cycle, if every cycle has the same ones.
+
+        None also if they outnumber the rows, so that no cost follows the grid's fineness.
+        """
         possible = period * self.resolution
-        is_whole = possible < np.inf and abs(possible - round(possible)) < 1e-6
+        is_whole = (
+            not self._is_too_fine(possible) and abs(possible - round(possible)) < 1e-6
+        )
         return round(possible) if is_whole else None
 
     def phase_count(self, period: float) -> int:
         """Into how many parts to cut the cycle, so that each holds like values."""
         n, possible = len(self.times), period * self.resolution
-        if not self.is_sparse:
+        if not (self.is_sparse or self._is_too_fine(possible)):
             return round(possible)
         if possible <= min(n / 2, _FINE_PHASES):
             return max(round(possible), 2)
         return max(
             round(min(possible, n / _ROWS_A_PHASE, max(period, _FINE_PHASES))), 2
         )
+
+    def _is_too_fine(self, possible: float) -> bool:
+        return possible > max(len(self.times), _FEW_PHASES)
 
     def phases(self, period: float, count: int | None = None) -> np.ndarray:
         return phases(self.readings, period, count or self.phase_count(period))

@@ -21,9 +21,9 @@ _UNITS = {
         HOUR: "h H hr hour hours",
         60 * SECOND: "min T minute minutes",
         SECOND: "s S sec second seconds",
-        1e6: "ms",
-        1e3: "us",
-        1.0: "ns",
+        1e6: "ms milliseconds",
+        1e3: "us microseconds",
+        1.0: "ns nanoseconds",
     }.items()
     for spelling in spellings.split()
 }
@@ -50,9 +50,7 @@ def read_duration(value: Any) -> Duration | None:
         unit, count = np.datetime_data(value.dtype)
         text = f"{count * int(value.astype(np.int64))}{'min' if unit == 'm' else unit}"
     elif type(value).__name__ == "DateOffset":
-        text = " ".join(
-            f"{value.n * n}{unit}" for unit, n in (value.kwds or {"days": 1}).items()
-        )
+        text = _spelled_out(value)
     elif hasattr(value, "freqstr") and hasattr(value, "kwds"):
         # An offset, such as "W-SUN".
         text = re.sub("-[A-Z]+$", "", value.freqstr)
@@ -61,6 +59,17 @@ def read_duration(value: Any) -> Duration | None:
         if all(unit in _UNITS for _, unit in terms):
             length = sum(float(count or 1) * _UNITS[unit] for count, unit in terms)
     return Duration(length, repr(value)) if length > 0 else None
+
+
+def _spelled_out(offset: Any) -> str:
+    """A `pandas.DateOffset` in the units above."""
+    parts = offset.kwds or {"days": 1}
+    if fields := [name for name in parts if not name.endswith("s")]:
+        raise ValueError(
+            f"{offset!r} is no length of time, since {fields[0]}= sets that part of a date. "
+            "Use plural keywords, as in DateOffset(months=1), or a text such as '1M'."
+        )
+    return " ".join(f"{offset.n * count}{unit}" for unit, count in parts.items())
 
 
 def in_words(nanoseconds: float) -> str:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .model_calendars import holds_model_dates
+
 _AT_HOME = ("builtins", "numpy", "pandas")
 
 
@@ -127,6 +129,10 @@ def is_xarray(x: Any) -> bool:
     return any(kind.__module__.startswith("xarray.") for kind in type(x).__mro__)
 
 
+def _holds_times(coordinate: Any) -> bool:
+    return coordinate.dtype.kind in "mM" or holds_model_dates(coordinate.values)
+
+
 def time_axis(x: Any, name: Any = None) -> tuple[Any, pd.Index | None]:
     """An xarray's time dimension and its labels, or None for what is not known.
 
@@ -137,7 +143,7 @@ def time_axis(x: Any, name: Any = None) -> tuple[Any, pd.Index | None]:
         coordinate
         for own, coordinate in x.coords.items()
         if coordinate.ndim == 1
-        and (own == name if name else coordinate.dtype.kind in "mM" or own == "time")
+        and (own == name if name else own == "time" or _holds_times(coordinate))
     ]
     if times:
         best = min(times, key=lambda c: (c.name != "time", c.name not in x.dims))

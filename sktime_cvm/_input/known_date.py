@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .caller_warning import warn
+from .model_calendars import as_model_date, holds_model_dates, is_model_date
 from .observations import Observations
 from .option_checks import is_integer, is_real
 from .time_index import as_times
@@ -35,11 +36,10 @@ def read_split(at: Any, observations: Observations, min_size: int) -> int:
 
 
 def _position(at: Any, index: pd.Index) -> int:
-    if is_integer(at):
+    if is_integer(at) and not isinstance(at, np.timedelta64):
         return _position_of_integer(int(at), index)
-    dates = date | np.datetime64 | pd.Period
-    is_duration = isinstance(at, timedelta | np.timedelta64)
-    if not (is_real(at) or is_duration or isinstance(at, str | dates)) or pd.isna(at):
+    kinds = str | date | np.datetime64 | pd.Period | timedelta | np.timedelta64
+    if not (is_real(at) or isinstance(at, kinds) or is_model_date(at)) or pd.isna(at):
         raise TypeError(f"at must be one position, date or index label; got {at!r}.")
     times = as_times(index)
     if times is None or index.inferred_type == "string":
@@ -54,9 +54,15 @@ def _position(at: Any, index: pd.Index) -> int:
         )
     if index.inferred_type == "string" and pd.Timestamp(index[0]).tz is None:
         times = times.tz_localize(None)  # it was read as UTC only to be ordered
+    elif times.dtype.kind == "m" or times.inferred_type == "timedelta":
+        times = pd.TimedeltaIndex(times)  # an Arrow-backed index is not one yet
+    elif times.dtype.kind == "M":
+        times = pd.DatetimeIndex(times)
     elif times.inferred_type in ("date", "datetime"):
         times = pd.to_datetime(times, utc=getattr(times[0], "tzinfo", None) is not None)
     try:
+        if holds_model_dates(index) and not is_real(at):
+            return int(np.sum(np.asarray(index) < as_model_date(at, index[0])))
         # Compared one by one, since searchsorted refuses a finer unit than the index's.
         return int(np.sum(times < _as_label(at, times)))
     except (TypeError, ValueError) as error:

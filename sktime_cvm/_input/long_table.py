@@ -10,6 +10,7 @@ import pandas as pd
 
 from .caller_warning import warn
 from .collection import Collection, is_plain, read_collection
+from .model_calendars import holds_model_dates
 from .time_index import as_times
 
 _ROWS_FIRST_SEEN, _KEYS_TRIED, _WIDEST_LONG_TABLE = 1000, 10, 64
@@ -112,7 +113,8 @@ def _implied_times(values: pd.DataFrame, keys: list[Any]) -> pd.Index | None:
 
 
 def _holds_dates(column: pd.Index) -> bool:
-    return column.inferred_type in ("datetime64", "datetime", "date", "period")
+    kinds = "datetime64", "datetime", "date", "period"
+    return column.inferred_type in kinds or holds_model_dates(column)
 
 
 def _read_times(times: pd.Index) -> tuple[pd.Index, np.ndarray]:

@@ -21,6 +21,9 @@ _PANEL = (
     "{} is a panel of several series, and this takes one. Use sktime_cvm.screen to "
     "test each of them, or select one."
 )
+# Complete rows can be permuted exactly, which is worth this share of the rows, and this
+# many in a row.
+_FEW_ROWS, _SHORT_STRETCH = 0.1, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,9 @@ class Observations:
     index: pd.Index
     has_labels: bool  # False if the index is only the positions
     kept: np.ndarray | None  # positions of the usable rows, if some are missing
+    # For each column, the usable rows that it has, if those differ between the columns.
+    # The gaps in `columns` then hold a neighbour's value: read them through `column`.
+    own_rows: list[np.ndarray] | None = None
 
     @property
     def n(self) -> int:
@@ -61,6 +67,38 @@ class Observations:
 
     def timeline(self, periods: Periods = ()) -> Timeline:
         return self.layout.timeline(self.n, periods)
+
+    def numeric_timeline(self) -> Timeline | None:
+        """With the spacing of an uneven index of numbers, which may be a time axis.
+
+        Periods still count rows. None for any other index.
+        """
+        index = self.usable_index
+        if isinstance(self.index, pd.RangeIndex) or index.dtype.kind not in "iuf":
+            return None
+        numbers = np.asarray(index)
+        if not len(numbers) or not np.isfinite(numbers[[0, -1]]).all():
+            return None
+        # Unsigned differences are exact for any rising integers.
+        exact = numbers.astype(float if numbers.dtype.kind == "f" else np.uint64)
+        return self.timeline().spaced_as((exact - exact[0]).astype(float))
+
+    def column(self, j: int) -> "Observations":
+        """One column alone, on the rows that it has."""
+        alone = replace(
+            self,
+            columns=[self.columns[j]],
+            names=[self.names[j]],
+            coded_as=[self.coded_as[j]],
+            own_rows=None,
+        )
+        if self.own_rows is None or len(self.own_rows[j]) == self.n:
+            return alone
+        return alone.take(self.own_rows[j])
+
+    def own_split(self, j: int, split: Any) -> Any:
+        """How many of column j's rows precede a usable row, or each of an array of them."""
+        return split if self.own_rows is None else self.own_rows[j].searchsorted(split)
 
     def is_categorical(self, column: int) -> bool:
         return isinstance(self.coded_as[column], pd.CategoricalDtype)
@@ -90,16 +128,29 @@ class Observations:
     def take(self, rows: np.ndarray) -> "Observations":
         """With only these usable rows, which rise. The others count as missing."""
         columns = [column[rows] for column in self.columns]
-        return replace(self, columns=columns, kept=self.position(rows))
+        own_rows = self.own_rows and [
+            np.flatnonzero(np.isin(rows, own)) for own in self.own_rows
+        ]
+        return replace(
+            self, columns=columns, kept=self.position(rows), own_rows=own_rows
+        )
 
     def copied(self) -> "Observations":
         return replace(self, columns=[column.copy() for column in self.columns])
 
 
 def read_series(
-    x: Any, nan_policy: str, at_least: int = 2, warnings: bool = True
+    x: Any,
+    nan_policy: str,
+    at_least: int = 2,
+    warnings: bool = True,
+    by_column: bool = False,
 ) -> Observations:
-    """Check one series of one or more variables, and bring it into a single form."""
+    """Check one series of one or more variables, and bring it into a single form.
+
+    A row with a missing value is skipped. If ``by_column``, it is skipped only in that
+    column, unless so few values are at stake that complete rows do as well.
+    """
     raw, names, index = split_columns(x)
     rows = len(raw[0])
     if rows > MAX_OBSERVATIONS:
@@ -130,7 +181,11 @@ def read_series(
                 f"{subject(name if named else None)} has only missing values. Drop it, "
                 "or check how it was read."
             )
-    values, kept = _complete_rows(columns, names, nan_policy, at_least)
+    own_rows = None
+    if by_column and nan_policy == "omit" and _gaps_differ(columns):
+        values, kept, own_rows = _union_of_rows(columns, rows)
+    else:
+        values, kept = _complete_rows(columns, names, nan_policy, at_least)
     observations = Observations(
         values,
         names,
@@ -138,6 +193,7 @@ def read_series(
         pd.RangeIndex(rows) if index is None else index,
         index is not None,
         kept,
+        own_rows,
     )
     if warnings:
         warn_if_misread(observations, named)
@@ -244,6 +300,34 @@ def as_array(x: Any) -> np.ndarray:
     ):
         return np.array(x, dtype=object)
     return array
+
+
+def _gaps_differ(columns: list[Column]) -> bool:
+    """Whether skipping each incomplete row would cost many values, or a whole stretch."""
+    masks = [column.missing for column in columns if column.missing is not None]
+    if not masks or len(columns) == 1 or not all(len(c.values) for c in columns):
+        return False
+    incomplete = np.any(masks, axis=0)
+    if len(masks) == len(columns):
+        incomplete = incomplete[~np.all(masks, axis=0)]
+    complete = np.flatnonzero(~incomplete)
+    longest = np.diff(complete, prepend=-1, append=len(incomplete)).max() - 1
+    return bool(incomplete.mean() > _FEW_ROWS or longest > _SHORT_STRETCH)
+
+
+def _union_of_rows(
+    columns: list[Column], rows: int
+) -> tuple[list[np.ndarray], np.ndarray | None, list[np.ndarray]]:
+    present = [
+        np.ones(rows, bool) if c.missing is None else ~c.missing for c in columns
+    ]
+    kept = np.flatnonzero(np.any(present, axis=0))
+    filled = [
+        column.values[np.maximum(own[kept].cumsum() - 1, 0)]
+        for column, own in zip(columns, present, strict=True)
+    ]
+    own_rows = [np.flatnonzero(own[kept]) for own in present]
+    return filled, kept if len(kept) < rows else None, own_rows
 
 
 def _complete_rows(

@@ -46,6 +46,7 @@ class Grid(NamedTuple):
     start: float = 0.0
     opening: tuple[np.ndarray, ...] = ()
     concentration: float = 1.0  # 1 with no jitter, and 0 with no grid
+    year: float = YEAR  # of the timestamps' calendar
 
     @property
     def is_even(self) -> bool:
@@ -96,8 +97,10 @@ class Grid(NamedTuple):
 
     def steps_in(self, duration: float) -> float | None:
         """The steps in a cycle of this length. None if closed steps make that vary."""
-        count = duration / self.step
-        if self.step in _MONTHS and abs(count - round(count)) < 0.005 * count:
+        in_months = self.year != YEAR and _is_whole(duration / MONTH)
+        count = duration / self.step * (self.year / YEAR if in_months else 1)
+        is_monthly = np.any(np.abs(self.step / _MONTHS * YEAR / self.year - 1) < 1e-12)
+        if is_monthly and abs(count - round(count)) < 0.005 * count:
             count = round(count)  # as with "365D"
         for is_open in self.opening:
             cycles = count / len(is_open)
@@ -122,9 +125,15 @@ def _skips_whole_cycles(is_open: np.ndarray, period: int) -> bool:
     return not np.any((np.diff(np.flatnonzero(np.tile(is_open, 2))) - 1) % period)
 
 
-def find_grid(times: np.ndarray) -> Grid:
-    """That of two or more strictly rising times."""
+def find_grid(times: np.ndarray, year: float = YEAR) -> Grid:
+    """That of two or more strictly rising times, in a calendar with this ``year``."""
     gaps = np.diff(times)
+    if year != YEAR:  # its months differ from ours, and its days do not
+        scale = year / YEAR if np.median(gaps) > 27 * DAY else 1.0
+        grid = find_grid(times / scale)
+        return grid._replace(
+            step=grid.step * scale, start=grid.start * scale, year=year
+        )
     for step in _likely_steps(times, gaps):
         head = times[:: 1 + len(times) // _ROWS_TRIED]
         resultant = np.exp(2j * np.pi * (head / step % 1)).mean()
@@ -190,7 +199,8 @@ def _opening(
     steps: np.ndarray, cycle: float | None, is_week: bool
 ) -> np.ndarray | None:
     """Which steps of the cycle are open. None if all are, or chance explains the others."""
-    if cycle is None or cycle % 1 or not 2 < cycle <= 100 * len(steps):
+    longest = min(100 * len(steps), max(4 * len(steps), DAY / SECOND))
+    if cycle is None or cycle % 1 or not 2 < cycle <= longest:
         return None
     if steps[-1] - steps[0] < max(len(steps), cycle):
         return None

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .model_calendars import holds_model_dates, since_1970
+
 # A year, or a date in figures, perhaps with a time after it.
 _WRITTEN_TIME = re.compile(
     r"\d{4}(\d{4})?|\d{4}-?[QW]\d+|\d{1,4}([-/.]\d{1,4}){1,2}([ T]\d.*)?"
@@ -20,6 +22,8 @@ def as_times(index: pd.Index) -> pd.Index | None:
         index = pd.Index(np.asarray(index))
     if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
         return index
+    if holds_model_dates(index):
+        return since_1970(index, index[0])
     kind = index.inferred_type
     if kind in ("date", "datetime", "period", "timedelta", "integer", "floating"):
         return index

@@ -8,10 +8,15 @@ import numpy as np
 from .caller_warning import warn
 from .clocks import Clock, coverage
 from .durations import Duration, in_words
+from .odd_times import beside_the_rest, merged_bursts, without_strays
 from .time_grid import DAY, WEEK, YEAR, Grid, find_grid, usual_step
 
 # A grid whose rows are usually more steps apart than this is not the unit of time.
 _SPARSE = 3
+# A grid with more steps than this for each row is too fine, if the rows come in bursts.
+_STEPS_A_ROW = 8
+# A timestamp this many spans from the others is taken as false in its phase too.
+_FAR_STRAY = 3
 
 
 class Stamps(NamedTuple):
@@ -20,6 +25,7 @@ class Stamps(NamedTuple):
     ticks: np.ndarray
     tick: int  # in nanoseconds, as are the offsets
     offsets: np.ndarray | None = None  # None with no time zone
+    year: float = YEAR  # a climate model's calendar has another
 
     @property
     def first(self) -> int:
@@ -27,7 +33,7 @@ class Stamps(NamedTuple):
 
     def take(self, rows: slice) -> "Stamps":
         offsets = None if self.offsets is None else self.offsets[rows]
-        return Stamps(self.ticks[rows], self.tick, offsets)
+        return self._replace(ticks=self.ticks[rows], offsets=offsets)
 
     def since(self, origin: int) -> np.ndarray:
         """Nanoseconds. The subtraction is exact, even over more than 292 years."""
@@ -53,6 +59,10 @@ class Timeline(NamedTuple):
     grid: Grid | None = None  # None if the rows have no timestamps
     unit: float = 1.0
     is_local: bool = False
+    has_strays: bool = False  # whose times were moved up to the other rows
+    index_step: float | None = (
+        None  # a unit of the times, if they follow a numeric index
+    )
 
     @classmethod
     def of_positions(cls, n: int, kept: np.ndarray | None = None) -> "Timeline":
@@ -62,6 +72,23 @@ class Timeline(NamedTuple):
         clock, unit = _on_steps(kept.astype(float), True)
         return cls((clock,), None, unit)
 
+    def spaced_as(self, numbers: np.ndarray) -> "Timeline | None":
+        """With times that follow the rows' rising ``numbers``, and the same phases.
+
+        None if that would change nothing but the unit.
+        """
+        if len(numbers) < 3 or not numbers[0] < numbers[-1]:
+            return None
+        numbers = beside_the_rest(numbers, without_strays(numbers))
+        gaps = np.diff(numbers)
+        step = float(np.median(gaps[gaps > 0]))
+        times = _on_steps((numbers - numbers[0]) / step, False)[0].times
+        own = self.times - self.times[0]
+        if np.abs(times * (own[-1] / times[-1]) - own).max() < 0.01:
+            return None
+        clock = self.clocks[0]._replace(times=times)
+        return self._replace(clocks=(clock,), index_step=step)
+
     @property
     def times(self) -> np.ndarray:
         """They rise strictly, from about 0."""
@@ -70,13 +97,15 @@ class Timeline(NamedTuple):
     @property
     def steps(self) -> int:
         """How many rows there would be if none were absent."""
-        return round((self.times[-1] - self.times[0]) * max(self.unit, 1)) + 1
+        own = self.clocks[0].readings if self.index_step else self.times
+        return round((own[-1] - own[0]) * max(self.unit, 1)) + 1
 
     @property
     def is_regular(self) -> bool:
         """Whether the times and phases are those of an array."""
         own = self.clocks[0].readings
-        return len(self.clocks) == 1 and bool((own[1:] - own[:-1] == 1).all())
+        is_plain = len(self.clocks) == 1 and not (self.has_strays or self.index_step)
+        return is_plain and bool((own[1:] - own[:-1] == 1).all())
 
     def period(self, sp: int | Duration) -> float:
         """In the unit of the times. An integer counts steps, or rows that share one."""
@@ -140,6 +169,32 @@ def read_timeline(
 
     Closed steps count as absent rows if one of the ``durations`` needs that.
     """
+    n = len(stamps.ticks)
+    if (rest := without_strays(stamps.ticks)) == slice(0, n):
+        return _timeline_as_stamped(stamps, kept, durations)
+    rows, offsets = np.arange(n), stamps.offsets
+    nearest = rows.clip(rest.start, rest.stop - 1)
+    mended = stamps._replace(
+        ticks=beside_the_rest(stamps.ticks, rest),
+        offsets=None if offsets is None else offsets[nearest],
+    )
+    timeline = _timeline_as_stamped(mended, kept, durations)
+    if not (timeline and (grid := timeline.grid)):
+        return None
+    stated, taken = stamps.since(mended.first), mended.since(mended.first)
+    is_near = (rows != nearest) & (np.abs(stated - taken) < _FAR_STRAY * taken[-1])
+    shift = np.where(is_near, grid.steps(stated) - grid.steps(taken), 0) / timeline.unit
+    shift = shift if kept is None else shift[kept]
+    return timeline._replace(
+        clocks=tuple(c._replace(readings=c.readings + shift) for c in timeline.clocks),
+        grid=grid._replace(start=grid.start + (mended.first - stamps.first)),
+        has_strays=True,
+    )
+
+
+def _timeline_as_stamped(
+    stamps: Stamps, kept: np.ndarray | None, durations: tuple[Duration, ...]
+) -> Timeline | None:
     ticks, n = stamps.ticks, len(stamps.ticks)
     rows = slice(None) if kept is None else kept
     if len(ticks[rows]) < 2 or ticks[rows][0] == ticks[rows][-1]:
@@ -147,13 +202,19 @@ def read_timeline(
     moved, gap = stamps.moved(), int(ticks[1]) - int(ticks[0])
     elapsed, is_local = None, False
     if (ticks[1:] - ticks[:-1] == ticks[1] - ticks[0]).all():
-        grid = Grid(usual_step(float(gap * stamps.tick)))
+        step = float(gap * stamps.tick)
+        grid = Grid(usual_step(step) if stamps.year == YEAR else step, year=stamps.year)
         clock, unit = Clock.of_rows(n), 1.0
         if kept is not None:
             clock, unit = _on_steps(kept.astype(float), True)
     else:
         elapsed = stamps.since(stamps.first)
-        grid, is_local = _grid_and_clock(elapsed, moved)
+        grid, is_local = _grid_and_clock(elapsed, moved, stamps.year)
+        span = np.ptp(grid.steps(elapsed[[0, -1]]))
+        if span > _STEPS_A_ROW * n and (merged := merged_bursts(elapsed)) is not None:
+            coarse = _grid_and_clock(merged, moved, stamps.year)
+            if all(own.nanoseconds >= 2 * coarse[0].step for own in durations):
+                elapsed, (grid, is_local) = merged, coarse
         if not all(grid.steps_in(own.nanoseconds) for own in durations):
             grid = grid._replace(opening=())
         if is_local and moved is not None:
@@ -171,9 +232,11 @@ def read_timeline(
     return Timeline(clocks, grid, unit, is_local)
 
 
-def _grid_and_clock(elapsed: np.ndarray, moved: np.ndarray | None) -> tuple[Grid, bool]:
+def _grid_and_clock(
+    elapsed: np.ndarray, moved: np.ndarray | None, year: float
+) -> tuple[Grid, bool]:
     """The grid, and whether it follows the local clock, as opening hours do."""
-    grid = find_grid(elapsed[np.append(True, np.diff(elapsed) > 0)])
+    grid = find_grid(elapsed[np.append(True, np.diff(elapsed) > 0)], year)
     if moved is None:
         return grid, bool(grid.opening)
     if grid.concentration > 0.999 and not grid.opening:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .durations import Duration
+from .model_calendars import holds_model_dates, year_length
 from .time_index import as_times
 from .timeline import Stamps, Timeline, read_timeline
 
@@ -41,6 +42,8 @@ def read_stamps(index: pd.Index) -> Stamps | None:
     times = as_times(index)
     if times is None or times.dtype.kind in "iuf" or not len(times):
         return None
+    if holds_model_dates(index):
+        return Stamps(times.asi8, _NANOSECONDS["us"], year=year_length(index[0]))
     kind, local = times.inferred_type, None
     if kind == "period":
         times = pd.PeriodIndex(times)
@@ -85,9 +88,9 @@ def _of_moments(
 
 def looks_even(index: pd.Index) -> bool:
     """A quick sign that no row is absent. Months and local days differ a little."""
-    if getattr(index, "freq", None) and not isinstance(index, pd.PeriodIndex):
-        return True
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return index.dtype.kind in "iuf"
+    if index.freq and not isinstance(index, pd.PeriodIndex):
+        return True
     gaps = np.diff(index.asi8)
     return bool(gaps.max() <= 1.2 * gaps.min())

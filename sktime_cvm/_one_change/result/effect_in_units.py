@@ -16,7 +16,12 @@ def column_effect(
     """What changed in one column between the usable rows start..split and split..stop."""
     coded_as = observations.coded_as[column]
     categorical = isinstance(coded_as, pd.CategoricalDtype)
-    values = observations.columns[column][start:stop]
+    start, split, stop = (
+        observations.own_split(column, row) for row in (start, split, stop)
+    )
+    if not start < split < stop:  # the column has no row on one side
+        return dict.fromkeys(EFFECT_NAMES, np.nan)
+    values = observations.column(column).columns[0][start:stop]
     effect: dict[str, Any] = describe_change(values, split - start, not categorical)
     if is_unordered(coded_as):
         effect = describe_mix(values, split - start)
