@@ -8,6 +8,7 @@ from .jit import inlined, kernel
 # Deviations, as Huber's loss has them: normal noise loses under 1% of its information.
 RADIUS = 2.5
 _WIDEST_REACH = 4
+_WILD = 3  # times the radius
 
 
 @inlined
@@ -40,6 +41,13 @@ def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
     A run of ``min_size`` rows is a majority of its neighbourhood, and so survives.
     """
     reach = min(max(min_size - 1, 1), _WIDEST_REACH, (len(values) - 1) // 2)
+    # A wild value beside a step would tip the median of the step's last row.
+    if reach > 1 and (wild := _clipped(values, _WILD * scale, 1) != values).any():
+        values = np.where(wild, _clipped(values, scale, 1), values)
+    return _clipped(values, scale, reach)
+
+
+def _clipped(values: np.ndarray, scale: np.ndarray, reach: int) -> np.ndarray:
     out = values.copy()
     if reach > 0:
         _clip_spikes(values, scale, np.empty(2 * reach + 1), out)

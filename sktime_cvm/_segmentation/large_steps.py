@@ -67,7 +67,9 @@ def find_large_steps(
     moves -= median(moves / gaps) * gaps
     found, grain = LargeSteps(values, {}, {}, set(), {}), 1e-9 * np.abs(clean).max()
     for width in _WIDTHS[: 1 + (n > 12)]:
-        for first, stop, log in _outlying_moves(moves, times, width, min_size, grain):
+        runs = _outlying_moves(moves, times, width, min_size, grain)
+        periods = [*periods, *_sawtooth_period(moves, times, runs)]
+        for first, stop, log in runs:
             own = moves[first:stop]
             if len(own) > _LONGEST_MOVE or not own.sum():
                 continue
@@ -90,6 +92,21 @@ def find_large_steps(
             if log < math.log(_LEVEL):
                 found.log_pvalues[row] = log
     return found._replace(rest=values - removed.cumsum())
+
+
+def _sawtooth_period(
+    moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int, float]]
+) -> list[float]:
+    """The commonest distance between successive large moves in one direction, if it repeats."""
+    firsts = np.array(
+        sorted(first + np.abs(moves[first:stop]).argmax() for first, stop, _ in runs),
+        int,
+    )
+    signs = np.sign(moves[firsts])
+    distances, counts = np.unique(
+        np.diff(times[firsts])[signs[1:] == signs[:-1]].round(), return_counts=True
+    )
+    return [float(distances[counts.argmax()])] if counts.max(initial=0) > 1 else []
 
 
 def _midway(values: np.ndarray, first: int, stop: int) -> float:
@@ -121,7 +138,7 @@ def _outlying_moves(
     firsts, logs = outlying(sizes, most, grain, lasting)
     logs += math.log(len(_WIDTHS))
     taken = logs < math.log(_LEVEL)
-    taken[:1] |= (width > 1) & (logs[:1] < math.log(_RAMP_LEVEL))
+    taken[:2] |= (width > 1) & (logs[:2] < math.log(_RAMP_LEVEL))
     if width > 1:  # the steepest part of a smooth curve is no step
         rows = np.clip(firsts[:, None] + width * np.arange(-1, 3), 0, len(moves))
         before, own, after = np.diff(level[rows]).T

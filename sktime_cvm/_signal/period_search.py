@@ -24,7 +24,6 @@ _HIGHEST_OVERTONE = 12
 _SIDEBAND = 0.12
 # The periodogram covers at most this many steps for each row.
 _STEPS_A_ROW = 8
-_CLEAR_GROWTH = 1.5  # from one third of a series to the next
 _CALENDAR_HARMONICS = (1, 2, 3, 4)
 
 
@@ -38,7 +37,6 @@ def find_periods(
     """
     if len(values) < 4 * FEWEST_CYCLES:
         return []
-    values = _without_growth(values)
     steps = _driftless_steps(values, clock, len(values))
     tight = 1.5 * OUTLYING * typical_size(steps)
     loose = float(np.partition(np.abs(steps), -4)[-4])
@@ -46,19 +44,6 @@ def find_periods(
         return []
     found = _periods(values, clock, suggested, loose) if loose > 1.5 * tight else []
     return found or _periods(values, clock, suggested, tight)
-
-
-def _without_growth(values: np.ndarray) -> np.ndarray:
-    """No pattern of one size fits a season that grows steadily to many times its first."""
-    steps = np.diff(values)
-    sizes = [typical_size(part - median(part)) for part in np.array_split(steps, 3)]
-    if not min(sizes) > 1e-9:
-        return values
-    rates = np.diff(np.log(sizes))
-    if rates.prod() < 0 or np.abs(rates).min() < math.log(_CLEAR_GROWTH):
-        return values
-    growth = np.exp(rates.mean() * np.linspace(-1.5, 1.5, len(steps)))
-    return np.append(0, np.cumsum(steps / growth))
 
 
 def _driftless_steps(values: np.ndarray, clock: Clock, most: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Ranks as scores, and the tail of a weighted sum of them."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
@@ -57,10 +56,17 @@ def _count_in_bins(values: np.ndarray, bins: np.ndarray, counts: np.ndarray) -> 
         counts[np.uint64(bins[i])] += 1
 
 
-def smoothed_ranks(
-    values: np.ndarray, others: Sequence[np.ndarray] = ()
+def linear_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `smoothed_normal_scores`, for centred values that are bounded already."""
+    n = len(values)
+    scores = values / math.sqrt(max(values @ values / (n - 1), 0.25))
+    return np.arange(n), scores, np.ones(n, np.int64)
+
+
+def smoothed_normal_scores(
+    values: np.ndarray, *others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The groups of ``values`` among them and ``others``, and all groups' sizes and ranks.
+    """The groups of ``values`` among them and ``others``, and all groups' scores and sizes.
 
     The values are in units of their noise. A rank is read from the distribution function
     smoothed by a kernel. Subtracting a fitted trend from tied values orders each tie group
@@ -71,7 +77,8 @@ def smoothed_ranks(
     counts[bins] = sizes
     below = counts.cumsum() - counts / 2
     padded = np.concatenate([np.zeros(_REACH), below, np.full(_REACH, sizes.sum())])
-    return groups, sizes, np.convolve(padded, _KERNEL, "valid")[bins] / sizes.sum()
+    ranks = np.convolve(padded, _KERNEL, "valid")[bins] / sizes.sum()
+    return groups, standard(special.ndtri(ranks), sizes, 0.25), sizes
 
 
 @kernel
@@ -98,6 +105,9 @@ def score_chi_square(
     for i in range(len(groups)):
         rest = scores[np.uint64(groups[i])] - mean - z * direction[i]
         own_variance += (direction[i] * rest) ** 2
+    fourths = larger(
+        fourths - 3 / len(groups), 0.0
+    )  # the scores are permuted, not drawn
     skew, kurtosis = skew / total * cubes, (kurtosis / total - 3) * fourths
     heavy = (skew * skew if skew * z > 0 else 0.0) + larger(kurtosis - skew**2, 0.0)
     x = larger(math.sqrt(heavy) * abs(z), 1e-4)

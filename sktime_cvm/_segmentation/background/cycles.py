@@ -6,13 +6,16 @@ import numpy as np
 from scipy import fft
 
 from ..._input.clocks import Clock, phases
-from ..._input.magnitudes import OUTLYING, median, resolution, typical_size
+from ..._input.magnitudes import OUTLYING, median, noise_scale, resolution, typical_size
+from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
 from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level
 from ..settings import Settings
+from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
+BAND = 1
 _BAND, _SEASON_MARGIN = 10, 10.0
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
@@ -39,8 +42,9 @@ def seasonal_periods(
     found = find_periods(values, clock, suggested)
     for period in found:
         others = [p for p in found if p != period]
-        if period not in clock.calendar and not _stands_out(
-            values, clock, period, others
+        if period not in clock.calendar and (
+            (BAND and not _stands_out(values, clock, period, others))
+            or _steps_do_as_well(values, clock, period, others, settings.min_size)
         ):
             continue
         if period in (*clock.calendar, *CALENDAR) or period < settings.min_size:
@@ -81,6 +85,40 @@ def _stands_out(
     return bool(
         chi_square > 2 * math.log(len(values)) + _SEASON_MARGIN + 2 * max(terms, 0)
     )
+
+
+def _steps_do_as_well(
+    values: np.ndarray, clock: Clock, period: float, others: list[float], min_size: int
+) -> bool:
+    """Steps at roughly even distances have a peak in their spectrum, as a season has.
+
+    But taking out its pattern leaves as many steps, and so does not lower their BIC.
+    """
+    if period < 4 * min_size:
+        return False
+    n, costs, steps = len(values), [], []
+    for periods in (others, [*others, period]):
+        season, terms = fit_season(values, clock, periods) if periods else (0.0, 0)
+        rest = values - season
+        scale = noise_scale(rest, resolution(values)) + 1e-9
+        rest = despike(rest, np.full(n, scale), min_size) / scale
+        levels = Levels(rest[None], np.ones(n), min_size)
+        cost, rows = min(
+            (
+                (
+                    n * math.log(levels.squares(rows)[0] * scale**2)
+                    + levels.penalty(len(rows)),
+                    rows,
+                )
+                for rows in [NO_CHANGES, *levels.ever_fewer()]
+            ),
+            key=lambda pair: pair[0],
+        )
+        costs.append(cost + 2 * terms)
+        steps.append(rows)
+    times = clock.times[steps[0]]
+    recurring = np.isin(np.rint(times + period), np.rint(times))
+    return costs[0] < costs[1] and len(steps[1]) > len(times) / 2 > 2 * recurring.sum()
 
 
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:

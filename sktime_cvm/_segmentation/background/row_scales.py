@@ -5,14 +5,18 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
+from ..._kernels.scores import hold
 from ..._signal.tied_scores import size_scores
 from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
+_TIED, _RARE, _LONGEST_EVENT = 0.4, 0.2, 2.5
+_SMOOTH, _DRIFT_ROWS = 1.0, 11
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
@@ -52,6 +56,33 @@ def phase_scale(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:
     return np.maximum(1 + trust * (means - 1), _QUIETEST_PHASE)
 
 
+def event_size(values: np.ndarray) -> float:
+    """Where the rows keep returning to one value, the usual distance from it. Else 0."""
+    deviations = values - median(values)
+    if (
+        np.mean(deviations == 0) < _TIED
+        or hold(values, len(values) // 2) > _LONGEST_EVENT
+    ):
+        return 0.0
+    return typical_size(deviations)
+
+
+def has_rare_events(values: np.ndarray) -> bool:
+    return bool(np.mean(values != median(values)) < _RARE and event_size(values))
+
+
+def _local_drift(steps: np.ndarray) -> np.ndarray | float:
+    """The median step, or a running one where the slope varies by more than the noise.
+
+    Otherwise each line of a zigzag would have its slope taken for the size of its noise.
+    """
+    centre, some = median(steps), steps[:: 1 + len(steps) // 5000]
+    bends = np.diff(steps)[:: 1 + len(steps) // 5000]
+    if median(np.abs(bends)) > _SMOOTH * np.abs(some - centre).mean():
+        return centre
+    return ndimage.median_filter(steps, _DRIFT_ROWS, mode="nearest")
+
+
 def row_scales(
     values: np.ndarray,
     clock: Clock,
@@ -63,10 +94,16 @@ def row_scales(
     n, times = len(values), clock.times
     by_phase = phase_scale(values, clock, min(periods)) if periods else 1.0
     steps = np.diff(values, prepend=2 * values[0] - values[1])
-    steps = (steps - median(steps)) / by_phase
+    steps = (steps - _local_drift(steps)) / by_phase
     floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
     if np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
         least = floor = max(least, float(np.abs(steps).mean()))
+
+    if has_rare_events(
+        values
+    ):  # more events are a higher level, and their noise follows that
+        scale = max(noise_scale(steps.cumsum(), least), floor)
+        return RowScales(np.full(n, scale), by_phase, np.zeros(1, int))
 
     def spells(steps: np.ndarray) -> np.ndarray:
         # Neighbouring differences share a row, so their sizes count half.

@@ -57,14 +57,12 @@ def fit_seasonal_component(
     clock: Clock,
     periods: Sequence[float],
     dependence: str,
-    level: np.ndarray | None,
 ) -> Season:
-    """About the trend ``level``, or else about a moving mean."""
+    """About a moving mean."""
     if not periods:
         return Season(np.zeros(len(values)), np.zeros(len(values)))
     times = clock.times
-    if level is None:
-        level = seasonless_level(values, clock, periods)
+    level = seasonless_level(values, clock, periods)
     pattern, terms = fit_season(values, clock, periods, level)
     span = max(periods) * math.ceil(_SHORTEST_BLOCK / max(periods))
     cycles = _measure(values, level, pattern, times, span)
@@ -79,8 +77,6 @@ def fit_seasonal_component(
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []
-    if not 1.2 * pattern.min() < anchor < 1.2 * pattern.max() and not fit.interventions:
-        amplitude, anchor = _following_level(cycles, smoothed, amplitude, level), 0.0
     anchor = min(max(trust * anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
     for own in fit.interventions:
@@ -123,23 +119,6 @@ def _measure(
         amplitudes,
         np.sqrt(np.median(energy) / energy[whole]),
     )
-
-
-def _following_level(
-    cycles: _Cycles, smoothed: np.ndarray, amplitude: np.ndarray, level: np.ndarray
-) -> np.ndarray:
-    """A line in the level, as a multiplicative season has, if that fits nearly as well.
-
-    The smoothed amplitudes have more freedom, and so may fit three times better.
-    """
-    centre, mean = cycles.levels.mean(), cycles.amplitudes.mean()
-    centred = cycles.levels - centre
-    slope = centred @ cycles.amplitudes / (centred @ centred + 1e-300)
-    left = cycles.amplitudes - mean - slope * centred
-    rival = cycles.amplitudes - smoothed
-    if left @ left < min(3 * rival @ rival, len(left) * cycles.amplitudes.var() / 4):
-        return mean + slope * (level - centre)
-    return amplitude
 
 
 def _anchor(cycles: _Cycles) -> tuple[float, float]:

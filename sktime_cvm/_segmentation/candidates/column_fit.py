@@ -6,24 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input.clocks import Clock
-from ..._input.magnitudes import Standardised, resolution
+from ..._input.magnitudes import Standardised, median, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
-from ..._signal.seasons import CLEAR_POWER, seasonless_level
 from ..background.cycles import seasonal_periods, usual_periods
-from ..background.row_scales import RowScales, row_scales
+from ..background.row_scales import RowScales, event_size, has_rare_events, row_scales
 from ..background.seasonal_component import Season, fit_seasonal_component
 from ..large_steps import LargeSteps, find_large_steps
 from ..settings import Settings
-from ..trend_model.criterion import Family, Fit, path, trend_and_innovations
+from ..trend_model.criterion import Family, Fit, trend_and_innovations
 from ..trend_model.interventions import Intervention
 from ..trend_model.joint_search import best_fit
 from ..trend_model.state_space import Series, whitened_spikes
 
 # Of the variance of the noise and of the season: what is left of a fit's own error.
 _INVISIBLE = 1e-6
-_FEW_CYCLES = 8
+_ROUNDING = 1e-14  # of the variance of the values
 
 
 class Background(NamedTuple):
@@ -39,6 +38,7 @@ class Background(NamedTuple):
     innovations: np.ndarray  # of ``series``
     raw_innovations: np.ndarray  # of ``values``
     scales: RowScales
+    events: float  # `event_size`
     origin: Any
     unit: Any
 
@@ -70,45 +70,11 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     steps = _large_steps(standard.values, settings)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    span = settings.times[-1] - settings.times[0] + 1
-
-    def fitted(periods: list[float]) -> Background:
-        found = _with_periods(standard, steps, clock, periods, settings)
-        fit = found.fit
-        moves = fit.interventions or fit.model.level_variance
-        if not periods or span > _FEW_CYCLES * max(periods) or not moves:
-            return found
-        # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
-        level = found.trend
-        if fit.interventions:
-            known = path(found.series, fit.interventions)
-            level = known + seasonless_level(level - known, clock, periods)
-        level = level - steps.path(steps.log_pvalues)
-        return _with_periods(standard, steps, clock, periods, settings, level)
-
     periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
-    found = fitted(periods)
-    # A few cycles that leave changes behind may be no cycles, but a zigzag of trends.
-    sure = [period for period in periods if span > _FEW_CYCLES * period]
-    left = len(found.fit.interventions) - len(found.jumps)
-    if settings.periods is None and sure != periods and left > 0:
-        rivals = found, fitted(sure)
-        return min(rivals, key=lambda b: b.fit.criterion + CLEAR_POWER * b.season.terms)
-    return found
-
-
-def _with_periods(
-    standard: Standardised,
-    steps: LargeSteps,
-    clock: Clock,
-    periods: list[float],
-    settings: Settings,
-    level: np.ndarray | None = None,
-) -> Background:
     values, times, side = standard.values, settings.times, settings.min_size
     # A step with no p-value may be an edge of the season.
     rest = steps.rest + steps.path(steps.sizes.keys() - steps.log_pvalues.keys())
-    season = fit_seasonal_component(rest, clock, periods, settings.dependence, level)
+    season = fit_seasonal_component(rest, clock, periods, settings.dependence)
     jumps = steps.log_pvalues
     if periods:  # a step may stand out only now, and its size is clearer
         earlier, steps = steps, _large_steps(values - season.values, settings)
@@ -118,15 +84,22 @@ def _with_periods(
     scale = scales.slow * scales.by_phase
     adjusted = steps.rest + steps.path(steps.sizes)
     floor = _INVISIBLE * (scale.min() ** 2 + season.values.var())
+    floor += _ROUNDING * steps.rest.var()
     scale = np.maximum(scale, math.sqrt(floor))
-    series = Series(despike(adjusted, scale, side), times, scale, floor)
+    events = event_size(values)  # which are the noise, and no outliers
+    series = Series(
+        despike(adjusted, np.maximum(scale, events), side), times, scale, floor
+    )
     # A move that took several rows holds the noise of them all.
     scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
 
-    trends = settings.trend == "auto"
+    trends = settings.trend == "auto" and not has_rare_events(values)
     # A weaker season may be chance.
     seasonal = bool(periods) and season.values.std() > scale.mean() / 2
     family = Family(settings.dependence, trends, trends, side, seasonal)
+    if has_rare_events(values) and not jumps:  # or each event would be a segment
+        gap = round(1 / np.mean(values != median(values)))
+        family = family._replace(min_size=max(side, min(2 * gap, len(values) // 10)))
     fit = best_fit(series, family, [*jumps, *(c.row for c in season.changes)])
     trend, innovations = trend_and_innovations(series, fit)
     spikes = whitened_spikes(adjusted - series.values, series, fit.model)
@@ -141,13 +114,27 @@ def _with_periods(
         innovations,
         innovations + spikes,
         scales,
+        events,
         *standard[1:],
     )
 
 
+def hold_length(values: np.ndarray, settings: Settings) -> float:
+    """For how many rows a reading is repeated, or 1.
+
+    Levels without noise repeat too. But they last, unless the user says that they do not.
+    """
+    length = hold(values, len(values) // 2)
+    if length == 1 or settings.dependence != "auto":
+        return length if settings.dependence == "serial" else 1.0
+    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]))
+    brief = np.count_nonzero((runs > 1) & (runs < settings.min_size))
+    return length if brief > max(len(runs) / 20, 1) else 1.0
+
+
 def _large_steps(values: np.ndarray, settings: Settings) -> LargeSteps:
-    """None in a series whose values are held for some rows, if the user says so."""
-    if settings.dependence == "serial" and hold(values, len(values) // 2) > 1:
+    """None in a series that is only read now and then, whose every move would be one."""
+    if hold_length(values, settings) > 1:
         return LargeSteps(values, {}, {}, set(), {})
     return find_large_steps(
         values, settings.times, settings.min_size, usual_periods(settings)

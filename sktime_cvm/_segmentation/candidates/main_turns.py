@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_BLOCKS = 240
+_MOST_BLOCKS, _MOST_TURNS = 240, 7
 # A turn must explain this part of the variance, and a segment's slope this part of that.
 TURN_SHARE, _SLOPE_PRICE = 0.04, 0.75
 _VISIBLE_SHARE, _NOISE_MARGIN = 0.005, 4.0
@@ -30,14 +30,22 @@ class Partition:
         self.price = TURN_SHARE * self.n * math.sqrt(len(y))
         self._variance = float(centred.var()) + 1e-300
 
-    def price_by(self, trend: np.ndarray, long_run_variance: float) -> None:
+    def price_by(
+        self, trend: np.ndarray, long_run_variance: float, season_variance: float
+    ) -> None:
         """Let a turn explain less where one column's variance is mostly noise or a line."""
         t = self._times
         wander = trend.var() - (t @ trend) ** 2 / (t @ t) / self.n * self._lines
         by_noise = (2 * math.log(self.n) + _NOISE_MARGIN) * long_run_variance
-        visible = _VISIBLE_SHARE * self.n * trend.var()
-        least = max(TURN_SHARE * self.n * wander, by_noise, visible)
-        self.price = min(self.price, least / self._variance)
+        visible = _VISIBLE_SHARE * self.n * (trend.var() + season_variance)
+        least = max(TURN_SHARE * self.n * wander, by_noise) / self._variance
+        self.price = max(min(self.price, least), visible / self._variance)
+
+    def main_turns(self) -> list[int]:
+        """At ``price``, which rises until they are few."""
+        while len(turns := self.turns(self.price)) > _MOST_TURNS:
+            self.price *= 1.3
+        return turns
 
     def _parts(self, start: Any, stop: Any) -> tuple[Any, Any, Any, Any]:
         """Of each segment: the means, the mean time, the slopes, and the times' squares."""

@@ -3,26 +3,26 @@
 import math
 
 import numpy as np
-from scipy import ndimage, special
 
 from ..._laws.chi_square import chi_square_with
 from ..._signal.effect_size import distance
 from ..._signal.placement import orthonormal
-from ..._signal.tied_scores import score_chi_square, smoothed_ranks, standard
+from ..._signal.tied_scores import (
+    linear_scores,
+    score_chi_square,
+    smoothed_normal_scores,
+)
 from ..candidates.column_fit import Background
-from ..extreme_values import outlying
 from ..settings import Settings
 from ..trend_model.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
+from .jumps import jump_log_pvalues
 from .score_test import SeriesSource
 from .source import Evidence, Profile
 
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
 _CLEAR_GAIN = 25.0
-_BRIEF = 3  # times min_size
-_NEARBY = 10  # rows on each side
-# Of the autocorrelation left in the ranks: showers of rain depend on more than one lag.
-_LEFT_OVER = 2.5
+_CLIP = 2.5
 _LARGE_STEP = 1e12  # the strength of one, among the candidates
 
 
@@ -34,55 +34,41 @@ class LevelSource(SeriesSource):
     ) -> None:
         series, fit = background.series, background.fit
         fitted = background.trend, background.innovations
-        super().__init__(background, series, fit, *fitted, settings, share, column)
-        self._jumps = dict(background.jumps)
-        for row, log in (self._sharp_steps() if self._hold == 1 else {}).items():
-            self._jumps[row] = min(log, self._jumps.get(row, 0))
-        self.candidates |= {
-            row: _LARGE_STEP - log for row, log in background.jumps.items()
-        }
-        # Despiking hides a part of the autocorrelation of skewed noise, which ranks show.
-        groups, scores, _ = _normal_scores(background.raw_innovations)
-        n, scores = len(groups), scores[groups]
-        left = min(
-            _LEFT_OVER * max(scores[1:] @ scores[:-1] - math.sqrt(n), 0) / n, 0.9
+        super().__init__(
+            background,
+            series,
+            fit,
+            *fitted,
+            None if background.events else background.raw_innovations,
+            settings,
+            share,
+            column,
         )
-        self._inflation *= (1 + left) / (1 - left)
+        gains = self._sharp_gains() if self._hold == 1 else {}
+        self._jumps = jump_log_pvalues(background, gains, settings.min_size)
+        self._reach = max(
+            _CLIP,
+            background.events
+            / series.scale.mean()
+            / math.sqrt(fit.model.noise_variance),
+        )
+        self._kinks = {found.row for found in fit.interventions if found.bend}
+        self.candidates |= {
+            row: _LARGE_STEP + gains.get(row, 0) for row in background.jumps
+        }
 
-    def _sharp_steps(self) -> dict[int, float]:
-        """Log p-values of the fitted steps that stand out among the innovations.
-
-        A brief segment is hardly more than a spike, so its ends must stand out among the
-        spikes too.
-        """
-        background, rows = self.background, self.fit.rows
-        sharp, bounds = {}, [0, *rows.tolist(), len(background.values)]
-        for i, (row, step, _, gain, width) in enumerate(self.fit.interventions):
+    def _sharp_gains(self) -> dict[int, float]:
+        """Of the fitted changes that have one likely row."""
+        background = self.background
+        gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
+        for i, (row, _, _, gain, width) in enumerate(self.fit.interventions):
             if row in background.jumps:  # the fit took it for granted
                 start, stop = bounds[i], bounds[i + 2]
                 stretch = self._stretch(start, row, stop, False, background.values)
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
-            if step and width < 2:
-                sharp[row] = math.sqrt(max(gain, 0) / self._inflation)
-        close = np.diff(rows) < _BRIEF * self.settings.min_size
-        brief = {*rows[1:][close], *rows[:-1][close]}
-        found: dict[int, float] = {}
-        for judged, innovations in (
-            (sharp.keys() - brief, background.innovations),
-            (sharp.keys() & brief, background.raw_innovations),
-        ):
-            if judged:
-                sizes = np.abs(innovations)
-                local = _local_scale(sizes)
-                sizes[list(sharp)] = list(sharp.values())
-                sizes /= local
-                tops, logs = outlying(sizes, 2 * len(sharp), 0.1)
-                found |= {
-                    row: log
-                    for row, log in zip(tops.tolist(), logs.tolist(), strict=True)
-                    if row in judged and log < math.log(0.1)
-                }
-        return found
+            if width < 2 or row in background.jumps:
+                gains[row] = max(gain, 0) / self._inflation
+        return gains
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         background, raw = self.background, self.background.raw_innovations
@@ -93,11 +79,16 @@ class LevelSource(SeriesSource):
             bool(self.fit.model.sloped) and not self._shared,
             background.values,
         )
-        groups, scores, sizes = _normal_scores(
-            stretch.innovations + stretch.spikes,
-            raw[max(start - _ROWS_AROUND, 0) : start],
-            raw[stop : stop + _ROWS_AROUND],
-        )
+        if background.events:  # whitening breaks the ties, and ranks would magnify that
+            groups, scores, sizes = linear_scores(
+                stretch.innovations.clip(-self._reach, self._reach)
+            )
+        else:
+            groups, scores, sizes = smoothed_normal_scores(
+                stretch.innovations + stretch.spikes,
+                raw[max(start - _ROWS_AROUND, 0) : start],
+                raw[stop : stop + _ROWS_AROUND],
+            )
         found, gain, share = [], 0.0, 1 / len(stretch.shapes)
         for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
             for direction in orthonormal([shape]):
@@ -105,14 +96,20 @@ class LevelSource(SeriesSource):
                 found.append(
                     self._evidence(kind, stretch, direction, chi_square, share)
                 )
-                gain = gain or min(stretch.gains(direction))
+                if kind == "level" or split in self._kinks:
+                    gain = max(gain, min(stretch.gains(direction)))
         # One end of a burst is no jump once the other end has been dropped.
-        if split in background.jumps or (
-            split in self._jumps and gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
+        is_given = split in background.jumps
+        if self._jumps.get(split) and (
+            is_given or gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
         ):
-            found.append(
-                Evidence("jump", chi_square_with(self._jumps[split]), 1.0, False)
-            )
+            chi_square = chi_square_with(self._jumps[split])
+            if split in self._kinks and not is_given:
+                found.append(
+                    Evidence("kink", min(chi_square, self.fit.margin), 1.0, False)
+                )
+            else:
+                found.append(Evidence("jump", chi_square, 1.0, False))
         return found or [Evidence("level", 0.0, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
@@ -147,22 +144,3 @@ class LevelSource(SeriesSource):
             times[left:] - times[left - 1] if kind == "slope" else 1
         )
         return distance(values, left)
-
-
-def _local_scale(sizes: np.ndarray) -> np.ndarray:
-    """The mean size around each row over that of all rows, shrunk by a third towards 1.
-
-    A jump is judged by the volatility of its time (after Lee and Mykland 2008).
-    """
-    sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
-    sizes /= sizes.mean()
-    around = ndimage.uniform_filter1d(sizes, width) * width - sizes
-    return (around + _NEARBY) / (3 * _NEARBY)
-
-
-def _normal_scores(
-    values: np.ndarray, *others: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The groups of ``values``, and the scores and sizes of all groups."""
-    groups, sizes, ranks = smoothed_ranks(values, others)
-    return groups, standard(special.ndtri(ranks), sizes, 0.25), sizes

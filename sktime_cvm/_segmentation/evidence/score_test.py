@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..._kernels.scores import hold
 from ..._signal.placement import orthonormal, without
-from ..candidates.column_fit import Background
+from ..._signal.tied_scores import smoothed_normal_scores
+from ..candidates.column_fit import Background, hold_length
 from ..candidates.main_turns import Partition
 from ..settings import Settings
 from ..trend_model.criterion import Fit
@@ -23,32 +23,30 @@ from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 from .turns import TurnSource
 
-# The correction for the search has counted about this many tries already.
-_TRIES_COUNTED = 25
-_ORDERS, _ERRORS = (2, 12), 1.25  # of `long_run_variance_ratio`
+_POWER = 1.5
+_ORDERS, _ERRORS = (1, 2, 12), 1.0  # of `long_run_variance_ratio`
 # The penalties are only rough prior odds, and the selection charges each other change again.
 _MARGIN_SLACK, _SLACK_EACH = 2.0, 8.0
-_RANK_EFFICIENCY = 1.2  # the most that ranks may claim over least squares
 
 
-def long_run_variance_ratio(noise: np.ndarray) -> float:
-    """By what factor the long-run variance clearly exceeds that of an AR(1) model.
+def long_run_variance_ratio(scores: np.ndarray) -> float:
+    """By what factor the long-run variance of innovations' scores clearly exceeds 1.
 
-    It is that of a longer autoregression, less some standard errors of its logarithm.
+    It is the most that an autoregression of a few orders gives, less some standard errors
+    of its logarithm, which is 2 √(order / n).
     """
-    n, noise = len(noise), noise - noise.mean()
+    n, scores = len(scores), scores - scores.mean()
     orders = [order for order in _ORDERS if 10 * order <= n]
     r = np.array(
-        [noise[k:] @ noise[: n - k] for k in range(max(orders, default=0) + 1)]
+        [scores[k:] @ scores[: n - k] for k in range(max(orders, default=0) + 1)]
     )
-    r[0] += 1e-6 * (r[0] + n)
+    r[0] += 1e-3 * n
     logs = [0.0]
     for order in orders:
         lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
-        own = (r[0] - lags @ r[1 : order + 1]) / (1 - lags.sum()) ** 2
-        ratio = own / r[0] * (r[0] - r[1]) / (r[0] + r[1])
-        logs.append(math.log(ratio) - 2 * _ERRORS * math.sqrt((order - 1) / n))
-    return math.exp(max(logs))
+        ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
+        logs.append(math.log(ratio) - 2 * _ERRORS * math.sqrt(order / n))
+    return math.exp(_POWER * max(logs))
 
 
 class Stretch(NamedTuple):
@@ -78,6 +76,7 @@ class SeriesSource:
         fit: Fit,
         trend: np.ndarray,
         innovations: np.ndarray,
+        raw_innovations: np.ndarray | None,
         settings: Settings,
         share: float,
         column: int,
@@ -87,27 +86,23 @@ class SeriesSource:
         self._shared = SharedSlope.of(series, fit.model, fit.interventions)
         self.settings, self.share, self.column = settings, share, column
         n, flat = len(innovations), background.is_plain and fit.model.is_flat
-        self._exchangeable = (
-            flat
-            and fit.model.is_white
-            and background.fit.model.is_white
-            and not np.ptp(background.series.scale)
-        )
         self.candidates: dict[int, float] = {}
         if flat:  # ranks may confirm what least squares did not find worth its penalty
             levels = Levels(innovations[None], np.ones(n), settings.min_size)
             rows = levels.faint(fit.rows, settings.columns)
             self.candidates = dict.fromkeys(rows.tolist(), 0.0)
         self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
-        # A value that is held for some rows is one piece of evidence, if the user says so.
-        serial = settings.dependence == "serial"
-        self._hold = hold(background.values, n // 2) if serial else 1.0
+        # A value that is held for some rows is one piece of evidence.
+        self._hold = hold_length(background.values, settings)
         self._inflation = self._hold * n / max(n - background.season.terms, n / 2)
-        self._memory = 1.0
+        ratio = 1.0
         if settings.dependence != "independent":
-            self._memory = long_run_variance_ratio(
-                (series.values - trend) / series.scale
-            )
+            scores = innovations
+            if raw_innovations is not None:
+                groups, by_group, _ = smoothed_normal_scores(raw_innovations)
+                scores = by_group[groups]
+            ratio = long_run_variance_ratio(scores)
+        self._left_over = (ratio - 1) / (ratio + 1)  # as the coefficient of an AR(1)
 
     def turns(self, kind: str) -> list[TurnSource]:
         """The source for the main turns, if the series wanders or turns round."""
@@ -119,7 +114,8 @@ class SeriesSource:
             values, series.times, self.settings.min_size, kind == "level"
         )
         noise = model.noise_long_run_variance * np.mean(series.scale**2)
-        partition.price_by(self._trend, noise)
+        season = self.background.season.values.var() if kind == "level" else 0.0
+        partition.price_by(self._trend, noise, season)
         smooth = self._trend if model.slope_variance else None
         return [
             TurnSource(
@@ -162,14 +158,10 @@ class SeriesSource:
     ) -> Evidence:
         """``chi_square``, held to what the least squares gain allows.
 
-        Ranks are exact only for exchangeable rows. Elsewhere they must not claim much
-        more than least squares does. Nor may a change rest on a few noisy rows, or be
-        surer than the joint fit is that there is any change at all.
+        A change must not rest on a few noisy rows, nor be surer than the joint fit is that
+        there is any change at all.
         """
-        n, left = len(direction), stretch.split - stretch.start
         (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
-        if not self._exchangeable:
-            chi_square = min(chi_square, _RANK_EFFICIENCY * gain)
         if self.fit.margin and stretch.split not in self.background.jumps:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             others = max(len(self.fit.interventions) - 1, 0)
@@ -178,11 +170,7 @@ class SeriesSource:
                 allowed, self.fit.margin + slack + own.penalty(len(self.series.times))
             )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
-        if not self.fit.model.is_white:
-            # Strong autocorrelation turns a step into a spike, for which each row is a try.
-            share /= max(n * (spike - 1 / min(left, n - left)) / _TRIES_COUNTED, 1)
-        return Evidence(
-            kind,
-            chi_square / (self._inflation * self._memory * stretch.inflation),
-            share,
-        )
+        # Leftover autocorrelation adds up along a smooth direction, and not in a spike.
+        phi = self._left_over * max(direction[1:] @ direction[:-1], 0)
+        inflation = self._inflation * stretch.inflation * (1 + phi) / (1 - phi)
+        return Evidence(kind, chi_square / inflation, share)

@@ -12,7 +12,7 @@ from ..._input.magnitudes import median
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
-from ..._signal.tied_scores import score_chi_square
+from ..._signal.tied_scores import linear_scores, score_chi_square
 from ..background.row_scales import coarse_phases, phase_means
 from ..candidates.column_fit import Background
 from ..settings import Settings
@@ -94,25 +94,31 @@ class ScoreSource(SeriesSource):
             walks=kind == "spread",
         )
         fit = best_fit(series, family)
-        fitted = trend_and_innovations(series, fit)
-        super().__init__(background, series, fit, *fitted, settings, share, column)
-        if kind == "spread" and settings.dependence != "independent":
+        trend, innovations = trend_and_innovations(series, fit)
+        super().__init__(
+            background,
+            series,
+            fit,
+            trend,
+            innovations,
+            None,
+            settings,
+            share,
+            column,
+        )
+        if kind == "spread":
             self._inflation *= _SPREAD_INFLATION
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch = self._stretch(start, split, stop, False, self.series.values)
-        n = stop - start
-        scores, (step,) = stretch.innovations, stretch.shapes
+        (step,) = stretch.shapes
         if (
             self.kind == "shape"
             and min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
         ):
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
-        scores = scores / math.sqrt(max(scores @ scores / (n - 1), 0.25))
-        chi_square = score_chi_square(
-            direction, np.arange(n), scores, np.ones(n, np.int64)
-        )
+        chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))
         return [self._evidence(self.kind, stretch, direction, chi_square, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

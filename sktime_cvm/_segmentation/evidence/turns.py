@@ -29,7 +29,7 @@ class TurnSource:
         self.partition, self.share = partition, share
         self._values, self._columns, self._trend = values, columns, trend
         self._kind, self._chi_square = kind, chi_square
-        turns = partition.turns(partition.price)
+        turns = partition.main_turns()
         self.variance = partition.long_run_variance(turns)
         self.candidates = dict.fromkeys(turns, _STRENGTH)
 

@@ -101,7 +101,7 @@ class Selection:
         """
         findings, kinds = change.findings, dict[int, set[str]]()
         enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
-        decisive = [f for f in findings if f.evidence.kind == "jump"] or [
+        decisive = [f for f in findings if f.evidence.kind in ("jump", "kink")] or [
             f
             for f in findings
             if f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE

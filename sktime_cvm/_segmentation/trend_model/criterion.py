@@ -39,6 +39,7 @@ _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # more than a few steps in white noise explain a series, each further one is a better bet.
 SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
 MANY_SERIAL = 5.0
+_REV0, _REVERSALS = 2, 0.5
 _LEAST_TURN = 0.2  # of a polynomial's larger move
 
 
@@ -101,6 +102,13 @@ def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | 
     if not bends.any():
         return offsets
     return offsets + bends.cumsum().repeat(lengths) * series.times
+
+
+def irregularity(interventions: Sequence[Intervention]) -> float:
+    """Near 1 if steps go up and down at random, and near 0 if they climb a slope or a wave."""
+    signs = np.sign([found.step for found in interventions])
+    reversals = np.count_nonzero(signs[1:] != signs[:-1]) + _REV0
+    return min(reversals / len(signs) / _REVERSALS, 1) ** 2
 
 
 def _priors(
@@ -184,7 +192,11 @@ class Criterion:
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
         if (many := len(interventions) - len(self.given) - _FEW_CHANGES) > 0:
             stationary = forms[:, 1] + forms[:, 2] == 0
-            penalties -= many * self._discount(forms[:, 0], stationary)
+            penalties -= (
+                many
+                * irregularity(interventions)
+                * self._discount(forms[:, 0], stationary)
+            )
         leading = (fits[:, 0] + penalties).argsort()[:LANES]
         exact, factors, models = self._exact_fits(priors, fits[leading])
         k = (exact + penalties[leading]).argmin()

@@ -11,7 +11,16 @@ from itertools import pairwise
 import numpy as np
 
 from ..pruning import prune
-from .criterion import MANY_CHANGES, SECOND_CHANGE, Criterion, Family, Fit
+from .criterion import (
+    MANY_CHANGES,
+    SECOND_CHANGE,
+    Criterion,
+    Family,
+    Fit,
+    irregularity,
+    path,
+    trend_and_innovations,
+)
 from .interventions import (
     BEND_ONLY,
     BOTH,
@@ -25,7 +34,8 @@ from .state_space import Model, Series
 from .wandering import wandering_chi_square
 
 _MOST_ROUNDS = 5
-_CLEAR_WANDERING, _TIE, _TIE0, _SURE = 6.0, 2.0, 4.0, 15.0
+_BEND_SHARE = 0.02
+_CLEAR_WANDERING, _TIE, _TIE0, _SURE = 6.0, 1.0, 4.0, 15.0
 _NOTABLE = 6.0  # a gain
 # These only save time. No pruning makes up for a criterion that is this far behind, and
 # fitting the model again adds little to a peak that is narrow beside the series.
@@ -40,9 +50,21 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     ):
         return fit
     # Something changed. If steps and bends tell it about as well, they are the better answer.
-    steady = _Search(series, family._replace(walks=False, curves=False), given).best()
+    steady = _Search(
+        series,
+        family._replace(
+            walks=False,
+            curves=False,
+            bends=any(found.bend for found in fit.interventions),
+        ),
+        given,
+    ).best()
     more = len(steady.interventions) - len(fit.interventions)
-    if more > 0 and steady.criterion < fit.criterion + _TIE * more + _TIE0:
+    if (
+        more > 0
+        and steady.criterion
+        < fit.criterion + _TIE * more * irregularity(steady.interventions) + _TIE0
+    ):
         return steady._replace(
             margin=max(steady.margin, fit.wandering), wandering=fit.wandering
         )
@@ -77,6 +99,8 @@ class _Search:
                 self._settled(self._steps(rows, tilted))
                 for rows in _starts(tilted, self.family)
             ]
+        if self.family.bends and not unchanged.model.is_plain:
+            starts += self._with_bends(unchanged)
         best = min([unchanged, *starts])
         if best is not unchanged and (
             unchanged.model.sloped or not best.model.is_plain
@@ -111,6 +135,30 @@ class _Search:
             if not last:
                 rows = np.union1d(rows, tilted.propose(rows, _NOTABLE, 1.0))
         return tilted
+
+    def _with_bends(self, fit: Fit) -> list[Fit]:
+        """A curve smears its bends. They show as steps in the slope of its smoothed trend."""
+        series, model, side = self.series, fit.model, self.family.min_size
+        if not (model.level_variance or model.slope_variance or model.phi > 0.9):
+            return []
+        trend = trend_and_innovations(series, fit)[0] - path(series, fit.interventions)
+        slopes = np.gradient(trend, series.times)
+        # Scaled so that a proposal explains a small share of the slopes' variance.
+        weight = _NOTABLE / (_BEND_SHARE * self.n * slopes.var() + 1e-300)
+        levels = Levels((slopes - slopes.mean())[None], np.full(self.n, weight), side)
+        proposed = next(levels.ever_fewer(), NO_CHANGES)
+        rows = self._spaced(self.given, proposed.tolist())
+        by_row = {
+            row: Intervention(row, bend=bend)
+            for row, bend in zip(proposed.tolist(), levels.steps(proposed), strict=True)
+        } | {found.row: found for found in fit.interventions}
+        if len(rows) == len(self.given):
+            return []
+        noise = model.noise_variance + model.level_variance
+        bends = [by_row[row] for row in rows]
+        for _ in range(2):  # each one's place depends on its neighbours'
+            bends = self._pruned(Model(0.0, noise, 0.0, 0.0, 1.0), bends, None)
+        return [self._settled(bends)]
 
     def _fit(self, interventions: list[Intervention]) -> Fit:
         fit = self.criterion.fit(interventions)
@@ -154,14 +202,6 @@ class _Search:
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
-        if model.slope_variance and self.family.bends and not own:
-            # A curve smears a bend, whose place shows about a straight line.
-            stiff = model._replace(slope_variance=0.0)
-            if bend := profiles(self.series, stiff, side, 0, self.n, BEND_ONLY)[1][
-                BEND_ONLY
-            ]:
-                yield self._settled([bend])
-
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         if self.family.bends:
             found[BEND_ONLY] = []

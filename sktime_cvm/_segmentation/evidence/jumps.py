@@ -1,0 +1,62 @@
+"""The test of a sharp change by its size, which ranks cannot see.
+
+A step or a bend that the joint fit places to the row is one more innovation, of the size
+√gain. `outlying` says whether that is too large for the tail of the others.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from ..candidates.column_fit import Background
+from ..extreme_values import outlying
+
+_BRIEF = 3  # times min_size
+_NEARBY = 10  # rows on each side
+_ALIKE = 0.6  # the least ratio of the two ends of a dip
+
+
+def jump_log_pvalues(
+    background: Background, gains: dict[int, float], min_size: int
+) -> dict[int, float]:
+    """For the sharp changes, whose ``gains`` are given by row.
+
+    A brief segment is hardly more than a spike, so its ends must stand out among the
+    spikes too.
+    """
+    rows = background.fit.rows
+    close = np.diff(rows) < _BRIEF * min_size
+    brief = {*rows[1:][close], *rows[:-1][close]}
+    logs = dict.fromkeys(gains, 0.0)
+    for judged, innovations in (
+        (gains.keys() - brief, background.innovations),
+        (gains.keys() & brief, background.raw_innovations),
+    ):
+        if judged:
+            sizes = np.abs(innovations)
+            local = _local_scale(sizes)
+            sizes[list(gains)] = np.sqrt(list(gains.values()))
+            tops, found = outlying(sizes / local, 2 * len(gains), 0.1)
+            pairs = zip(tops.tolist(), found.tolist(), strict=True)
+            logs |= {row: log for row, log in pairs if row in judged}
+    # A step and its undoing are one event, which is as rare as both together.
+    alone = dict(logs)
+    for first, second in pairwise(background.fit.interventions):
+        ratio = -first.step / second.step if second.step else 0.0
+        if {first.row, second.row} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
+            both = alone[first.row] + alone[second.row]
+            for row in (first.row, second.row):
+                logs[row] = min(logs[row], both)
+    return logs
+
+
+def _local_scale(sizes: np.ndarray) -> np.ndarray:
+    """The mean size around each row over that of all rows, shrunk by a third towards 1.
+
+    A jump is judged by the volatility of its time (after Lee and Mykland 2008).
+    """
+    sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
+    sizes /= sizes.mean()
+    around = ndimage.uniform_filter1d(sizes, width) * width - sizes
+    return (around + _NEARBY) / (3 * _NEARBY)
