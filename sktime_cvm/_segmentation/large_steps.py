@@ -1,6 +1,7 @@
 """Stage 1: the lasting moves of one to three rows that dwarf all other moves.
 
-They are found before any season or trend is sought, since they would distort both.
+They are found before any season or trend is sought, since they would distort both. This
+is a screen, and not their test, which is in `evidence.jumps`.
 """
 
 import math
@@ -17,8 +18,8 @@ from .extreme_values import outlying
 
 _WIDTHS, _LONGEST_MOVE = (1, 3), 4
 _CYCLES_AROUND = 8
-# A move with a smaller p-value is a large step. The largest move of three rows is made a
-# step of one row on weaker grounds, for the joint fit to judge, which has no ramps.
+# A move with a smaller p-value is a large step. The two largest moves of three rows are
+# made steps of one row on weaker grounds, for the joint fit to judge, which has no ramps.
 _LEVEL, _RAMP_LEVEL = 0.05, 1.5
 
 
@@ -27,7 +28,7 @@ class LargeSteps(NamedTuple):
 
     rest: np.ndarray
     sizes: dict[int, float]  # by the first row of the new level
-    log_pvalues: dict[int, float]
+    clear: set[int]  # those that the joint fit takes for granted
     periods: set[float]  # with which other large moves recur
     durations: dict[int, int]  # of the moves that take several rows
 
@@ -39,21 +40,15 @@ class LargeSteps(NamedTuple):
         moves[list(rows)] = [self.sizes[row] for row in rows]
         return moves.cumsum()
 
-    def with_earlier(self, earlier: "LargeSteps", min_size: int) -> dict[int, float]:
-        """``log_pvalues``, with those found before the season was, unless it explains them."""
-        logs, values = dict(self.log_pvalues), self.rest + self.path(self.sizes)
-        for row, log in earlier.log_pvalues.items():
-            left = median(values[row : row + min_size]) - median(
-                values[row - min_size : row]
-            )
-            if left / earlier.sizes[row] < 1 / 3:
-                continue
-            near = (
-                r for r in range(row - min_size + 1, row + min_size) if r in self.sizes
-            )
-            own = next(near, row)
-            logs[own] = min(logs.get(own, 0), log)
-        return logs
+    def with_earlier(self, earlier: "LargeSteps", min_size: int) -> set[int]:
+        """``clear``, with those found before the season was, unless it explains them."""
+        rows, values = set(self.clear), self.rest + self.path(self.sizes)
+        for row in earlier.clear:
+            before, after = values[row - min_size : row], values[row : row + min_size]
+            if (median(after) - median(before)) / earlier.sizes[row] >= 1 / 3:
+                near = range(row - min_size + 1, row + min_size)
+                rows.add(next((r for r in near if r in self.sizes), row))
+        return rows
 
 
 def find_large_steps(
@@ -65,13 +60,16 @@ def find_large_steps(
     clean = despike(values, scale, min_size)
     moves, removed = clean[1:] - clean[:-1], np.zeros(n)
     moves -= median(moves / gaps) * gaps
-    found, grain = LargeSteps(values, {}, {}, set(), {}), 1e-9 * np.abs(clean).max()
+    found, grain = LargeSteps(values, {}, set(), set(), {}), 1e-9 * np.abs(clean).max()
     for width in _WIDTHS[: 1 + (n > 12)]:
         runs = _outlying_moves(moves, times, width, min_size, grain)
         periods = [*periods, *_sawtooth_period(moves, times, runs)]
         for first, stop, log in runs:
             own = moves[first:stop]
             if len(own) > _LONGEST_MOVE or not own.sum():
+                continue
+            around = np.r_[moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
+            if np.count_nonzero(around / own.mean() > 0.8) > 1:  # a steep line
                 continue
             share = own / own.sum()
             passed = share.cumsum() >= _midway(values, first, stop)
@@ -90,7 +88,7 @@ def find_large_steps(
             found.sizes[row] = parts.sum()
             found.durations[row] = int(np.count_nonzero(parts))
             if log < math.log(_LEVEL):
-                found.log_pvalues[row] = log
+                found.clear.add(row)
     return found._replace(rest=values - removed.cumsum())
 
 

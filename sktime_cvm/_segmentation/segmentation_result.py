@@ -14,7 +14,12 @@ from .._input.observations import Observations
 from .._input.option_checks import check_fraction
 from .._one_change.result.effect_in_units import column_effect, effects_frame
 from .._one_change.statistic.two_sample import CramerVonMises
-from .description import Description, describe_change, score_profile, significance
+from .report.description import (
+    Description,
+    describe_change,
+    score_profile,
+    significance,
+)
 from .search import Segmentation, segment
 from .settings import Settings
 

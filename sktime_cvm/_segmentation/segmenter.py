@@ -26,9 +26,10 @@ from .._input.option_checks import (
 from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import read_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
-from .description import worth_reporting
+from .report.description import worth_reporting
 from .search import ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult
+from .selection.requested import with_requested
 from .settings import Settings
 
 
@@ -107,6 +108,7 @@ class CvMSegmenter(ChangeDetector):
         sp: Period | Sequence[Period] = "auto",
         min_effect: float = 0.0,
         changes_in: str | tuple[str, ...] = "auto",
+        n_change_points: int | str | None = None,
     ) -> None:
         self.alpha = alpha
         self.min_size = min_size
@@ -120,6 +122,7 @@ class CvMSegmenter(ChangeDetector):
         self.sp = sp
         self.min_effect = min_effect
         self.changes_in = changes_in
+        self.n_change_points = n_change_points
         super().__init__()
 
     def _options(self, seed: int) -> Options:
@@ -128,6 +131,10 @@ class CvMSegmenter(ChangeDetector):
         check_min_effect(self.min_effect)
         if self.max_change_points is not None:
             check_integer("max_change_points", self.max_change_points)
+        if isinstance(self.n_change_points, str):
+            check_choice("n_change_points", self.n_change_points, ("auto",))
+        elif self.n_change_points is not None:
+            check_integer("n_change_points", self.n_change_points)
         return Options(
             CramerVonMises(self.weight),
             alpha=self.alpha,
@@ -183,6 +190,18 @@ class CvMSegmenter(ChangeDetector):
                 AutocorrelationWarning,
             )
         changes = worth_reporting(found, self.min_effect, self.max_change_points)
+        if self.n_change_points is not None:
+            count = (
+                None if self.n_change_points == "auto" else int(self.n_change_points)
+            )
+            changes = with_requested(
+                found.selection,
+                changes,
+                found.backgrounds,
+                settings,
+                count,
+                options.alpha,
+            )
         return SegmentationResult(
             observations, settings, found._replace(changes=changes), options.alpha
         )

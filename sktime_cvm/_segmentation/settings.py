@@ -25,3 +25,6 @@ class Settings(NamedTuple):
     def times(self) -> np.ndarray:
         """Rising floats, of which most are 1 apart."""
         return self.clocks[0].times
+
+    def on_all_rows(self, column: int, values: np.ndarray) -> np.ndarray:
+        return values

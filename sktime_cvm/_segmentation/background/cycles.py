@@ -1,6 +1,7 @@
 """Which cycles are seasons. Some are better told as changes that come at even steps."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -15,7 +16,7 @@ from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
-BAND = 1
+_FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
 _BAND, _SEASON_MARGIN = 10, 10.0
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
@@ -38,41 +39,59 @@ def seasonal_periods(
     """The periods to model."""
     if settings.periods is not None:
         return list(settings.periods)
-    seasons = []
     found = find_periods(values, clock, suggested)
-    for period in found:
-        others = [p for p in found if p != period]
-        if period not in clock.calendar and (
-            (BAND and not _stands_out(values, clock, period, others))
-            or _steps_do_as_well(values, clock, period, others, settings.min_size)
-        ):
-            continue
-        if period in (*clock.calendar, *CALENDAR) or period < settings.min_size:
-            seasons.append(period)
-            continue
+    return [
+        period
+        for period in found
+        if period in clock.calendar
+        or _is_season(
+            values, clock, period, [p for p in found if p != period], settings
+        )
+    ]
+
+
+def _is_season(
+    values: np.ndarray,
+    clock: Clock,
+    period: float,
+    others: list[float],
+    settings: Settings,
+) -> bool:
+    if period not in CALENDAR and period >= settings.min_size:
         pattern = _pattern(values, period, settings.times)
-        if not _is_staircase(pattern, values, period) and (
-            period < _SHORTEST_PLATEAUS or not _is_square(pattern)
-        ):
-            seasons.append(period)
-    return seasons
+        has_plateaus = period >= _SHORTEST_PLATEAUS and _is_square(pattern)
+        if has_plateaus or _is_staircase(pattern, values, period):
+            return False
+    season, terms = fit_season(values, clock, [*others, period])
+    known, fewer = fit_season(values, clock, others) if others else (0.0, 0)
+    rivals, price = (values - known, values - season), 2 * max(terms - fewer, 0)
+    if not _stands_out(*rivals, resolution(values), price):
+        return False
+    if period < 4 * settings.min_size:
+        return True
+    # Changes at roughly even distances have a peak in their spectrum, as a season has.
+    rows = _steps_that_do_as_well(rivals, settings.min_size, price)
+    times = np.rint(clock.times[rows])
+    if len(rows) > 4 * np.isin(np.rint(times + period), times).sum():
+        return False
+    if clock.times[-1] > _FEW_CYCLES * period:
+        return True
+    firsts = np.arange(0, len(values), math.ceil(period / _SLOPES_A_CYCLE))
+    slopes = [np.diff(np.add.reduceat(rest, firsts)[:-1]) for rest in rivals]
+    return not len(_steps_that_do_as_well(slopes, 2, price))
 
 
 def _stands_out(
-    values: np.ndarray, clock: Clock, period: float, others: list[float]
+    values: np.ndarray, rest: np.ndarray, least: float, price: float
 ) -> bool:
-    """Whether the pattern has far more power than the frequencies beside its own.
+    """Whether the season, which leaves ``rest``, has more power than the frequencies beside it.
 
-    Steps at roughly even distances raise a whole band of the spectrum, and a season only
-    its harmonics. Differences make the spectrum nearly flat across a band.
+    Bursts raise a whole band of the spectrum, and a season only its harmonics. Differences
+    make the spectrum nearly flat across a band.
     """
-    season, terms = fit_season(values, clock, [*others, period])
-    rest = np.diff(values - season)
-    if others:
-        known, count = fit_season(values, clock, others)
-        season, terms = season - known, terms - count
+    season, rest = values - rest, np.diff(rest)
     rest -= median(rest)
-    reach = 1.5 * OUTLYING * max(typical_size(rest), resolution(values))
+    reach = 1.5 * OUTLYING * max(typical_size(rest), least)
     power, noise = (
         np.abs(fft.rfft(part)) ** 2
         for part in (np.diff(season), rest.clip(-reach, reach))
@@ -82,43 +101,31 @@ def _stands_out(
     beside = np.minimum(beside, 2 * (len(noise) - 1) - beside).clip(0)
     levels = np.median(noise[beside], axis=1) / math.log(2) + 1e-300
     chi_square = 2 * np.sum(power[peaks] / levels)
-    return bool(
-        chi_square > 2 * math.log(len(values)) + _SEASON_MARGIN + 2 * max(terms, 0)
+    return bool(chi_square > 2 * math.log(len(values)) + _SEASON_MARGIN + price)
+
+
+def _steps_that_do_as_well(
+    rivals: Sequence[np.ndarray], min_size: int, price: float
+) -> np.ndarray:
+    """The steps of a series, if without its season it has nearly as many, and no lower BIC."""
+    (cost, rows), (seasonal_cost, left) = (
+        _best_steps(rest, min_size) for rest in rivals
     )
+    is_useless = cost < seasonal_cost + price and len(left) > len(rows) / 2 > 1
+    return rows if is_useless else NO_CHANGES
 
 
-def _steps_do_as_well(
-    values: np.ndarray, clock: Clock, period: float, others: list[float], min_size: int
-) -> bool:
-    """Steps at roughly even distances have a peak in their spectrum, as a season has.
-
-    But taking out its pattern leaves as many steps, and so does not lower their BIC.
-    """
-    if period < 4 * min_size:
-        return False
-    n, costs, steps = len(values), [], []
-    for periods in (others, [*others, period]):
-        season, terms = fit_season(values, clock, periods) if periods else (0.0, 0)
-        rest = values - season
-        scale = noise_scale(rest, resolution(values)) + 1e-9
-        rest = despike(rest, np.full(n, scale), min_size) / scale
-        levels = Levels(rest[None], np.ones(n), min_size)
-        cost, rows = min(
-            (
-                (
-                    n * math.log(levels.squares(rows)[0] * scale**2)
-                    + levels.penalty(len(rows)),
-                    rows,
-                )
-                for rows in [NO_CHANGES, *levels.ever_fewer()]
-            ),
-            key=lambda pair: pair[0],
-        )
-        costs.append(cost + 2 * terms)
-        steps.append(rows)
-    times = clock.times[steps[0]]
-    recurring = np.isin(np.rint(times + period), np.rint(times))
-    return costs[0] < costs[1] and len(steps[1]) > len(times) / 2 > 2 * recurring.sum()
+def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
+    """The least BIC of levels in white noise, and their first rows."""
+    n, scale = len(values), noise_scale(values, resolution(values)) + 1e-9
+    clean = despike(values, np.full(n, scale), min_size) / scale
+    levels, lists = Levels(clean[None], np.ones(n), min_size), [NO_CHANGES]
+    lists += levels.ever_fewer()
+    costs = [
+        n * math.log(levels.squares(rows)[0] * scale**2) + levels.penalty(len(rows))
+        for rows in lists
+    ]
+    return min(costs), lists[int(np.argmin(costs))]
 
 
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:

@@ -71,6 +71,13 @@ class Partition:
         gains[splits - start] = np.maximum(both - self._merit(start, stop), 0)
         return gains
 
+    def gain(self, start: int, split: int, stop: int) -> float:
+        """What a turn just before ``split`` adds to the merit of a stretch."""
+        merits = self._merit(
+            np.array([start, split, start]), np.array([split, stop, stop])
+        )
+        return float(merits @ [1, 1, -1])
+
     def turns(self, price: float) -> list[int]:
         """Those of the partition with the most merit, when each costs ``price``."""
         edges = (

@@ -13,7 +13,8 @@ from scipy import linalg
 
 from ..._signal.placement import orthonormal, without
 from ..._signal.tied_scores import smoothed_normal_scores
-from ..candidates.column_fit import Background, hold_length
+from ..background.adjusted_column import hold_length
+from ..candidates.column_fit import Background
 from ..candidates.main_turns import Partition
 from ..settings import Settings
 from ..trend_model.criterion import Fit

@@ -39,6 +39,8 @@ class Change:
     findings: list[Finding] = field(default_factory=list)  # strongest first
     moves: int = 0
     log_pvalue: float = 0.0
+    is_significant: bool = True
+    placed_by: Source | None = None  # if it was asked for, and not selected
 
 
 class Selection:
@@ -69,6 +71,27 @@ class Selection:
             change.split = start + likeliest(profile, self.min_size)
         return changes
 
+    def strongest(self, start: int, stop: int) -> tuple[float, int, int]:
+        """Of the best split of a stretch: its log p-value, its row and its source."""
+        best, side = (math.inf, 0, 0), self.min_size
+        for j, source in enumerate(self.sources if stop - start >= 2 * side else ()):
+            profile = source.profile(start, (start + stop) // 2, stop, {"level"}).values
+            split = start + side + int(profile[side : stop - start - side + 1].argmax())
+            findings = self.test([j], start, split, stop)
+            best = min(best, (self.log_pvalue(findings, stop - start), split, j))
+        return best
+
+    def unconfirmed(
+        self, placed_by: Source, start: int, split: int, stop: int, alpha: float
+    ) -> Change:
+        """A change that was not selected, so that its p-value is above ``alpha``."""
+        findings = self.test(range(len(self.sources)), start, split, stop)
+        log = self.log_pvalue(findings, stop - start) if findings else 0.0
+        log = min(max(log, math.log(alpha) + 1e-9), 0.0)
+        return Change(
+            split, set(), False, (start, stop), findings, 0, log, False, placed_by
+        )
+
     def window(self, changes: list[Change], i: int) -> tuple[int, int]:
         start = changes[i - 1].split if i else 0
         return start, changes[i + 1].split if i + 1 < len(changes) else self.n
@@ -94,11 +117,14 @@ class Selection:
             if f is findings[0] or not f.evidence.searched
         )
 
-    def profiles(self, change: Change, start: int, stop: int) -> dict[int, Profile]:
+    def profiles(self, change: Change, start: int, stop: int) -> dict[Source, Profile]:
         """By source, of those with notable evidence, the strongest first.
 
         A jump has its row, and a change of season moves the level too. Either speaks alone.
         """
+        if change.placed_by:
+            profile = change.placed_by.profile(start, change.split, stop, {"level"})
+            return {change.placed_by: profile}
         findings, kinds = change.findings, dict[int, set[str]]()
         enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
         decisive = [f for f in findings if f.evidence.kind in ("jump", "kink")] or [
@@ -110,7 +136,7 @@ class Selection:
             if not kinds or evidence.chi_square > enough:
                 kinds.setdefault(source, set()).add(evidence.kind)
         return {
-            j: self.sources[j].profile(start, change.split, stop, own)
+            self.sources[j]: self.sources[j].profile(start, change.split, stop, own)
             for j, own in kinds.items()
         }
 

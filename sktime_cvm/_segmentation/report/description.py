@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._one_change.statistic.two_sample import CramerVonMises
-from .._signal.placement import plausible
-from .pruning import prune
-from .search import Segmentation
-from .selection.elimination import Change
+from ..._one_change.statistic.two_sample import CramerVonMises
+from ..._signal.placement import plausible
+from ..pruning import prune
+from ..search import Segmentation
+from ..selection.elimination import Change
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
 _CHI_SQUARE_PER_W = 6
@@ -41,7 +41,7 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
             [(first, profile), *others],
             key=lambda own: own[1].values.max() - own[1].penalty,
         )
-    source, rows = selection.sources[first], (start, change.split, stop)
+    source, rows = first, (start, change.split, stop)
     effect = source.effect(*rows, profile.kind)
     return Description(
         *rows, profile.kind, effect, source.concerned(*rows), profile.values

@@ -1,0 +1,107 @@
+"""A column without its season and its outliers, and with the scale of its noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.clocks import Clock
+from ..._input.magnitudes import median, resolution
+from ..._kernels.scores import hold
+from ..._kernels.spikes import despike
+from ..._signal.clock_choice import choose_clock
+from ..large_steps import LargeSteps, find_large_steps
+from ..settings import Settings
+from ..trend_model.criterion import Family
+from ..trend_model.state_space import Series
+from .calendar_steps import calendar_steps
+from .cycles import seasonal_periods, usual_periods
+from .row_scales import RowScales, event_size, has_rare_events, row_scales
+from .seasonal_component import Season, fit_seasonal_component
+
+# What is left of a fit's own error: of the variance of the noise and of the season, and
+# of that of the values.
+INVISIBLE, _ROUNDING = 1e-6, 1e-14
+
+
+class AdjustedColumn(NamedTuple):
+    """The standardised column is ``values + season.values``."""
+
+    values: np.ndarray
+    series: Series  # the same, despiked
+    season: Season
+    clock: Clock  # that the season follows
+    jumps: set[int]  # the large steps' rows
+    scales: RowScales
+    events: float  # `event_size`
+    family: Family  # of the trends that suit it
+
+
+def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
+    calendar = calendar_steps(values, settings.clocks[0], settings.periods)
+    recurring = sum(calendar.values(), 0.0)
+    values, side = values - recurring, settings.min_size
+
+    steps = _large_steps(values, settings)
+    day = min(settings.periods or settings.clocks[0].calendar, default=1)
+    clock = choose_clock(steps.rest, settings.clocks, day)
+    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
+    periods += [period for period in calendar if period not in periods]
+    # A step that is not clear may be an edge of the season.
+    rest = steps.rest + steps.path(steps.sizes.keys() - steps.clear)
+    season = fit_seasonal_component(rest, clock, periods, settings.dependence)
+    jumps = steps.clear
+    if periods:  # a step may stand out only now, and its size is clearer
+        earlier, steps = steps, _large_steps(values - season.values, settings)
+        jumps = steps.with_earlier(earlier, side)
+
+    scales = row_scales(steps.rest, clock, resolution(values), periods, side)
+    scale = scales.slow * scales.by_phase
+    adjusted = steps.rest + steps.path(steps.sizes)
+    floor = INVISIBLE * (scale.min() ** 2 + season.values.var())
+    floor += _ROUNDING * steps.rest.var()
+    scale = np.maximum(scale, math.sqrt(floor))
+    events = event_size(values)  # which are the noise, and no outliers
+    clean = despike(adjusted, np.maximum(scale, events), side)
+    # A move that took several rows holds the noise of them all.
+    scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
+
+    trends = settings.trend == "auto"
+    if has_rare_events(values):  # a trend would part the equal values
+        gap, trends = round(1 / np.mean(values != median(values))), False
+        # Each event would otherwise be a segment.
+        side = side if jumps else max(side, min(2 * gap, len(values) // 10))
+    # A weaker season may be chance.
+    seasonal = bool(periods) and season.values.std() > scale.mean() / 2
+    return AdjustedColumn(
+        adjusted,
+        Series(clean, settings.times, scale, floor),
+        season._replace(values=season.values + recurring),
+        clock,
+        jumps,
+        scales,
+        events,
+        Family(settings.dependence, trends, trends, side, seasonal),
+    )
+
+
+def hold_length(values: np.ndarray, settings: Settings) -> float:
+    """For how many rows a reading is repeated, or 1.
+
+    Levels without noise repeat too. But they last, unless the user says that they do not.
+    """
+    length = hold(values, len(values) // 2)
+    if length == 1 or settings.dependence != "auto":
+        return length if settings.dependence == "serial" else 1.0
+    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]))
+    brief = np.count_nonzero((runs > 1) & (runs < settings.min_size))
+    return length if brief > max(len(runs) / 20, 1) else 1.0
+
+
+def _large_steps(values: np.ndarray, settings: Settings) -> LargeSteps:
+    """None in a series that is only read now and then, whose every move would be one."""
+    if hold_length(values, settings) > 1:
+        return LargeSteps(values, {}, set(), set(), {})
+    return find_large_steps(
+        values, settings.times, settings.min_size, usual_periods(settings)
+    )

@@ -1,0 +1,1 @@
+"""What is said of the selected changes, and of the background."""
