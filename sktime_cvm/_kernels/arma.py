@@ -54,6 +54,13 @@ def best_arma(
     return best
 
 
+def arma_long_run_variance(fits: np.ndarray) -> np.ndarray:
+    """For each row of fits: n times the variance of a mean, or the variance if that is more."""
+    pull = np.maximum(1 - fits[:, LAG1] - fits[:, LAG2], 1e-3)
+    long_run = fits[:, VARIANCE] * ((1 - fits[:, MA_COEFFICIENT]) / pull) ** 2
+    return np.maximum(long_run, fits[:, PLAIN_VARIANCE])
+
+
 @kernel
 def _step_products(e: np.ndarray, count: int, sums: np.ndarray) -> None:
     """For the first ``count``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].

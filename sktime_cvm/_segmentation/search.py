@@ -21,6 +21,7 @@ from .evidence.spread_and_shape import (
     shape_scores,
     spread_scores,
 )
+from .evidence.turns import TurnSource
 from .selection.elimination import Change, Selection
 from .settings import Settings
 from .trend_model.criterion import Family
@@ -92,8 +93,16 @@ def segment(
     for source in sources + shared:
         source.share /= total
 
-    selection = Selection(sources + shared, n, settings.min_size)
-    return Segmentation(selection.select(alpha), selection, backgrounds)
+    sources += shared
+    # Among several columns one nearly always wanders, and its turns would bury the changes.
+    sharp = [source for source in sources if not isinstance(source, TurnSource)]
+    for chosen in [sharp] * (len(varying) > 1 and len(sharp) < len(sources)) + [
+        sources
+    ]:
+        selection = Selection(chosen, n, settings.min_size)
+        if changes := selection.select(alpha):
+            break
+    return Segmentation(changes, selection, backgrounds)
 
 
 def _canonical(column: np.ndarray) -> Standardised:

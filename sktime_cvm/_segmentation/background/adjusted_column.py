@@ -81,7 +81,14 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         jumps,
         scales,
         events,
-        Family(settings.dependence, trends, trends, side, seasonal),
+        Family(
+            settings.dependence,
+            trends,
+            trends,
+            side,
+            seasonal,
+            columns=settings.columns,
+        ),
     )
 
 

@@ -10,12 +10,14 @@ from ..._input.clocks import Clock, phases
 from ..._input.magnitudes import OUTLYING, median, noise_scale, resolution, typical_size
 from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
-from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level
+from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level, winsorised
 from ..settings import Settings
 from ..trend_model.least_squares import NO_CHANGES, Levels
+from .row_scales import phase_means
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
+_PARTS, _MOST_PARTS, _MOST_LEFT, _SLOW_LEVEL = 12, 1000, 0.6, 0.003
 _FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
 _BAND, _SEASON_MARGIN = 10, 10.0
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
@@ -39,15 +41,53 @@ def seasonal_periods(
     """The periods to model."""
     if settings.periods is not None:
         return list(settings.periods)
-    found = find_periods(values, clock, suggested)
-    return [
-        period
-        for period in found
-        if period in clock.calendar
-        or _is_season(
-            values, clock, period, [p for p in found if p != period], settings
-        )
+    found: list[float] = []
+    for period in find_periods(values, clock, suggested):
+        if period in clock.calendar or _is_season(
+            values, clock, period, found, settings
+        ):
+            found.append(period)
+    return found + _slow_period(values, clock, found, settings.min_size)
+
+
+def _slow_period(
+    values: np.ndarray, clock: Clock, found: list[float], min_size: int
+) -> list[float]:
+    """The usual period, if any, whose cycles are alike in their means over twelfths.
+
+    From row to row a slow season predicts hardly better than a random walk does, so
+    `find_periods` can miss it. Of a walk with c cycles, a pattern explains a share above
+    r with a chance of about (1 - r) ** (c - 1).
+    """
+    times, parts, chances = clock.times, _PARTS, {}
+    shortest = max(2 * parts, 3 * max(found, default=0))
+    periods = [
+        p for p in clock.calendar or CALENDAR if shortest <= p <= times[-1] / 3.5
     ]
+    if not periods:
+        return []
+    if found:
+        values = values - fit_season(values, clock, found)[0]
+    sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
+    for period in periods:
+        edges = times.searchsorted(np.arange(times[0], times[-1], period / parts))
+        if len(edges) > _MOST_PARTS or not np.diff(edges).all():
+            continue
+        means = np.diff(sums[edges]) / np.diff(edges)
+        waves = means - moving_level(means, np.arange(len(means), dtype=float), parts)
+        phase = np.arange(len(waves)) % parts
+        left = waves - phase_means(waves, phase)
+        share_left = (left.var() + 1e-18) / (waves.var() + 1e-18)
+        if share_left < _MOST_LEFT:
+            chances[period] = share_left ** (len(waves) / parts - 1)
+    best = min(chances, key=chances.__getitem__, default=None)
+    if not best or chances[best] > _SLOW_LEVEL:
+        return []
+    season, terms = fit_season(values, clock, [best])
+    rivals = values, values - season
+    return (
+        [] if _changes_do_as_well(rivals, clock, best, min_size, 2 * terms) else [best]
+    )
 
 
 def _is_season(
@@ -65,20 +105,34 @@ def _is_season(
     season, terms = fit_season(values, clock, [*others, period])
     known, fewer = fit_season(values, clock, others) if others else (0.0, 0)
     rivals, price = (values - known, values - season), 2 * max(terms - fewer, 0)
-    if not _stands_out(*rivals, resolution(values), price):
+    return _stands_out(*rivals, resolution(values), price) and not _changes_do_as_well(
+        rivals, clock, period, settings.min_size, price
+    )
+
+
+def _changes_do_as_well(
+    rivals: Sequence[np.ndarray],
+    clock: Clock,
+    period: float,
+    min_size: int,
+    price: float,
+) -> bool:
+    """For a series with and without a season, whose terms have this ``price``.
+
+    Steps or bends at roughly even distances have a peak in their spectrum, as a season has.
+    """
+    if period < 4 * min_size:
         return False
-    if period < 4 * settings.min_size:
-        return True
-    # Changes at roughly even distances have a peak in their spectrum, as a season has.
-    rows = _steps_that_do_as_well(rivals, settings.min_size, price)
+    rows = _steps_that_do_as_well(rivals, min_size, price)
     times = np.rint(clock.times[rows])
     if len(rows) > 4 * np.isin(np.rint(times + period), times).sum():
-        return False
-    if clock.times[-1] > _FEW_CYCLES * period:
         return True
-    firsts = np.arange(0, len(values), math.ceil(period / _SLOPES_A_CYCLE))
+    if clock.times[-1] > _FEW_CYCLES * period:
+        return False
+    firsts = np.arange(0, len(rivals[0]), math.ceil(period / _SLOPES_A_CYCLE))
+    # Bends fit the slopes of blocks only roughly, so the season must do far better.
     slopes = [np.diff(np.add.reduceat(rest, firsts)[:-1]) for rest in rivals]
-    return not len(_steps_that_do_as_well(slopes, 2, price))
+    return len(_steps_that_do_as_well(slopes, 2, price + len(firsts) / 2)) > 0
 
 
 def _stands_out(
@@ -122,10 +176,14 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     levels, lists = Levels(clean[None], np.ones(n), min_size), [NO_CHANGES]
     lists += levels.ever_fewer()
     costs = [
-        n * math.log(levels.squares(rows)[0] * scale**2) + levels.penalty(len(rows))
+        n * math.log(levels.squares(rows)[0]) + levels.penalty(len(rows))
         for rows in lists
     ]
-    return min(costs), lists[int(np.argmin(costs))]
+    rows = lists[int(np.argmin(costs))]
+    # A row midway in a step must not decide the comparison.
+    residuals = (clean - levels.fitted(rows)[0]).clip(-OUTLYING, OUTLYING) * scale
+    squares = residuals @ residuals + 1e-30
+    return n * math.log(squares) + levels.penalty(len(rows)), rows
 
 
 def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:

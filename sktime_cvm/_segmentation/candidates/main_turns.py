@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._kernels.arma import arma_long_run_variance, best_arma
+
 _MOST_BLOCKS, _MOST_TURNS = 240, 7
 # A turn must explain this part of the variance, and a segment's slope this part of that.
 TURN_SHARE, _SLOPE_PRICE = 0.04, 0.75
@@ -113,11 +115,12 @@ class Partition:
         return values + slopes.repeat(lengths, axis=1) * times, slopes
 
     def long_run_variance(self, turns: list[int]) -> float:
-        """Of the residuals, as of an AR(1) series."""
+        """Of the residuals, by an ARMA model, which sees slow waves under much noise."""
         residuals = self._y - self._fitted(np.array([0, *turns, self.n]))[0]
-        squares = np.sum(residuals**2) + 1e-9 * residuals.size
-        phi = max(np.sum(residuals[:, 1:] * residuals[:, :-1]) / squares, 0)
-        return float(squares / residuals.size * (1 + phi) / (1 - phi))
+        fits = np.array(
+            [best_arma(row, 0, 2 if self.n >= 12 else -1, 0.0) for row in residuals]
+        )
+        return float(arma_long_run_variance(fits).mean()) + 1e-9
 
     def shape(self, start: int, split: int, stop: int) -> tuple[int, bool, float]:
         """The variable that turns most; whether its slope changes more than its level steps;

@@ -6,12 +6,9 @@ import numpy as np
 
 from ..._kernels.arma import (
     COST,
-    LAG1,
-    LAG2,
     LOG_VARIANCE_ERROR,
-    MA_COEFFICIENT,
     PLAIN_VARIANCE,
-    VARIANCE,
+    arma_long_run_variance,
     best_arma,
 )
 from ..._laws.chi_square import as_one_degree, studentised
@@ -61,9 +58,7 @@ class _GroupSource:
             ((rows, models(rows)) for rows in [*levels.ever_fewer(), NO_CHANGES]),
             key=lambda own: own[1][:, COST].sum() + levels.penalty(len(own[0])),
         )
-        pull = np.maximum(1 - fits[:, LAG1] - fits[:, LAG2], 1e-3)
-        long_run = fits[:, VARIANCE] * ((1 - fits[:, MA_COEFFICIENT]) / pull) ** 2
-        long_run = np.maximum(long_run, fits[:, PLAIN_VARIANCE])
+        long_run = arma_long_run_variance(fits)
         weaker = levels.propose(changes, 8.0, max(long_run.mean(), 1e-6))
         self.candidates = {
             block * row: float(row in changes) for row in weaker.tolist()

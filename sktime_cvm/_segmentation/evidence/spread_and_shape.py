@@ -92,6 +92,7 @@ class ScoreSource(SeriesSource):
             settings.min_size,
             sloped=sloped,
             walks=kind == "spread",
+            columns=settings.columns,
         )
         fit = best_fit(series, family)
         trend, innovations = trend_and_innovations(series, fit)

@@ -10,6 +10,11 @@ from ..candidates.main_turns import Partition
 from .source import Evidence, Profile
 
 _SHARE = 0.2
+# A change that a local test confirms has a place and a kind of its own, and must outrank this.
+_SUREST = 30.0
+_LEAST_GAIN = (
+    6.0  # long-run variances; or the waves of a stationary noise would be turns
+)
 _STRENGTH = 0.5  # among the candidates: below any fitted change
 
 
@@ -28,16 +33,17 @@ class TurnSource:
     ) -> None:
         self.partition, self.share = partition, share
         self._values, self._columns, self._trend = values, columns, trend
-        self._kind, self._chi_square = kind, chi_square
+        self._kind, self._chi_square = kind, min(chi_square, _SUREST)
         turns = partition.main_turns()
         self.variance = partition.long_run_variance(turns)
+        self._least = max(partition.price / 2, _LEAST_GAIN * self.variance)
         self.candidates = dict.fromkeys(turns, _STRENGTH)
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         """A turn whose work a neighbouring change has taken over has no evidence."""
         gains = self.partition.gains(start, stop)
         likeliest = self.profile(start, split, stop, set()).values
-        is_main = gains.max() > self.partition.price / 2
+        is_main = gains.max() > self._least
         is_main &= likeliest[split - start] > likeliest.max() / 2
         return [Evidence("turn", self._chi_square * is_main, _SHARE, False)]
 

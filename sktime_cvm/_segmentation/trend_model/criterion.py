@@ -32,9 +32,9 @@ _SHORTEST_FOR_TRENDS = 8
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
 # less, small steps pass for that part ("subtle" trials); with more, the part passes for
 # steps ("quiet" trials). A faint walk would hide a small step, and is rarer than a plain one.
-_AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.5, 17.0, 9.0
+_AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 4.0, 17.0, 5.0
 # A slope is more usual beside autocorrelation, and far more so beside a season.
-_SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
+_SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 9.0, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in white noise explain a series, each further one is a better bet.
 SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
@@ -54,6 +54,7 @@ class Family(NamedTuple):
     sloped: bool = False  # whether a slope is taken for granted
     walks: bool = True
     curves: bool = True
+    columns: int = 1  # of the table, any of which a change might be in
 
 
 class Fit(NamedTuple):
@@ -159,7 +160,8 @@ class Criterion:
     def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
         """Where many steps in stationary noise explain a series, more are to be expected."""
         factor = 1 + (self.family.dependence == "independent")
-        return factor * stationary * np.where(phi, MANY_SERIAL, MANY_CHANGES)
+        alone = factor * np.where(phi, MANY_SERIAL, MANY_CHANGES)
+        return stationary * np.maximum(alone - 2 * math.log(self.family.columns), 0)
 
     def steady_deviances(
         self, interventions: list[Intervention]

@@ -63,7 +63,10 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     if (
         more > 0
         and steady.criterion
-        < fit.criterion + _TIE * more * irregularity(steady.interventions) + _TIE0
+        < fit.criterion
+        + more
+        * (_TIE * irregularity(steady.interventions) - math.log(family.columns) / 2)
+        + _TIE0
     ):
         return steady._replace(
             margin=max(steady.margin, fit.wandering), wandering=fit.wandering
