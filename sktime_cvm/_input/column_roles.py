@@ -1,16 +1,16 @@
 """Tell the columns that are searched from their covariates and their exposure."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .columns import is_unordered
+from .layout import Layout
 from .magnitudes import as_floats
 from .observations import Observations, read_series, warn_if_misread
-from .option_checks import is_integer
+from .option_checks import check_roles, is_integer
 
 # A covariate repeats the others if they leave less than this share of its deviation.
 _REPEATED = 1e-6
@@ -32,28 +32,14 @@ class Explained(NamedTuple):
     covariate_names: tuple[Any, ...] = ()
     exposure: np.ndarray | None = None
 
+    @property
+    def has_roles(self) -> bool:
+        return self.covariates is not None or self.exposure is not None
 
-def check_roles(covariates: Any, exposure: Any) -> list[Any]:
-    """Check the two options as far as that needs no data, and list the covariates."""
-    is_list = isinstance(covariates, list | tuple | range | np.ndarray | pd.Index)
-    listed = list(covariates) if is_list else [] if covariates is None else [covariates]
-    # A column of floats would pass for a list of names.
-    are_values = any(isinstance(name, float | np.floating) for name in listed)
-    for option, given, is_valid in (
-        ("covariates", covariates, all(map(_is_name, listed)) and not are_values),
-        ("exposure", exposure, _is_name(exposure)),
-    ):
-        if not is_valid:
-            raise TypeError(
-                f"{option} takes {'a name' if option == 'exposure' else 'names'} among the "
-                f"columns of the series, or positions for an array; got {given!r:.60}. "
-                "Put the values into the table as a column, and pass its name."
-            )
-    return listed
-
-
-def _is_name(name: Any) -> bool:
-    return isinstance(name, Hashable) and not isinstance(name, bool | np.bool_)
+    @property
+    def layout(self) -> Layout:
+        layout = self.observations.layout
+        return layout._replace(covariates=self.covariates, exposure=self.exposure)
 
 
 def column_roles(names: Sequence[Any], covariates: Any, exposure: Any) -> ColumnRoles:
@@ -101,10 +87,21 @@ def read_explained(
     at_least: int = 2,
     warnings: bool = True,
 ) -> Explained:
-    """`read_series`, then `split_roles` and `check_covariates`."""
+    """`read_series`, then `explain`."""
     if covariates is None and exposure is None:
         return Explained(read_series(x, nan_policy, at_least, warnings))
     table = read_series(x, nan_policy, at_least, warnings=False)
+    return explain(table, covariates, exposure, at_least, warnings)
+
+
+def explain(
+    table: Observations,
+    covariates: Any,
+    exposure: Any,
+    at_least: int = 2,
+    warnings: bool = True,
+) -> Explained:
+    """`split_roles`, with every check. ``table`` was read with no warnings."""
     explained = split_roles(table, covariates, exposure, at_least)
     check_covariates(explained)
     if warnings:

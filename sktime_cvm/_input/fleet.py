@@ -7,10 +7,11 @@ import pandas as pd
 
 from .._kernels.profile import MAX_OBSERVATIONS
 from .caller_warning import warn
-from .collection import Collection, is_plain, read_collection
+from .collection import Collection, is_plain, one_series, read_collection
+from .column_roles import column_roles
 from .foreign_containers import as_pandas, is_xarray, time_axis
 from .long_table import read_long_table, warn_if_long
-from .observations import read_series
+from .observations import read_series, split_columns
 from .time_index import check_time_order
 
 
@@ -39,6 +40,48 @@ def read_fleet(X: Any, by: Any, time: Any) -> Collection:
             "pandas or polars DataFrame, or leave them out."
         )
     return read_long_table(pd.DataFrame(table), by, time)
+
+
+def with_roles(
+    collection: Collection, covariates: Any, exposure: Any
+) -> tuple[Collection, Any, Any]:
+    """Tables that each hold their covariates and exposure, and the two options for them.
+
+    If the series have one variable each, as in a wide frame, the options name some of the
+    series, and those serve all the others.
+    """
+    if covariates is None and exposure is None:
+        return collection, None, None
+    items = [x for x in collection.series if not isinstance(x, ValueError)]
+    if not items:
+        return collection, covariates, exposure
+    if len(names := split_columns(items[0])[1]) > 1 or len(items) < len(
+        collection.names
+    ):
+        column_roles(names, covariates, exposure)  # an error now, and not one for each
+        return collection, covariates, exposure
+    names = list(collection.names)
+    roles = column_roles(names, covariates, exposure)
+    shared = roles.covariates + ([] if roles.exposure is None else [roles.exposure])
+    # As text, since a number could be read as a position in the new tables.
+    labels = {j: n if isinstance(n, str) else repr(n) for j, n in enumerate(names)}
+
+    def table(row: int) -> pd.DataFrame | ValueError:
+        parts = {
+            labels[j]: one_series(items[j], collection.times) for j in (row, *shared)
+        }
+        try:
+            return pd.DataFrame({name: as_pandas(x) for name, x in parts.items()})
+        except ValueError as error:
+            return ValueError(
+                f"The series cannot be aligned with {list(parts)[1:]}: {error}"
+            )
+
+    return (
+        Collection(collection.names[roles.searched], list(map(table, roles.searched))),
+        [labels[j] for j in roles.covariates] or None,
+        None if roles.exposure is None else labels[roles.exposure],
+    )
 
 
 def _check_length(rows: int) -> None:

@@ -15,11 +15,19 @@ class Layout(NamedTuple):
     """Which rows of the input are usable, which columns have no order, and the times.
 
     ``dated`` reads the usable rows' timestamps. Most tests never need to call it.
+    ``own_rows`` is as in `Observations`, and the last two are as in `Explained`.
     """
 
     kept: np.ndarray | None = None
     unordered: tuple[int, ...] = ()
     dated: Callable[[tuple[Duration, ...]], Timeline | None] | None = None
+    own_rows: list[np.ndarray] | None = None
+    covariates: np.ndarray | None = None
+    exposure: np.ndarray | None = None
+
+    @property
+    def has_roles(self) -> bool:
+        return self.covariates is not None or self.exposure is not None
 
     def timeline(self, n: int, periods: Periods = ()) -> Timeline:
         """That of the n usable rows, fit to measure ``periods`` on.

@@ -54,7 +54,7 @@ class Observations:
     @property
     def layout(self) -> Layout:
         unordered = (j for j, coded in enumerate(self.coded_as) if is_unordered(coded))
-        return Layout(self.kept, tuple(unordered), self._dated)
+        return Layout(self.kept, tuple(unordered), self._dated, self.own_rows)
 
     @cached_property
     def _dated(self) -> TimestampReader | None:

@@ -1,7 +1,7 @@
 """Checks of single arguments. Each error names the argument, the rule and the value."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -150,3 +150,29 @@ def check_kinds(kinds: Sequence[str], rows: int, ordered_columns: int) -> None:
             f"Too few observations: changes_in='dynamics' needs at least "
             f"{SHORTEST_FOR_DYNAMICS}; got {rows}. Pass a longer series."
         )
+
+
+def check_roles(covariates: Any, exposure: Any) -> list[Any]:
+    """Check the two options as far as that needs no data, and list the covariates."""
+    is_list = (
+        isinstance(covariates, list | tuple | range)
+        or getattr(covariates, "ndim", 0) > 0
+    )
+    listed = list(covariates) if is_list else [] if covariates is None else [covariates]
+    # A column of floats would pass for a list of names.
+    are_values = any(isinstance(name, float | np.floating) for name in listed)
+    for option, given, is_valid in (
+        ("covariates", covariates, all(map(_is_name, listed)) and not are_values),
+        ("exposure", exposure, _is_name(exposure)),
+    ):
+        if not is_valid:
+            raise TypeError(
+                f"{option} takes {'a name' if option == 'exposure' else 'names'} among the "
+                f"columns of the series, or positions for an array; got {given!r:.60}. "
+                "Put the values into the table as a column, and pass its name."
+            )
+    return listed
+
+
+def _is_name(name: Any) -> bool:
+    return isinstance(name, Hashable) and not isinstance(name, bool | np.bool_)

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 
 class NullLaw(ABC):
@@ -43,6 +45,27 @@ class _Widened(NullLaw):
 
     def critical_value(self, alpha: float) -> float:
         return self.factor * self.law.critical_value(alpha)
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureLaw(NullLaw):
+    """One of several ``laws``, each with its chance."""
+
+    laws: Sequence[NullLaw]
+    chances: np.ndarray
+
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        pairs = zip(self.laws, np.log(self.chances), strict=True)
+        terms = [law.log_pvalues(w) + log_chance for law, log_chance in pairs]
+        return np.minimum(np.logaddexp.reduce(terms), 0)
+
+    def critical_value(self, alpha: float) -> float:
+        ends = [law.critical_value(alpha) for law in self.laws]
+        return optimize.brentq(
+            lambda w: self.log_pvalues(w) - math.log(alpha),
+            min(ends) - 1e-6,
+            max(ends) + 1e-6,
+        )
 
 
 def widened(law: NullLaw, factor: float) -> NullLaw:

@@ -30,14 +30,20 @@ def continuous_spectrum(tail_weighted: bool) -> QuadraticForm:
     return QuadraticForm.of(values, shift=trace - values.sum()).pooled()
 
 
-def averaged_law(spectrum: QuadraticForm) -> QuadraticForm:
-    """The limit law of the statistic's average over all splits."""
-    over_time = continuous_spectrum(tail_weighted=True)
-    listed = (spectrum.mean - spectrum.shift) * (1 - over_time.shift)
+def averaged_law(
+    spectrum: QuadraticForm, over_time: QuadraticForm | None = None
+) -> QuadraticForm:
+    """The limit law of the statistic's average over all splits.
+
+    ``over_time`` is that law for a single score, if it is not Anderson and Darling's.
+    """
+    whole = 1.0 if over_time is None else over_time.mean
+    over_time = over_time or continuous_spectrum(tail_weighted=True)
+    listed = (spectrum.mean - spectrum.shift) * (whole - over_time.shift)
     return QuadraticForm.of(
         np.outer(spectrum.weights, over_time.weights),
         np.outer(spectrum.dof, over_time.dof),
-        shift=spectrum.mean - listed,
+        shift=spectrum.mean * whole - listed,
     ).pooled()
 
 

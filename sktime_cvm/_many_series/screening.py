@@ -14,8 +14,11 @@ from scipy import stats
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.collection import Collection, one_series
-from .._input.fleet import read_fleet
-from .._input.layout import PLAIN
+from .._input.column_roles import Explained
+from .._input.fleet import read_fleet, with_roles
+from .._input.layout import PLAIN, Layout
+from .._input.least_change import LeastChange, read_min_change
+from .._input.magnitudes import fits_floats
 from .._input.misread_data import may_be_rounding_error
 from .._input.observations import Observations, read_series
 from .._input.option_checks import (
@@ -30,11 +33,19 @@ from .._kernels.ranks import dense_ranks
 from .._one_change.calibration.choice_of_law import METHODS
 from .._one_change.hypothesis_test.batch import VERDICT, judge_rows, judge_series
 from .._one_change.hypothesis_test.options import Options
-from .._one_change.hypothesis_test.outcome import plain_season, read_for_test
+from .._one_change.hypothesis_test.outcome import (
+    plain_season,
+    prepare,
+    read_for_test,
+    read_table,
+)
+from .._one_change.result.change_size import no_sizes, plain_sizes, size_columns
+from .._one_change.result.size_in_units import column_sizes, covariate_name, kind_names
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._segmentation.segmenter import CvMSegmenter
 from .all_changes import screen_all
 from .backends import run_on_backend
+from .sizes import is_large_enough, leading_size, warn_if_near_zero
 
 _VALUES_PER_JOB = 250_000
 _SERIES_PER_SLOW_JOB = 100
@@ -59,8 +70,11 @@ class _Part(NamedTuple):
 
     verdicts: np.ndarray
     lengths: np.ndarray  # 0 for a series that could not be tested
+    sizes: np.ndarray
     labels: np.ndarray
     errors: np.ndarray
+    columns: np.ndarray  # the name of the one that the size is of, among several
+    covariates: np.ndarray
 
 
 def screen(
@@ -86,6 +100,9 @@ def screen(
     by: Any = None,
     time: Any = None,
     changes: str = "one",
+    min_change: Any = None,
+    covariates: Any = None,
+    exposure: Any = None,
 ) -> pd.DataFrame:
     """Look for changes in every series, and control the false discovery rate.
 
@@ -119,14 +136,21 @@ def screen(
     changes : {"one", "all"}, default="one"
         ``"one"`` runs `cvm_test`, and ``"all"`` runs `CvMSegmenter`. Then ``min_size``,
         ``dependence`` and ``sp`` are the segmenter's options, with its defaults.
+    min_change : float or percentage such as "5%", optional
+        The smallest magnitude of ``size`` for which a series is rejected.
+    covariates, exposure : column names or positions, optional
+        Among each series' own variables. If the series have one variable each, as in a
+        wide frame, they name some of the series, which then serve all the others.
 
     Returns
     -------
     pandas.DataFrame
         One row a series: ``n`` (observations used), ``change_point``, ``change_label``,
-        ``statistic``, ``pvalue``, ``qvalue``, ``reject`` (``qvalue <= alpha`` and
-        ``effect >= min_effect``), ``calibration``, ``error`` and ``effect``, the
-        Kolmogorov distance between the two sides: 0 if alike, 1 if they do not overlap.
+        ``statistic``, ``pvalue``, ``qvalue``, ``reject`` (``qvalue <= alpha``, and large
+        enough), ``calibration``, ``error`` and ``effect``, the Kolmogorov distance between
+        the two sides: 0 if alike, 1 if they do not overlap. Where ``qvalue <= alpha``, the
+        columns of `ChangePointResult.describe` give the size, with an interval at
+        ``1 - alpha``, and ``column`` names the variable that it is of, among several.
         A series that cannot be tested has the reason in ``error``, is not rejected, and
         does not count towards the others' q-values. From 100 series on, ``calibration``
         can be ``"sequential"``: permutations that stop once the p-value is plainly large.
@@ -164,6 +188,7 @@ def screen(
     check_choice("fdr_method", fdr_method, ("bh", "by"))
     check_min_effect(min_effect)
     check_choice("changes", changes, ("one", "all"))
+    least = read_min_change(min_change)
     run = partial(
         run_on_backend,
         backend=backend,
@@ -176,6 +201,15 @@ def screen(
         check_integer("min_size", min_size)
         check_n_jobs(n_jobs)
         shared = {"min_size": min_size, "dependence": dependence, "sp": sp}
+        collection, covariates, exposure = with_roles(
+            read_fleet(X, by, time), covariates, exposure
+        )
+        given = {
+            "min_change": min_change,
+            "covariates": covariates,
+            "exposure": exposure,
+        }
+        shared |= {name: value for name, value in given.items() if value is not None}
         segmenter = CvMSegmenter(
             alpha=alpha,
             weight=weight,
@@ -189,9 +223,7 @@ def screen(
                 if v is not _ONE and v is not _INDEPENDENT
             }
         )
-        return screen_all(
-            read_fleet(X, by, time), segmenter, fdr_method, min_effect, run
-        )
+        return screen_all(collection, segmenter, fdr_method, min_effect, run)
     options = Options(
         CramerVonMises(weight),
         statistic=statistic,
@@ -207,11 +239,14 @@ def screen(
         sp=1 if sp is _ONE else sp,
         location=location,
     )
-    collection = read_fleet(X, by, time)
-    parts = run(_screen_part, _jobs(collection, options))
+    collection, covariates, exposure = with_roles(
+        read_fleet(X, by, time), covariates, exposure
+    )
+    options = replace(options, covariates=covariates, exposure=exposure)
+    parts = run(_screen_part, [(*job, least) for job in _jobs(collection, options)])
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
     _warn_if_seasonal(collection, whole, options)
-    return _report(whole, collection.names, options, fdr_method, min_effect)
+    return _report(whole, collection.names, options, fdr_method, min_effect, least)
 
 
 def _refuse_options_of_one(
@@ -248,56 +283,102 @@ def _screen_part(
     index: pd.Index | None,
     options: Options,
     many: bool,
+    least: LeastChange | None,
 ) -> _Part:
     count = len(series)
     part = _Part(
-        np.zeros(count, VERDICT), np.zeros(count, int), *np.full((2, count), None)
+        np.zeros(count, VERDICT),
+        np.zeros(count, int),
+        no_sizes(count),
+        *np.full((4, count), None),
     )
     unread = np.ones(count, bool)
     if isinstance(series, np.ndarray) and index is not None:
         # With no fault in the index, a fault can only be in a series' own values.
         with contextlib.suppress(ValueError):
-            blank = pd.Series(np.zeros(len(index)), index)
-            layout = read_for_test(blank, options).layout
+            blank = read_for_test(pd.Series(np.zeros(len(index)), index), options)
+            _check_units(blank, least)
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
-            part.verdicts[~unread] = verdicts = judge_rows(
-                complete, options, many, layout
+            verdicts, sizes = _judge_matrix(
+                complete, blank, blank.layout, options, many
             )
+            part.verdicts[~unread], part.sizes[~unread] = verdicts, sizes
             part.lengths[~unread] = len(index)
             part.labels[~unread] = index.take(verdicts["split"]).to_numpy(object)
 
-    read: dict[int, Observations] = {}
+    read: dict[int, Explained] = {}
     for row in np.flatnonzero(unread).tolist():
         try:
-            read[row] = read_for_test(one_series(series[row], index), options)
+            tested = prepare(
+                read_table(one_series(series[row], index), options), options
+            )
+            _check_units(tested.observations, least)
+            read[row] = tested
         except (TypeError, ValueError) as error:
             part.errors[row] = str(error)
-    _judge_together(read, options, many, part.verdicts)
-    for row, observations in read.items():
+    _judge_together(read, options, many, least, part)
+    for row, (observations, *_) in read.items():
         position = observations.position(part.verdicts["split"][row])
         part.verdicts["split"][row], part.lengths[row] = position, observations.n
         part.labels[row] = observations.labels([position])[0]
     return part
 
 
+def _check_units(observations: Observations, least: LeastChange | None) -> None:
+    for j, name in enumerate(observations.names):
+        if least and not observations.is_categorical(j):
+            least.for_column(observations.coded_as[j], name)
+
+
+def _judge_matrix(
+    matrix: np.ndarray, like: Observations, layout: Layout, options: Options, many: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The verdicts of series that differ from ``like`` only in their values, and sizes.
+
+    No series with a p-value above alpha can be rejected, so its size is not worked out.
+    """
+    verdicts, sizes = judge_rows(matrix, options, many, layout), no_sizes(len(matrix))
+    rows = np.flatnonzero(verdicts["pvalue"] <= options.alpha)
+    are_floats = matrix.dtype.kind != "O" and fits_floats(matrix[rows].ravel())
+    if len(rows) and are_floats and options.sp == 1 and like.coded_as[0] is None:
+        sizes[rows] = plain_sizes(matrix[rows].astype(float), verdicts["split"][rows])
+        return verdicts, sizes
+    for row in rows:
+        tested = Explained(replace(like, columns=[matrix[row]]))
+        phase = options.season([matrix[row]], layout)[1]
+        sizes[row] = column_sizes(tested, verdicts["split"][row], phase)[0][0]
+    return verdicts, sizes
+
+
 def _judge_together(
-    read: dict[int, Observations], options: Options, many: bool, verdicts: np.ndarray
+    read: dict[int, Explained],
+    options: Options,
+    many: bool,
+    least: LeastChange | None,
+    part: _Part,
 ) -> None:
     batches = defaultdict(list)
-    for row, observations in read.items():
-        columns, layout = observations.columns, observations.layout
-        if len(columns) > 1 or layout.unordered:
-            verdicts[row] = judge_series(columns, options, layout)
-        else:
-            batches[
-                observations.n, columns[0].dtype, _timing(observations, options)
-            ].append(row)
+    for row, tested in read.items():
+        observations, layout = tested.observations, tested.layout
+        columns, coded_as = observations.columns, observations.coded_as[0]
+        if len(columns) == 1 and not (layout.unordered or layout.has_roles):
+            timing = _timing(observations, options)
+            batches[observations.n, columns[0].dtype, str(coded_as), timing].append(row)
+            continue
+        part.verdicts[row], shares, phase = judge_series(columns, options, layout)
+        if part.verdicts["pvalue"][row] <= options.alpha:
+            split = part.verdicts["split"][row]
+            column, part.sizes[row] = leading_size(tested, split, phase, shares, least)
+            part.columns[row] = observations.names[column] if len(columns) > 1 else None
+            part.covariates[row] = covariate_name(part.sizes[row], tested)
     for (*_, timing), rows in batches.items():
-        matrix = np.stack([read[row].columns[0] for row in rows])
-        layout = read[rows[0]].layout if timing else PLAIN
-        verdicts[rows] = judge_rows(matrix, options, many, layout)
+        matrix = np.stack([read[row].observations.columns[0] for row in rows])
+        like = read[rows[0]].observations
+        part.verdicts[rows], part.sizes[rows] = _judge_matrix(
+            matrix, like, like.layout if timing else PLAIN, options, many
+        )
 
 
 def _timing(observations: Observations, options: Options) -> tuple:
@@ -316,7 +397,7 @@ def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) ->
     """Judged by the first few series, since those of one collection are alike."""
     season = None
     for row in np.flatnonzero(whole.lengths)[
-        : _SERIES_SEARCHED if options.sp == 1 else 0
+        : _SERIES_SEARCHED if options.sp == 1 and not options.has_roles else 0
     ]:
         series = one_series(collection.series[row], collection.times)
         read = read_series(series, "omit", warnings=False)
@@ -341,7 +422,12 @@ def _labels(labels: np.ndarray) -> Any:
 
 
 def _report(
-    whole: _Part, names: pd.Index, options: Options, fdr_method: str, min_effect: float
+    whole: _Part,
+    names: pd.Index,
+    options: Options,
+    fdr_method: str,
+    min_effect: float,
+    least: LeastChange | None,
 ) -> pd.DataFrame:
     verdicts, tested, alpha = whole.verdicts, whole.lengths > 0, options.alpha
     qvalues = np.full(len(names), np.nan)
@@ -371,6 +457,11 @@ def _report(
             f"resamples allow, which is too large to reject among {tested.sum()}. Raise "
             f"n_resamples to {int(tested.sum() / alpha)}, or use calibration='asymptotic'."
         )
+    sizes = np.where(reject, whole.sizes, no_sizes(1))
+    is_large = verdicts["effect"] >= min_effect
+    if least:
+        warn_if_near_zero(sizes[reject], least)
+        is_large &= is_large_enough(sizes, least)
     methods = np.array([*METHODS, None], dtype=object)
     return pd.DataFrame(
         {
@@ -380,10 +471,19 @@ def _report(
             "statistic": np.where(tested, verdicts["statistic"], np.nan),
             "pvalue": np.where(tested, verdicts["pvalue"], np.nan),
             "qvalue": qvalues,
-            "reject": reject & (verdicts["effect"] >= min_effect),
+            "reject": reject & is_large,
             "calibration": methods[np.where(tested, verdicts["method"], -1)],
             "error": whole.errors,
             "effect": np.where(tested, verdicts["effect"], np.nan),
+            **{
+                name: pd.Series(np.where(reject, cells, np.array(None)), names, object)
+                for name, cells in (
+                    ("kind", kind_names(sizes)),
+                    ("column", whole.columns),
+                    ("covariate", whole.covariates),
+                )
+            },
+            **size_columns(sizes, 1 - alpha),
         },
         index=names,
     )

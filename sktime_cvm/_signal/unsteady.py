@@ -56,11 +56,8 @@ def wandering_rows(rows: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.n
     return like_a_walk(memory, n), gain * (1 - memory) > _CLEAR_TREND * (1 + memory)
 
 
-def wandering(
-    columns: Sequence[np.ndarray], shares: np.ndarray, split: int
-) -> str | None:
-    """How the column that shows the change most might have faked it."""
-    column = columns[int(shares.argmax())]
+def wandering(column: np.ndarray, split: int) -> str | None:
+    """How the column might have faked a change at ``split``."""
     walk, trend = wandering_rows(
         column[None], np.array(lag_one_sums(column, split))[:, None]
     )

@@ -15,6 +15,8 @@ from .clock_choice import CLEARLY_BETTER, choose_clock, other_clock_lead
 from .period_search import find_periods
 
 FEWEST_CYCLES_FOR_LIMIT = 10
+# From this `phase_drift` on, the plain limit law is off by about 3% of its mean.
+HARMFUL_DRIFT = 0.05
 _VALUES_AT_ONCE = 500_000
 
 
@@ -63,6 +65,31 @@ def phase_widening(n: int, period: int) -> float:
     return (1 - 1 / n) / max(1 - period / n, 0.5)
 
 
+def phase_drift(ranks: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """How much W̄ can owe to phases whose ranks differ, by their ties or their number.
+
+    ``ranks`` is from `rank_rows_within`. Their variance falls short of 1/12 by the squared
+    distance of their distribution from the uniform, and a cycle sums such distances.
+    """
+    count, n = ranks.shape
+    places = (phase + (phase.max() + 1) * np.arange(count)[:, None]).ravel()
+    squares = np.bincount(places, (ranks.ravel() - 0.5) ** 2)
+    shortfall = 1 / 12 - squares[places] / np.bincount(places)[places]
+    shortfall = shortfall.reshape(count, n)
+    phases = np.count_nonzero(np.bincount(phase.ravel()))
+    return shortfall.mean(axis=1) * (np.ptp(shortfall, axis=1) > 1e-12) * phases**2 / n
+
+
+def orders_within(
+    phase: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Permutations, one a row, that keep each row in its phase."""
+    orders = np.empty((count, len(phase)), np.int64)
+    places = np.argsort(phase, kind="stable")
+    orders[:, places] = np.argsort(phase + rng.random(orders.shape), axis=1)
+    return orders
+
+
 def shuffle_within(
     columns: Sequence[np.ndarray],
     phase: np.ndarray,
@@ -74,11 +101,9 @@ def shuffle_within(
     """The profile's mean and maximum, as two rows, for ``count`` shuffles of each phase."""
     n = len(phase)
     rng = np.random.default_rng(seed)
-    places = np.argsort(phase, kind="stable")
     step, parts = max(_VALUES_AT_ONCE // n, 1), []
     for first in range(0, count, step):
-        orders = np.empty((min(step, count - first), n), np.int64)
-        orders[:, places] = np.argsort(phase + rng.random(orders.shape), axis=1)
+        orders = orders_within(phase, min(step, count - first), rng)
         profiles = np.zeros(orders.shape)
         for column in columns:
             profiles += row_profiles(column[orders], weight).profiles

@@ -19,12 +19,18 @@ from ..._signal.within_phases import (
     phase_widening,
     shuffle_within,
 )
-from ..hypothesis_test.options import Options
+from ..hypothesis_test.options import AnySample, Options
+from ..statistic.explained_sample import ExplainedSample
+from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import MeanSample, RankSample, Sample
 from ..statistic.two_sample import WEIGHTS
+from .explained_law import explained_law
+from .long_cycle_law import long_cycle_law
 from .shortcuts import SHORTEST_FOR_OUTLIERS, event_gram, short_stand_in, split_outliers
 
 METHODS = ("bootstrap", "asymptotic", "extrapolated", "sequential")
+# With so many rows beyond one for each phase, `long_cycle_law` serves any number of cycles.
+_MANY_ROWS = 1000
 _CACHE_BYTES = 64 << 20
 _CACHE_ENTRIES = 1024
 # Sorted null statistics by digest, oldest first. No lock: a fork could inherit it held.
@@ -39,39 +45,55 @@ class Calibration(NamedTuple):
     simulated: dict[str, np.ndarray]
 
 
-def long_run(sample: Sample, split: int) -> LongRun:
+def own_series(sample: AnySample, split: int) -> list[tuple[np.ndarray, int]]:
+    """Each series of the sample, and ``split`` among its own rows."""
+    if isinstance(sample, GappedSample):
+        return sample.own_series(split)
+    return [(column, split) for column in sample.series]
+
+
+def long_run(sample: AnySample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
-    varying = (column for column in sample.series if column.min() < column.max())
-    held = float(np.mean([hold(column, split) for column in varying]))
+    holds = [hold(c, own) for c, own in own_series(sample, split) if c.min() < c.max()]
+    held = float(np.mean(holds or 1.0))
     bounds = block_bounds(sample.n, max(held, sample.derivation.held_for))
     sums, columns = sample.block_scores(bounds), sample.score_variances()
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
 
 def calibrate(
-    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+    sample: AnySample, split: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
+    if isinstance(sample, ExplainedSample):
+        return calibrate_explained(sample, split, options, searched=True)
     method, phase = options.calibration, sample.derivation.phase
-    period = 1 if phase is None else len(np.unique(phase))
+    period, serial = sample.derivation.phase_count, options.dependence == "serial"
     if method == "auto":
-        accurate = sample.n >= sample.shortest_for_limit and not sample.is_sparse
-        accurate &= sample.n >= FEWEST_CYCLES_FOR_LIMIT * period
-        method = (
-            "asymptotic" if options.statistic == "mean" and accurate else "bootstrap"
-        )
+        is_suited = options.statistic == "mean" and has_limit(sample)
+        method = "asymptotic" if is_suited else "bootstrap"
     if sample.is_constant:
         return Calibration(ConstantLaw(), method, {})
-    serial = options.dependence == "serial"
+    if method == "asymptotic" and isinstance(sample, RankSample):
+        is_long = sample.n - period >= _MANY_ROWS and _has_few_cycles(sample)
+        if is_long or sample.derivation.drifts:
+            return Calibration(long_cycle_law(sample, split, options), method, {})
     if method == "asymptotic" and serial:
         estimate = long_run(sample, split)
         law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
         return Calibration(law, method, {})
+    if serial:
+        return _block_permutations(sample, split, options, known)
+    if isinstance(sample, GappedSample):
+        if method == "asymptotic":
+            return Calibration(averaged_law(sample.spectrum()), method, {})
+        rows, plan = np.arange(sample.n, dtype=np.int32), shuffle_plan(options)
+        return _simulated_law(
+            *_simulate(sample, rows, plan, None, options, known), options
+        )
     if method == "asymptotic":
         widening = phase_widening(sample.n, period)
         return Calibration(widened(sample.limit_law(), widening), method, {})
-    if serial:
-        return _block_permutations(sample, split, options, known)
     if isinstance(sample, RankSample) and phase is not None:
         return _phase_permutations(sample, phase, options, known)
     if isinstance(sample, RankSample) and options.calibration == "auto":
@@ -95,6 +117,35 @@ def calibrate(
         )
         return Calibration(PermutationLaw(np.sort(means)), "extrapolated", {})
     return _permutations(sample, options, known)
+
+
+def calibrate_explained(
+    sample: ExplainedSample, split: int, options: Options, searched: bool
+) -> Calibration:
+    if sample.is_constant:
+        method = "asymptotic" if options.calibration == "auto" else options.calibration
+        return Calibration(ConstantLaw(), method, {})
+    memory = long_run(sample, split) if options.dependence == "serial" else None
+    return Calibration(*explained_law(sample, split, searched, options, memory), {})
+
+
+def _has_few_cycles(sample: Sample) -> bool:
+    return sample.n < FEWEST_CYCLES_FOR_LIMIT * sample.derivation.phase_count
+
+
+def has_limit(sample: Sample | GappedSample) -> bool:
+    """Whether a limit law of the mean statistic is accurate."""
+    if isinstance(sample, GappedSample):
+        # A short column's law has a lighter tail than its limit, so one long one will do.
+        parts = [part for part, _ in sample.varying]
+        drifts = any(part.derivation.drifts for part in parts)
+        return not drifts and any(
+            has_limit(p) and not _has_few_cycles(p) for p in parts
+        )
+    if sample.n < sample.shortest_for_limit or sample.is_sparse:
+        return False
+    is_long = sample.n - sample.derivation.phase_count >= _MANY_ROWS
+    return is_long or not _has_few_cycles(sample)
 
 
 def shuffle_plan(options: Options) -> Plan:
@@ -162,7 +213,10 @@ def _phase_permutations(
 
 
 def _block_permutations(
-    sample: Sample, split: int, options: Options, known: Mapping[str, np.ndarray]
+    sample: Sample | GappedSample,
+    split: int,
+    options: Options,
+    known: Mapping[str, np.ndarray],
 ) -> Calibration:
     """Blocks give the law its shape, and the long-run estimate its scale.
 
@@ -183,7 +237,7 @@ def _block_permutations(
 
 
 def _simulate(
-    sample: Sample,
+    sample: Sample | GappedSample,
     rows: np.ndarray,
     plan: Plan,
     orders: int | None,

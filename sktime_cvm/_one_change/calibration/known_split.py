@@ -1,9 +1,11 @@
 """The null law of the two-sample test at a split that was not chosen from the data."""
 
 import math
+from typing import cast
 
 import numpy as np
 
+from ..._kernels.shuffle import AT_SPLIT, Plan
 from ..._laws.long_run import LongRun, StudentisedLaw
 from ..._laws.null_law import ConstantLaw, NullLaw, widened
 from ..._laws.one_split import (
@@ -15,11 +17,14 @@ from ..._laws.one_split import (
     rotations,
     shuffles,
 )
-from ..._laws.permutation import PermutationLaw
+from ..._laws.permutation import PermutationLaw, score_orders
+from ..._laws.quadratic_form import QuadraticForm
 from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening
-from ..hypothesis_test.options import Options
+from ..hypothesis_test.options import AnySample, Options
+from ..statistic.explained_sample import ExplainedSample
+from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import MIN_VARYING, RankSample
-from .choice_of_law import Calibration, long_run
+from .choice_of_law import Calibration, calibrate_explained, has_limit, long_run
 
 # The exact law serves sides up to this length, as in SciPy, and the limit longer ones.
 _SHORT_SIDE = 20
@@ -29,18 +34,24 @@ _FEWEST_STRETCHES = 10
 _FEWEST_WINDOWS = 5
 
 
-def calibrate_at(sample: RankSample, split: int, options: Options) -> Calibration:
+def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration:
     """The null law of W_n(``split``)."""
     n, asked = sample.n, options.calibration
     if sample.is_constant:
         return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
+    if isinstance(sample, ExplainedSample):
+        return calibrate_explained(sample, split, options, searched=False)
+    if isinstance(sample, GappedSample):
+        return _calibrate_gapped(sample, split, options)
+    sample = cast(RankSample, sample)
     side = np.arange(split) if 2 * split <= n else np.arange(split, n)
     k, phase = len(side), sample.derivation.phase
-    period = 1 if phase is None else len(np.unique(phase))
+    period = sample.derivation.phase_count
     unusual = n - min(np.diff(sizes, prepend=0).max() for sizes in sample.cumulative)
     nearly_normal = k > _SHORT_SIDE and k * unusual >= MIN_VARYING * n
+    has_cycles = k >= FEWEST_CYCLES_FOR_LIMIT * period and not sample.derivation.drifts
     use_limit = asked == "asymptotic" or (
-        asked == "auto" and nearly_normal and k >= FEWEST_CYCLES_FOR_LIMIT * period
+        asked == "auto" and nearly_normal and has_cycles
     )
     law: NullLaw
     if options.dependence == "serial":
@@ -65,6 +76,46 @@ def calibrate_at(sample: RankSample, split: int, options: Options) -> Calibratio
     else:
         law = PermutationLaw(_shuffled(sample, side, options))
     return Calibration(law, "asymptotic" if use_limit else "bootstrap", {})
+
+
+def _calibrate_gapped(
+    sample: GappedSample, split: int, options: Options
+) -> Calibration:
+    n, asked = sample.n, options.calibration
+    if not any(rows[0] < split <= rows[-1] for _, rows in sample.varying):
+        return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
+    spectrum, side = sample.spectrum(split), min(split, n - split)
+    shortest = max(
+        _SHORT_SIDE + 1, FEWEST_CYCLES_FOR_LIMIT * sample.derivation.phase_count
+    )
+    scale, dof = 1.0, None
+    if options.dependence == "serial":
+        estimate = long_run(sample, split)
+        scale, dof = estimate.spectrum.mean / sample.spectrum().mean, estimate.dof
+    if asked == "asymptotic" or (
+        asked == "auto" and side >= shortest and has_limit(sample)
+    ):
+        law = QuadraticForm.of(
+            spectrum.weights * scale, spectrum.dof, 0, spectrum.shift * scale
+        )
+        return Calibration(StudentisedLaw(law, dof) if dof else law, "asymptotic", {})
+    statistics = (
+        scale
+        * score_orders(
+            sample.order_scorer(split),
+            np.arange(n, dtype=np.int32),
+            Plan(options.seed, 1),
+            options.n_resamples,
+            len(sample.series),
+            options.n_jobs,
+            options.verbose,
+        )[:, AT_SPLIT]
+    )
+    if dof:
+        statistics *= dof / np.random.default_rng(options.seed).chisquare(
+            dof, len(statistics)
+        )
+    return Calibration(PermutationLaw(np.sort(statistics)), "bootstrap", {})
 
 
 def _is_classical(sample: RankSample) -> bool:

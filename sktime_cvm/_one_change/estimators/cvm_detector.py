@@ -43,7 +43,8 @@ class CvMChangePointDetector(SingleChangeDetector):
     dependence : {"independent", "serial"}, default="independent"
         ``"serial"`` allows for autocorrelation, by an estimate of the long-run variance.
     nan_policy : {"raise", "omit"}, default="raise"
-        ``"omit"`` skips rows with a missing value. Positions still refer to the input.
+        ``"omit"`` skips missing values, and each column uses the rows that it has.
+        Positions still refer to the input.
     transform_output : {"profile", "labels"}, default="profile"
         Whether `transform` gives the profile or segment numbers.
     random_state : int, numpy.random.Generator or None, default=0
@@ -64,6 +65,12 @@ class CvMChangePointDetector(SingleChangeDetector):
         What may change: each column's own distribution, how the columns move together,
         or their autocorrelation, frequency and waveform. ``"dynamics"`` implies
         ``dependence="serial"``.
+    covariates : column name or position, or a list of them, optional
+        Columns of the series that explain the others linearly, and are not tested
+        themselves. A change is then one in what they leave, or in a coefficient.
+    exposure : column name or position, optional
+        The column that holds the other columns' denominators, such as the requests beside
+        the errors. A change is then one in a rate. The counts may be overdispersed.
 
     Attributes
     ----------
@@ -110,6 +117,8 @@ class CvMChangePointDetector(SingleChangeDetector):
         sp: Period = 1,
         location: str = "profile",
         changes_in: str | tuple[str, ...] = "distribution",
+        covariates: Any = None,
+        exposure: Any = None,
     ) -> None:
         self.statistic = statistic
         self.calibration = calibration
@@ -126,6 +135,8 @@ class CvMChangePointDetector(SingleChangeDetector):
         self.sp = sp
         self.location = location
         self.changes_in = changes_in
+        self.covariates = covariates
+        self.exposure = exposure
         super().__init__()
 
     def _two_sample(self) -> CramerVonMises:

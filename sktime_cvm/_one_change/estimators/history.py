@@ -18,7 +18,14 @@ def record(observations: Observations) -> dict[str, Any]:
         "names": list(observations.names),
         "coded_as": list(observations.coded_as),
         "index": observations.usable_index if observations.has_labels else None,
+        "own_rows": observations.own_rows,
     }
+
+
+def _presence(own_rows: list[np.ndarray] | None, n: int, columns: int) -> np.ndarray:
+    if own_rows is None:
+        return np.ones((columns, n), bool)
+    return np.array([np.isin(np.arange(n), own) for own in own_rows])
 
 
 def merge(seen: dict[str, Any], new: Observations) -> Observations:
@@ -42,6 +49,12 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
         )
     pairs = zip(seen["columns"], added, strict=True)
     columns = [join_exactly(old, more) for old, more in pairs]
+    present = np.hstack(
+        [
+            _presence(seen.get("own_rows"), len(seen["columns"][0]), len(columns)),
+            _presence(new.own_rows, new.n, len(columns))[order],
+        ]
+    )
     index = pd.RangeIndex(len(columns[0]))
     labelled = new.has_labels and seen["index"] is not None
     if labelled:
@@ -50,4 +63,8 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
         rows = np.delete(np.arange(len(index)), replaced)
         rows = rows[time_order(index[rows])]
         columns, index = [column[rows] for column in columns], index[rows]
-    return Observations(columns, seen["names"], coded_as, index, labelled, None)
+        present = present[:, rows]
+    own_rows = None if present.all() else [np.flatnonzero(own) for own in present]
+    return Observations(
+        columns, seen["names"], coded_as, index, labelled, None, own_rows
+    )

@@ -6,11 +6,11 @@ from typing import Any, Self
 import pandas as pd
 
 from ..._base.change_detector import ChangeDetector, labels_frame, points_frame
-from ..._input.observations import Observations, read_series
+from ..._input.observations import Observations
 from ..._input.option_checks import check_choice, draw_seed
 from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
 from ..hypothesis_test.options import Options
-from ..hypothesis_test.outcome import Outcome, check_for_test, read_for_test, run_test
+from ..hypothesis_test.outcome import Outcome, prepare, read_table, run_test
 from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import TwoSample
 from . import history
@@ -42,20 +42,22 @@ class SingleChangeDetector(ChangeDetector):
         return Options(self._two_sample(), **given, seed=seed)
 
     def _calibrate(
-        self, observations: Observations, options: Options, predicting: bool
+        self, table: Observations, options: Options, predicting: bool
     ) -> Outcome:
-        outcome = run_test(observations, options, check_independence=predicting)
+        outcome = run_test(
+            prepare(table, options), options, check_independence=predicting
+        )
         self.critical_value_ = outcome.decision.critical_value
         self.calibration_ = outcome.decision.calibration.method
         self._seed = options.seed
         self._simulated = outcome.decision.calibration.simulated
-        self._seen = history.record(observations)
+        self._seen = history.record(table)
         self._is_fitted = True
         return outcome
 
     def _fit_to(self, X: Any, predicting: bool) -> Outcome:
         options = self._options(draw_seed(self.random_state))
-        return self._calibrate(read_for_test(X, options), options, predicting)
+        return self._calibrate(read_table(X, options), options, predicting)
 
     def _fitted_options(self) -> Options:
         self.check_is_fitted()
@@ -63,7 +65,9 @@ class SingleChangeDetector(ChangeDetector):
 
     def _run(self, X: Any) -> Outcome:
         options = self._fitted_options()
-        return run_test(read_for_test(X, options), options, self._simulated)
+        return run_test(
+            prepare(read_table(X, options), options), options, self._simulated
+        )
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Calibrate the test for series like ``X``. ``y`` is ignored.
@@ -107,11 +111,10 @@ class SingleChangeDetector(ChangeDetector):
         Rows without an index are appended.
         """
         options = self._fitted_options()
-        new = read_series(X, options.nan_policy, at_least=0)
+        new = read_table(X, options, at_least=0)
         if not new.n:
             return self
-        merged = history.merge(self._seen, new)
-        self._calibrate(check_for_test(merged, options), options, predicting=False)
+        self._calibrate(history.merge(self._seen, new), options, predicting=False)
         return self
 
 

@@ -10,12 +10,24 @@ from ..._kernels.row_profiles import row_profiles
 from ..._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.unsteady import wandering, wandering_rows
-from ..._signal.within_phases import rank_rows_within, shared_phases
+from ..._signal.within_phases import (
+    FEWEST_CYCLES_FOR_LIMIT,
+    HARMFUL_DRIFT,
+    phase_drift,
+    rank_rows_within,
+    shared_phases,
+)
 from ..calibration.batch_laws import limit_pvalues, permuted_pvalues
-from ..calibration.choice_of_law import METHODS, calibrate
+from ..calibration.choice_of_law import METHODS, calibrate, own_series
 from ..calibration.shortcuts import SHORTEST_FOR_SHORTCUTS
 from ..statistic.two_sample import CramerVonMises
-from .decision import is_misleading, locate, misleading_autocorrelation, scan
+from .decision import (
+    is_misleading,
+    leading_series,
+    locate,
+    misleading_autocorrelation,
+    scan,
+)
 from .options import Options
 
 # One record a series. `method` indexes METHODS, and `doubtful` says that the series has
@@ -34,25 +46,34 @@ VERDICT = np.dtype(
 
 def judge_series(
     columns: Sequence[np.ndarray], options: Options, layout: Layout = PLAIN
-) -> tuple:
-    """The VERDICT of one series of any number of columns."""
+) -> tuple[tuple, np.ndarray, np.ndarray | None]:
+    """The VERDICT of one series, its columns' shares in it, and its rows' phases."""
     sample = options.sample(columns, layout)
     found = scan(sample, options)
     law, method, _ = calibrate(sample, found.change_point, options, {})
+    pvalue = law.pvalues(found.statistic)
     if options.dependence == "independent":
         doubtful = misleading_autocorrelation(sample, found.change_point) is not None
     else:
-        doubtful = (
-            wandering(sample.series, found.shares, found.change_point) is not None
+        doubtful = not sample.is_constant and bool(
+            wandering(*leading_series(sample, found))
         )
-    split = locate(found, sample, columns, layout, options).change_point
-    compared = columns if layout.unordered else sample.series
-    effect = max(
-        (mix_distance if j in layout.unordered else distance)(c, split)
-        for j, c in enumerate(compared)
+    found = locate(found, sample, columns, layout, options)
+    split, compared = found.change_point, own_series(sample, found.change_point)
+    if layout.unordered:
+        rows = layout.own_rows or [np.arange(sample.n)] * len(columns)
+        compared = [
+            (c[r], int(r.searchsorted(split)))
+            for c, r in zip(columns, rows, strict=True)
+        ]
+    distances = (
+        (mix_distance if j in layout.unordered else distance)(column, own)
+        for j, (column, own) in enumerate(compared)
+        if 0 < own < len(column)
     )
-    pvalue = law.pvalues(found.statistic)
-    return split, found.statistic, pvalue, effect, METHODS.index(method), doubtful
+    effect, code = max(distances, default=0.0), METHODS.index(method)
+    verdict = split, found.statistic, pvalue, effect, code, doubtful
+    return verdict, found.shares, sample.derivation.phase
 
 
 def judge_rows(
@@ -76,10 +97,25 @@ def judge_rows(
         seasonless = rank_rows_within(matrix, phase)
         count = max(np.count_nonzero(np.bincount(own)) for own in phase)
         in_turn = bool((phase == np.arange(matrix.shape[1]) % count).all())
-        _judge_at_once(seasonless, options, many, verdicts, int(count), in_turn)
+        # A drift needs a law of its own, and a long series gets one sooner than it permutes.
+        shared = np.ones(len(matrix), bool)
+        if options.statistic == "mean" and options.calibration != "bootstrap":
+            if (
+                matrix.shape[1] >= FEWEST_CYCLES_FOR_LIMIT * count
+                or options.calibration != "auto"
+            ):
+                shared = phase_drift(seasonless, phase) <= HARMFUL_DRIFT
+            else:
+                shared[:] = matrix.shape[1] < SHORTEST_FOR_SHORTCUTS
+        if shared.any():
+            judged = verdicts[shared]
+            _judge_at_once(
+                seasonless[shared], options, many, judged, int(count), in_turn
+            )
+            verdicts[shared] = judged
     for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
         if alone:
-            verdicts[row] = judge_series([matrix[row]], options, layout)
+            verdicts[row] = judge_series([matrix[row]], options, layout)[0]
         elif options.location == "refined":
             sample = options.sample([matrix[row]], layout)
             found = locate(

@@ -10,15 +10,14 @@ from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import CramerVonMises, MeanDifference
 from .decision import scan
 from .options import Options
-from .outcome import read_for_test, run_test
+from .outcome import prepare, read_table, run_test
 
 
 def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
     """The profile of ``x`` with no calibration, and the index that it lies on."""
-    observations = read_for_test(x, options)
-    profile = scan(
-        options.sample(observations.columns, observations.layout), options
-    ).profile
+    tested = prepare(read_table(x, options), options)
+    observations = tested.observations
+    profile = scan(options.sample(observations.columns, tested.layout), options).profile
     return observations.on_input_rows(profile), observations.index
 
 
@@ -75,6 +74,8 @@ def cvm_test(
     location: str = "profile",
     changes_in: str | tuple[str, ...] = "distribution",
     at: Any = None,
+    covariates: Any = None,
+    exposure: Any = None,
 ) -> ChangePointResult:
     """Test whether the distribution of a series changed, and find where.
 
@@ -126,6 +127,8 @@ def cvm_test(
         sp=sp,
         location=location,
         changes_in=changes_in,
+        covariates=covariates,
+        exposure=exposure,
         statistic=statistic,
         calibration=calibration,
         alpha=alpha,
@@ -137,9 +140,11 @@ def cvm_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    observations = read_for_test(x, options)
-    split = None if at is None else read_split(at, observations, options.min_size)
-    return run_test(observations, options, at=split).result()
+    tested = prepare(read_table(x, options), options)
+    split = (
+        None if at is None else read_split(at, tested.observations, options.min_size)
+    )
+    return run_test(tested, options, at=split).result()
 
 
 def mean_test(
@@ -202,4 +207,4 @@ def mean_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    return run_test(read_for_test(x, options), options).result()
+    return run_test(prepare(read_table(x, options), options), options).result()

@@ -11,10 +11,11 @@ from ..._input.layout import Layout
 from ..._kernels.profile import first_maximiser
 from ..._kernels.scores import lag_one_sums
 from ..._signal.placement import likeliest
-from ..calibration.choice_of_law import Calibration
-from ..statistic.samples import Sample
-from .options import Options
-from .refinement import refined_profile
+from ..calibration.choice_of_law import Calibration, own_series
+from ..statistic.explained_sample import ExplainedSample
+from ..statistic.gapped_sample import GappedSample
+from .options import AnySample, Options
+from .refinement import NOTABLE_PART, refined_profile
 
 # Below this, a 5% test keeps a level under about 9%.
 _HARMLESS_AUTOCORRELATION = 0.1
@@ -40,20 +41,22 @@ class Decision(NamedTuple):
     calibration: Calibration
 
 
-def scan(sample: Sample, options: Options, at: int | None = None) -> Scan:
+def scan(sample: AnySample, options: Options, at: int | None = None) -> Scan:
     """The profile, read at its best split or, with no search, at the split ``at``."""
     profiles = sample.profiles()
     profile = sum(profiles[1:], profiles[0])
     split = first_maximiser(profile, options.min_size) if at is None else at
     averaged = options.statistic == "mean" and at is None
     statistic = profile[1:].mean() if averaged else profile[split]
+    if averaged and isinstance(sample, GappedSample):
+        statistic = sample.mean_statistic()
     parts = np.array([column[split] for column in profiles])
     return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
 
 
 def locate(
     found: Scan,
-    sample: Sample,
+    sample: AnySample,
     columns: Sequence[np.ndarray],
     layout: Layout,
     options: Options,
@@ -63,19 +66,45 @@ def locate(
     located = (
         found if origins is None else found._replace(shares=found.shares @ origins)
     )
-    if options.location == "profile" or sample.is_constant or sample.n < 4:
+    if sample.is_constant or sample.n < 4:
         return located
-    period = sample.derivation.period
-    if layout.unordered or options.kinds != ("distribution",):
-        columns, period = sample.series, None
+    if isinstance(
+        sample, ExplainedSample
+    ):  # its interval always rests on the likelihood
+        likelihood = sample.likelihood()
+    elif options.location == "profile":
+        return located
+    else:
+        likelihood = _refined(found, sample, columns, layout, options)
+    if options.location == "refined":
+        located = located._replace(change_point=likeliest(likelihood, options.min_size))
+    return located._replace(likelihood=likelihood)
+
+
+def _refined(
+    found: Scan,
+    sample: AnySample,
+    columns: Sequence[np.ndarray],
+    layout: Layout,
+    options: Options,
+) -> np.ndarray:
     clocks = layout.timeline(sample.n, options.periods).clocks
-    min_size = options.min_size
-    likelihood = refined_profile(
-        columns, found.shares, found.change_point, clocks, period, min_size
-    )
-    return located._replace(
-        change_point=likeliest(likelihood, min_size), likelihood=likelihood
-    )
+    is_derived = bool(layout.unordered) or options.kinds != ("distribution",)
+    period = None if is_derived else sample.derivation.period
+    split, min_size = found.change_point, options.min_size
+    if not isinstance(sample, GappedSample):
+        columns = sample.series if is_derived else columns
+        return refined_profile(columns, found.shares, split, clocks, period, min_size)
+    total = np.zeros(sample.n)
+    for j in np.flatnonzero(found.shares > NOTABLE_PART * found.shares.max()).tolist():
+        part, rows = sample.parts[j], sample.rows[j]
+        own = int(rows.searchsorted(split))
+        shares = np.array([profile[own] for profile in part.profiles()])
+        series = part.series if is_derived else [columns[j][rows]]
+        own_clocks = [clock.take(rows) for clock in clocks]
+        profile = refined_profile(series, shares, own, own_clocks, period, min_size)
+        total += sample.on_all_rows(profile, rows)
+    return total
 
 
 def decide(found: Scan, calibration: Calibration, options: Options) -> Decision:
@@ -99,10 +128,19 @@ def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
     return significant & (products > _HARMLESS_AUTOCORRELATION * squares)
 
 
-def misleading_autocorrelation(sample: Sample, split: int) -> float | None:
+def misleading_autocorrelation(sample: AnySample, split: int) -> float | None:
     """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
-    for column in sample.series:
-        sums = np.array(lag_one_sums(column, split))
+    for column, own in own_series(sample, split):
+        sums = np.array(lag_one_sums(column, own))
         if is_misleading(sums, len(sample.series)):
             return float(sums[1] / sums[0])
     return None
+
+
+def leading_series(sample: AnySample, found: Scan) -> tuple[np.ndarray, int]:
+    """The series that shows the change most, and the split among its own rows."""
+    leading, split = int(found.shares.argmax()), found.change_point
+    if not isinstance(sample, GappedSample):
+        return sample.series[leading], split
+    part, rows = sample.parts[leading], sample.rows[leading]
+    return part.series[0], min(max(int(rows.searchsorted(split)), 1), part.n - 1)

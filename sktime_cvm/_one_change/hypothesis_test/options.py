@@ -8,22 +8,33 @@ import numpy as np
 
 from ..._input.durations import Duration
 from ..._input.layout import PLAIN, Layout
+from ..._input.magnitudes import as_floats
 from ..._input.option_checks import (
+    SHORTEST_FOR_DYNAMICS,
     check_choice,
     check_fraction,
     check_integer,
     check_n_jobs,
+    check_roles,
     is_integer,
     read_kinds,
     read_periods,
 )
 from ..._laws.long_run import MIN_SERIAL_LENGTH
-from ..._signal.within_phases import main_period, shared_phases
+from ..._signal.within_phases import (
+    HARMFUL_DRIFT,
+    main_period,
+    phase_drift,
+    shared_phases,
+)
+from ..statistic.explained_sample import ExplainedSample
+from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import Derivation, RankSample, Sample
 from ..statistic.tested_columns import tested_columns
-from ..statistic.two_sample import TwoSample
+from ..statistic.two_sample import CramerVonMises, TwoSample
 
 NAN_POLICIES = ("raise", "omit")
+AnySample = Sample | ExplainedSample | GappedSample
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,8 @@ class Options:
     sp: Any = 1
     location: str = "profile"
     changes_in: Any = "distribution"
+    covariates: Any = None
+    exposure: Any = None
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.statistic, ("mean", "max"))
@@ -61,6 +74,11 @@ class Options:
             object.__setattr__(self, "sp", periods[0] if periods else 1)
         if "dynamics" in self.kinds:  # overlapping differences are never independent
             object.__setattr__(self, "dependence", "serial")
+        if self.has_roles and self.kinds != ("distribution",):
+            raise ValueError(
+                f"changes_in={self.changes_in!r} cannot be tested with covariates or "
+                "exposure. Leave changes_in out, or pass the residuals or rates themselves."
+            )
         if not (isinstance(self.verbose, bool | np.bool_) or is_integer(self.verbose)):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
         if self.statistic == "max" and self.calibration == "asymptotic":
@@ -73,28 +91,78 @@ class Options:
         for name, kind in (("alpha", float), ("n_resamples", int), ("min_size", int)):
             object.__setattr__(self, name, kind(getattr(self, name)))
 
-    def sample(self, columns: Sequence[np.ndarray], layout: Layout = PLAIN) -> Sample:
+    def sample(
+        self, columns: Sequence[np.ndarray], layout: Layout = PLAIN
+    ) -> AnySample:
         """The columns as the statistic sees them."""
-        if self.sp == 1 and self.kinds == ("distribution",) and not layout.unordered:
+        is_plain = not (layout.unordered or layout.own_rows or layout.has_roles)
+        if self.sp == 1 and self.kinds == ("distribution",) and is_plain:
             return self.two_sample.sample(columns, self.n_jobs)
-        timeline = layout.timeline(len(columns[0]), self.periods)
-        ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
-        period, phase = None, None
-        if self.sp == "auto":
-            period = main_period(ordered, timeline.clocks)
-        elif self.sp != 1:
-            period = timeline.period(self.sp)
-        if period:
-            commonest = (
-                columns[j] == np.bincount(columns[j]).argmax() for j in layout.unordered
-            )
-            phase = shared_phases([*ordered, *commonest], timeline.clocks, period)
-        tested = tested_columns(columns, layout.unordered, self.kinds, phase)
-        sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
         # The sizes of differences swing with the cycle, which few noise models do.
         held_for = 3 if "dynamics" in self.kinds else 1
-        derivation = Derivation(period, phase, held_for, tested.origins)
-        return replace(sample, derivation=derivation)
+        derivation = Derivation(*self.season(columns, layout), held_for)
+        if layout.has_roles:
+            weighted = cast(CramerVonMises, self.two_sample).weight != "uniform"
+            return ExplainedSample.of(
+                columns, layout.covariates, layout.exposure, weighted, derivation
+            )
+        if layout.own_rows is None:
+            return self._ranked(columns, layout.unordered, derivation)
+        parts, phase = [], derivation.phase
+        for j, rows in enumerate(layout.own_rows):
+            own = derivation._replace(phase=None if phase is None else phase[rows])
+            if "dynamics" in self.kinds and len(rows) < SHORTEST_FOR_DYNAMICS:
+                parts.append(RankSample.of([np.zeros(len(rows))], "uniform", 1))
+            else:
+                unordered = (0,) * (j in layout.unordered)
+                parts.append(self._ranked([columns[j][rows]], unordered, own))
+        return GappedSample(parts, layout.own_rows, len(columns[0]), derivation)
+
+    def season(
+        self, columns: Sequence[np.ndarray], layout: Layout
+    ) -> tuple[float | None, np.ndarray | None]:
+        """The period and each row's phase, if there is a season."""
+        if self.sp == 1:
+            return None, None
+        timeline = layout.timeline(len(columns[0]), self.periods)
+        ordered = [c for j, c in enumerate(columns) if j not in layout.unordered]
+        if layout.exposure is not None:
+            ordered = [as_floats(column) / layout.exposure for column in ordered]
+        if self.sp == "auto":
+            period = main_period(ordered, timeline.clocks)
+        else:
+            period = timeline.period(self.sp)
+        if not period:
+            return None, None
+        commonest = (
+            columns[j] == np.bincount(columns[j]).argmax() for j in layout.unordered
+        )
+        return period, shared_phases([*ordered, *commonest], timeline.clocks, period)
+
+    def _ranked(
+        self,
+        columns: Sequence[np.ndarray],
+        unordered: Sequence[int],
+        derivation: Derivation,
+    ) -> RankSample:
+        phase = derivation.phase
+        tested = tested_columns(columns, unordered, self.kinds, phase)
+        sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
+        drifts = phase is not None and any(
+            phase_drift(column[None], phase)[0] > HARMFUL_DRIFT
+            for column in tested.columns
+        )
+        return replace(
+            sample,
+            derivation=derivation._replace(origins=tested.origins, drifts=drifts),
+        )
+
+    @property
+    def has_roles(self) -> bool:
+        return (
+            bool(check_roles(self.covariates, self.exposure))
+            or self.exposure is not None
+        )
 
     @property
     def periods(self) -> list[int | Duration]:

@@ -1,15 +1,17 @@
 """One test from start to end, for the functions and the detectors alike."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.warning_classes import AutocorrelationWarning
 from ..._input.caller_warning import warn
+from ..._input.column_roles import Explained, explain
 from ..._input.observations import Observations, read_series
 from ..._input.option_checks import check_cycles, check_kinds
 from ..._input.timestamps import looks_even
+from ..._kernels.ranks import dense_ranks
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.one_split import ExactLaw
 from ..._laws.permutation import PermutationLaw
@@ -17,26 +19,30 @@ from ..._signal.unsteady import clear_period, line_rivals_step, wandering
 from ..calibration.choice_of_law import calibrate
 from ..calibration.known_split import calibrate_at
 from ..result.change_point_result import ChangePointResult
-from ..statistic.samples import RankSample, Sample
 from .decision import (
     Decision,
     Scan,
     decide,
+    leading_series,
     locate,
     misleading_autocorrelation,
     scan,
 )
-from .options import Options
+from .options import AnySample, Options
 
 
 class Outcome(NamedTuple):
     """A finished test, before it is dressed as a result or a frame."""
 
-    observations: Observations
+    tested: Explained
     options: Options
     found: Scan
     decision: Decision
     searched: bool
+
+    @property
+    def observations(self) -> Observations:
+        return self.tested.observations
 
     @property
     def change_point(self) -> int:
@@ -55,7 +61,7 @@ class Outcome(NamedTuple):
             change_label=self.observations.labels([self.change_point])[0],
             profile=profile,
             calibration=self.decision.calibration.method,
-            _observations=self.observations.copied(),
+            _tested=self.tested._replace(observations=self.observations.copied()),
             _options=self.options,
             _split=self.found.change_point,
             _shares=self.found.shares,
@@ -67,6 +73,23 @@ class Outcome(NamedTuple):
 def read_for_test(x: Any, options: Options) -> Observations:
     """Read a series and check that it suits ``options``."""
     return check_for_test(read_series(x, options.nan_policy), options)
+
+
+def read_table(x: Any, options: Options, at_least: int = 2) -> Observations:
+    """All of a series' columns. Those that are tested apart keep their own rows."""
+    if options.has_roles:
+        return read_series(x, options.nan_policy, at_least, warnings=False)
+    by_column = "correlation" not in options.kinds
+    return read_series(x, options.nan_policy, at_least, by_column=by_column)
+
+
+def prepare(table: Observations, options: Options) -> Explained:
+    """Give the columns of `read_table` their roles, and check that they suit ``options``."""
+    tested = Explained(table)
+    if options.has_roles:
+        tested = explain(table, options.covariates, options.exposure)
+    check_for_test(tested.observations, options)
+    return tested
 
 
 def check_for_test(observations: Observations, options: Options) -> Observations:
@@ -86,7 +109,7 @@ def check_for_test(observations: Observations, options: Options) -> Observations
 
 
 def run_test(
-    observations: Observations,
+    tested: Explained,
     options: Options,
     known: Mapping[str, np.ndarray] | None = None,
     *,
@@ -97,18 +120,19 @@ def run_test(
 
     ``at`` is the one split to test, among the usable rows.
     """
-    sample = options.sample(observations.columns, observations.layout)
+    observations, layout = tested.observations, tested.layout
+    sample = options.sample(observations.columns, layout)
     found = scan(sample, options, at)
     if at is None:
         calibration = calibrate(sample, found.change_point, options, known or {})
     else:
-        calibration = calibrate_at(cast(RankSample, sample), at, options)
+        calibration = calibrate_at(sample, at, options)
     decision = decide(found, calibration, options)
     _warn_if_powerless(decision, options)
     if check_independence and "dynamics" not in options.kinds:
         _warn_if_unsteady(observations, sample, found, decision.reject, options)
-    found = locate(found, sample, observations.columns, observations.layout, options)
-    return Outcome(observations, options, found, decision, searched=at is None)
+    found = locate(found, sample, observations.columns, layout, options)
+    return Outcome(tested, options, found, decision, searched=at is None)
 
 
 def _warn_if_powerless(decision: Decision, options: Options) -> None:
@@ -143,12 +167,14 @@ def plain_season(
 
 def _warn_if_unsteady(
     observations: Observations,
-    sample: Sample,
+    sample: AnySample,
     found: Scan,
     reject: bool,
     options: Options,
 ) -> None:
-    split = found.change_point
+    split, series = found.change_point, sample.series
+    if observations.own_rows:
+        series = [dense_ranks(column)[0] for column in observations.columns]
     if reject and options.dependence == "independent":
         autocorrelation = misleading_autocorrelation(sample, split)
         if autocorrelation is not None:
@@ -163,13 +189,13 @@ def _warn_if_unsteady(
     if (
         reject
         and options.dependence == "serial"
-        and (how := wandering(sample.series, found.shares, split))
+        and (how := wandering(*leading_series(sample, found)))
     ):
         warn(
             f"The series {how}, which dependence='serial' does not allow for, so the "
             "p-value is probably too small. CvMSegmenter takes that as background."
         )
-    elif options.sp == 1 and (season := plain_season(observations, sample.series)):
+    elif options.sp == 1 and (season := plain_season(observations, series)):
         warn(
             f"The series has a season of about {season[0]}, which can hide a change or "
             f"pass for one. Pass sp={season[1]} to cvm_test or its detector, or use "
@@ -178,7 +204,7 @@ def _warn_if_unsteady(
     elif (
         reject
         and options.dependence == "independent"
-        and line_rivals_step(sample.series[int(found.shares.argmax())], split)
+        and line_rivals_step(*leading_series(sample, found))
     ):
         warn(
             "A steady trend fits the series as well as a step does, and this test takes "

@@ -18,7 +18,7 @@ from ..._signal.placement import (
 from ..._signal.seasons import fit_season
 
 # Columns with less than this part of the leading one's share would only add noise.
-_NOTABLE_PART = 0.3
+NOTABLE_PART = 0.3
 
 
 def refined_profile(
@@ -33,7 +33,7 @@ def refined_profile(
     times = clocks[0].times
     total = np.zeros(len(times))
     for column, share in zip(columns, shares, strict=True):
-        if share < _NOTABLE_PART * shares.max() or not share or len(column) < 4:
+        if share < NOTABLE_PART * shares.max() or not share or len(column) < 4:
             continue
         values = standardise(column).values
         least = resolution(values)

@@ -1,7 +1,8 @@
 """What a test returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ import pandas as pd
 
 from ..._base.public_path import exported_from
 from ..._base.series_plot import plot_changes
+from ..._input.column_roles import Explained
 from ..._input.observations import Observations
 from ..._input.option_checks import check_fraction
 from ..._signal.placement import plausible
 from ..hypothesis_test.options import Options
+from ..statistic.explained_sample import ExplainedSample
+from .change_size import size_columns
 from .effect_in_units import column_effect, effects_frame
 from .interval import change_interval, inflation_at
 from .known_split_plot import plot_known_split
+from .size_in_units import column_sizes, covariate_name, kind_names, size_in_words
 
 _DIGITS = 6
 _COLUMNS_IN_SUMMARY = 5
@@ -88,7 +93,7 @@ class ChangePointResult:
     change_label: Any
     profile: np.ndarray
     calibration: str
-    _observations: Observations
+    _tested: Explained
     _options: Options
     _split: int  # among the usable rows
     _shares: np.ndarray
@@ -96,11 +101,28 @@ class ChangePointResult:
     _intervals: dict[float, ChangePointInterval] = field(default_factory=dict)
     _searched: bool = True
 
+    @cached_property
+    def _sizes(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        tested = self._tested
+        phase = self._options.season(tested.observations.columns, tested.layout)[1]
+        return column_sizes(tested, self._split, phase)
+
+    @cached_property
+    def _observations(self) -> Observations:
+        """As they are shown: rates, or the values at the covariates' means."""
+        tested = self._tested
+        if not tested.has_roles:
+            return tested.observations
+        columns = self._sizes[1]
+        return replace(
+            tested.observations, columns=columns, coded_as=[None] * len(columns)
+        )
+
     @property
     def column_shares(self) -> pd.Series:
         """Each column's share of the profile at the change point. They sum to 1."""
         return pd.Series(
-            self._shares, self._observations.names, name="share", copy=True
+            self._shares, self._tested.observations.names, name="share", copy=True
         )
 
     def confidence_interval(
@@ -109,8 +131,8 @@ class ChangePointResult:
         """The positions where the change may lie, given that there is exactly one.
 
         It is found by permutations, so it assumes no distribution. It allows for
-        autocorrelation if the test did. Under ``location="refined"`` it is a
-        likelihood-ratio confidence set instead.
+        autocorrelation if the test did. Under ``location="refined"``, or with covariates
+        or an exposure, it is a likelihood-ratio confidence set instead.
 
         Parameters
         ----------
@@ -130,10 +152,12 @@ class ChangePointResult:
                 "its size."
             )
         if confidence_level not in self._intervals:
-            observations = self._observations
-            options = self._options
-            sample = options.sample(observations.columns, observations.layout)
-            if self._likelihood is None:
+            observations, options = self._tested.observations, self._options
+            sample = options.sample(observations.columns, self._tested.layout)
+            if self._likelihood is None and isinstance(sample, ExplainedSample):
+                ends = options.min_size, sample.n - options.min_size
+            elif self._likelihood is None:
+                assert not isinstance(sample, ExplainedSample)
                 profile = self.profile[observations.position(slice(None))]
                 ends = change_interval(
                     sample, profile, self._split, confidence_level, options
@@ -154,6 +178,45 @@ class ChangePointResult:
             )
         return self._intervals[confidence_level]
 
+    def describe(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """How large the change is, one row a tested column.
+
+        Levels are means and spreads are standard deviations, with outliers pulled in.
+        They are net of the season and the covariates, rates if there is an exposure, and
+        in seconds for durations. Categories have no size. The size of a change that is not
+        significant is too large, since the search chose the split for it.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Of the size's interval, which allows for autocorrelation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``kind``: ``"level"``, ``"spread"`` or ``"coefficient"``; the ``covariate`` whose
+            coefficient changed; that quantity ``before`` and ``after``; their difference,
+            ``size``, from ``size_low`` to ``size_high``; and ``relative_size``, which is
+            ``size`` over the magnitude of ``before``.
+
+        Examples
+        --------
+        >>> from sktime_cvm import cvm_test
+        >>> from sktime_cvm.datasets import load_nile
+        >>> cvm_test(load_nile()).describe()["relative_size"].round(2).tolist()
+        [-0.22]
+        """
+        check_fraction("confidence_level", confidence_level)
+        sizes, names = self._sizes[0], self._tested.observations.names
+        covariates = [covariate_name(size, self._tested) for size in sizes]
+        return pd.DataFrame(
+            {
+                "kind": pd.Series(kind_names(sizes), names, object),
+                "covariate": pd.Series(covariates, names, object),
+                **size_columns(sizes, confidence_level),
+            }
+        )
+
     def effect(self) -> pd.DataFrame:
         """What changed, one row a column of the input.
 
@@ -163,7 +226,8 @@ class ChangePointResult:
             ``median_before``, ``median_after``, ``iqr_before``, ``iqr_after``;
             ``prob_increase``, the chance that a later value exceeds an earlier one,
             with ties counted half; and ``share``, as in `column_shares`. For unordered
-            categories the medians are the commonest ones, and the rest is NaN.
+            categories the medians are the commonest ones, and the rest is NaN. The figures
+            are of rates if there is an exposure, and net of any covariates.
         """
         observations = self._observations
         rows = [
@@ -193,7 +257,11 @@ class ChangePointResult:
         ]
         if not self._searched:
             sides = f"{self._split:,} before, {observations.n - self._split:,} after"
-            facts += [("observations", sides), *self._effect_facts()]
+            facts += [
+                ("observations", sides),
+                *self._size_facts(),
+                *self._effect_facts(),
+            ]
         elif self.reject:
             interval = self.confidence_interval()
             span = f"positions {interval.low} to {interval.high}"
@@ -201,38 +269,63 @@ class ChangePointResult:
                 span += (
                     f" ({_text(interval.low_label)} to {_text(interval.high_label)})"
                 )
-            facts += [("95% interval", span), *self._effect_facts()]
+            facts += [
+                ("95% interval", span),
+                *self._size_facts(),
+                *self._effect_facts(),
+            ]
         else:
             facts.append(("best split", self._place()))
         width = max(len(key) for key, _ in facts)
         return "\n".join(lines + [f"  {key:<{width}}  {text}" for key, text in facts])
 
-    def plot(self) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """Draw the series, with its change and 95% interval, above the profile.
 
         With ``at``, it marks the tested split and the critical value there.
         Needs the extra ``plot``.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or a list of them, optional
+            One takes the column that changed most, with no profile. Of several, the last
+            takes the profile. The default is a new figure.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
         title = f"{self._verdict()}  p {self._pvalue('= ')}"
-        if (self.reject or not self._searched) and len(self._shares) == 1:
+        observations, tested = self._observations, self._tested
+        if tested.has_roles:
+            net = f", net of {', '.join(map(str, tested.covariate_names))}"
+            suffix = " rate" * (tested.exposure is not None) + net * bool(
+                tested.covariate_names
+            )
+            observations = replace(
+                observations, names=[f"{name}{suffix}" for name in observations.names]
+            )
+        is_shown = self.reject or not self._searched
+        labels = (
+            [text for _, text in self._size_facts(interval=False)] if is_shown else []
+        )
+        if is_shown and len(self._shares) == 1 and ax is None:
             facts = (f"{key} {text}" for key, text in self._effect_facts())
             title += "\n" + ",  ".join(facts)
         if not self._searched:
             return plot_known_split(
-                self._observations,
+                observations,
                 self._split,
                 self.profile,
                 self.critical_value,
                 title,
                 self._leading_columns(),
+                labels,
+                ax,
             )
         changes = [(self._split, *self.confidence_interval())] if self.reject else []
         return plot_changes(
-            self._observations,
+            observations,
             changes,
             self.profile,
             title=title,
@@ -240,6 +333,8 @@ class ChangePointResult:
             column_order=self._leading_columns(),
             # The critical value of the mean says nothing about single splits.
             threshold=self.critical_value if self._options.statistic == "max" else None,
+            labels=labels,
+            ax=ax,
         )
 
     def __repr__(self) -> str:
@@ -275,6 +370,14 @@ class ChangePointResult:
 
     def _leading_columns(self) -> list[int]:
         return np.argsort(-self._shares, kind="stable").tolist()
+
+    def _size_facts(self, interval: bool = True) -> list[tuple[str, str]]:
+        """That of the leading column, if it has one."""
+        column = self._leading_columns()[0]
+        text = size_in_words(self._sizes[0][column], self._tested, interval)
+        if text and interval and len(self._shares) > 1:
+            text += f" in column {self._observations.names[column]}"
+        return [("size", text)] if text else []
 
     def _effect_facts(self) -> list[tuple[str, str]]:
         observations, facts = self._observations, []

@@ -13,7 +13,8 @@ import numpy as np
 from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, Plan
 from ..._laws.permutation import score_orders
 from ..calibration.choice_of_law import long_run
-from ..hypothesis_test.options import Options
+from ..hypothesis_test.options import AnySample, Options
+from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import Sample
 
 _VALUES_PER_SIMULATION = 4_000_000
@@ -21,7 +22,7 @@ _MOST_RESAMPLES = 299
 _FEWEST_IN_TAIL = 5
 
 
-def inflation_at(sample: Sample, split: int, options: Options) -> float:
+def inflation_at(sample: AnySample, split: int, options: Options) -> float:
     """The factor by which autocorrelation multiplies the drops of a profile."""
     return (
         max(long_run(sample, split).inflation, 1.0)
@@ -31,7 +32,7 @@ def inflation_at(sample: Sample, split: int, options: Options) -> float:
 
 
 def change_interval(
-    sample: Sample,
+    sample: Sample | GappedSample,
     profile: np.ndarray,
     split: int,
     level: float,

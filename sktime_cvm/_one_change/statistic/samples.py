@@ -45,6 +45,15 @@ class Derivation(NamedTuple):
     phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
     held_for: int = 1  # rows that its long-run variance is to take as one
     origins: np.ndarray | None = None  # as in `Tested`
+    drifts: bool = (
+        False  # whether the phases' ranks differ enough to bend the limit law
+    )
+
+    @property
+    def phase_count(self) -> int:
+        return (
+            1 if self.phase is None else int(np.count_nonzero(np.bincount(self.phase)))
+        )
 
 
 AS_GIVEN = Derivation()

@@ -1,0 +1,144 @@
+"""The null law of a test with covariates or an exposure.
+
+It depends on how the covariates move in time, so it is worked out for the ones given, as in
+Hansen, B. E. (2000). Testing for structural change in conditional models. Journal of
+Econometrics.
+"""
+
+import numpy as np
+from scipy import signal
+
+from ..._laws.long_run import LongRun, StudentisedLaw
+from ..._laws.null_law import NullLaw
+from ..._laws.permutation import PermutationLaw
+from ..._laws.quadratic_form import QuadraticForm
+from ..._laws.spectra import averaged_law, debiased_spectrum
+from ..hypothesis_test.options import Options
+from ..statistic.explained_sample import ExplainedSample
+
+_SHORTEST_FOR_LIMIT = 40
+# The mean over all splits is taken on a grid, which has this many splits or terms at most.
+_SPLITS, _TERMS = 40, 400
+_VALUES_AT_ONCE, _ROWS_AT_ONCE = 500_000, 1024
+
+
+def explained_law(
+    sample: ExplainedSample,
+    split: int,
+    searched: bool,
+    options: Options,
+    memory: LongRun | None,
+) -> tuple[NullLaw, str]:
+    """The law and its method. ``memory`` is None for independent rows."""
+    scores = sample.scores.reshape(sample.n, -1)
+    scores = scores[:, scores.any(axis=0)]
+    gram = scores.T @ scores / sample.freedom
+    spectrum = debiased_spectrum(gram, len(gram), sample.freedom, 0.0)
+    share, squares = _own_share(sample, split), np.sum(scores**2, axis=1)
+    variances = 1 - share + share * squares / squares.mean()
+    at = None if searched else split
+    plain = law = averaged_law(spectrum, _over_time(sample, variances, 1.0, at))
+    if memory is not None:
+        inflation = memory.spectrum.mean / squares.mean()
+        # The fit took the slowest waves out of the scores, and they hold the most.
+        lost = (sample.n - sample.freedom + 1) * max(inflation, 1) / sample.n
+        inflation *= 1 + min(lost, 1)
+        over_time = _over_time(sample, variances, inflation, at)
+        law = averaged_law(_scaled(memory.spectrum, spectrum.mean), over_time)
+    is_long = sample.freedom >= _SHORTEST_FOR_LIMIT and options.statistic == "mean"
+    if options.calibration == "asymptotic" or (
+        options.calibration == "auto" and is_long
+    ):
+        return law if memory is None else StudentisedLaw(law, memory.dof), "asymptotic"
+    rng = np.random.default_rng(options.seed)
+    statistics = _resampled(sample, share, at, options, rng)
+    if memory is not None:
+        error = rng.chisquare(memory.dof, len(statistics)) / memory.dof
+        statistics *= law.mean / plain.mean / error
+    return PermutationLaw(np.sort(statistics)), "bootstrap"
+
+
+def _scaled(law: QuadraticForm, mean: float) -> QuadraticForm:
+    factor = mean / law.mean
+    return QuadraticForm.of(law.weights * factor, law.dof, shift=law.shift * factor)
+
+
+def _own_share(sample: ExplainedSample, split: int) -> float:
+    """How far a row's own square stands for its variance: by the excess kurtosis.
+
+    It is 0 for ranks and normal noise. For rare events it is near 1, which gives White's
+    covariance and the wild bootstrap.
+    """
+    squares = sample.apart_from(sample.scores[:, :, 0], split)[0] ** 2
+    sizes = squares.mean(axis=0)
+    kurtosis = np.sum(np.mean(squares**2, axis=0)) / (sizes @ sizes + 1e-300)
+    return float(max(kurtosis - 3, 0) / max(kurtosis - 1, 2))
+
+
+def _over_time(
+    sample: ExplainedSample, variances: np.ndarray, inflation: float, at: int | None
+) -> QuadraticForm:
+    """The statistic's limit law for one score.
+
+    Its rows have these ``variances``, and follow an AR(1) with this long-run ``inflation``.
+    """
+    n, width = sample.basis.shape
+    splits, shares = np.array([at]), np.ones(1)
+    if at is None:
+        angles = np.linspace(0, np.pi, max(min(_SPLITS, _TERMS // width), 8) + 1)
+        edges = np.unique(np.rint((1 - np.cos(angles)) / 2 * (n - 1)).astype(int))
+        splits, shares = (edges[1:] + edges[:-1] + 1) // 2, np.diff(edges) / (n - 1)
+    # Each term of the statistic is a squared contrast of the rows, with one set of weights
+    # for those before its split and another for the rest.
+    whitening = sample.whitening[splits - 1] * np.sqrt(shares)[:, None, None]
+    later = -(whitening @ sample.moments[splits - 1]).reshape(-1, width).T
+    earlier, splits = later + whitening.reshape(-1, width).T, splits.repeat(width)
+    phi, basis = (
+        (inflation - 1) / (inflation + 1),
+        sample.basis * np.sqrt(variances)[:, None],
+    )
+    covariance, state = np.zeros((len(splits),) * 2), np.zeros((1, len(splits)))
+    for first in range(0, n, _ROWS_AT_ONCE):
+        rows = basis[first : first + _ROWS_AT_ONCE]
+        is_earlier = first + np.arange(len(rows))[:, None] < splits
+        contrasts = np.where(is_earlier, rows @ earlier, rows @ later)
+        if phi:
+            contrasts, state = signal.lfilter([1], [1, -phi], contrasts, 0, state)
+        covariance += (1 - phi**2) * (contrasts.T @ contrasts)
+    values = np.linalg.eigvalsh(covariance + state.T @ state)
+    return QuadraticForm.of(np.append(values[:-1], max(values[-1], 1e-3))).pooled()
+
+
+def _resampled(
+    sample: ExplainedSample,
+    share: float,
+    at: int | None,
+    options: Options,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The statistic for permuted scores, with a ``share`` left in place and random in sign."""
+    n, basis, scores = sample.n, sample.basis, sample.scores.reshape(sample.n, -1)
+    scores = scores[:, scores.any(axis=0)]
+    step, parts = max(_VALUES_AT_ONCE // (scores.size * basis.shape[1]), 1), []
+    for first in range(0, options.n_resamples, step):
+        count = min(step, options.n_resamples - first)
+        drawn = scores[rng.permuted(np.tile(np.arange(n)[:, None], count), axis=0)]
+        if share:
+            signs = rng.choice([-1.0, 1.0], (n, count, 1)) * np.sqrt(
+                share / (1 - share)
+            )
+            drawn += signs * scores[:, None]
+        table = drawn.reshape(n, -1)
+        table -= basis @ (basis.T @ table)
+        variances = np.einsum("ijk,ijk->j", drawn, drawn) / (n - basis.shape[1])
+        profiles = sample.gains(table).reshape(drawn.shape).sum(axis=2)
+        if at is not None:
+            statistics = profiles[at]
+        elif options.statistic == "max":
+            statistics = profiles[options.min_size : n - options.min_size + 1].max(
+                axis=0
+            )
+        else:
+            statistics = profiles[1:].mean(axis=0)
+        parts.append(statistics / np.maximum(variances, 1e-12))
+    return np.concatenate(parts) * np.sum(scores**2) / sample.freedom

@@ -1,0 +1,60 @@
+"""The null law of a seasonal test whose cycles are few, or have phases that differ."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from ..._kernels.row_profiles import row_profiles
+from ..._laws.long_run import block_bounds, estimate_long_run
+from ..._laws.null_law import MixtureLaw, NullLaw
+from ..._laws.phase_limit import phase_limit, phase_means
+from ..._laws.quadratic_form import QuadraticForm
+from ..._signal.within_phases import orders_within, phase_widening
+from ..hypothesis_test.options import Options
+from ..statistic.samples import RankSample
+from ..statistic.two_sample import WEIGHTS
+
+_ORDERS_FOR_LIMIT, _NODES = 64, 7
+
+
+def long_cycle_law(sample: RankSample, split: int, options: Options) -> NullLaw:
+    phase, weight = (
+        cast(np.ndarray, sample.derivation.phase),
+        WEIGHTS[sample.tail_weighted],
+    )
+    rng = np.random.default_rng(options.seed)
+
+    def permutations() -> Iterator[tuple[np.ndarray, float]]:
+        for _ in range(_ORDERS_FOR_LIMIT):
+            order = orders_within(phase, 1, rng)
+            profiles = (row_profiles(c[order], weight).profiles for c in sample.series)
+            yield order[0], sum(profile[0, 1:].mean() for profile in profiles)
+
+    scores = sample.block_scores(np.arange(sample.n + 1))
+    law = phase_limit(scores, phase, permutations())
+    if options.dependence == "independent":
+        return law
+    # Autocorrelation widens the noise about the drift, and leaves the drift as it is.
+    noise = scores - phase_means(scores, phase)[phase]
+    variances = np.maximum(noise.var(axis=0), 1e-12)
+    edges = np.cumsum([len(own) for own, _ in sample.score_variances()])[:-1]
+    bounds = block_bounds(sample.n, sample.derivation.held_for)
+    columns = [(own, 0.0) for own in np.split(variances, edges)]
+    sums = np.add.reduceat(noise, bounds[:-1])
+    estimate = estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
+    inflation = estimate.spectrum.mean / variances.sum()
+    whole = variances.sum() * phase_widening(sample.n, sample.derivation.phase_count)
+    unlisted = whole - law.weights @ law.dof  # the noise's share of the law's shift
+    errors, chances = hermite_e.hermegauss(_NODES)  # of the log of the inflation
+    laws = [
+        QuadraticForm.of(
+            law.weights * own,
+            law.dof,
+            law.noncentrality / own,
+            law.shift + (own - 1) * unlisted,
+        )
+        for own in inflation * np.exp(errors * np.sqrt(2 / estimate.dof))
+    ]
+    return MixtureLaw(laws, chances / chances.sum())

@@ -1,0 +1,83 @@
+"""The size of one change, for each column of the input."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._input.column_roles import Explained
+from ..._input.columns import has_fixed_length
+from ..._input.magnitudes import fits_floats, standardise
+from .change_size import KINDS, explained_size, no_sizes, plain_sizes, size_columns
+
+
+def column_sizes(
+    tested: Explained, split: int, phase: np.ndarray | None
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each column's SIZE, and its values as rates or net of the covariates.
+
+    Durations are in seconds. Categories have no size, nor has a column with no row on one
+    side of the usable row ``split``.
+    """
+    observations = tested.observations
+    sizes, shown = no_sizes(len(observations.columns)), list(observations.columns)
+    for j, coded_as in enumerate(observations.coded_as):
+        rows = (
+            slice(None) if observations.own_rows is None else observations.own_rows[j]
+        )
+        values, own = (
+            observations.columns[j][rows],
+            int(observations.own_split(j, split)),
+        )
+        if observations.is_categorical(j) or not 0 < own < len(values):
+            continue
+        origin, unit, is_plain = 0.0, 1.0, not tested.has_roles and phase is None
+        if not (is_plain and values.dtype.kind != "O" and fits_floats(values)):
+            values, origin, unit = standardise(values)
+            if max(abs(origin), unit) > np.finfo(float).max:
+                continue
+            origin, unit = float(origin), float(unit)
+        if tested.exposure is not None:  # a count has a true zero
+            values, origin = values + origin / unit, 0.0
+        if coded_as is not None and has_fixed_length(coded_as):
+            seconds = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+            origin, unit = origin * seconds, unit * seconds
+        if is_plain:
+            size = plain_sizes(values[None].astype(float), np.array([own]))
+        else:
+            own_phase = None if phase is None else phase[rows]
+            size, net = explained_size(
+                values, own, tested.covariates, tested.exposure, own_phase
+            )
+            shown[j] = origin + unit * net
+        for name in ("before", "size", "error", "noise"):
+            size[name] *= unit
+        size["before"] += origin * (size["kind"] == KINDS.index("level"))
+        sizes[j] = size[0]
+    return sizes, shown
+
+
+def kind_names(sizes: np.ndarray) -> np.ndarray:
+    return np.array([*KINDS, None], object)[sizes["kind"]]
+
+
+def covariate_name(size: np.void, tested: Explained) -> Any:
+    return tested.covariate_names[size["covariate"]] if size["covariate"] >= 0 else None
+
+
+def size_in_words(size: np.void, tested: Explained, interval: bool = True) -> str:
+    """As in ``"level -22% (-28% to -17%)"``; in units where a percentage would mislead."""
+    if not math.isfinite(size["size"]):
+        return ""
+    kind, table = KINDS[size["kind"]], size_columns(np.array([size]), 0.95)
+    figures = [float(table[name][0]) for name in ("size", "size_low", "size_high")]
+    if kind == "coefficient":
+        kind = f"coefficient of {covariate_name(size, tested)}"
+    elif kind == "level" and tested.exposure is not None:
+        kind = "rate"
+    if size["covariate"] < 0 and abs(size["before"]) > size["noise"]:
+        shares = [100 * figure / abs(size["before"]) for figure in figures]
+        texts = [f"{s:+,.0f}%" if abs(s) >= 10 else f"{s:+.2g}%" for s in shares]
+    else:
+        texts = [f"{figure:+.3g}" for figure in figures]
+    return f"{kind} {texts[0]}" + f" ({texts[1]} to {texts[2]})" * interval
