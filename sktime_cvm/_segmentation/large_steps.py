@@ -52,9 +52,16 @@ class LargeSteps(NamedTuple):
 
 
 def find_large_steps(
-    values: np.ndarray, times: np.ndarray, min_size: int, periods: Sequence[float]
+    values: np.ndarray,
+    times: np.ndarray,
+    min_size: int,
+    periods: Sequence[float],
+    is_held: bool,
 ) -> LargeSteps:
-    """A move that recurs with one of ``periods`` is left to the season."""
+    """A move that recurs with one of ``periods`` is left to the season.
+
+    If readings are held for some rows, only the moves between readings are compared.
+    """
     n, gaps = len(values), times[1:] - times[:-1]
     scale = np.full(n, noise_scale(values, resolution(values)))
     clean = despike(values, scale, min_size)
@@ -62,7 +69,7 @@ def find_large_steps(
     moves -= median(moves / gaps) * gaps
     found, grain = LargeSteps(values, {}, set(), set(), {}), 1e-9 * np.abs(clean).max()
     for width in _WIDTHS[: 1 + (n > 12)]:
-        runs = _outlying_moves(moves, times, width, min_size, grain)
+        runs = _outlying_moves(moves, times, width, min_size, grain, is_held)
         periods = [*periods, *_sawtooth_period(moves, times, runs)]
         for first, stop, log in runs:
             own = moves[first:stop]
@@ -117,7 +124,12 @@ def _midway(values: np.ndarray, first: int, stop: int) -> float:
 
 
 def _outlying_moves(
-    moves: np.ndarray, times: np.ndarray, width: int, min_size: int, grain: float
+    moves: np.ndarray,
+    times: np.ndarray,
+    width: int,
+    min_size: int,
+    grain: float,
+    is_held: bool,
 ) -> list[tuple[int, int, float]]:
     """Runs of lasting, outlying sums of ``width`` moves, the largest first.
 
@@ -133,7 +145,9 @@ def _outlying_moves(
         sizes[ndimage.maximum_filter1d(peaks, 2 * width - 1) & ~peaks] = 0
         most = max(int(np.count_nonzero(sizes > grain)) // 4, 1)
     lasting = _lasting(level, width, min_size)
-    firsts, logs = outlying(sizes, most, grain, lasting)
+    compared = np.flatnonzero(sizes > (grain if is_held else -1))
+    firsts, logs = outlying(sizes[compared], most, grain, lasting[compared])
+    firsts = compared[firsts]
     logs += math.log(len(_WIDTHS))
     taken = logs < math.log(_LEVEL)
     taken[:2] |= (width > 1) & (logs[:2] < math.log(_RAMP_LEVEL))

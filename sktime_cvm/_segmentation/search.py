@@ -159,10 +159,9 @@ def _joint_level(
 
 def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
     """Whether a column that was taken as independent is better explained as correlated."""
-    trend = settings.trend == "auto"
     for b in found.backgrounds.values() if found.changes else ():
-        family = Family("auto", trend, trend, settings.min_size)
+        family = Family("auto", True, True, settings.min_size)
         model = best_fit(b.series, family, list(b.jumps)).model
-        if model.phi > 0.2 or model.level_variance:
+        if model.phi > 0.2 or model.level_variance or model.sloped > b.fit.model.sloped:
             return True
     return False

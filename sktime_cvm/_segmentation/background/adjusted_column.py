@@ -10,7 +10,7 @@ from ..._input.magnitudes import median, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
-from ..large_steps import LargeSteps, find_large_steps
+from ..large_steps import find_large_steps
 from ..settings import Settings
 from ..trend_model.criterion import Family
 from ..trend_model.state_space import Series
@@ -34,6 +34,7 @@ class AdjustedColumn(NamedTuple):
     jumps: set[int]  # the large steps' rows
     scales: RowScales
     events: float  # `event_size`
+    hold: float  # for how many rows a reading is repeated
     family: Family  # of the trends that suit it
 
 
@@ -42,7 +43,12 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     recurring = sum(calendar.values(), 0.0)
     values, side = values - recurring, settings.min_size
 
-    steps = _large_steps(values, settings)
+    held, times, usual = (
+        _hold_length(values, settings),
+        settings.times,
+        usual_periods(settings),
+    )
+    steps = find_large_steps(values, times, side, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
     periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
@@ -52,7 +58,8 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     season = fit_seasonal_component(rest, clock, periods, settings.dependence)
     jumps = steps.clear
     if periods:  # a step may stand out only now, and its size is clearer
-        earlier, steps = steps, _large_steps(values - season.values, settings)
+        earlier = steps
+        steps = find_large_steps(values - season.values, times, side, usual, held > 1)
         jumps = steps.with_earlier(earlier, side)
 
     scales = row_scales(steps.rest, clock, resolution(values), periods, side)
@@ -61,6 +68,8 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     floor = INVISIBLE * (scale.min() ** 2 + season.values.var())
     floor += _ROUNDING * steps.rest.var()
     scale = np.maximum(scale, math.sqrt(floor))
+    if held > 1:  # a step at each reading would leave no noise, and explain nothing
+        floor = max(floor, median(scale) ** 2)
     events = event_size(values)  # which are the noise, and no outliers
     clean = despike(adjusted, np.maximum(scale, events), side)
     # A move that took several rows holds the noise of them all.
@@ -81,6 +90,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         jumps,
         scales,
         events,
+        held,
         Family(
             settings.dependence,
             trends,
@@ -92,23 +102,11 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     )
 
 
-def hold_length(values: np.ndarray, settings: Settings) -> float:
-    """For how many rows a reading is repeated, or 1.
-
-    Levels without noise repeat too. But they last, unless the user says that they do not.
-    """
+def _hold_length(values: np.ndarray, settings: Settings) -> float:
+    """Levels without noise repeat too. But they last, unless the user says otherwise."""
     length = hold(values, len(values) // 2)
     if length == 1 or settings.dependence != "auto":
         return length if settings.dependence == "serial" else 1.0
     runs = np.diff(np.flatnonzero(values[1:] != values[:-1]))
     brief = np.count_nonzero((runs > 1) & (runs < settings.min_size))
     return length if brief > max(len(runs) / 20, 1) else 1.0
-
-
-def _large_steps(values: np.ndarray, settings: Settings) -> LargeSteps:
-    """None in a series that is only read now and then, whose every move would be one."""
-    if hold_length(values, settings) > 1:
-        return LargeSteps(values, {}, set(), set(), {})
-    return find_large_steps(
-        values, settings.times, settings.min_size, usual_periods(settings)
-    )

@@ -9,13 +9,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._input.clocks import Clock
-from ..._input.magnitudes import median, noise_scale, resolution
+from ..._input.magnitudes import median
 from ..._signal.seasons import fit_season
+from .contrasts import clear_peaks, contrasts
 
-_CLEAR = 4.0  # standard errors of a step
 _FEWEST_CYCLES, _SHORTEST_PERIOD = 2.8, 200
 _SHARP = 0.65  # of a step shows in a third of the rows; of a slope, a third does
 _BRIEF = 0.1  # of the cycle
@@ -48,23 +47,12 @@ def calendar_steps(
     return parts
 
 
-def _contrasts(values: np.ndarray, width: int) -> np.ndarray:
-    """At each row, the mean of ``width`` rows from it on, less that of those before it."""
-    sums, out = np.append(0, values.cumsum()), np.zeros(len(values) + 1)
-    out[width:-width] = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
-    return out[:-1] / width
-
-
 def _recurring_edges(
     values: np.ndarray, times: np.ndarray, period: float, width: int, slack: float
 ) -> list[_Edge]:
     """The sharp steps that have their like, within ``slack``, in every cycle."""
-    wide, narrow = _contrasts(values, width), _contrasts(values, max(width // 3, 1))
-    error = noise_scale(values, resolution(values)) * (2 / width) ** 0.5
-    peaks = np.flatnonzero(
-        (np.abs(wide) == ndimage.maximum_filter1d(np.abs(wide), 2 * width - 1))
-        & (np.abs(wide) > _CLEAR * error)
-    )
+    peaks, wide = clear_peaks(values, width)
+    narrow = contrasts(values, max(width // 3, 1))
     edges = []
     for first in peaks[times[peaks] < times[width] + period]:
         due = np.arange(times[first], times[-width - 1], period)

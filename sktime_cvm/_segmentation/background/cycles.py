@@ -60,12 +60,13 @@ def _slow_period(
     r with a chance of about (1 - r) ** (c - 1).
     """
     times, parts, chances = clock.times, _PARTS, {}
-    shortest = max(2 * parts, 3 * max(found, default=0))
+    shortest = max(2 * parts, parts * max(found, default=0))
     periods = [
         p for p in clock.calendar or CALENDAR if shortest <= p <= times[-1] / 3.5
     ]
     if not periods:
         return []
+    rounding = 1e-9 * values.var() + 1e-300
     if found:
         values = values - fit_season(values, clock, found)[0]
     sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
@@ -77,7 +78,7 @@ def _slow_period(
         waves = means - moving_level(means, np.arange(len(means), dtype=float), parts)
         phase = np.arange(len(waves)) % parts
         left = waves - phase_means(waves, phase)
-        share_left = (left.var() + 1e-18) / (waves.var() + 1e-18)
+        share_left = (left.var() + rounding) / (waves.var() + rounding)
         if share_left < _MOST_LEFT:
             chances[period] = share_left ** (len(waves) / parts - 1)
     best = min(chances, key=chances.__getitem__, default=None)

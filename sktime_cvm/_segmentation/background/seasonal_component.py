@@ -18,8 +18,9 @@ from ..._signal.seasons import fit_season, seasonless_level
 from ..trend_model.criterion import Family, trend_and_innovations
 from ..trend_model.joint_search import best_fit
 from ..trend_model.state_space import Series
+from .contrasts import clear_peaks
 
-_FEWEST_CYCLES, _SHORTEST_BLOCK = 3, 6
+_FEWEST_CYCLES, _FEW_CYCLES, _SHORTEST_BLOCK = 3, 8, 6
 
 
 class SeasonChange(NamedTuple):
@@ -64,6 +65,12 @@ def fit_seasonal_component(
     times = clock.times
     level = seasonless_level(values, clock, periods)
     pattern, terms = fit_season(values, clock, periods, level)
+    for _ in range(2 * (times[-1] < _FEW_CYCLES * max(periods))):
+        # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
+        if not (steps := _largest_steps(values - pattern, max(periods))).any():
+            break
+        level = steps + seasonless_level(values - steps, clock, periods)
+        pattern, terms = fit_season(values, clock, periods, level)
     span = max(periods) * math.ceil(_SHORTEST_BLOCK / max(periods))
     cycles = _measure(values, level, pattern, times, span)
     count = len(cycles.times)
@@ -77,6 +84,8 @@ def fit_seasonal_component(
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []
+    if not 1.2 * pattern.min() < anchor < 1.2 * pattern.max() and not fit.interventions:
+        anchor = 0.0  # the level and the amplitude grow together, and neither moves the other
     anchor = min(max(trust * anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
     for own in fit.interventions:
@@ -89,6 +98,15 @@ def fit_seasonal_component(
         changes.append(SeasonChange(row, chi_square, int(bounds[1]), ratios))
     block = round(len(values) / count)
     return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
+
+
+def _largest_steps(values: np.ndarray, period: float) -> np.ndarray:
+    """Their sum. The pattern's own error makes steps of up to a third of their size."""
+    peaks, sizes = clear_peaks(values, min(max(round(period / 8), 3), len(values) // 2))
+    peaks = peaks[np.abs(sizes[peaks]) > np.abs(sizes).max() / 2]
+    moves = np.zeros(len(values))
+    moves[peaks] = sizes[peaks]
+    return moves.cumsum()
 
 
 def _measure(

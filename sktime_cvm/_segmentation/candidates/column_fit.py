@@ -19,13 +19,14 @@ from ..trend_model.state_space import Series, whitened_spikes
 class Background(NamedTuple):
     """The column is ``origin + unit * (values + season.values)``."""
 
-    values: np.ndarray  # this and the next seven are those of `AdjustedColumn`
+    values: np.ndarray  # this and the next eight are those of `AdjustedColumn`
     series: Series
     season: Season
     clock: Clock
     jumps: set[int]
     scales: RowScales
     events: float
+    hold: float
     family: Family
     fit: Fit
     trend: np.ndarray

@@ -25,9 +25,21 @@ def jump_log_pvalues(
     A brief segment is hardly more than a spike, so its ends must stand out among the
     spikes too.
     """
-    rows = background.fit.rows
-    close = np.diff(rows) < _BRIEF * min_size
-    brief = {*rows[1:][close], *rows[:-1][close]}
+    pairs = [
+        (first.row, second.row, -first.step / second.step)
+        for first, second in pairwise(background.fit.interventions)
+        if second.step
+    ]
+    brief = {
+        row
+        for *ends, ratio in pairs
+        if ends[1] - ends[0] < _BRIEF * min_size and _ALIKE / 2 < ratio < 2 / _ALIKE
+        for row in ends
+    }
+    # A held value has no innovation but when it is read.
+    is_read = np.append(True, np.diff(background.values) != 0) | (background.hold == 1)
+    is_read[list(gains)] = True
+    rows = np.flatnonzero(is_read)
     logs = dict.fromkeys(gains, 0.0)
     for judged, innovations in (
         (gains.keys() - brief, background.innovations),
@@ -37,17 +49,15 @@ def jump_log_pvalues(
             sizes = np.abs(innovations)
             local = _local_scale(sizes)
             sizes[list(gains)] = np.sqrt(list(gains.values()))
-            tops, found = outlying(sizes / local, 2 * len(gains), 0.1)
-            pairs = zip(tops.tolist(), found.tolist(), strict=True)
-            logs |= {row: log for row, log in pairs if row in judged}
+            tops, found = outlying((sizes / local)[rows], 2 * len(gains), 0.1)
+            by_row = zip(rows[tops].tolist(), found.tolist(), strict=True)
+            logs |= {row: log for row, log in by_row if row in judged}
     # A step and its undoing are one event, which is as rare as both together.
     alone = dict(logs)
-    for first, second in pairwise(background.fit.interventions):
-        ratio = -first.step / second.step if second.step else 0.0
-        if {first.row, second.row} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
-            both = alone[first.row] + alone[second.row]
-            for row in (first.row, second.row):
-                logs[row] = min(logs[row], both)
+    for first, second, ratio in pairs:
+        if {first, second} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
+            for row in (first, second):
+                logs[row] = min(logs[row], alone[first] + alone[second])
     return logs
 
 

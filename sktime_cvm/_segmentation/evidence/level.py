@@ -44,7 +44,7 @@ class LevelSource(SeriesSource):
             share,
             column,
         )
-        gains = self._sharp_gains() if self._hold == 1 else {}
+        gains = self._sharp_gains()
         self._jumps = jump_log_pvalues(background, gains, settings.min_size)
         self._reach = max(
             _CLIP,
@@ -67,7 +67,7 @@ class LevelSource(SeriesSource):
                 stretch = self._stretch(start, row, stop, False, background.values)
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if width < 2 or row in background.jumps:
-                gains[row] = max(gain, 0) / self._inflation
+                gains[row] = max(gain, 0) * background.hold / self._inflation
         return gains
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:

@@ -13,7 +13,6 @@ from scipy import linalg
 
 from ..._signal.placement import orthonormal, without
 from ..._signal.tied_scores import smoothed_normal_scores
-from ..background.adjusted_column import hold_length
 from ..candidates.column_fit import Background
 from ..candidates.main_turns import Partition
 from ..settings import Settings
@@ -94,8 +93,7 @@ class SeriesSource:
             self.candidates = dict.fromkeys(rows.tolist(), 0.0)
         self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
         # A value that is held for some rows is one piece of evidence.
-        self._hold = hold_length(background.values, settings)
-        self._inflation = self._hold * n / max(n - background.season.terms, n / 2)
+        self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
         ratio = 1.0
         if settings.dependence != "independent":
             scores = innovations

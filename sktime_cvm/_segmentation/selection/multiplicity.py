@@ -14,6 +14,7 @@ from ..evidence.source import Evidence
 
 # False segments share alpha with lone changes, and have the smaller part of it.
 _IN_PAIRS = 2.5
+_MOST_RELAXED = 2.0
 
 
 def _in_grains(
@@ -47,15 +48,15 @@ def log_tries_in_pairs(evidence: Evidence, rows: int, n: int, min_size: int) -> 
 def relaxation(count: int) -> float:
     """The factor on alpha for each of ``count`` changes.
 
-    Benjamini and Hochberg (1995) allow ``count``. A quarter of that is taken, since a false
-    change beside a few real ones spoils the answer more than its share suggests.
+    Benjamini and Hochberg (1995) allow ``count``. A quarter of that is taken, and at most 2,
+    since one false change spoils an answer more than its share suggests.
     """
-    return 1.0 if count == 1 else count / 4
+    return 1.0 if count == 1 else min(count / 4, _MOST_RELAXED)
 
 
 def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's step-up adjustment, with a quarter of their ranks."""
+    """Benjamini and Hochberg's step-up adjustment, with `relaxation` for their ranks."""
     order, out = np.argsort(log_pvalues, kind="stable"), np.empty(len(log_pvalues))
-    ranks = np.maximum(np.arange(1, len(order) + 1) / 4, 1)
+    ranks = (np.arange(1, len(order) + 1) / 4).clip(1, _MOST_RELAXED)
     out[order] = np.minimum.accumulate((log_pvalues[order] - np.log(ranks))[::-1])[::-1]
     return out
