@@ -151,3 +151,20 @@ except RuntimeError as error:
     print(error)
 """
     assert "NUMBA_DISABLE_JIT" in run(code, tmp_path, NUMBA_DISABLE_JIT="1")[0]
+
+
+def test_without_the_private_parts_of_numba_the_answer_is_the_same(tmp_path):
+    code = """
+import sys, numba.core.caching
+private = vars(numba.core.caching).pop("NullCache")
+from sktime_cvm import cvm_profile
+numba.core.caching.NullCache = private  # numba itself needs it to compile
+print(cvm_profile([1, 2, 1, 8, 9, 8]).round(3).tolist())
+print("sktime_cvm._kernels.tuned_dispatch" in sys.modules)
+"""
+    expected = sktime_cvm.cvm_profile([1, 2, 1, 8, 9, 8]).round(3).tolist()
+    assert "sktime_cvm._kernels.tuned_dispatch" in sys.modules
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == [
+        str(expected),
+        "False",
+    ]

@@ -11,7 +11,7 @@ A first call waits for the compiler, and these habits keep the wait short:
 `python tests/benchmarks/speed.py compiling` shows where the time goes.
 """
 
-import gc
+import contextlib
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -19,18 +19,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.registry import CPUDispatcher
-
-from .disk_cache import DiskCache
 
 # No parallel=True anywhere: numba's threading layers can hang after a fork and abort
 # when two threads enter at once. Kernels release the GIL and `threads.py` spreads them.
-_OPTIONS = {
-    "nopython": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 _SHARED = Path(__file__).parent
 
@@ -52,17 +44,20 @@ def _needs_compiler(*_: Any, **__: Any) -> None:
     )
 
 
-class _Kernel(CPUDispatcher):
-    def compile(self, sig: Any) -> Any:
-        # The compiler's many small objects set off full collections, each of which walks
-        # all of pandas and sktime.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile(sig)
-        finally:
-            if collecting:
-                gc.enable()
+def _dispatcher(function: Callable[..., Any], is_inlined: bool) -> Any:
+    """The tuned one, or numba's plain one if the private parts for that have changed."""
+    try:
+        from .tuned_dispatch import inlined_dispatcher, kernel_dispatcher
+
+        return (inlined_dispatcher if is_inlined else kernel_dispatcher)(
+            function, _OPTIONS
+        )
+    except Exception:  # a changed library can raise anything
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        if not is_inlined:
+            with contextlib.suppress(RuntimeError):  # no folder can be written
+                dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -73,18 +68,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # that it calls. It files by name, so the name stands for all their sources.
     job = _SHARED.parent / function.__module__.split(".")[1]
     function.__qualname__ += f"_{_checksum(job):08x}"
-    dispatcher = _Kernel(function, targetoptions=dict(_OPTIONS))
-    dispatcher._cache = DiskCache(function)
-    return dispatcher
-
-
-class _Inlined(CPUDispatcher):
-    def __call__(self, *args: Any) -> Any:
-        return self.py_func(*args)  # its machine code has no entry for Python
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # numba would compile it again for each constant passed, as a type of its own.
-        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+    return _dispatcher(function, is_inlined=False)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -93,5 +77,4 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     It counts no references, which would slow its caller's loop, so it must neither
     allocate an array nor return one.
     """
-    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return _Inlined(function, targetoptions=_OPTIONS | options)
+    return _dispatcher(function, is_inlined=True)

@@ -1,4 +1,8 @@
-"""Run jobs on the backend that a user names, as sktime spells them."""
+"""Run jobs on the backend that a user names, as sktime spells them.
+
+sktime's `parallelize` cannot serve: it shows no progress, overrides `joblib.parallel_config`,
+and lets Dask search each job's data for tasks.
+"""
 
 import contextlib
 import sys
@@ -9,10 +13,17 @@ from typing import Any
 import joblib
 
 from .._base.extras import import_extra
-from .._input.option_checks import check_choice
+from .._input.option_checks import check_choice, is_integer
 from .._kernels.threads import with_progress
 
 _BACKENDS = ("loky", "multiprocessing", "threading", "joblib", "dask")
+
+
+def configured(name: str) -> Any:
+    """What an enclosing `joblib.parallel_config` has set, or None."""
+    with joblib.parallel_config() as config:
+        value = config.get(name)
+    return value if isinstance(value, str) or is_integer(value) else None
 
 
 def run_on_backend(
@@ -33,7 +44,11 @@ def run_on_backend(
     params = dict(backend_params or {})
     if backend == "dask":
         return _run_on_dask(work, jobs, params, label)
-    params = {"n_jobs": n_jobs, "prefer": prefer, **params}
+    params.pop("return_as", None)  # the results are always gathered, in order
+    if "sharedmem" in (params.get("require"), configured("require")):
+        prefer = "threads"
+    n_jobs = configured("n_jobs") if n_jobs is None else n_jobs
+    params = {"n_jobs": n_jobs, "prefer": configured("prefer") or prefer, **params}
     if backend not in (None, "joblib"):
         params["backend"] = backend
     try:

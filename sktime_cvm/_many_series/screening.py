@@ -44,7 +44,7 @@ from .._one_change.result.size_in_units import column_sizes, covariate_name, kin
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._segmentation.segmenter import CvMSegmenter
 from .all_changes import screen_all
-from .backends import run_on_backend
+from .backends import configured, run_on_backend
 from .sizes import is_large_enough, leading_size, warn_if_near_zero
 
 _VALUES_PER_JOB = 250_000
@@ -55,7 +55,7 @@ _MANY = 100
 
 
 class _DefaultInt(int):
-    """Marks a default, which ``changes="all"`` replaces with the segmenter's own."""
+    """Marks a default, which ``changes="all"`` or `joblib.parallel_config` replaces."""
 
 
 class _DefaultStr(str):
@@ -63,6 +63,7 @@ class _DefaultStr(str):
 
 
 _ONE, _INDEPENDENT = _DefaultInt(1), _DefaultStr("independent")
+_ALL_CORES = _DefaultInt(-1)
 
 
 class _Part(NamedTuple):
@@ -90,7 +91,7 @@ def screen(
     dependence: str = _INDEPENDENT,
     nan_policy: str = "raise",
     random_state: RandomState = 0,
-    n_jobs: int | None = -1,
+    n_jobs: int | None = _ALL_CORES,
     backend: str | None = None,
     backend_params: dict[str, Any] | None = None,
     verbose: bool = False,
@@ -123,6 +124,8 @@ def screen(
         Where to run. The default is what `joblib.parallel_config` has set, or else
         threads; for a large collection under ``changes="all"``, processes.
         ``"dask"`` uses the current Dask client, if there is one.
+    n_jobs : int or None, default=-1
+        The number of workers. Left out, it is what `joblib.parallel_config` has set, or all.
     backend_params : dict, optional
         Passed to `joblib.Parallel` or `dask.compute`.
     min_effect : float, default=0.0
@@ -189,6 +192,8 @@ def screen(
     check_min_effect(min_effect)
     check_choice("changes", changes, ("one", "all"))
     least = read_min_change(min_change)
+    if n_jobs is _ALL_CORES:
+        n_jobs = configured("n_jobs") or -1
     run = partial(
         run_on_backend,
         backend=backend,

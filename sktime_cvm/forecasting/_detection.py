@@ -1,4 +1,4 @@
-"""The changes of a training series, by any sktime detector."""
+"""The changes of a training series, by an sktime detector."""
 
 from typing import Any
 
@@ -28,13 +28,11 @@ def detect_changes(detector: Any, y: pd.Series | pd.DataFrame) -> np.ndarray:
             "anomalies. Pass a change detector, such as CvMSegmenter()."
         )
     prediction = predict_on_input_rows(detector.clone(), pd.DataFrame(y), fit=True)
-    positions = as_change_points(prediction, "The detector's prediction", len(y))
+    try:
+        positions = as_change_points(prediction, "Its prediction", len(y))
+    except ValueError as error:
+        raise ValueError(
+            f"{type(detector).__name__} gives neither change points, segments nor a label "
+            f"for each row. Pass another detector, such as CvMSegmenter(). {error}"
+        ) from error
     return positions[positions > 0]
-
-
-def with_new_rows(seen: Any, new: Any) -> Any:
-    """As everywhere in sktime, a new row replaces an old one with the same label."""
-    if seen is None or new is None:
-        return seen if new is None else new.copy()
-    rows = pd.concat([seen[~seen.index.isin(new.index)], new])
-    return rows if rows.index.is_monotonic_increasing else rows.sort_index()

@@ -9,11 +9,11 @@ from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
-from .._input.layout import Layout
-from .._input.timestamps import TimestampReader
+from .._input.observations import Observations
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
-from ._detection import detect_changes, with_new_rows
-from ._step_sizes import at_their_jumps, step_sizes
+from ._detection import detect_changes
+from ._panels import LONG_FORMS, check_not_empty, each_series, is_empty, with_new_rows
+from ._step_sizes import at_their_jumps, glitches, step_sizes
 
 
 @exported_from("sktime_cvm.forecasting")
@@ -23,7 +23,8 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
     ``LevelShiftRemover() * forecaster`` learns the season and the trend from the whole
     history, and forecasts at the latest level. The detector says where the series changed.
     The steps there are measured by a regression on a line, a season and autoregressive
-    errors. A change in spread or slope alone is left as it is.
+    errors, which skips missing values and glitches. A change in spread or slope alone is
+    left as it is.
 
     Only `fit` and `update` look for changes. `transform` and `inverse_transform` go by the
     index, so rows after the training data are in its last regime. Each column and each
@@ -74,6 +75,21 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
         self.detector = detector
         super().__init__()
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the steps of ``X``, and their sizes. ``y`` is ignored."""
+        check_not_empty(X, "X")
+        return super().fit(X, y)
+
+    def transform(self, X: Any, y: Any = None) -> Any:
+        """``X`` with each row moved to the latest level."""
+        self.check_is_fitted()
+        return X.copy() if is_empty(X) else super().transform(X, y)
+
+    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+        """``X`` with each row moved back to the level of its own time."""
+        self.check_is_fitted()
+        return X.copy() if is_empty(X) else super().inverse_transform(X, y)
+
     def _fit(self, X: pd.Series, y: Any = None) -> Self:
         self.shifts_ = self._find_shifts(X)
         self._seen = X.copy()
@@ -82,16 +98,21 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
 
     def _find_shifts(self, X: pd.Series) -> pd.Series:
         changes = detect_changes(self.detector, X)
-        values = X.astype(float).replace([-np.inf, np.inf], np.nan)
+        values = X.to_numpy(float, na_value=np.nan)
+        rows = np.flatnonzero(np.isfinite(values))
+        if len(changes) and len(rows):
+            rows = rows[~glitches(values[rows], rows.searchsorted(changes))]
         # A change inside a gap shows at the next value that is present.
-        present = np.flatnonzero(values.notna())
-        before = np.unique(np.searchsorted(present, changes))
-        changes = present[before[(before > 0) & (before < len(present))]]
-        filled = values.ffill().bfill().to_numpy()
-        changes = at_their_jumps(filled, changes)
-        timeline = Layout(dated=TimestampReader(X.index)).timeline(len(X))
-        sizes = step_sizes(filled, changes, timeline.clocks)
-        return pd.Series(sizes, X.index[changes], name="shift")[sizes != 0]
+        changes = np.setdiff1d(rows.searchsorted(changes), [0, len(rows)])
+        if not len(changes):
+            return pd.Series(0.0, X.index[:0], name="shift")
+        values, kept = values[rows], rows if len(rows) < len(X) else None
+        usable = Observations([values], [X.name], [None], X.index, True, kept)
+        # To sktime an index of integers is time, though it may be left over from a filter.
+        timelines = [*filter(None, [usable.numeric_timeline()]), usable.timeline()]
+        changes = at_their_jumps(values, timelines[0].times, changes)
+        sizes = step_sizes(values, changes, *(own.clocks for own in timelines))
+        return pd.Series(sizes, X.index[rows[changes]], name="shift")[sizes != 0]
 
     def _offsets(self, index: pd.Index) -> np.ndarray:
         if self.shifts_.empty:
@@ -102,7 +123,7 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
                 f"has an index of {index.dtype}. Pass the kind of index that fit was given."
             )
         still_to_come = np.append(self.shifts_.to_numpy()[::-1].cumsum()[::-1], 0)
-        passed = sum(index >= label for label in self.shifts_.index)
+        passed = self.shifts_.index.searchsorted(index, "right")
         return still_to_come[passed] + self._last_offset
 
     def _transform(self, X: pd.Series, y: Any = None) -> pd.Series:
@@ -123,11 +144,42 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
         been trained. After a new step, `transform` moves the new rows back to that level,
         and `inverse_transform` moves the forecasts to the new one.
         """
+        self.check_is_fitted()
+        if is_empty(X):
+            return self
+        if self._is_vectorized:
+            for remover, rows in self._removers_for(X):
+                remover.update(rows, update_params=update_params)
+            return self
         super().update(X, y, update_params)
         # sktime skips _update then, and a hole in a trend would later pass for a step.
-        if not update_params and not self._is_vectorized:
+        if not update_params:
             self._seen = with_new_rows(self._seen, convert_to(X, "pd.Series"))
         return self
+
+    def _removers_for(self, X: Any) -> list[tuple["LevelShiftRemover", pd.Series]]:
+        """Each series' and column's own remover and rows, matched by name."""
+        removers, table = (
+            self.transformers_,
+            convert_to(X, ["pd.DataFrame", *LONG_FORMS]),
+        )
+        if set(table.columns) == set(removers.columns):
+            table = table[removers.columns]
+        series = dict(each_series(table))
+        places = [0] if None in series else removers.index.get_indexer(list(series))
+        is_alike = table.shape[1] == removers.shape[1]
+        if not is_alike or min(places) < 0 or (None in series and len(removers) > 1):
+            raise ValueError(
+                "update needs the columns that fit was given, and no series that it has not "
+                f"seen; got the columns {list(table.columns)!r:.100}"
+                + f" of the series {list(series)!r:.100}" * (None not in series)
+                + ". Call fit instead."
+            )
+        return [
+            (removers.iat[place, j], rows.iloc[:, j])
+            for place, rows in zip(places, series.values(), strict=True)
+            for j in range(table.shape[1])
+        ]
 
     def _update(self, X: pd.Series, y: Any = None) -> Self:
         earlier, seen = self._seen.index, with_new_rows(self._seen, X)

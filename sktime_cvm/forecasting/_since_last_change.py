@@ -1,8 +1,11 @@
 """A forecaster that forgets what came before the last change."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from sktime.base import BaseObject
 from sktime.forecasting.base import BaseForecaster
 
 from .._base.public_path import exported_from
@@ -10,7 +13,8 @@ from .._base.stored_state import OpensOlderState
 from .._input.caller_warning import warn
 from .._input.option_checks import check_integer, is_integer
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
-from ._detection import detect_changes, with_new_rows
+from ._detection import detect_changes
+from ._panels import LONG_FORMS, between, check_not_empty, each_series, with_new_rows
 
 _FEWEST_ROWS = 10
 _TAGS_OF_THE_FORECASTER = [
@@ -26,6 +30,68 @@ _TAGS_OF_THE_FORECASTER = [
 ]
 
 
+def _parts(forecaster: Any) -> list[Any]:
+    """The forecaster and all the estimators inside it."""
+    values = forecaster.get_params().values()
+    return [forecaster, *(value for value in values if isinstance(value, BaseObject))]
+
+
+def _adds_series_up(forecaster: Any) -> bool:
+    return any(
+        word in kind.__name__
+        for part in _parts(forecaster)
+        for kind in type(part).__mro__
+        for word in ("Aggregator", "Reconciler", "HierarchyEnsemble")
+    )
+
+
+def _pools_series(forecaster: Any) -> bool:
+    """Whether a model in it, and not only a wrapper, takes a whole panel."""
+    return any(
+        isinstance(part, BaseForecaster)
+        and not set(LONG_FORMS).isdisjoint(np.ravel(part.get_tag("y_inner_mtype")))
+        and getattr(part, "pooling", None) != "local"
+        and not any(isinstance(inner, BaseForecaster) for inner in _parts(part)[1:])
+        for part in _parts(forecaster)
+    )
+
+
+def _by_series(y: Any, labels: list[Any], dtype: Any = None) -> Any:
+    """One label for each series of ``y``: itself for a single series, else a Series."""
+    if y.index.nlevels == 1:
+        return labels[0]
+    return pd.Series(labels, y.index.droplevel(-1).unique(), dtype)
+
+
+def _ever_earlier(start: Any, y: Any, in_step: bool) -> Iterator[Any]:
+    """``start``, then starts that double the rows, until they take all of ``y``.
+
+    Where the starts differ, a common one is tried too, for models that need equal lengths.
+    """
+    indexes = [rows.index for _, rows in each_series(y)]
+    starts = start.tolist() if isinstance(start, pd.Series) else [start]
+    while True:
+        if not in_step:
+            yield _by_series(y, starts)
+        if in_step or len(set(starts)) > 1:
+            yield _by_series(y, [max(starts)] * len(starts))
+        earlier = [
+            index[
+                [
+                    max(
+                        2 * min(index.searchsorted(first), len(index) - 1) - len(index),
+                        0,
+                    )
+                ]
+            ].tolist()[0]
+            for index, first in zip(indexes, starts, strict=True)
+        ]
+        if earlier == starts:
+            yield _by_series(y, starts)
+            return
+        starts = earlier
+
+
 @exported_from("sktime_cvm.forecasting")
 class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     """Fit a forecaster on the rows since the last change.
@@ -34,6 +100,10 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     intervals and `update` are passed on. An update with ``update_params=True`` looks for
     changes again, and refits if the first training row has moved. There are no in-sample
     predictions, since the forecaster has not seen the earlier rows.
+
+    Each series of a panel starts at its own last change, and a global model still gets them
+    all together. If the forecaster adds series up, as a reconciler does, or needs equal
+    lengths, all start at the latest of those changes.
 
     Parameters
     ----------
@@ -52,12 +122,8 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     last_change_ : index label or None
         The first row of the latest regime, or None if no change was found.
     train_start_ : index label
-        The first row that ``forecaster_`` was fitted on.
-
-    References
-    ----------
-    Pesaran, M. H. and Timmermann, A. (2007). Selection of estimation window in the
-    presence of breaks. Journal of Econometrics.
+        The first row that ``forecaster_`` was fitted on. If it takes a whole panel, this
+        and ``last_change_`` are Series, with a label for each series.
 
     Examples
     --------
@@ -88,6 +154,9 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         super().__init__()
         if isinstance(forecaster, BaseForecaster):
             self.clone_tags(forecaster, _TAGS_OF_THE_FORECASTER)
+            if _adds_series_up(forecaster) or _pools_series(forecaster):
+                forms = ["pd.DataFrame", *LONG_FORMS]
+                self.set_tags(y_inner_mtype=["pd.Series", *forms], X_inner_mtype=forms)
 
     def _fewest_rows(self) -> int:
         if self.min_train_size is not None:
@@ -102,27 +171,35 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         ]
         return max(_FEWEST_ROWS, 2 * max(spans, default=0))
 
-    def _last_regime(self, y: pd.Series | pd.DataFrame) -> tuple[Any, int]:
-        """The label of the last change, and the position of the first row to train on."""
-        latest_start = max(len(y) - self._fewest_rows(), 0)
-        changes = detect_changes(self.detector, y)
-        if not len(changes):
-            return None, 0
-        return y.index[changes].tolist()[-1], min(int(changes[-1]), latest_start)
+    def _last_regime(self, y: Any) -> tuple[Any, Any]:
+        """The labels of the last change, and of the first row to train on."""
+        fewest, changes, starts = self._fewest_rows(), [], []
+        for _, rows in each_series(y):
+            last = int(detect_changes(self.detector, rows).max(initial=0))
+            start = min(last, max(len(rows) - fewest, 0))
+            change, first = rows.index[[last, start]].tolist()
+            changes.append(change if last else None)
+            starts.append(first)
+        if _adds_series_up(self.forecaster):
+            starts = [max(starts)] * len(starts)
+        return _by_series(y, changes, object), _by_series(y, starts)
 
-    def _fit_from(self, start: int, y: Any, X: pd.DataFrame | None, fh: Any) -> None:
-        while True:
-            rows = y.iloc[start:]
-            exogenous = None if X is None else X.loc[rows.index[0] :]
+    def _fit_from(self, start: Any, y: Any, X: pd.DataFrame | None, fh: Any) -> None:
+        for first in _ever_earlier(start, y, _adds_series_up(self.forecaster)):
+            rows, exogenous = between(y, first), between(X, first)
             try:
                 self.forecaster_ = self.forecaster.clone().fit(rows, X=exogenous, fh=fh)
             except Exception:  # forecasters have no common way to say "too few rows"
-                if not start:
+                if len(rows) == len(y):
                     raise
-                start = max(start - len(rows), 0)
             else:
-                self.train_start_ = rows.index[:1].tolist()[0]
+                self.train_start_ = first
                 return
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Find the last change of ``y``, and fit the forecaster on the rows from there on."""
+        check_not_empty(y, "y")
+        return super().fit(y, X, fh)
 
     def _fit(self, y: Any, X: pd.DataFrame | None, fh: Any) -> Self:
         if not isinstance(self.forecaster, BaseForecaster):
@@ -141,34 +218,42 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         if y.ndim != self._seen_y.ndim:
             y = y.iloc[:, 0] if y.ndim == 2 else y.to_frame(self._seen_y.columns[0])
         seen_y, seen_X = with_new_rows(self._seen_y, y), with_new_rows(self._seen_X, X)
-        if update_params:
+        # A horizon of dates may have passed, and a forecaster that needs it cannot refit.
+        has_passed = self._fh is not None and not self._fh.is_all_out_of_sample(
+            self.cutoff
+        )
+        if update_params and not (has_passed and self.get_tag("requires-fh-in-fit")):
             # A backtest may move the cutoff back, and must not see what lies after it.
-            past = seen_y.loc[: y.index[-1]]
+            now = _by_series(y, [rows.index[-1] for _, rows in each_series(y)])
+            past = between(seen_y, last=now)
             last_change, start = self._last_regime(past)
-            same_rows = past.index[start] == self.train_start_ and len(past) == len(
-                seen_y
+            same_rows = len(past) == len(seen_y) and between(past, start).index.equals(
+                between(past, self.train_start_).index
             )
-            if same_rows and self.forecaster_.get_tag("capability:update"):
-                self._pass_on(y, X, update_params)
+            if (
+                same_rows
+                and not has_passed
+                and self.forecaster_.get_tag("capability:update")
+            ):
+                self._pass_on(y, X, update_params=True)
             else:
-                past_X = None if seen_X is None else seen_X.loc[: y.index[-1]]
-                self._fit_from(start, past, past_X, self._fh)
+                fh = None if has_passed else self._fh
+                self._fit_from(start, past, between(seen_X, last=now), fh)
             self.last_change_ = last_change
         else:
-            self._pass_on(y, X, update_params)
+            self._pass_on(y, X, update_params=False)
         self._seen_y, self._seen_X = seen_y, seen_X
         return self
 
     def _pass_on(self, y: Any, X: pd.DataFrame | None, update_params: bool) -> None:
         """Without the rows from before the change, which an expanding window brings again."""
-        if y.index[-1] >= self.train_start_:
-            y = y.loc[self.train_start_ :]
-            X = None if X is None else X.loc[self.train_start_ :]
+        if len(recent := between(y, self.train_start_)):
+            y, X = recent, between(X, self.train_start_)
         self.forecaster_.update(y, X=X, update_params=update_params)
 
     def _predict(self, fh: Any, X: pd.DataFrame | None) -> Any:
         forecast = self.forecaster_.predict(fh=fh, X=X)
-        if self.last_change_ is not None and forecast.isna().to_numpy().all():
+        if np.any(pd.notna(self.last_change_)) and forecast.isna().to_numpy().all():
             warn(
                 f"The forecaster gives only NaN from the rows since {self.train_start_}. "
                 "Raise min_train_size. Or give the series a PeriodIndex, since some "

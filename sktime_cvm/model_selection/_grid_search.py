@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -16,6 +15,7 @@ from .._input.collection import is_panel, read_collection
 from .._input.foreign_containers import as_pandas
 from .._input.observations import as_array
 from .._input.option_checks import check_choice, check_n_jobs, is_real
+from .._many_series.backends import run_on_backend
 from ._input_rows import predict_on_input_rows
 from ._metrics import as_change_points, resolve_metric, score_prediction
 
@@ -107,10 +107,8 @@ class DetectorGridSearch(ChangeDetector):
         grid = list(ParameterGrid(self.param_grid))
         if not grid:
             raise ValueError("param_grid has no candidates. Pass at least one, or {}.")
-        outcomes = joblib.Parallel(self.n_jobs, prefer="threads")(
-            joblib.delayed(_score)(self._candidate(params), labelled, metric)
-            for params in grid
-        )
+        jobs = [(self._candidate(params), labelled, metric) for params in grid]
+        outcomes = run_on_backend(_score, jobs, None, None, self.n_jobs, None)
         scores = np.full((len(grid), len(labelled)), np.nan)
         failed = [isinstance(outcome, ValueError) for outcome in outcomes]
         for row, outcome in enumerate(outcomes):

@@ -9,13 +9,15 @@ from sktime.detection.compose import DetectorPipeline
 
 from .._base.change_detector import points_frame
 from .._input.foreign_containers import as_pandas
+from ._foreign_predictions import in_our_convention
 from ._metrics import as_change_points
 
 
 def predict_on_input_rows(detector: Any, X: Any, fit: bool = False) -> Any:
     """``detector.predict(X)``, or ``fit_predict``, with positions that count rows of ``X``."""
     prediction = detector.fit_predict(X) if fit else detector.predict(X)
-    seen = _seen_by_last_step(detector, X)
+    last, seen = _last_step(detector, X)
+    prediction = in_our_convention(prediction, last, len(seen))
     if len(seen) == len(X):
         return prediction
     found = as_change_points(prediction, "The prediction", len(seen))
@@ -27,18 +29,19 @@ def predict_on_input_rows(detector: Any, X: Any, fit: bool = False) -> Any:
     return frame
 
 
-def _seen_by_last_step(detector: Any, X: Any) -> Any:
+def _last_step(detector: Any, X: Any) -> tuple[Any, Any]:
+    """The detector at the end of any pipeline, and the data as it gets them."""
     if isinstance(detector, DetectorPipeline):
         # As that pipeline does, and so an array's rows get labels to be traced by.
         steps, X = detector.steps_, pd.DataFrame(X)
     elif isinstance(detector, Pipeline):
         steps = detector.steps
     else:
-        return X
+        return detector, X
     for _, step in steps[:-1]:
         if step not in (None, "passthrough"):
             X = step.transform(X)
-    return _seen_by_last_step(steps[-1][1], X)
+    return _last_step(steps[-1][1], X)
 
 
 def _rows_in_input(seen: Any, index: pd.Index) -> np.ndarray:

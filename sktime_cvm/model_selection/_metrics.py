@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.performance_metrics.detection._base import BaseDetectionMetric
+from sktime.performance_metrics.detection import DetectionCount
 
 from .._base.change_detector import points_frame
 from .._base.public_path import exported_from
 from .._input.foreign_containers import as_pandas
 from .._input.option_checks import is_integer, is_real
 from ._matching import cover, f1
+
+# sktime exports its detection metrics, but not the class that they derive from.
+BaseDetectionMetric: Any = DetectionCount.__base__
 
 
 def as_change_points(y: Any, name: str, n: int | None = None) -> np.ndarray:

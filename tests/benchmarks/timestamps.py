@@ -2,13 +2,17 @@
 
 import sys
 import time
+import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from simulation import main, percent, print_header, print_row, simulate
+from sktime.detection.dummy import DummyRegularChangePoints
 
 from sktime_cvm import CvMMonitor, cvm_test, find_changes
+from sktime_cvm.forecasting import LevelShiftRemover
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from dated import (
@@ -146,5 +150,92 @@ def cost(runs):
         print_row(name, *cells)
 
 
+def bursts(rng, n, step, most):
+    sizes = rng.integers(1, most + 1, n) if most > 2 else rng.choice([1, 2, 2, 2], n)
+    firsts = np.arange(n) if rng.random() < 0.5 else rng.exponential(size=n).cumsum()
+    place = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
+    delay = 10.0 ** rng.integers(-6, -1)
+    return (firsts.repeat(sizes) * step * sizes.mean() // 1 + delay * place)[:n]
+
+
+def strays(rng, n, step):
+    seconds = np.arange(n) * step
+    seconds[: rng.integers(1, 5)] = -1_704_067_200  # 1970
+    return seconds
+
+
+def long_gaps(rng, n, step):
+    gaps = np.ones(n)
+    gaps[rng.integers(n, size=rng.integers(1, 6))] = rng.integers(n // 10, 3 * n)
+    return gaps.cumsum() * step
+
+
+PATTERNS = {
+    "pairs": lambda rng, n, step: bursts(rng, n, step, 2),
+    "bursts": lambda rng, n, step: bursts(
+        rng, n, step, int(10 ** rng.uniform(0.7, 2.5))
+    ),
+    "strays": strays,
+    "long gaps": long_gaps,
+    "jitter": lambda rng, n, step: (
+        np.sort(np.arange(n) + rng.normal(0, rng.random(), n)) * step
+    ),
+}
+
+
+def spent(call, x):
+    """The lesser CPU time of two runs, and the peak of memory in a third."""
+    times = []
+    for _ in range(2):
+        start = time.process_time()
+        call(x)
+        times.append(time.process_time() - start)
+    tracemalloc.start()
+    call(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([min(times), peak])
+
+
+def patterns(runs):
+    """The worst of four draws of each pattern, against evenly spaced rows."""
+    warnings.simplefilter("ignore", UserWarning)
+    calls = {
+        '`cvm_test(sp="1D")`': lambda x: cvm_test(x, sp="1D", n_jobs=1),
+        "`find_changes`": lambda x: find_changes(x, n_jobs=1),
+        "remover": lambda x: LevelShiftRemover(
+            DummyRegularChangePoints(len(x) // 2)
+        ).fit(x),
+    }
+
+    def costs(rng, seconds):
+        index = pd.Timestamp("2024") + pd.to_timedelta((seconds * 1e6).round(), "us")
+        x = stepped(daily_rhythm(rng, index), 3, len(index) // 2)
+        return np.array([spent(call, x) for call in calls.values()])
+
+    print_header("time, memory", "rows", *calls)
+    for n in (10_000, 100_000):
+        rng = np.random.default_rng(n)
+        even = {step: costs(rng, np.arange(n) * step) for step in (600.0, 3600.0)}
+        for name, draw in PATTERNS.items():
+            ratios = [
+                costs(rng, draw(rng, n, step)) / even[step] for step in [*even] * 2
+            ]
+            worst = np.max(ratios, axis=0)
+            print_row(name, f"{n:,}", *(f"{t:.1f}, {m:.1f}" for t, m in worst))
+
+
+def remover(runs):
+    """Its cost for each row, against that of the first line."""
+    print_header("rows", "steps", "time a row", "memory a row")
+    rng, first = np.random.default_rng(0), None
+    for n, count in ((10_000, 10), (10_000, 100), (100_000, 100), (100_000, 1000)):
+        levels = rng.normal(0, 10, count + 1)[np.arange(n) // (n // count + 1)]
+        fit = LevelShiftRemover(DummyRegularChangePoints(n // count + 1)).fit
+        own = spent(fit, pd.Series(levels + rng.normal(size=n))) / n
+        first = own if first is None else first
+        print_row(f"{n:,}", f"{count:,}", *(f"{ratio:.1f}" for ratio in own / first))
+
+
 if __name__ == "__main__":
-    main(rates, cost, runs=200)
+    main(rates, cost, patterns, remover, runs=200)

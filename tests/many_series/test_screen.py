@@ -182,3 +182,25 @@ def test_on_a_real_dask_cluster(many):
                     table = screen(many, backend="dask")
             assert stream.data, "nothing ran on the cluster"
             assert_frame_equal(table, serial, check_exact=True)
+
+
+def test_joblibs_configuration_is_followed_and_return_as_is_ignored(rng, monkeypatch):
+    X, made = rng.normal(size=(120, 3)), []
+
+    class Watched(joblib.Parallel):
+        def __call__(self, jobs):
+            made.append((self.n_jobs, type(self._backend).__name__))
+            return [work(*arguments) for work, arguments, _ in jobs]
+
+    expected = screen(X)
+    for way in ("list", "generator_unordered"):
+        assert screen(X, backend_params={"return_as": way}).equals(expected)
+    monkeypatch.setattr(joblib, "Parallel", Watched)
+    with joblib.parallel_config(n_jobs=3):
+        screen(X), screen(X, n_jobs=None), screen(X, n_jobs=2)
+    with joblib.parallel_config(prefer="processes"):
+        screen(X)
+    assert made == [(3, "ThreadingBackend")] * 2 + [
+        (2, "ThreadingBackend"),
+        (-1, "LokyBackend"),
+    ]

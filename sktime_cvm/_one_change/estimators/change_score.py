@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sktime.detection._utils import as_2d_array, check_cuts_array
 from sktime.detection.base import BaseIntervalScorer
 
 from ..._base.public_path import exported_from
@@ -66,12 +65,17 @@ class CvMScore(BaseIntervalScorer):
         """Score each cut ``[start, split, end]``: one row a cut, one column a variable."""
         # The inherited method would force one dtype on all columns, and drop masks.
         columns = split_columns(X)[0]
-        cuts = check_cuts_array(
-            as_2d_array(cuts, vector_as_column=False),
-            n_samples=len(columns[0]),
-            min_size=self.min_size,
-            last_dim_size=3,
-        )
+        cuts, n = np.atleast_2d(cuts), len(columns[0])
+        is_table = cuts.dtype.kind in "iu" and cuts.shape[1:] == (3,)
+        if (
+            not is_table
+            or np.any((cuts < 0) | (cuts > n))
+            or np.any(np.diff(cuts.astype(np.int64)) < (self.min_size or 1))
+        ):
+            raise ValueError(
+                f"cuts must be rows of three rising integers from 0 to {n}: a start, a "
+                f"split and an end; got {cuts!r:.80}."
+            )
         return self._score_columns(columns, cuts)
 
     def _evaluate(self, X: np.ndarray, cuts: np.ndarray) -> np.ndarray:

@@ -22,6 +22,9 @@ def test_score_is_the_definition_with_one_profile_an_interval(rng, weight, monke
     )
     expected = [[brute_profile(x[a:b], weight)[c - a] for x in X.T] for a, c, b in cuts]
     assert_allclose(CvMScore(weight).evaluate(X, cuts), expected, atol=1e-12)
+    for bad in ([5, 5, 9], [0, 3, 999], [[0.0, 3, 6]], [0, 3]):
+        with pytest.raises(ValueError, match="cuts must be"):
+            CvMScore().evaluate(X, bad)
     assert len(profiled) == 2 * len({(a, b) for a, _, b in cuts})
 
 
