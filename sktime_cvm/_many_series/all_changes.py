@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.collection import Collection, one_series
+from .._input.column_roles import column_roles
 from .._input.observations import read_series
 from .._input.option_checks import read_periods
 from .._segmentation.segmenter import CvMSegmenter
@@ -78,9 +79,12 @@ def screen_all(
 def _described_columns(segmenter: CvMSegmenter) -> list[str]:
     """Also refuses bad options at once, where each series would get an error row."""
     read_periods(segmenter.sp, several=True)
-    trial = segmenter.clone().set_params(sp=1, min_size=1)
+    trial = segmenter.clone().set_params(
+        sp=1, min_size=1, covariates=None, exposure=None, min_change=None
+    )
     flat = np.zeros(20)
-    return list(trial.fit(flat).describe(flat))
+    names = [name for name in trial.fit(flat).describe(flat) if name != "significant"]
+    return names + ["covariate"] * (segmenter.covariates is not None)
 
 
 def _segment_part(
@@ -92,7 +96,8 @@ def _segment_part(
             x = one_series(item, times)
             read = read_series(x, segmenter.nan_policy, warnings=False)
             changes = segmenter.fit(x).describe(x)
-            if len(read.columns) == 1:  # its name would depend on the container
+            roles = column_roles(read.names, segmenter.covariates, segmenter.exposure)
+            if len(roles.searched) == 1:  # its name would depend on the container
                 changes["column"] = None
             found.append(_Found(read.n, changes.to_dict("records")))
         except (TypeError, ValueError) as error:
@@ -124,7 +129,7 @@ def _column(name: str, cells: list[Any]) -> pd.Series:
     kind = pd.api.types.infer_dtype(column)
     if name in _POSITIONS or (name.endswith("label") and kind == "integer"):
         return pd.Series(pd.array(cells, None if kind == "integer" else "Int64"))
-    if name in ("error", "kind", "column") or (
+    if name in ("error", "kind", "column", "covariate") or (
         name.endswith("label") and kind == "empty"
     ):
         return column

@@ -8,10 +8,14 @@ import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
+from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
-from .candidates.column_fit import Background, find_background
+from .candidates.best_background import find_background
+from .candidates.column_fit import Background
 from .evidence.amplitude import SeasonSource
+from .evidence.coefficient import CoefficientSource
 from .evidence.dynamics.dynamics_evidence import DynamicsSource
+from .evidence.gapped_column import GappedSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .evidence.level import LevelSource
 from .evidence.source import Source
@@ -21,9 +25,8 @@ from .evidence.spread_and_shape import (
     shape_scores,
     spread_scores,
 )
-from .evidence.turns import TurnSource
 from .selection.elimination import Change, Selection
-from .settings import Settings
+from .settings import RateNoise, Settings
 from .trend_model.criterion import Family
 from .trend_model.joint_search import best_fit
 from .trend_model.state_space import whiten
@@ -33,6 +36,8 @@ _MIN_LENGTH_FOR_THREADS = 20_000
 _LEVEL_SHARE, _SPREAD_SHARE, _SHAPE_OR_SEASON_SHARE = 0.6, 0.25, 0.15
 # Parts of alpha, beside 1 for the columns' own distributions.
 _JOINT_SHARE, _CORRELATION_SHARE, _DYNAMICS_SHARE = 0.3, 0.2, 0.5
+_COEFFICIENT_SHARE = 0.25  # of a column's share, for all its covariates
+_FEW_COUNTS = 20  # expected in a row
 
 
 class Segmentation(NamedTuple):
@@ -42,6 +47,12 @@ class Segmentation(NamedTuple):
     selection: Selection
     # By column; none where only dynamics were asked for.
     backgrounds: dict[int, Background]
+    hidden: Sequence[Change] = ()  # significant, but under ``min_change``
+
+    @property
+    def in_order(self) -> list[Change]:
+        """The reported and the hidden changes."""
+        return sorted([*self.changes, *self.hidden], key=lambda change: change.split)
 
 
 def segment(
@@ -49,7 +60,8 @@ def segment(
 ) -> Segmentation:
     n, kinds = len(settings.times), settings.kinds
     n_jobs = n_jobs if n >= _MIN_LENGTH_FOR_THREADS else 1
-    varying = [j for j, own in enumerate(columns) if n > 3 and (own != own[0]).any()]
+    columns = [column[settings.rows_of(j)] for j, column in enumerate(columns)]
+    varying = [j for j, x in enumerate(columns) if len(x) > 3 and (x != x[0]).any()]
     settings = settings._replace(columns=max(len(varying), 1))
     standard = {
         j: _canonical(columns[j]) for j in varying if j not in settings.unordered
@@ -59,50 +71,81 @@ def segment(
         standard, key=lambda j: zlib.crc32(standard[j].values.astype("f4").data)
     )
 
+    def fitted(j: int) -> Background:
+        noise = _rate_noise(columns[j], standard[j], settings.exposure)
+        return find_background(
+            standard[j], settings.of_column(j)._replace(rate_noise=noise)
+        )
+
+    def on_all_rows(j: int, found: Sequence[Source]) -> list[Source]:
+        if j not in settings.gapped:
+            return list(found)
+        return [
+            GappedSource(s, settings.gapped[j][0], settings.min_size) for s in found
+        ]
+
     backgrounds: dict[int, Background] = {}
     if kinds != ("dynamics",):  # stages 1 to 3
-        found = run_jobs(
-            lambda j: find_background(standard[j], settings), ordered, n_jobs
-        )
-        backgrounds = dict(zip(ordered, found, strict=True))
+        backgrounds = dict(zip(ordered, run_jobs(fitted, ordered, n_jobs), strict=True))
 
-    sources: list[Source] = []
+    sources: list[Source] = []  # stage 4
+    turns: list[Source] = []
     shared: list[Source] = []
     if "distribution" in kinds:
-        for own in run_jobs(
-            lambda j: _column_sources(backgrounds[j], j, settings), ordered, n_jobs
-        ):
-            sources += own
-        sources += [
-            CategorySource(columns[j], j, settings, 1 / settings.columns)
-            for j in varying
-            if j in settings.unordered
-        ]
+        by_column = run_jobs(
+            lambda j: _column_sources(backgrounds[j], j, settings.of_column(j)),
+            ordered,
+            n_jobs,
+        )
+        for j, (local, wandering) in zip(ordered, by_column, strict=True):
+            sources += on_all_rows(j, local)
+            turns += on_all_rows(j, wandering)
+        for j in sorted({*varying} & {*settings.unordered}):
+            mix = CategorySource(columns[j], j, settings, 1 / settings.columns)
+            sources += on_all_rows(j, [mix])
         shared += _joint_level(backgrounds, settings)
     if "correlation" in kinds and len(ordered) > 1:
         scores = np.array(
-            [normal_scores(b.raw_innovations) for b in backgrounds.values()]
+            [
+                settings.on_all_rows(j, normal_scores(b.raw_innovations), 0.0)
+                for j, b in backgrounds.items()
+            ]
         )
         shared.append(CorrelationSource(scores, ordered, settings, _CORRELATION_SHARE))
     if "dynamics" in kinds:
         share = _DYNAMICS_SHARE / max(len(ordered), 1)
-        shared += run_jobs(
+        dynamics = run_jobs(
             lambda j: DynamicsSource(standard[j].values, j, share), ordered, n_jobs
         )
+        for j, source in zip(ordered, dynamics, strict=True):
+            shared += on_all_rows(j, [source])
     total = ("distribution" in kinds) + sum(source.share for source in shared)
-    for source in sources + shared:
+    sources += shared
+    for source in sources + turns:
         source.share /= total
 
-    sources += shared
-    # Among several columns one nearly always wanders, and its turns would bury the changes.
-    sharp = [source for source in sources if not isinstance(source, TurnSource)]
-    for chosen in [sharp] * (len(varying) > 1 and len(sharp) < len(sources)) + [
-        sources
-    ]:
+    # Stage 5. Among several columns one nearly always wanders, and its turns would bury
+    # the changes. So they are reported only if nothing else is.
+    attempts = [sources] if turns and len(varying) > 1 else []
+    for chosen in [*attempts, sources + turns]:
         selection = Selection(chosen, n, settings.min_size)
         if changes := selection.select(alpha):
             break
     return Segmentation(changes, selection, backgrounds)
+
+
+def _rate_noise(
+    rates: np.ndarray, standard: Standardised, exposure: np.ndarray | None
+) -> RateNoise | None:
+    if exposure is None:
+        return None
+    model = fit_rates(np.round(rates * exposure, 6), exposure)
+    fewest = model.rate * np.quantile(exposure, 0.05)
+    return RateNoise(
+        model.relative_deviations(exposure),
+        model.are_counts / exposure / abs(float(standard.unit)),
+        model.are_counts and fewest < _FEW_COUNTS,
+    )
 
 
 def _canonical(column: np.ndarray) -> Standardised:
@@ -116,16 +159,19 @@ def _canonical(column: np.ndarray) -> Standardised:
 
 def _column_sources(
     background: Background, column: int, settings: Settings
-) -> list[Source]:
-    share = 1 / settings.columns
+) -> tuple[list[Source], list[Source]]:
+    """Those that test a change at its place, and those for the turns of what wanders."""
+    share, rates = 1 / settings.columns, background.rate_noise
     level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
-    sources: list[Source] = [level, *level.turns("level")]
+    sources: list[Source] = [level]
+    turns: list[Source] = [*level.turns("level")]
     scores = []
-    if background.has_noise:
+    # The spread and the shape of few counts follow their exposure.
+    if background.has_noise and not (rates and rates.has_few_counts):
         scores.append(
             ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
         )
-        if background.is_plain:
+        if background.is_plain and not rates:
             scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
     if background.season.changes:
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
@@ -134,8 +180,15 @@ def _column_sources(
             source = ScoreSource(
                 kind, background, series, settings, part * share, column
             )
-            sources += [source, *source.turns(kind)]
-    return sources
+            sources.append(source)
+            turns += source.turns(kind)
+    if settings.covariates is not None:
+        count = len(settings.covariates)
+        sources += [
+            CoefficientSource(level, k, _COEFFICIENT_SHARE * share / count)
+            for k in range(count)
+        ]
+    return sources, turns
 
 
 def _joint_level(
@@ -149,11 +202,13 @@ def _joint_level(
     }
     if len(quiet) < 3 or len(settings.times) < 15:
         return []
-    rows = np.array([b.values - b.trend.mean() for b in quiet.values()])
-    for row, b in zip(rows, quiet.values(), strict=True):
-        scale = np.full(len(row), b.series.scale.mean())
-        whiten(row[None], b.series._replace(scale=scale), b.fit.model)
-        row[:] = normal_scores(row)
+    rows = np.empty((len(quiet), len(settings.times)))
+    for row, (j, b) in zip(rows, quiet.items(), strict=True):
+        values, scale = b.values - b.trend.mean(), b.series.scale
+        if not b.rate_noise:
+            scale = np.full(len(scale), scale.mean())
+        whiten(values[None], b.series._replace(scale=scale), b.fit.model)
+        row[:] = settings.on_all_rows(j, normal_scores(values), 0.0)
     return [JointLevelSource(rows, list(quiet), settings, _JOINT_SHARE)]
 
 

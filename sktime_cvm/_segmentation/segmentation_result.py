@@ -1,5 +1,6 @@
 """What one search found, as tables, text and a picture."""
 
+import html
 import math
 from functools import cached_property
 from typing import Any
@@ -9,21 +10,28 @@ import pandas as pd
 
 from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
+from .._input.column_roles import Explained
+from .._input.columns import has_fixed_length
 from .._input.magnitudes import as_floats
-from .._input.observations import Observations
 from .._input.option_checks import check_fraction
+from .._one_change.result.change_size import no_sizes, size_columns
 from .._one_change.result.effect_in_units import column_effect, effects_frame
+from .._one_change.result.size_in_units import size_in_words
 from .._one_change.statistic.two_sample import CramerVonMises
+from .report.background_words import background_in_words
 from .report.description import (
     Description,
     describe_change,
     score_profile,
     significance,
 )
+from .report.segment_table import segment_coefficients, segment_figures
+from .report.sizes import measure
 from .search import Segmentation, segment
+from .selection.requested import with_requested
 from .settings import Settings
 
-_MOST_LISTED = 20
+_MOST_LISTED, _CANDIDATES = 20, 3
 
 
 @exported_from("sktime_cvm")
@@ -40,20 +48,73 @@ class SegmentationResult:
 
     def __init__(
         self,
-        observations: Observations,
+        table: Explained,
         settings: Settings,
         found: Segmentation,
         alpha: float,
     ) -> None:
-        self._observations, self._settings, self._found = observations, settings, found
+        self._tested, self._settings, self._found = table, settings, found
+        self._observations = observations = table.observations
         self._splits = np.array([change.split for change in found.changes], np.int64)
         self.change_points = np.array(observations.position(self._splits), np.int64)
         self.alpha = alpha
 
     @cached_property
     def _described(self) -> list[Description]:
-        changes = self._found.changes
-        return [describe_change(self._found, changes, i) for i in range(len(changes))]
+        everything, reported = self._found.in_order, set(self._splits.tolist())
+        return [
+            describe_change(self._found, everything, i)
+            for i, change in enumerate(everything)
+            if change.split in reported
+        ]
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """One SIZE a change, for the covariates' own units, and with durations in seconds."""
+        found, observations = self._found, self._observations
+        sizes = no_sizes(len(found.changes))
+        for i, (change, described) in enumerate(
+            zip(found.changes, self._described, strict=True)
+        ):
+            j = described.columns[0]
+            if described.kind != "correlation" and (
+                observations.is_categorical(j) or not self._fits_floats(j)
+            ):
+                continue
+            sizes[i] = (
+                measure(described, found.backgrounds, self._settings)
+                if change.size is None
+                else change.size
+            )
+            unit = 1.0 if described.kind == "correlation" else self._seconds(j)
+            if described.covariate >= 0:
+                unit /= self._covariate_units[described.covariate]
+            for name in ("before", "size", "error", "noise"):
+                sizes[name][i] *= unit
+        return sizes
+
+    def _fits_floats(self, column: int) -> bool:
+        background = self._found.backgrounds.get(column)
+        return (
+            background is None
+            or max(abs(background.origin), abs(background.unit)) < 1e300
+        )
+
+    def _seconds(self, column: int) -> float:
+        """In one unit of a column of durations; 1 for any other."""
+        coded_as = self._observations.coded_as[column]
+        if (
+            coded_as is None
+            or self._observations.is_categorical(column)
+            or not has_fixed_length(coded_as)
+        ):
+            return 1.0
+        return float(np.int64(1).astype(coded_as) / np.timedelta64(1, "s"))
+
+    @property
+    def _covariate_units(self) -> np.ndarray:
+        covariates = self._tested.covariates
+        return np.empty(0) if covariates is None else covariates.std(axis=0)
 
     def _interval(self, change: Description, level: float) -> tuple[int, int]:
         rows = change.interval(self._settings.min_size, level)
@@ -85,7 +146,7 @@ class SegmentationResult:
             With these columns:
 
             - ``change_point`` and ``change_label``: the position, and its index label.
-            - ``pvalue``: it allows for the whole search, and is at most ``alpha``.
+            - ``pvalue``: it allows for the whole search, but at a known date.
             - ``low``, ``high``, ``low_label``, ``high_label``: a confidence interval for
               the position, which takes the neighbouring changes as given.
             - ``column``: the one that changed most, followed by the columns of
@@ -95,16 +156,30 @@ class SegmentationResult:
               ``"correlation"`` or ``"dynamics"``.
             - ``effect``: the Kolmogorov distance between the two sides without their
               background. It is 0 if they are alike, and 1 if they do not overlap.
+            - ``before``, ``after``, ``size``: what changed, in the data's units and net of
+              trend, season and covariates. That is the level, the slope for each row, the
+              standard deviation, the season's range, a coefficient or a correlation. A
+              shape, dynamics and categories have no size. Durations are in seconds.
+            - ``size_low``, ``size_high``: an interval for the size at the level
+              1 - ``alpha``, which allows for autocorrelation and takes the place as known.
+            - ``relative_size``: ``size`` over the magnitude of ``before``.
+            - ``significant``: False only for what ``n_change_points`` or ``at`` added.
+            - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
         observations, described = self._observations, self._described
         ends = [self._interval(change, confidence_level) for change in described]
         low, high = np.array(ends, int).reshape(-1, 2).T
         log_pvalues = np.array([change.log_pvalue for change in self._found.changes])
+        significant = np.array([c.is_significant for c in self._found.changes], bool)
+        pvalues = np.exp(log_pvalues)
+        pvalues[significant] = pvalues[significant].clip(
+            max=self.alpha
+        )  # against rounding
         places = {
             "change_point": self.change_points,
             "change_label": observations.index.take(self.change_points),
-            "pvalue": np.minimum(np.exp(log_pvalues), self.alpha),  # against rounding
+            "pvalue": pvalues,
             "low": low,
             "high": high,
             "low_label": observations.index.take(low),
@@ -115,10 +190,71 @@ class SegmentationResult:
             column_effect(observations, c.columns[0], c.start, c.split, c.stop)
             for c in described
         ]
-        return pd.concat([pd.DataFrame(places), effects_frame(effects)], axis=1).assign(
+        table = pd.concat(
+            [pd.DataFrame(places), effects_frame(effects)], axis=1
+        ).assign(
             kind=pd.Series([change.kind for change in described], dtype=str),
             effect=np.array([change.effect for change in described]),
+            **size_columns(self._sizes, 1 - self.alpha),
+            significant=significant,
         )
+        if names := self._tested.covariate_names:
+            table["covariate"] = pd.Series(
+                [names[c.covariate] if c.covariate >= 0 else None for c in described],
+                dtype=object,
+            )
+        return table
+
+    def segments(self) -> pd.DataFrame:
+        """One row a segment, or with several columns one for each segment and ``column``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With these columns:
+
+            - ``start``, ``end``: its first position, and the one after its last.
+            - ``level``: the mean of its trend, with any covariates at their overall means.
+            - ``slope``: the mean slope of its trend, for each row.
+            - ``spread``: the standard deviation of what trend and season leave, with the
+              outliers pulled in.
+            - one for each covariate, under its name, with its coefficient. Segments share
+              a coefficient unless it changed between them.
+        """
+        observations, names = self._observations, list(self._tested.covariate_names)
+        bounds = [0, *self.change_points.tolist(), len(observations.index)]
+        frames = []
+        for j, name in enumerate(observations.names):
+            frame = pd.DataFrame(
+                self._segment_figures(j) * self._seconds(j),
+                columns=["level", "slope", "spread", *names],
+            )
+            places = {"start": bounds[:-1], "end": bounds[1:]}
+            if len(observations.names) > 1:
+                places["column"] = [name] * len(frame)
+            frames.append(pd.concat([pd.DataFrame(places), frame], axis=1))
+        return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+    def _segment_figures(self, column: int) -> np.ndarray:
+        units, background = self._covariate_units, self._backgrounds.get(column)
+        figures = np.zeros((len(self._splits) + 1, 3 + len(units)))
+        if self._observations.is_categorical(column):
+            return figures + np.nan
+        if background is None:  # a constant
+            figures[:, 0] = as_floats(self._observations.columns[column]).mean()
+            return figures
+        splits = self._settings.column_split(column, self._splits)
+        figures[:, :3] = segment_figures(background, splits)
+        if len(units):
+            switches = [
+                (c.covariate, c.split)
+                for c in self._described
+                if c.covariate >= 0 and c.columns[0] == column
+            ]
+            figures[:, 3:] = (
+                segment_coefficients(background, splits, switches, len(units)) / units
+            )
+        return figures
 
     def _names(self, change: Description) -> Any:
         names = [self._observations.names[j] for j in sorted(change.columns)]
@@ -133,12 +269,25 @@ class SegmentationResult:
         return segment(self._observations.columns, settings, self.alpha, 1).backgrounds
 
     def _trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        values = as_floats(self._observations.columns[column])
+        """On the rows that the column has."""
+        values = as_floats(self._observations.columns[column])[
+            self._settings.rows_of(column)
+        ]
         if column in self._observations.layout.unordered:
             return np.full(len(values), np.nan), np.full(len(values), np.nan)
         if column not in self._backgrounds:
             return values, np.zeros(len(values))
-        return self._backgrounds[column].trend_and_season(self._splits)
+        splits = self._settings.column_split(column, self._splits)
+        return self._backgrounds[column].trend_and_season(
+            np.setdiff1d(splits, [0, len(values)])
+        )
+
+    def _explained(self, column: int) -> np.ndarray | float:
+        """By the covariates."""
+        background = self._backgrounds.get(column)
+        if background is None or background.regression is None:
+            return 0.0
+        return float(background.unit) * background.regression.effect
 
     def _periods(self, column: int) -> list[float]:
         background = self._backgrounds.get(column)
@@ -151,21 +300,24 @@ class SegmentationResult:
         Returns
         -------
         pandas.DataFrame
-            ``trend``, with its steps; ``season``; and ``residual``. They add up to the
-            series. ``attrs["periods"]`` lists the seasonal periods. With several variables
+            ``trend``, with its steps; ``season``; ``covariates``, if there are any; and
+            ``residual``. They add up to the series, or with an exposure to its rates.
+            ``attrs["periods"]`` lists the seasonal periods. With several variables
             the columns are pairs of a variable and a part, and the periods a dict.
         """
         observations, frames = self._observations, []
         for j, column in enumerate(observations.columns):
-            trend, season = self._trend_and_season(j)
-            parts = np.full((len(observations.index), 3), np.nan)
-            with np.errstate(invalid="ignore"):
-                parts[observations.position(slice(None))] = np.c_[
-                    trend, season, as_floats(column) - trend - season
-                ]
-            frames.append(
-                pd.DataFrame(parts, observations.index, ["trend", "season", "residual"])
+            rows = self._settings.rows_of(j)
+            parts = dict(
+                zip(("trend", "season"), self._trend_and_season(j), strict=True)
             )
+            if self._tested.covariate_names:
+                parts["covariates"] = self._explained(j) + np.zeros(observations.n)
+            with np.errstate(invalid="ignore"):
+                parts["residual"] = as_floats(column)[rows] - sum(parts.values())
+            table = np.full((len(observations.index), len(parts)), np.nan)
+            table[observations.position(rows)] = np.transpose(list(parts.values()))
+            frames.append(pd.DataFrame(table, observations.index, list(parts)))
         if len(frames) == 1:
             frames[0].attrs["periods"] = self._periods(0)
             return frames[0]
@@ -176,24 +328,110 @@ class SegmentationResult:
         return frame
 
     def _headline(self) -> str:
-        count = len(self.change_points)
+        count = sum(change.is_significant for change in self._found.changes)
         return (
             f"{count or 'No'} change{'s' * (count > 1)} found at level {self.alpha:g}"
         )
 
+    def _size_words(self, interval: bool) -> list[str]:
+        return [
+            size_in_words(size, self._tested, interval) or change.kind
+            for change, size in zip(self._described, self._sizes, strict=True)
+        ]
+
     def _table(self) -> pd.DataFrame:
-        """The columns of `describe` that a reader wants first."""
-        table, labelled = self.describe(), self._observations.has_labels
-        names = ["change_point", *["change_label"] * labelled, "low", "high", "kind"]
-        names += ["column"] * (len(self._observations.names) > 1)
-        table["pvalue"] = table["pvalue"].map("{:.2g}".format)
-        return table[[*names, "median_before", "median_after", "pvalue"]]
+        """The changes as text. An interval is in labels if the series has any."""
+        table = self.describe()
+        suffix = "_label" * self._observations.has_labels
+        at, low, high = (
+            table[name].astype(str)
+            for name in (
+                "change_label" if suffix else "change_point",
+                f"low{suffix}",
+                f"high{suffix}",
+            )
+        )
+        shown = {"change": at, "size": self._size_words(True)}
+        if len(self._observations.names) > 1:
+            shown["column"] = table["column"].map(str)
+        shown["position"] = table["change_point"]
+        shown["placed"] = low.where(low == high, low + " to " + high)
+        shown["p"] = [
+            f"{pvalue:.2g}" + " (not significant)" * (not is_significant)
+            for pvalue, is_significant in zip(
+                table["pvalue"], table["significant"], strict=True
+            )
+        ]
+        return pd.DataFrame(shown)
+
+    def _background_words(self) -> list[str]:
+        observations, names = self._observations, self._tested.covariate_names
+        explained = f", and the effect of {' and '.join(map(str, names))}" * bool(names)
+        words = {
+            name: "one mix of categories"
+            if j in observations.layout.unordered
+            else background_in_words(self._backgrounds.get(j)) + explained
+            for j, name in enumerate(observations.names[:_MOST_LISTED])
+        }
+        if len(set(words.values())) == 1:
+            return [f"Background: {next(iter(words.values()))}."]
+        return [f"Background of {name}: {text}." for name, text in words.items()]
+
+    def _candidates(self) -> "SegmentationResult | None":
+        """If there is nothing to report, the result that ``n_change_points`` would give."""
+        count = min(_CANDIDATES, self._observations.n // self._settings.min_size - 1)
+        if self._found.in_order or count < 1:
+            return None
+        found = with_requested(self._found, self._settings, count, self.alpha)
+        return (
+            SegmentationResult(self._tested, self._settings, found, self.alpha)
+            if found.changes
+            else None
+        )
+
+    def _sections(self) -> list[str | pd.DataFrame]:
+        sections: list[str | pd.DataFrame] = [
+            f"{self._headline()}, in {self._observations.n:,} observations."
+        ]
+        if len(self.change_points):
+            sections.append(self._table())
+        if hidden := len(self._found.hidden):
+            sections.append(
+                f"{hidden} more {'are' if hidden > 1 else 'is'} under min_change."
+            )
+        sections += self._background_words()
+        if candidates := self._candidates():
+            count = len(candidates.change_points)
+            sections += [
+                f"The strongest candidates, which n_change_points={count} returns:",
+                candidates._table(),
+            ]
+        return sections
 
     def summary(self) -> str:
-        """A few lines to print: the changes, with 95% intervals from ``low`` to ``high``."""
-        lines = [f"{self._headline()}, in {self._observations.n:,} observations."]
-        if len(self.change_points):
-            lines.append(self._table().to_string(index=False, max_rows=_MOST_LISTED))
+        """A few lines to print: the changes and their sizes, and the background.
+
+        Intervals are at the 95% level. With no change it lists the strongest candidates.
+        """
+        lines = []
+        for section in self._sections():
+            if isinstance(section, str):
+                lines.append(section)
+                continue
+            for row in section.head(_MOST_LISTED).to_dict("records"):
+                column = f" in {row['column']}" if "column" in row else ""
+                placed = f", placed {row['placed']}" * (row["placed"] != row["change"])
+                position = (
+                    f", position {row['position']}" * self._observations.has_labels
+                )
+                lines.append(
+                    f"  {row['change']}: {row['size']}{column}, "
+                    f"p = {row['p']}{position}{placed}"
+                )
+            if len(section) > _MOST_LISTED:
+                lines.append(
+                    f"  ... and {len(section) - _MOST_LISTED:,} more, which describe() lists."
+                )
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -203,14 +441,24 @@ class SegmentationResult:
         return f"SegmentationResult(change_points={points}, alpha={self.alpha:g})"
 
     def _repr_html_(self) -> str:
-        table = self._table().to_html(index=False, max_rows=_MOST_LISTED)
-        return f"<p>{self._headline()}.</p>" + table * bool(len(self.change_points))
+        return "".join(
+            f"<p>{html.escape(section)}</p>"
+            if isinstance(section, str)
+            else section.to_html(index=False, max_rows=_MOST_LISTED)
+            for section in self._sections()
+        )
 
-    def plot(self) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """Draw the background and the changes, with 95% intervals, above their evidence.
 
         The evidence is each change's likelihood profile, scaled to peak at -log10 of its
-        p-value. Needs the extra ``plot``.
+        p-value. With no change, the strongest candidates are labelled with their p-values.
+        Needs the extra ``plot``.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            One takes the leading column alone. Of several, the last takes the evidence.
 
         Returns
         -------
@@ -220,21 +468,52 @@ class SegmentationResult:
         leads = np.bincount(
             [c.columns[0] for c in described], minlength=len(observations.columns)
         )
-        moving = {j for j, b in self._found.backgrounds.items() if not b.is_plain}
-        figure = plot_changes(
+
+        def background(j: int) -> tuple[np.ndarray, np.ndarray] | None:
+            fitted = self._found.backgrounds.get(j)
+            if fitted is None or (fitted.is_plain and not fitted.regression):
+                return None
+            trend, season = self._trend_and_season(j)
+            return trend + self._explained(j), season
+
+        marked, title = (
+            self._candidates() or self,
+            [self._headline(), *self._background_words()[:1]],
+        )
+        if marked is not self:
+            title[0] += (
+                f"; marked are those of n_change_points={len(marked.change_points)}"
+            )
+        labels = [
+            text if change.is_significant else f"p = {math.exp(change.log_pvalue):.2g}"
+            for text, change in zip(
+                marked._size_words(False), marked._found.changes, strict=True
+            )
+        ]
+        changes = [
+            (
+                change.split,
+                *(
+                    self._interval(change, 0.95)
+                    if marked is self
+                    else [observations.position(change.split)] * 2
+                ),
+            )
+            for change in marked._described
+        ]
+        return plot_changes(
             observations,
-            [(change.split, *self._interval(change, 0.95)) for change in described],
+            changes,
             observations.on_input_rows(
                 significance(self._found, described, self.alpha)
             ),
-            title=self._headline(),
+            title="\n".join(title),
             profile_name="evidence, −log₁₀ p",
             column_order=np.argsort(-leads, kind="stable").tolist(),
             threshold=-math.log10(self.alpha),
-            background=lambda j: self._trend_and_season(j) if j in moving else None,
+            background=background,
             kinds=[change.kind for change in described],
+            labels=labels,
+            log_profile=True,
+            ax=ax,
         )
-        evidence = figure.axes[-1]
-        evidence.set_yscale("symlog", linthresh=3)
-        evidence.set_ylim(0, max(4 * evidence.dataLim.y1, 3))
-        return figure

@@ -1,15 +1,23 @@
 """The detector of any number of changes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .._base.change_detector import ChangeDetector, points_frame
 from .._base.public_path import exported_from
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
-from .._input.observations import Observations
+from .._input.column_roles import Explained, read_explained
+from .._input.known_date import read_split
+from .._input.least_change import LeastChange, read_min_change
+from .._input.magnitudes import as_floats, noise_scale
+from .._input.observations import Observations, read_series
 from .._input.option_checks import (
     Period,
     RandomState,
@@ -24,10 +32,12 @@ from .._input.option_checks import (
     read_periods,
 )
 from .._one_change.hypothesis_test.options import Options
-from .._one_change.hypothesis_test.outcome import read_for_test
+from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .report.description import worth_reporting
-from .search import ignores_autocorrelation, segment
+from .report.known_dates import with_known
+from .report.least_size import large_enough
+from .search import Segmentation, ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult
 from .selection.requested import with_requested
 from .settings import Settings
@@ -62,8 +72,9 @@ class CvMSegmenter(ChangeDetector):
     random_state : int, numpy.random.Generator or None, default=0
         Has no effect, since the search draws nothing at random.
     trend : {"auto", "none"}, default="auto"
-        ``"auto"`` takes a steady trend or a random walk as background, and a change of
-        slope or drift as a change. ``"none"`` fits levels only.
+        ``"auto"`` takes a trend that keeps its direction, or a pure random walk, as
+        background. A change of slope, a trend that turns round and a level that wanders
+        under noise are changes. ``"none"`` fits levels only.
     sp : "auto", int, duration or list of periods, default="auto"
         The seasonal period, or several: a number of steps of the index, or with dates a
         duration such as ``"1D"``. 1 is no season. With dates, ``"auto"`` tries the day,
@@ -73,6 +84,19 @@ class CvMSegmenter(ChangeDetector):
     changes_in : "auto", "distribution", "correlation", "dynamics" or tuple, default="auto"
         What may change: each column's own distribution, how the columns move together,
         or their autocorrelation, frequency and waveform. ``"auto"`` is the first two.
+    n_change_points : int, "auto" or None, default=None
+        None reports the significant changes. An integer reports the best that many, and
+        ``"auto"`` adds the series' main turns, significant or not. ``alpha`` covers only
+        the changes that `describe` marks as ``significant``.
+    min_change : float, str or None, default=None
+        The least change worth a report, in the data's units or as a share of the level,
+        such as ``"5%"``. Smaller ones are reported once they add up to it. A change of
+        slope counts by how far it has moved the series at the end of its segment.
+    covariates : name, position, list of these or None, default=None
+        The columns that explain the others, and are not searched. A change is then one in
+        what they leave, or in a coefficient.
+    exposure : name, position or None, default=None
+        The column that holds the others' denominators. Their rates are then searched.
 
     References
     ----------
@@ -109,6 +133,9 @@ class CvMSegmenter(ChangeDetector):
         min_effect: float = 0.0,
         changes_in: str | tuple[str, ...] = "auto",
         n_change_points: int | str | None = None,
+        min_change: float | str | None = None,
+        covariates: Any = None,
+        exposure: Any = None,
     ) -> None:
         self.alpha = alpha
         self.min_size = min_size
@@ -123,6 +150,9 @@ class CvMSegmenter(ChangeDetector):
         self.min_effect = min_effect
         self.changes_in = changes_in
         self.n_change_points = n_change_points
+        self.min_change = min_change
+        self.covariates = covariates
+        self.exposure = exposure
         super().__init__()
 
     def _options(self, seed: int) -> Options:
@@ -131,6 +161,7 @@ class CvMSegmenter(ChangeDetector):
         check_min_effect(self.min_effect)
         if self.max_change_points is not None:
             check_integer("max_change_points", self.max_change_points)
+        read_min_change(self.min_change)
         if isinstance(self.n_change_points, str):
             check_choice("n_change_points", self.n_change_points, ("auto",))
         elif self.n_change_points is not None:
@@ -152,19 +183,58 @@ class CvMSegmenter(ChangeDetector):
         self._is_fitted = True
         return self
 
-    def _read(self, X: Any, options: Options) -> tuple[Observations, Settings]:
+    def _read(self, X: Any, options: Options) -> tuple[Explained, Settings]:
+        """The searched columns, as rates if they have an exposure."""
+        if self.covariates is None and self.exposure is None:
+            table = Explained(read_series(X, options.nan_policy, by_column=True))
+        else:
+            table = read_explained(
+                X, options.nan_policy, self.covariates, self.exposure
+            )
+        observations = check_for_test(table.observations, options)
+        settings = self._settings(observations, observations, options)
+        if isinstance(self.n_change_points, Integral):
+            most = observations.n // options.min_size - 1
+            if self.n_change_points > most:
+                raise ValueError(
+                    f"n_change_points={self.n_change_points} is too many: {observations.n} "
+                    f"observations hold at most {most} changes with "
+                    f"min_size={options.min_size}. Lower either."
+                )
+        for j, rows in enumerate(observations.own_rows or ()):
+            if len(rows) < observations.n:
+                alone = self._settings(observations.column(j), observations, options)
+                settings = settings._replace(
+                    gapped={**settings.gapped, j: (rows, alone)}
+                )
+        if table.covariates is not None:
+            settings = settings._replace(covariates=stats.zscore(table.covariates).T)
+        if table.exposure is not None:
+            rates = [
+                as_floats(column) / table.exposure for column in observations.columns
+            ]
+            observations = replace(observations, columns=rates)
+        return table._replace(observations=observations), settings._replace(
+            exposure=table.exposure
+        )
+
+    def _settings(
+        self, rows: Observations, table: Observations, options: Options
+    ) -> Settings:
+        """For some or all of the ``rows`` of a table."""
         periods = read_periods(self.sp, several=True)
-        observations = read_for_test(X, options)
-        timeline = observations.timeline(periods or ())
-        check_cycles(periods or (), max(len(observations.index), timeline.steps))
+        timeline, numeric = rows.timeline(periods or ()), rows.numeric_timeline()
+        check_cycles(periods or (), max(len(rows.index), timeline.steps))
         for sp in periods or ():
             timeline.warn_if_miscounted(sp)
-        kinds = read_kinds(self.changes_in, allow_auto=True)
-        unordered = observations.layout.unordered
-        check_kinds(kinds, observations.n, len(observations.columns) - len(unordered))
-        return observations, Settings(
+        kinds, unordered = (
+            read_kinds(self.changes_in, allow_auto=True),
+            table.layout.unordered,
+        )
+        check_kinds(kinds, table.n, len(table.columns) - len(unordered))
+        return Settings(
             timeline.clocks,
-            len(observations.columns),
+            len(table.columns),
             options.min_size,
             self.dependence,
             self.trend,
@@ -172,14 +242,27 @@ class CvMSegmenter(ChangeDetector):
             self.weight == "anderson-darling",
             kinds or ("distribution", "correlation"),
             unordered,
+            numeric and (numeric.clocks[0], numeric.index_step or 1.0),
         )
 
-    def find_changes(self, X: Any) -> SegmentationResult:
-        """Search ``X`` once, for all outputs. The other methods each call this."""
+    def find_changes(self, X: Any, at: Any = None) -> SegmentationResult:
+        """Search ``X`` once, for all outputs. The other methods each call this.
+
+        Parameters
+        ----------
+        X : array-like, pandas.Series or pandas.DataFrame
+            One row a time point, oldest first.
+        at : int, date, label or list of these, optional
+            Known positions or dates, each the first of a new regime, as in `cvm_test`.
+            Each is tested for a step and a change of slope, with no correction for a
+            search. It joins the changes that are found, whether significant or not.
+        """
         self.check_is_fitted()
         options = self._options(self._seed)
-        observations, settings = self._read(X, options)
-        observations = observations.copied()  # the result reads them later
+        table, settings = self._read(X, options)
+        observations = table.observations.copied()  # the result reads them later
+        known = _known_splits(at, observations, settings)
+        least = self._least_changes(observations)
         found = segment(observations.columns, settings, options.alpha, options.n_jobs)
         if self.dependence == "independent" and ignores_autocorrelation(
             found, settings
@@ -189,22 +272,53 @@ class CvMSegmenter(ChangeDetector):
                 "false. Pass dependence='auto' or dependence='serial'.",
                 AutocorrelationWarning,
             )
-        changes = worth_reporting(found, self.min_effect, self.max_change_points)
-        if self.n_change_points is not None:
-            count = (
-                None if self.n_change_points == "auto" else int(self.n_change_points)
-            )
-            changes = with_requested(
-                found.selection,
-                changes,
-                found.backgrounds,
-                settings,
-                count,
-                options.alpha,
-            )
+        found = self._as_requested(found, settings, least)
+        if known:
+            found = with_known(found, settings, known, options.alpha)
         return SegmentationResult(
-            observations, settings, found._replace(changes=changes), options.alpha
+            table._replace(observations=observations), settings, found, options.alpha
         )
+
+    def _least_changes(self, observations: Observations) -> dict[int, LeastChange]:
+        """``min_change`` for each column of numbers or durations."""
+        least, by_column = read_min_change(self.min_change), {}
+        for j, name in enumerate(observations.names):
+            if least and not observations.is_categorical(j):
+                by_column[j] = least.for_column(observations.coded_as[j], name)
+                values = as_floats(observations.columns[j])
+                values = values[np.isfinite(values)]
+                if least.is_relative and len(values) > 1:
+                    level = max(abs(values.mean()), np.quantile(np.abs(values), 0.25))
+                    subject = (
+                        f"Column {name!r}"
+                        if len(observations.names) > 1
+                        else "The series"
+                    )
+                    least.warn_if_near_zero(level, noise_scale(values, 0.0), subject)
+        return by_column
+
+    def _as_requested(
+        self, found: Segmentation, settings: Settings, least: dict[int, LeastChange]
+    ) -> Segmentation:
+        """With the options that add to the significant changes, or take from them."""
+        wanted, limit = self.n_change_points, self.max_change_points
+        if wanted == "auto":
+            found = with_requested(found, settings, None, self.alpha)
+        if least:
+            found = large_enough(found, settings, least)
+        count = None if wanted is None or isinstance(wanted, str) else int(wanted)
+        if count is not None:
+            limit = count = count if limit is None else min(limit, count)
+        found = found._replace(changes=worth_reporting(found, self.min_effect, limit))
+        if count is not None and len(found.changes) < count:
+            found = with_requested(found, settings, count, self.alpha)
+            if len(found.changes) < count:
+                warn(
+                    f"n_change_points={wanted}, but only {len(found.changes)} could be "
+                    "placed: the series is constant, or its segments are too short to "
+                    "split. Lower it, or min_size."
+                )
+        return found
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The sorted positions of the changes, in a column ``"ilocs"``."""
@@ -230,9 +344,9 @@ class CvMSegmenter(ChangeDetector):
         """The trend, the season and the residual: see `SegmentationResult.decompose`."""
         return self.find_changes(X).decompose()
 
-    def plot(self, X: Any) -> Any:
+    def plot(self, X: Any, ax: Any = None) -> Any:
         """Draw the background and the changes: see `SegmentationResult.plot`."""
-        return self.find_changes(X).plot()
+        return self.find_changes(X).plot(ax)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -245,13 +359,37 @@ class CvMSegmenter(ChangeDetector):
         ]
 
 
-def find_changes(x: Any, **options: Any) -> SegmentationResult:
+def _known_splits(at: Any, observations: Observations, settings: Settings) -> list[int]:
+    if at is None:
+        return []
+    if settings.kinds == ("dynamics",) or len(settings.unordered) == settings.columns:
+        raise ValueError(
+            "at tests a level and a slope, which categories and changes_in='dynamics' do not "
+            "have. Use cvm_test(x, at=...) for those."
+        )
+    listed = (
+        at
+        if isinstance(at, list | tuple | range | np.ndarray | pd.Index | pd.Series)
+        else [at]
+    )
+    splits = sorted(read_split(one, observations, settings.min_size) for one in listed)
+    if (np.diff(splits) < settings.min_size).any():
+        raise ValueError(
+            f"at={at!r} has two dates with fewer than min_size={settings.min_size} "
+            "observations between them. Drop one, or lower min_size."
+        )
+    return splits
+
+
+def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:
     """Find all the changes in a series.
 
     Parameters
     ----------
     x : array-like, pandas.Series or pandas.DataFrame
         One row a time point, oldest first.
+    at : int, date, label or list of these, optional
+        Known positions or dates to test: see `CvMSegmenter.find_changes`.
     **options
         Those of `CvMSegmenter`, which describes the method.
 
@@ -261,4 +399,4 @@ def find_changes(x: Any, **options: Any) -> SegmentationResult:
     >>> find_changes([3, 4, 3, 2, 3, 4, 3, 2, 103, 104, 103, 102, 103])
     SegmentationResult(change_points=[8], alpha=0.05)
     """
-    return CvMSegmenter(**options).fit(x).find_changes(x)
+    return CvMSegmenter(**options).fit(x).find_changes(x, at)

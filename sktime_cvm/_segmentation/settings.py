@@ -1,11 +1,19 @@
 """What the parts of one search share."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.clocks import Clock
+
+
+class RateNoise(NamedTuple):
+    """What its exposure says of the noise of one column of rates, row by row."""
+
+    relative: np.ndarray  # standard deviation
+    one_count: np.ndarray  # as a rate, in the unit of the standardised column
+    has_few_counts: bool
 
 
 class Settings(NamedTuple):
@@ -20,11 +28,42 @@ class Settings(NamedTuple):
     tail_weighted: bool
     kinds: Sequence[str] = ("distribution",)
     unordered: Sequence[int] = ()  # columns
+    # With the times of an uneven index of numbers, and that index's units in one of theirs.
+    numeric: tuple[Clock, float] | None = None
+    covariates: np.ndarray | None = None  # one row each, with mean 0 and variance 1
+    exposure: np.ndarray | None = None
+    rate_noise: RateNoise | None = None  # only in the settings of one column
+    # Of each column that lacks some rows: those that it has, and its settings on them.
+    gapped: Mapping[int, tuple[np.ndarray, "Settings"]] = {}
 
     @property
     def times(self) -> np.ndarray:
         """Rising floats, of which most are 1 apart."""
         return self.clocks[0].times
 
-    def on_all_rows(self, column: int, values: np.ndarray) -> np.ndarray:
-        return values
+    def of_column(self, column: int) -> "Settings":
+        if column not in self.gapped:
+            return self
+        return self.gapped[column][1]._replace(columns=self.columns)
+
+    def rows_of(self, column: int) -> np.ndarray | slice:
+        return self.gapped[column][0] if column in self.gapped else slice(None)
+
+    def column_split(self, column: int, split: Any) -> Any:
+        """How many of a column's rows precede a row of the table, or each of several."""
+        if column not in self.gapped:
+            return split
+        return self.gapped[column][0].searchsorted(split)
+
+    def on_all_rows(
+        self, column: int, values: np.ndarray, fill: float | None = None
+    ) -> np.ndarray:
+        """A column's values on the table's rows. By default a gap repeats the next value."""
+        if column not in self.gapped:
+            return values
+        if fill is None:
+            following = self.column_split(column, np.arange(len(self.times)))
+            return values[following.clip(max=len(values) - 1)]
+        filled = np.full(len(self.times), fill)
+        filled[self.rows_of(column)] = values
+        return filled

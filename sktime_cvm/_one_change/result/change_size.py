@@ -12,7 +12,7 @@ from scipy import special
 from ..._input.magnitudes import OUTLYING
 from ..._signal.explained_fit import ExplainedFit, explained_fit, influence
 
-KINDS = ("level", "spread", "coefficient")
+KINDS = ("level", "spread", "coefficient", "slope", "season", "correlation")
 # `kind` indexes KINDS, and `covariate` the covariates. `freedom` is that of `error`.
 SIZE = np.dtype(
     [

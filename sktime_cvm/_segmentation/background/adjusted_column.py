@@ -11,7 +11,7 @@ from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
 from ..large_steps import find_large_steps
-from ..settings import Settings
+from ..settings import RateNoise, Settings
 from ..trend_model.criterion import Family
 from ..trend_model.state_space import Series
 from .calendar_steps import calendar_steps
@@ -35,6 +35,7 @@ class AdjustedColumn(NamedTuple):
     scales: RowScales
     events: float  # `event_size`
     hold: float  # for how many rows a reading is repeated
+    rate_noise: RateNoise | None
     family: Family  # of the trends that suit it
 
 
@@ -62,7 +63,8 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         steps = find_large_steps(values - season.values, times, side, usual, held > 1)
         jumps = steps.with_earlier(earlier, side)
 
-    scales = row_scales(steps.rest, clock, resolution(values), periods, side)
+    rates = settings.rate_noise
+    scales = row_scales(steps.rest, clock, resolution(values), periods, side, rates)
     scale = scales.slow * scales.by_phase
     adjusted = steps.rest + steps.path(steps.sizes)
     floor = INVISIBLE * (scale.min() ** 2 + season.values.var())
@@ -71,7 +73,8 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
     events = event_size(values)  # which are the noise, and no outliers
-    clean = despike(adjusted, np.maximum(scale, events), side)
+    reach = np.maximum(scale, rates.one_count if rates else events)
+    clean = despike(adjusted, reach, side)
     # A move that took several rows holds the noise of them all.
     scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
 
@@ -91,6 +94,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         scales,
         events,
         held,
+        rates,
         Family(
             settings.dependence,
             trends,

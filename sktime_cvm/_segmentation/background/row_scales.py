@@ -11,6 +11,7 @@ from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
 from ..._kernels.scores import hold
 from ..._signal.tied_scores import size_scores
+from ..settings import RateNoise
 from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
@@ -23,7 +24,7 @@ _GROWTH, _SPELL = 10.0, 14.0
 
 
 class RowScales(NamedTuple):
-    """The noise's deviation is ``slow * by_phase``."""
+    """The noise's deviation is ``slow * by_phase``. Rates have their exposure for a phase."""
 
     slow: np.ndarray  # grows at one rate, and steps at ``firsts``
     by_phase: np.ndarray | float
@@ -89,19 +90,27 @@ def row_scales(
     least: float,
     periods: Sequence[float],
     min_size: int,
+    rates: RateNoise | None,
 ) -> RowScales:
     """From successive differences. ``least`` is the resolution of the readings."""
     n, times = len(values), clock.times
-    by_phase = phase_scale(values, clock, min(periods)) if periods else 1.0
+    by_phase: np.ndarray | float = 1.0
+    if rates:
+        by_phase = rates.relative
+    elif periods:
+        by_phase = phase_scale(values, clock, min(periods))
     steps = np.diff(values, prepend=2 * values[0] - values[1])
-    steps = (steps - _local_drift(steps)) / by_phase
+    steps -= _local_drift(steps)
+    if rates:  # the exposure can differ much between the two rows of a difference
+        steps /= np.hypot(rates.relative, np.roll(rates.relative, 1)) / 2**0.5
+    else:
+        steps /= by_phase
     floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
-    if np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
+    if not rates and np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
         least = floor = max(least, float(np.abs(steps).mean()))
 
-    if has_rare_events(
-        values
-    ):  # more events are a higher level, and their noise follows that
+    # More events are a higher level, and their noise follows that.
+    if has_rare_events(values) or (rates and rates.has_few_counts):
         scale = max(noise_scale(steps.cumsum(), least), floor)
         return RowScales(np.full(n, scale), by_phase, np.zeros(1, int))
 

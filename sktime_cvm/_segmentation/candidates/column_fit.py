@@ -1,5 +1,6 @@
 """A column's trend and noise, fitted together with its candidate steps and bends."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +10,29 @@ from ..._input.magnitudes import Standardised
 from ..background.adjusted_column import INVISIBLE, adjust
 from ..background.row_scales import RowScales
 from ..background.seasonal_component import Season
-from ..settings import Settings
+from ..settings import RateNoise, Settings
 from ..trend_model.criterion import Family, Fit, trend_and_innovations
 from ..trend_model.interventions import Intervention
 from ..trend_model.joint_search import best_fit
 from ..trend_model.state_space import Series, whitened_spikes
 
 
-class Background(NamedTuple):
-    """The column is ``origin + unit * (values + season.values)``."""
+class Regression(NamedTuple):
+    """What covariates explain. It was subtracted before anything else was fitted."""
 
-    values: np.ndarray  # this and the next eight are those of `AdjustedColumn`
+    effect: np.ndarray
+    sizes: np.ndarray  # the coefficients of ``regressors`` at the start
+    # Without their seasons: the covariates, and then the noise of those that step.
+    regressors: np.ndarray
+    # The part of ``effect`` that is due to changes in the coefficients, and their rows.
+    switching: np.ndarray | float
+    switches: Sequence[tuple[int, int]]  # a covariate, and a row
+
+
+class Background(NamedTuple):
+    """The column is ``origin + unit * (values + season.values)``, beside covariates."""
+
+    values: np.ndarray  # this and the next nine are those of `AdjustedColumn`
     series: Series
     season: Season
     clock: Clock
@@ -27,6 +40,7 @@ class Background(NamedTuple):
     scales: RowScales
     events: float
     hold: float
+    rate_noise: RateNoise | None
     family: Family
     fit: Fit
     trend: np.ndarray
@@ -34,6 +48,8 @@ class Background(NamedTuple):
     raw_innovations: np.ndarray  # of ``values``
     origin: Any
     unit: Any
+    regression: Regression | None = None
+    index_step: float = 1.0  # units of a numeric index in one unit of time
 
     @property
     def is_plain(self) -> bool:
@@ -59,7 +75,7 @@ class Background(NamedTuple):
         return float(self.origin) + unit * trend, unit * self.season.values
 
 
-def find_background(standard: Standardised, settings: Settings) -> Background:
+def fit_column(standard: Standardised, settings: Settings) -> Background:
     column = adjust(standard.values, settings)
     series = column.series
     given = [*sorted(column.jumps), *(change.row for change in column.season.changes)]

@@ -16,13 +16,13 @@ from ..candidates.column_fit import Background
 from ..settings import Settings
 from ..trend_model.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
 from .jumps import jump_log_pvalues
-from .score_test import SeriesSource
+from .score_test import SeriesSource, Stretch
 from .source import Evidence, Profile
 
 # Ranks among the rows around see size, which ranks in a short stretch cannot.
 _ROWS_AROUND = 150
 _CLEAR_GAIN = 25.0
-_CLIP = 2.5
+_CLIP = 2.5  # deviations of the noise, or one usual event if that is more
 _LARGE_STEP = 1e12  # the strength of one, among the candidates
 
 
@@ -34,23 +34,23 @@ class LevelSource(SeriesSource):
     ) -> None:
         series, fit = background.series, background.fit
         fitted = background.trend, background.innovations
+        # Whitening, or an exposure, parts equal values, and ranks would magnify that.
+        self._uses_ranks = not (background.events or background.rate_noise)
         super().__init__(
             background,
             series,
             fit,
             *fitted,
-            None if background.events else background.raw_innovations,
+            background.raw_innovations if self._uses_ranks else None,
             settings,
             share,
             column,
         )
         gains = self._sharp_gains()
         self._jumps = jump_log_pvalues(background, gains, settings.min_size)
-        self._reach = max(
-            _CLIP,
-            background.events
-            / series.scale.mean()
-            / math.sqrt(fit.model.noise_variance),
+        noise = series.scale.mean() * math.sqrt(fit.model.noise_variance)
+        self._reach = (
+            math.inf if background.rate_noise else max(_CLIP, background.events / noise)
         )
         self._kinks = {found.row for found in fit.interventions if found.bend}
         self.candidates |= {
@@ -62,40 +62,43 @@ class LevelSource(SeriesSource):
         background = self.background
         gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
         for i, (row, _, _, gain, width) in enumerate(self.fit.interventions):
-            if row in background.jumps:  # the fit took it for granted
+            # The fit took a large step for granted, and its covariates' coefficients too.
+            if row in background.jumps or (background.regression and width < 2):
                 start, stop = bounds[i], bounds[i + 2]
-                stretch = self._stretch(start, row, stop, False, background.values)
+                stretch = self.stretch(start, row, stop, False, background.values)
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if width < 2 or row in background.jumps:
                 gains[row] = max(gain, 0) * background.hold / self._inflation
         return gains
 
+    def scores(
+        self, stretch: Stretch, stop: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For `score_chi_square`."""
+        if not self._uses_ranks:
+            return linear_scores(stretch.innovations.clip(-self._reach, self._reach))
+        raw, start = self.background.raw_innovations, stretch.start
+        return smoothed_normal_scores(
+            stretch.innovations + stretch.spikes,
+            raw[max(start - _ROWS_AROUND, 0) : start],
+            raw[stop : stop + _ROWS_AROUND],
+        )
+
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        background, raw = self.background, self.background.raw_innovations
-        stretch = self._stretch(
+        background = self.background
+        stretch = self.stretch(
             start,
             split,
             stop,
             bool(self.fit.model.sloped) and not self._shared,
             background.values,
         )
-        if background.events:  # whitening breaks the ties, and ranks would magnify that
-            groups, scores, sizes = linear_scores(
-                stretch.innovations.clip(-self._reach, self._reach)
-            )
-        else:
-            groups, scores, sizes = smoothed_normal_scores(
-                stretch.innovations + stretch.spikes,
-                raw[max(start - _ROWS_AROUND, 0) : start],
-                raw[stop : stop + _ROWS_AROUND],
-            )
+        groups, scores, sizes = self.scores(stretch, stop)
         found, gain, share = [], 0.0, 1 / len(stretch.shapes)
         for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
             for direction in orthonormal([shape]):
                 chi_square = score_chi_square(direction, groups, scores, sizes)
-                found.append(
-                    self._evidence(kind, stretch, direction, chi_square, share)
-                )
+                found.append(self.evidence(kind, stretch, direction, chi_square, share))
                 if kind == "level" or split in self._kinks:
                     gain = max(gain, min(stretch.gains(direction)))
         # One end of a burst is no jump once the other end has been dropped.
@@ -136,8 +139,10 @@ class LevelSource(SeriesSource):
         background, rows, left = self.background, slice(start, stop), split - start
         if self.fit.model.is_flat:
             return distance(background.values[rows], left)
-        stretch = self._stretch(start, split, stop, kind == "slope", background.values)
-        size = np.linalg.lstsq(np.transpose(stretch.shapes), stretch.innovations)[0][-1]
+        stretch = self.stretch(start, split, stop, kind == "slope", background.values)
+        size = np.linalg.lstsq(
+            np.transpose(stretch.shapes), stretch.innovations, rcond=None
+        )[0][-1]
         values = background.values[rows] - background.trend[rows]
         times = self.series.times[rows]
         values[left:] += size * (

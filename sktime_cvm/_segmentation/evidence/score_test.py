@@ -5,12 +5,11 @@ generalised least squares. Scores of its innovations are then summed against the
 innovations of the change itself.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
+from ..._signal.ar_regression import long_run_variance_ratio
 from ..._signal.placement import orthonormal, without
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..candidates.column_fit import Background
@@ -23,30 +22,8 @@ from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 from .turns import TurnSource
 
-_POWER = 1.5
-_ORDERS, _ERRORS = (1, 2, 12), 1.0  # of `long_run_variance_ratio`
 # The penalties are only rough prior odds, and the selection charges each other change again.
 _MARGIN_SLACK, _SLACK_EACH = 2.0, 8.0
-
-
-def long_run_variance_ratio(scores: np.ndarray) -> float:
-    """By what factor the long-run variance of innovations' scores clearly exceeds 1.
-
-    It is the most that an autoregression of a few orders gives, less some standard errors
-    of its logarithm, which is 2 √(order / n).
-    """
-    n, scores = len(scores), scores - scores.mean()
-    orders = [order for order in _ORDERS if 10 * order <= n]
-    r = np.array(
-        [scores[k:] @ scores[: n - k] for k in range(max(orders, default=0) + 1)]
-    )
-    r[0] += 1e-3 * n
-    logs = [0.0]
-    for order in orders:
-        lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
-        ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
-        logs.append(math.log(ratio) - 2 * _ERRORS * math.sqrt(order / n))
-    return math.exp(_POWER * max(logs))
 
 
 class Stretch(NamedTuple):
@@ -56,8 +33,11 @@ class Stretch(NamedTuple):
     split: int
     innovations: np.ndarray
     spikes: np.ndarray  # what the despiked outliers add to them
-    shapes: list[np.ndarray]  # of a step, and perhaps of a bend
+    shapes: list[
+        np.ndarray
+    ]  # of a step, and perhaps of a bend or a coefficient's change
     inflation: float  # of the variance of a step, by the error of a shared slope
+    covariate: np.ndarray  # if its coefficient is tested
 
     def gains(self, direction: np.ndarray) -> tuple[float, float]:
         """By least squares: with the model's variance, and with that of the rows concerned."""
@@ -125,29 +105,61 @@ class SeriesSource:
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
 
-    def _stretch(
-        self, start: int, split: int, stop: int, bend: bool, raw: np.ndarray
+    def stretch(
+        self,
+        start: int,
+        split: int,
+        stop: int,
+        bend: bool,
+        raw: np.ndarray,
+        covariate: int | None = None,
     ) -> Stretch:
-        """A bend needs the stretch's own slope, and a step can share that of the series."""
+        """A bend needs the stretch's own slope, and a step can share that of the series.
+
+        Covariates get coefficients of the stretch's own, so no error in theirs is a change.
+        """
         fitted = self._shared if self._shared and not bend else None
         values, times, _, _ = series = (fitted or self).series.between(start, stop)
-        left, sloped = split - start, bool(self.fit.model.sloped) and not fitted
-        rows = np.zeros((3 + bend + sloped, stop - start))
-        rows[0], rows[1, left:], rows[-1] = values - values[0], 1, 1
+        later = np.arange(start, stop) >= split
+        shapes, known = [later], [np.ones(stop - start)]
         if bend:
-            rows[2, left:] = times[left:] - times[left - 1]
-        if sloped:
-            rows[-2] = times - times[0]
+            shapes.append(later * (times - times[split - start - 1]))
+        if self.fit.model.sloped and not fitted:
+            known.append(times - times[0])
+        trend_terms = len(known)
+        if self.series is self.background.series and (
+            regression := self.background.regression
+        ):
+            if regression.switches:
+                values = values + np.asarray(regression.switching)[start:stop]
+            regressors = regression.regressors[:, start:stop]
+            known += list(regressors - regressors.mean(axis=1, keepdims=True))
+            if covariate is not None:
+                shapes.append(later * known[trend_terms + covariate])
+        rows = np.array([values - values[0], *shapes, *known])
         whiten(rows, series, self.fit.model)
-        basis = orthonormal(list(rows[2 + bend :][::-1]))
-        shapes = [without(shape, basis) for shape in rows[1 : 2 + bend]]
-        spikes = whitened_spikes(
-            raw[start:stop] - self.series.values[start:stop], series, self.fit.model
+        whitened, known = rows[1 : 1 + len(shapes)], list(rows[1 + len(shapes) :])
+        basis = orthonormal(known)
+        shapes = [without(shape, basis) for shape in whitened]
+        for shape, whole in zip(shapes, whitened, strict=True):
+            if shape @ shape < 1e-12 * (
+                whole @ whole
+            ):  # a covariate has this very step
+                shape[:] = 0
+        spikes = raw[start:stop] - self.series.values[start:stop]
+        return Stretch(
+            start,
+            split,
+            without(rows[0], basis),
+            whitened_spikes(spikes, series, self.fit.model),
+            shapes,
+            fitted.inflation(start, split, stop) if fitted else 1.0,
+            rows[0]
+            if covariate is None
+            else without(known[trend_terms + covariate], basis[:trend_terms]),
         )
-        inflation = fitted.inflation(start, split, stop) if fitted else 1.0
-        return Stretch(start, split, without(rows[0], basis), spikes, shapes, inflation)
 
-    def _evidence(
+    def evidence(
         self,
         kind: str,
         stretch: Stretch,
@@ -161,7 +173,8 @@ class SeriesSource:
         there is any change at all.
         """
         (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
-        if self.fit.margin and stretch.split not in self.background.jumps:
+        is_given = stretch.split in self.background.jumps or kind == "coefficient"
+        if self.fit.margin and not is_given:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             others = max(len(self.fit.interventions) - 1, 0)
             slack = _MARGIN_SLACK + _SLACK_EACH * others

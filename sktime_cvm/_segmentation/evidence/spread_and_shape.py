@@ -111,7 +111,7 @@ class ScoreSource(SeriesSource):
             self._inflation *= _SPREAD_INFLATION
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        stretch = self._stretch(start, split, stop, False, self.series.values)
+        stretch = self.stretch(start, split, stop, False, self.series.values)
         (step,) = stretch.shapes
         if (
             self.kind == "shape"
@@ -120,7 +120,7 @@ class ScoreSource(SeriesSource):
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))
-        return [self._evidence(self.kind, stretch, direction, chi_square, 1.0)]
+        return [self.evidence(self.kind, stretch, direction, chi_square, 1.0)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         if not self.fit.model.is_flat:

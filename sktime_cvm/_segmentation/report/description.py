@@ -8,12 +8,14 @@ import numpy as np
 
 from ..._one_change.statistic.two_sample import CramerVonMises
 from ..._signal.placement import plausible
+from ..evidence.coefficient import CoefficientSource
 from ..pruning import prune
 from ..search import Segmentation
 from ..selection.elimination import Change
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
 _CHI_SQUARE_PER_W = 6
+_CLEAR_COEFFICIENT = 12.0  # a chi-square
 
 
 class Description(NamedTuple):
@@ -26,6 +28,7 @@ class Description(NamedTuple):
     effect: float
     columns: tuple[int, ...]  # the clearest first
     profile: np.ndarray
+    covariate: int = -1  # whose coefficient changed
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
         low, high = plausible(self.profile, self.split - self.start, min_size, level)
@@ -41,11 +44,15 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
             [(first, profile), *others],
             key=lambda own: own[1].values.max() - own[1].penalty,
         )
-    source, rows = first, (start, change.split, stop)
-    effect = source.effect(*rows, profile.kind)
-    return Description(
-        *rows, profile.kind, effect, source.concerned(*rows), profile.values
-    )
+    source, rows, kind, covariate = first, (start, change.split, stop), profile.kind, -1
+    # A new coefficient mostly moves the level too, and would be taken for that alone.
+    for _, j, evidence in () if change.placed_by else reversed(change.findings):
+        if evidence.kind == "coefficient" and evidence.chi_square > _CLEAR_COEFFICIENT:
+            source, kind = selection.sources[j], evidence.kind
+    if isinstance(source, CoefficientSource):
+        covariate = source.covariate
+    effect, columns = source.effect(*rows, kind), source.concerned(*rows)
+    return Description(*rows, kind, effect, columns, profile.values, covariate)
 
 
 def worth_reporting(

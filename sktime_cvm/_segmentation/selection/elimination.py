@@ -41,6 +41,7 @@ class Change:
     log_pvalue: float = 0.0
     is_significant: bool = True
     placed_by: Source | None = None  # if it was asked for, and not selected
+    size: np.void | None = None  # if it is known before the change is described
 
 
 class Selection:

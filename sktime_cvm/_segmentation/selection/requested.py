@@ -11,8 +11,8 @@ from ..candidates.main_turns import Partition
 from ..evidence.source import Source
 from ..evidence.turns import TurnSource
 from ..pruning import prune
+from ..search import Segmentation
 from ..settings import Settings
-from .elimination import Change, Selection
 
 # In stationary noise a turn must gain 2 log n long-run variances, and these.
 _FLOOR_MARGIN = 2.0
@@ -20,14 +20,10 @@ _MOST_HALVINGS = 10
 
 
 def with_requested(
-    selection: Selection,
-    changes: list[Change],
-    backgrounds: dict[int, Background],
-    settings: Settings,
-    count: int | None,
-    alpha: float,
-) -> list[Change]:
-    """``changes`` with the main turns, or filled up to ``count`` as far as there is room."""
+    found: Segmentation, settings: Settings, count: int | None, alpha: float
+) -> Segmentation:
+    """With the main turns, or filled up to ``count`` changes as far as there is room."""
+    changes, selection, backgrounds, _ = found
     added: dict[int, Source] = {}  # by split, the source that placed it
     splits = [change.split for change in changes]
     if backgrounds and (count is None or count > len(splits)):
@@ -50,7 +46,15 @@ def with_requested(
         for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False)
         if split in added
     ]
-    return sorted([*changes, *extra], key=lambda change: change.split)
+    hidden = [
+        c
+        for c in found.hidden
+        if all(abs(c.split - s) >= settings.min_size for s in added)
+    ]
+    return found._replace(
+        changes=sorted([*changes, *extra], key=lambda change: change.split),
+        hidden=hidden,
+    )
 
 
 def _turn_source(backgrounds: dict[int, Background], settings: Settings) -> TurnSource:

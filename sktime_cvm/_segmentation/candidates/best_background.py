@@ -1,0 +1,173 @@
+"""Fit a column on each time axis that it may have, and net of its covariates."""
+
+import math
+
+import numpy as np
+
+from ..._input.magnitudes import Standardised, noise_scale, standardise
+from ..._signal.regression import robust_fit
+from ..._signal.seasons import CLEAR_POWER, fit_season
+from ..settings import Settings
+from ..trend_model.criterion import path
+from ..trend_model.least_squares import Levels
+from ..trend_model.state_space import whiten
+from .column_fit import Background, Regression, fit_column
+
+# Twice the log likelihood ratio by which an index's spacing must beat even spacing.
+_SPACING_LEAD = 2.0
+_MOST_ROUNDS = 8
+_SETTLED = 0.05  # deviations of the noise
+_SWITCH_MARGIN = 12.0  # beyond 2 log n
+
+
+def find_background(standard: Standardised, settings: Settings) -> Background:
+    """An uneven index of numbers may be a time axis, or labels left over from a filter."""
+    even = _net_of_covariates(standard, settings)
+    if settings.numeric is None or settings.trend == "none":
+        return even
+    clock, step = settings.numeric
+    spaced = _net_of_covariates(standard, settings._replace(clocks=[clock]))
+    if _cost(spaced) + _SPACING_LEAD < _cost(even):
+        return spaced._replace(index_step=step)
+    return even
+
+
+def _cost(background: Background) -> float:
+    """The large steps were taken for granted, and must be paid for in a comparison."""
+    jumps = len(background.jumps) * 2 * math.log(len(background.values))
+    return background.fit.criterion + CLEAR_POWER * background.season.terms + jumps
+
+
+def _net_of_covariates(standard: Standardised, settings: Settings) -> Background:
+    """Coefficients and background are fitted in turn (Cochrane and Orcutt 1949).
+
+    A fit to the levels is misled by the column's steps, and one to the differences knows
+    little of a smooth or a stepping covariate. Both serve as starts.
+    """
+    if settings.covariates is None:
+        return fit_column(standard, settings)
+    regressors = np.vstack([settings.covariates, *_noises_beside_steps(settings)])
+    values, count = standard.values, len(regressors)
+    line = [settings.times] * (settings.trend == "auto")
+    starts = [
+        robust_fit(np.vstack([regressors, *line]).T, values).coefficients[:count],
+        robust_fit(np.diff(regressors).T, np.diff(values)).coefficients,
+    ]
+    if (
+        np.std((starts[0] - starts[1]) @ regressors)
+        < noise_scale(values - starts[0] @ regressors, 0.0) / 5
+    ):
+        del starts[1]
+    return min(
+        (_alternated(standard, settings, regressors, start) for start in starts),
+        key=_cost,
+    )
+
+
+def _noises_beside_steps(settings: Settings) -> list[np.ndarray]:
+    """Of each covariate that has both: what is left without its steps.
+
+    A control that is measured with noise explains little from row to row, but all of a
+    step that it shares. This regressor lets the two have different coefficients.
+    """
+    noises = []
+    for covariate in () if settings.covariates is None else settings.covariates:
+        fitted = fit_column(standardise(covariate), settings._replace(rate_noise=None))
+        steps = [found._replace(bend=0.0) for found in fitted.fit.interventions]
+        noise = covariate - float(fitted.unit) * path(fitted.series, steps)
+        if steps and fitted.hold == 1 and fitted.has_noise and noise.std() > 1e-4:
+            noises.append(noise - noise.mean())
+    return noises
+
+
+def _alternated(
+    standard: Standardised,
+    settings: Settings,
+    regressors: np.ndarray,
+    sizes: np.ndarray,
+) -> Background:
+    count, design, switches = len(regressors), regressors, list[tuple[int, int]]()
+    for _ in range(_MOST_ROUNDS):
+        effect = sizes @ design
+        rest = np.round((standard.values - effect) * 2.0**30) / 2.0**30
+        if not np.ptp(rest):  # an exact fit
+            rest[0] += 2.0**-30
+        found = fit_column(standard._replace(values=rest), settings)
+        adjusted = design
+        if periods := found.season.periods:
+            adjusted = design - [
+                fit_season(row, found.clock, periods)[0] for row in design
+            ]
+        switching = sizes[count:] @ adjusted[count:] if switches else 0.0
+        found = found._replace(
+            regression=Regression(
+                effect, sizes[:count], adjusted[:count], switching, tuple(switches)
+            )
+        )
+
+        switch = _clearest_switch(found, len(settings.covariates))  # type: ignore[arg-type]
+        if switch and switch not in switches:
+            switches.append(switch)
+            later = np.arange(len(rest)) >= switch[1]
+            design = np.vstack([design, regressors[switch[0]] * later])
+            adjusted = np.vstack([adjusted, adjusted[switch[0]] * later])
+            sizes = np.append(sizes, 0.0)
+        moves = _corrections(found, adjusted, [row for _, row in switches])
+        if np.std(moves @ adjusted) < _SETTLED * found.series.scale.mean():
+            break
+        sizes = sizes + moves
+    return found
+
+
+def whitened_within(
+    background: Background, rows: np.ndarray, splits: np.ndarray
+) -> np.ndarray:
+    """``rows`` less their means between ``splits``, as the background's innovations."""
+    series = background.series
+    within = rows - Levels(rows, series.scale**-2, 1).fitted(splits)
+    whiten(within, series, background.fit.model)
+    return within
+
+
+def _corrections(
+    background: Background, regressors: np.ndarray, splits: list[int]
+) -> np.ndarray:
+    """To the coefficients, by robust generalised least squares within the segments."""
+    series, fit = background.series, background.fit
+    line = [series.times] * bool(fit.model.sloped)
+    rows = np.vstack(
+        [series.values - path(series, fit.interventions), regressors, *line]
+    )
+    values, *design = whitened_within(
+        background, rows, np.union1d(fit.rows, splits).astype(int)
+    )
+    return robust_fit(np.transpose(design), values).coefficients[: len(regressors)]
+
+
+def coefficient_scores(
+    background: Background, covariate: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's estimate of the error in a coefficient, and its precision.
+
+    Their products are the scores of Zeileis and others (2002).
+    """
+    assert background.regression is not None
+    rows = background.regression.regressors[[covariate]]
+    (x,) = whitened_within(background, rows, background.fit.rows)
+    precisions = x**2 + 1e-6 * np.mean(x**2) + 1e-12
+    return x * background.innovations / precisions, precisions
+
+
+def _clearest_switch(background: Background, covariates: int) -> tuple[int, int] | None:
+    """A change in a coefficient that is too large to be left in the noise."""
+    n, side = len(background.values), background.family.min_size
+    best, switch = 2 * math.log(n) + _SWITCH_MARGIN, None
+    for k in range(covariates):
+        estimates, precisions = coefficient_scores(background, k)
+        levels = Levels(estimates[None], precisions, side)
+        strongest = [*levels.ever_fewer()][-1:]
+        for row in strongest[0].tolist() if strongest else ():
+            gain = levels.gain(strongest[0], row)
+            if gain > best:
+                best, switch = gain, (k, row)
+    return switch

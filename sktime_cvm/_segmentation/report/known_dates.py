@@ -1,0 +1,133 @@
+"""An interrupted time series: the test of a step and a change of slope at a known row.
+
+The rows between the neighbouring changes are regressed on both, beside a line and the
+covariates, with AR(1) errors (Box and Tiao 1975). No search is corrected for.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._signal.effect_size import distance
+from ..evidence.source import Evidence, Profile
+from ..search import Segmentation
+from ..selection.elimination import Change
+from ..settings import Settings
+from .description import describe_change
+from .sizes import Window, column_window, in_units
+
+
+class _Interruption:
+    """A `Source` for one known row, with its result."""
+
+    share = 1.0
+
+    def __init__(self, column: int, kind: str, effect: float) -> None:
+        self.candidates: dict[int, float] = {}
+        self._column, self._kind, self._effect = column, kind, effect
+
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
+        return []
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """No other row is in question."""
+        return Profile(100.0 * (np.arange(start, stop) == split), self._kind)
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        return self._effect
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self._column,)
+
+
+class _Tested(NamedTuple):
+    pvalue: float
+    column: int
+    kind: str = "level"
+    effect: float = 0.0
+    size: np.void | None = None
+
+
+def with_known(
+    found: Segmentation, settings: Settings, splits: list[int], alpha: float
+) -> Segmentation:
+    """A change that was found at a known row, as far as its interval tells, gives way to it."""
+    everything, side = found.in_order, settings.min_size
+    absorbed = set()
+    for i, change in enumerate(everything):
+        low, high = describe_change(found, everything, i).interval(side, 0.95)
+        if any(low <= s <= high or abs(s - change.split) < side for s in splits):
+            absorbed.add(change.split)
+    changes, hidden = (
+        [c for c in group if c.split not in absorbed]
+        for group in (found.changes, found.hidden)
+    )
+    bounds = sorted(
+        {0, *(c.split for c in (*changes, *hidden)), *splits, found.selection.n}
+    )
+    for split in splits:
+        slot = bounds.index(split)
+        rows = tuple(bounds[slot - 1 : slot + 2])
+        windows = {
+            j: column_window(rows, j, found.backgrounds, settings)
+            for j in found.backgrounds
+        }
+        tests = [
+            _test(window, j, settings, alpha) for j, window in windows.items() if window
+        ]
+        best = min(tests, key=lambda tested: tested.pvalue, default=_Tested(1.0, 0))
+        pvalue = min(
+            best.pvalue * max(len(tests), 1), 1.0
+        )  # Bonferroni's, for the columns
+        changes.append(
+            Change(
+                split,
+                set(),
+                False,
+                log_pvalue=math.log(pvalue + 1e-300),
+                is_significant=pvalue <= alpha,
+                placed_by=_Interruption(*best[1:4]),
+                size=best.size,
+            )
+        )
+    return found._replace(changes=sorted(changes, key=lambda c: c.split), hidden=hidden)
+
+
+def _test(window: Window, column: int, settings: Settings, alpha: float) -> _Tested:
+    """Both terms are tested together. The size is that of the clearer one."""
+    sloped, step, bend = (
+        settings.trend == "auto",
+        window.later,
+        window.later * window.times,
+    )
+    terms = [step, bend][: 1 + sloped]
+    both = window.regress(terms, sloped, pooled=False)
+    inflation = window.inflation(both)
+    pvalue = both.pvalue(list(range(len(terms))), inflation)
+    alone = [window.regress([term], sloped, pooled=False) for term in terms]
+    k = int(np.argmin([fit.pvalue([0]) for fit in alone])) if pvalue <= alpha else 0
+    fit, count = alone[k], 1
+    if (
+        sloped and both.pvalue([1 - k], inflation) <= alpha
+    ):  # the other term is needed too
+        fit, count = window.regress(terms[::-1] if k else terms, True, pooled=False), 2
+    if k:
+        before, estimate = (
+            fit.estimate(count + 1).value,
+            window.widened(fit.estimate(0), fit),
+        )
+    else:
+        before, estimate = window.step(fit, count)
+    kind = ("level", "slope")[k]
+    shown = (
+        np.append(fit.innovations[0], fit.innovations) * window.scale
+        + estimate.value * terms[k]
+    )
+    return _Tested(
+        pvalue,
+        column,
+        kind,
+        distance(shown, window.left),
+        in_units(kind, before, estimate, window),
+    )

@@ -1,0 +1,69 @@
+"""The level, slope, spread and coefficients of each segment of a column."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..._input.magnitudes import OUTLYING, typical_size
+from ..._signal.regression import robust_fit
+from ..candidates.best_background import whitened_within
+from ..candidates.column_fit import Background
+
+
+def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
+    """One row a segment, in the column's units: the mean of its trend, and that trend's
+    mean slope; and the standard deviation of what it leaves. NaN if it has no row.
+    """
+    trend, _ = background.trend_and_season(
+        np.setdiff1d(splits, [0, len(background.values)])
+    )
+    times = background.series.times * background.index_step
+    noise = (
+        float(background.origin) + float(background.unit) * background.values - trend
+    )
+    figures = np.full((len(splits) + 1, 3), np.nan)
+    for row, (start, stop) in zip(
+        figures, pairwise([0, *splits, len(trend)]), strict=True
+    ):
+        if start < stop:
+            slope = (trend[stop - 1] - trend[start]) / (
+                (times[stop - 1] - times[start]) or 1
+            )
+            rest = noise[start:stop] - np.median(noise[start:stop])
+            reach = 2 * OUTLYING * typical_size(rest)
+            row[:] = (
+                trend[start:stop].mean(),
+                slope * (not background.fit.model.is_flat),
+                rest.clip(-reach, reach).std(),
+            )
+    return figures
+
+
+def segment_coefficients(
+    background: Background,
+    splits: np.ndarray,
+    switches: list[tuple[int, int]],
+    count: int,
+) -> np.ndarray:
+    """One row a segment, for ``count`` covariates of variance 1.
+
+    Segments share a coefficient but across its ``switches``: pairs of a covariate and a row.
+    """
+    regression, series = background.regression, background.series
+    assert regression is not None
+    values = (
+        series.values + regression.switching + regression.sizes @ regression.regressors
+    )
+    rows, covariates = np.arange(len(values)), regression.regressors[:count]
+    changed = [covariates[k] * (rows >= row) for k, row in switches]
+    line = [series.times] * bool(background.fit.model.sloped)
+    values, *design = whitened_within(
+        background, np.vstack([values, covariates, *changed, *line]), splits
+    )
+    sizes = robust_fit(np.transpose(design), values).coefficients * float(
+        background.unit
+    )
+    table = np.tile(sizes[:count], (len(splits) + 1, 1))
+    for (k, row), size in zip(switches, sizes[count:], strict=False):
+        table[np.append(0, splits) >= row, k] += size
+    return table
