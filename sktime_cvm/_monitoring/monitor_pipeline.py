@@ -16,12 +16,14 @@ from .._base.estimator_lock import EstimatorLock
 from .._input.caller_warning import warn
 from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order, named_cells, named_rows, split_columns
-from .._input.time_index import check_time_order
-from .stream_input import index_of
-from .stream_labels import check_follows, detached
+from .._input.time_index import as_times, check_time_order
+from .reading.stream_input import index_of
+from .reading.stream_labels import check_follows, detached
 
 # How many earlier rows a transformer is shown before each chunk, to difference or smooth.
 _CONTEXT = 1000
+# By `_distinct`. The monitor checks the order of the labels as they were given.
+_LARGEST_MOVE = pd.Timedelta(1, "s")
 
 
 class _Context(NamedTuple):
@@ -60,12 +62,13 @@ class MonitorPipeline(DetectorPipeline):
         self.__dict__.update(state, _lock=EstimatorLock())
 
     def _start(self, X: Any, y: Any, method: str) -> Any:
-        transformed = rows = _as_frame(X, None)
-        *transformers, (name, monitor) = [(k, own.clone()) for k, own in self.steps_]
+        given = _as_frame(X, None)
+        transformed = rows = _distinct(given, None)
+        *transformers, (name, monitor) = [(k, step.clone()) for k, step in self.steps_]
         for _, transformer in transformers:
             transformed = transformer.fit_transform(transformed, y)
         transformed = transformed[transformed.index.isin(rows.index)]
-        result = getattr(monitor, method)(transformed)
+        result = getattr(monitor, method)(_labelled(transformed, rows, given))
         context = tuple(_kept(rows, transformed))
         with self._lock:
             self.__dict__.update(
@@ -74,7 +77,7 @@ class MonitorPipeline(DetectorPipeline):
                 _contexts=(context, context, 0),
             )
             self._is_fitted = True
-        return result, transformed.index, rows.index
+        return result, _places(transformed, rows)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the transformers to the reference ``X``, and start the stream afresh."""
@@ -94,6 +97,17 @@ class MonitorPipeline(DetectorPipeline):
         self.check_is_fitted()
         before, after, position = self._contexts
         return _Context(*(after if self.estimator_._position() >= position else before))
+
+    def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+        for _, transformer in self.steps_[:-1]:
+            if type(transformer).__name__ == "Differencer":
+                # It joins X to the rows that it was fitted to, and refuses a gap between
+                # them. It learns nothing else, and X starts with the rows that it needs.
+                result = transformer.clone().fit_transform(X.reset_index(drop=True))
+                X = result.set_axis(X.index[result.index])
+            else:
+                X = transformer.transform(X, y)
+        return X
 
     def _next(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, _Context]:
         """``rows`` transformed as the next of the stream, and the context after them."""
@@ -118,15 +132,15 @@ class MonitorPipeline(DetectorPipeline):
         """Take the next rows. ``"ilocs"`` are those of them at which an alarm rang."""
         with self._lock:
             before = self._context()
-            rows = _as_frame(X, before.rows)
-            if not len(rows):
+            given = _as_frame(X, before.rows)
+            if not len(given):
                 return points_frame([])
-            check_follows(((0, before.rows.index),), rows.index)
+            rows = _distinct(given, before.rows)
             transformed, after = self._next(rows)
             position = self.estimator_._position() + len(transformed)
             self._contexts = tuple(before), tuple(after), position
-            rang = self.estimator_.update_predict(transformed)
-            return _among(rang, transformed.index, rows.index)
+            rang = self.estimator_.update_predict(_labelled(transformed, rows, given))
+            return _among(rang, _places(transformed, rows))
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Take the next rows. Any alarms go to ``alarms_``."""
@@ -145,28 +159,35 @@ class MonitorPipeline(DetectorPipeline):
                 row = pd.DataFrame([dict(named)])
             return len(self.update_predict(row.set_axis(index))) > 0
 
-    def _rehearse(self, X: Any, method: str) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
+    def _rehearse(
+        self, X: Any, method: str
+    ) -> tuple[pd.DataFrame, np.ndarray, pd.Index]:
+        """The monitor's answer, the positions of the rows that it got, and all labels."""
         with self._lock:
             earlier = self._context().rows
-            rows = _as_frame(X, earlier)
+            given = _as_frame(X, earlier)
             try:
-                check_follows(((0, earlier.index),), rows.index)
+                rows = _distinct(given, earlier)
             except ValueError:  # as with the monitor itself, these labels are free
+                rows = _distinct(given, None)
                 transformed = self._transform(rows)
                 transformed = transformed[transformed.index.isin(rows.index)]
             else:
                 transformed = self._next(rows)[0]
-            result = getattr(self.estimator_, method)(transformed)
-        return result, transformed.index, rows.index
+            result = getattr(self.estimator_, method)(
+                _labelled(transformed, rows, given)
+            )
+        return result, _places(transformed, rows), given.index
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The alarms that ``X`` would ring if it came next. Nothing is stored."""
-        return _among(*self._rehearse(X, "predict"))
+        return _among(*self._rehearse(X, "predict")[:2])
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """The monitor's evidence at each row, if ``X`` came next."""
-        scores, _, index = self._rehearse(X, "transform_scores")
-        return scores.reindex(index, fill_value=0.0)
+        scores, places, index = self._rehearse(X, "transform_scores")
+        scores = scores.set_axis(places).reindex(range(len(index)), fill_value=0.0)
+        return scores.set_axis(index)
 
     transform = ChangeDetector.transform
     predict_points = ChangeDetector.predict_points
@@ -178,9 +199,9 @@ class MonitorPipeline(DetectorPipeline):
         """The monitor's alarms. Positions and medians are those of the transformed rows."""
         return self.estimator_.alarms_
 
-    def plot(self) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """The monitor's picture, of the transformed rows."""
-        return self.estimator_.plot()
+        return self.estimator_.plot(ax)
 
 
 # Pickles find the class by a public path, though users never need its name.
@@ -204,6 +225,37 @@ def _as_frame(X: Any, earlier: pd.DataFrame | None) -> pd.DataFrame:
         names = expected
         index = _following(earlier.index, len(columns[0])) if index is None else index
     return pd.DataFrame(dict(enumerate(columns)), index).set_axis(names, axis=1)
+
+
+def _distinct(given: pd.DataFrame, earlier: pd.DataFrame | None) -> pd.DataFrame:
+    """With labels that follow the ``earlier`` ones, in their time zone, and never repeat.
+
+    Transformers align rows by label, so repeated times are moved apart by nanoseconds.
+    """
+    index, last = given.index, None if earlier is None else earlier.index[-1:]
+    if not isinstance(index, pd.DatetimeIndex) or not len(index):
+        check_follows(() if last is None else ((0, last),), index)
+        if not (
+            index if last is None or as_times(index) is None else last.append(index)
+        ).is_unique:
+            raise ValueError(
+                "The rows repeat a label, and transformers need one for each row. Pass "
+                "dates as the index, or the values alone, with to_numpy()."
+            )
+        return given
+    if last is not None:
+        is_dated = isinstance(last, pd.DatetimeIndex)
+        check_follows(((0, last - _LARGEST_MOVE if is_dated else last),), index)
+        if is_dated and index.tz is not None and index.dtype != last.dtype:
+            index = index.tz_convert(last.tz)
+        last = last if is_dated else None
+    if not index.is_unique or (last is not None and index[0] <= last[0]):
+        index = index.as_unit("ns")
+        floor = index.asi8[0] if last is None else last.as_unit("ns").asi8[0] + 1
+        rows = np.arange(len(index))
+        ticks = np.maximum.accumulate(np.maximum(index.asi8 - rows, floor)) + rows
+        index += (ticks - index.asi8).astype("timedelta64[ns]")
+    return given if index is given.index else given.set_axis(index)
 
 
 def _following(index: pd.Index, count: int) -> pd.Index:
@@ -230,16 +282,27 @@ def _following(index: pd.Index, count: int) -> pd.Index:
 
 def _kept(rows: pd.DataFrame, transformed: pd.DataFrame) -> _Context:
     tails = rows.iloc[-_CONTEXT:], transformed.iloc[-1:]
-    return _Context(*(own.set_axis(detached(own.index)).copy() for own in tails))
+    return _Context(*(tail.set_axis(detached(tail.index)).copy() for tail in tails))
 
 
 def _nearly_equal(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    new, old = (own.select_dtypes("number").astype(float) for own in (first, second))
+    new, old = (rows.select_dtypes("number").astype(float) for rows in (first, second))
     return new.shape != old.shape or np.allclose(new, old, 1e-5, 1e-9, equal_nan=True)
 
 
-def _among(
-    points: pd.DataFrame, transformed: pd.Index, given: pd.Index
+def _places(transformed: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+    """The positions among ``rows`` of those that no transformer has dropped."""
+    return np.flatnonzero(rows.index.isin(transformed.index))
+
+
+def _labelled(
+    transformed: pd.DataFrame, rows: pd.DataFrame, given: pd.DataFrame
 ) -> pd.DataFrame:
-    """Positions among the rows given, of which a transformer may have dropped some."""
-    return points_frame(np.flatnonzero(given.isin(transformed))[points["ilocs"]])
+    """With the labels that were ``given``, where ``rows`` have `_distinct` ones."""
+    if rows is given:
+        return transformed
+    return transformed.set_axis(given.index[_places(transformed, rows)])
+
+
+def _among(points: pd.DataFrame, places: np.ndarray) -> pd.DataFrame:
+    return points_frame(places[points["ilocs"]])

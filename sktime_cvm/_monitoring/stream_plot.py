@@ -1,35 +1,94 @@
 """The picture of a stream: its values and alarms, above the evidence and the threshold."""
 
-from collections.abc import Sequence
+from collections import Counter
+from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._base.series_plot import CHANGE_COLOUR, draw_column, envelope, finish, new_panels
+from .._base.series_plot import (
+    CHANGE_COLOUR,
+    draw_column,
+    envelope,
+    finish,
+    label_changes,
+    new_panels,
+)
 from .._input.observations import Observations
+from .live_stream import LiveStream
+from .ranking.explanation import net_values
+from .ranking.fields import EVIDENCE, HISTORY, PLACE, VALUE
+from .ranking.stream import newest, oldest_position
+from .reading.stream_labels import labels_between
 
 
-def plot_stream(
-    observations: Observations,
-    first: int,
-    evidence: np.ndarray,
-    limit: float,
-    alarms: Sequence[tuple[int, int, int]],
-) -> Any:
-    """``observations`` start at the stream's position ``first``.
-
-    An alarm is its position, its change point and its column.
-    """
-    leads = np.bincount(
-        [column for *_, column in alarms], minlength=len(observations.columns)
+def _remembered(live: LiveStream) -> Observations:
+    """The rows that the ring holds, with each category's indicator made one column again."""
+    stream, schema, first = live.stream, live.schema, oldest_position(live.stream)
+    slots, by_input = newest(stream, stream.counters[HISTORY]), dict[int, list]()
+    for column, (j, category) in enumerate(schema.watched()):
+        by_input.setdefault(j, []).append((column, category))
+    columns, coded_as = [], []
+    for j, parts in by_input.items():
+        column, category = parts[0]
+        coded_as.append(schema.coded_as[j] if schema.exposure is None else None)
+        if category is not None:
+            coded_as[-1] = pd.CategoricalDtype([category for _, category in parts])
+            columns.append(
+                stream.ring[column : column + len(parts), slots, VALUE].argmax(0)
+            )
+        elif schema.is_explained:
+            columns.append(
+                net_values(stream.explanation[column], column, stream.inputs[slots])
+            )
+        else:
+            columns.append(stream.ring[column, slots, VALUE] + float(schema.origins[j]))
+    names = [schema.names[j] for j in by_input]
+    if schema.exposure is not None:
+        names = [f"{name} / {schema.names[schema.exposure]}" for name in names]
+    if schema.covariates:
+        names = [f"{name}, net of covariates" for name in names]
+    index = labels_between(live.labels, first, live.position)
+    return Observations(
+        columns,
+        names,
+        coded_as,
+        pd.RangeIndex(first, live.position) if index is None else index,
+        index is not None,
+        stream.ring[0, slots, PLACE].astype(np.int64) - first,
     )
-    order = np.argsort(-leads, kind="stable").tolist()
-    figure, panels, times = new_panels(observations, len(order))
-    positions = observations.position(np.arange(observations.n))
-    splits = np.searchsorted(
-        positions, [change_point - first for _, change_point, _ in alarms]
-    )
-    for axes, column in zip(panels[:-1], order, strict=False):
+
+
+def _size(alarm: tuple) -> str:
+    """Such as "level +3.2" or "spread up"."""
+    kind, _, direction, before, after, *category = alarm[4:]
+    if kind == "share":
+        return f"{category[0]}: {before:.0%} to {after:.0%}"
+    if (
+        kind == "level"
+        and isinstance(before, Real)
+        and np.isfinite(size := after - before)
+    ):
+        return f"level {size:+.3g}"
+    return f"{kind} {direction or ''}"
+
+
+def plot_stream(live: LiveStream, limit: float, ax: Any) -> Any:
+    """The columns with the most alarms come first."""
+    observations, first = _remembered(live), oldest_position(live.stream)
+    alarms = [alarm for alarm in live.alarms if alarm[0] >= first]
+    schema = live.schema
+    inputs = list(dict(watched := schema.watched()))
+    names = [schema.names[j] for j in inputs]
+    counts = Counter(alarm[5] for alarm in alarms)
+    order = sorted(range(len(names)), key=lambda column: -counts[names[column]])
+    figure, (*panels, below), times = new_panels(observations, len(order), ax)
+    positions = observations.position(slice(None))
+    for axes, column in zip(panels, order, strict=False):
+        starts = [alarm[1] for alarm in alarms]
+        starts += [at for k, at in schema.changes if watched[k][0] == inputs[column]]
+        splits = np.unique(positions.searchsorted(np.array(starts) - first))
         draw_column(
             axes,
             observations,
@@ -38,22 +97,28 @@ def plot_stream(
             splits[splits > 0].tolist(),
             None,
         )
-    rows = envelope(evidence)
-    panels[-1].semilogy(
-        times[positions][rows], np.maximum(evidence[rows], 1), color="tab:green", lw=0.8
-    )
-    panels[-1].axhline(limit, color="gray", linestyle=":", label="threshold")
-    panels[-1].set_ylabel("evidence")
+        here = [alarm for alarm in alarms if alarm[5] == names[column]]
+        label_changes(
+            axes, times[[alarm[0] - first for alarm in here]], [*map(_size, here)]
+        )
+    if below is not None:
+        panels.append(below)
+        evidence = live.stream.ring[0, newest(live.stream, observations.n), EVIDENCE]
+        rows = envelope(evidence)
+        below.semilogy(
+            times[positions][rows],
+            np.maximum(evidence[rows], 1),
+            color="tab:green",
+            lw=0.8,
+        )
+        below.axhline(limit, color="gray", linestyle=":", label="threshold")
+        below.set_ylabel("evidence")
     for axes in panels:
-        for position, change_point, _ in alarms:
+        for position, change_point, *_ in alarms:
             span = times[[max(change_point - first, 0), position - first]]
             axes.axvline(span[1], color=CHANGE_COLOUR, label="alarm")
             axes.axvspan(
                 *span, color=CHANGE_COLOUR, alpha=0.15, lw=0, label="since the change"
             )
-    return finish(
-        figure,
-        observations,
-        f"{len(alarms) or 'No'} alarm{'s' * (len(alarms) > 1)}",
-        len(order),
-    )
+    title = f"{len(alarms) or 'No'} alarm{'s' * (len(alarms) > 1)}"
+    return finish(figure, observations, title, len(order), ax)

@@ -14,7 +14,7 @@ from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.carried_noise import _season_and_residuals
+from sktime_cvm._monitoring.alarms.carried_noise import season_and_residuals
 
 from ..reference import ar1, assert_rate, steps
 
@@ -58,7 +58,7 @@ def test_a_season_that_stops_rings_once(rng):
 def test_residuals_leave_their_own_row_out(rng):
     values, phases = rng.normal(size=40), rng.integers(5, size=40)
     others = (phases == phases[:, None]) & ~np.eye(40, dtype=bool)
-    season, residuals = _season_and_residuals(values, phases, 6)
+    season, residuals = season_and_residuals(values, phases, 6)
     assert_allclose(residuals, values - [np.median(values[own]) for own in others])
     medians = [np.median(values[phases == k]) for k in range(5)]
     assert_allclose(season, [*(medians - np.median(medians)), np.nan])

@@ -146,7 +146,7 @@ def test_what_cannot_be_placed_is_refused_or_warned_of(rng):
         (17, "time must be one date"),
         (pd.NaT, "time must be one date"),
         ("soon", "time must be one date"),
-        (x.index[-1], "repeats or is older"),
+        (x.index[-2], "repeats or is older"),
         (pd.Timestamp("2025", tz=BERLIN), "cannot be compared"),
     ]:
         with pytest.raises(ValueError, match=message):

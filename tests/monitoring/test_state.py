@@ -204,7 +204,7 @@ def test_slices_do_not_keep_their_frames_alive(rng):
         monitor.update(pd.Series(rng.normal(), times).iloc[:1])
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert held < 70 * 20_000 * 8 / 10 and len(monitor._labels) < 10
+    assert held < 70 * 20_000 * 8 / 10 and len(monitor._live.labels) < 10
 
 
 def test_the_labels_of_a_dead_sensor_are_forgotten(rng):

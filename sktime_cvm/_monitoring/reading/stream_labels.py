@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.time_index import as_times
+from ..._input.time_index import as_times
 
 # Never changed in place, so that an update can be undone.
 Pieces = tuple[tuple[int, pd.Index], ...]
 
 # An index costs a kilobyte however short it is, so this many short ones are joined.
 _JOINED = 64
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 _WAY_OUT = (
     "Pass only new rows, or call fit to start again. If the labels are no times, pass "
@@ -21,23 +22,22 @@ _WAY_OUT = (
 
 
 def check_follows(pieces: Pieces, index: pd.Index) -> None:
-    """Refuse rows whose times do not come after all that were seen."""
+    """Refuse rows that are older than the last one seen. Logs may repeat its time."""
     times = as_times(index)
     if times is None or not len(times):
         return
-    if not times.is_unique:
-        raise ValueError(
-            f"The chunk repeats the label {index[times.duplicated()][0]}. {_WAY_OUT}"
-        )
     seen = as_times(pieces[-1][1][-1:]) if pieces else None
     try:
-        follows = seen is None or _moment(times[0]) > _moment(seen[0])
+        follows = seen is None or _moment(times[0]) >= _moment(seen[0])
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The label {index[0]!r} cannot be compared with the last one seen, "
             f"{pieces[-1][1][-1]!r}. Keep one kind of index, and one time zone."
         ) from error
-    if not follows:
+    # A RangeIndex numbers the rows, so it repeats only by mistake.
+    if not follows or (
+        isinstance(index, pd.RangeIndex) and seen is not None and index[0] == seen[0]
+    ):
         raise ValueError(
             f"The chunk starts at {index[0]}, which repeats or is older than the last row "
             f"seen, {pieces[-1][1][-1]}. {_WAY_OUT}"
@@ -65,12 +65,12 @@ def extended(pieces: Pieces, first: int, index: pd.Index) -> Pieces:
     pieces, end = (*pieces, (first, detached(index))), first + len(index)
     if len(pieces) < _JOINED:
         return pieces
-    for start, own in pieces[: -_JOINED - 1 : -1]:
-        size = len(own)
-        if size >= _JOINED or start + size != end or own.dtype != index.dtype:
+    for start, piece in pieces[: -_JOINED - 1 : -1]:
+        size = len(piece)
+        if size >= _JOINED or start + size != end or piece.dtype != index.dtype:
             return pieces
         end = start
-    head, *rest = (own for _, own in pieces[-_JOINED:])
+    head, *rest = (piece for _, piece in pieces[-_JOINED:])
     return (*pieces[:-_JOINED], (end, detached(head.append(rest))))
 
 
@@ -103,3 +103,30 @@ def labels_between(pieces: Pieces, start: int, stop: int) -> pd.Index | None:
     """None unless every row there has one."""
     parts = [index[max(start - first, 0) :] for first, index in pieces]
     return parts[0].append(parts[1:]) if sum(map(len, parts)) == stop - start else None
+
+
+def regular_step(index: pd.Index) -> int | None:
+    """The nanoseconds between rows, if nine in ten of a reference's are so far apart."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
+        return None
+    gaps = np.diff(index.asi8)
+    step = int(np.sort(gaps)[len(gaps) // 2])
+    is_regular = step and np.mean(np.abs(gaps / step - 1) < 0.25) >= 0.9
+    return step * _NANOSECONDS[index.unit] if is_regular else None
+
+
+def absent_rows(
+    pieces: Pieces, first: int, index: pd.Index, step: int | None
+) -> np.ndarray:
+    """The steps left out before each row, from position ``first`` on. Empty if unknown."""
+    if step is None or not isinstance(index, pd.DatetimeIndex) or not len(index):
+        return np.zeros(0, np.int64)
+    ticks, tick, gaps = index.asi8, _NANOSECONDS[index.unit], np.ones(len(index))
+    gaps[1:] = (ticks[1:] - ticks[:-1]) * (tick / step)
+    if pieces and isinstance(earlier := pieces[-1][1], pd.DatetimeIndex):
+        elapsed = (
+            int(ticks[0]) * tick - int(earlier.asi8[-1]) * _NANOSECONDS[earlier.unit]
+        )
+        gap = elapsed / step - (first - pieces[-1][0] - len(earlier))
+        gaps[0] = gap if gap > -0.5 else 1  # `predict` takes older labels too
+    return np.rint(gaps).astype(np.int64) - 1

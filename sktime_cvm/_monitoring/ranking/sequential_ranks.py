@@ -1,34 +1,67 @@
 """The loop over a stream's rows: rank each among those before it, and add up the evidence.
 
-A *lane* holds the history of one column in one phase of the season, as a long sorted
-array and a short one that is merged into it when full. ``ring`` holds the newest usable
-rows, by column and field. The lanes can always be rebuilt from it and their sizes.
+A *sample* holds the history of one column in one phase of the season, as a short sorted
+array followed by a long one, into which the short one is merged when full. ``ring`` holds
+the newest usable rows, by column and field. The samples can always be rebuilt from it and
+their sizes.
 """
 
 import math
 
 import numpy as np
 
-from .._kernels.jit import inlined, kernel
-from .._kernels.shuffle import GOLDEN, mix
+from ..._kernels.jit import inlined, kernel
+from ..._kernels.shuffle import GOLDEN, mix
+from .fields import (
+    ABSENT,
+    BITS,
+    CROSSED,
+    DONE,
+    DRIFT,
+    EVIDENCE,
+    FAR,
+    FULL,
+    HIGH,
+    HISTORY,
+    JUMP_RUN,
+    JUMP_SIZE,
+    JUMPED,
+    KEY,
+    LEVEL,
+    LOW,
+    OLDEST,
+    ONSET,
+    PENDING,
+    PERIOD,
+    PHASE,
+    PLACE,
+    POSITION,
+    QUIET_UNTIL,
+    REACH,
+    REFUSED,
+    REVIEW,
+    REVIEW_AT,
+    RUN,
+    SEASON,
+    SEED,
+    SHIFT,
+    STRIDE,
+    TESTED,
+    TIME,
+    USABLE,
+    VALUE,
+    WAKING,
+    WATCHED,
+)
+from .prewhitening import prewhitened
 from .stopping_rule import ALTERNATIVES, BINS
 
-# The counters. No lane holds a row before usable row OLDEST. WATCHED is 1 for rises, -1
-# for falls and 0 for both. PENDING is an outcome that has not been settled. A row with
-# no timestamp has the phase of its position plus SHIFT. KEY names the counter that seeds
-# a row's random draw.
-POSITION, USABLE, SEED, PERIOD, OLDEST, WATCHED, PENDING, SHIFT, KEY = range(9)
-# The fields of the ring. LOW and HIGH bound the rank. The last three are in column 0 only.
-VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE, PHASE = range(7)
-# The fields of a column's status. Its regime began at usable row ONSET. Each STRIDE-th
-# row from QUIET_UNTIL on is evidence, and values are rounded to BITS. RUN counts the
-# latest rows beyond REACH of LEVEL, with their sign. From SEASON on, one field a phase.
-ONSET, QUIET_UNTIL, STRIDE, BITS, LEVEL, REACH, RUN, SEASON = range(8)
-# The outcomes, as flags. A row is REFUSED while an outcome is pending.
-DONE, CROSSED, FULL, FAR, WAKING, REFUSED = 0, 1, 2, 4, 8, 16
 SHORTEST_RUN = 3
-# A lane this long rings for a large jump within about that many rows, with no help.
+# A sample this large rings for a large jump within about that many rows, with no help.
 _SELF_SUFFICIENT = 256
+# A large jump lasts JUMP_ROWS rows, each far from the row JUMP_LAG before it. So up to two
+# rows may lie between the old level and the new.
+JUMP_ROWS, JUMP_LAG = 5, 7
 SHORT_ARRAY = 512
 # A tied row adds less to the sum, and one that ties with all adds nothing. This power
 # keeps the run length of counts near that of continuous data.
@@ -37,43 +70,52 @@ _TIE_POWER = 0.6
 
 @inlined
 def _count_below(
-    lanes: np.ndarray, lane: int, first: int, size: int, value: float
+    samples: np.ndarray, sample: int, first: int, size: int, value: float
 ) -> int:
     low = first
     while size > 1:  # with no branch to mispredict
         half = size >> 1
-        low += half * (lanes[lane, np.uint64(low + half - 1)] < value)
+        low += half * (samples[sample, np.uint64(low + half - 1)] < value)
         size -= half
-    return low - first + (size == 1 and lanes[lane, np.uint64(low)] < value)
+    return low - first + (size == 1 and samples[sample, np.uint64(low)] < value)
+
+
+@inlined
+def short_length(width: int) -> int:
+    """Of the short array, in samples that have room for ``width`` values."""
+    return SHORT_ARRAY if width > 2 * SHORT_ARRAY else width // 2
 
 
 @inlined
 def _rank_and_insert(
-    lanes: np.ndarray, sizes: np.ndarray, lane: int, value: float
+    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
 ) -> tuple[int, int]:
     """How many earlier values are below ``value``, and how many equal it."""
-    short, long = sizes[lane, 0], sizes[lane, 1]
-    slot = _count_below(lanes, lane, 0, short, value)
-    below, equal = _count_below(lanes, lane, SHORT_ARRAY, long, value), 0
-    if below < long and lanes[lane, SHORT_ARRAY + below] == value:
+    short, long = sizes[sample, 0], sizes[sample, 1]
+    split = short_length(samples.shape[1])
+    slot = _count_below(samples, sample, 0, short, value)
+    below, equal = _count_below(samples, sample, split, long, value), 0
+    if below < long and samples[sample, split + below] == value:
         above = np.nextafter(value, np.inf)
-        equal = _count_below(lanes, lane, SHORT_ARRAY + below, long - below, above)
-    if slot < short and lanes[lane, slot] == value:
+        equal = _count_below(samples, sample, split + below, long - below, above)
+    if slot < short and samples[sample, slot] == value:
         equal += _count_below(
-            lanes, lane, slot, short - slot, np.nextafter(value, np.inf)
+            samples, sample, slot, short - slot, np.nextafter(value, np.inf)
         )
     for i in range(short - slot):
-        lanes[lane, np.uint64(short - i)] = lanes[lane, np.uint64(short - i - 1)]
-    lanes[lane, slot], sizes[lane, 0] = value, short + 1
-    if short + 1 == SHORT_ARRAY:
+        samples[sample, np.uint64(short - i)] = samples[
+            sample, np.uint64(short - i - 1)
+        ]
+    samples[sample, slot], sizes[sample, 0] = value, short + 1
+    if short + 1 == split:
         end = long
         for i in range(short, -1, -1):
-            cut = _count_below(lanes, lane, SHORT_ARRAY, end, lanes[lane, i])
+            cut = _count_below(samples, sample, split, end, samples[sample, i])
             for j in range(end - cut):
-                source = np.uint64(SHORT_ARRAY + end - 1 - j)
-                lanes[lane, source + np.uint64(i + 1)] = lanes[lane, source]
-            lanes[lane, SHORT_ARRAY + cut + i], end = lanes[lane, i], cut
-        sizes[lane, 0], sizes[lane, 1] = 0, long + SHORT_ARRAY
+                source = np.uint64(split + end - 1 - j)
+                samples[sample, source + np.uint64(i + 1)] = samples[sample, source]
+            samples[sample, split + cut + i], end = samples[sample, i], cut
+        sizes[sample, 0], sizes[sample, 1] = 0, long + split
     return below + slot, equal
 
 
@@ -117,67 +159,95 @@ def _extends_run(status: np.ndarray, column: int, adjusted: float) -> bool:
     return False
 
 
+@inlined
+def _extends_jump(status: np.ndarray, column: int, move: float) -> bool:
+    """True if enough moves in a row are large and have one sign."""
+    run, side = status[column, JUMP_RUN], math.copysign(1.0, move)
+    if abs(move) <= status[column, JUMP_SIZE]:
+        run = 0.0
+    else:
+        run = run + side if run * side > 0 else side
+    status[column, JUMP_RUN] = run
+    return abs(run) >= JUMP_ROWS
+
+
 @kernel
 def advance(
     rows: np.ndarray,
     phases: np.ndarray,
+    absent: np.ndarray,
     limit: float,
     counters: np.ndarray,
-    lanes: np.ndarray,
+    samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
     sums: np.ndarray,
-    lags: np.ndarray,
     status: np.ndarray,
     tables: np.ndarray,
 ) -> int:
     """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
-    That is when the evidence has CROSSED ``limit``, the history is FULL, a run of rows
-    lies FAR from the level, or a column watched one way is WAKING from its quiet rows. A
-    row of NaN is skipped. ``counters[POSITION]`` tells how far it came.
+    That is when the evidence has CROSSED ``limit``, an array is FULL, a run of rows lies
+    FAR from the level or has JUMPED, a column watched one way is WAKING from its quiet
+    rows, or one is due for a REVIEW. A row of NaN is skipped. ``absent``, unless it is
+    empty, counts the time steps left out before each row. ``counters[POSITION]`` tells how
+    far it came.
     """
     if counters[PENDING]:
         return REFUSED
     columns, length, period = len(ring), ring.shape[1], counters[PERIOD]
     slot, watched = counters[USABLE] % length, counters[WATCHED]
+    # A ring that can still grow must not wrap round.
+    last_row = length - 1 + (counters[OLDEST] if length == counters[HISTORY] else 0)
+    room = samples.shape[1] - short_length(samples.shape[1])
     for row in range(len(rows)):
         position, usable, phase = counters[POSITION], counters[USABLE], phases[row]
         serial = counters[counters[KEY]]
         counters[POSITION] = position + 1
+        if len(absent):
+            counters[ABSENT] += absent[row]
         if math.isnan(rows[row, 0]):
             continue
-        rise, fall = 0.0, 0.0
-        outcome = FULL if usable + 1 - counters[OLDEST] >= length else DONE
+        rise, fall, time = 0.0, 0.0, float(position + counters[ABSENT])
+        outcome = FULL if usable >= last_row else DONE
         for column in range(columns):
-            value = given = _rounded(rows[row, column], status[column, BITS])
-            for lag in range(lags.shape[1]):
-                value -= lags[column, lag] * ring[column, slot - 1 - lag, VALUE]
-            lane, stride = column * period + phase, status[column, STRIDE]
-            count = sizes[lane, 0] + sizes[lane, 1] + 1
-            if count >= lanes.shape[1] - SHORT_ARRAY:
-                outcome |= FULL
-            below, equal = _rank_and_insert(lanes, sizes, lane, value)
-            low, high = below / count, (below + equal + 1) / count
-            passed_over = stride > 1 and usable % int(stride) != 0
-            if passed_over:
-                low, high = 0.0, 1.0
-            elif not equal and count > 1:
-                # A random place within its cell makes the rank exactly uniform.
-                key = np.uint64(serial * columns + column) * GOLDEN
-                bits = mix(mix(np.uint64(counters[SEED]) + GOLDEN) + key) >> np.uint64(
-                    11
-                )
-                low = high = low + bits * 2.0**-53 / count
+            given = _rounded(rows[row, column], status[column, BITS])
+            value = prewhitened(status, column, given, time, phase)
             ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
+            lag = usable - int(status[column, ONSET]) - (JUMP_LAG - JUMP_ROWS)
+            lag = JUMP_LAG if lag > JUMP_LAG else lag if lag > 0 else 0
+            move = given - ring[column, slot - lag, VALUE]
+            if status[column, DRIFT] and lag:
+                move -= status[column, DRIFT] * (time - ring[0, slot - lag, TIME])
+            if _extends_jump(status, column, move):
+                outcome |= JUMPED
+            if usable + 1 >= status[column, REVIEW_AT]:
+                outcome |= REVIEW
+
+            sample, stride = column * period + phase, status[column, STRIDE]
+            low, high, passed_over = 0.0, 1.0, math.isnan(value)
+            count, below, equal = sizes[sample, 0] + sizes[sample, 1] + 1, 0, 0
+            if not passed_over:
+                if count >= room:
+                    outcome |= FULL
+                below, equal = _rank_and_insert(samples, sizes, sample, value)
+                passed_over = stride > 1 and usable % int(stride) != 0
+            if not passed_over:
+                low, high = below / count, (below + equal + 1) / count
+                if not equal and count > 1:
+                    # A random place within its cell makes the rank exactly uniform.
+                    key = np.uint64(serial * columns + column) * GOLDEN
+                    bits = mix(mix(np.uint64(counters[SEED]) + GOLDEN) + key)
+                    low = high = low + (bits >> np.uint64(11)) * 2.0**-53 / count
+                if count < _SELF_SUFFICIENT * stride:
+                    adjusted = value - status[column, SEASON + phase]
+                    outcome |= FAR * _extends_run(status, column, adjusted)
             ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
-            if count < _SELF_SUFFICIENT * stride and not passed_over:
-                adjusted = value - status[column, SEASON + phase]
-                outcome |= FAR * _extends_run(status, column, adjusted)
             if usable < status[column, QUIET_UNTIL]:
                 if watched and usable + 1 == status[column, QUIET_UNTIL]:
                     outcome |= WAKING
                 continue
+
             first = _bin(low)
             if low == high:
                 for k in range(sums.shape[1]):
@@ -192,7 +262,7 @@ def advance(
                 rise += tables[0, BINS, 2 * k] * sums[column, 2 * k]
                 fall += tables[0, BINS, 2 * k + 1] * sums[column, 2 * k + 1]
         evidence = (1 + watched) * rise + (1 - watched) * fall
-        ring[0, slot, EVIDENCE] = evidence / columns
+        ring[0, slot, EVIDENCE], ring[0, slot, TIME] = evidence / columns, time
         ring[0, slot, PLACE], ring[0, slot, PHASE] = position, phase
         counters[USABLE], slot = usable + 1, slot + 1 if slot + 1 < length else 0
         if max(evidence, rise, fall) >= limit * columns:
@@ -208,22 +278,29 @@ def advance_by(
     value: float,
     limit: float,
     counters: np.ndarray,
-    lanes: np.ndarray,
+    samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
     sums: np.ndarray,
-    lags: np.ndarray,
     status: np.ndarray,
     tables: np.ndarray,
 ) -> int:
     """`advance` by one number in the next phase, which saves Python making arrays."""
     row, phase = np.empty((1, 1)), np.empty(1, np.int64)
-    row[0, 0], phase[0] = (
-        value,
-        (counters[POSITION] + counters[SHIFT]) % counters[PERIOD],
-    )
+    row[0, 0] = value
+    phase[0] = (counters[POSITION] + counters[SHIFT]) % counters[PERIOD]
     return advance(
-        row, phase, limit, counters, lanes, sizes, ring, sums, lags, status, tables
+        row,
+        phase,
+        phase[:0],
+        limit,
+        counters,
+        samples,
+        sizes,
+        ring,
+        sums,
+        status,
+        tables,
     )
 
 

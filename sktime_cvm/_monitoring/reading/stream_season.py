@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._input.clocks import Clock
-from .._input.durations import Duration
-from .._input.observations import Observations
-from .._input.option_checks import check_cycles
-from .._input.timeline import Timeline, read_timeline
-from .._input.timestamps import read_stamps
-from .._signal.clock_choice import CLEARLY_BETTER, other_clock_lead
+from ..._input.clocks import Clock
+from ..._input.durations import Duration
+from ..._input.observations import Observations
+from ..._input.option_checks import check_cycles
+from ..._input.timeline import Timeline, read_timeline
+from ..._input.timestamps import read_stamps
+from ..._signal.clock_choice import CLEARLY_BETTER, other_clock_lead
 from .schedule import Schedule, plan_schedule
 from .stream_labels import Pieces
 
-_OWN_CLOCK_LEAD = 1e-9  # with no evidence, the season keeps the clock of the grid
+_GRID_CLOCK_LEAD = 1e-9  # with no evidence, the season keeps the clock of the grid
 _SHORTEST_REFERENCE = 20
 
 
@@ -31,8 +31,10 @@ class Season(NamedTuple):
     dissent: tuple[list[int], int] = ([], 0)
 
 
-def read_season(given: Observations, sp: int | Duration, watch_it: bool) -> Season:
-    """If ``watch_it``, only the first rows are the reference."""
+def read_season(
+    given: Observations, columns: np.ndarray, sp: int | Duration, watch_it: bool
+) -> Season:
+    """``columns`` hold the usable rows. If ``watch_it``, only the first are the reference."""
 
     def length(cycle: int) -> int:
         shortest = max(_SHORTEST_REFERENCE, 2 * cycle)
@@ -53,11 +55,11 @@ def read_season(given: Observations, sp: int | Duration, watch_it: bool) -> Seas
     else:
         steps = grid.steps_in(sp.nanoseconds) or 0.0
         count = clocks[0].phase_count(period) if timeline.unit >= 1 else round(steps)
-    leads = [other_clock_lead(column, clocks, period) for column in given.columns]
-    lead = sum(leads) if abs(sum(leads)) > CLEARLY_BETTER else -_OWN_CLOCK_LEAD
+    leads = [other_clock_lead(column, clocks, period) for column in columns]
+    lead = sum(leads) if abs(sum(leads)) > CLEARLY_BETTER else -_GRID_CLOCK_LEAD
     clock, rows = clocks[lead > 0], length(count)
     dissenters = [
-        j for j, own in enumerate(leads) if own * np.sign(lead) < -CLEARLY_BETTER
+        j for j, other in enumerate(leads) if other * np.sign(lead) < -CLEARLY_BETTER
     ]
     stamps, lead = given.stamps.take(slice(rows)), -lead if timeline.is_local else lead
     moved, is_whole = stamps.moved(), given.kept is None and not grid.opening
@@ -89,7 +91,7 @@ def schedule_of_labels(labels: Pieces, period: int) -> Schedule | None:
     timeline = stamps and read_timeline(stamps)
     if not (stamps and timeline and timeline.grid and _counts_steps(timeline)):
         return None
-    lead = _OWN_CLOCK_LEAD if timeline.is_local else -_OWN_CLOCK_LEAD
+    lead = _GRID_CLOCK_LEAD if timeline.is_local else -_GRID_CLOCK_LEAD
     schedule, _, count = plan_schedule(stamps, timeline.grid, period, period, lead)
     zero = schedule.zero + schedule.ahead - (first + len(last) - len(index))
     return schedule._replace(zero=zero, ahead=0.0) if count == period else None

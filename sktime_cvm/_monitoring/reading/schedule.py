@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.clocks import phases
-from .._input.time_grid import Grid
-from .._input.timeline import Stamps
+from ..._input.clocks import phases
+from ..._input.time_grid import Grid
+from ..._input.timeline import Stamps
 
 CLOSED = -1  # the phase of a row at a time for which the reference never had one
 

@@ -1,7 +1,7 @@
-"""Large jumps, found with the season and the noise that were known before the last alarm.
+"""Second jumps, found with the season and the noise that were known before the last alarm.
 
-A lane that holds few rows gives no extreme ranks, however far out a value lies. That is
-so after an alarm, and for a long time with a season. Until the lanes have grown, a run of
+A sample that holds few rows gives no extreme ranks, however far out a value lies. That is
+so after an alarm, and for a long time with a season. Until the samples have grown, a run of
 rows far from the level is also ranked among the absolute residuals of all phases in the
 last long regime.
 """
@@ -11,21 +11,22 @@ import math
 import numpy as np
 from scipy import special
 
-from .sequential_ranks import (
+from ..ranking.fields import (
+    IS_CENTRED,
     LEVEL,
-    ONSET,
+    ORDER,
     PERIOD,
-    PHASE,
     REACH,
     RUN,
     SEASON,
-    SHORTEST_RUN,
     STRIDE,
     TESTED,
-    USABLE,
+    TIME,
+    TREND,
     VALUE,
 )
-from .stream import NOISE_ROWS, Stream, newest
+from ..ranking.sequential_ranks import SHORTEST_RUN
+from ..ranking.stream import NOISE_ROWS, Stream, newest, phases_at
 
 # A regime's noise replaces the known one if it has this many rows and cycles, or more rows.
 _ENOUGH_ROWS, _ENOUGH_CYCLES, _FEWEST_ROWS, _MOST_CYCLES = 200, 4, 10, 16
@@ -52,7 +53,7 @@ def adjusted(stream: Stream, column: int, slots: np.ndarray, field: int) -> np.n
     if stream.counters[PERIOD] == 1:
         return values
     season = stream.season[column] if field == VALUE else stream.status[column, SEASON:]
-    return values - season[stream.ring[0, slots, PHASE].astype(np.int64)]
+    return values - season[phases_at(stream, slots)]
 
 
 def known_noise(stream: Stream, column: int) -> np.ndarray:
@@ -66,7 +67,7 @@ def usual_reach(stream: Stream, column: int) -> float:
     return float(noise[int(0.95 * len(noise))]) if len(noise) else math.inf
 
 
-def _season_and_residuals(
+def season_and_residuals(
     values: np.ndarray, phases: np.ndarray, period: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each phase's median, about 0, and each value less the median of its phase's others.
@@ -82,8 +83,8 @@ def _season_and_residuals(
     season = np.full(period, np.nan)
     season[seen] = sum(ordered[(starts + k // 2)[seen]] for k in (counts - 1, counts))
     rows = np.flatnonzero(counts[phases[order]] > 1)
-    own = phases[order[rows]]
-    halves = (starts[own] + (counts[own] - k) // 2 for k in (2, 1))
+    phase = phases[order[rows]]
+    halves = (starts[phase] + (counts[phase] - k) // 2 for k in (2, 1))
     residuals = np.full(len(values), np.nan)
     residuals[order[rows]] = 2 * ordered[rows] - sum(
         ordered[half + (half >= rows)] for half in halves
@@ -91,11 +92,61 @@ def _season_and_residuals(
     return season - middle(season), residuals
 
 
+def rows_for_season(stream: Stream) -> int:
+    """How many of the latest rows are enough for `learn_from`."""
+    return max(NOISE_ROWS, _MOST_CYCLES * int(stream.counters[PERIOD]))
+
+
+def robust_slope(values: np.ndarray, times: np.ndarray, period: int) -> float:
+    """The median slope over about half of the rows, in whole cycles. 0 with too few."""
+    lag = max(len(values) // (2 * period), 1) * period
+    elapsed = times[lag:] - times[:-lag]
+    slope = middle((values[lag:] - values[:-lag]) / np.where(elapsed, elapsed, np.nan))
+    return 0.0 if math.isnan(slope) else slope
+
+
+def season_of(
+    stream: Stream, column: int, slots: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Each phase's median, about 0, and net of a trend if the column follows one."""
+    period, times = int(stream.counters[PERIOD]), stream.ring[0, slots, TIME]
+    if stream.status[column, TREND]:
+        values = values - robust_slope(values, times, period) * (times - times[-1])
+    return season_and_residuals(values, phases_at(stream, slots), period)[0]
+
+
+def learn_from(
+    stream: Stream,
+    column: int,
+    slots: np.ndarray,
+    values: np.ndarray,
+    tested: np.ndarray,
+) -> None:
+    """Take season and noise from rows with no change. ``tested`` is NaN in unranked ones."""
+    period, status = int(stream.counters[PERIOD]), stream.status[column]
+    ranked = ~np.isnan(tested)
+    if period == 1:
+        residuals = tested[ranked] - middle(tested)
+    else:
+        phases = phases_at(stream, slots[ranked])
+        status[SEASON:], residuals = season_and_residuals(
+            tested[ranked], phases, period
+        )
+        stream.season[column] = (
+            season_of(stream, column, slots, values)
+            if status[ORDER] or status[IS_CENTRED]
+            else status[SEASON:]
+        )
+    noise = np.sort(np.abs(residuals[-NOISE_ROWS:]))
+    stream.noise[column, : len(noise)] = noise
+    stream.noise[column, len(noise) :] = np.nan
+
+
 def learn(stream: Stream, column: int, but_last: int) -> None:
     """Take season and noise from the column's regime, unless the known ones are better."""
-    period, order = int(stream.counters[PERIOD]), np.count_nonzero(stream.lags[column])
-    rows = int(stream.counters[USABLE] - stream.status[column, ONSET] - order)
-    slots = newest(stream, min(rows, but_last + max(NOISE_ROWS, _MOST_CYCLES * period)))
+    period = int(stream.counters[PERIOD])
+    rows = stream.age(column) - int(stream.status[column, ORDER])
+    slots = newest(stream, min(rows, but_last + rows_for_season(stream)))
     slots = slots[: max(len(slots) - but_last, 0)]
     known = len(known_noise(stream, column))
     enough = max(_ENOUGH_ROWS, _ENOUGH_CYCLES * period)
@@ -103,29 +154,13 @@ def learn(stream: Stream, column: int, but_last: int) -> None:
         return
     if known and len(slots) < 2 * period:
         return
-    tested = stream.ring[column, slots, TESTED]
-    if period == 1:
-        residuals = tested - middle(tested)
-    else:
-        phases = stream.ring[0, slots, PHASE].astype(np.int64)
-        season, residuals = _season_and_residuals(tested, phases, period)
-        stream.status[column, SEASON:] = season
-        if order:
-            values = stream.ring[column, slots, VALUE]
-            season = _season_and_residuals(values, phases, period)[0]
-        stream.season[column] = season
-    noise = np.sort(np.abs(residuals[-NOISE_ROWS:]))
-    stream.noise[column, : len(noise)], stream.noise[column, len(noise) :] = (
-        noise,
-        np.nan,
-    )
+    values, tested = (stream.ring[column, slots, field] for field in (VALUE, TESTED))
+    learn_from(stream, column, slots, values, tested)
 
 
 def watch(stream: Stream, column: int) -> None:
     """Look for runs far from the level of the regime's latest rows."""
-    rows = min(
-        int(stream.counters[USABLE] - stream.status[column, ONSET]), _ROWS_BEFORE
-    )
+    rows = min(stream.age(column), _ROWS_BEFORE)
     level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
     level = stream.status[column, LEVEL] if math.isnan(level) else level
     stream.status[column, LEVEL : RUN + 1] = level, usual_reach(stream, column), 0
@@ -141,7 +176,7 @@ def rows_at_new_level(values: np.ndarray, old: float) -> int:
 def spread_ratio(stream: Stream, column: int, *groups: np.ndarray) -> float:
     """The mean absolute deviation within ``groups``, over that of the known noise."""
     noise, free = known_noise(stream, column), sum(map(len, groups)) - len(groups)
-    within = float(sum(np.abs(own - middle(own)).sum() for own in groups)) / max(
+    within = float(sum(np.abs(group - middle(group)).sum() for group in groups)) / max(
         free, 1
     )
     usual = float(noise.sum()) / max(len(noise), 1)
@@ -158,7 +193,7 @@ def _log_ratio(distances: np.ndarray, noise: np.ndarray) -> float:
     return float(np.log((shifted[1] - shifted[0]) / (tails[1] - tails[0])).sum())
 
 
-def _left_by(values: np.ndarray, regressor: np.ndarray) -> float:
+def unexplained(values: np.ndarray, regressor: np.ndarray) -> float:
     """The residual sum of squares of a simple regression."""
     values, regressor = values - values.mean(), regressor - regressor.mean()
     size = regressor @ regressor
@@ -168,20 +203,22 @@ def _left_by(values: np.ndarray, regressor: np.ndarray) -> float:
 
 def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
     """Whether a step fits better than a ramp, and than a season that grew or stopped."""
-    values, season = (own / (np.abs(own).max() or 1) for own in (values, season))
+    values, season = (part / (np.abs(part).max() or 1) for part in (values, season))
     rows = np.arange(float(len(values)))
-    step = _left_by(values, 1.0 * (rows >= len(values) - after))
-    return step < min(_left_by(values, rows), _left_by(values, season) / _SEASON_MARGIN)
+    step = unexplained(values, 1.0 * (rows >= len(values) - after))
+    return step < min(
+        unexplained(values, rows), unexplained(values, season) / _SEASON_MARGIN
+    )
 
 
 def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
     """The number of rows since a jump, and its sign, if a column's run of rows is one."""
     status, stride = stream.status[column], int(stream.status[column, STRIDE])
-    in_regime = int(stream.counters[USABLE] - status[ONSET])
+    in_regime = stream.age(column)
     if in_regime > 2 * len(known_noise(stream, column)) < NOISE_ROWS:
         learn(stream, column, _LONGEST_RUN * stride)
     # After a jump, the autoregression needs as many rows to settle as it has lags.
-    order = int(np.count_nonzero(stream.lags[column]))
+    order = int(status[ORDER])
     slots = newest(
         stream, min(in_regime - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
     )

@@ -1,10 +1,12 @@
 """Feed rows with timestamps, and find out after a clock change which clock the season keeps.
 
-Each row gets its phase from the clock that has predicted the rows before it better. Its own
+Each row gets its phase from the clock that has predicted the rows before it better. Its
 value has no say, so its rank is not biased. The wrong clock can lead only until it has
 erred, and its errors are all that could ring.
 
 All columns share a phase. One that clearly keeps the other clock learns its season anew.
+
+`_signal.clock_choice` cannot serve here: it needs the rows after the clock change.
 """
 
 import math
@@ -12,21 +14,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.timeline import Stamps
-from .alarm_handling import Alarm, feed, forget_season
-from .carried_noise import adjusted, learn, middle, usual_reach
-from .schedule import CLOSED, Schedule
-from .sequential_ranks import (
+from ..._input.timeline import Stamps
+from ..ranking.explanation import plain_residuals
+from ..ranking.fields import (
+    CENTRE,
+    LAGS,
     ONSET,
+    ORDER,
+    PAST,
     PERIOD,
+    PIVOT,
     POSITION,
     SEASON,
     SHIFT,
+    SLOPE,
     TESTED,
-    USABLE,
+    TREND,
     VALUE,
+    WIDTH,
 )
-from .stream import Stream, newest, with_finer_phases
+from ..ranking.prewhitening import autoregression_residuals, transformed
+from ..ranking.stream import Stream, newest, split_phases
+from ..reading.schedule import CLOSED, Schedule
+from .alarm_handling import Alarm, forget_season
+from .carried_noise import adjusted, learn, middle, usual_reach
+from .feeding import Rows, feed
 
 # A round is a cycle, or this many rows.
 _SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
@@ -50,34 +62,31 @@ class Trial(NamedTuple):
     expected: np.ndarray
     guessed: np.ndarray
     scales: np.ndarray
+    # The stream's status and explanation when ``expected`` was worked out.
+    status: np.ndarray
+    explanation: np.ndarray
 
 
 class Fed(NamedTuple):
-    """``stream`` may be a new one. ``closed`` counts the rows that had no phase."""
+    """``closed`` counts the rows that had no phase."""
 
-    stream: Stream
     schedule: Schedule
     alarms: list[Alarm]
     closed: int
 
 
 def feed_timed(
-    stream: Stream,
-    schedule: Schedule,
-    rows: np.ndarray,
-    stamps: Stamps,
-    limit: float,
-    evidence: np.ndarray | None = None,
+    stream: Stream, schedule: Schedule, rows: Rows, stamps: Stamps, limit: float
 ) -> Fed:
     """As `feed`. The outcome does not depend on how the rows are cut into chunks."""
     times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
     offsets = stamps.offsets if schedule.grid.feels_clock_changes else None
-    ends = [len(rows)]
+    ends = [len(times)]
     if offsets is not None:
         ends[:0] = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
     for end in ends:
         if offsets is not None and offsets[start] != schedule.offset:
-            stream, schedule = _at_clock_change(stream, schedule, int(offsets[start]))
+            schedule = _at_clock_change(stream, schedule, int(offsets[start]))
         while start < end:
             if schedule.trial and not Trial(*schedule.trial).rows_left:
                 schedule = _next_round(stream, schedule)
@@ -85,41 +94,40 @@ def feed_timed(
             part = slice(start, min(start + left, end))
             count = int(stream.counters[PERIOD])
             schedule, readings, dissenters = _on_leading_clock(
-                stream, schedule, rows[part], times[part]
+                stream, schedule, rows.values[part], times[part]
             )
             part = slice(start, start := start + len(readings))
-            own = rows[part]
+            taken = rows.take(part)
             phases = schedule.phases(readings, count)
             if schedule.grid.opening and (shut := phases == CLOSED).any():
                 either = [schedule.readings(times[part] + s) for s in schedule.shifts]
                 closed += int(
-                    (np.isnan(either).all(axis=0) & ~np.isnan(own[:, 0])).sum()
+                    (np.isnan(either).all(axis=0) & ~np.isnan(taken.values[:, 0])).sum()
                 )
-                own = np.where(shut[:, None], np.nan, own)
+                taken = taken._replace(
+                    values=np.where(shut[:, None], np.nan, taken.values)
+                )
             schedule = schedule.after(readings, int(stream.counters[POSITION]))
-            scores = None if evidence is None else evidence[part]
-            alarms += feed(stream, own, phases, limit, scores)
+            alarms += feed(stream, taken, phases, limit)
             forget_season(stream, dissenters, 0)
     stream.counters[SHIFT] = round(schedule.ahead) % stream.counters[PERIOD]
-    return Fed(stream, schedule, alarms, closed)
+    return Fed(schedule, alarms, closed)
 
 
-def _at_clock_change(
-    stream: Stream, schedule: Schedule, offset: int
-) -> tuple[Stream, Schedule]:
+def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
     move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
-    for column in range(len(stream.ring)):
+    for column in stream.columns:
         learn(stream, column, 0)
     if schedule.is_in_turn(int(stream.counters[PERIOD])):
         # On one of the clocks, rows two hours apart now fall between the old phases.
         parts = schedule.grid.parts_of_step(abs(move))
-        stream = with_finer_phases(stream, parts)
+        split_phases(stream, parts)
         schedule = schedule._replace(parts=parts)
     lead = min(max(schedule.lead, -_CARRIED), _CARRIED)
     schedule = schedule._replace(
         offset=offset, shifts=(shift, shift + move), lead=lead, trial=()
     )
-    return stream, _next_round(stream, schedule)
+    return _next_round(stream, schedule)
 
 
 def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
@@ -132,20 +140,34 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
         return schedule._replace(trial=())
     count, onset = int(stream.counters[PERIOD]), float(stream.status[:, ONSET].max())
     length = max(count // schedule.parts, _SHORTEST_ROUND)
-    if trial and trial.onset == onset:
+    if trial and trial.onset == onset and not stream.status[:, TREND].any():
         return schedule._replace(trial=(rounds + 1, length, *trial[2:]))
     expected, scales = stream.status[:, SEASON:].copy(), []
     guessed, places = np.isnan(expected), np.arange(count)
     for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
-        in_regime = stream.counters[USABLE] - stream.status[column, ONSET]
-        recent = newest(stream, min(max(length, _ROWS_FOR_LEVEL), in_regime))
+        recent = newest(stream, min(max(length, _ROWS_FOR_LEVEL), stream.age(column)))
         if not unknown.all():
             season[:] = np.interp(
                 places, places[~unknown], season[~unknown], period=count
             )
         season += middle(adjusted(stream, column, recent, TESTED))
+        if stream.status[column, TREND]:
+            season += (
+                stream.status[column, CENTRE]
+                + stream.status[column, SLOPE] * length / 2
+            )
         scales.append(usual_reach(stream, column) / 2)
-    trial = Trial(rounds + 1, length, leads, onset, expected, guessed, np.array(scales))
+    trial = Trial(
+        rounds + 1,
+        length,
+        leads,
+        onset,
+        expected,
+        guessed,
+        np.array(scales),
+        stream.status[:, :PAST].copy(),
+        stream.explanation.copy(),
+    )
     return schedule._replace(trial=(*trial,))
 
 
@@ -164,10 +186,10 @@ def _on_leading_clock(
         )
     trial, count = Trial(*schedule.trial), int(stream.counters[PERIOD])
     sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
-    usable, gains = ~np.isnan(rows[:, 0]), np.zeros((2, *rows.T.shape))
-    tested = _tested(stream, rows[usable])
-    phases = [schedule.phases(own[usable], count) for own in (sun, local)]
-    losses = [_losses(trial, tested, own) for own in phases]
+    usable, gains = ~np.isnan(rows[:, 0]), np.zeros((2, len(stream.ring), len(rows)))
+    tested = _uncentred(stream, trial, rows[usable])
+    phases = [schedule.phases(clock[usable], count) for clock in (sun, local)]
+    losses = [_losses(trial, tested, on_clock) for on_clock in phases]
     of_sun, of_local = (
         np.where(phases[k] == CLOSED, _as_guess(losses[1 - k]), losses[k])
         for k in (0, 1)
@@ -192,13 +214,19 @@ def _on_leading_clock(
     return schedule._replace(lead=float(totals[-1]), trial=(*trial,)), readings, []
 
 
-def _tested(stream: Stream, rows: np.ndarray) -> np.ndarray:
-    """What `advance` will rank, with one row a column."""
-    order = stream.lags.shape[1]
-    values = np.hstack([stream.ring[:, newest(stream, order), VALUE], rows.T])
-    tested = rows.T.copy()
-    for lag in range(1, order + 1):
-        tested -= stream.lags[:, lag - 1, None] * values[:, order - lag : -lag]
+def _uncentred(stream: Stream, trial: Trial, rows: np.ndarray) -> np.ndarray:
+    """``rows`` after the first two steps of `prewhitening`, with one row a column."""
+    tested = np.empty((len(stream.ring), len(rows)))
+    for column, status in enumerate(trial.status if len(rows) else ()):
+        past = newest(stream, order := int(status[ORDER]))
+        if len(fit := trial.explanation[column]):
+            values = plain_residuals(
+                fit, column, np.vstack([stream.inputs[past], rows])
+            )
+        else:
+            values = np.append(stream.ring[column, past, VALUE], rows[:, column])
+        values = transformed(values, status[PIVOT], status[WIDTH])
+        tested[column] = autoregression_residuals(values, status[LAGS : LAGS + order])
     return tested
 
 

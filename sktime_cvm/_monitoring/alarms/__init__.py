@@ -1,0 +1,1 @@
+"""What changed, whether that raises an alarm, and the new normal."""

@@ -1,0 +1,209 @@
+"""When a stream stops: whether its changes raise an alarm, and the new normal."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..ranking.explanation import draw_uniforms, explain
+from ..ranking.fields import (
+    CAPACITY,
+    DRIFT,
+    EARLIER_ONSET,
+    FULL,
+    HELD,
+    IS_CENTRED,
+    LEAST_CHANGE,
+    OLDEST,
+    ONSET,
+    PENDING,
+    PLACE,
+    QUIET_UNTIL,
+    RELEARN_AT,
+    REVIEW,
+    REVIEW_AT,
+    SEASON,
+    SEED,
+    TESTED,
+    TREND,
+    USABLE,
+    VALUE,
+    WAKING,
+    WATCHED,
+)
+from ..ranking.stream import (
+    Stream,
+    make_room,
+    newest,
+    overwrite,
+    phases_at,
+    prewhiten_again,
+    refill,
+)
+from ..reference.learning import (
+    FIRST_RELEARNING,
+    follow_line,
+    leave_line,
+    needs_relearning,
+    relearn,
+)
+from .carried_noise import learn, watch
+from .change_sizes import hold, levels_around, next_look, release
+from .diagnosis import Change, changes_behind
+from .large_jumps import learn_drift, learn_moves
+from .leaks import find_leak, has_stopped_growing
+
+
+class Alarm(NamedTuple):
+    """Positions are those in the stream."""
+
+    position: int
+    change_point: int
+    kind: str
+    column: int
+    sign: int
+    median_before: float
+    median_after: float
+
+
+def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
+    """Make the last ``rows`` the normal of one column."""
+    usable, status = int(stream.counters[USABLE]), stream.status[column]
+    slots = newest(stream, rows)
+    if is_explained := bool(stream.inputs.shape[1]):
+        uniforms = draw_uniforms(
+            stream.counters[SEED], column, usable - rows, len(slots)
+        )
+        fit, season = (
+            stream.explanation[column],
+            stream.season[column, phases_at(stream, slots)],
+        )
+        values = explain(fit, column, stream.inputs[slots], season, uniforms, True)
+        overwrite(stream, column, slots, VALUE, values)
+    if is_explained or status[IS_CENTRED]:
+        prewhiten_again(stream, column, rows, keep_slope and not is_explained)
+    status[EARLIER_ONSET], status[ONSET] = status[ONSET], usable - rows
+    refill(stream, [column], rows, stream.counters[CAPACITY] // 2)
+    stream.counters[OLDEST] = min(stream.counters[OLDEST], usable - rows)
+    watch(stream, column)
+
+
+def _restart(
+    stream: Stream, columns: Sequence[int], since: int, bent: Sequence[int] = ()
+) -> None:
+    """Start a regime in ``columns``, with no evidence. Those ``bent`` have a new slope."""
+    usable = stream.counters[USABLE]
+    if len(columns) == len(stream.ring):
+        stream.counters[OLDEST] = usable - since
+    for column in columns:
+        _start_regime(stream, column, since, keep_slope=True)
+        stream.sums[column] = 0
+        # The rows that rang were picked for being odd. Let as many others join them first.
+        stream.status[column, QUIET_UNTIL] = usable + since
+        if column in bent and stream.status[column, TREND]:
+            # They would tilt a new line, too.
+            overwrite(stream, column, newest(stream, since), TESTED, np.nan)
+            prewhiten_again(stream, column, 0, keep_slope=False)
+            refill(stream, [column], 0, 0)
+        if needs_relearning(stream, column, since):
+            stream.status[column, RELEARN_AT] = usable + FIRST_RELEARNING
+        _plan_review(stream, column)
+
+
+def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
+    """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
+    if not len(columns):
+        return
+    stream.status[columns, SEASON:] = stream.season[columns] = np.nan
+    stream.noise[columns] = np.nan
+    held = stream.counters[USABLE] - stream.counters[OLDEST]
+    # A level or a line cannot be fitted again from no row.
+    is_fitted = stream.inputs.shape[1] or stream.status[columns, IS_CENTRED].any()
+    _restart(stream, columns, int(max(min(since, held), bool(is_fitted))))
+
+
+def _drop_picked_rows(stream: Stream) -> None:
+    """Keep only the quiet rows. Those that rang a false rise would hold off the next."""
+    usable = stream.counters[USABLE]
+    for column in np.flatnonzero(stream.status[:, QUIET_UNTIL] == usable).tolist():
+        held = min(stream.age(column) // 2, usable - stream.counters[OLDEST])
+        refill(stream, [column], held, stream.counters[CAPACITY] // 2)
+
+
+def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm:
+    places = stream.ring[0, newest(stream, change.since)[[-1, 0]], PLACE]
+    position, change_point = places.astype(np.int64).tolist()
+    return Alarm(
+        position, change_point, change.kind, change.column, change.sign, *levels
+    )
+
+
+def _plan_review(stream: Stream, column: int) -> None:
+    status, usable = stream.status[column], stream.counters[USABLE]
+    for_trend = max(stream.age(column), 100) if status[TREND] else np.inf
+    wait = min(next_look(stream, column), for_trend)
+    status[REVIEW_AT] = min(usable + wait, status[RELEARN_AT])
+
+
+def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
+    """What is due in a column with no new change."""
+    status, alarm = stream.status[column], None
+    if stream.counters[USABLE] >= status[RELEARN_AT]:
+        relearn(stream, column)
+    if status[TREND] and has_stopped_growing(status):
+        leave_line(stream, column)
+    if status[TREND] or status[DRIFT]:
+        learn_drift(stream, column)
+    if status[HELD] and may_ring and (released := release(stream, column)):
+        alarm = _alarm(stream, *released)
+    _plan_review(stream, column)
+    return alarm
+
+
+def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
+    """Make ``changes`` the normal. The first that is news raises the alarm."""
+    watched, alarm = int(stream.counters[WATCHED]), None
+    leaks = [find_leak(stream, change) for change in changes]
+    for change, leak in zip(changes, leaks, strict=True):
+        if change.sign == -watched or leak.goes_on:
+            continue
+        if stream.status[change.column, LEAST_CHANGE]:
+            hold(stream, change)
+        elif alarm is None:
+            learn(stream, change.column, change.since)
+            alarm = _alarm(stream, change, levels_around(stream, change))
+            since = change.since
+    bent = [c.column for c in changes if c.kind == "level" and not c.is_jump]
+    # A silent change must not wipe out the evidence in the other columns.
+    restarts = [([change.column], change.since) for change in changes]
+    for columns, rows in [(list(stream.columns), since)] if alarm else restarts:
+        for column in columns:
+            if not alarm or column != alarm.column:
+                learn(stream, column, rows)
+            learn_moves(stream, column, rows)
+        _restart(stream, columns, rows, bent)
+    for change, leak in zip(changes, leaks, strict=True):
+        if leak.rows:
+            follow_line(stream, change.column, leak.rows)
+            _start_regime(stream, change.column, leak.rows, keep_slope=False)
+            learn_drift(stream, change.column)
+    return alarm
+
+
+def settle(stream: Stream, limit: float) -> Alarm | None:
+    """Deal with the outcome that `advance` left pending."""
+    outcome = int(stream.counters[PENDING])
+    if outcome & WAKING:
+        _drop_picked_rows(stream)
+    changes = changes_behind(stream, outcome, limit)
+    alarm = _take_in(stream, changes) if changes else None
+    if outcome & REVIEW or changes:
+        due = stream.status[:, REVIEW_AT] <= stream.counters[USABLE]
+        for change in changes:  # one that is held may be large enough at once
+            due[change.column] |= bool(stream.status[change.column, HELD])
+        for column in np.flatnonzero(due).tolist():
+            alarm = _review(stream, column, alarm is None) or alarm
+    if outcome & FULL:
+        make_room(stream)
+    stream.counters[PENDING] = 0
+    return alarm

@@ -1,0 +1,196 @@
+"""How large a change is, and whether that passes ``min_change``.
+
+With that option a change is first *held*: the state before it is kept as the anchor. It is
+released, as an alarm, once the column is clearly so far from the anchor. More small changes
+leave the anchor where it is, so they add up.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.magnitudes import typical_size
+from ..ranking.explanation import effective_exposure, is_rate, net_values
+from ..ranking.fields import (
+    ANCHOR_LEVEL,
+    ANCHOR_ROWS,
+    HELD,
+    IS_RELATIVE,
+    IS_SHARE,
+    LEAST_CHANGE,
+    PERIOD,
+    TIME,
+    TREND,
+    VALUE,
+    WATCHED,
+)
+from ..ranking.stream import Stream, newest, phases_at
+from .carried_noise import middle, robust_slope
+from .diagnosis import Change
+
+MEDIAN_ROWS = 1000
+_OF_LEVEL, _OF_SPREAD = 1, 2  # the flags of HELD
+_STANDARD_ERRORS, _FEWEST_ROWS, _ROWS_FOR_SLOPE = 3.0, 5, 10
+_LONGEST_WAIT = 32
+_HUGE = 1e150  # its square is finite
+
+
+class Summary(NamedTuple):
+    """Of some rows. ``level`` is at ``time``, and ``memory`` rows tell as much as one."""
+
+    level: float
+    slope: float
+    time: float
+    spread: float
+    memory: float
+    rows: float
+
+    def level_at(self, time: float) -> float:
+        return self.level + self.slope * (time - self.time)
+
+    def variance_at(self, time: float) -> float:
+        """Of `level_at`, over the square of the spread."""
+        leverage = 12 * ((time - self.time) / self.rows) ** 2 if self.slope else 0.0
+        return min(math.pi / 2 * self.memory / self.rows, 1) * (1 + leverage)
+
+
+def in_units(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
+    """Values or rates, net of covariates and season. NaN where the season is unknown."""
+    fit = stream.explanation[column]
+    if len(fit):
+        values = net_values(fit, column, stream.inputs[slots])
+    else:
+        values = stream.ring[column, slots, VALUE]
+    if stream.counters[PERIOD] == 1 or is_rate(fit):
+        return values
+    return values - stream.season[column, phases_at(stream, slots)]
+
+
+def _level(stream: Stream, column: int, slots: np.ndarray, values: np.ndarray) -> float:
+    """The median, but the pooled rate of counts and the share of a category."""
+    if is_rate(fit := stream.explanation[column]):
+        exposure = effective_exposure(fit, stream.inputs[slots])
+        return float(values @ exposure / exposure.sum())
+    return float(values.mean()) if stream.status[column, IS_SHARE] else middle(values)
+
+
+def autocorrelation_time(residuals: np.ndarray) -> float:
+    """(1 + ρ) / (1 - ρ) for a positive lag-1 autocorrelation ρ, and else 1."""
+    rho = float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1)
+    return max((1 + rho) / max(1 - rho, 1e-3), 1)
+
+
+def summarise(stream: Stream, column: int, slots: np.ndarray) -> Summary:
+    """On a line if the column follows one. The spread is a normal standard deviation."""
+    values, times = in_units(stream, column, slots), stream.ring[0, slots, TIME]
+    time, slope = float(times.mean()), 0.0
+    if stream.status[column, TREND]:
+        slope = robust_slope(values, times, 1)
+        values = values - slope * (times - time)
+    level = _level(stream, column, slots, values)
+    residuals = (values[~np.isnan(values)] - level).clip(-_HUGE, _HUGE)
+    if not (unit := typical_size(residuals)):
+        return Summary(level, slope, time, 0.0, 1.0, max(len(residuals), 1))
+    residuals = residuals.clip(-8 * unit, 8 * unit) / unit
+    if not is_rate(stream.explanation[column]) and np.mean(residuals == 0) > 0.1:
+        level += unit * float(residuals.mean())  # the median of counts hardly moves
+    spread = unit * math.sqrt(math.pi / 2) * float(np.abs(residuals).mean())
+    memory = autocorrelation_time(residuals - residuals.mean())
+    return Summary(level, slope, time, spread, memory, len(residuals))
+
+
+def _slots_around(stream: Stream, change: Change) -> tuple[np.ndarray, np.ndarray]:
+    since = change.since
+    rows = max(min(stream.age(change.column), since + MEDIAN_ROWS), since + 1)
+    slots = newest(stream, rows)
+    return slots[: max(len(slots) - since, 1)], slots[-since:]
+
+
+def levels(
+    stream: Stream, column: int, before: np.ndarray, after: np.ndarray
+) -> tuple[float, float]:
+    """Of two sets of slots. A trend before is taken out of both, from where they meet."""
+    slope, meeting = 0.0, stream.ring[0, after[0], TIME]
+    if stream.status[column, TREND]:
+        slope = summarise(stream, column, before).slope
+
+    def level(slots: np.ndarray) -> float:
+        values = in_units(stream, column, slots)
+        if slope:
+            values = values - slope * (stream.ring[0, slots, TIME] - meeting)
+        return _level(stream, column, slots, values)
+
+    return level(before), level(after)
+
+
+def levels_around(stream: Stream, change: Change) -> tuple[float, float]:
+    return levels(stream, change.column, *_slots_around(stream, change))
+
+
+def hold(stream: Stream, change: Change) -> None:
+    """Keep the state before ``change`` as the anchor, unless an earlier one is held."""
+    status = stream.status[change.column]
+    if not status[HELD]:
+        anchor = summarise(stream, change.column, _slots_around(stream, change)[0])
+        status[ANCHOR_LEVEL : ANCHOR_ROWS + 1] = anchor
+    status[HELD] = (
+        int(status[HELD]) | _OF_LEVEL | _OF_SPREAD * (change.kind == "spread")
+    )
+
+
+def next_look(stream: Stream, column: int) -> float:
+    """The rows until `release` should look again. A long flat regime has told all it can."""
+    status, age = stream.status[column], stream.age(column)
+    if not status[HELD] or (age > MEDIAN_ROWS and not status[TREND]):
+        return math.inf
+    return min(1 + age // 8, _LONGEST_WAIT)
+
+
+def _clear_change(
+    status: np.ndarray, anchor: Summary, now: Summary, time: float
+) -> tuple[str, float, float, int] | None:
+    """The kind, the two levels and the sign, if ``now`` is clearly far from ``anchor``."""
+    now = now._replace(memory=max(now.memory, anchor.memory))
+    if now.rows < _ROWS_FOR_SLOPE or not now.slope:
+        now, time = now._replace(slope=0.0), now.time
+    before, after = anchor.level_at(time), now.level_at(time)
+    least = status[LEAST_CHANGE] * (abs(before) if status[IS_RELATIVE] else 1)
+    error = math.hypot(
+        anchor.spread * math.sqrt(anchor.variance_at(time)),
+        max(now.spread, anchor.spread) * math.sqrt(now.variance_at(time)),
+    )
+    if abs(after - before) - _STANDARD_ERRORS * error >= least:
+        return "level", before, after, 1 if after > before else -1
+    # The log of a spread has about this standard error.
+    doubt = math.exp(min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50))
+    growth = max(now.spread / doubt - anchor.spread, anchor.spread - now.spread * doubt)
+    if int(status[HELD]) & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
+        return "spread", before, after, 1 if now.spread > anchor.spread else -1
+    return None
+
+
+def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] | None:
+    """What was held, and the levels before and now, if it has grown into an alarm."""
+    status, age = stream.status[column], stream.age(column)
+    anchor = Summary(*status[ANCHOR_LEVEL : ANCHOR_ROWS + 1].tolist())
+    slots = newest(stream, min(age, MEDIAN_ROWS))
+    if math.isnan(anchor.level):  # its season was unknown
+        status[ANCHOR_LEVEL : ANCHOR_ROWS + 1] = summarise(stream, column, slots)
+        return None
+    # The whole regime measures a step best, and its last rows a drift.
+    time = float(stream.ring[0, slots[-1], TIME])
+    for rows in dict.fromkeys(
+        [len(slots), min(max(len(slots) // 8, _FEWEST_ROWS), len(slots))]
+    ):
+        now = summarise(stream, column, slots[-rows:])
+        if found := _clear_change(status, anchor, now, time):
+            kind, before, after, sign = found
+            status[HELD] = 0
+            is_watched = sign != -stream.counters[WATCHED]
+            return (
+                (Change(column, age, kind, sign), (before, after))
+                if is_watched
+                else None
+            )
+    return None

@@ -1,0 +1,122 @@
+"""Tell a steady ramp from a series of steps, so that a leak is one incident."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.magnitudes import typical_size
+from ..ranking.fields import (
+    EARLIER_ONSET,
+    HISTORY,
+    MEAN_ERROR,
+    MEMORY,
+    SLOPE,
+    SLOPE_VARIANCE,
+    STREAK,
+    TIME,
+    TREND,
+    USABLE,
+)
+from ..ranking.prewhitening import LONGEST_MEMORY
+from ..ranking.stream import Stream, newest
+from ..reference.rounded_lines import rounding_error
+from .carried_noise import middle, robust_slope, unexplained
+from .change_sizes import autocorrelation_time, in_units
+from .diagnosis import Change
+
+# A ramp is noticed before its last rows are less than this share of it.
+_LEAST_SHARE, _FEWEST_ROWS, _MOST_ROWS = 1 / 12, 8, 10_000
+# As twice log likelihood ratios: of a clear slope, and the allowance for a step's having
+# been placed where it fits best.
+_CLEAR_SLOPE, _PLACEMENT = 12.0, 5.0
+# Of the whole rise, between the halves of the rows before the change. A ramp has 2 / 3.
+_LEAST_RISE = 0.15
+_SHORTEST_MEMORY = 15
+
+
+class Leak(NamedTuple):
+    """The latest ``rows`` lie on a line, if there are any. It ``goes_on`` if it has rung."""
+
+    rows: int = 0
+    goes_on: bool = False
+
+
+def find_leak(stream: Stream, change: Change) -> Leak:
+    """Whether ``change`` only continues a ramp. This also counts the column's STREAK."""
+    column, since, kind, sign, is_jump = change
+    status, usable = stream.status[column], int(stream.counters[USABLE])
+    if kind != "level":
+        return Leak()
+    streak = int(max(status[STREAK] * sign, 0))
+    status[STREAK] = 0 if status[TREND] and is_jump else sign * (streak + 1)
+    if status[TREND]:
+        if not is_jump:  # a line that bends one way again and again is a curve
+            shorter = min(max(stream.age(column) / 8, _SHORTEST_MEMORY), status[MEMORY])
+            status[MEMORY] = shorter if streak else LONGEST_MEMORY
+        return Leak()
+    age = stream.age(column)
+    most = min(_MOST_ROWS, stream.counters[HISTORY] // 2)
+    most = most if streak else min(since / _LEAST_SHARE + 100, most)
+    spans = [(usable - int(status[EARLIER_ONSET]), [age, since])] * (streak >= 2)
+    for rows, steps in [*spans, (age, [since])]:
+        if _FEWEST_ROWS <= rows <= most:
+            lead, from_start = _lead_of_line(stream, column, rows, steps, sign)
+            if lead > -_PLACEMENT * len(steps):
+                goes_on = streak >= 2 or (streak and from_start and lead > _PLACEMENT)
+                status[STREAK] = 0
+                # The ramp may have begun a little after the regime did.
+                return Leak(max(rows - rows // 5, since), bool(goes_on))
+    return Leak()
+
+
+def _lead_of_line(
+    stream: Stream, column: int, rows: int, steps: list[int], sign: int
+) -> tuple[float, bool]:
+    """Of a line through the last ``rows`` over ``steps`` so many rows ago.
+
+    That is twice a log likelihood ratio, or -inf with no clear slope of that ``sign``. It
+    comes with whether the first half of the rows has that slope too.
+    """
+    slots = newest(stream, rows)
+    values, half = in_units(stream, column, slots), (len(slots) - steps[-1]) // 2
+    first, second, last = map(middle, np.split(values, [half, len(slots) - steps[-1]]))
+    if not sign * (second - first) > _LEAST_RISE * sign * (last - first):
+        return -math.inf, False  # as after most false alarms, and quick to see
+    times, known = stream.ring[0, slots, TIME], ~np.isnan(values)
+    groups = np.searchsorted(rows - np.array(steps), np.arange(len(slots)), "right")[
+        known
+    ]
+    values, times = values[known], times[known] - times[0]
+    if (
+        len(values) < _FEWEST_ROWS
+        or (slope := robust_slope(values, times, 1)) * sign <= 0
+    ):
+        return -math.inf, False
+    if rounding_error(values, times):  # its stairs would fit better than any line
+        return math.inf, True
+    residuals = values - slope * times
+    residuals -= middle(residuals)
+    unit = max(typical_size(residuals), 1e-9 * abs(slope))
+    if np.mean(residuals == 0) < 0.5:  # else an outlier may be all that changed
+        residuals = residuals.clip(-6 * unit, 6 * unit)
+    values = (slope / unit * times + residuals / unit).clip(-1e100, 1e100)
+
+    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
+    about_steps = values - means[groups]
+    line, stairs = unexplained(values, times) + 1e-9, about_steps @ about_steps + 1e-9
+    # Misfit passes for autocorrelation, so the lesser one is the noise's.
+    about_line = values - np.polyval(np.polyfit(times, values, 1), times)
+    count = len(values) / min(map(autocorrelation_time, (about_steps, about_line)))
+    if count * math.log(values.var() * len(values) / line + 1e-9) < _CLEAR_SLOPE:
+        return -math.inf, False
+    half = len(values) // 2
+    early = robust_slope(values[:half], times[:half], 1) * unit
+    return count * math.log(stairs / line), early / slope > 0.5
+
+
+def has_stopped_growing(status: np.ndarray) -> bool:
+    """Whether the slope is about 0, and clearly less than when the line was taken up."""
+    error = math.sqrt(math.pi / 2 * max(status[SLOPE_VARIANCE], 0)) * status[MEAN_ERROR]
+    slope = abs(status[SLOPE])
+    return bool(slope < 3 * error and slope + 3 * error < abs(status[TREND]) / 2)

@@ -1,0 +1,184 @@
+"""From a user's reference to a live stream, with warnings of what the reference holds."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input.caller_warning import warn
+from .._input.column_roles import check_covariates, split_roles
+from .._input.least_change import LeastChange
+from .._input.observations import Observations, read_series, warn_if_misread
+from .._signal.unsteady import like_a_walk
+from .alarms.alarm_handling import Alarm, forget_season
+from .alarms.change_sizes import MEDIAN_ROWS, summarise
+from .alarms.clock_trial import feed_timed
+from .alarms.feeding import Rows, feed
+from .live_stream import LiveStream
+from .monitor_options import MonitorOptions
+from .ranking.fields import (
+    ABSENT,
+    BITS,
+    IS_RELATIVE,
+    IS_SHARE,
+    LEAST_CHANGE,
+    POSITION,
+    SHIFT,
+    WATCHED,
+)
+from .ranking.stream import Stream, blank, newest, next_phases
+from .reading.schedule import CLOSED
+from .reading.stream_input import Schema
+from .reading.stream_labels import absent_rows
+from .reading.stream_season import Season, read_season
+from .reading.value_precision import bits_by_values
+from .reference.learning import Lesson
+from .reference.stream_start import Reference, start
+
+_MOST_NAMED = 5
+
+
+def open_stream(
+    X: Any, options: MonitorOptions, watch_it: bool
+) -> tuple[LiveStream, list[int]]:
+    """The stream after ``X``, and the rows that rang.
+
+    If ``watch_it``, only the first rows are the reference.
+    """
+    table = read_series(X, options.nan_policy, warnings=False)
+    explained = split_roles(table, options.covariates, options.exposure)
+    check_covariates(explained)
+    given, schema = (
+        explained.observations,
+        Schema.of(table, options.covariates, options.exposure),
+    )
+    is_named = len(table.names) > 1 or hasattr(X, "columns")
+    warn_if_misread(given, is_named, counters=options.exposure is None)
+    rows, bits, *_ = schema.as_chunk(explained)
+    places = given.position(np.arange(given.n))
+    columns = rows[places, : len(bits)].T
+    season = read_season(given, columns, options.sp, watch_it)
+    absent = absent_rows((), 0, given.index, schema.step)
+    end, schedule = len(season.phases), season.schedule
+
+    reference = _reference(rows, places, absent, season, schema)
+    history = options.history(season.phase_count)
+    stream = blank(
+        len(bits), season.phase_count, history, options.seed, reference.length
+    )
+    stream.counters[[POSITION, WATCHED, ABSENT]] = (
+        end,
+        options.watched,
+        absent[:end].sum(),
+    )
+    if schedule:
+        stream.counters[SHIFT] = round(schedule.ahead) % season.phase_count
+    if not schema.is_explained:
+        stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, columns)])
+    _set_sizes(stream, schema, options.least)
+    lessons = start(stream, reference, options.dependence)
+    changes = [
+        (k, int(reference.places[row]))
+        for k, lesson in enumerate(lessons)
+        for row in lesson.regimes.changes
+    ]
+    schema = schema._replace(changes=tuple(changes))
+    _warn_of_reference(lessons, schema, given)
+    if options.least:
+        _warn_if_near_zero(stream, schema, options.least)
+    forget_season(stream, *season.dissent)
+
+    rest, alarms = Rows(rows[end:], absent[end:]), list[Alarm]()
+    if schedule and given.stamps and end < len(rows):
+        stamps = given.stamps.take(slice(end, None))
+        schedule, alarms, _ = feed_timed(stream, schedule, rest, stamps, options.limit)
+    else:
+        alarms = feed(stream, rest, next_phases(stream, len(rows) - end), options.limit)
+    live = LiveStream(
+        stream, schema, ((0, given.index),) * given.has_labels, (), schedule
+    )
+    live.record(alarms)
+    live.detach_labels()
+    return live, [alarm.position for alarm in alarms]
+
+
+def _reference(
+    rows: np.ndarray,
+    places: np.ndarray,
+    absent: np.ndarray,
+    season: Season,
+    schema: Schema,
+) -> Reference:
+    """The rows at ``places``, less those of the reference that have no phase."""
+    end, clock = len(season.phases), season.clock
+    is_open = np.append(season.phases != CLOSED, True)[np.minimum(places, end)]
+    if not is_open.all():
+        places, clock = places[is_open], clock.take(is_open)
+    count = int(places.searchsorted(end))
+    times = 1.0 * places + (absent.cumsum()[places] if len(absent) else 0)
+    return Reference(
+        rows[places],
+        count,
+        places,
+        times,
+        season.phases[places[:count]],
+        clock,
+        season.period,
+        len(schema.covariates),
+        schema.exposure is not None,
+    )
+
+
+def _set_sizes(stream: Stream, schema: Schema, least: LeastChange | None) -> None:
+    for status, (j, category) in zip(stream.status, schema.watched(), strict=True):
+        status[IS_SHARE] = category is not None
+        if least:
+            status[[LEAST_CHANGE, IS_RELATIVE]] = least.for_column(
+                schema.coded_as[j], schema.names[j]
+            )[:2]
+
+
+def _warn_if_near_zero(stream: Stream, schema: Schema, least: LeastChange) -> None:
+    for column, (j, category) in enumerate(schema.watched()):
+        if least.is_relative and category is None and schema.exposure is None:
+            slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
+            summary = summarise(stream, column, slots)
+            least.warn_if_near_zero(
+                summary.level, summary.spread, _subject(schema, [j])
+            )
+
+
+def _subject(schema: Schema, columns: list[int]) -> str:
+    names = [repr(schema.names[j]) for j in dict.fromkeys(columns)]
+    if len(schema.names) == 1:
+        return "The reference"
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    listed = ", ".join(names[:_MOST_NAMED]) + more
+    return f"The reference of column{'s' * (len(names) > 1)} {listed}"
+
+
+def _warn_of_reference(
+    lessons: list[Lesson], schema: Schema, given: Observations
+) -> None:
+    columns = [j for j, _ in schema.watched()]
+    if schema.changes:
+        changed = [columns[column] for column, _ in schema.changes]
+        last = max(position for _, position in schema.changes)
+        label = f" ({given.labels([last])[0]})" * given.has_labels
+        warn(
+            f"{_subject(schema, changed)} holds changes, the last at "
+            f"position {last}{label}. The noise was learned net of them, and new rows are "
+            "compared with those since. To choose the normal yourself, fit on rows with no "
+            "change."
+        )
+    wandering = [
+        j
+        for j, (_, model, rows, _) in zip(columns, lessons, strict=True)
+        if like_a_walk(model.lags.sum(), n := rows.stop - rows.start)
+        or model.stride > max(n / 10, 1)
+    ]
+    if wandering:
+        warn(
+            f"{_subject(schema, wandering)} wanders, so the false-alarm rate may "
+            "not hold, and a slow change will be missed. Monitor its differences or a "
+            "model's errors, pass its season as sp, or use a longer reference."
+        )

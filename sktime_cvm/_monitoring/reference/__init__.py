@@ -1,0 +1,1 @@
+"""What is learned from rows that are taken to be normal."""

@@ -1,0 +1,288 @@
+"""Fit each column's noise model to a reference, and again to the rows after a change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._input.clocks import Clock
+from ..alarms.carried_noise import (
+    adjusted,
+    learn_from,
+    middle,
+    rows_for_season,
+    season_of,
+    watch,
+)
+from ..alarms.large_jumps import least_jump
+from ..ranking.fields import (
+    CAPACITY,
+    DEVIATION,
+    DRIFT,
+    EARLIER_ONSET,
+    HIGH,
+    HISTORY,
+    IS_CENTRED,
+    JUMP_SIZE,
+    LAGS,
+    LOW,
+    MAY_RELEARN,
+    MEAN_ERROR,
+    MOST_LAGS,
+    OLDEST,
+    ONSET,
+    ORDER,
+    PERIOD,
+    PERSISTENCE,
+    PHASE,
+    PIVOT,
+    REACTION,
+    RELEARN_AT,
+    RESOLUTION,
+    REVIEW_AT,
+    SEASON,
+    SLOPE,
+    STRIDE,
+    TESTED,
+    TIME,
+    TOLERANCE,
+    TREND,
+    USABLE,
+    VALUE,
+    WIDTH,
+)
+from ..ranking.prewhitening import prewhiten, start_afresh, transformed
+from ..ranking.stream import (
+    Stream,
+    newest,
+    phases_at,
+    prewhiten_again,
+    refill,
+)
+from .reference_changes import Regimes, find_regimes, without_wild_values
+from .reference_memory import NoiseModel, fit_noise_model, stabilising_transformation
+from .rounded_lines import grid_spacing, rounding_error
+
+# A regime with so many rows and cycles, and half of all, tells its noise with no help.
+_ROWS_ALONE, _CYCLES_ALONE = 500, 4
+_ROWS_RELEARNED, FIRST_RELEARNING = 4000, 50
+_LARGEST_LOG, _COARSE = 30.0, 0.1
+_BLOCKS, _BLOCK, _CHANCE = 80, 25, 0.0003
+
+
+class Lesson(NamedTuple):
+    """What one column's rows teach. ``rows`` are those that ``model`` was fitted to."""
+
+    regimes: Regimes
+    model: NoiseModel
+    rows: slice
+    level: np.ndarray  # all aligned rows, less their trend
+
+
+def study(
+    values: np.ndarray,
+    times: np.ndarray,
+    clock: Clock,
+    period: float | None,
+    dependence: str,
+    keep_first: bool = False,
+) -> Lesson:
+    """Find the changes in ``values``, and fit the noise net of them."""
+    lesson = _study_as_given(values, times, clock, period, dependence, keep_first)
+    if not lesson.regimes.slope or dependence == "independent":
+        return lesson
+    if grid_spacing(values) > _COARSE * _usual_move(values):
+        return lesson  # it would put equal moves in the order of their levels
+    phases = clock.phases(period) if period else np.zeros(len(values), np.int64)
+    if not (skew := stabilising_transformation(without_wild_values(values), phases)):
+        return lesson
+    # The noise grows with the trend, which may well be a line on the scale that stops that.
+    pivot, width = skew
+    scaled = transformed(values, pivot, width)
+    regimes, model, rows, _ = _study_as_given(
+        scaled, times, clock, period, dependence, keep_first
+    )
+    if not regimes.slope or model.stride > 1:
+        return lesson
+    aligned = pivot + width * np.sinh(
+        (regimes.aligned / width).clip(-_LARGEST_LOG, _LARGEST_LOG)
+    )
+    regimes = Regimes(regimes.changes, aligned, lesson.regimes.slope)
+    level = aligned - regimes.slope * times
+    return Lesson(regimes, model._replace(pivot=pivot, width=width), rows, level)
+
+
+def _study_as_given(
+    values: np.ndarray,
+    times: np.ndarray,
+    clock: Clock,
+    period: float | None,
+    dependence: str,
+    keep_first: bool,
+) -> Lesson:
+    regimes, n = find_regimes(values, times, clock, period, keep_first), len(values)
+    bounds = [0, *regimes.changes, n]
+    rows = slice(*(bounds[:2] if keep_first else bounds[-2:]))
+    if rows.stop - rows.start < max(_ROWS_ALONE, n / 2, _CYCLES_ALONE * (period or 1)):
+        rows = slice(0, n)
+    trend = regimes.slope * (times - times[-1])
+    is_exact = regimes.slope and rounding_error(regimes.aligned[rows], times[rows])
+    if dependence == "independent" or is_exact:
+        return Lesson(regimes, NoiseModel(), rows, regimes.aligned - trend)
+    model = fit_noise_model(
+        regimes.aligned[rows], trend[rows], clock.take(rows), period, dependence
+    )
+    return Lesson(regimes, model, rows, regimes.aligned - trend)
+
+
+def _usual_move(values: np.ndarray) -> float:
+    """About the mean size of the noise, whatever the slope. NaN is passed over."""
+    moves = np.diff(values)
+    return float(np.nan_to_num(middle(np.abs(moves - middle(moves)))))
+
+
+def _set_model(status: np.ndarray, model: NoiseModel) -> None:
+    order = len(model.lags)
+    status[[ORDER, STRIDE, PIVOT, WIDTH]] = (
+        order,
+        model.stride,
+        model.pivot,
+        model.width,
+    )
+    status[LAGS : LAGS + order] = model.lags
+    status[[DEVIATION, REACTION, PERSISTENCE]] = model.volatility[:3]
+    status[IS_CENTRED] = bool(status[REACTION] or status[TREND])
+
+
+def _learn_season_and_noise(stream: Stream, column: int, values: np.ndarray) -> None:
+    """From the latest rows, as ``values`` would have them with no change."""
+    slots = newest(stream, min(len(values), rows_for_season(stream) + MOST_LAGS))
+    values, status = values[-len(slots) :], stream.status[column]
+
+    def tested() -> np.ndarray:
+        result, times = values.copy(), stream.ring[0, slots, TIME]
+        start_afresh(status, keep_slope=False)
+        prewhiten(stream.status, column, result, times, phases_at(stream, slots))
+        return result
+
+    if status[IS_CENTRED]:
+        status[IS_CENTRED], order = False, int(status[ORDER])
+        uncentred = tested()[order:]
+        if stream.counters[PERIOD] > 1:
+            status[SEASON:] = season_of(stream, column, slots[order:], uncentred)
+        season = status[SEASON:][phases_at(stream, slots[order:])]
+        status[MEAN_ERROR] = _usual_move(uncentred - season)
+        status[IS_CENTRED] = True
+    learn_from(stream, column, slots, values, tested())
+
+
+def follow_line(stream: Stream, column: int, count: int) -> None:
+    """From now on, rank what a line through the last ``count`` rows and later ones leaves."""
+    status = stream.status[column]
+    slots = newest(stream, count)
+    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
+    if not status[IS_CENTRED]:
+        status[MEAN_ERROR] = _usual_move(adjusted(stream, column, slots, TESTED))
+    status[[TREND, IS_CENTRED]] = 1
+    status[TOLERANCE] = 0 if status[ORDER] else rounding_error(values, times)
+    status[RESOLUTION] = 0 if status[WIDTH] else grid_spacing(values)
+    status[MEAN_ERROR] = max(status[MEAN_ERROR], status[RESOLUTION] / 4)
+    prewhiten_again(stream, column, count, keep_slope=False)
+    status[TREND] = status[SLOPE] or 1e-300
+    status[REVIEW_AT] = min(status[REVIEW_AT], stream.counters[USABLE] + count)
+
+
+def take_up(
+    stream: Stream, column: int, lesson: Lesson, count: int, onset: int
+) -> None:
+    """Start a column of a new stream, whose last rows are the first ``count`` of ``lesson``.
+
+    Its regime began at the usable row ``onset``.
+    """
+    status, usable = stream.status[column], int(stream.counters[USABLE])
+    aligned, model = lesson.regimes.aligned, lesson.model
+    status[TREND], status[DRIFT] = lesson.regimes.slope, lesson.regimes.slope
+    status[JUMP_SIZE] = least_jump(lesson.level)
+    status[[ONSET, EARLIER_ONSET]] = onset
+    _set_model(status, model)
+    _learn_season_and_noise(stream, column, aligned[lesson.rows.start : count])
+    if status[TREND]:
+        follow_line(stream, column, usable - onset)
+    else:
+        prewhiten_again(stream, column, usable - onset, keep_slope=False)
+    held = usable - max(onset, stream.counters[OLDEST])
+    refill(stream, [column], held, stream.counters[CAPACITY] - 1)
+    if onset or stream.counters[PERIOD] > 1:  # otherwise the sample knows as much
+        watch(stream, column)
+    if model.width or model.volatility.reaction:
+        _plan_relearning(stream, column, min(usable - onset, count))
+
+
+def _plan_relearning(stream: Stream, column: int, rows: int) -> None:
+    """For when the regime's ``rows`` have grown fourfold, unless there are enough."""
+    status, missing = stream.status[column], _rows_relearned(stream) - rows
+    wait = max(min(3 * rows, missing), FIRST_RELEARNING) if missing > 0 else np.inf
+    status[RELEARN_AT] = stream.counters[USABLE] + wait
+    status[REVIEW_AT] = min(status[REVIEW_AT], status[RELEARN_AT])
+
+
+def _rows_relearned(stream: Stream) -> int:
+    history, period = stream.counters[[HISTORY, PERIOD]].tolist()
+    return min(max(_ROWS_RELEARNED, _CYCLES_ALONE * period), history - 1)
+
+
+def _rank_again(stream: Stream, column: int) -> None:
+    """Make the regime's history what the column's present model would have made it."""
+    prewhiten_again(stream, column, stream.age(column), keep_slope=False)
+    held = min(stream.age(column), stream.counters[USABLE] - stream.counters[OLDEST])
+    refill(stream, [column], held, stream.sizes.sum(axis=1))
+    watch(stream, column)
+
+
+def leave_line(stream: Stream, column: int) -> None:
+    status = stream.status[column]
+    status[TREND], status[IS_CENTRED] = 0, bool(status[REACTION])
+    _rank_again(stream, column)
+
+
+def relearn(stream: Stream, column: int) -> None:
+    """Fit a skewed or volatile column's model to its latest rows. The evidence is kept.
+
+    Such a model fits one level and spread only, and needs more rows than most references have.
+    """
+    slots, status = newest(stream, _rows_relearned(stream)), stream.status[column]
+    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
+    period = int(stream.counters[PERIOD])
+    clock = Clock(np.arange(float(len(slots))), stream.ring[0, slots, PHASE])
+    # Changes that pass for memory must not make a column blind that had none.
+    dependence = "lags" if status[ORDER] else "no lags"
+    lesson = study(values, times, clock, period if period > 1 else None, dependence)
+    _set_model(status, lesson.model)
+    _learn_season_and_noise(stream, column, lesson.regimes.aligned[lesson.rows])
+    if lesson.regimes.slope and not status[TREND]:
+        follow_line(stream, column, stream.age(column))
+    _rank_again(stream, column)
+    _plan_relearning(
+        stream, column, len(slots) - max(lesson.regimes.changes, default=0)
+    )
+
+
+def needs_relearning(stream: Stream, column: int, but_last: int) -> bool:
+    """After a change: if the model depends on level or spread, or it has missed clusters.
+
+    Those show in the ranks before the change, whose sizes then vary between blocks of rows.
+    """
+    status = stream.status[column]
+    if status[WIDTH] or status[REACTION]:
+        return True
+    if not status[MAY_RELEARN]:
+        return False
+    but_last = 2 * but_last + _BLOCK  # the rows that rang were picked for being odd
+    slots = newest(stream, but_last + _BLOCKS * _BLOCK)[:-but_last]
+    low, high = stream.ring[column, :, LOW][slots], stream.ring[column, :, HIGH][slots]
+    sizes = np.abs(low[(low == high) & (low > 0)] - 0.5)  # of those ranked with no tie
+    if (blocks := len(sizes) // _BLOCK) < 5:
+        return False
+    means = sizes[-blocks * _BLOCK :].reshape(blocks, _BLOCK).mean(axis=1)
+    chi_square = 48 * _BLOCK * blocks * means.var()  # a size has the variance 1 / 48
+    return bool(special.chdtrc(blocks - 1, chi_square) < _CHANCE)

@@ -1,0 +1,182 @@
+"""How the rows to come are made independent, given the memory of rows with no change.
+
+`_laws.long_run` estimates a long-run variance, which is all that a test on a whole series
+needs. A stopping rule needs each row's innovation, and so a model that predicts it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from ..._input.clocks import Clock
+from ..._input.magnitudes import OUTLYING, standardise
+from ..._signal.derived_columns import exact_normal_scores
+from ..._signal.seasons import fit_season
+from ..._signal.unsteady import like_a_walk
+from ..ranking.prewhitening import autoregression_residuals, transformed
+from .autoregression import autoregression, lag_products, least_squares
+from .reference_changes import CYCLES_FOR_SPREAD, without_wild_values
+from .volatility import Volatility, fit_volatility, size_scores, within_phases
+
+# Standard errors. A filter fitted to chance would put autocorrelation in.
+_CLEAR = 3.0
+# The share of true autoregressions that are thinned for a chance autocorrelation of their
+# residuals; the size of one that is tolerated; and that at which rows pass as independent.
+_CHANCE, _HARMLESS, _FADED = 0.001, 0.1, 0.05
+_MOST_ROWS = 20_000
+# How far a transformation's pivot may lie beyond the values, over their median's distance.
+_NEAREST_PIVOT, _FARTHEST_PIVOT = 0.01, 20.0
+
+
+class NoiseModel(NamedTuple):
+    """The steps of `prewhitening`, or else how far apart rows are independent."""
+
+    lags: np.ndarray = np.zeros(0)
+    stride: int = 1
+    pivot: float = 0.0
+    width: float = 0.0
+    volatility: Volatility = Volatility(0.0)
+
+
+def fit_noise_model(
+    values: np.ndarray,
+    trend: np.ndarray,
+    clock: Clock,
+    period: float | None,
+    dependence: str,
+) -> NoiseModel:
+    """It has lags if the ranks are clearly autocorrelated, or as ``dependence`` says.
+
+    That is "auto", "serial" or, for a column that is fitted again, "lags" or "no lags".
+
+    ``trend`` is the line that ``values`` follow, or zeros. An autoregression cannot undo a
+    rolling window. Nor does it suit values that repeat: it breaks their ties in the order
+    of the past values. The stream is then thinned instead.
+    """
+    phases = clock.phases(period) if period else np.zeros(len(values), np.int64)
+
+    values = without_wild_values(values)
+
+    def stationary(values: np.ndarray) -> tuple[np.ndarray, float]:
+        rest, _, unit = standardise(values - trend)
+        if period:
+            rest = rest - fit_season(rest, clock, [period])[0]
+        return rest, float(unit)
+
+    noise, unit = stationary(values)
+    model = NoiseModel()
+    may_have_lags = dependence != "no lags" and len(noise) >= 10 and np.ptp(noise)
+    if may_have_lags and (dependence != "auto" or _is_autocorrelated(noise)):
+        if not trend.any() and (skew := stabilising_transformation(values, phases)):
+            model = model._replace(pivot=skew[0], width=skew[1])
+            noise, unit = stationary(transformed(values, *skew))
+        lags = autoregression(noise.clip(-2 * OUTLYING, 2 * OUTLYING))
+        if trend.any() and like_a_walk(lags.sum(), len(noise)):
+            # A running total. Fitting its line has biased the lags' sum below 1.
+            lags[0] += 1 - lags.sum()
+        elif (
+            dependence != "lags" and (stride := _stride(noise[-_MOST_ROWS:], lags)) > 1
+        ):
+            # With a factor in common, some phases would never be looked at.
+            while math.gcd(stride, clock.whole_count(period or 1) or 1) > 1:
+                stride += 1
+            return NoiseModel(stride=stride)
+        model = model._replace(lags=lags)
+    if len(noise) < CYCLES_FOR_SPREAD * (period or 1):
+        return model
+    shocks = autoregression_residuals(noise, model.lags)
+    clusters = fit_volatility(shocks - np.median(shocks), phases[len(model.lags) :])
+    return model._replace(
+        volatility=clusters._replace(deviation=clusters.deviation * unit)
+    )
+
+
+def _is_autocorrelated(values: np.ndarray) -> bool:
+    scores = exact_normal_scores(values.round(9))
+    return any(
+        abs(scores[lag:] @ scores[:-lag]) > (_CLEAR + lag - 1) * math.sqrt(len(values))
+        for lag in (1, 2)
+    )
+
+
+def stabilising_transformation(
+    values: np.ndarray, phases: np.ndarray
+) -> tuple[float, float] | None:
+    """The pivot and width at which the size of a shock is uncorrelated with the level.
+
+    None unless it clearly is correlated. The transformation is about a logarithm of the
+    distance from the pivot, which lies beyond the values on their short side.
+    """
+    values, phases = values[-_MOST_ROWS:], phases[-_MOST_ROWS:]
+    n, middle, order = len(values), float(np.median(values)), 2
+
+    def correlation(values: np.ndarray) -> float:
+        values = within_phases(standardise(values).values, phases)
+        tame = values.clip(*np.quantile(values, [0.005, 0.995]))
+        lags = least_squares(lag_products(tame, order), order)[0]
+        shocks = autoregression_residuals(values, lags)
+        levels = exact_normal_scores((values[order:] - shocks).round(9))
+        sizes = size_scores(shocks - np.median(shocks), phases[order:])
+        return float(levels @ sizes) / len(sizes)
+
+    if n < 50 or abs(plain := correlation(values)) < _CLEAR / math.sqrt(n):
+        return None
+    side = math.copysign(1, plain)
+    edge = float(np.quantile(values, 0.5 - side * 0.498))
+    if edge == middle:
+        return None
+
+    def at(log_distance: float) -> tuple[float, float]:
+        distance = math.exp(log_distance) * abs(middle - edge)
+        return edge - side * distance, distance / 4
+
+    near, far = math.log(_NEAREST_PIVOT), math.log(_FARTHEST_PIVOT)
+    for _ in range(7):
+        between = (near + far) / 2
+        is_too_weak = side * correlation(transformed(values, *at(between))) > 0
+        near, far = (near, between) if is_too_weak else (between, far)
+    return at((near + far) / 2)
+
+
+def _stride(values: np.ndarray, lags: np.ndarray) -> int:
+    """1 if ``lags`` suffice. Else a rolling window, or the lag at which memory dies out."""
+    n, of_values = len(values), _rank_autocorrelation(values)
+    of_steps, clear = _rank_autocorrelation(np.diff(values)), _least_clear(n)
+    if not len(of_steps):
+        return 1
+    faded = int(np.argmax(np.append(of_values, 0) < _FADED)) + 1
+    # What enters a window leaves it, so a step is undone exactly one window later.
+    window = int(of_steps.argmin()) + 1
+    is_window = of_steps.min() < -clear and max(faded / 8, 1) < window < 4 * faded
+
+    residuals = autoregression_residuals(values, lags)
+    left = _rank_autocorrelation(residuals)
+    if np.mean(values[1:] == values[:-1]) > _HARMLESS:
+        # A rolling median or maximum stands still for a while, which shows in their sizes.
+        sizes = np.abs(residuals - np.median(residuals))
+        left = np.append(left, _rank_autocorrelation(sizes))
+    # An autoregression can mimic a short window's correlations, but not its dependence.
+    ends_there = (
+        is_window
+        and of_values[0] > clear
+        and np.abs(of_values[window - 1 : 3 * window]).max() < 1.5 * clear
+    )
+    if np.abs(left).max(initial=0) < clear and not ends_there:
+        return 1
+    return window if is_window else faded
+
+
+def _least_clear(n: int) -> float:
+    """The autocorrelation that matters, and that chance reaches at none of n / 4 lags."""
+    return max(_HARMLESS, -special.ndtri(_CHANCE / (n / 2)) / math.sqrt(n))
+
+
+def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
+    """From lag 1 to a quarter of the length."""
+    scores = exact_normal_scores(values.round(9))
+    scores, n = scores - scores.mean(), len(values)
+    size = fft.next_fast_len(2 * n, real=True)
+    products = fft.irfft(np.abs(fft.rfft(scores, size)) ** 2, size)
+    return products[1 : n // 4 + 1] / max(products[0], 1e-300)
