@@ -196,6 +196,20 @@ def test_a_seasonal_monitor_of_release_0_2_carries_on():
     assert (last["column"], last["direction"], last["change_point"]) == ("a", "up", 600)
 
 
+@pytest.mark.skipif(int(pd.__version__[0]) < 3, reason="stored with a later pandas")
+def test_monitors_of_release_0_3_carry_on():
+    """The file has that release's evidence on the rows that came next."""
+    path = Path(__file__).with_name("streams_0.3.0.pickle.gz")
+    for name, stored in pickle.loads(gzip.decompress(path.read_bytes())).items():
+        monitor, rest = stored["monitor"], stored["rest"]
+        assert_allclose(
+            monitor.transform_scores(rest)["score"], stored["scores"], err_msg=name
+        )
+        if name != "pipeline":
+            (rang,) = monitor.update(rest[:60]).update_predict(rest[60:] + 100)["ilocs"]
+            assert rang < 5
+
+
 def test_slices_do_not_keep_their_frames_alive(rng):
     monitor = CvMMonitor().fit(rng.normal(size=100)).update([0.0])
     tracemalloc.start()
