@@ -155,7 +155,7 @@ def bursts(rng, n, step, most):
     firsts = np.arange(n) if rng.random() < 0.5 else rng.exponential(size=n).cumsum()
     place = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
     delay = 10.0 ** rng.integers(-6, -1)
-    return (firsts.repeat(sizes) * step * sizes.mean() // 1 + delay * place)[:n]
+    return np.sort(firsts.repeat(sizes) * step * sizes.mean() // 1 + delay * place)[:n]
 
 
 def strays(rng, n, step):
@@ -203,9 +203,7 @@ def patterns(runs):
     calls = {
         '`cvm_test(sp="1D")`': lambda x: cvm_test(x, sp="1D", n_jobs=1),
         "`find_changes`": lambda x: find_changes(x, n_jobs=1),
-        "remover": lambda x: LevelShiftRemover(
-            DummyRegularChangePoints(len(x) // 2)
-        ).fit(x),
+        "remover": LevelShiftRemover().fit,
     }
 
     def costs(rng, seconds):
