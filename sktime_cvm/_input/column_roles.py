@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .columns import is_unordered
+from .columns import has_fixed_length, is_unordered
 from .layout import Layout
 from .magnitudes import as_floats
 from .observations import Observations, read_series, warn_if_misread
@@ -153,6 +153,7 @@ def split_roles(
 
 
 def _finite(table: Observations, column: int, role: str) -> np.ndarray:
+    """A column as floats. Durations count in seconds."""
     name, coded_as = table.names[column], table.coded_as[column]
     if table.is_categorical(column) and (
         role == "Exposure" or (is_unordered(coded_as) and len(coded_as.categories) > 2)
@@ -163,6 +164,8 @@ def _finite(table: Observations, column: int, role: str) -> np.ndarray:
             f"{'pd.to_numeric' if role == 'Exposure' else way_out}."
         )
     values = as_floats(table.columns[column])
+    if getattr(coded_as, "kind", "") == "m" and has_fixed_length(coded_as):
+        values *= np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
     if not (finite := np.isfinite(values)).all():
         raise ValueError(
             f"{role} {name!r} is infinite at position "
@@ -173,10 +176,7 @@ def _finite(table: Observations, column: int, role: str) -> np.ndarray:
 
 
 def _exposure(table: Observations, column: int, searched: list[int]) -> np.ndarray:
-    """Durations count in seconds."""
     values, name = _finite(table, column, "Exposure"), table.names[column]
-    if (unit := table.coded_as[column]) is not None:
-        values *= np.int64(1).astype(unit) / np.timedelta64(1, "s")
     if (negative := values < 0).any():
         row = int(negative.argmax())
         raise ValueError(

@@ -20,7 +20,7 @@ class Layout(NamedTuple):
 
     kept: np.ndarray | None = None
     unordered: tuple[int, ...] = ()
-    dated: Callable[[tuple[Duration, ...]], Timeline | None] | None = None
+    dated: Callable[[tuple[Duration, ...], bool], Timeline | None] | None = None
     own_rows: list[np.ndarray] | None = None
     covariates: np.ndarray | None = None
     exposure: np.ndarray | None = None
@@ -36,7 +36,9 @@ class Layout(NamedTuple):
         period in rows, if the timestamps are on no grid.
         """
         durations = tuple(p for p in periods if isinstance(p, Duration))
-        found = self.dated(durations) if self.dated else None
+        found = (
+            self.dated(durations, len(durations) < len(periods)) if self.dated else None
+        )
         if (
             found
             and found.grid

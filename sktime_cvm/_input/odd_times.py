@@ -6,8 +6,11 @@ import numpy as np
 # was true, one row becomes an outlier, but several may pass for a step.
 _SPANS_AWAY = np.array([0.25, 1, 2, 4])
 _GAPS_AWAY = 10  # of the others' longest, or times that double would all be strays
-# A burst has at most this many rows. Its gaps are at most this share of those around it.
-_LONGEST_BURST, _WITHIN_BURST = 32, 0.01
+# The gaps in a burst are at most this share of the long ones around it.
+_WITHIN_BURST = 0.01
+# The most rows of a usual burst, the most of all time that bursts take, and the fewest
+# bursts. Long ones may be runs of a machine, with a season of their own, so they need more.
+_SHORT_BURSTS, _LONG_BURSTS = (32, 0.25, 4), (1024, 0.002, 16)
 
 
 def without_strays(times: np.ndarray) -> slice:
@@ -54,16 +57,19 @@ def beside_the_rest(times: np.ndarray, rest: slice) -> np.ndarray:
     return np.concatenate([before, inner, after])
 
 
-def merged_bursts(times: np.ndarray) -> np.ndarray | None:
-    """Each row at the time of its burst's first. None unless short bursts are common."""
+def merged_bursts(times: np.ndarray, only_short: bool) -> np.ndarray | None:
+    """Each row at the time of its burst's first. None unless bursts are common."""
     gaps = np.diff(times)
-    some = gaps[:: 1 + 2 * (len(gaps) // 10_000)]
-    long = np.quantile(some, 1 - 1 / _LONGEST_BURST, method="higher")
-    within = gaps < _WITHIN_BURST * long
-    if np.mean(within & (gaps > 0)) < 0.1:
-        return None
-    firsts = np.flatnonzero(np.append(True, ~within))
-    sizes = np.diff(firsts, append=len(times))
-    if len(firsts) < 4 or sizes.max() > 4 * _LONGEST_BURST:
-        return None
-    return times[firsts].repeat(sizes)
+    for rows, share, fewest in [_SHORT_BURSTS] + [_LONG_BURSTS] * (not only_short):
+        long = np.quantile(gaps, 1 - 1 / rows, method="higher")
+        within = gaps < _WITHIN_BURST * long
+        firsts = np.flatnonzero(np.append(True, ~within))
+        sizes = np.diff(firsts, append=len(times))
+        if (
+            np.mean(within & (gaps > 0)) >= 0.1
+            and gaps[within].sum() <= share * gaps.sum()
+            and len(firsts) >= fewest
+            and sizes.max() <= 4 * rows
+        ):
+            return times[firsts].repeat(sizes)
+    return None

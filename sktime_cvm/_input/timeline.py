@@ -163,22 +163,26 @@ def _tidy(period: float) -> float:
 
 
 def read_timeline(
-    stamps: Stamps, kept: np.ndarray | None = None, durations: tuple[Duration, ...] = ()
+    stamps: Stamps,
+    kept: np.ndarray | None = None,
+    durations: tuple[Duration, ...] = (),
+    in_steps: bool = False,
 ) -> Timeline | None:
     """Of the ``kept`` rows, or of all. None if their timestamps are all equal.
 
-    Closed steps count as absent rows if one of the ``durations`` needs that.
+    Closed steps count as absent rows if one of the ``durations`` needs that. If a
+    period is given ``in_steps``, long bursts of rows keep their own fine grid.
     """
     n = len(stamps.ticks)
     if (rest := without_strays(stamps.ticks)) == slice(0, n):
-        return _timeline_as_stamped(stamps, kept, durations)
+        return _timeline_as_stamped(stamps, kept, durations, in_steps)
     rows, offsets = np.arange(n), stamps.offsets
     nearest = rows.clip(rest.start, rest.stop - 1)
     mended = stamps._replace(
         ticks=beside_the_rest(stamps.ticks, rest),
         offsets=None if offsets is None else offsets[nearest],
     )
-    timeline = _timeline_as_stamped(mended, kept, durations)
+    timeline = _timeline_as_stamped(mended, kept, durations, in_steps)
     if not (timeline and (grid := timeline.grid)):
         return None
     stated, taken = stamps.since(mended.first), mended.since(mended.first)
@@ -193,14 +197,17 @@ def read_timeline(
 
 
 def _timeline_as_stamped(
-    stamps: Stamps, kept: np.ndarray | None, durations: tuple[Duration, ...]
+    stamps: Stamps,
+    kept: np.ndarray | None,
+    durations: tuple[Duration, ...],
+    in_steps: bool,
 ) -> Timeline | None:
     ticks, n = stamps.ticks, len(stamps.ticks)
     rows = slice(None) if kept is None else kept
     if len(ticks[rows]) < 2 or ticks[rows][0] == ticks[rows][-1]:
         return None
     moved, gap = stamps.moved(), int(ticks[1]) - int(ticks[0])
-    elapsed, is_local = None, False
+    elapsed, is_local, in_bursts = None, False, False
     if (ticks[1:] - ticks[:-1] == ticks[1] - ticks[0]).all():
         step = float(gap * stamps.tick)
         grid = Grid(usual_step(step) if stamps.year == YEAR else step, year=stamps.year)
@@ -211,10 +218,16 @@ def _timeline_as_stamped(
         elapsed = stamps.since(stamps.first)
         grid, is_local = _grid_and_clock(elapsed, moved, stamps.year)
         span = np.ptp(grid.steps(elapsed[[0, -1]]))
-        if span > _STEPS_A_ROW * n and (merged := merged_bursts(elapsed)) is not None:
-            coarse = _grid_and_clock(merged, moved, stamps.year)
-            if all(own.nanoseconds >= 2 * coarse[0].step for own in durations):
-                elapsed, (grid, is_local) = merged, coarse
+        if (
+            span > _STEPS_A_ROW * n
+            and (merged := merged_bursts(elapsed, in_steps)) is not None
+        ):
+            coarse, on_local = _grid_and_clock(merged, moved, stamps.year)
+            if not coarse.is_even:  # so that a unit of time still holds about one row
+                coarse = coarse._replace(step=coarse.step * len(np.unique(merged)) / n)
+            # A period of no more than two steps needs the bursts' own times.
+            if all(own.nanoseconds >= 2 * coarse.step for own in durations):
+                elapsed, grid, is_local, in_bursts = merged, coarse, on_local, True
         if not all(grid.steps_in(own.nanoseconds) for own in durations):
             grid = grid._replace(opening=())
         if is_local and moved is not None:
@@ -224,6 +237,10 @@ def _timeline_as_stamped(
         if steps.max() == steps[0]:
             return None
         clock, unit = _on_steps(steps, grid.is_even)
+        if (
+            in_bursts and unit < 1
+        ):  # a burst's rows share their phase, whatever the period
+            clock = Clock(clock.times, (steps - steps[0]) / unit, math.inf, True)
     counts = map(grid.steps_in, (DAY, WEEK, YEAR))
     calendar = (_tidy(c / unit) for c in counts if c and (c >= 2 or not grid.is_even))
     clocks: tuple[Clock, ...] = (clock._replace(calendar=tuple(calendar)),)

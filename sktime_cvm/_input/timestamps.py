@@ -20,19 +20,19 @@ class TimestampReader:
 
     def __init__(self, index: pd.Index, kept: np.ndarray | None = None) -> None:
         self._index, self._kept = index, kept
-        self._read: dict[tuple[Duration, ...], Timeline | None] = {}
+        self._read: dict[tuple, Timeline | None] = {}
 
     @cached_property
     def stamps(self) -> Stamps | None:
         return read_stamps(self._index)
 
-    def __call__(self, durations: tuple[Duration, ...]) -> Timeline | None:
-        if durations not in self._read:
+    def __call__(
+        self, durations: tuple[Duration, ...], in_steps: bool
+    ) -> Timeline | None:
+        if (key := (durations, in_steps)) not in self._read:
             stamps = self.stamps
-            self._read[durations] = stamps and read_timeline(
-                stamps, self._kept, durations
-            )
-        return self._read[durations]
+            self._read[key] = stamps and read_timeline(stamps, self._kept, *key)
+        return self._read[key]
 
 
 def read_stamps(index: pd.Index) -> Stamps | None:

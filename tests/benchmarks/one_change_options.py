@@ -13,7 +13,7 @@ from tests import explained as drawn
 
 SETTINGS = {
     "default": {},
-    "maximum": {"statistic": "max", "n_resamples": 199},
+    "maximum": {"statistic": "max"},
     "`at`": {"at": 0.3},
     "serial": {"dependence": "serial"},
 }
@@ -28,11 +28,13 @@ def rejections(x, **roles):
     for options in SETTINGS.values():
         if "at" in options:
             rows = x.dropna(how="all").index
-            options = {"at": rows[int(len(rows) * options["at"])], "n_resamples": 199}
+            options = {"at": rows[int(len(rows) * options["at"])]}
         seed = int(
             x.count().sum()
         )  # so that the series do not share their permutations
-        yield cvm_test(x, n_jobs=1, random_state=seed, **roles, **options).reject
+        yield cvm_test(
+            x, n_resamples=199, n_jobs=1, random_state=seed, **roles, **options
+        ).reject
 
 
 def level_row(name, draw, runs, **roles):

@@ -158,3 +158,19 @@ def test_each_column_can_keep_its_own_rows(rng):
         assert_array_equal(union.column(j).columns[0], values.dropna())
         assert_array_equal(union.column(j).kept, values.dropna().index)
         assert union.own_split(j, 30) == values[: union.position(30)].count()
+
+
+@pytest.mark.filterwarnings("ignore::sktime_cvm.AutocorrelationWarning")
+def test_the_rows_of_a_long_burst_share_its_time_of_day(rng):
+    starts = pd.date_range("2024", periods=120, freq="500min")
+    sizes = rng.integers(20, 80, 120)
+    index = starts.repeat(sizes) + pd.to_timedelta(
+        np.concatenate([*map(np.arange, sizes)]), "ms"
+    )
+    x = daily_rhythm(rng, index)
+    assert not cvm_test(x, sp="1D", alpha=0.01).reject
+    assert cvm_test(stepped(x, 2, len(x) // 2), sp="1D", alpha=0.01).reject
+    seconds = read(starts.repeat(200) + pd.to_timedelta(np.arange(24_000) % 200, "ms"))
+    assert_array_equal(
+        seconds.timeline([50]).clocks[0].phases(50), np.arange(24_000) % 50
+    )

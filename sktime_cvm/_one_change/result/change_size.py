@@ -154,7 +154,10 @@ def explained_size(
         )
         errors, freedom = _standard_errors(full, phase)
         moves = full.coefficients[-count:]
-        scores = (moves / np.maximum(errors[-count:], 1e-300)).clip(-1e100, 1e100) ** 2
+        least = np.maximum(
+            1e-12 * np.abs(moves), 1e-300
+        )  # of an error, in an exact fit
+        scores = (moves / np.maximum(errors[-count:], least)) ** 2
         j = int(scores.argmax())
         # Schwarz's penalty for the coefficient, and more for its choice among several.
         if scores[j] > math.log(n) + 2 + 2 * math.log(count):
