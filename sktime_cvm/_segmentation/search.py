@@ -117,8 +117,8 @@ def segment(
         dynamics = run_jobs(
             lambda j: DynamicsSource(standard[j].values, j, share), ordered, n_jobs
         )
-        for j, source in zip(ordered, dynamics, strict=True):
-            shared += on_all_rows(j, [source])
+        for j, by_blocks in zip(ordered, dynamics, strict=True):
+            shared += on_all_rows(j, [by_blocks])
     total = ("distribution" in kinds) + sum(source.share for source in shared)
     sources += shared
     for source in sources + turns:

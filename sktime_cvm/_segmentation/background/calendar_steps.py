@@ -77,8 +77,8 @@ def _path(
     moves, n = np.zeros(len(values)), len(values)
     for rows, size in edges:
         moves[rows] += size
-    path, rows = np.zeros(n), np.flatnonzero(moves).tolist()
-    for start, stop in pairwise(rows):
+    path = np.zeros(n)
+    for start, stop in pairwise(np.flatnonzero(moves).tolist()):
         is_spell = -2 < moves[stop] / (moves[start] or np.inf) < -0.5
         if is_spell and times[stop] - times[start] < _BRIEF * period:
             shift = -(-(stop - start) // unit) * unit * (1 if start > n / 2 else -1)

@@ -9,15 +9,14 @@ from ..._signal.regression import robust_fit
 from ..._signal.seasons import CLEAR_POWER, fit_season
 from ..settings import Settings
 from ..trend_model.criterion import path
-from ..trend_model.least_squares import Levels
-from ..trend_model.state_space import whiten
 from .column_fit import Background, Regression, fit_column
+from .switches import likeliest_switches, whitened_within
 
 # Twice the log likelihood ratio by which an index's spacing must beat even spacing.
 _SPACING_LEAD = 2.0
 _MOST_ROUNDS = 8
 _SETTLED = 0.05  # deviations of the noise
-_SWITCH_MARGIN = 12.0  # beyond 2 log n
+_SWITCH_MARGIN = 8.0  # beyond 2 log n
 
 
 def find_background(standard: Standardised, settings: Settings) -> Background:
@@ -87,6 +86,7 @@ def _alternated(
     sizes: np.ndarray,
 ) -> Background:
     count, design, switches = len(regressors), regressors, list[tuple[int, int]]()
+    covariates = 0 if settings.covariates is None else len(settings.covariates)
     for _ in range(_MOST_ROUNDS):
         effect = sizes @ design
         rest = np.round((standard.values - effect) * 2.0**30) / 2.0**30
@@ -105,69 +105,39 @@ def _alternated(
             )
         )
 
-        switch = _clearest_switch(found, len(settings.covariates))  # type: ignore[arg-type]
-        if switch and switch not in switches:
-            switches.append(switch)
-            later = np.arange(len(rest)) >= switch[1]
-            design = np.vstack([design, regressors[switch[0]] * later])
-            adjusted = np.vstack([adjusted, adjusted[switch[0]] * later])
-            sizes = np.append(sizes, 0.0)
-        moves = _corrections(found, adjusted, [row for _, row in switches])
+        options = (
+            switch for k in range(covariates) for switch in likeliest_switches(found, k)
+        )
+        gain, k, row = max(options, default=(0.0, 0, 0))
+        if is_clear := gain > 2 * math.log(len(rest)) + _SWITCH_MARGIN:
+            switches.append((k, row))
+            later = np.arange(len(rest)) >= row
+            design = np.vstack([design, regressors[k] * later, later])
+            adjusted = np.vstack([adjusted, adjusted[k] * later, later])
+            sizes = np.append(sizes, [0.0, 0.0])
+        moves = _corrections(found, adjusted, is_clear)
         if np.std(moves @ adjusted) < _SETTLED * found.series.scale.mean():
             break
         sizes = sizes + moves
     return found
 
 
-def whitened_within(
-    background: Background, rows: np.ndarray, splits: np.ndarray
-) -> np.ndarray:
-    """``rows`` less their means between ``splits``, as the background's innovations."""
-    series = background.series
-    within = rows - Levels(rows, series.scale**-2, 1).fitted(splits)
-    whiten(within, series, background.fit.model)
-    return within
-
-
 def _corrections(
-    background: Background, regressors: np.ndarray, splits: list[int]
+    background: Background, regressors: np.ndarray, has_new_switch: bool
 ) -> np.ndarray:
-    """To the coefficients, by robust generalised least squares within the segments."""
+    """To the coefficients, by robust generalised least squares within the segments.
+
+    Moderate steps may only have stood in for a new switch, and are then left out.
+    """
     series, fit = background.series, background.fit
+    steps = [
+        found
+        for found in fit.interventions
+        if found.row in background.jumps or not has_new_switch
+    ]
     line = [series.times] * bool(fit.model.sloped)
-    rows = np.vstack(
-        [series.values - path(series, fit.interventions), regressors, *line]
-    )
+    rows = np.vstack([series.values - path(series, steps), regressors, *line])
     values, *design = whitened_within(
-        background, rows, np.union1d(fit.rows, splits).astype(int)
+        background, rows, np.array([found.row for found in steps], int)
     )
     return robust_fit(np.transpose(design), values).coefficients[: len(regressors)]
-
-
-def coefficient_scores(
-    background: Background, covariate: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's estimate of the error in a coefficient, and its precision.
-
-    Their products are the scores of Zeileis and others (2002).
-    """
-    assert background.regression is not None
-    rows = background.regression.regressors[[covariate]]
-    (x,) = whitened_within(background, rows, background.fit.rows)
-    precisions = x**2 + 1e-6 * np.mean(x**2) + 1e-12
-    return x * background.innovations / precisions, precisions
-
-
-def _clearest_switch(background: Background, covariates: int) -> tuple[int, int] | None:
-    """A change in a coefficient that is too large to be left in the noise."""
-    n, side = len(background.values), background.family.min_size
-    best, switch = 2 * math.log(n) + _SWITCH_MARGIN, None
-    for k in range(covariates):
-        estimates, precisions = coefficient_scores(background, k)
-        levels = Levels(estimates[None], precisions, side)
-        strongest = [*levels.ever_fewer()][-1:]
-        for row in strongest[0].tolist() if strongest else ():
-            gain = levels.gain(strongest[0], row)
-            if gain > best:
-                best, switch = gain, (k, row)
-    return switch

@@ -120,17 +120,15 @@ class SeriesSource:
         """
         fitted = self._shared if self._shared and not bend else None
         values, times, _, _ = series = (fitted or self).series.between(start, stop)
-        later = np.arange(start, stop) >= split
+        later = 1.0 * (np.arange(start, stop) >= split)
         shapes, known = [later], [np.ones(stop - start)]
         if bend:
             shapes.append(later * (times - times[split - start - 1]))
         if self.fit.model.sloped and not fitted:
             known.append(times - times[0])
         trend_terms = len(known)
-        if self.series is self.background.series and (
-            regression := self.background.regression
-        ):
-            if regression.switches:
+        if regression := self.background.regression:  # which may explain a spread too
+            if regression.switches and self.series is self.background.series:
                 values = values + np.asarray(regression.switching)[start:stop]
             regressors = regression.regressors[:, start:stop]
             known += list(regressors - regressors.mean(axis=1, keepdims=True))
@@ -154,9 +152,7 @@ class SeriesSource:
             whitened_spikes(spikes, series, self.fit.model),
             shapes,
             fitted.inflation(start, split, stop) if fitted else 1.0,
-            rows[0]
-            if covariate is None
-            else without(known[trend_terms + covariate], basis[:trend_terms]),
+            rows[0] if covariate is None else known[trend_terms + covariate],
         )
 
     def evidence(

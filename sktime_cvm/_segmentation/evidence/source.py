@@ -21,6 +21,7 @@ class Profile(NamedTuple):
     values: np.ndarray
     kind: str
     penalty: float = 0.0  # for the parameters that it has beyond a step's
+    is_turn: bool = False  # one of a series' main turns, which need not be sharp
 
 
 class Source(Protocol):

@@ -50,7 +50,7 @@ class TurnSource:
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         gains = self.partition.gains(start, stop) / self.variance
         if not gains.any():
-            return Profile(gains, self._kind)
+            return Profile(gains, self._kind, is_turn=True)
         _, is_bend, peak = self.partition.shape(
             start, start + int(gains.argmax()), stop
         )
@@ -58,7 +58,9 @@ class TurnSource:
             height = peak * self._trend[start:stop]
             gains = gains.max() * ((height - height.min()) / np.ptp(height)) ** 2
         return Profile(
-            gains, "slope" if is_bend and self._kind == "level" else self._kind
+            gains,
+            "slope" if is_bend and self._kind == "level" else self._kind,
+            is_turn=True,
         )
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from ..._one_change.statistic.two_sample import CramerVonMises
 from ..._signal.placement import plausible
 from ..evidence.coefficient import CoefficientSource
+from ..evidence.source import Source
 from ..pruning import prune
 from ..search import Segmentation
-from ..selection.elimination import Change
+from ..selection.elimination import Change, Selection
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
 _CHI_SQUARE_PER_W = 6
@@ -29,6 +30,7 @@ class Description(NamedTuple):
     columns: tuple[int, ...]  # the clearest first
     profile: np.ndarray
     covariate: int = -1  # whose coefficient changed
+    is_turn: bool = False
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
         low, high = plausible(self.profile, self.split - self.start, min_size, level)
@@ -45,14 +47,40 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
             key=lambda own: own[1].values.max() - own[1].penalty,
         )
     source, rows, kind, covariate = first, (start, change.split, stop), profile.kind, -1
-    # A new coefficient mostly moves the level too, and would be taken for that alone.
-    for _, j, evidence in () if change.placed_by else reversed(change.findings):
-        if evidence.kind == "coefficient" and evidence.chi_square > _CLEAR_COEFFICIENT:
-            source, kind = selection.sources[j], evidence.kind
-    if isinstance(source, CoefficientSource):
-        covariate = source.covariate
+    if not change.placed_by and (
+        switch := _new_coefficient(selection, change, rows, first)
+    ):
+        source, kind, covariate = switch, "coefficient", switch.covariate
+    elif isinstance(first, CoefficientSource):
+        covariate = first.covariate
     effect, columns = source.effect(*rows, kind), source.concerned(*rows)
-    return Description(*rows, kind, effect, columns, profile.values, covariate)
+    return Description(
+        *rows, kind, effect, columns, profile.values, covariate, profile.is_turn
+    )
+
+
+def _new_coefficient(
+    selection: Selection, change: Change, rows: tuple[int, int, int], first: Source
+) -> CoefficientSource | None:
+    """It mostly moves the level too, or with a trending covariate the slope.
+
+    So it names the change wherever it is clear, unless a bend fits clearly better.
+    """
+    column = first.concerned(*rows)[:1]
+    tested = [
+        (source.test(*rows)[0].chi_square, k, source)
+        for k, source in enumerate(selection.sources)
+        if isinstance(source, CoefficientSource) and source.concerned(*rows) == column
+    ]
+    chi_square, _, source = max(tested, default=(0.0, 0, None))
+    bends = [
+        f.evidence.chi_square for f in change.findings if f.evidence.kind == "slope"
+    ]
+    return (
+        source
+        if chi_square > max([_CLEAR_COEFFICIENT, *(0.7 * b for b in bends)])
+        else None
+    )
 
 
 def worth_reporting(

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._input.magnitudes import OUTLYING, typical_size
 from ..._signal.regression import robust_fit
-from ..candidates.best_background import whitened_within
 from ..candidates.column_fit import Background
+from ..candidates.switches import whitened_within
 
 
 def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
             reach = 2 * OUTLYING * typical_size(rest)
             row[:] = (
                 trend[start:stop].mean(),
-                slope * (not background.fit.model.is_flat),
+                0.0 if background.fit.model.is_flat else slope,
                 rest.clip(-reach, reach).std(),
             )
     return figures

@@ -6,6 +6,7 @@ Each comes from the rows between the change's neighbours, and takes its place as
 import math
 
 import numpy as np
+from scipy import special
 
 from ..._input.magnitudes import OUTLYING, typical_size
 from ..._one_change.result.change_size import KINDS, SIZE, no_sizes
@@ -16,6 +17,9 @@ from ..settings import Settings
 from ..trend_model.interventions import SharedSlope
 from .description import Description
 
+_LINE_PENALTY = (
+    6.0  # -2 log of the prior odds against a line that the search did not take
+)
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 
@@ -33,6 +37,7 @@ class Window:
         self.background, self._settings = background, settings
         self.rows, self.left = slice(start, stop), split - start
         self.values, times, self.scale, _ = background.series.between(start, stop)
+        self.is_turn = False  # if so, its sides are compared by plain least squares
         self.later = np.arange(stop - start) >= self.left
         self.times = (
             times - times[self.left - 1]
@@ -61,11 +66,14 @@ class Window:
         """
         model, length = self.background.fit.model, len(self.times)
         powers = range(
-            1 + sloped + 2 * bool(sloped and model.slope_variance and length > 20)
+            1
+            + sloped
+            + 2
+            * bool(sloped and model.slope_variance and length > 20 and not self.is_turn)
         )
         design = np.array([*terms, *(self.times**p for p in powers), *self.covariates])
         prior = 0.0, 0.0
-        if self._settings.dependence == "independent":
+        if self._settings.dependence == "independent" or self.is_turn:
             prior = 0.0, math.inf
         elif pooled and not model.level_variance:
             prior = model.phi, float(len(self.background.values) - length)
@@ -79,6 +87,8 @@ class Window:
             left_over = long_run_variance_ratio(
                 fit.innovations / (fit.innovations.std() + 1e-150)
             )
+        if self.is_turn:  # but n rows tell at least as much as two
+            left_over = min(left_over, len(self.times) / 2)
         return left_over * n / max(n - self.background.season.terms, n / 2)
 
     def step(
@@ -122,6 +132,7 @@ def measure(
         return _coefficient(window, change.covariate)
     if window is None or change.kind not in _MEASURES:
         return size
+    window.is_turn = change.is_turn
     return in_units(change.kind, *_MEASURES[change.kind](window), window)
 
 
@@ -158,6 +169,13 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
 def _level(window: Window) -> tuple[float, Estimate]:
     background, fit = window.background, window.background.fit
     shared = SharedSlope.of(background.series, fit.model, fit.interventions)
+    if (
+        fit.model.is_flat
+        and background.family.trend
+        and not window.is_turn
+        and len(window.times) > 10
+    ):
+        return _level_on_a_doubtful_line(window)
     if shared is None:
         return window.step(window.regress([window.later], bool(fit.model.sloped)), 1)
     start, stop = window.rows.start, window.rows.stop
@@ -165,6 +183,25 @@ def _level(window: Window) -> tuple[float, Estimate]:
         [window.later], False, window.values - shared.slope * window.times
     )
     return window.step(flat, 1, shared.inflation(start, start + window.left, stop))
+
+
+def _level_on_a_doubtful_line(window: Window) -> tuple[float, Estimate]:
+    """A line too faint for the background still adds to a step. So the estimates with and
+    without one are averaged, by their odds (Buckland, Burnham and Augustin 1997).
+    """
+    flat, sloped = (window.regress([window.later], line) for line in (False, True))
+    slope = sloped.estimate(2)
+    weight = special.expit(
+        ((slope.value / (slope.error + 1e-150)) ** 2 - _LINE_PENALTY) / 2
+    )
+    befores, steps = zip(window.step(flat, 1), window.step(sloped, 1), strict=True)
+    weights, (values, errors, freedoms) = (
+        np.array([1 - weight, weight]),
+        np.transpose(steps),
+    )
+    value = weights @ values
+    error = math.sqrt(weights @ (errors**2 + (values - value) ** 2))
+    return float(weights @ befores), Estimate(value, error, weights @ freedoms)
 
 
 def _slope(window: Window) -> tuple[float, Estimate]:

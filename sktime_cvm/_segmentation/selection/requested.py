@@ -90,15 +90,15 @@ def _turns(
         slots = [bisect.bisect_left(bounds, turn) for turn in turns]
         return [partition.gain(*bounds[slot - 1 : slot + 2]) for slot in slots]
 
+    def surpluses(turns: list[int]) -> list[float]:
+        return [gain - max(price / 2, floor) for gain in gains(turns)]
+
     price = max(partition.price, floor)
     for _ in range(1 if count is None or is_stationary else _MOST_HALVINGS):
         apart = [
             t for t in partition.turns(price) if all(abs(t - s) >= side for s in splits)
         ]
-        least = max(price / 2, floor)
-        turns = prune(
-            apart, lambda kept, least=least: np.subtract(gains(kept), least).tolist()
-        )  # type: ignore[misc]
+        turns = prune(apart, surpluses)
         if len(splits) + len(turns) >= (count or 0):
             break
         price /= 2

@@ -93,11 +93,6 @@ class Levels:
         means = sums / weights
         return means[1:] - means[:-1]
 
-    def gain(self, changes: np.ndarray, row: int) -> float:
-        """For one channel: that of the change at ``row``, between its neighbours."""
-        i, (weights, _) = int(changes.searchsorted(row)), self._between(changes)
-        return float(self.steps(changes)[i] ** 2 / (1 / weights[i : i + 2]).sum())
-
     def squares(self, changes: np.ndarray) -> tuple[float, float]:
         """For one channel: the sums of squares of the residuals, and of their differences."""
         weights, sums = self._between(changes)

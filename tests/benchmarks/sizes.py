@@ -1,0 +1,108 @@
+"""The segmenter's sizes, known dates, covariates, exposure and least change."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from simulation import main, percent, print_header, print_row, simulate
+
+from sktime_cvm import find_changes
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from tests import explained, sized
+
+
+def outcomes(name, measure, runs):
+    return simulate(name, lambda rng, _: rng, 0, measure, runs)
+
+
+def coverage(runs):
+    print_header(
+        "background", "change", "found and named, %", "of those, size covered, %"
+    )
+    for background in sized.BACKGROUNDS:
+        for kind in ("level", "slope"):
+
+            def measure(rng, background=background, kind=kind):
+                x, row, size = sized.changed(rng, background, kind)
+                table = find_changes(x).describe()
+                table = table[(table["change_point"] - row).abs() < len(x) / 10]
+                table = table[table["kind"] == kind]
+                if table.empty:
+                    return np.nan
+                found = table.loc[table["pvalue"].idxmin()]
+                return found["size_low"] <= size <= found["size_high"]
+
+            covered = outcomes(background + kind, measure, runs)
+            found = ~np.isnan(covered)
+            print_row(background, kind, percent(found), percent(covered[found]))
+
+
+def known_dates(runs):
+    print_header("background", "no change, rejected, %")
+    for background in sized.BACKGROUNDS:
+
+        def measure(rng, background=background):
+            x, row = sized.unchanged(rng, background)
+            table = find_changes(x, at=row).describe().set_index("change_point")
+            return table.loc[row, "significant"]
+
+        print_row(background, percent(outcomes(background, measure, runs)))
+
+
+def covariates(runs):
+    print_header(
+        "covariate",
+        "no change, any report, %",
+        "level found, %",
+        "coefficient named, %",
+    )
+    for name in explained.COVARIATES:
+
+        def measure(rng, name=name):
+            table = explained.with_covariate(rng, name)
+            results = [len(find_changes(table, covariates="x").change_points) > 0]
+            for kind in ("level", "coefficient"):
+                x, row, _ = explained.with_change(rng, table, kind)
+                found = find_changes(x, covariates="x").describe()
+                near = (found["change_point"] - row).abs() < len(x) / 5
+                results.append((near & (found["kind"] == kind)).any())
+            return results
+
+        print_row(name, *map(percent, outcomes(name, measure, runs).T))
+
+    def control(rng):
+        return (
+            len(find_changes(sized.with_control(rng), covariates="x").change_points) > 0
+        )
+
+    print_row("a noisy control", percent(outcomes("control", control, runs)), "", "")
+
+
+def exposure(runs):
+    print_header("exposure", "no change, any report, %", "doubled rate, any report, %")
+    for name in explained.EXPOSURES:
+
+        def measure(rng, name=name):
+            tables = (explained.with_exposure(rng, name, factor=f) for f in (1, 2))
+            return [
+                len(find_changes(x, exposure="e").change_points) > 0 for x in tables
+            ]
+
+        print_row(name, *map(percent, outcomes(name, measure, runs).T))
+
+
+def least_change(runs):
+    print_header("step", "any report, %", "reported at its row, %")
+    for share in (0.01, 0.08):
+
+        def measure(rng, share=share):
+            x, row = sized.benchmark_history(rng, share)
+            found = find_changes(x, min_change="5%").change_points
+            return len(found) > 0, row in found
+
+        print_row(f"{share:.0%}", *map(percent, outcomes("least", measure, runs).T))
+
+
+if __name__ == "__main__":
+    main(coverage, known_dates, covariates, exposure, least_change, runs=1000)
