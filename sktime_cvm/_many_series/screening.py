@@ -346,9 +346,14 @@ def _judge_matrix(
     """
     verdicts, sizes = judge_rows(matrix, options, many, layout), no_sizes(len(matrix))
     rows = np.flatnonzero(verdicts["pvalue"] <= options.alpha)
-    are_floats = matrix.dtype.kind != "O" and fits_floats(matrix[rows].ravel())
-    if len(rows) and are_floats and options.sp == 1 and like.coded_as[0] is None:
-        sizes[rows] = plain_sizes(matrix[rows].astype(float), verdicts["split"][rows])
+    chosen, splits = matrix[rows], verdicts["split"][rows]
+    are_floats = matrix.dtype.kind != "O" and fits_floats(chosen.ravel())
+    are_in_phase = options.sp == 1 or (
+        options.periods and len(like.timeline(options.periods).clocks) == 1
+    )
+    if len(rows) and are_floats and are_in_phase and like.coded_as[0] is None:
+        phase = options.season([chosen[0]], layout)[1]
+        sizes[rows] = plain_sizes(chosen.astype(float, copy=False), splits, phase)
         return verdicts, sizes
     for row in rows:
         tested = Explained(replace(like, columns=[matrix[row]]))
@@ -462,7 +467,8 @@ def _report(
             f"resamples allow, which is too large to reject among {tested.sum()}. Raise "
             f"n_resamples to {int(tested.sum() / alpha)}, or use calibration='asymptotic'."
         )
-    sizes = np.where(reject, whole.sizes, no_sizes(1))
+    sizes = whole.sizes
+    sizes[~reject] = no_sizes(1)[0]
     is_large = verdicts["effect"] >= min_effect
     if least:
         warn_if_near_zero(sizes[reject], least)

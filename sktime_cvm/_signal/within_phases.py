@@ -71,12 +71,13 @@ def phase_drift(ranks: np.ndarray, phase: np.ndarray) -> np.ndarray:
     ``ranks`` is from `rank_rows_within`. Their variance falls short of 1/12 by the squared
     distance of their distribution from the uniform, and a cycle sums such distances.
     """
-    count, n = ranks.shape
+    (count, n), phases = ranks.shape, np.count_nonzero(np.bincount(phase.ravel()))
+    if phases**2 / n / 12 <= HARMFUL_DRIFT:  # the most that it could be
+        return np.zeros(count)
     places = (phase + (phase.max() + 1) * np.arange(count)[:, None]).ravel()
     squares = np.bincount(places, (ranks.ravel() - 0.5) ** 2)
     shortfall = 1 / 12 - squares[places] / np.bincount(places)[places]
     shortfall = shortfall.reshape(count, n)
-    phases = np.count_nonzero(np.bincount(phase.ravel()))
     return shortfall.mean(axis=1) * (np.ptp(shortfall, axis=1) > 1e-12) * phases**2 / n
 
 

@@ -5,12 +5,13 @@ errors allow for AR(1) noise, and take the change's place as known.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
-from ..._input.magnitudes import OUTLYING
 from ..._signal.explained_fit import ExplainedFit, explained_fit, influence
+from .side_moments import LEVEL, REACH, side_moments
 
 KINDS = ("level", "spread", "coefficient", "slope", "season", "correlation")
 # `kind` indexes KINDS, and `covariate` the covariates. `freedom` is that of `error`.
@@ -21,20 +22,22 @@ SIZE = np.dtype(
         *((name, float) for name in ("before", "size", "error", "freedom", "noise")),
     ]
 )
-_ROWS_FOR_MEDIAN = 63
+_SEASON_STEPS = 2
 # A change of level often brings one of spread, as in counts, so the spread needs this lead.
 _SPREAD_LEAD = 1.3
 
 
 def no_sizes(count: int) -> np.ndarray:
-    return np.full(count, np.array((-1, -1, *[math.nan] * 5), SIZE))
+    return np.array([(-1, -1, *[math.nan] * 5)], SIZE).repeat(count)
 
 
 def size_columns(sizes: np.ndarray, confidence_level: float) -> dict[str, np.ndarray]:
     """As `describe` and `screen` show them."""
     before, size, reach = sizes["before"], sizes["size"], sizes["error"].copy()
-    known = ~np.isnan(reach)
-    reach[known] *= special.stdtrit(sizes["freedom"][known], (1 + confidence_level) / 2)
+    known = np.flatnonzero(~np.isnan(reach))
+    # Student's quantiles are slow, and a tenth of a degree of freedom does not matter.
+    freedoms, which = np.unique(sizes["freedom"][known].round(1), return_inverse=True)
+    reach[known] *= special.stdtrit(freedoms, (1 + confidence_level) / 2)[which]
     with np.errstate(all="ignore"):
         return {
             "before": before,
@@ -46,11 +49,9 @@ def size_columns(sizes: np.ndarray, confidence_level: float) -> dict[str, np.nda
         }
 
 
-def _memory(noise: np.ndarray, fitted: int) -> np.ndarray:
-    """The lag-1 autocorrelation along the last axis, less the bias of ``fitted`` levels."""
-    products = np.einsum("...i,...i", noise[..., 1:], noise[..., :-1])
-    phi = products / (np.einsum("...i,...i", noise, noise) + 1e-300)
-    return np.clip(phi + (fitted + (fitted + 2) * phi) / noise.shape[-1], 0, 0.98)
+def _unbiased(phi: Any, fitted: int, n: int) -> np.ndarray:
+    """A lag-1 autocorrelation of residuals, less the bias from ``fitted`` levels."""
+    return np.clip(phi + (fitted + (fitted + 2) * phi) / n, 0, 0.98)
 
 
 def _freedom(rows: np.ndarray | int, n: int, phi: np.ndarray) -> np.ndarray:
@@ -58,52 +59,51 @@ def _freedom(rows: np.ndarray | int, n: int, phi: np.ndarray) -> np.ndarray:
     return np.maximum(1 / (1 / np.maximum(rows - 1, 1) + 2 / (n * (1 - phi**2))), 1)
 
 
-def plain_sizes(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
-    """The SIZE of each row's change of level or of spread. The values are floats."""
+def _without_season(
+    matrix: np.ndarray, splits: np.ndarray, phase: np.ndarray
+) -> np.ndarray:
+    """Fit the two levels and the phases' means in turn."""
+    later = np.arange(len(phase)) >= splits[:, None]
+    members = sparse.csr_matrix(
+        (1 / np.bincount(phase)[phase], (phase, np.arange(len(phase))))
+    )
+    for _ in range(_SEASON_STEPS):
+        moments = side_moments(matrix, splits)[..., None]
+        reach = 2 * moments[REACH].max(axis=0)
+        rest = matrix - np.where(later, moments[LEVEL, 1], moments[LEVEL, 0])
+        matrix = matrix - (members @ rest.clip(-reach, reach).T).T[:, phase]
+    return matrix
+
+
+def plain_sizes(
+    matrix: np.ndarray, splits: np.ndarray, phase: np.ndarray | None = None
+) -> np.ndarray:
+    """The SIZE of each row's change of level or of spread. The rows share their phases."""
     count, n = matrix.shape
-    later, lengths = np.arange(n) >= splits[:, None], np.array([splits, n - splits])
-
-    def on_rows(sides: np.ndarray) -> np.ndarray:
-        return np.where(later, sides[1, :, None], sides[0, :, None])
-
-    def means(values: np.ndarray) -> np.ndarray:
-        starts = np.arange(count)[:, None] * n + np.c_[0 * splits, splits]
-        return (
-            np.add.reduceat(values.ravel(), starts.ravel()).reshape(-1, 2).T / lengths
-        )
-
+    lengths, free = np.array([splits, n - splits]), 1.0
     with np.errstate(all="ignore"):
-        # The medians of a few rows only start the means, and bound the outliers.
-        places = (
-            lengths[..., None] * (np.arange(_ROWS_FOR_MEDIAN) + 0.5) / _ROWS_FOR_MEDIAN
+        if phase is not None:
+            matrix = _without_season(matrix, splits, phase)
+            free = max(1 - (len(np.unique(phase)) - 1) / n, 0.5)
+        levels, reach, variances, fourth, lag_one, unclipped = side_moments(
+            matrix, splits
         )
-        places = places.astype(int) + (splits * [[0], [1]])[..., None]
-        some = np.take_along_axis(matrix[None], places, 2)
-        centres = np.sort(some)[..., _ROWS_FOR_MEDIAN // 2]
-        distances = np.sort(np.abs(some - centres[..., None]))
-        middle = (_ROWS_FOR_MEDIAN + np.sum(distances == 0, axis=2, keepdims=True)) // 2
-        typical = np.take_along_axis(
-            distances, middle.clip(max=_ROWS_FOR_MEDIAN - 1), 2
+        kurtosis = np.fmax(fourth / variances**2, 3)
+        unit = np.where(reach.any(axis=0), reach.max(axis=0), 1.0)
+        variances, lag_one = (
+            variances * (reach / unit) ** 2,
+            lag_one * (reach / unit) ** 2,
         )
-        typical = typical[..., 0]
-        unit = np.where(typical.any(axis=0), typical.max(axis=0), 1.0)
-        reach = on_rows(np.where(typical > 0, OUTLYING * typical / unit, np.inf))
-        rest = (matrix - on_rows(centres)) / unit[:, None]
-        shift = means(rest.clip(-reach, reach))
-        noise = (rest - on_rows(shift)).clip(-reach, reach)
-        shift += (move := means(noise))
-        noise -= on_rows(move)
-        squares = noise * noise
-        variances, fourth = means(squares), means(squares * squares)
-        kurtosis = np.maximum(np.nan_to_num(fourth / variances**2), 3)
-        variances *= lengths / np.maximum(lengths - 1, 1)
+        phi = np.sum(lag_one * lengths, axis=0) / (
+            np.sum(variances * lengths, axis=0) + 1e-300
+        )
+        variances *= lengths / np.maximum(lengths - 1, 1) / free
         # A short side cannot show its own variance.
         pooled = np.sum(variances * lengths, axis=0) / n
         variances = np.where(lengths < 10, np.maximum(variances, pooled), variances)
-        phi, spreads = _memory(noise, 2), np.sqrt(variances)
+        phi, spreads = _unbiased(phi, 2, n), np.sqrt(variances)
 
-        step = np.diff(centres, axis=0)[0] / unit + shift[1] - shift[0]
-        unclipped = means(1.0 * (np.abs(rest) < reach)).clip(min=0.5)
+        step = (levels[1] - levels[0]) / unit
         parts = variances / lengths / unclipped**2
         error = np.sqrt(parts.sum(axis=0) * (1 + phi) / (1 - phi))
         welch = np.nan_to_num(
@@ -123,9 +123,7 @@ def plain_sizes(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
             is_spread,
             np.where(is_spread, 0, spreads[0] * unit),
         )
-        sizes["before"] = np.where(
-            is_spread, spreads[0] * unit, centres[0] + shift[0] * unit
-        )
+        sizes["before"] = np.where(is_spread, spreads[0] * unit, levels[0])
         sizes["size"] = np.where(is_spread, growth, step) * unit
         sizes["error"] = np.where(is_spread, spread_error, error) * unit
         sizes["freedom"] = _freedom(welch, n, phi)
@@ -191,7 +189,7 @@ def _standard_errors(
     variances = (
         np.maximum(weights**2 @ noise**2, squares * np.mean(noise**2)) * n / free
     )
-    phi = _memory(noise, rows.shape[1])
+    phi = _unbiased(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), rows.shape[1], n)
     echo = phi * np.sum(weights[:, 1:] * weights[:, :-1], axis=1) / (squares + 1e-300)
     unclipped = max(
         np.mean(np.isclose(noise, fit.residuals * fit.weights, atol=0)), 0.5

@@ -31,7 +31,7 @@ def column_sizes(
         )
         if observations.is_categorical(j) or not 0 < own < len(values):
             continue
-        origin, unit, is_plain = 0.0, 1.0, not tested.has_roles and phase is None
+        origin, unit, is_plain = 0.0, 1.0, not tested.has_roles
         if not (is_plain and values.dtype.kind != "O" and fits_floats(values)):
             values, origin, unit = standardise(values)
             if max(abs(origin), unit) > np.finfo(float).max:
@@ -42,10 +42,10 @@ def column_sizes(
         if coded_as is not None and has_fixed_length(coded_as):
             seconds = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
             origin, unit = origin * seconds, unit * seconds
+        own_phase = None if phase is None else phase[rows]
         if is_plain:
-            size = plain_sizes(values[None].astype(float), np.array([own]))
+            size = plain_sizes(values[None].astype(float), np.array([own]), own_phase)
         else:
-            own_phase = None if phase is None else phase[rows]
             size, net = explained_size(
                 values, own, tested.covariates, tested.exposure, own_phase
             )
