@@ -18,6 +18,7 @@ from .evidence.dynamics.dynamics_evidence import DynamicsSource
 from .evidence.gapped_column import GappedSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .evidence.level import LevelSource
+from .evidence.score_test import SeriesSource
 from .evidence.source import Source
 from .evidence.spread_and_shape import (
     ScoreSource,
@@ -89,17 +90,19 @@ def segment(
         backgrounds = dict(zip(ordered, run_jobs(fitted, ordered, n_jobs), strict=True))
 
     sources: list[Source] = []  # stage 4
-    turns: list[Source] = []
     shared: list[Source] = []
+    wandering: list[tuple[int, SeriesSource]] = []
     if "distribution" in kinds:
         by_column = run_jobs(
             lambda j: _column_sources(backgrounds[j], j, settings.of_column(j)),
             ordered,
             n_jobs,
         )
-        for j, (local, wandering) in zip(ordered, by_column, strict=True):
+        for j, local in zip(ordered, by_column, strict=True):
             sources += on_all_rows(j, local)
-            turns += on_all_rows(j, wandering)
+            wandering += [
+                (j, s) for s in local if isinstance(s, SeriesSource) and s.fit.wandering
+            ]
         for j in sorted({*varying} & {*settings.unordered}):
             mix = CategorySource(columns[j], j, settings, 1 / settings.columns)
             sources += on_all_rows(j, [mix])
@@ -121,16 +124,24 @@ def segment(
             shared += on_all_rows(j, [by_blocks])
     total = ("distribution" in kinds) + sum(source.share for source in shared)
     sources += shared
-    for source in sources + turns:
+    for source in sources:
         source.share /= total
 
-    # Stage 5. Among several columns one nearly always wanders, and its turns would bury
-    # the changes. So they are reported only if nothing else is.
-    attempts = [sources] if turns and len(varying) > 1 else []
-    for chosen in [*attempts, sources + turns]:
-        selection = Selection(chosen, n, settings.min_size)
-        if changes := selection.select(alpha):
-            break
+    def turns(of: list[tuple[int, SeriesSource]]) -> list[Source]:
+        return [
+            source for j, fitted in of for source in on_all_rows(j, [fitted.turns()])
+        ]
+
+    # Stage 5. Turns are held back, and reported only if nothing else is, where steps stand
+    # for the wandering; and among several columns, one of which nearly always wanders.
+    at_once = [
+        (j, s) for j, s in wandering if len(varying) == 1 and not s.fit.model.is_steady
+    ]
+    selection = Selection(sources + turns(at_once), n, settings.min_size)
+    changes = selection.select(alpha)
+    if not changes and len(at_once) < len(wandering):
+        selection = Selection(sources + turns(wandering), n, settings.min_size)
+        changes = selection.select(alpha)
     return Segmentation(changes, selection, backgrounds)
 
 
@@ -159,12 +170,10 @@ def _canonical(column: np.ndarray) -> Standardised:
 
 def _column_sources(
     background: Background, column: int, settings: Settings
-) -> tuple[list[Source], list[Source]]:
-    """Those that test a change at its place, and those for the turns of what wanders."""
+) -> list[Source]:
     share, rates = 1 / settings.columns, background.rate_noise
     level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
     sources: list[Source] = [level]
-    turns: list[Source] = [*level.turns("level")]
     scores = []
     # The spread and the shape of few counts follow their exposure.
     if background.has_noise and not (rates and rates.has_few_counts):
@@ -177,18 +186,16 @@ def _column_sources(
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
     for kind, series, part in scores:
         if could_change(series, settings):
-            source = ScoreSource(
-                kind, background, series, settings, part * share, column
+            sources.append(
+                ScoreSource(kind, background, series, settings, part * share, column)
             )
-            sources.append(source)
-            turns += source.turns(kind)
     if settings.covariates is not None:
         count = len(settings.covariates)
         sources += [
             CoefficientSource(level, k, _COEFFICIENT_SHARE * share / count)
             for k in range(count)
         ]
-    return sources, turns
+    return sources
 
 
 def _joint_level(

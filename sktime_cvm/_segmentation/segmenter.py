@@ -258,7 +258,9 @@ class CvMSegmenter(ChangeDetector):
             search. It joins the changes that are found, whether significant or not.
         """
         self.check_is_fitted()
-        options = self._options(self._seed)
+        return self._search(X, at, self._options(self._seed))
+
+    def _search(self, X: Any, at: Any, options: Options) -> SegmentationResult:
         table, settings = self._read(X, options)
         observations = table.observations.copied()  # the result reads them later
         known = _known_splits(at, observations, settings)
@@ -399,4 +401,7 @@ def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:
     >>> find_changes([3, 4, 3, 2, 3, 4, 3, 2, 103, 104, 103, 102, 103])
     SegmentationResult(change_points=[8], alpha=0.05)
     """
-    return CvMSegmenter(**options).fit(x).find_changes(x, at)
+    segmenter = CvMSegmenter(**options)
+    return segmenter._search(
+        x, at, segmenter._options(draw_seed(segmenter.random_state))
+    )

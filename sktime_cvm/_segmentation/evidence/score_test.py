@@ -49,6 +49,8 @@ class Stretch(NamedTuple):
 class SeriesSource:
     """What the sources of one column share. ``series`` has the background ``fit``."""
 
+    kind = "level"
+
     def __init__(
         self,
         background: Background,
@@ -83,11 +85,9 @@ class SeriesSource:
             ratio = long_run_variance_ratio(scores)
         self._left_over = (ratio - 1) / (ratio + 1)  # as the coefficient of an AR(1)
 
-    def turns(self, kind: str) -> list[TurnSource]:
-        """The source for the main turns, if the series wanders or turns round."""
-        series, chi_square = self.series, self.fit.wandering
-        if not chi_square:
-            return []
+    def turns(self) -> TurnSource:
+        """The source for the main turns of a series that wanders or turns round."""
+        series, kind, chi_square = self.series, self.kind, self.fit.wandering
         values, model = series.values[None], self.fit.model
         partition = Partition(
             values, series.times, self.settings.min_size, kind == "level"
@@ -96,11 +96,9 @@ class SeriesSource:
         season = self.background.season.values.var() if kind == "level" else 0.0
         partition.price_by(self._trend, noise, season)
         smooth = self._trend if model.slope_variance else None
-        return [
-            TurnSource(
-                partition, values, [self.column], kind, chi_square, self.share, smooth
-            )
-        ]
+        return TurnSource(
+            partition, values, [self.column], kind, chi_square, self.share, smooth
+        )
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)

@@ -27,6 +27,7 @@ from .source import Evidence, Profile
 _CLIP = 4.0  # mean sizes
 # Volatility drifts in most real series, too faintly for a short one to show it.
 _SPREAD_INFLATION = 1.3
+_WORTH_A_FIT = 3.0  # a gain, beyond that of a faint candidate
 _SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
 
 
@@ -53,8 +54,8 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
 
 
 def shape_scores(background: Background) -> Series:
-    """Legendre's third polynomial of the ranks between the large steps."""
-    parts = np.split(background.values, sorted(background.jumps))
+    """Legendre's third polynomial of the ranks between the fitted steps."""
+    parts = np.split(background.values, background.fit.rows)
     centred = 2 * np.concatenate([midranks(part) for part in parts]) - 1
     return _as_series(
         math.sqrt(7) / 2 * centred * (5 * centred**2 - 3), background, 1.0
@@ -69,7 +70,7 @@ def _as_series(scores: np.ndarray, background: Background, noise: float) -> Seri
 def could_change(series: Series, settings: Settings) -> bool:
     """What does not stand out even from white noise needs no background."""
     levels = Levels(series.values[None], series.scale**-2, settings.min_size)
-    return len(levels.faint(NO_CHANGES, settings.columns)) > 0
+    return len(levels.faint(NO_CHANGES, settings.columns, _WORTH_A_FIT)) > 0
 
 
 class ScoreSource(SeriesSource):
@@ -113,10 +114,8 @@ class ScoreSource(SeriesSource):
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch = self.stretch(start, split, stop, False, self.series.values)
         (step,) = stretch.shapes
-        if (
-            self.kind == "shape"
-            and min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
-        ):
+        is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
+        if (self.kind == "shape" and is_short) or not step.any():
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))

@@ -124,6 +124,36 @@ def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
                 best[kind, 4] += math.exp((scores[kind, t] - best[kind, 3]) / 2)
 
 
+@kernel
+def _step_gains(
+    values: np.ndarray,
+    scale: np.ndarray,
+    variance: float,
+    side: int,
+    gains: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """`_gains` of a step in white noise: ``best`` gets its row, size, gain and width."""
+    n, whole, total = len(values), 0.0, 0.0
+    for t in range(n):
+        gains[t] = 1 / (scale[t] * scale[t] * variance)
+        whole, total = whole + gains[t], total + gains[t] * (values[t] - values[0])
+    mean, left, score = values[0] + total / whole, 0.0, 0.0
+    for t in range(n):
+        weight, precision = gains[t], left * (whole - left) / whole
+        gains[t] = (
+            score * score / precision
+            if side <= t <= n - side and precision > 0
+            else 0.0
+        )
+        if gains[t] > best[2]:
+            best[0], best[1], best[2] = t, score / precision, gains[t]
+        left, score = left + weight, score - weight * (values[t] - mean)
+    for t in range(side, n - side + 1):
+        if gains[t] >= best[2] - 10:
+            best[3] += math.exp((gains[t] - best[2]) / 2)
+
+
 def profiles(
     series: Series, model: Model, min_size: int, start: int, stop: int, last_kind: int
 ) -> tuple[np.ndarray, list[Intervention | None]]:
@@ -132,6 +162,13 @@ def profiles(
     The stretch has a level of its own, and a slope of its own if the model has any.
     """
     values, times, scale, _ = stretch = series.between(start, stop)
+    if model.is_plain and last_kind == STEP_ONLY:  # needs no smoother
+        scores, best = np.empty((1, len(values))), np.zeros(4)
+        _step_gains(values, scale, model.noise_variance, min_size, scores[0], best)
+        row, step, gain, width = best.tolist()
+        return scores, [
+            Intervention(start + int(row), step, 0.0, gain, width) if row else None
+        ]
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = np.array([[0.0], [1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)]])
     scores, best = shock_scores(stretch, diffuse, model), np.zeros((last_kind + 1, 5))

@@ -34,6 +34,7 @@ from .state_space import Model, Series
 from .wandering import wandering_chi_square
 
 _MOST_ROUNDS = 5
+_AGAINST_A_LINE = 0.5
 _BEND_SHARE = 0.02
 _CLEAR_WANDERING, _TIE, _TIE0, _SURE = 6.0, 1.0, 4.0, 15.0
 _NOTABLE = 6.0  # a gain
@@ -45,9 +46,7 @@ _HOPELESS, _MOST_FROM_REFITTING, _NARROW = 200.0, 10.0, 500
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     fit = _Search(series, family, given).best()
-    if fit.wandering < _CLEAR_WANDERING or not (
-        fit.model.wanders or fit.model.slope_variance
-    ):
+    if fit.wandering < _CLEAR_WANDERING or fit.model.is_steady:
         return fit
     # Something changed. If steps and bends tell it about as well, they are the better answer.
     steady = _Search(
@@ -96,17 +95,30 @@ class _Search:
             self._settled(self._steps(rows, levels))
             for rows in _starts(levels, self.family)
         ]
-        if self.family.trend and (unchanged.model.sloped or not self.family.walks):
+        # Steps in white noise that clearly beat every background leave nothing to look for.
+        lead = min(starts, default=unchanged)
+        is_open = not (
+            _is_nearly_plain(lead.model)
+            and lead.criterion < unchanged.criterion - _SURE / 3
+        )
+        is_open |= irregularity(lead.interventions or [Intervention(0)]) < 1
+        if (
+            is_open
+            and self.family.trend
+            and (unchanged.model.sloped or not self.family.walks)
+        ):
             tilted = self._about_a_line(levels)
             starts += [
                 self._settled(self._steps(rows, tilted))
                 for rows in _starts(tilted, self.family)
             ]
-        if self.family.bends and not unchanged.model.is_plain:
+        if is_open and self.family.bends and not unchanged.model.is_plain:
             starts += self._with_bends(unchanged)
         best = min([unchanged, *starts])
-        if best is not unchanged and (
-            unchanged.model.sloped or not best.model.is_plain
+        if (
+            is_open
+            and best is not unchanged
+            and (unchanged.model.sloped or not best.model.is_plain)
         ):
             best = min([best, *self._extended(unchanged)])
         for _ in range(_MOST_ROUNDS):
@@ -116,13 +128,17 @@ class _Search:
             best = better
         rival = unchanged.criterion
         close = unchanged.model.slope_variance or rival < best.criterion + _HOPELESS
+        close = close and (is_open or len(best.interventions) < 3)
         if best is not unchanged and close and self.family.bends and self.n > 20:
             curve, turns = self.criterion.of_polynomial(unchanged.interventions)
             # A curve that turns round is a change, which its own model must then show.
-            if not turns or unchanged.model.slope_variance or unchanged.model.wanders:
+            if not (turns and unchanged.model.is_steady):
                 rival = min(rival, curve)
         margin = rival - best.criterion
-        best = best._replace(margin=margin) if margin > 0 else unchanged
+        # A faint line passes for a step far more often than its odds say, since the search
+        # picks the step's row. Small p-values, on which a fleet is judged, must allow for it.
+        trust = _AGAINST_A_LINE if unchanged.model.sloped > best.model.sloped else 1.0
+        best = best._replace(margin=trust * margin) if margin > 0 else unchanged
         wandering = wandering_chi_square(self.criterion, best)
         if 0 < margin < _SURE:  # its changes may fail their tests
             wandering = max(wandering, wandering_chi_square(self.criterion, unchanged))
@@ -206,7 +222,8 @@ class _Search:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
-        if self.family.bends:
+        # Among several steps in white noise, a bend would have shown as a line or a curve.
+        if self.family.bends and not (_is_nearly_plain(model) and len(own) > 2):
             found[BEND_ONLY] = []
         shared = SharedSlope.of(self.series, model, own)
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
@@ -297,6 +314,10 @@ class _Search:
         paying = [(own.gain - own.penalty(rows_each), own) for own in kinds if own]
         surplus, best = max(paying, default=(-math.inf, found))
         return best, surplus - further
+
+
+def _is_nearly_plain(model: Model) -> bool:
+    return model.is_flat and model.phi < 0.1
 
 
 def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:

@@ -44,9 +44,9 @@ class Levels:
         _propose(self._sums, taken, margin, inflation)
         return np.flatnonzero(taken[:-1])
 
-    def faint(self, changes: np.ndarray, columns: int) -> np.ndarray:
+    def faint(self, changes: np.ndarray, columns: int, more: float = 0.0) -> np.ndarray:
         """`propose`, for scores of variance 1: all that a rank test might still confirm."""
-        margin = _FAINT + math.log(len(self.weights) * columns**2)
+        margin = _FAINT + more + math.log(len(self.weights) * columns**2)
         return self.propose(changes, margin, 1.0)
 
     def fitted(self, changes: np.ndarray) -> np.ndarray:

@@ -47,6 +47,10 @@ class Model(NamedTuple):
         return 0 < self.level_variance < self.noise_variance
 
     @property
+    def is_steady(self) -> bool:
+        return not (self.wanders or self.slope_variance)
+
+    @property
     def noise_long_run_variance(self) -> float:
         return self.noise_variance * (1 + self.phi) / (1 - self.phi)
 

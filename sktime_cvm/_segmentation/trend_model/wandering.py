@@ -18,7 +18,7 @@ _TURNING_FREEDOM = 3
 def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
     """On one degree of freedom, for what is left beside the fit's steps."""
     model, series = fit.model, criterion.series
-    if not (model.wanders or model.slope_variance):
+    if model.is_steady:
         return 0.0
     straight, curved = criterion.steady_deviances(fit.interventions)
     steps = path(series, [found._replace(bend=0.0) for found in fit.interventions])
