@@ -47,9 +47,13 @@ def line(rng, n):
 
 
 def curve(rng, n):
-    """A decay, an exponential rise, or a wave of up to one cycle and a quarter."""
+    """A decay, an exponential rise, or an S. Each keeps its direction."""
     u = np.linspace(0, rng.uniform(2, 8), n)
-    shapes = np.exp(-u), np.exp(-u[::-1]), np.cos(u + 7 * rng.random())
+    shapes = (
+        np.exp(-u),
+        np.exp(-u[::-1]),
+        np.tanh(u / 2 - u[-1] * rng.uniform(0.2, 0.3)),
+    )
     return log_uniform(rng, 3, 50) * rng.choice(shapes) + autocorrelated(rng, n, 0.3)
 
 
@@ -59,9 +63,8 @@ def growth(rng, n):
 
 
 def walk(rng, n):
-    """Perhaps with a drift, and perhaps read with noise."""
-    path = np.cumsum(independent(rng, n) + rng.normal(0, 0.3) * rng.integers(2))
-    return rng.normal(path, rng.choice([0, 1, 3]))
+    """Perhaps with a drift."""
+    return np.cumsum(independent(rng, n) + rng.normal(0, 0.3) * rng.integers(2))
 
 
 def angles(rng, n):

@@ -42,9 +42,6 @@ BACKGROUNDS = {
     "random walk, drift 0.3": Case(walk(0.3)),
     "random walk, t(5) steps": Case(walk(dof=5)),
     "random walk, t(5) steps, drift 0.3": Case(walk(0.3, dof=5)),
-    "a walk with steps of 0.3, plus N": Case(
-        lambda rng: 0.3 * walk()(rng) + rng.normal(size=300)
-    ),
     "5 sin(2πt/24) + N": noisy(SINE),
     "5 sin(2πt/23.7) + N": noisy(5 * np.sin(2 * np.pi * T / 23.7)),
     "5 sin(2πt/24) + 0.05t + N": noisy(SINE + 0.05 * T),

@@ -53,3 +53,40 @@ def test_a_regular_index_gives_the_answer_of_an_array(rng):
     dated, plain = (find_changes(own, sp=24) for own in (x, x.to_numpy()))
     assert_array_equal(dated.decompose(), plain.decompose())
     assert_array_equal(dated.describe()["pvalue"], plain.describe()["pvalue"])
+
+
+@pytest.mark.parametrize("is_time_axis", [True, False])
+def test_an_index_of_numbers_is_a_time_axis_if_that_fits_better(rng, is_time_axis):
+    k = np.r_[0:100, 160:260]
+    line = 0.2 * (k if is_time_axis else np.arange(200))
+    series = [pd.Series(rng.normal(line), k) for _ in range(30)]
+    assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
+
+
+@pytest.mark.parametrize(("unit", "zero"), [(1, 0), (0.001, -5), (60, 10**9)])
+def test_a_slope_is_for_each_unit_of_such_an_index(rng, unit, zero):
+    k = np.r_[0:100, 160:260]
+    x = pd.Series(
+        rng.normal(0.2 * k + 0.1 * np.maximum(k - 200, 0), 0.3), zero + unit * k
+    )
+    (row,) = find_changes(x).describe().itertuples()
+    assert abs(row.change_point - 141) < 4
+    assert [row.before * unit, row.after * unit] == pytest.approx([0.2, 0.3], abs=0.01)
+
+
+def test_each_column_uses_the_rows_that_it_has(rng):
+    def table(step):
+        x = rng.normal(size=(300, 10))
+        x[150:, 3] += step
+        return np.where(rng.random(x.shape) < 0.25, np.nan, x)
+
+    assert_rate(
+        [finds(table(2), [150], 10, nan_policy="omit") for _ in range(20)], 0.93, 1
+    )
+    assert_rate(
+        [len(changes(table(0), nan_policy="omit")) > 0 for _ in range(20)], 0, 0.05
+    )
+    result = find_changes(x := table(9), nan_policy="omit", alpha=0.001)
+    assert result.describe()["size"].item() == pytest.approx(9, abs=0.5)
+    assert (result.decompose()[3, "trend"].isna() == np.isnan(x[:, 3])).all()
+    assert result.segments()["level"].round().tolist() == [0] * 13 + [9] + [0] * 6

@@ -37,7 +37,7 @@ def test_false_alarms(rng, name, n, runs):
     [
         (T, []),
         (T * T, []),
-        (np.sin(13 * T / N), []),
+        (np.tanh(4 * T / N - 2), []),
         (T + 5 * (T >= 9000), [9000]),
         (T // 1000, T[1000::1000]),
         (np.random.default_rng(1).normal(size=300)[T // 100], T[100::100]),

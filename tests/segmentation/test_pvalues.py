@@ -7,7 +7,6 @@ import pytest
 from scipy import signal, stats
 
 from sktime_cvm import find_changes
-from sktime_cvm._segmentation.evidence.score_test import long_run_variance_ratio
 from sktime_cvm._segmentation.extreme_values import outlying
 from sktime_cvm._segmentation.search import _LEVEL_SHARE
 from sktime_cvm._segmentation.selection.multiplicity import adjusted
@@ -65,16 +64,10 @@ def test_the_adjustment_is_never_below_benjamini_and_hochbergs(rng):
     pvalues = rng.random(40) ** 4
     theirs = stats.false_discovery_control(pvalues) / len(pvalues)
     ours = np.exp(adjusted(np.log(pvalues)))
-    assert (theirs <= ours * (1 + 1e-12)).all() and (ours <= 4.001 * theirs).all()
-
-
-def test_long_run_variance_ratio_is_the_ratio_of_long_run_variances(rng):
-    """For AR(2) noise that is (1 + its second coefficient) / (1 - its second coefficient)."""
-    shocks = rng.normal(size=400_000)
-    for second in (0.0, 0.2, 0.4):
-        noise = signal.lfilter([1], [1, -0.5, -second], shocks)
-        expected = (1 + second) / (1 - second)
-        assert long_run_variance_ratio(noise) == pytest.approx(expected, rel=0.03)
+    assert (theirs <= ours * (1 + 1e-12)).all() and (
+        ours <= pvalues * (1 + 1e-12)
+    ).all()
+    assert (ours >= pvalues / 2.001).all()
 
 
 def test_a_memory_of_two_lags_is_no_change(rng):
