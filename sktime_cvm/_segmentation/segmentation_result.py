@@ -1,6 +1,5 @@
 """What one search found, as tables, text and a picture."""
 
-import html
 import math
 from functools import cached_property
 from typing import Any
@@ -27,11 +26,12 @@ from .report.description import (
 )
 from .report.segment_table import segment_coefficients, segment_figures
 from .report.sizes import measure
+from .result_text import MOST_LISTED, Section, as_html, as_plain_text, changes_as_text
 from .search import Segmentation, segment
 from .selection.requested import with_requested
 from .settings import Settings
 
-_MOST_LISTED, _CANDIDATES = 20, 3
+_CANDIDATES = 3
 
 
 @exported_from("sktime_cvm")
@@ -340,29 +340,13 @@ class SegmentationResult:
         ]
 
     def _table(self) -> pd.DataFrame:
-        """The changes as text. An interval is in labels if the series has any."""
-        table = self.describe()
-        suffix = "_label" * self._observations.has_labels
-        at, low, high = (
-            table[name].astype(str)
-            for name in (
-                "change_label" if suffix else "change_point",
-                f"low{suffix}",
-                f"high{suffix}",
-            )
+        observations = self._observations
+        return changes_as_text(
+            self.describe(),
+            self._size_words(True),
+            observations.has_labels,
+            len(observations.names) > 1,
         )
-        shown = {"change": at, "size": self._size_words(True)}
-        if len(self._observations.names) > 1:
-            shown["column"] = table["column"].map(str)
-        shown["position"] = table["change_point"]
-        shown["placed"] = low.where(low == high, low + " to " + high)
-        shown["p"] = [
-            f"{pvalue:.2g}" + " (not significant)" * (not is_significant)
-            for pvalue, is_significant in zip(
-                table["pvalue"], table["significant"], strict=True
-            )
-        ]
-        return pd.DataFrame(shown)
 
     def _background_words(self) -> list[str]:
         observations, names = self._observations, self._tested.covariate_names
@@ -371,7 +355,7 @@ class SegmentationResult:
             name: "one mix of categories"
             if j in observations.layout.unordered
             else background_in_words(self._backgrounds.get(j)) + explained
-            for j, name in enumerate(observations.names[:_MOST_LISTED])
+            for j, name in enumerate(observations.names[:MOST_LISTED])
         }
         if len(set(words.values())) == 1:
             return [f"Background: {next(iter(words.values()))}."]
@@ -389,8 +373,8 @@ class SegmentationResult:
             else None
         )
 
-    def _sections(self) -> list[str | pd.DataFrame]:
-        sections: list[str | pd.DataFrame] = [
+    def _sections(self) -> list[Section]:
+        sections: list[Section] = [
             f"{self._headline()}, in {self._observations.n:,} observations."
         ]
         if len(self.change_points):
@@ -411,42 +395,18 @@ class SegmentationResult:
     def summary(self) -> str:
         """A few lines to print: the changes and their sizes, and the background.
 
-        Intervals are at the 95% level. With no change it lists the strongest candidates.
+        Sizes and places have 95% intervals. With no change it lists the strongest candidates.
         """
-        lines = []
-        for section in self._sections():
-            if isinstance(section, str):
-                lines.append(section)
-                continue
-            for row in section.head(_MOST_LISTED).to_dict("records"):
-                column = f" in {row['column']}" if "column" in row else ""
-                placed = f", placed {row['placed']}" * (row["placed"] != row["change"])
-                position = (
-                    f", position {row['position']}" * self._observations.has_labels
-                )
-                lines.append(
-                    f"  {row['change']}: {row['size']}{column}, "
-                    f"p = {row['p']}{position}{placed}"
-                )
-            if len(section) > _MOST_LISTED:
-                lines.append(
-                    f"  ... and {len(section) - _MOST_LISTED:,} more, which describe() lists."
-                )
-        return "\n".join(lines)
+        return as_plain_text(self._sections())
 
     def __repr__(self) -> str:
         points = np.array2string(
-            self.change_points, separator=", ", threshold=_MOST_LISTED
+            self.change_points, separator=", ", threshold=MOST_LISTED
         )
         return f"SegmentationResult(change_points={points}, alpha={self.alpha:g})"
 
     def _repr_html_(self) -> str:
-        return "".join(
-            f"<p>{html.escape(section)}</p>"
-            if isinstance(section, str)
-            else section.to_html(index=False, max_rows=_MOST_LISTED)
-            for section in self._sections()
-        )
+        return as_html(self._sections())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the background and the changes, with 95% intervals, above their evidence.

@@ -14,10 +14,10 @@ from simulation import percent, print_header, print_row, simulate
 
 from sktime_cvm import find_changes
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import drawn
-from dated import present, stepped
-from drawn import background, largest_move, log_uniform
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from tests import drawn, sized
+from tests.dated import present, stepped
+from tests.drawn import background, largest_move, log_uniform
 
 # A case is a series, its true changes, and the rows by which each may be missed.
 
@@ -108,6 +108,68 @@ def whole_and_with_gaps(rng, draw, extra):
     return outcomes
 
 
+def regimes(rng, shortest, most):
+    """The lengths of 2 to ``most`` regimes."""
+    count = round(log_uniform(rng, 2, most))
+    return np.round(shortest * rng.uniform(1, 2.5, count)).astype(int)
+
+
+def moderate_steps(rng, name):
+    """Each is about 7 standard errors between its neighbours."""
+    (draw, long_run_variance), size = sized.BACKGROUNDS[name], log_uniform(rng, 1, 3)
+    lengths = regimes(rng, 50 / size**2 + 6, 60)
+    moves = 1.15 * size * long_run_variance**0.5 * rng.choice([-1, 1], len(lengths))
+    x = moves.cumsum().repeat(lengths) + draw(rng, lengths.sum())
+    return x, lengths, max(lengths.mean() / 5, 2)
+
+
+def spreads(rng):
+    lengths = regimes(rng, log_uniform(rng, 60, 200), 30)
+    scale = np.resize([1, log_uniform(rng, 2.5, 6)], len(lengths)).repeat(lengths)
+    return scale * drawn.autocorrelated(rng, lengths.sum(), 0.5), lengths, 15
+
+
+def bends(rng):
+    lengths = regimes(rng, shortest := log_uniform(rng, 6, 150), 4)
+    slopes = np.cumsum(
+        rng.uniform(1, 2, len(lengths)) * rng.choice([-1, 1], len(lengths))
+    )
+    noise = shortest / log_uniform(rng, 15, 200) * drawn.independent(rng, lengths.sum())
+    return slopes.repeat(lengths).cumsum() + noise, lengths, max(shortest / 4, 2)
+
+
+def hill(rng):
+    n = round(log_uniform(rng, 40, 2000))
+    top = round(n * rng.uniform(0.35, 0.65))
+    x = np.cos(rng.uniform(2, 4.5) * (np.arange(n) - top) / n)
+    x *= log_uniform(rng, 10, 100) / np.ptp(x)
+    return x + drawn.autocorrelated(rng, n, 0.3), np.array([top, n - top]), n / 6
+
+
+def rare_events(rng):
+    half = round(log_uniform(rng, 200, 3000))
+    rates = rng.permutation([10, 50]).repeat(half) / half
+    return 1.0 * (rng.random(2 * half) < rates), np.array([half, half]), half / 2
+
+
+CLEAR = {
+    **{
+        f"moderate steps: {name}": partial(moderate_steps, name=name)
+        for name in sized.BACKGROUNDS
+    },
+    "spreads that differ 2.5 to 6 times": spreads,
+    "two to four lines that meet": bends,
+    "a smooth rise and fall": hill,
+    "rare events at five times the rate": rare_events,
+}
+
+
+def recall_and_precision(case):
+    x, lengths, margin = case
+    near = np.abs(changes(x)[:, None] - lengths.cumsum()[:-1]) <= margin
+    return near.any(axis=0).mean(), near.any(axis=1).mean() if len(near) else 1
+
+
 def cases(real):
     """By name: how to draw one, and how many other changes may be reported."""
     plant, free = partial(planted, real=real), np.inf
@@ -161,6 +223,16 @@ def main():
     for name, (draw, extra) in cases(real).items():
         measure = partial(whole_and_with_gaps, draw=draw, extra=extra)
         outcomes = simulate(name, lambda rng, _: rng, 0, measure, arguments.runs)
+        print_row(name, *map(percent, outcomes.T))
+    print_header("changes", "found, %", "reports that are true, %")
+    for name, draw in CLEAR.items():
+        outcomes = simulate(
+            name,
+            lambda rng, _, draw=draw: draw(rng),
+            0,
+            recall_and_precision,
+            arguments.runs,
+        )
         print_row(name, *map(percent, outcomes.T))
     print_header("real series", "same changes, %")
     for name, compare in {

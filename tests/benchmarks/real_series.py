@@ -61,8 +61,11 @@ def main():
     parser.add_argument("dataset", choices=DATASETS)
     parser.add_argument("checkout", type=Path)
     parser.add_argument("--plots", type=Path, help="a folder to draw the series into")
+    parser.add_argument("--turns", action="store_true", help='n_change_points="auto"')
     arguments = parser.parse_args()
     read, f1, options = DATASETS[arguments.dataset]
+    if arguments.turns:
+        options = {**options, "n_change_points": "auto"}
     print_header(
         "series", "changes", "covering", "F1", "covering, no change", "F1, no change"
     )

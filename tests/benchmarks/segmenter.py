@@ -1,7 +1,5 @@
 """False alarms and accuracy of CvMSegmenter, alone and against other detectors."""
 
-from functools import partial
-
 import numpy as np
 import ruptures
 from known_series import BACKGROUNDS, CHANGES, FRYZLEWICZ
@@ -50,9 +48,7 @@ def false_alarms(runs):
     dependent = {f"AR(1), {phi}": arma([phi]) for phi in (0.5, 0.8)}
     dependent["AR(2), (0.5, 0.2)"] = arma([0.5, 0.2])
     dependent["GARCH(1,1), (0.1, 0.85)"] = garch(0.1, 0.85)
-    for dependence in ("auto", "serial"):
-        measure = partial(alarm, dependence=dependence)
-        print_rates(f'"{dependence}"', dependent, (100, 1000), measure, runs)
+    print_rates("no change", dependent, (100, 1000), alarm, runs)
 
 
 def alternating(true, size, noise=normal):

@@ -17,9 +17,12 @@ from .row_scales import phase_means
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
-_PARTS, _MOST_PARTS, _MOST_LEFT, _SLOW_LEVEL = 12, 1000, 0.6, 0.003
+_PARTS, _MOST_PARTS = 12, 1000  # of a cycle, and of the series
+# A slow season leaves at most this share, and a walk would do so with at most this chance.
+_MOST_LEFT, _SLOW_LEVEL = 0.6, 0.003
 _FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
-_BAND, _SEASON_MARGIN = 10, 10.0
+_BAND = 10  # Fourier frequencies on each side of a harmonic
+_SEASON_MARGIN = 10.0  # a chi-square, beyond 2 log n
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
 # The best sawtooth leaves 39% of a sine.

@@ -16,8 +16,9 @@ from ..trend_model.least_squares import NO_CHANGES, Levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
-_TIED, _RARE, _LONGEST_EVENT = 0.4, 0.2, 2.5
-_SMOOTH, _DRIFT_ROWS = 1.0, 11
+# Events need this share of equal rows, and a `hold` under this. Rare ones are this share.
+_TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
+_DRIFT_ROWS = 11
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
@@ -79,7 +80,7 @@ def _local_drift(steps: np.ndarray) -> np.ndarray | float:
     """
     centre, some = median(steps), steps[:: 1 + len(steps) // 5000]
     bends = np.diff(steps)[:: 1 + len(steps) // 5000]
-    if median(np.abs(bends)) > _SMOOTH * np.abs(some - centre).mean():
+    if median(np.abs(bends)) > np.abs(some - centre).mean():
         return centre
     return ndimage.median_filter(steps, _DRIFT_ROWS, mode="nearest")
 

@@ -13,7 +13,8 @@ from ..._kernels.arma import arma_long_run_variance, best_arma
 
 _MOST_BLOCKS, _MOST_TURNS = 240, 7
 # A turn must explain this part of the variance, and a segment's slope this part of that.
-TURN_SHARE, _SLOPE_PRICE = 0.04, 0.75
+_TURN_SHARE, _SLOPE_PRICE = 0.04, 0.75
+# But it must explain this part of trend and season, and 2 log n and these long-run variances.
 _VISIBLE_SHARE, _NOISE_MARGIN = 0.005, 4.0
 
 
@@ -29,7 +30,7 @@ class Partition:
         self._y = y = centred / (centred.std(axis=1, keepdims=True) + 1e-300)
         self._sums = np.zeros((2 + 2 * len(y), self.n + 1))
         np.cumsum(np.vstack([t, t * t, y, y * t]), axis=1, out=self._sums[:, 1:])
-        self.price = TURN_SHARE * self.n * math.sqrt(len(y))
+        self.price = _TURN_SHARE * self.n * math.sqrt(len(y))
         self._variance = float(centred.var()) + 1e-300
 
     def price_by(
@@ -40,7 +41,7 @@ class Partition:
         wander = trend.var() - (t @ trend) ** 2 / (t @ t) / self.n * self._lines
         by_noise = (2 * math.log(self.n) + _NOISE_MARGIN) * long_run_variance
         visible = _VISIBLE_SHARE * self.n * (trend.var() + season_variance)
-        least = max(TURN_SHARE * self.n * wander, by_noise) / self._variance
+        least = max(_TURN_SHARE * self.n * wander, by_noise) / self._variance
         self.price = max(min(self.price, least), visible / self._variance)
 
     def main_turns(self) -> list[int]:

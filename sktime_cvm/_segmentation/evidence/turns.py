@@ -9,12 +9,11 @@ from ..._signal.effect_size import distance
 from ..candidates.main_turns import Partition
 from .source import Evidence, Profile
 
-_SHARE = 0.2
+_SHARE = 0.2  # of the alpha of the series' local test
 # A change that a local test confirms has a place and a kind of its own, and must outrank this.
 _SUREST = 30.0
-_LEAST_GAIN = (
-    6.0  # long-run variances; or the waves of a stationary noise would be turns
-)
+# In long-run variances. With less, the slow waves of a stationary noise would be turns.
+_LEAST_GAIN = 6.0
 _STRENGTH = 0.5  # among the candidates: below any fitted change
 
 

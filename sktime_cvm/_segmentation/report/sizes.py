@@ -17,9 +17,7 @@ from ..settings import Settings
 from ..trend_model.interventions import SharedSlope
 from .description import Description
 
-_LINE_PENALTY = (
-    6.0  # -2 log of the prior odds against a line that the search did not take
-)
+_LINE_PENALTY = 6.0  # -2 log of the prior odds against a line that was not fitted
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 

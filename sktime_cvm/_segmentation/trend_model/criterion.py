@@ -30,16 +30,15 @@ from .whittle import Periodogram
 
 _SHORTEST_FOR_TRENDS = 8
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
-# less, small steps pass for that part ("subtle" trials); with more, the part passes for
-# steps ("quiet" trials). A faint walk would hide a small step, and is rarer than a plain one.
+# less, small steps pass for that part; with more, the part passes for steps. A faint walk
+# would hide a small step, and is rarer than a plain one.
 _AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 4.0, 17.0, 5.0
 # A slope is more usual beside autocorrelation, and far more so beside a season.
 _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 9.0, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
-# more than a few steps in white noise explain a series, each further one is a better bet.
-SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES = 4.0, 4, 6.0
-MANY_SERIAL = 5.0
-_REV0, _REVERSALS = 2, 0.5
+# more than a few steps in stationary noise explain a series, a further one is a better bet.
+SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES, _MANY_IN_SERIAL_NOISE = 4.0, 4, 6.0, 5.0
+_REVERSALS = 0.5  # the share of steps with random signs that reverse the one before
 _LEAST_TURN = 0.2  # of a polynomial's larger move
 
 
@@ -108,7 +107,9 @@ def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | 
 def irregularity(interventions: Sequence[Intervention]) -> float:
     """Near 1 if steps go up and down at random, and near 0 if they climb a slope or a wave."""
     signs = np.sign([found.step for found in interventions])
-    reversals = np.count_nonzero(signs[1:] != signs[:-1]) + _REV0
+    reversals = (
+        np.count_nonzero(signs[1:] != signs[:-1]) + 2
+    )  # so that a few steps say little
     return min(reversals / len(signs) / _REVERSALS, 1) ** 2
 
 
@@ -160,7 +161,7 @@ class Criterion:
     def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
         """Where many steps in stationary noise explain a series, more are to be expected."""
         factor = 1 + (self.family.dependence == "independent")
-        alone = factor * np.where(phi, MANY_SERIAL, MANY_CHANGES)
+        alone = factor * np.where(phi, _MANY_IN_SERIAL_NOISE, MANY_CHANGES)
         return stationary * np.maximum(alone - 2 * math.log(self.family.columns), 0)
 
     def steady_deviances(

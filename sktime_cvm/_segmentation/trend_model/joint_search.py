@@ -34,9 +34,12 @@ from .state_space import Model, Series
 from .wandering import wandering_chi_square
 
 _MOST_ROUNDS = 5
-_AGAINST_A_LINE = 0.5
-_BEND_SHARE = 0.02
-_CLEAR_WANDERING, _TIE, _TIE0, _SURE = 6.0, 1.0, 4.0, 15.0
+_AGAINST_A_LINE = 0.5  # the part of a step's margin over a line that counts
+_BEND_SHARE = 0.02  # of the variance of the slopes
+_CLEAR_WANDERING = 6.0  # a chi-square
+# Steps may trail a wandering level by this much, and by this much more for each step.
+_TIE, _TIE_EACH = 4.0, 1.0
+_SURE = 15.0  # a margin
 _NOTABLE = 6.0  # a gain
 # These only save time. No pruning makes up for a criterion that is this far behind, and
 # fitting the model again adds little to a peak that is narrow beside the series.
@@ -64,8 +67,11 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
         and steady.criterion
         < fit.criterion
         + more
-        * (_TIE * irregularity(steady.interventions) - math.log(family.columns) / 2)
-        + _TIE0
+        * (
+            _TIE_EACH * irregularity(steady.interventions)
+            - math.log(family.columns) / 2
+        )
+        + _TIE
     ):
         return steady._replace(
             margin=max(steady.margin, fit.wandering), wandering=fit.wandering

@@ -13,6 +13,8 @@ from .criterion import Criterion, Fit, path, trend_and_innovations
 
 # A smoothed flat line's distance from a monotone one has about this many degrees of freedom.
 _TURNING_FREEDOM = 3
+# A curve is no special case of a wandering level, which often fits one a little better.
+_CURVE_MARGIN = 5.0
 
 
 def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
@@ -28,7 +30,7 @@ def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
         variance += model.level_variance * (len(smooth) / 10) ** 2
     squares = _distance_from_monotone(smooth, series.scale**-2)
     turning = as_one_degree(squares / variance, _TURNING_FREEDOM)
-    against_curves = curved - fit.deviance if model.wanders else 0.0
+    against_curves = curved - fit.deviance - _CURVE_MARGIN if model.wanders else 0.0
     return max(min(straight - fit.deviance, max(turning, against_curves)), 0.0)
 
 
