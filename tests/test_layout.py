@@ -24,7 +24,7 @@ FRONTS = {
     "_segmentation": "segmentation_result segmenter",
     "_monitoring": "live_stream monitor monitor_fit monitor_options monitor_pipeline "
     "stream_input stream_labels stream_plot stream_season stream_storage",
-    "_many_series": "all_changes features screening sizes",
+    "_many_series": "all_changes features screened_sizes screening",
 }
 
 

@@ -45,7 +45,7 @@ from .._one_change.statistic.two_sample import CramerVonMises
 from .._segmentation.segmenter import CvMSegmenter
 from .all_changes import screen_all
 from .backends import configured, run_on_backend
-from .sizes import is_large_enough, leading_size, warn_if_near_zero
+from .screened_sizes import is_large_enough, leading_size, warn_if_near_zero
 
 _VALUES_PER_JOB = 250_000
 _SERIES_PER_SLOW_JOB = 100
