@@ -118,7 +118,10 @@ def _split_frame(frame: pd.DataFrame) -> Collection:
 
 
 def _split_long(data: pd.Series | pd.DataFrame) -> Collection:
-    """sktime's panel or hierarchy: the last index level is time."""
+    """sktime's panel or hierarchy: the last index level is time.
+
+    Unlike `read_long_table`, it keeps the order of the series and of their rows.
+    """
     instances = data.index.droplevel(-1)
     codes, names = pd.factorize(instances, use_na_sentinel=False)
     timed = data.droplevel(list(range(instances.nlevels)))
