@@ -4,6 +4,7 @@
 """
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,13 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from sktime_cvm import CvMChangePointDetector, cvm_profile, cvm_test, screen
+from sktime_cvm import (
+    AutocorrelationWarning,
+    CvMChangePointDetector,
+    cvm_profile,
+    cvm_test,
+    screen,
+)
 
 from .. import explained as drawn
 
@@ -119,6 +126,14 @@ def test_sizes_are_rates_under_an_exposure_and_an_incident_is_no_change(rng):
     assert_allclose(screened.loc["a", SIZES].tolist(), result.describe()[SIZES].iloc[0])
     with pytest.raises(ValueError, match="not a column"):
         screen(long, by="site", exposure="visits")
+
+
+def test_a_large_step_in_a_rate_is_not_taken_for_autocorrelation(rng):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AutocorrelationWarning)
+        for exposure in [*drawn.EXPOSURES] * 25:
+            cvm_test(drawn.with_exposure(rng, exposure, factor=1.5), exposure="e")
+    assert len(caught) <= 2
 
 
 def test_sizes_agree_with_the_two_sides_means_and_deviations(rng):

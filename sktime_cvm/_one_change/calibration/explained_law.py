@@ -69,7 +69,7 @@ def _own_share(sample: ExplainedSample, split: int) -> float:
     It is 0 for ranks and normal noise. For rare events it is near 1, which gives White's
     covariance and the wild bootstrap.
     """
-    squares = sample.apart_from(sample.scores[:, :, 0], split)[0] ** 2
+    squares = sample.noise_scores(split) ** 2
     sizes = squares.mean(axis=0)
     kurtosis = np.sum(np.mean(squares**2, axis=0)) / (sizes @ sizes + 1e-300)
     return float(max(kurtosis - 3, 0) / max(kurtosis - 1, 2))

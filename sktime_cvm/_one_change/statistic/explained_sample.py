@@ -160,22 +160,21 @@ class ExplainedSample:
         likeliest = kinds.max(axis=0).argmax(axis=0)
         return np.take_along_axis(kinds, likeliest[None, None], 1).sum(axis=(1, 2))
 
-    def apart_from(
-        self, table: np.ndarray, split: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What a fit on each side of ``split`` leaves of ``table``, and its step in level."""
-        later = self.basis * (np.arange(self.n) >= split)[:, None]
-        rows = np.column_stack([later, self.basis])
-        coefficients = influence(rows) @ table
-        return table - rows @ coefficients, later[:, :1] * coefficients[0]
+    def noise_scores(self, split: int) -> np.ndarray:
+        """What a fit on each side of ``split`` leaves of each column's first score."""
+        return _apart_from(self.scores[:, :, 0], self.basis, split)
 
     @cached_property
     def series(self) -> list[np.ndarray]:
         """The residuals with only the level's step left in, for the checks of the noise."""
         split = 1 + int(self.likelihood()[1:].argmax())
-        noise, step = self.apart_from(self.residuals, split)
+        # A large step is clipped, and then follows the rows' weights only in part.
+        level, later = np.abs(self.basis[:, :1]), np.arange(self.n)[:, None] >= split
+        shapes = np.column_stack([self.basis, np.ones(self.n), level**-1, level**2])
+        noise = _apart_from(self.residuals, shapes, split)
         noise[:, noise.std(axis=0) < 1e-9 * self.residuals.std(axis=0)] = 0
-        step *= np.abs(self.basis[:, :1]).mean() / np.abs(self.basis[:, :1])
+        sides = np.split(self.residuals, [split])
+        step = later * (sides[1].mean(axis=0) - sides[0].mean(axis=0))
         return list(np.ascontiguousarray((noise + step).T))
 
     @property
@@ -189,6 +188,11 @@ class ExplainedSample:
     def block_scores(self, bounds: np.ndarray) -> np.ndarray:
         table = self.scores.reshape(self.n, -1)
         return np.add.reduceat(table[:, table.any(axis=0)], bounds[:-1])
+
+
+def _apart_from(table: np.ndarray, shapes: np.ndarray, split: int) -> np.ndarray:
+    sides = zip(np.split(table, [split]), np.split(shapes, [split]), strict=True)
+    return np.vstack([own - rows @ (influence(rows) @ own) for own, rows in sides])
 
 
 def _orthonormal(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
