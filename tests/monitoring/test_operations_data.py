@@ -158,6 +158,14 @@ def test_steady_growth_is_quiet_across_a_gap_and_rings_when_it_triples(rng, is_c
         assert first["direction"] == "up" and 1900 <= first["alarm"] < 2100
 
 
+def test_a_line_that_chance_suggested_is_given_up(rng):
+    x = rng.normal(size=150_000)
+    x[:1000] += np.linspace(-1.2, 0, 1000)
+    # 400 alarms are due, with a deviation of 20. A line that stayed would halve them.
+    monitor = CvMMonitor(370).fit(x[:1000]).update(x[1000:])
+    assert 340 < len(monitor.alarms_) < 490
+
+
 def test_logs_may_repeat_a_timestamp(rng):
     times = pd.Timestamp("2024") + pd.to_timedelta(ROWS[:600] // 3, unit="s")
     x = pd.Series(rng.normal(size=600) + 6 * (ROWS[:600] >= 500), times)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.explanation import draw_uniforms, explain
+from ..ranking.explanation import draw_uniforms, explain, refit_dispersion
 from ..ranking.fields import (
     CAPACITY,
     DRIFT,
@@ -51,7 +51,9 @@ from .carried_noise import learn, watch
 from .change_sizes import hold, levels_around, next_look, release
 from .diagnosis import Change, changes_behind
 from .large_jumps import learn_drift, learn_moves
-from .leaks import find_leak, has_stopped_growing
+from .leaks import find_leak, has_stopped_growing, lengthen_memory
+
+_ROWS_REFITTED = 2000
 
 
 class Alarm(NamedTuple):
@@ -78,6 +80,7 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
             stream.explanation[column],
             stream.season[column, phases_at(stream, slots)],
         )
+        refit_dispersion(fit, column, stream.inputs[newest(stream, _ROWS_REFITTED)])
         values = explain(fit, column, stream.inputs[slots], season, uniforms, True)
         overwrite(stream, column, slots, VALUE, values)
     if is_explained or status[IS_CENTRED]:
@@ -150,8 +153,9 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
     status, alarm = stream.status[column], None
     if stream.counters[USABLE] >= status[RELEARN_AT]:
         relearn(stream, column)
-    if status[TREND] and has_stopped_growing(status):
+    if status[TREND] and has_stopped_growing(stream, column):
         leave_line(stream, column)
+    lengthen_memory(stream, column)
     if status[TREND] or status[DRIFT]:
         learn_drift(stream, column)
     if status[HELD] and may_ring and (released := release(stream, column)):

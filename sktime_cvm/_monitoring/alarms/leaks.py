@@ -22,7 +22,7 @@ from ..ranking.prewhitening import LONGEST_MEMORY
 from ..ranking.stream import Stream, newest
 from ..reference.rounded_lines import rounding_error
 from .carried_noise import middle, robust_slope, unexplained
-from .change_sizes import autocorrelation_time, in_units
+from .change_sizes import autocorrelation_time, in_units, summarise
 from .diagnosis import Change
 
 # A ramp is noticed before its last rows are less than this share of it.
@@ -32,7 +32,7 @@ _LEAST_SHARE, _FEWEST_ROWS, _MOST_ROWS = 1 / 12, 8, 10_000
 _CLEAR_SLOPE, _PLACEMENT = 12.0, 5.0
 # Of the whole rise, between the halves of the rows before the change. A ramp has 2 / 3.
 _LEAST_RISE = 0.15
-_SHORTEST_MEMORY = 15
+_SHORTEST_MEMORY, _ROWS_LEVEL = 15, 4000
 
 
 class Leak(NamedTuple):
@@ -115,8 +115,23 @@ def _lead_of_line(
     return count * math.log(stairs / line), early / slope > 0.5
 
 
-def has_stopped_growing(status: np.ndarray) -> bool:
-    """Whether the slope is about 0, and clearly less than when the line was taken up."""
+def has_stopped_growing(stream: Stream, column: int) -> bool:
+    """Whether the line's slope is about 0, and that is clearly not for want of rows.
+
+    It must be far less than when the line was taken up, or the column must have been level
+    for long, as it is if false alarms only looked like a ramp.
+    """
+    status = stream.status[column]
     error = math.sqrt(math.pi / 2 * max(status[SLOPE_VARIANCE], 0)) * status[MEAN_ERROR]
-    slope = abs(status[SLOPE])
-    return bool(slope < 3 * error and slope + 3 * error < abs(status[TREND]) / 2)
+    if (slope := abs(status[SLOPE])) >= 3 * error:
+        return False
+    if slope + 3 * error < abs(status[TREND]) / 2:
+        return True
+    recent = summarise(stream, column, newest(stream, _ROWS_LEVEL))
+    return abs(recent.slope) * recent.rows < recent.spread / 2
+
+
+def lengthen_memory(stream: Stream, column: int) -> None:
+    """A line that has held for long is no tight curve."""
+    status = stream.status[column]
+    status[MEMORY] = min(max(status[MEMORY], stream.age(column) / 8), LONGEST_MEMORY)

@@ -86,6 +86,12 @@ def fit_explanation(
     return fit
 
 
+def refit_dispersion(fit: np.ndarray, column: int, rows: np.ndarray) -> None:
+    """Of a rate, from ``rows`` that may hold changes. A small exposure hides overdispersion."""
+    if is_rate(fit):
+        fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
+
+
 def effective_exposure(fit: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """That which would give the same counts at the covariates' usual values."""
     first = _regression(fit).first
