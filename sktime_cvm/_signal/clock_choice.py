@@ -1,4 +1,7 @@
-"""Which clock a season follows: people keep the local one, and the sun does not."""
+"""Which clock a season follows: people keep the local one, and the sun does not.
+
+This needs rows on both sides of a clock change. A live stream has `clock_trial` instead.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ _HOURS_A_WEEK, _ROWS_A_PHASE, _NARROW_LEVEL = 168, 8, 12
 
 
 def choose_clock(column: np.ndarray, clocks: Sequence[Clock], period: float) -> Clock:
-    """The grid's own, unless a pattern of this period clearly follows the other."""
+    """The clock of the grid, unless a pattern of this period clearly follows the other."""
     return clocks[other_clock_lead(column, clocks, period) > CLEARLY_BETTER]
 
 
@@ -44,13 +47,13 @@ def _lead(
     values: np.ndarray, clocks: Sequence[Clock], period: float, width: int
 ) -> float:
     width = round(period * math.ceil(width / period))
-    own, other = (_misfit(values, clock, period, width) for clock in clocks)
+    first, second = (_misfit(values, clock, period, width) for clock in clocks)
     # A misplaced season passes for autocorrelation, so the lesser one is the noise's.
-    phi = min(float(e[1:] @ e[:-1] / (e @ e + 1e-12)) for e in (own, other))
-    own, other = (e[1:] - max(phi, 0) * e[:-1] for e in (own, other))
-    limit = 2 * OUTLYING * max(typical_size(own), own.std() / 2, other.std() / 2)
-    own, other = (np.minimum(e**2, limit**2).sum() + 1e-12 for e in (own, other))
-    return len(values) * math.log(own / other)
+    phi = min(float(e[1:] @ e[:-1] / (e @ e + 1e-12)) for e in (first, second))
+    first, second = (e[1:] - max(phi, 0) * e[:-1] for e in (first, second))
+    limit = 2 * OUTLYING * max(typical_size(first), first.std() / 2, second.std() / 2)
+    first, second = (np.minimum(e**2, limit**2).sum() + 1e-12 for e in (first, second))
+    return len(values) * math.log(first / second)
 
 
 def _without_wild_values(values: np.ndarray) -> np.ndarray:
