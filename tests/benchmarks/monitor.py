@@ -3,6 +3,7 @@
 import pickle
 import resource
 import time
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -117,29 +118,6 @@ def directions(runs):
         print_row(way, *(f"{ratio:.2f}" for ratio in ratios))
 
 
-def rolling(runs):
-    """All alarms in 10 run lengths of 2,000 rows, after a reference of 1,000."""
-    windows = 5, 10, 20, 50
-    print_header("window", *windows)
-    for name, draw, statistic in [
-        ("mean of 0/1 values, share 0.9", binary(0.9), "mean"),
-        ("mean of normal values", normal, "mean"),
-        ("median of normal values", normal, "median"),
-        ("standard deviation of normal values", normal, "std"),
-    ]:
-        cells = []
-        for window in windows:
-
-            def count(raw, window=window, statistic=statistic):
-                x = pd.Series(1.0 * raw).rolling(window).agg(statistic).to_numpy()[50:]
-                monitor = CvMMonitor(2000, max_history=20_000).fit(x[:1000])
-                return len(monitor.update_predict(x[1000:]))
-
-            alarms = simulate(f"{name} {window}", draw, 21_050, count, runs // 40)
-            cells.append(f"{10 / alarms.mean():.2f}")
-        print_row(name, *cells)
-
-
 def season(n, sp):
     return 10 * np.sin(2 * np.pi * np.arange(n) / sp) * (sp > 1)
 
@@ -163,7 +141,7 @@ def two_jumps(runs):
                 return both, len(rang) > 2
 
             found.append(simulate(f"{returns}", lambda r, _: r, sp, measure, runs // 3))
-        shares = *(own[:, 0] for own in found), np.array(found)[..., 1]
+        shares = *(kind[:, 0] for kind in found), np.array(found)[..., 1]
         print_row(sp, start, *map(percent, shares))
 
 
@@ -205,6 +183,16 @@ def memory(_, chunk=200):
         if block in (10, 20, 50, 100):
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # on Linux
             print_row(f"{block * size:,}", f"{peak:.0f}", f"{stored / 2**20:.1f}")
+
+
+def wide(_):
+    print_header("1,000 columns, rows", "peak allocation, MB")
+    for rows in (300, 3000):
+        x = np.random.default_rng(0).normal(size=(rows, 1000))
+        tracemalloc.start()
+        CvMMonitor().fit(x[:200]).update(x[200:])
+        print_row(f"{rows:,}", f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f}")
+        tracemalloc.stop()
 
 
 def row_times(_):
@@ -355,7 +343,7 @@ def rivals(runs):
 
 if __name__ == "__main__":
     main(
-        *(overshoot, run_lengths, between_alarms, directions, million, rolling),
-        *(steps, once, two_jumps, delays, rivals, memory, row_times),
+        *(overshoot, run_lengths, between_alarms, directions, million),
+        *(steps, once, two_jumps, delays, rivals, memory, wide, row_times),
         runs=1500,
     )

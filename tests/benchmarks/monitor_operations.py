@@ -74,6 +74,7 @@ def run_length_ratios(name, draw, runs, reference=1000, **options):
 
 
 def noises(runs):
+    """Run lengths, and median delays with the share that is found within 1,000 rows."""
     print_header("no change", "2,000", "10,000", "delay, +2σ", "delay, spread × 3")
     for name, draw in NOISES.items():
 
@@ -85,11 +86,13 @@ def noises(runs):
             return np.append(found[found >= 1200] - 1199, 1000)[0]
 
         delays = (
-            np.median(simulate(name, draw, 2200, lambda x, c=change: delay(x, c), runs))
+            simulate(name, draw, 2200, lambda x, c=change: delay(x, c), runs)
             for change in (lambda x, size: x + 2 * size, lambda x, _: 3 * x)
         )
         print_row(
-            name, *run_length_ratios(name, draw, runs), *(f"{d:.0f}" for d in delays)
+            name,
+            *run_length_ratios(name, draw, runs),
+            *(f"{np.median(d):.0f} ({np.mean(d < 1000):.0%})" for d in delays),
         )
 
 
