@@ -8,8 +8,6 @@ from scipy import linalg, special
 
 _GRID = np.linspace(-5, 8, 27)  # of autocorrelations, in steps of 1 / √n
 _ORDERS = (1, 2, 12)
-# With the ratio as it is estimated, skewed and clustered noise gives too many false changes.
-_POWER = 1.5
 
 
 class Estimate(NamedTuple):
@@ -106,7 +104,7 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
     """By what factor the long-run variance of innovations' scores clearly exceeds 1.
 
     It is the most that an autoregression of a few orders gives, less a standard error of
-    its logarithm, which is 2 √(order / n); and then to the power 1.5.
+    its logarithm, which is 2 √(order / n).
     """
     n, scores = len(scores), scores - scores.mean()
     orders = [order for order in _ORDERS if 10 * order <= n]
@@ -119,4 +117,4 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
         lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
         ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
         logs.append(math.log(ratio) - 2 * math.sqrt(order / n))
-    return math.exp(_POWER * max(logs))
+    return math.exp(max(logs))

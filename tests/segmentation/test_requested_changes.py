@@ -47,7 +47,7 @@ def test_the_partition_is_the_best_of_all(rng, lines):
 
 def test_a_long_partition_is_placed_to_the_row(rng):
     x = rng.normal(np.repeat([0, 30, 10], [40_003, 20_011, 39_986]))
-    assert Partition(x[None], np.arange(1e5), 5, True).main_turns() == [40_003, 60_014]
+    assert Partition(x[None], np.arange(1e5), 5, True).turns(4000) == [40_003, 60_014]
 
 
 @given(generators, st.integers(1, 5))

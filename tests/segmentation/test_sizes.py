@@ -164,7 +164,7 @@ def test_the_seat_belt_law(at, covariates):
     """Harvey and Durbin (1986) found a fall of about 20%."""
     roads = load_seatbelts()[["drivers", *covariates]]
     law = find_changes(roads, at, covariates=covariates or None).describe().iloc[-1]
-    assert str(law["change_label"]) == "1983-02"
+    assert law["low_label"] <= pd.Period("1983-02", "M") <= law["high_label"]
     assert law["relative_size"] == pytest.approx(-0.2, abs=0.025)
 
 

@@ -34,6 +34,4 @@ def test_the_autocorrelation_is_learnt(rng):
 def test_the_ratio_is_that_of_the_long_run_variance_to_the_variance(rng, lags):
     noise = signal.lfilter([1], [1, -lags[0], -lags[1]], rng.normal(size=400_000))
     expected = (1 + sum(lags)) / (1 - sum(lags))
-    assert long_run_variance_ratio(noise) ** (2 / 3) == pytest.approx(
-        expected, rel=0.03
-    )
+    assert long_run_variance_ratio(noise) == pytest.approx(expected, rel=0.03)

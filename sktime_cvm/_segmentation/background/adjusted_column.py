@@ -52,7 +52,14 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     steps = find_large_steps(values, times, side, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
+    events = event_size(values)  # which are the noise, and no outliers
+    # A season of events shows best in whether they happen, and less in their sizes.
+    searched = (
+        np.tanh((steps.rest - median(values)) / events * 2)
+        if events and not steps.sizes
+        else steps.rest
+    )
+    periods = seasonal_periods(searched, clock, settings, steps.periods)
     periods += [period for period in calendar if period not in periods]
     # A step that is not clear may be an edge of the season.
     rest = steps.rest + steps.path(steps.sizes.keys() - steps.clear)
@@ -72,7 +79,6 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     scale = np.maximum(scale, math.sqrt(floor))
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
-    events = event_size(values)  # which are the noise, and no outliers
     reach = np.maximum(scale, rates.one_count if rates else events)
     clean = despike(adjusted, reach, side)
     # A move that took several rows holds the noise of them all.

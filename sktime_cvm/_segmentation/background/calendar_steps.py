@@ -38,6 +38,8 @@ def calendar_steps(
             continue
         is_year = period > 8 * unit
         width = max(round(unit * 5 / 7 if is_year else unit / 12), 3)
+        if 4 * width > len(values):  # the rows come in bursts, far apart
+            continue
         rest = values - fit_season(values, clock, [unit])[0]
         slack = unit if is_year else width / 4
         edges = _recurring_edges(rest, clock.readings, period, width, slack)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._input.clocks import Clock
-from ..._input.magnitudes import Standardised
+from ..._input.magnitudes import Standardised, median
 from ..background.adjusted_column import INVISIBLE, adjust
 from ..background.row_scales import RowScales
 from ..background.seasonal_component import Season
@@ -57,8 +57,11 @@ class Background(NamedTuple):
 
     @property
     def has_noise(self) -> bool:
+        """Beyond the fit's own error, which grows with the moves of a steep trend."""
         model = self.fit.model
-        return model.noise_variance + model.level_variance > 10 * INVISIBLE
+        variance = model.noise_variance + model.level_variance
+        moves = median(np.abs(np.diff(self.series.values) / self.series.scale[1:]))
+        return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 
     def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In the column's units, with interventions at ``changes`` and nowhere else."""

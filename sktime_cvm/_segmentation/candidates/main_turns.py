@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._kernels.arma import arma_long_run_variance, best_arma
 
-_MOST_BLOCKS, _MOST_TURNS = 240, 7
+_MOST_BLOCKS = 240
 # A turn must explain this part of the variance, and a segment's slope this part of that.
 _TURN_SHARE, _SLOPE_PRICE = 0.04, 0.75
 # But it must explain this part of trend and season, and 2 log n and these long-run variances.
@@ -43,12 +43,6 @@ class Partition:
         visible = _VISIBLE_SHARE * self.n * (trend.var() + season_variance)
         least = max(_TURN_SHARE * self.n * wander, by_noise) / self._variance
         self.price = max(min(self.price, least), visible / self._variance)
-
-    def main_turns(self) -> list[int]:
-        """At ``price``, which rises until they are few."""
-        while len(turns := self.turns(self.price)) > _MOST_TURNS:
-            self.price *= 1.3
-        return turns
 
     def _parts(self, start: Any, stop: Any) -> tuple[Any, Any, Any, Any]:
         """Of each segment: the means, the mean time, the slopes, and the times' squares."""

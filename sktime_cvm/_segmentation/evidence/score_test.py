@@ -22,8 +22,7 @@ from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 from .turns import TurnSource
 
-# The penalties are only rough prior odds, and the selection charges each other change again.
-_MARGIN_SLACK, _SLACK_EACH = 2.0, 8.0
+_MARGIN_SLACK = 2.0  # the penalties are only rough prior odds
 
 
 class Stretch(NamedTuple):
@@ -170,13 +169,18 @@ class SeriesSource:
         is_given = stretch.split in self.background.jumps or kind == "coefficient"
         if self.fit.margin and not is_given:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
-            others = max(len(self.fit.interventions) - 1, 0)
-            slack = _MARGIN_SLACK + _SLACK_EACH * others
             allowed = min(
-                allowed, self.fit.margin + slack + own.penalty(len(self.series.times))
+                allowed,
+                self.fit.margin + _MARGIN_SLACK + own.penalty(len(self.series.times)),
             )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         # Leftover autocorrelation adds up along a smooth direction, and not in a spike.
         phi = self._left_over * max(direction[1:] @ direction[:-1], 0)
         inflation = self._inflation * stretch.inflation * (1 + phi) / (1 - phi)
-        return Evidence(kind, chi_square / inflation, share)
+        roughness, left = 0.0, stretch.split - stretch.start
+        if not self.fit.model.is_white:  # whitening turns a step into a spike
+            moves = direction[1:] - direction[:-1]
+            roughness = (
+                max(moves @ moves - 1 / left - 1 / (len(direction) - left), 0) / 2
+            )
+        return Evidence(kind, chi_square / inflation, share, roughness=roughness)

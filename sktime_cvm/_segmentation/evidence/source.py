@@ -13,6 +13,8 @@ class Evidence(NamedTuple):
     share: float  # of its source's part of alpha
     searched: bool = True  # False if it allows for the choice of place already
     grain: int = 1  # rows between the splits that it can tell apart
+    # By how much less the statistics of two neighbouring splits correlate than in white noise.
+    roughness: float = 0.0
 
 
 class Profile(NamedTuple):

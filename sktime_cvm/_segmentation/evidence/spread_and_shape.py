@@ -1,7 +1,7 @@
 """A change in spread or in skewness: a step in a series of bounded scores.
 
-The scores get a background of their own, so that a spread which grows with the trend or
-comes in clusters is no change.
+The scores get a background of their own, so that a spread which grows with the trend
+is no change.
 """
 
 import math
@@ -25,10 +25,8 @@ from .score_test import SeriesSource
 from .source import Evidence, Profile
 
 _CLIP = 4.0  # mean sizes
-# Volatility drifts in most real series, too faintly for a short one to show it.
-_SPREAD_INFLATION = 1.3
+_CLEAR_STEP = 40.0  # a gain
 _WORTH_A_FIT = 3.0  # a gain, beyond that of a faint candidate
-_SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
 
 
 def spread_scores(background: Background, tail_weighted: bool) -> Series:
@@ -54,12 +52,16 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
 
 
 def shape_scores(background: Background) -> Series:
-    """Legendre's third polynomial of the ranks between the fitted steps."""
-    parts = np.split(background.values, background.fit.rows)
-    centred = 2 * np.concatenate([midranks(part) for part in parts]) - 1
-    return _as_series(
-        math.sqrt(7) / 2 * centred * (5 * centred**2 - 3), background, 1.0
-    )
+    """Legendre's third polynomial of the ranks, centred between the clear steps."""
+    clear = {
+        found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
+    }
+    scores = []
+    for part in np.split(background.values, sorted(clear | background.jumps)):
+        centred = 2 * midranks(part) - 1
+        cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
+        scores.append(cubic - cubic.mean())  # ties give each part a mean of its own
+    return _as_series(np.concatenate(scores), background, 1.0)
 
 
 def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:
@@ -108,14 +110,11 @@ class ScoreSource(SeriesSource):
             share,
             column,
         )
-        if kind == "spread":
-            self._inflation *= _SPREAD_INFLATION
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch = self.stretch(start, split, stop, False, self.series.values)
         (step,) = stretch.shapes
-        is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
-        if (self.kind == "shape" and is_short) or not step.any():
+        if not step.any():
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))

@@ -12,8 +12,6 @@ from .source import Evidence, Profile
 _SHARE = 0.2  # of the alpha of the series' local test
 # A change that a local test confirms has a place and a kind of its own, and must outrank this.
 _SUREST = 30.0
-# In long-run variances. With less, the slow waves of a stationary noise would be turns.
-_LEAST_GAIN = 6.0
 _STRENGTH = 0.5  # among the candidates: below any fitted change
 
 
@@ -33,16 +31,15 @@ class TurnSource:
         self.partition, self.share = partition, share
         self._values, self._columns, self._trend = values, columns, trend
         self._kind, self._chi_square = kind, min(chi_square, _SUREST)
-        turns = partition.main_turns()
+        turns = partition.turns(partition.price)
         self.variance = partition.long_run_variance(turns)
-        self._least = max(partition.price / 2, _LEAST_GAIN * self.variance)
         self.candidates = dict.fromkeys(turns, _STRENGTH)
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         """A turn whose work a neighbouring change has taken over has no evidence."""
         gains = self.partition.gains(start, stop)
         likeliest = self.profile(start, split, stop, set()).values
-        is_main = gains.max() > self._least
+        is_main = gains.max() > self.partition.price / 2
         is_main &= likeliest[split - start] > likeliest.max() / 2
         return [Evidence("turn", self._chi_square * is_main, _SHARE, False)]
 

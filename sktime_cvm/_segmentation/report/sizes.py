@@ -157,10 +157,10 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
     size["before"] = unit * before + float(background.origin) * (kind == "level")
     size["size"], size["error"] = unit * estimate.value, abs(unit) * estimate.error
     # A percentage means nothing of what cannot be told from 0.
-    noise = (
-        window.noise()[: window.left].std() if kind == "level" else 3 * estimate.error
-    )
-    size["noise"] = abs(unit) * noise * (kind not in ("spread", "season"))
+    if kind == "level":
+        size["noise"] = abs(unit) * window.noise()[: window.left].std()
+    else:
+        size["noise"] = size["error"] * (0.5 if kind in ("spread", "season") else 3)
     return size
 
 

@@ -34,7 +34,14 @@ def log_tries_alone(evidence: Evidence, rows: int, n: int, min_size: int) -> flo
         overshoot(math.sqrt(chi_square * (2 + 2 * math.cosh(span * node)) / length))
         for node in (1 / 6, 1 / 2, 5 / 6)
     )
-    return math.log((1 + chi_square * span * kept / 3) * n / rows)
+    # The rough part of the statistic is new at each row. If it is all, each row is a try.
+    rate = chi_square * evidence.roughness
+    by_row = (
+        length * evidence.roughness * rate * overshoot(math.sqrt(2 * rate))
+        if rate
+        else 0.0
+    )
+    return math.log((1 + chi_square * span * kept / 3 + by_row) * n / rows)
 
 
 def log_tries_in_pairs(evidence: Evidence, rows: int, n: int, min_size: int) -> float:

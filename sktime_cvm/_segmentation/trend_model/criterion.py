@@ -37,9 +37,7 @@ _AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 4.0, 17.0, 5.0
 _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 9.0, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in stationary noise explain a series, a further one is a better bet.
-SECOND_CHANGE, _FEW_CHANGES, MANY_CHANGES, _MANY_IN_SERIAL_NOISE = 4.0, 4, 6.0, 5.0
-_REVERSALS = 0.5  # the share of steps with random signs that reverse the one before
-_LEAST_TURN = 0.2  # of a polynomial's larger move
+SECOND_CHANGE, FEW_CHANGES, MANY_CHANGES, _MANY_IN_SERIAL_NOISE = 4.0, 4, 6.0, 5.0
 
 
 class Family(NamedTuple):
@@ -105,12 +103,13 @@ def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | 
 
 
 def irregularity(interventions: Sequence[Intervention]) -> float:
-    """Near 1 if steps go up and down at random, and near 0 if they climb a slope or a wave."""
+    """Near 1 if steps go up and down at random, and near 0 if they climb a slope or a wave.
+
+    Of steps with random signs, half reverse the one before. A few steps say little.
+    """
     signs = np.sign([found.step for found in interventions])
-    reversals = (
-        np.count_nonzero(signs[1:] != signs[:-1]) + 2
-    )  # so that a few steps say little
-    return min(reversals / len(signs) / _REVERSALS, 1) ** 2
+    reversals = np.count_nonzero(signs[1:] != signs[:-1]) + 2
+    return min(2 * reversals / len(signs), 1) ** 2
 
 
 def _priors(
@@ -156,7 +155,7 @@ class Criterion:
         """What the last of ``count`` changes pays beyond `Intervention.penalty`."""
         stationary = not (model.level_variance or model.slope_variance)
         discount = self._discount(np.array(model.phi), np.array(stationary))
-        return SECOND_CHANGE * (count > 1) - float(discount) * (count > _FEW_CHANGES)
+        return SECOND_CHANGE * (count > 1) - float(discount) * (count > FEW_CHANGES)
 
     def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
         """Where many steps in stationary noise explain a series, more are to be expected."""
@@ -193,7 +192,7 @@ class Criterion:
         priors, fits = self._whittle_fits(interventions, forms, False)
         faintness = np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(self.n)
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
-        if (many := len(interventions) - len(self.given) - _FEW_CHANGES) > 0:
+        if (many := len(interventions) - len(self.given) - FEW_CHANGES) > 0:
             stationary = forms[:, 1] + forms[:, 2] == 0
             penalties -= (
                 many
@@ -229,8 +228,8 @@ class Criterion:
         exact, factors = deviances(series, priors, models)
         return exact[:count], factors, models
 
-    def of_polynomial(self, interventions: list[Intervention]) -> tuple[float, bool]:
-        """For a smooth curve, which a wandering slope fits at great cost; and if it turns."""
+    def of_polynomial(self, interventions: list[Intervention]) -> float:
+        """For a smooth curve, which a wandering slope fits only at great cost."""
         series, root = self.series, 1 / self.series.scale
         powers = np.empty((6, self.n))
         unit = self._line / np.abs(self._line[[0, -1]]).max()
@@ -250,15 +249,7 @@ class Criterion:
         rival = copy(self)
         rival.series = series._replace(values=series.values - curve)
         rival.family, rival._models = self.family._replace(sloped=True, walks=False), {}
-        whole = curve + sizes[:2] @ to_basis[:2] @ powers / root
-        criterion = rival.fit(interventions).criterion + occam[terms - 1]
-        return criterion, _turns(whole)
-
-
-def _turns(curve: np.ndarray) -> bool:
-    fall = (np.maximum.accumulate(curve) - curve).max()
-    rise = (curve - np.minimum.accumulate(curve)).max()
-    return bool(min(rise, fall) > _LEAST_TURN * max(rise, fall))
+        return rival.fit(interventions).criterion + occam[terms - 1]
 
 
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..pruning import prune
 from .criterion import (
+    FEW_CHANGES,
     MANY_CHANGES,
     SECOND_CHANGE,
     Criterion,
@@ -31,10 +32,12 @@ from .interventions import (
 )
 from .least_squares import NO_CHANGES, Levels
 from .state_space import Model, Series
-from .wandering import wandering_chi_square
+from .wandering import stationary_lead, wandering_chi_square
 
 _MOST_ROUNDS = 5
-_AGAINST_A_LINE = 0.5  # the part of a step's margin over a line that counts
+_AGAINST_A_LINE = (
+    1.5  # a step's margin over a line counts as this, and a third of itself
+)
 _BEND_SHARE = 0.02  # of the variance of the slopes
 _CLEAR_WANDERING = 6.0  # a chi-square
 # Steps may trail a wandering level by this much, and by this much more for each step.
@@ -48,35 +51,21 @@ _HOPELESS, _MOST_FROM_REFITTING, _NARROW = 200.0, 10.0, 500
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
-    fit = _Search(series, family, given).best()
-    if fit.wandering < _CLEAR_WANDERING or fit.model.is_steady:
-        return fit
-    # Something changed. If steps and bends tell it about as well, they are the better answer.
-    steady = _Search(
-        series,
-        family._replace(
-            walks=False,
-            curves=False,
-            bends=any(found.bend for found in fit.interventions),
-        ),
-        given,
-    ).best()
-    more = len(steady.interventions) - len(fit.interventions)
-    if (
-        more > 0
-        and steady.criterion
-        < fit.criterion
-        + more
-        * (
-            _TIE_EACH * irregularity(steady.interventions)
-            - math.log(family.columns) / 2
-        )
-        + _TIE
-    ):
-        return steady._replace(
-            margin=max(steady.margin, fit.wandering), wandering=fit.wandering
-        )
-    return fit
+    fit, lead = _Search(series, family, given).best()
+    wandering = 0.0 if lead else fit.wandering
+    if fit.wandering and not fit.model.is_steady:
+        # If steps and bends tell the wandering about as well, they are the better answer.
+        bends = any(found.bend for found in fit.interventions)
+        steady_only = family._replace(walks=False, curves=False, bends=bends)
+        steady, _ = _Search(series, steady_only, given).best()
+        if (more := len(steady.interventions) - len(fit.interventions)) > 0:
+            each = (
+                _TIE_EACH * irregularity(steady.interventions)
+                - math.log(family.columns) / 2
+            )
+            if steady.criterion < fit.criterion - lead + _TIE + more * each:
+                fit = steady._replace(margin=max(steady.margin, wandering))
+    return fit._replace(wandering=wandering)
 
 
 class _Search:
@@ -87,68 +76,69 @@ class _Search:
         self._least, values = math.inf, series.values
         self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
 
-    def best(self) -> Fit:
+    def best(self) -> tuple[Fit, float]:
+        """The fit, and the `stationary_lead` over the background that has no change."""
         values, _, scale, _ = self.series
         levels = Levels(values[None], scale**-2, self.family.min_size)
-        unchanged = self._fit(self._steps((), levels))
-        if self.given:
-            # One difference is a rough size, whose error the model would take for a slope.
-            resized = self._pruned(unchanged.model, unchanged.interventions, 0)
-            self.criterion = Criterion(self.series, self.family, self.given)
-            unchanged = self._fit(resized)
-            self._sizes = {own.row: own.step for own in resized}
-        starts = [
-            self._settled(self._steps(rows, levels))
-            for rows in _starts(levels, self.family)
-        ]
-        # Steps in white noise that clearly beat every background leave nothing to look for.
-        lead = min(starts, default=unchanged)
-        is_open = not (
-            _is_nearly_plain(lead.model)
-            and lead.criterion < unchanged.criterion - _SURE / 3
-        )
-        is_open |= irregularity(lead.interventions or [Intervention(0)]) < 1
-        if (
-            is_open
-            and self.family.trend
-            and (unchanged.model.sloped or not self.family.walks)
-        ):
-            tilted = self._about_a_line(levels)
-            starts += [
-                self._settled(self._steps(rows, tilted))
-                for rows in _starts(tilted, self.family)
-            ]
-        if is_open and self.family.bends and not unchanged.model.is_plain:
-            starts += self._with_bends(unchanged)
+        unchanged = self._unchanged(levels)
+        starts = self._with_steps(levels)
         best = min([unchanged, *starts])
-        if (
-            is_open
-            and best is not unchanged
-            and (unchanged.model.sloped or not best.model.is_plain)
-        ):
-            best = min([best, *self._extended(unchanged)])
+        is_settled = _is_plainly_steps(best, unchanged)
+        if not is_settled:
+            if self.family.trend and (unchanged.model.sloped or not self.family.walks):
+                best = min([best, *self._with_steps(self._about_a_line(levels))])
+            if self.family.bends:
+                best = min([best, *self._with_bends(unchanged)])
+            if best is not unchanged and (
+                unchanged.model.sloped or not best.model.is_plain
+            ):
+                best = min([best, *self._extended(unchanged)])
         for _ in range(_MOST_ROUNDS):
             better = min(self._extended(best), default=best)
             if better.criterion > best.criterion - 0.5:
                 break
             best = better
-        rival = unchanged.criterion
-        close = unchanged.model.slope_variance or rival < best.criterion + _HOPELESS
-        close = close and (is_open or len(best.interventions) < 3)
-        if best is not unchanged and close and self.family.bends and self.n > 20:
-            curve, turns = self.criterion.of_polynomial(unchanged.interventions)
-            # A curve that turns round is a change, which its own model must then show.
-            if not (turns and unchanged.model.is_steady):
-                rival = min(rival, curve)
-        margin = rival - best.criterion
+        return self._against(
+            unchanged, best, is_settled and len(best.interventions) > 2
+        )
+
+    def _unchanged(self, levels: Levels) -> Fit:
+        unchanged = self._fit(self._steps((), levels))
+        if not self.given:
+            return unchanged
+        # One difference is a rough size, whose error the model would take for a slope.
+        resized = self._pruned(unchanged.model, unchanged.interventions, 0)
+        self.criterion = Criterion(self.series, self.family, self.given)
+        self._sizes = {found.row: found.step for found in resized}
+        return self._fit(resized)
+
+    def _with_steps(self, levels: Levels) -> list[Fit]:
+        return [
+            self._settled(self._steps(rows, levels))
+            for rows in _starts(levels, self.family)
+        ]
+
+    def _against(
+        self, unchanged: Fit, best: Fit, is_no_curve: bool
+    ) -> tuple[Fit, float]:
+        """``best`` with its margin, if it also beats the backgrounds that the search lacks."""
+        # Only a level may have slow waves for noise. In a spread they are changes.
+        lead = stationary_lead(self.series, unchanged) if self.family.bends else 0.0
+        rival = unchanged.criterion - lead * best.model.is_steady
+        is_close = unchanged.model.slope_variance or rival < best.criterion + _HOPELESS
+        may_curve = self.family.bends and self.n > 20 and not is_no_curve
+        if best is not unchanged and is_close and may_curve:
+            rival = min(rival, self.criterion.of_polynomial(unchanged.interventions))
+        margin = trusted = rival - best.criterion
         # A faint line passes for a step far more often than its odds say, since the search
         # picks the step's row. Small p-values, on which a fleet is judged, must allow for it.
-        trust = _AGAINST_A_LINE if unchanged.model.sloped > best.model.sloped else 1.0
-        best = best._replace(margin=trust * margin) if margin > 0 else unchanged
+        if unchanged.model.sloped > best.model.sloped:
+            trusted = min(margin, _AGAINST_A_LINE + margin / 3)
+        best = best._replace(margin=trusted) if margin > 0 else unchanged
         wandering = wandering_chi_square(self.criterion, best)
         if 0 < margin < _SURE:  # its changes may fail their tests
             wandering = max(wandering, wandering_chi_square(self.criterion, unchanged))
-        return best._replace(wandering=wandering * (wandering > _CLEAR_WANDERING))
+        return best._replace(wandering=wandering * (wandering > _CLEAR_WANDERING)), lead
 
     def _about_a_line(self, levels: Levels) -> Levels:
         """Without the slope that is left between the clearest steps."""
@@ -228,8 +218,10 @@ class _Search:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
-        # Among several steps in white noise, a bend would have shown as a line or a curve.
-        if self.family.bends and not (_is_nearly_plain(model) and len(own) > 2):
+        # Among a few steps in white noise, a bend would have shown as a line or a curve.
+        if self.family.bends and not (
+            _is_nearly_plain(model) and 2 < len(own) <= FEW_CHANGES
+        ):
             found[BEND_ONLY] = []
         shared = SharedSlope.of(self.series, model, own)
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
@@ -320,6 +312,14 @@ class _Search:
         paying = [(own.gain - own.penalty(rows_each), own) for own in kinds if own]
         surplus, best = max(paying, default=(-math.inf, found))
         return best, surplus - further
+
+
+def _is_plainly_steps(fit: Fit, unchanged: Fit) -> bool:
+    """A few steps up and down in white noise, if they clearly beat no change, are no curve."""
+    go_both_ways = len({found.step > 0 for found in fit.interventions}) > 1
+    is_clear = fit.criterion < unchanged.criterion - _SURE / 3
+    is_few = len(fit.interventions) <= FEW_CHANGES
+    return is_few and go_both_ways and is_clear and _is_nearly_plain(fit.model)
 
 
 def _is_nearly_plain(model: Model) -> bool:

@@ -5,16 +5,21 @@ the whole series is tested, by the likelihood ratio, against the backgrounds tha
 change: a level, a line, a pure random walk, and a curve that keeps its direction.
 """
 
+import math
+
 import numpy as np
 from scipy import optimize
 
+from ..._kernels.arma import COST, best_arma
 from ..._laws.chi_square import as_one_degree
 from .criterion import Criterion, Fit, path, trend_and_innovations
+from .state_space import Series
 
 # A smoothed flat line's distance from a monotone one has about this many degrees of freedom.
 _TURNING_FREEDOM = 3
 # A curve is no special case of a wandering level, which often fits one a little better.
 _CURVE_MARGIN = 5.0
+_SHORTEST_FOR_WAVES, _WAVES_MARGIN = 50, 4.0
 
 
 def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
@@ -32,6 +37,22 @@ def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
     turning = as_one_degree(squares / variance, _TURNING_FREEDOM)
     against_curves = curved - fit.deviance - _CURVE_MARGIN if model.wanders else 0.0
     return max(min(straight - fit.deviance, max(turning, against_curves)), 0.0)
+
+
+def stationary_lead(series: Series, fit: Fit) -> float:
+    """By how much slow stationary waves under noise explain a series better than wandering.
+
+    The trend model has no such noise. So the BIC of the best ARMA(2, 1) model of the values
+    is compared with that of the best ARMA(1, 1) model of their differences.
+    """
+    if fit.model.is_steady or len(series.values) < _SHORTEST_FOR_WAVES:
+        return 0.0
+    values = series.values - path(series, fit.interventions)
+    moves = np.diff(values)
+    unit = moves.std() + math.sqrt(series.floor)
+    wandering = best_arma((moves - moves.mean()) / unit, 0, 1, 1.0)[COST]
+    stationary = best_arma((values[1:] - values.mean()) / unit, 1, 2, 0.0)[COST]
+    return max(float(wandering - stationary) - _WAVES_MARGIN, 0.0)
 
 
 def _distance_from_monotone(values: np.ndarray, weights: np.ndarray) -> float:
