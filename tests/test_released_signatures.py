@@ -56,8 +56,14 @@ def test_released_calls_still_work(path):
     for name, released in json.loads(path.read_text(encoding="utf-8")).items():
         assert name in current
         if released is not None:
-            assert current[name][: len(released)] == released, name
-            assert all(default for *_, default in current[name][len(released) :]), name
+            # A new parameter may go before **options, which takes only keywords.
+            old, new = (
+                [p for p in listed if p[1] != "VAR_KEYWORD"]
+                for listed in (released, current[name])
+            )
+            assert new[: len(old)] == old, name
+            assert all(default for *_, default in new[len(old) :]), name
+            assert len(current[name]) - len(new) >= len(released) - len(old), name
 
 
 if __name__ == "__main__":

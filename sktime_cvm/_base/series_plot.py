@@ -1,7 +1,7 @@
 """The picture of a series and its changes, above a profile."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -187,7 +187,9 @@ def finish(
     return figure
 
 
-def label_changes(axes: Any, times: np.ndarray, labels: Sequence[str]) -> None:
+def label_changes(
+    axes: Any, times: np.ndarray, labels: Sequence[str], colour: str = CHANGE_COLOUR
+) -> None:
     """Write each label beside the line at its time, unless there are too many to read."""
     for time, label in zip(
         times, labels if len(labels) <= _MOST_NAMED else (), strict=False
@@ -200,7 +202,7 @@ def label_changes(axes: Any, times: np.ndarray, labels: Sequence[str]) -> None:
             "offset points",
             rotation=90,
             va="top",
-            color=CHANGE_COLOUR,
+            color=colour,
             fontsize="small",
             parse_math=False,
             bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
@@ -221,12 +223,14 @@ def plot_changes(
     labels: Sequence[str] = (),
     log_profile: bool = False,
     ax: Any = None,
+    candidates: Mapping[int, str] | None = None,
 ) -> Any:
     """Draw ``changes``, each a usable row and the input positions of its interval.
 
     ``background`` gives a column's trend and season, or None for medians by segment. Each
     change's text in ``labels`` goes on the top panel, and that in ``kinds`` on the
-    profile's. ``ax`` is as in `new_panels`.
+    profile's. ``ax`` is as in `new_panels`. ``candidates`` are usable rows that are not
+    significant, with their labels.
     """
     figure, (*panels, below), times = new_panels(observations, len(column_order), ax)
     usable_times = times[observations.position(slice(None))]
@@ -236,6 +240,11 @@ def plot_changes(
             axes, observations, column, usable_times, splits, background(column)
         )
     label_changes(panels[0], usable_times[splits], labels)
+    if candidates:
+        places = usable_times[list(candidates)]
+        label_changes(panels[0], places, list(candidates.values()), "gray")
+        for place in places:
+            panels[0].axvline(place, color="gray", ls="--", label="not significant")
     if below is not None:
         panels.append(below)
         label_changes(below, usable_times[splits], kinds)

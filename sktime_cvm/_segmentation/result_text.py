@@ -1,12 +1,13 @@
 """A segmentation's summary, as plain text and for a notebook."""
 
 import html
+from typing import TypeAlias
 
 import pandas as pd
 
 MOST_LISTED = 20
 # A summary is a list of sentences and of tables from `changes_as_text`.
-Section = str | pd.DataFrame
+Section: TypeAlias = "str | pd.DataFrame"
 
 
 def changes_as_text(

@@ -412,7 +412,8 @@ class SegmentationResult:
         """Draw the background and the changes, with 95% intervals, above their evidence.
 
         The evidence is each change's likelihood profile, scaled to peak at -log10 of its
-        p-value. With no change, the strongest candidates are labelled with their p-values.
+        p-value. Whatever is not significant is dashed, such as the strongest candidates
+        of a series with no change.
         Needs the extra ``plot``.
 
         Parameters
@@ -436,34 +437,21 @@ class SegmentationResult:
             trend, season = self._trend_and_season(j)
             return trend + self._explained(j), season
 
-        marked, title = (
-            self._candidates() or self,
+        title, asked = (
             [self._headline(), *self._background_words()[:1]],
+            self._candidates(),
         )
-        if marked is not self:
+        if asked:
             title[0] += (
-                f"; marked are those of n_change_points={len(marked.change_points)}"
+                f"; n_change_points={len(asked.change_points)} returns those marked"
             )
-        labels = [
-            text if change.is_significant else f"p = {math.exp(change.log_pvalue):.2g}"
-            for text, change in zip(
-                marked._size_words(False), marked._found.changes, strict=True
-            )
+        sure = [
+            i for i, change in enumerate(self._found.changes) if change.is_significant
         ]
-        changes = [
-            (
-                change.split,
-                *(
-                    self._interval(change, 0.95)
-                    if marked is self
-                    else [observations.position(change.split)] * 2
-                ),
-            )
-            for change in marked._described
-        ]
+        sizes = self._size_words(False)
         return plot_changes(
             observations,
-            changes,
+            [(described[i].split, *self._interval(described[i], 0.95)) for i in sure],
             observations.on_input_rows(
                 significance(self._found, described, self.alpha)
             ),
@@ -472,8 +460,13 @@ class SegmentationResult:
             column_order=np.argsort(-leads, kind="stable").tolist(),
             threshold=-math.log10(self.alpha),
             background=background,
-            kinds=[change.kind for change in described],
-            labels=labels,
+            labels=[sizes[i] for i in sure],
+            kinds=[described[i].kind for i in sure],
+            candidates={
+                change.split: f"p = {math.exp(change.log_pvalue):.2g}"
+                for change in (asked or self)._found.changes
+                if not change.is_significant
+            },
             log_profile=True,
             ax=ax,
         )

@@ -51,6 +51,12 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     return _as_series(scores, background, max(ratios.std(), 0.5))
 
 
+def has_a_shape(background: Background) -> bool:
+    """Two or three values, as of a coarse sensor, have only a level and a spread."""
+    moves = np.abs(np.diff(background.values)) / background.series.scale[1:]
+    return bool(np.mean(moves < 0.1) < 1 / 3)
+
+
 def shape_scores(background: Background) -> Series:
     """Legendre's third polynomial of the ranks, centred between the clear steps."""
     clear = {

@@ -192,7 +192,8 @@ def _level_on_a_doubtful_line(window: Window) -> tuple[float, Estimate]:
     weight = special.expit(
         ((slope.value / (slope.error + 1e-150)) ** 2 - _LINE_PENALTY) / 2
     )
-    befores, steps = zip(window.step(flat, 1), window.step(sloped, 1), strict=True)
+    fits = [window.step(fit, 1) for fit in (flat, sloped)]
+    befores, steps = [fit[0] for fit in fits], [fit[1] for fit in fits]
     weights, (values, errors, freedoms) = (
         np.array([1 - weight, weight]),
         np.transpose(steps),

@@ -163,9 +163,9 @@ def profiles(
     """
     values, times, scale, _ = stretch = series.between(start, stop)
     if model.is_plain and last_kind == STEP_ONLY:  # needs no smoother
-        scores, best = np.empty((1, len(values))), np.zeros(4)
-        _step_gains(values, scale, model.noise_variance, min_size, scores[0], best)
-        row, step, gain, width = best.tolist()
+        scores, top = np.empty((1, len(values))), np.zeros(4)
+        _step_gains(values, scale, model.noise_variance, min_size, scores[0], top)
+        row, step, gain, width = top.tolist()
         return scores, [
             Intervention(start + int(row), step, 0.0, gain, width) if row else None
         ]
