@@ -47,6 +47,7 @@ EXAMPLES = {
     "trend_and_season": ["2025-05-11  level", "slope", "periods: [7]"],
     "kinds_of_change": ["correlation  (left, right)", "dynamics  vibration", "status"],
     "model_errors": ["the level went up at 70", "the spread went up at 1098"],
+    "service_latency": ["holds changes, the last at position 96", "2025-03-23"],
     "planning": ["80%: 520"],
     "autocorrelation": ["no change: plain True, serial False", "serial True"],
     "reproduce_paper": ["\n0 of 252 cells"],

@@ -158,10 +158,13 @@ class Criterion:
         return SECOND_CHANGE * (count > 1) - float(discount) * (count > FEW_CHANGES)
 
     def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
-        """Where many steps in stationary noise explain a series, more are to be expected."""
+        """Where many steps in stationary noise explain a series, more are to be expected.
+
+        That holds less in a table, where some column nearly always has waves or plateaus.
+        """
         factor = 1 + (self.family.dependence == "independent")
         alone = factor * np.where(phi, _MANY_IN_SERIAL_NOISE, MANY_CHANGES)
-        return stationary * np.maximum(alone - 2 * math.log(self.family.columns), 0)
+        return stationary * np.maximum(alone - (self.family.columns - 1), 0)
 
     def steady_deviances(
         self, interventions: list[Intervention]
