@@ -141,6 +141,18 @@ def test_chunks_rows_interrupts_and_storage_make_no_difference(rng, options):
     )
 
 
+def test_quickly_growing_traffic_keeps_the_run_length(rng):
+    requests = np.geomspace(30, 3000, 1200).round()
+    draws = (errors(rng, requests, 0.02) for _ in range(40))
+    rang = [
+        len(watched(x, 400, exposure=1, average_run_length=1e4).alarms_) > 0
+        for x in draws
+    ]
+    assert (
+        sum(rang) <= 10
+    )  # 3 are due, and a dispersion that is fitted once gives about 20
+
+
 def test_bad_explanations_are_named_and_change_nothing(rng):
     x = errors(rng, np.full(2000, 100), 0.1)
     monitor = CvMMonitor(exposure="requests").fit(x[:500])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.explanation import draw_uniforms, explain, refit_dispersion
+from ..ranking.explanation import draw_uniforms, explain, is_rate, refit_dispersion
 from ..ranking.fields import (
     CAPACITY,
     DRIFT,
@@ -53,7 +53,7 @@ from .diagnosis import Change, changes_behind
 from .large_jumps import learn_drift, learn_moves
 from .leaks import find_leak, has_stopped_growing, lengthen_memory
 
-_ROWS_REFITTED = 2000
+_FEWEST_REFITTED, _ROWS_REFITTED, _SHORTEST_REFIT = 100, 2000, 20
 
 
 class Alarm(NamedTuple):
@@ -68,6 +68,16 @@ class Alarm(NamedTuple):
     median_after: float
 
 
+def _refit_rate(stream: Stream, column: int, but_last: int) -> None:
+    """From the regime's rows, if they are enough. Another rate would pass for dispersion."""
+    fit, rows = stream.explanation[column], min(stream.age(column), _ROWS_REFITTED)
+    if not is_rate(fit):
+        return
+    slots = newest(stream, rows)[: -but_last or None]
+    if len(slots) >= _FEWEST_REFITTED:
+        refit_dispersion(fit, column, stream.inputs[slots])
+
+
 def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
     """Make the last ``rows`` the normal of one column."""
     usable, status = int(stream.counters[USABLE]), stream.status[column]
@@ -80,7 +90,7 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
             stream.explanation[column],
             stream.season[column, phases_at(stream, slots)],
         )
-        refit_dispersion(fit, column, stream.inputs[newest(stream, _ROWS_REFITTED)])
+        _refit_rate(stream, column, rows)
         values = explain(fit, column, stream.inputs[slots], season, uniforms, True)
         overwrite(stream, column, slots, VALUE, values)
     if is_explained or status[IS_CENTRED]:
@@ -145,6 +155,8 @@ def _plan_review(stream: Stream, column: int) -> None:
     status, usable = stream.status[column], stream.counters[USABLE]
     for_trend = max(stream.age(column), 100) if status[TREND] else np.inf
     wait = min(next_look(stream, column), for_trend)
+    if is_rate(stream.explanation[column]):
+        wait = min(wait, max(usable // 8, _SHORTEST_REFIT), _ROWS_REFITTED)
     status[REVIEW_AT] = min(usable + wait, status[RELEARN_AT])
 
 
@@ -156,6 +168,7 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
     if status[TREND] and has_stopped_growing(stream, column):
         leave_line(stream, column)
     lengthen_memory(stream, column)
+    _refit_rate(stream, column, 0)
     if status[TREND] or status[DRIFT]:
         learn_drift(stream, column)
     if status[HELD] and may_ring and (released := release(stream, column)):

@@ -87,9 +87,8 @@ def fit_explanation(
 
 
 def refit_dispersion(fit: np.ndarray, column: int, rows: np.ndarray) -> None:
-    """Of a rate, from ``rows`` that may hold changes. A small exposure hides overdispersion."""
-    if is_rate(fit):
-        fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
+    """Of a rate, from later ``rows``. The reference's exposure may have hidden or faked it."""
+    fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
 
 
 def effective_exposure(fit: np.ndarray, rows: np.ndarray) -> np.ndarray:

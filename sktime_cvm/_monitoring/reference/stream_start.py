@@ -22,6 +22,7 @@ from ..ranking.fields import (
     PHASE,
     PLACE,
     QUIET_UNTIL,
+    REVIEW_AT,
     SEED,
     TIME,
     USABLE,
@@ -102,6 +103,8 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
         )
     if is_explained:
         stream.explanation = np.array(fits)
+    if reference.has_exposure:  # the first review plans the refitting of the dispersion
+        stream.status[:, REVIEW_AT] = count
     return lessons
 
 
