@@ -35,9 +35,8 @@ from .state_space import Model, Series
 from .wandering import stationary_lead, wandering_chi_square
 
 _MOST_ROUNDS = 5
-_AGAINST_A_LINE = (
-    1.5  # a step's margin over a line counts as this, and a third of itself
-)
+# A step's margin over a line counts as this much, and a third of itself.
+_AGAINST_A_LINE = 1.0
 _BEND_SHARE = 0.02  # of the variance of the slopes
 _CLEAR_WANDERING = 6.0  # a chi-square
 # Steps may trail a wandering level by this much, and by this much more for each step.
