@@ -94,7 +94,10 @@ def _segment_part(
     for item in series:
         try:
             x = one_series(item, times)
-            read = read_series(x, segmenter.nan_policy, warnings=False)
+            by_column = segmenter.covariates is None and segmenter.exposure is None
+            read = read_series(
+                x, segmenter.nan_policy, warnings=False, by_column=by_column
+            )
             changes = segmenter.fit(x).describe(x)
             roles = column_roles(read.names, segmenter.covariates, segmenter.exposure)
             if len(roles.searched) == 1:  # its name would depend on the container

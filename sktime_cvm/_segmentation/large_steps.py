@@ -51,6 +51,15 @@ class LargeSteps(NamedTuple):
         return rows
 
 
+def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
+    """What a line adds by the rows' uneven spacing. Without it the line has equal steps."""
+    lag = min(5, len(times) - 1)
+    if not np.ptp(times[1:] - times[:-1]):
+        return 0.0
+    slope = median((values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag]))
+    return slope * (times - np.arange(len(times)))
+
+
 def find_large_steps(
     values: np.ndarray,
     times: np.ndarray,
@@ -64,7 +73,8 @@ def find_large_steps(
     """
     n, gaps = len(values), times[1:] - times[:-1]
     scale = np.full(n, noise_scale(values, resolution(values)))
-    clean = despike(values, scale, min_size)
+    drift = uneven_drift(values, times)
+    clean = despike(values - drift, scale, min_size) + drift
     moves, removed = clean[1:] - clean[:-1], np.zeros(n)
     moves -= median(moves / gaps) * gaps
     found, grain = LargeSteps(values, {}, set(), set(), {}), 1e-9 * np.abs(clean).max()

@@ -1,4 +1,11 @@
-"""The whole search, stage by stage."""
+"""The whole search, stage by stage.
+
+1. `large_steps`: moves that dwarf all others are set aside.
+2. `background`: the season and the scale of the noise.
+3. `candidates`: the trend, fitted together with steps and bends.
+4. `evidence`: each column, and each group of them, can test a candidate.
+5. `selection`: the weakest candidates go until all are significant.
+"""
 
 import zlib
 from collections.abc import Sequence
@@ -133,8 +140,8 @@ def segment(
             source for j, fitted in of for source in on_all_rows(j, [fitted.turns()])
         ]
 
-    # Stage 5. Turns are held back, and reported only if nothing else is, where steps stand
-    # for the wandering; and among several columns, one of which nearly always wanders.
+    # Stage 5. A single column that wanders gets its turns at once. A table nearly always has
+    # such a column, so there they wait until nothing else is found, as they do behind steps.
     at_once = [
         (j, s) for j, s in wandering if len(varying) == 1 and not s.fit.model.is_steady
     ]
@@ -151,6 +158,8 @@ def _rate_noise(
 ) -> RateNoise | None:
     if exposure is None:
         return None
+    if not np.isfinite(rates).all():  # standardising has brought them in
+        rates = float(standard.origin) + float(standard.unit) * standard.values
     model = fit_rates(np.round(rates * exposure, 6), exposure)
     fewest = model.rate * np.quantile(exposure, 0.05)
     return RateNoise(

@@ -114,7 +114,10 @@ class SegmentationResult:
     @property
     def _covariate_units(self) -> np.ndarray:
         covariates = self._tested.covariates
-        return np.empty(0) if covariates is None else covariates.std(axis=0)
+        if covariates is None:
+            return np.empty(0)
+        largest = np.abs(covariates).max(axis=0)  # squares could overflow
+        return largest * (covariates / largest).std(axis=0)
 
     def _interval(self, change: Description, level: float) -> tuple[int, int]:
         rows = change.interval(self._settings.min_size, level)
@@ -157,9 +160,10 @@ class SegmentationResult:
             - ``effect``: the Kolmogorov distance between the two sides without their
               background. It is 0 if they are alike, and 1 if they do not overlap.
             - ``before``, ``after``, ``size``: what changed, in the data's units and net of
-              trend, season and covariates. That is the level, the slope for each row, the
+              trend, season and covariates. That is the level, the slope, the
               standard deviation, the season's range, a coefficient or a correlation. A
-              shape, dynamics and categories have no size. Durations are in seconds.
+              shape, dynamics and categories have no size. Durations are in seconds, and a
+              slope is for each row, or each unit of a numeric index that is a time axis.
             - ``size_low``, ``size_high``: an interval for the size at the level
               1 - ``alpha``, which allows for autocorrelation and takes the place as known.
             - ``relative_size``: ``size`` over the magnitude of ``before``.
@@ -215,7 +219,7 @@ class SegmentationResult:
 
             - ``start``, ``end``: its first position, and the one after its last.
             - ``level``: the mean of its trend, with any covariates at their overall means.
-            - ``slope``: the mean slope of its trend, for each row.
+            - ``slope``: the mean slope of its trend, as in `describe`.
             - ``spread``: the standard deviation of what trend and season leave, with the
               outliers pulled in.
             - one for each covariate, under its name, with its coefficient. Segments share

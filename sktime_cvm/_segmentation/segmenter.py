@@ -87,8 +87,9 @@ class CvMSegmenter(ChangeDetector):
     n_change_points : int, "auto" or None, default=None
         None reports the significant changes. An integer reports the best that many, and
         ``"auto"`` adds the series' main turns, significant or not. ``alpha`` covers only
-        the changes that `describe` marks as ``significant``.
-    min_change : float, str or None, default=None
+        the changes that `describe` marks as ``significant``. ``min_change`` and
+        ``min_effect`` apply afterwards, and can leave fewer.
+    min_change : float, str, timedelta or None, default=None
         The least change worth a report, in the data's units or as a share of the level,
         such as ``"5%"``. Smaller ones are reported once they add up to it. A change of
         slope counts by how far it has moved the series at the end of its segment.
@@ -208,7 +209,11 @@ class CvMSegmenter(ChangeDetector):
                     gapped={**settings.gapped, j: (rows, alone)}
                 )
         if table.covariates is not None:
-            settings = settings._replace(covariates=stats.zscore(table.covariates).T)
+            settings = settings._replace(
+                covariates=stats.zscore(
+                    table.covariates / np.abs(table.covariates).max(axis=0)
+                ).T
+            )
         if table.exposure is not None:
             rates = [
                 as_floats(column) / table.exposure for column in observations.columns
@@ -219,9 +224,9 @@ class CvMSegmenter(ChangeDetector):
         )
 
     def _settings(
-        self, rows: Observations, table: Observations, options: Options
+        self, rows: Observations, whole: Observations, options: Options
     ) -> Settings:
-        """For some or all of the ``rows`` of a table."""
+        """For some or all of the ``rows`` of the ``whole`` table."""
         periods = read_periods(self.sp, several=True)
         timeline, numeric = rows.timeline(periods or ()), rows.numeric_timeline()
         check_cycles(periods or (), max(len(rows.index), timeline.steps))
@@ -229,12 +234,12 @@ class CvMSegmenter(ChangeDetector):
             timeline.warn_if_miscounted(sp)
         kinds, unordered = (
             read_kinds(self.changes_in, allow_auto=True),
-            table.layout.unordered,
+            whole.layout.unordered,
         )
-        check_kinds(kinds, table.n, len(table.columns) - len(unordered))
+        check_kinds(kinds, whole.n, len(whole.columns) - len(unordered))
         return Settings(
             timeline.clocks,
-            len(table.columns),
+            len(whole.columns),
             options.min_size,
             self.dependence,
             self.trend,
@@ -303,24 +308,20 @@ class CvMSegmenter(ChangeDetector):
         self, found: Segmentation, settings: Settings, least: dict[int, LeastChange]
     ) -> Segmentation:
         """With the options that add to the significant changes, or take from them."""
-        wanted, limit = self.n_change_points, self.max_change_points
-        if wanted == "auto":
-            found = with_requested(found, settings, None, self.alpha)
+        wanted = self.n_change_points
+        count = None if wanted is None or isinstance(wanted, str) else int(wanted)
+        if wanted is not None:
+            found = with_requested(found, settings, count, self.alpha)
+        if count is not None and len(found.changes) < count:
+            warn(
+                f"n_change_points={wanted}, but only {len(found.changes)} could be placed: "
+                "the series is constant, or its segments are too short to split. Lower "
+                "it, or min_size."
+            )
         if least:
             found = large_enough(found, settings, least)
-        count = None if wanted is None or isinstance(wanted, str) else int(wanted)
-        if count is not None:
-            limit = count = count if limit is None else min(limit, count)
-        found = found._replace(changes=worth_reporting(found, self.min_effect, limit))
-        if count is not None and len(found.changes) < count:
-            found = with_requested(found, settings, count, self.alpha)
-            if len(found.changes) < count:
-                warn(
-                    f"n_change_points={wanted}, but only {len(found.changes)} could be "
-                    "placed: the series is constant, or its segments are too short to "
-                    "split. Lower it, or min_size."
-                )
-        return found
+        limit = min(filter(None, (count, self.max_change_points)), default=None)
+        return found._replace(changes=worth_reporting(found, self.min_effect, limit))
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The sorted positions of the changes, in a column ``"ilocs"``."""

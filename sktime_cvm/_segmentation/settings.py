@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     """The options of `CvMSegmenter`, and the shape of the series."""
 
     clocks: Sequence[Clock]  # that a season may follow; all have the same times
-    columns: int
+    columns: int  # how many
     min_size: int
     dependence: str
     trend: str

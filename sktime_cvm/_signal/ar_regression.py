@@ -32,7 +32,8 @@ class ARRegression:
         prior: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         k, n = design.shape
-        self._norms = np.linalg.norm(design, axis=1) + 1e-300
+        self._norms = np.linalg.norm(design, axis=1)
+        self._norms[self._norms == 0] = 1
         x, ridge = design / self._norms[:, None], 1e-12 * np.eye(k)
         # The fits only correct that of plain least squares, which keeps their digits.
         plain = np.linalg.solve(x @ x.T + ridge, x @ values)

@@ -162,7 +162,11 @@ def _periods(
         if not trials:
             break
         period = min(trials, key=lambda p: (trials[p][0] + handicap(p), p))
-        if trials[period][0] >= cost:
+        # Two lags predict a wave whose size changes better than one pattern does. But no
+        # noise keeps its phase for so many cycles that a pattern explains most of its moves.
+        is_dominant = not periods and span > 1.5 * _FEW_CYCLES * period
+        is_dominant = is_dominant and trials[period][2].var() < steps.var() / 3
+        if trials[period][0] >= cost and not is_dominant:
             break
         _, cost, steps, terms = trials[period]
         periods.append(period)

@@ -90,3 +90,10 @@ def test_each_column_uses_the_rows_that_it_has(rng):
     assert result.describe()["size"].item() == pytest.approx(9, abs=0.5)
     assert (result.decompose()[3, "trend"].isna() == np.isnan(x[:, 3])).all()
     assert result.segments()["level"].round().tolist() == [0] * 13 + [9] + [0] * 6
+
+
+def test_a_steep_line_at_uneven_times(rng):
+    times = rng.exponential(5, (30, 200)).cumsum(axis=1)
+    assert_rate(
+        [len(changes(pd.Series(rng.normal(2 * t), t))) > 0 for t in times], 0, 0.05
+    )

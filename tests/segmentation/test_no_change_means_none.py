@@ -163,3 +163,11 @@ def test_a_glitch_does_not_move_the_step_beside_it(rng, distance, glitch):
     x = rng.normal(50.0 * (np.arange(200) >= 100))
     x[100 + distance] += glitch
     assert changes(x, alpha=0.001).tolist() == [100]
+
+
+def test_a_clean_season_that_triples_is_no_curve(rng):
+    t = np.arange(200)
+    series = np.sin(t * np.pi / 5) * np.where(t < 100, 2, 6) + rng.normal(
+        0, 0.3, (15, 200)
+    )
+    assert_rate([finds(x, [100], 5) for x in series], 0.95, 1)

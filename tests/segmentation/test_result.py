@@ -1,5 +1,7 @@
 """One search gives every output."""
 
+import pickle
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -98,3 +100,10 @@ def test_the_evidence_is_drawn_with_its_threshold(nile):
     heights = [np.nanmax(line.get_ydata()) for line in result.plot().axes[-1].lines]
     assert 2 in heights
     assert max(heights) == pytest.approx(-np.log10(result.describe()["pvalue"].item()))
+
+
+def test_a_result_can_be_pickled(rng):
+    result = find_changes(
+        np.sin(np.repeat([0.3, 0.9], 200).cumsum()), changes_in="dynamics"
+    )
+    assert_frame_equal(pickle.loads(pickle.dumps(result)).describe(), result.describe())

@@ -258,3 +258,64 @@ def test_screen_carries_sizes_and_roles(rng):
     )
     assert table["error"].isna().all() and table["reject"].tolist() == [False, True]
     assert table.loc["large", "size"] == pytest.approx(20, abs=0.2)
+
+
+def test_a_known_date_erases_no_change_that_it_does_not_explain(rng):
+    noise = rng.normal(size=600)
+    table = find_changes(noise * (1 + 9 * LATER), at=400, alpha=0.001).describe()
+    assert table.query("significant")["kind"].tolist() == ["spread"]
+    assert 400 in table["change_point"].tolist() and table["change_point"].is_unique
+    table = find_changes(noise + 10 * LATER, at=397, alpha=0.001).describe()
+    assert table[["change_point", "significant"]].to_numpy().tolist() == [
+        [397, False],
+        [400, True],
+    ]
+    assert table["size"][1] == pytest.approx(10, abs=0.4)
+
+
+def test_a_step_that_comes_with_a_bend(rng):
+    x = rng.normal(100 + LATER * (10 + 0.3 * (T - 399)), 0.3)
+    row = only_row(x, min_change=20)
+    assert_allclose([row.before, row.size], [100, 10], atol=0.3)
+
+
+def test_a_dummy_of_one_row_leaves_the_sizes_alone(rng):
+    y = rng.normal(10 + 10 * (T >= 200) + 10 * LATER + 5 * (T == 20), 0.3)
+    result = find_changes(
+        pd.DataFrame({"y": y, "holiday": T == 20}), covariates="holiday", alpha=0.001
+    )
+    assert_allclose(result.describe()["before"], [10, 20], atol=0.1)
+    assert_allclose(result.segments()["holiday"], 5, atol=1.2)
+
+
+def test_a_least_change_looks_at_every_column(rng):
+    table = pd.DataFrame(
+        {"a": rng.normal(100 + LATER, 0.01), "b": rng.normal(100 + 20 * LATER, 5)}
+    )
+    row = only_row(table, min_change="10%")
+    assert row.column == "b" and row.size == pytest.approx(20, abs=2)
+
+
+def test_a_number_of_changes_brings_back_none_that_is_too_small(rng):
+    assert (
+        len(changes(rng.normal(10 + 2 * LATER, 0.3), n_change_points=1, min_change=5))
+        == 0
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_extreme_values_in_the_roles(rng):
+    counts = np.where(T == 30, np.inf, rng.poisson(20 + 20 * LATER))
+    assert finds(pd.DataFrame({"y": counts, "e": 100 + T % 7}), [400], 2, exposure="e")
+    x = rng.normal(size=600)
+    table = pd.DataFrame({"y": rng.normal(3 * x, 0.1), "x": 1e160 * x})
+    assert_allclose(
+        find_changes(table, covariates="x").segments()["x"], 3e-160, rtol=0.02
+    )
+
+
+def test_rare_events_have_a_spread(rng):
+    x = rng.random(500) < 0.08
+    assert find_changes(x, alpha=0.001).segments()["spread"].item() == pytest.approx(
+        x.std()
+    )

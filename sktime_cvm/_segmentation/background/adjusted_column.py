@@ -10,7 +10,7 @@ from ..._input.magnitudes import median, resolution
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
-from ..large_steps import find_large_steps
+from ..large_steps import find_large_steps, uneven_drift
 from ..settings import RateNoise, Settings
 from ..trend_model.criterion import Family
 from ..trend_model.state_space import Series
@@ -70,8 +70,10 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         steps = find_large_steps(values - season.values, times, side, usual, held > 1)
         jumps = steps.with_earlier(earlier, side)
 
-    rates = settings.rate_noise
-    scales = row_scales(steps.rest, clock, resolution(values), periods, side, rates)
+    rates, drift = settings.rate_noise, uneven_drift(steps.rest, times)
+    scales = row_scales(
+        steps.rest - drift, clock, resolution(values), periods, side, rates
+    )
     scale = scales.slow * scales.by_phase
     adjusted = steps.rest + steps.path(steps.sizes)
     floor = INVISIBLE * (scale.min() ** 2 + season.values.var())
@@ -80,7 +82,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
     reach = np.maximum(scale, rates.one_count if rates else events)
-    clean = despike(adjusted, reach, side)
+    clean = despike(adjusted - drift, reach, side) + drift
     # A move that took several rows holds the noise of them all.
     scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
 

@@ -136,7 +136,7 @@ def _corrections(
         if found.row in background.jumps or not has_new_switch
     ]
     line = [series.times] * bool(fit.model.sloped)
-    rows = np.vstack([series.values - path(series, steps), regressors, *line])
+    rows = np.vstack([background.values - path(series, steps), regressors, *line])
     values, *design = whitened_within(
         background, rows, np.array([found.row for found in steps], int)
     )

@@ -40,6 +40,21 @@ class Description(NamedTuple):
 def describe_change(found: Segmentation, changes: list[Change], i: int) -> Description:
     selection, change = found.selection, changes[i]
     start, stop = selection.window(changes, i)
+    if not change.is_known and any(
+        other.is_known for other in changes[max(i - 1, 0) : i + 2]
+    ):
+        # A known row where nothing happened, or one too near, does not cut its sides short.
+        bounds = [
+            other.split
+            for other in changes
+            if not other.is_known
+            or (
+                other.is_significant
+                and abs(other.split - change.split) >= selection.min_size
+            )
+        ]
+        start = max((row for row in bounds if row < change.split), default=0)
+        stop = min((row for row in bounds if row > change.split), default=selection.n)
     (first, profile), *others = selection.profiles(change, start, stop).items()
     if profile.kind == "shape":  # which follows from any other kind of change as well
         first, profile = max(
@@ -54,6 +69,8 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
     elif isinstance(first, CoefficientSource):
         covariate = first.covariate
     effect, columns = source.effect(*rows, kind), source.concerned(*rows)
+    if change.column is not None:
+        columns = (change.column,)
     return Description(
         *rows, kind, effect, columns, profile.values, covariate, profile.is_turn
     )

@@ -52,46 +52,57 @@ class _Tested(NamedTuple):
 def with_known(
     found: Segmentation, settings: Settings, splits: list[int], alpha: float
 ) -> Segmentation:
-    """A change that was found at a known row, as far as its interval tells, gives way to it."""
-    everything, side = found.in_order, settings.min_size
-    absorbed = set()
+    """A step or a bend that was found at a known row, as far as its interval tells, gives
+    way to that row if it is significant. Any other change stays.
+    """
+    everything, bounds = found.in_order, {0, *splits, found.selection.n}
+    near: dict[int, list[tuple[Change, str]]] = {split: [] for split in splits}
     for i, change in enumerate(everything):
-        low, high = describe_change(found, everything, i).interval(side, 0.95)
-        if any(low <= s <= high or abs(s - change.split) < side for s in splits):
-            absorbed.add(change.split)
-    changes, hidden = (
-        [c for c in group if c.split not in absorbed]
-        for group in (found.changes, found.hidden)
-    )
-    bounds = sorted(
-        {0, *(c.split for c in (*changes, *hidden)), *splits, found.selection.n}
-    )
+        described = describe_change(found, everything, i)
+        low, high = described.interval(settings.min_size, 0.95)
+        split = splits[np.abs(np.subtract(splits, change.split)).argmin()]
+        if low <= split <= high:
+            near[split].append((change, described.kind))
+        else:
+            bounds.add(change.split)
+    rows, known, replaced = sorted(bounds), [], set()
     for split in splits:
-        slot = bounds.index(split)
-        rows = tuple(bounds[slot - 1 : slot + 2])
-        windows = {
-            j: column_window(rows, j, found.backgrounds, settings)
-            for j in found.backgrounds
-        }
-        tests = [
-            _test(window, j, settings, alpha) for j, window in windows.items() if window
-        ]
-        best = min(tests, key=lambda tested: tested.pvalue, default=_Tested(1.0, 0))
-        pvalue = min(
-            best.pvalue * max(len(tests), 1), 1.0
-        )  # Bonferroni's, for the columns
-        changes.append(
-            Change(
-                split,
-                set(),
-                False,
-                log_pvalue=math.log(pvalue + 1e-300),
-                is_significant=pvalue <= alpha,
-                placed_by=_Interruption(*best[1:4]),
-                size=best.size,
-            )
-        )
+        slot = rows.index(split)
+        tested = _known_change(found, settings, tuple(rows[slot - 1 : slot + 2]), alpha)
+        if tested.is_significant:
+            replaced |= {
+                c.split for c, kind in near[split] if kind in ("level", "slope")
+            }
+        if split in replaced or all(c.split != split for c in found.changes):
+            known.append(tested)
+    changes = [c for c in found.changes if c.split not in replaced] + known
+    hidden = [c for c in found.hidden if c.split not in {*replaced, *splits}]
     return found._replace(changes=sorted(changes, key=lambda c: c.split), hidden=hidden)
+
+
+def _known_change(
+    found: Segmentation, settings: Settings, rows: tuple[int, ...], alpha: float
+) -> Change:
+    """At the middle one of three ``rows``, in the column that shows it best."""
+    windows = {
+        j: column_window(rows, j, found.backgrounds, settings)
+        for j in found.backgrounds
+    }
+    tests = [
+        _test(window, j, settings, alpha) for j, window in windows.items() if window
+    ]
+    best = min(tests, key=lambda tested: tested.pvalue, default=_Tested(1.0, 0))
+    pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
+    return Change(
+        rows[1],
+        set(),
+        False,
+        log_pvalue=math.log(pvalue + 1e-300),
+        is_significant=pvalue <= alpha,
+        placed_by=_Interruption(*best[1:4]),
+        size=best.size,
+        is_known=True,
+    )
 
 
 def _test(window: Window, column: int, settings: Settings, alpha: float) -> _Tested:

@@ -1,6 +1,7 @@
 """Hide the changes under ``min_change``, until they add up to it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,10 @@ from ..._input.least_change import LeastChange
 from ..search import Segmentation
 from ..selection.elimination import Change
 from ..settings import Settings
-from .description import describe_change
+from .description import Description, describe_change
 from .sizes import column_window, departure, measure
+
+_CLEAR = 4.0  # standard errors
 
 
 def large_enough(
@@ -31,11 +34,7 @@ def large_enough(
             kept.append(change)
             continue
         size = measure(described, found.backgrounds, settings)
-        background = window.background
-        level = (
-            float(background.origin)
-            + float(background.unit) * background.trend[window.rows][window.left - 1]
-        )
+        level = window.level()
         earlier = pending.pop((j, kind), None)
         if kind == "level":
             level = size["before"]
@@ -48,9 +47,34 @@ def large_enough(
         if abs(departure(described, size, window)) >= least[j].threshold(level):
             kept.append(replace(change, size=size))
         else:
-            hidden.append(change)
-            pending[j, kind] = size
+            others = _in_other_columns(described, found, settings, least)
+            if larger := max(
+                others,
+                key=lambda pair: abs(pair[1]["size"]) / (pair[1]["error"] + 1e-300),
+                default=None,
+            ):
+                kept.append(replace(change, column=larger[0], size=larger[1]))
+            else:
+                hidden.append(change)
+                pending[j, kind] = size
     return found._replace(changes=kept, hidden=hidden)
+
+
+def _in_other_columns(
+    change: Description,
+    found: Segmentation,
+    settings: Settings,
+    least: dict[int, LeastChange],
+) -> Iterator[tuple[int, np.void]]:
+    """The columns, and the sizes, of clear changes of its kind there that are large enough."""
+    for j in sorted(least.keys() - {change.columns[0]}):
+        if window := column_window(change[:3], j, found.backgrounds, settings):
+            size = measure(change._replace(columns=(j,)), found.backgrounds, settings)
+            is_large = abs(departure(change, size, window)) >= least[j].threshold(
+                window.level()
+            )
+            if is_large and abs(size["size"]) > _CLEAR * size["error"]:
+                yield j, size
 
 
 def _sum(earlier: np.void, later: np.void) -> np.void:

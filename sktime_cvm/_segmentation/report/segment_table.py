@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._input.magnitudes import OUTLYING, typical_size
 from ..._signal.regression import robust_fit
 from ..candidates.column_fit import Background
 from ..candidates.switches import whitened_within
+from .sizes import pulled_in
 
 
 def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
@@ -18,9 +18,8 @@ def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
         np.setdiff1d(splits, [0, len(background.values)])
     )
     times = background.series.times * background.index_step
-    noise = (
-        float(background.origin) + float(background.unit) * background.values - trend
-    )
+    unit = float(background.unit)
+    noise = background.values - (trend - float(background.origin)) / unit
     figures = np.full((len(splits) + 1, 3), np.nan)
     for row, (start, stop) in zip(
         figures, pairwise([0, *splits, len(trend)]), strict=True
@@ -29,12 +28,11 @@ def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
             slope = (trend[stop - 1] - trend[start]) / (
                 (times[stop - 1] - times[start]) or 1
             )
-            rest = noise[start:stop] - np.median(noise[start:stop])
-            reach = 2 * OUTLYING * typical_size(rest)
+            spread = abs(unit) * pulled_in(noise[start:stop], background.events).std()
             row[:] = (
                 trend[start:stop].mean(),
                 0.0 if background.fit.model.is_flat else slope,
-                rest.clip(-reach, reach).std(),
+                spread,
             )
     return figures
 
@@ -52,7 +50,9 @@ def segment_coefficients(
     regression, series = background.regression, background.series
     assert regression is not None
     values = (
-        series.values + regression.switching + regression.sizes @ regression.regressors
+        background.values
+        + regression.switching
+        + regression.sizes @ regression.regressors
     )
     rows, covariates = np.arange(len(values)), regression.regressors[:count]
     changed = [covariates[k] * (rows >= row) for k, row in switches]

@@ -18,6 +18,8 @@ from ..trend_model.interventions import SharedSlope
 from .description import Description
 
 _LINE_PENALTY = 6.0  # -2 log of the prior odds against a line that was not fitted
+_CLEAR_BEND = 3.5  # standard errors
+_RANDOM_WALK = 0.9999  # as an autocorrelation
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 
@@ -50,6 +52,9 @@ class Window:
             )
             regressors = regression.regressors[:, self.rows]
             self.covariates = regressors - regressors.mean(axis=1, keepdims=True)
+            self.covariates[np.ptp(regressors, axis=1) < 1e-9] = (
+                0  # constant in these rows
+            )
 
     def regress(
         self,
@@ -73,6 +78,8 @@ class Window:
         prior = 0.0, 0.0
         if self._settings.dependence == "independent" or self.is_turn:
             prior = 0.0, math.inf
+        elif model.level_variance > model.noise_variance:
+            prior = _RANDOM_WALK, math.inf
         elif pooled and not model.level_variance:
             prior = model.phi, float(len(self.background.values) - length)
         values = self.values if values is None else values
@@ -108,6 +115,22 @@ class Window:
         return estimate._replace(
             error=estimate.error * math.sqrt(inflation * self.inflation(fit))
         )
+
+    def level(self) -> float:
+        """The trend just before the split, in the column's units."""
+        background = self.background
+        trend = background.trend[self.rows][self.left - 1]
+        return float(background.origin) + float(background.unit) * trend
+
+    def clear_bend(self) -> float:
+        """The change of slope that comes with a step, or 0 if there is no clear one."""
+        if (
+            not self.background.fit.model.sloped
+            or min(self.left, len(self.times) - self.left) < 3
+        ):
+            return 0.0
+        bend = self.regress([self.later * self.times, self.later], True).estimate(0)
+        return bend.value * (abs(bend.value) > _CLEAR_BEND * bend.error)
 
     def noise(self) -> np.ndarray:
         """What the trend leaves; of a random walk, its moves."""
@@ -165,6 +188,10 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
 
 
 def _level(window: Window) -> tuple[float, Estimate]:
+    if window.clear_bend():
+        return window.step(
+            window.regress([window.later, window.later * window.times], True), 2
+        )
     background, fit = window.background, window.background.fit
     shared = SharedSlope.of(background.series, fit.model, fit.interventions)
     if (
@@ -209,13 +236,18 @@ def _slope(window: Window) -> tuple[float, Estimate]:
     return fit.estimate(3).value, window.widened(fit.estimate(0), fit)
 
 
+def pulled_in(residuals: np.ndarray, event_size: float) -> np.ndarray:
+    """About their median, and clipped far out. An event is no outlier."""
+    residuals = residuals - np.median(residuals)
+    reach = 2 * OUTLYING * max(typical_size(residuals), event_size)
+    return residuals.clip(-reach, reach)
+
+
 def _spread(window: Window) -> tuple[float, Estimate]:
     """Standard deviations, whose errors follow from those of the mean squares."""
     spreads, variance, freedom = [], 0.0, math.inf
     for side in np.split(window.noise(), [window.left]):
-        side = side - np.median(side)
-        reach = 2 * OUTLYING * typical_size(side)
-        side = side.clip(-reach, reach)
+        side = pulled_in(side, window.background.events)
         squares = (side - side.mean()) ** 2 * len(side) / max(len(side) - 1, 1)
         mean = ARRegression(np.ones((1, len(side))), squares).estimate(0)
         spreads.append(math.sqrt(squares.mean()))
@@ -286,6 +318,9 @@ def departure(change: Description, size: np.void, window: Window) -> float:
     unit = abs(float(window.background.unit))
     if change.kind == "slope":  # by the end of its segment
         return float(size["size"] * window.times[-1] * window.background.index_step)
+    if change.kind == "level":  # at once, or with its bend by the end of its segment
+        bend = float(window.background.unit) * window.clear_bend() * window.times[-1]
+        return float(max(size["size"], size["size"] + bend, key=abs))
     if change.kind == "shape":
         before, after = (
             np.quantile(side, _DECILES)

@@ -42,6 +42,10 @@ class Change:
     is_significant: bool = True
     placed_by: Source | None = None  # if it was asked for, and not selected
     size: np.void | None = None  # if it is known before the change is described
+    column: int | None = None  # that this size is of, if it is not the clearest one
+    is_known: bool = (
+        False  # to the user, and so neither sought nor held to ``min_size``
+    )
 
 
 class Selection:

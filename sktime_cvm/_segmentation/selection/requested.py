@@ -46,14 +46,8 @@ def with_requested(
         for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False)
         if split in added
     ]
-    hidden = [
-        c
-        for c in found.hidden
-        if all(abs(c.split - s) >= settings.min_size for s in added)
-    ]
     return found._replace(
-        changes=sorted([*changes, *extra], key=lambda change: change.split),
-        hidden=hidden,
+        changes=sorted([*changes, *extra], key=lambda change: change.split)
     )
 
 

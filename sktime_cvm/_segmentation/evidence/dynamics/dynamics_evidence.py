@@ -4,7 +4,6 @@ The blocks of `DynamicsFeatures` on the two sides of a split are compared by `bl
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -21,7 +20,7 @@ from .block_tests import FEWEST_BLOCKS, discriminant, split_gains, welch, wilks
 from .dynamics_features import find_features, weighted_sum
 from .dynamics_placement import NEAR, ORDER, feature_ratios, prediction_ratios
 
-_COMPONENTS = 8
+_COMPONENTS, _MOST_CACHED = 8, 64
 _SHARE_ALONE = 0.2
 _NO_EVIDENCE = Evidence("together", 0.0, 1.0)
 
@@ -72,13 +71,21 @@ class DynamicsSource:
         rows = features.edges[_proposed_blocks(scores)]
         self.candidates = dict.fromkeys(rows.tolist(), 1.0)
 
-        @lru_cache(maxsize=64)
-        def components(first: int, last: int) -> np.ndarray:
-            own, count = scores[:, first:last], last - first
-            centred = own - own.sum(axis=1, keepdims=True) / count
-            return principal_components(centred, min(_COMPONENTS, count // 4))[0]
+        self._scores = scores
+        self._known_components: dict[tuple[int, int], np.ndarray] = {}
 
-        self._components = components
+    def _components(self, first: int, last: int) -> np.ndarray:
+        """The leading ones of these blocks."""
+        known = self._known_components
+        if (first, last) not in known:
+            if len(known) >= _MOST_CACHED:
+                del known[next(iter(known))]
+            scores, count = self._scores[:, first:last], last - first
+            centred = scores - scores.sum(axis=1, keepdims=True) / count
+            known[first, last] = principal_components(
+                centred, min(_COMPONENTS, count // 4)
+            )[0]
+        return known[first, last]
 
     def _blocks(self, *rows: int) -> list[int]:
         return [min(round(row / self._block), len(self._edges) - 1) for row in rows]
