@@ -160,7 +160,11 @@ def _rate_noise(
         return None
     if not np.isfinite(rates).all():  # standardising has brought them in
         rates = float(standard.origin) + float(standard.unit) * standard.values
-    model = fit_rates(np.round(rates * exposure, 6), exposure)
+    counts = rates * exposure
+    largest = np.abs(counts).max()
+    # Only whole counts need their unit. The squares of other values could overflow in it.
+    counts = counts.round(6) if 1 <= largest < 2**53 else counts / largest / 2
+    model = fit_rates(counts, exposure)
     fewest = model.rate * np.quantile(exposure, 0.05)
     return RateNoise(
         model.relative_deviations(exposure),

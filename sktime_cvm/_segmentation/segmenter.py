@@ -260,7 +260,8 @@ class CvMSegmenter(ChangeDetector):
         at : int, date, label or list of these, optional
             Known positions or dates, each the first of a new regime, as in `cvm_test`.
             Each is tested for a step and a change of slope, with no correction for a
-            search. It joins the changes that are found, whether significant or not.
+            search. It joins the changes that are found, whether significant or not,
+            and however near to one of them.
         """
         self.check_is_fitted()
         return self._search(X, at, self._options(self._seed))
@@ -294,14 +295,20 @@ class CvMSegmenter(ChangeDetector):
                 by_column[j] = least.for_column(observations.coded_as[j], name)
                 values = as_floats(observations.columns[j])
                 values = values[np.isfinite(values)]
-                if least.is_relative and len(values) > 1:
+                if (
+                    least.is_relative
+                    and len(values) > 1
+                    and (largest := np.abs(values).max())
+                ):
                     level = max(abs(values.mean()), np.quantile(np.abs(values), 0.25))
                     subject = (
                         f"Column {name!r}"
                         if len(observations.names) > 1
                         else "The series"
                     )
-                    least.warn_if_near_zero(level, noise_scale(values, 0.0), subject)
+                    least.warn_if_near_zero(
+                        level, largest * noise_scale(values / largest, 0.0), subject
+                    )
         return by_column
 
     def _as_requested(

@@ -31,8 +31,11 @@ class Description(NamedTuple):
     profile: np.ndarray
     covariate: int = -1  # whose coefficient changed
     is_turn: bool = False
+    is_known: bool = False
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
+        if self.is_known:
+            return self.split, self.split
         low, high = plausible(self.profile, self.split - self.start, min_size, level)
         return self.start + low, self.start + high
 
@@ -72,7 +75,14 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
     if change.column is not None:
         columns = (change.column,)
     return Description(
-        *rows, kind, effect, columns, profile.values, covariate, profile.is_turn
+        *rows,
+        kind,
+        effect,
+        columns,
+        profile.values,
+        covariate,
+        profile.is_turn,
+        change.is_known,
     )
 
 
