@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..trend_model.interventions import SharedSlope
 from .description import Description
 
-_LINE_PENALTY = 6.0  # -2 log of the prior odds against a line that was not fitted
+_LINE_PENALTY = 3.0  # -2 log of the prior odds against a line that was not fitted
 _CLEAR_BEND = 3.5  # standard errors
 _RANDOM_WALK = 0.9999  # as an autocorrelation
 _DECILES = np.arange(0.1, 0.95, 0.2)
