@@ -56,7 +56,8 @@ def test_without_extras_and_with_nowhere_to_cache(tmp_path):
         PACKAGE, tmp_path / "sktime_cvm", ignore=shutil.ignore_patterns("__pycache__")
     )
     # A file where each cache folder would go stops even root from writing one.
-    for blocked in (copy / "_kernels" / "__pycache__", tmp_path / "home"):
+    caches = [path.parent / "__pycache__" for path in copy.rglob("__init__.py")]
+    for blocked in (*caches, tmp_path / "home"):
         blocked.touch()
     code = """
 import sys

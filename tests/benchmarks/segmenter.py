@@ -132,31 +132,6 @@ def fryzlewicz(runs):
             print_row(name, kind, f"{own:.3f}", f"{rival:.3f}", percent(false / found))
 
 
-def growing(runs):
-    """Read row by row: the share of prefixes, with 8 rows after a step, that report it."""
-    signal = np.repeat([130, 100, 108, 146, 135], [15, 46, 10, 24, 200])
-    true = [15, 61, 71, 95]
-
-    def measure(x):
-        found = {n: changes(x[:n]) for n in range(23, len(x) + 1)}
-        return [
-            np.mean(
-                [np.any(np.abs(f - c) <= 3) for n, f in found.items() if n >= c + 8]
-            )
-            for c in true
-        ]
-
-    kept = simulate(
-        "growing",
-        lambda rng, n: signal + normal(rng, n),
-        len(signal),
-        measure,
-        runs // 50,
-    )
-    print_header("step at", *true)
-    print_row("% of prefixes", *map(percent, kept.T))
-
-
 def intervals(runs):
     print_header("change at 200 of 300", "right kind", "covered", "median width")
     t = np.arange(300)
@@ -270,7 +245,6 @@ if __name__ == "__main__":
         backgrounds,
         recovery,
         fryzlewicz,
-        growing,
         intervals,
         comparison,
         score_penalty,

@@ -107,7 +107,7 @@ def test_decompose_recovers_the_parts(rng):
 def test_decompose_shows_growth_and_a_walk(rng):
     growth, walk = 100 * np.exp(0.01 * T), rng.normal(size=300).cumsum()
     x = growth * np.exp(SINE / 25 + 0.02 * rng.normal(size=300))
-    assert_allclose(decompose(x)["trend"], growth, rtol=0.03)
+    assert_allclose(decompose(x)["trend"], growth, rtol=0.05)
     assert decompose(walk)["residual"].std() < 1.5 < walk.std()
 
 

@@ -110,6 +110,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
             side,
             seasonal,
             columns=settings.columns,
+            is_held=held > 1,
         ),
     )
 

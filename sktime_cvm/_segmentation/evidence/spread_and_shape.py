@@ -25,6 +25,7 @@ from .score_test import SeriesSource
 from .source import Evidence, Profile
 
 _CLIP = 4.0  # mean sizes
+_SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
 _CLEAR_STEP = 40.0  # a gain
 _WORTH_A_FIT = 3.0  # a gain, beyond that of a faint candidate
 
@@ -120,7 +121,8 @@ class ScoreSource(SeriesSource):
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         stretch = self.stretch(start, split, stop, False, self.series.values)
         (step,) = stretch.shapes
-        if not step.any():
+        is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
+        if (self.kind == "shape" and is_short) or not step.any():
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))

@@ -52,6 +52,7 @@ class Family(NamedTuple):
     walks: bool = True
     curves: bool = True
     columns: int = 1  # of the table, any of which a change might be in
+    is_held: bool = False  # if so, the series' floor is no white noise
 
 
 class Fit(NamedTuple):
@@ -137,7 +138,9 @@ class Criterion:
     def __init__(self, series: Series, family: Family, given: Collection[int]) -> None:
         self.series, self.family, self.given = series, family, given
         self.n, self._line = len(series.times), series.times - series.times.mean()
-        self._periodogram = Periodogram(self._line, series.floor)
+        self._periodogram = Periodogram(
+            self._line, series.floor * (1e-6 if family.is_held else 1)
+        )
         self._models: dict[tuple, tuple[float, Model, float]] = {}
 
     def fit(self, interventions: list[Intervention]) -> Fit:
@@ -264,6 +267,10 @@ def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndar
     if not model.sloped:
         rest += slope * line
     priors *= 1e6  # the sizes are estimated without shrinkage
+    # A prior that dwarfs the noise any further would only magnify rounding errors.
+    priors[:, 1:] = np.minimum(
+        priors[:, 1:], 1e9 * sum(model[1:4]) * series.scale[1:] ** 2
+    )
     scores = shock_scores(series._replace(values=rest), priors, model)
     moves = priors[0] * scores[STEP]
     if model.sloped:

@@ -20,6 +20,7 @@ _TURNING_FREEDOM = 3
 # A curve is no special case of a wandering level, which often fits one a little better.
 _CURVE_MARGIN = 5.0
 _SHORTEST_FOR_WAVES, _WAVES_MARGIN = 50, 4.0
+_FEWEST_CROSSINGS = 6  # of the mean, for a series to have waves
 
 
 def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
@@ -48,6 +49,12 @@ def stationary_lead(series: Series, fit: Fit) -> float:
     if fit.model.is_steady or len(series.values) < _SHORTEST_FOR_WAVES:
         return 0.0
     values = series.values - path(series, fit.interventions)
+    firsts = np.linspace(0, len(values), _SHORTEST_FOR_WAVES, endpoint=False).astype(
+        int
+    )
+    is_high = np.add.reduceat(values - values.mean(), firsts) > 0
+    if np.count_nonzero(is_high[1:] != is_high[:-1]) < _FEWEST_CROSSINGS:
+        return 0.0  # one smooth hill is an AR(2) series too
     moves = np.diff(values)
     unit = moves.std() + math.sqrt(series.floor)
     wandering = best_arma((moves - moves.mean()) / unit, 0, 1, 1.0)[COST]
