@@ -10,7 +10,7 @@ import pytest
 from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_cvm
-from sktime_cvm.datasets import load_nile
+from sktime_cvm.datasets import load_nile, load_seatbelts
 from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
 from sktime_cvm.model_selection import Covering, DetectorGridSearch, F1Score
 
@@ -24,6 +24,13 @@ def hourly():
     return pd.Series(
         values, pd.date_range("2024", periods=240, freq="h", tz="Europe/Berlin")
     )
+
+
+def explained():
+    """A column that follows x, and rises by 20 from row 192."""
+    t = np.arange(240)
+    x = np.cos(t**3)
+    return pd.DataFrame({"y": 30 * x + np.sin(t**2) + 20 * (t >= 192), "x": x})
 
 
 def fitted_estimators():
@@ -49,6 +56,15 @@ def fitted_estimators():
         "dated monitor": sktime_cvm.CvMMonitor(sp="1D", direction="up")
         .fit(hourly()[:150])
         .update(hourly()[150:180]),
+        "explained segmenter": sktime_cvm.CvMSegmenter(
+            n_change_points=1,
+            min_change="5%",
+            covariates=["petrol_price"],
+            exposure="distance",
+        ).fit(load_seatbelts()),
+        "explained monitor": sktime_cvm.CvMMonitor(min_change=5, covariates="x")
+        .fit(explained()[:100])
+        .update(explained()[100:150]),
         "remover": LevelShiftRemover().fit(nile),
         "forecaster": SinceLastChangeForecaster(NaiveForecaster("mean")).fit(nile),
     }
@@ -91,6 +107,10 @@ def test_stored_estimators_still_work(path, nile):
         assert stored["remover"].transform(nile).mean() == pytest.approx(
             later, rel=0.02
         )
+    if path.stem >= "0.4.0":
+        assert len(stored["explained segmenter"].predict(load_seatbelts())) == 1
+        (alarm,) = stored["explained monitor"].predict(explained()[150:])["ilocs"]
+        assert 42 <= alarm < 52
     assert stored["search"].best_params_ == {"min_size": 5}
     assert stored["features"].transform(nile)["location"].item() == 0.28
     assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(
