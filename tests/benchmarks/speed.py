@@ -19,6 +19,7 @@ import numpy as np
 from scipy import stats
 from simulation import print_header, print_row
 from sktime.detection.dummy import ZeroChangePoints
+from sktime.detection.pelt import PELT
 from sktime.detection.seeded_binseg import SeededBinarySegmentation
 
 from sktime_cvm import (
@@ -26,6 +27,7 @@ from sktime_cvm import (
     CvMMonitor,
     CvMSegmenter,
     cvm_test,
+    find_changes,
     mean_test,
     screen,
 )
@@ -309,6 +311,32 @@ def real_data():
     )
 
 
+def segmenter():
+    """Beside the fastest rivals, on noise with three steps."""
+    import ruptures
+
+    print_header("work", "baseline", "ms", "ratio")
+    for n in (200, 2000, 100_000):
+        x = np.repeat([0, 2, 0, 3], n // 4) + RNG.normal(size=n)
+        linear = partial(ruptures.KernelCPD("linear").fit_predict, x, pen=2 * np.log(n))
+        ours, repeats = partial(find_changes, x), 3 if n > 2000 else 15
+        compare(
+            f"`find_changes`, n = {n:,}",
+            ours,
+            "ruptures' `KernelCPD`, linear",
+            linear,
+            repeats,
+        )
+        if n <= 2000:
+            compare(
+                "the same",
+                ours,
+                "sktime's `PELT`",
+                partial(PELT().fit_predict, x),
+                repeats,
+            )
+
+
 def awkward():
     print_header(
         "n = 1,000,000, over `argsort` of normal values",
@@ -457,6 +485,7 @@ if __name__ == "__main__":
             ratios,
             options,
             real_data,
+            segmenter,
             awkward,
             monitor,
             scaling,
