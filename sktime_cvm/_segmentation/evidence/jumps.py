@@ -41,6 +41,7 @@ def jump_log_pvalues(
     is_read[list(gains)] = True
     rows = np.flatnonzero(is_read)
     logs = dict.fromkeys(gains, 0.0)
+    scale = background.series.scale / background.series.scale.mean()
     for judged, innovations in (
         (gains.keys() - brief, background.innovations),
         (gains.keys() & brief, background.raw_innovations),
@@ -49,9 +50,17 @@ def jump_log_pvalues(
             sizes = np.abs(innovations)
             local = _local_scale(sizes)
             sizes[list(gains)] = np.sqrt(list(gains.values()))
-            tops, found = outlying((sizes / local)[rows], 2 * len(gains), 0.1)
-            by_row = zip(rows[tops].tolist(), found.tolist(), strict=True)
-            logs |= {row: log for row, log in by_row if row in judged}
+            # A large step may lie in a loud spell, and still dwarf every move of the series.
+            for tested, relative in (
+                (judged, sizes / local),
+                (judged & background.jumps, sizes * scale),
+            ):
+                tops, found = outlying(
+                    relative[rows], 2 * len(gains) * bool(tested), 0.1
+                )
+                for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
+                    if row in tested:
+                        logs[row] = min(logs[row], log)
     # A step and its undoing are one event, which is as rare as both together.
     alone = dict(logs)
     for first, second, ratio in pairs:
