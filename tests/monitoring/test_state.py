@@ -21,8 +21,9 @@ from sktime.base import load
 from sktime.exceptions import NotFittedError
 
 from sktime_cvm import CvMMonitor
+from sktime_cvm.datasets import load_seatbelts
 
-from ..base.test_stored import fitted_estimators, hourly
+from ..base.test_stored import explained, fitted_estimators, hourly
 from ..reference import ar1, steps
 
 
@@ -173,6 +174,9 @@ def test_every_estimator_works_from_a_mapped_file(tmp_path, nile, mode):
             assert mapped.predict([1]).equals(fresh[name].predict([1]))
         elif name == "dated monitor":
             rest = hourly()[180:]
+            assert mapped.update_predict(rest).equals(fresh[name].update_predict(rest))
+        elif name.startswith("explained"):
+            rest = explained()[150:] if "monitor" in name else load_seatbelts()
             assert mapped.update_predict(rest).equals(fresh[name].update_predict(rest))
         elif name != "covering":
             assert mapped.update_predict(more).equals(fresh[name].update_predict(more))
