@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.columns import has_fixed_length, is_unordered
+from .._input.columns import has_fixed_length, is_unordered, seconds_in_unit
 from .._input.magnitudes import as_floats
 from .._input.observations import Observations
 from .extras import import_extra
@@ -87,7 +87,7 @@ def draw_column(
     elif coded_as is not None and not has_fixed_length(coded_as):
         label += f" ({coded_as})"
     elif coded_as is not None:
-        unit = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+        unit = seconds_in_unit(coded_as)
         values *= unit
         label += " (seconds)"
     axes.set_ylabel(label)

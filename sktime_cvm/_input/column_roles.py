@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .columns import has_fixed_length, is_unordered
+from .columns import is_unordered, seconds_in_unit
 from .layout import Layout
 from .magnitudes import as_floats
 from .observations import Observations, read_series, warn_if_misread
@@ -164,8 +164,7 @@ def _finite(table: Observations, column: int, role: str) -> np.ndarray:
             f"{'pd.to_numeric' if role == 'Exposure' else way_out}."
         )
     values = as_floats(table.columns[column])
-    if getattr(coded_as, "kind", "") == "m" and has_fixed_length(coded_as):
-        values *= np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
+    values *= seconds_in_unit(coded_as)
     if not (finite := np.isfinite(values)).all():
         raise ValueError(
             f"{role} {name!r} is infinite at position "

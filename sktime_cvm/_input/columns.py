@@ -83,6 +83,13 @@ def has_fixed_length(duration: np.dtype) -> bool:
     return np.datetime_data(duration)[0] not in ("Y", "M", "generic")
 
 
+def seconds_in_unit(coded_as: Any) -> float:
+    """In one unit of a column of durations of a fixed length; 1 for any other column."""
+    if getattr(coded_as, "kind", "") != "m" or not has_fixed_length(coded_as):
+        return 1.0
+    return float(np.int64(1).astype(coded_as) / np.timedelta64(1, "s"))
+
+
 def _any_or_none(mask: np.ndarray) -> np.ndarray | None:
     return mask if mask.any() else None
 

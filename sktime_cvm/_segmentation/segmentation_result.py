@@ -10,7 +10,7 @@ import pandas as pd
 from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
 from .._input.column_roles import Explained
-from .._input.columns import has_fixed_length
+from .._input.columns import seconds_in_unit
 from .._input.magnitudes import as_floats
 from .._input.option_checks import check_fraction
 from .._one_change.result.change_size import no_sizes, size_columns
@@ -86,7 +86,11 @@ class SegmentationResult:
                 if change.size is None
                 else change.size
             )
-            unit = 1.0 if described.kind == "correlation" else self._seconds(j)
+            unit = (
+                1.0
+                if described.kind == "correlation"
+                else seconds_in_unit(observations.coded_as[j])
+            )
             if described.covariate >= 0:
                 unit /= self._covariate_units[described.covariate]
             for name in ("before", "size", "error", "noise"):
@@ -99,17 +103,6 @@ class SegmentationResult:
             background is None
             or max(abs(background.origin), abs(background.unit)) < 1e300
         )
-
-    def _seconds(self, column: int) -> float:
-        """In one unit of a column of durations; 1 for any other."""
-        coded_as = self._observations.coded_as[column]
-        if (
-            coded_as is None
-            or self._observations.is_categorical(column)
-            or not has_fixed_length(coded_as)
-        ):
-            return 1.0
-        return float(np.int64(1).astype(coded_as) / np.timedelta64(1, "s"))
 
     @property
     def _covariate_units(self) -> np.ndarray:
@@ -230,7 +223,7 @@ class SegmentationResult:
         frames = []
         for j, name in enumerate(observations.names):
             frame = pd.DataFrame(
-                self._segment_figures(j) * self._seconds(j),
+                self._segment_figures(j) * seconds_in_unit(observations.coded_as[j]),
                 columns=["level", "slope", "spread", *names],
             )
             places = {"start": bounds[:-1], "end": bounds[1:]}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.column_roles import Explained
-from ..._input.columns import has_fixed_length
+from ..._input.columns import seconds_in_unit
 from ..._input.magnitudes import fits_floats, standardise
 from .change_size import KINDS, explained_size, no_sizes, plain_sizes, size_columns
 
@@ -39,9 +39,8 @@ def column_sizes(
             origin, unit = float(origin), float(unit)
         if tested.exposure is not None:  # a count has a true zero
             values, origin = values + origin / unit, 0.0
-        if coded_as is not None and has_fixed_length(coded_as):
-            seconds = np.int64(1).astype(coded_as) / np.timedelta64(1, "s")
-            origin, unit = origin * seconds, unit * seconds
+        seconds = seconds_in_unit(coded_as)
+        origin, unit = origin * seconds, unit * seconds
         own_phase = None if phase is None else phase[rows]
         if is_plain:
             size = plain_sizes(values[None].astype(float), np.array([own]), own_phase)

@@ -39,9 +39,8 @@ class Window:
         self.values, times, self.scale, _ = background.series.between(start, stop)
         self.is_turn = False  # if so, its sides are compared by plain least squares
         self.later = np.arange(stop - start) >= self.left
-        self.times = (
-            times - times[self.left - 1]
-        )  # since the last row before the change
+        # Since the last row before the change.
+        self.times = times - times[self.left - 1]
         self.covariates = np.empty((0, stop - start))
         if regression := background.regression:
             self.values = (
@@ -52,9 +51,8 @@ class Window:
             )
             regressors = regression.regressors[:, self.rows]
             self.covariates = regressors - regressors.mean(axis=1, keepdims=True)
-            self.covariates[np.ptp(regressors, axis=1) < 1e-9] = (
-                0  # constant in these rows
-            )
+            is_constant = np.ptp(regressors, axis=1) < 1e-9
+            self.covariates[is_constant] = 0
 
     def regress(
         self,
@@ -68,12 +66,8 @@ class Window:
         If ``pooled``, the rows outside the window tell of the autocorrelation too.
         """
         model, length = self.background.fit.model, len(self.times)
-        powers = range(
-            1
-            + sloped
-            + 2
-            * bool(sloped and model.slope_variance and length > 20 and not self.is_turn)
-        )
+        is_curve = sloped and model.slope_variance and length > 20 and not self.is_turn
+        powers = range(4 if is_curve else 1 + sloped)
         design = np.array([*terms, *(self.times**p for p in powers), *self.covariates])
         prior = 0.0, 0.0
         if self._settings.dependence == "independent" or self.is_turn:
@@ -86,7 +80,7 @@ class Window:
         return ARRegression(design / self.scale, values / self.scale, prior)
 
     def inflation(self, fit: ARRegression) -> float:
-        """Of a variance, by the season's terms, held values and leftover autocorrelation."""
+        """Of a variance, by the season's terms and by leftover autocorrelation."""
         n, left_over = len(self.background.values), 1.0
         if self._settings.dependence != "independent":
             left_over = long_run_variance_ratio(
@@ -102,9 +96,8 @@ class Window:
         """The level before, and the first of so many ``terms``."""
         step, background = fit.estimate(0), self.background
         before = fit.estimate(terms).value
-        if (
-            regression := background.regression
-        ):  # at the covariates' means in the window
+        # At the covariates' means in the window.
+        if regression := background.regression:
             steady = regression.effect - regression.switching
             before += float(np.mean(steady[self.rows]))
         return before, self.widened(step, fit, inflation)
