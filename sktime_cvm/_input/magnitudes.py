@@ -55,8 +55,15 @@ def median(values: np.ndarray) -> Any:
 
     Of very many values, every thirteenth tells as much.
     """
-    values = values[::13] if len(values) > 200_000 else values
-    return np.partition(values, len(values) // 2)[len(values) // 2]
+    some = (values[::13] if len(values) > 200_000 else values).copy()
+    some.partition(len(some) // 2)
+    return some[len(some) // 2]
+
+
+def variance(values: np.ndarray) -> float:
+    """`numpy.var` of one row, which on a short one costs four times as much."""
+    centred = values - values.sum() / len(values)
+    return float(centred @ centred) / len(values)
 
 
 def typical_size(deviations: np.ndarray) -> float:
@@ -71,7 +78,7 @@ def typical_size(deviations: np.ndarray) -> float:
 def resolution(values: np.ndarray) -> float:
     """The least step between neighbours. Counts keep it after a season is taken out."""
     steps = np.abs(values[1:] - values[:-1])
-    return float(steps.min(where=steps > 0, initial=steps.max()))
+    return float(steps.min() or steps.min(where=steps > 0, initial=steps.max()))
 
 
 def noise_scale(values: np.ndarray, resolution: float) -> float:
@@ -97,7 +104,7 @@ class Standardised(NamedTuple):
 def standardise(column: np.ndarray) -> Standardised:
     """About the median, in typical deviations. Infinities become the farthest values."""
     infinite = abs(column) == np.inf if column.dtype.kind in "fO" else False
-    if np.any(infinite):
+    if np.count_nonzero(infinite):
         values = np.where(column > 0, _FARTHEST, -_FARTHEST)
         if np.all(infinite):
             return Standardised(values / _FARTHEST, 0.0, 1.0)

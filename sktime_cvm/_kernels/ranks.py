@@ -129,7 +129,9 @@ def group_midranks(sizes: np.ndarray) -> np.ndarray:
 def middle_places(values: np.ndarray) -> np.ndarray:
     """The middle of each value's tie group, in (0, n). Halves are exact, so they tie truly."""
     ranks, cumulative = dense_ranks(values)
-    return (cumulative - np.diff(cumulative, prepend=0) / 2)[ranks]
+    middles = cumulative / 2
+    middles[1:] += cumulative[:-1] / 2
+    return middles[ranks]
 
 
 def midranks(values: np.ndarray) -> np.ndarray:

@@ -6,11 +6,10 @@ is a screen, and not their test, which is in `evidence.jumps`.
 
 import math
 from collections.abc import Collection, Sequence
-from functools import reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._input.magnitudes import median, noise_scale, resolution
 from .._kernels.spikes import despike
@@ -53,8 +52,8 @@ class LargeSteps(NamedTuple):
 
 def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
     """What a line adds by the rows' uneven spacing. Without it the line has equal steps."""
-    lag = min(5, len(times) - 1)
-    if not np.ptp(times[1:] - times[:-1]):
+    lag, gaps = min(5, len(times) - 1), times[1:] - times[:-1]
+    if not np.count_nonzero(gaps != gaps[0]):
         return 0.0
     slope = median((values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag]))
     return slope * (times - np.arange(len(times)))
@@ -85,7 +84,9 @@ def find_large_steps(
             own = moves[first:stop]
             if len(own) > _LONGEST_MOVE or not own.sum():
                 continue
-            around = np.r_[moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
+            around = np.concatenate(
+                [moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
+            )
             if np.count_nonzero(around / own.mean() > 0.8) > 1:  # a steep line
                 continue
             share = own / own.sum()
@@ -106,13 +107,15 @@ def find_large_steps(
             found.durations[row] = int(np.count_nonzero(parts))
             if log < math.log(_LEVEL):
                 found.clear.add(row)
-    return found._replace(rest=values - removed.cumsum())
+    return found._replace(rest=values - removed.cumsum()) if found.sizes else found
 
 
 def _sawtooth_period(
     moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int, float]]
 ) -> list[float]:
     """The commonest distance between successive large moves in one direction, if it repeats."""
+    if len(runs) < 3:
+        return []
     firsts = np.array(
         sorted(first + np.abs(moves[first:stop]).argmax() for first, stop, _ in runs),
         int,
@@ -145,58 +148,78 @@ def _outlying_moves(
 
     Each comes as its first move, the move after its last, and the log of its p-value.
     """
-    level = np.append(0, moves.cumsum())
-    elapsed = np.maximum(times[width:] - times[:-width], width)
-    sizes = np.abs(level[width:] - level[:-width]) * width / elapsed
+    level = np.zeros(len(times))
+    moves.cumsum(out=level[1:])
+    sizes = np.abs(level[width:] - level[:-width])
+    sizes *= width / np.maximum(times[width:] - times[:-width], width)
     most = len(level) // max(min_size, 4)
     if width > 1:  # one move shows in several overlapping sums
-        peaks = sizes == ndimage.maximum_filter1d(sizes, 2 * width - 1)
-        peaks[1:] &= sizes[1:] > sizes[:-1]
-        sizes[ndimage.maximum_filter1d(peaks, 2 * width - 1) & ~peaks] = 0
+        _keep_peaks(sizes, width)
         most = max(int(np.count_nonzero(sizes > grain)) // 4, 1)
-    lasting = _lasting(level, width, min_size)
-    compared = np.flatnonzero(sizes > (grain if is_held else -1))
-    firsts, logs = outlying(sizes[compared], most, grain, lasting[compared])
-    firsts = compared[firsts]
+    lasting = partial(_lasting, level, width, min_size)
+    if is_held:
+        (read,) = (sizes > grain).nonzero()
+        firsts, logs = outlying(sizes[read], most, grain, lambda k: lasting(read[k]))
+        firsts = read[firsts]
+    else:
+        firsts, logs = outlying(sizes, most, grain, lasting)
+    if not len(firsts):
+        return []
     logs += math.log(len(_WIDTHS))
     taken = logs < math.log(_LEVEL)
-    taken[:2] |= (width > 1) & (logs[:2] < math.log(_RAMP_LEVEL))
-    if width > 1:  # the steepest part of a smooth curve is no step
-        rows = np.clip(firsts[:, None] + width * np.arange(-1, 3), 0, len(moves))
-        before, own, after = np.diff(level[rows]).T
-        taken &= np.minimum(before * own, after * own) < own**2 / 3
-    if not taken.any():
+    if width > 1:
+        taken[:2] |= logs[:2] < math.log(_RAMP_LEVEL)
+        # The steepest part of a smooth curve is no step.
+        ends = level.take(firsts + width * np.arange(-1, 3)[:, None], mode="clip")
+        before, move, after = ends[1:] - ends[:-1]
+        taken &= np.minimum(before * move, after * move) < move**2 / 3
+    if not np.count_nonzero(taken):
         return []
     order = firsts[taken].argsort()
     firsts, logs = firsts[taken][order], logs[taken][order]
-    breaks = np.flatnonzero(firsts[1:] - firsts[:-1] >= min(min_size, 3)) + 1
+    is_first = np.append(True, firsts[1:] - firsts[:-1] >= min(min_size, 3))
+    (starts,) = is_first.nonzero()
     runs = sorted(
-        (-sizes[run].max(), int(run[0]), int(run[-1]) + width, float(own.min()))
-        for run, own in zip(
-            np.split(firsts, breaks), np.split(logs, breaks), strict=True
+        zip(
+            (-np.maximum.reduceat(sizes[firsts], starts)).tolist(),
+            firsts[starts].tolist(),
+            (np.maximum.reduceat(firsts, starts) + width).tolist(),
+            np.minimum.reduceat(logs, starts).tolist(),
+            np.logical_or.reduceat(lasting(firsts), starts).tolist(),
+            strict=True,
         )
-        if lasting[run].any()
     )
-    return [run[1:] for run in runs]
+    return [(first, stop, log) for _, first, stop, log, lasts in runs if lasts]
 
 
-def _lasting(level: np.ndarray, width: int, min_size: int) -> np.ndarray:
-    """Whether most of each move is still there between the means of the rows on its sides."""
-    padded = np.concatenate(
-        [np.full(min_size, level[0]), level, np.full(min_size - 1, level[-1])]
-    ).cumsum()
-    sums = padded[min_size:] - padded[:-min_size]
-    shifts = sums[min_size - 1 + width :] - sums[: 1 - min_size - width]
-    moves = level[width:] - level[:-width]
-    side = min(min_size, 3)
-    padded = np.concatenate(
-        [np.full(side - 1, level[0]), level, np.full(side - 1, level[-1])]
-    )
-    windows = [padded[k : k + len(level) + side - 1] for k in range(side)]
-    low, high = reduce(np.minimum, windows), reduce(np.maximum, windows)
-    count = len(moves)
-    gaps = np.where(moves > 0, low[-count:] - high[:count], low[:count] - high[-count:])
-    return (shifts * moves > 0.65 * min_size * moves**2) & (gaps > np.abs(moves) / 2)
+def _keep_peaks(sizes: np.ndarray, width: int) -> None:
+    """Set to 0 the sizes that lie less than ``width`` from a local maximum."""
+    is_peak, is_beside = np.ones(len(sizes), bool), np.zeros(len(sizes), bool)
+    is_peak[1:] = sizes[1:] > sizes[:-1]
+    for lag in range(1, width):
+        is_peak[lag:] &= sizes[lag:] >= sizes[:-lag]
+        is_peak[:-lag] &= sizes[:-lag] >= sizes[lag:]
+    for lag in range(1, width):
+        is_beside[lag:] |= is_peak[:-lag]
+        is_beside[:-lag] |= is_peak[lag:]
+    sizes *= is_peak | ~is_beside
+
+
+def _lasting(
+    level: np.ndarray, width: int, min_size: int, firsts: np.ndarray
+) -> np.ndarray:
+    """Whether most of each move is still there between the means of the rows on its sides.
+
+    The nearest rows of the two sides must also be half of the move apart.
+    """
+    distances, side = np.arange(min_size)[:, None], min(min_size, 3)
+    before = level.take(firsts - distances, mode="clip")
+    after = level.take(firsts + (width + distances), mode="clip")
+    moves = after[0] - before[0]
+    signs, sizes = np.sign(moves), np.abs(moves)
+    before, after = before * signs, after * signs
+    gaps = after[:side].min(axis=0) - before[:side].max(axis=0)
+    return ((after - before).sum(axis=0) > 0.65 * min_size * sizes) & (gaps > sizes / 2)
 
 
 def _recurrence(

@@ -1,10 +1,11 @@
 """Regression with AR(1) errors, averaged over the autocorrelation; and what AR(1) leaves."""
 
 import math
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 _GRID = np.linspace(-5, 8, 27)  # of autocorrelations, in steps of 1 / √n
 _ORDERS = (1, 2, 12)
@@ -107,15 +108,20 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
     It is the most that an autoregression of a few orders gives, less a standard error of
     its logarithm, which is 2 √(order / n).
     """
-    n, scores = len(scores), scores - scores.mean()
-    orders = [order for order in _ORDERS if 10 * order <= n]
-    r = np.array(
-        [scores[k:] @ scores[: n - k] for k in range(max(orders, default=0) + 1)]
-    )
-    r[0] += 1e-3 * n
-    logs = [0.0]
-    for order in orders:
-        lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
-        ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
-        logs.append(math.log(ratio) - 2 * math.sqrt(order / n))
-    return math.exp(max(logs))
+    n = len(scores)
+    most = max((order for order in _ORDERS if 10 * order <= n), default=0)
+    centred = np.zeros(n + most)
+    centred[:n] = scores - scores.sum() / n
+    r = np.correlate(centred, centred[:n]).tolist()
+    # Durbin's recursion: each partial autocorrelation p multiplies the ratio by
+    # (1 + p) / (1 - p).
+    lags, unexplained, ratio, largest = list[float](), r[0] + 1e-3 * n, 1.0, 1.0
+    for order in range(1, most + 1):
+        partial = (r[order] - sum(map(mul, lags, r[order - 1 : 0 : -1]))) / unexplained
+        lags = [a - partial * b for a, b in zip(lags, lags[::-1], strict=True)]
+        lags.append(partial)
+        unexplained *= 1 - partial**2
+        ratio *= (1 + partial) / (1 - partial)
+        if order in _ORDERS:
+            largest = max(largest, ratio * math.exp(-2 * math.sqrt(order / n)))
+    return largest

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +26,10 @@ _SIDEBAND = 0.12
 # The periodogram covers at most this many steps for each row.
 _STEPS_A_ROW = 8
 _CALENDAR_HARMONICS = (1, 2, 3, 4)
+_SHORT_PERIODS = (4, 7, 12)  # quarters, days of the week and months
+# A peak is worth a fit from log n plus this, and a usual period's from log n plus 1.
+_UNUSUAL_PEAK = 3.0
+_LONG = 50_000  # rows
 
 
 def find_periods(
@@ -48,7 +53,7 @@ def find_periods(
 
 def _driftless_steps(values: np.ndarray, clock: Clock, most: int) -> np.ndarray:
     """The differences, less the usual drift of the first ``most``."""
-    steps = np.diff(values)
+    steps = values[1:] - values[:-1]
     if not clock.has_gaps:
         return steps - median(steps[:most])
     gaps = np.diff(clock.times)
@@ -66,14 +71,16 @@ def _periods(
     n, calendar = len(values), clock.calendar
     span = clock.times[-1] - clock.times[0] + 1
     periods: list[float] = []
-    # Without any noise, two lags would predict a sine exactly.
-    jitter = np.random.default_rng(0).uniform(-0.02, 0.02, n - 1)
+    jitter = _jitter(n - 1) if n < _LONG else _jitter.__wrapped__(n - 1)
+
+    def steps_of(rest: np.ndarray) -> np.ndarray:
+        steps = (_driftless_steps(rest, clock, 5000) / reach).clip(-1, 1)
+        steps += jitter - steps.sum() / (n - 1)
+        return steps
 
     def cost_without(season: np.ndarray | float) -> tuple[float, np.ndarray]:
         """As a walk, or about a fixed level, whichever predicts better; and the steps."""
-        rest = values - season
-        steps = (_driftless_steps(rest, clock, 5000) / reach).clip(-1, 1)
-        steps += jitter - steps.mean()
+        steps = steps_of(rest := values - season)
         cost = best_arma(steps, 0, 2, 1.0)[COST]
         level = (rest[1:] - median(rest)) / reach + jitter
         if np.abs(level).max() < 30:
@@ -82,7 +89,7 @@ def _periods(
 
     def penalty(period: float, terms: int) -> float:
         """A period was picked from about n, or from the usual ones; each term from a few."""
-        usual = period in (*calendar, *CALENDAR, *suggested, 4, 7, 12)
+        usual = period in (*calendar, *CALENDAR, *suggested, *_SHORT_PERIODS)
         usual |= any(period == p / k for p in calendar for k in _CALENDAR_HARMONICS)
         each = CLEAR_POWER / 2 if usual else CLEAR_POWER
         # Of a long period's many harmonics, some pass by chance and gain over their price.
@@ -108,8 +115,7 @@ def _periods(
             bool(period % 1) + any(are_twins(period, p) for p in calendar)
         )
 
-    cost, steps = cost_without(0.0)
-    terms = 0
+    cost, steps, terms = math.inf, steps_of(values), 0
     trials: dict[float, tuple[float, float, np.ndarray, int]] = {}
 
     def attempt(*candidates: float | None) -> None:
@@ -137,7 +143,7 @@ def _periods(
         if peak and (clock.has_gaps or span < _FEW_CYCLES * peak):
             # The echoes of gaps, or a slow wave, can pass for a longer period's harmonics.
             attempt(_strongest_period(white, clock, periods, 2))
-        if peak in trials and n < 50_000:
+        if peak in trials and n < _LONG:
             # The noise shows only now, and with it how exactly the period is known.
             attempt(
                 _strongest_period(_whitened(steps, trials[peak][2]), clock, periods)
@@ -145,7 +151,7 @@ def _periods(
             attempt(
                 *(
                     p
-                    for p in (4, 7, 12, *calendar, *CALENDAR, *suggested)
+                    for p in (*_SHORT_PERIODS, *calendar, *CALENDAR, *suggested)
                     if abs(span / p - span / peak) < 0.5
                 )
             )
@@ -154,6 +160,8 @@ def _periods(
                 attempt(
                     *map(round, peak * (1 + peak / span * np.array([-0.15, 0.15, 0.3])))
                 )
+        if trials and cost == math.inf:
+            cost = cost_without(0.0)[0]
         # A weekend can spoil the day's pattern, so that no day wins.
         least = min([cost, *(own[0] for own in trials.values())])
         winners = [p for p in trials if trials[p][0] == least]
@@ -171,6 +179,12 @@ def _periods(
         _, cost, steps, terms = trials[period]
         periods.append(period)
     return periods
+
+
+@lru_cache(maxsize=8)
+def _jitter(n: int) -> np.ndarray:
+    """Without any noise, two lags would predict a sine exactly."""
+    return np.random.default_rng(0).uniform(-0.02, 0.02, n)
 
 
 def _weeks(periods: Sequence[float], calendar: Sequence[float]) -> list[float]:
@@ -219,7 +233,7 @@ def _strongest_period(
     if len(spaced) < 2 * FEWEST_CYCLES:
         return None
     span = len(spaced)
-    ramp = np.sin(np.linspace(0, np.pi / 2, span // 4 + 2)[1:-1]) ** 2
+    ramp = np.sin(np.arange(1, span // 4 + 1) * (np.pi / 2 / (span // 4 + 1))) ** 2
     spaced[: len(ramp)] *= ramp
     spaced[span - len(ramp) :] *= ramp[::-1]
     length = 2 * fft.next_fast_len(span * (4 if span < 10_000 else 1), real=True)
@@ -241,9 +255,15 @@ def _strongest_period(
     peak = slowest + int(inner.argmax())
     if inner.max() < math.log(span) + 1 or power[peak - 1] > power[peak]:
         return None
-    if peak < 2 * slowest and span > 50_000 and power[:slowest].max() > 4 * power[peak]:
-        return None  # the skirt of a bend in the trend, and dear to try
-    frequency = peak / length
+    if peak < 2 * slowest and span > _LONG and power[:slowest].max() > 4 * power[peak]:
+        return None  # power that leaks from a bend in the trend, and dear to try
+    frequency, usual = peak / length, (*_SHORT_PERIODS, *clock.calendar, *CALENDAR)
+    if power[peak] < math.log(span) + _UNUSUAL_PEAK and not any(
+        abs(harmonic / period - frequency) * span < 0.5
+        for period in usual
+        for harmonic in (1, 2, 3)
+    ):
+        return None
     if peak + 1 < len(power):
         left, top, right = np.log(power[peak - 1 : peak + 2].astype(float) + 1e-30)
         frequency += (right - left) / (2 * (2 * top - left - right) + 1e-30) / length

@@ -24,7 +24,8 @@ _RIDGE = 0.01
 def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
     """The mean over one period around each row, continued straight to the ends."""
     n, width = len(values), min(max(round(period), 2), len(values) - 1)
-    running = np.concatenate([[0], values.cumsum()])
+    running = np.zeros(n + 1)
+    values.cumsum(out=running[1:])
     if times[-1] - times[0] == n - 1:
         means = (running[width:] - running[:-width]) / width
         middles = times[: len(means)] + (width - 1) / 2
@@ -36,7 +37,7 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
             (sums[stops[firsts]] - sums[firsts]) / counts for sums in (running, elapsed)
         )
     level, far = np.interp(times, middles, means), min(width, len(means) - 1)
-    head, tail = np.searchsorted(times, middles[[0, -1]])
+    head, tail = times.searchsorted(middles[0]), times.searchsorted(middles[-1])
     for rows, end, inner in ((slice(head), 0, far), (slice(tail, n), -1, -1 - far)):
         slope = (means[end] - means[inner]) / (middles[end] - middles[inner] or np.inf)
         level[rows] += slope * (times[rows] - middles[end])
@@ -153,8 +154,11 @@ def _two_sided(spectrum: np.ndarray) -> np.ndarray:
 def winsorised(values: np.ndarray, cycles: float) -> np.ndarray:
     """Clipped to a little beyond the range that a quarter of the cycles reach."""
     rank = min(max(int(cycles / 4), 3), len(values) // 4)
-    ends = np.partition(values, [rank, -1 - rank])
-    low, high = ends[rank], ends[-1 - rank]
+    ends = values.copy()
+    ends.partition(rank)  # one at a time, which NumPy does far faster
+    low = ends[rank]
+    ends.partition(-1 - rank)
+    high = ends[-1 - rank]
     return values.clip(low - (high - low) / 4, high + (high - low) / 4)
 
 

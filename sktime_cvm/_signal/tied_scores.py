@@ -7,53 +7,73 @@ from scipy import special
 
 from .._kernels.intrinsics import larger, smaller
 from .._kernels.jit import kernel
-from .._kernels.ranks import group_midranks
 
 _BINS = 1025  # odd, so that 0 and its rounding errors share one
 _REACH = _BINS // 10  # about 0.4 deviations of the noise
-_KERNEL = np.bartlett(2 * _REACH + 1) / _REACH
 
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Of values in units of their noise. They have variance 1, unless all are equal."""
-    groups, sizes, _ = binned_ranks(values, len(values))
-    return standard(special.ndtri(group_midranks(sizes)), sizes)[groups]
+    groups, scores, _ = _scores_of_bins(values, len(values), 1, 1e-20)
+    return scores[groups]
 
 
 def size_scores(deviations: np.ndarray, floor: float) -> np.ndarray:
     """The normal scores of their sizes. Those under ``floor`` count as tied."""
     logs = np.log(np.maximum(np.abs(deviations), floor))
-    return normal_scores(logs - logs.mean())
+    return normal_scores(logs - logs.sum() / len(logs))
 
 
-def standard(scores: np.ndarray, sizes: np.ndarray, least: float = 1e-20) -> np.ndarray:
-    """The groups' scores with mean 0, and with variance 1 if theirs is over ``least``."""
-    total = sizes.sum()
-    centred = scores - scores @ sizes / total
-    variance = centred**2 @ sizes / max(total - 1, 1)
-    return centred / math.sqrt(max(variance, least))
-
-
-def binned_ranks(
-    values: np.ndarray, own: int
+def _scores_of_bins(
+    values: np.ndarray, count: int, reach: int, least_variance: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The groups of the first ``own`` values, and the sizes of all groups, with no sort.
+    """The bins of the first ``count`` values, and all bins' normal scores and sizes.
 
-    The values are in units of their noise. Those within about 0.004 count as tied.
+    Nothing is sorted. The values are in units of their noise, and those within about 0.004
+    share a bin. The scores have mean 0, and variance 1 unless theirs is below the least.
     """
-    counts, bins = np.zeros(_BINS, np.int64), np.empty(len(values), np.int64)
-    _count_in_bins(values, bins, counts)
-    used = counts.nonzero()[0]
-    sizes, counts[used] = counts[used], np.arange(len(used))
-    return counts.take(bins[:own]), sizes, used
+    bins, sizes = np.empty(len(values), np.int64), np.zeros(_BINS, np.int64)
+    ranks = np.zeros(_BINS + 2 * reach)
+    used = _rank_in_bins(values, reach, bins, sizes, np.empty(_BINS, np.int64), ranks)
+    scores, sizes = special.ndtri(ranks[:used]), sizes[:used]
+    scores -= scores @ sizes / len(values)
+    variance = scores**2 @ sizes / max(len(values) - 1, 1)
+    return bins[:count], scores / math.sqrt(max(variance, least_variance)), sizes
 
 
 @kernel
-def _count_in_bins(values: np.ndarray, bins: np.ndarray, counts: np.ndarray) -> None:
+def _rank_in_bins(
+    values: np.ndarray,
+    reach: int,
+    bins: np.ndarray,
+    sizes: np.ndarray,
+    numbers: np.ndarray,
+    ranks: np.ndarray,
+) -> int:
+    """Number the bins that hold any value, fill in their sizes and midranks, and count them.
+
+    The distribution function is smoothed by a triangle of ``reach`` bins each way. That is
+    the second difference of its second running sum.
+    """
     for i in range(len(values)):
         squeezed = values[i] / (2 + abs(values[i]))
         bins[i] = smaller(larger(np.int64((squeezed + 1) * (_BINS / 2)), 0), _BINS - 1)
-        counts[np.uint64(bins[i])] += 1
+        sizes[np.uint64(bins[i])] += 1
+    below = once = twice = 0.0
+    for b in range(_BINS + reach):
+        size = sizes[b] if b < _BINS else 0
+        twice += once
+        ranks[np.uint64(b + reach)] = twice
+        once, below = once + below + size / 2, below + size
+    used = 0
+    for b in range(_BINS):
+        if sizes[b]:
+            smoothed = ranks[b] - 2 * ranks[b + reach] + ranks[b + 2 * reach]
+            ranks[used], sizes[used] = smoothed / (reach * reach * below), sizes[b]
+            numbers[b], used = used, used + 1
+    for i in range(len(values)):
+        bins[i] = numbers[np.uint64(bins[i])]
+    return used
 
 
 def linear_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,13 +92,7 @@ def smoothed_normal_scores(
     smoothed by a kernel. Subtracting a fitted trend from tied values orders each tie group
     by time, which plain ranks would take for a change; smoothed ranks hardly move.
     """
-    groups, sizes, bins = binned_ranks(np.concatenate([values, *others]), len(values))
-    counts = np.zeros(_BINS)
-    counts[bins] = sizes
-    below = counts.cumsum() - counts / 2
-    padded = np.concatenate([np.zeros(_REACH), below, np.full(_REACH, sizes.sum())])
-    ranks = np.convolve(padded, _KERNEL, "valid")[bins] / sizes.sum()
-    return groups, standard(special.ndtri(ranks), sizes, 0.25), sizes
+    return _scores_of_bins(np.concatenate([values, *others]), len(values), _REACH, 0.25)
 
 
 @kernel

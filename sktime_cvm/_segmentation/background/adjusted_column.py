@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.clocks import Clock
-from ..._input.magnitudes import median, resolution
+from ..._input.magnitudes import median, resolution, variance
 from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
@@ -76,15 +76,16 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     )
     scale = scales.slow * scales.by_phase
     adjusted = steps.rest + steps.path(steps.sizes)
-    floor = INVISIBLE * (scale.min() ** 2 + season.values.var())
-    floor += _ROUNDING * steps.rest.var()
+    season_variance = variance(season.values) if periods else 0.0
+    floor = INVISIBLE * (scale.min() ** 2 + season_variance)
+    floor += _ROUNDING * variance(steps.rest)
     scale = np.maximum(scale, math.sqrt(floor))
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
     reach = np.maximum(scale, rates.one_count if rates else events)
     clean = despike(adjusted - drift, reach, side) + drift
-    # A move that took several rows holds the noise of them all.
-    scale[list(steps.durations)] *= np.sqrt(list(steps.durations.values()))
+    for row, duration in steps.durations.items():  # it holds the noise of all its rows
+        scale[row] *= math.sqrt(duration)
 
     trends = settings.trend == "auto"
     if has_rare_events(values):  # a trend would part the equal values
@@ -92,7 +93,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         # Each event would otherwise be a segment.
         side = side if jumps else max(side, min(2 * gap, len(values) // 10))
     # A weaker season may be chance.
-    seasonal = bool(periods) and season.values.std() > scale.mean() / 2
+    seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return AdjustedColumn(
         adjusted,
         Series(clean, settings.times, scale, floor),

@@ -7,7 +7,14 @@ import numpy as np
 from scipy import fft
 
 from ..._input.clocks import Clock, phases
-from ..._input.magnitudes import OUTLYING, median, noise_scale, resolution, typical_size
+from ..._input.magnitudes import (
+    OUTLYING,
+    median,
+    noise_scale,
+    resolution,
+    typical_size,
+    variance,
+)
 from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
 from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level, winsorised
@@ -21,6 +28,7 @@ _PARTS, _MOST_PARTS = 12, 1000  # of a cycle, and of the series
 # A slow season leaves at most this share, and a walk would do so with at most this chance.
 _MOST_LEFT, _SLOW_LEVEL = 0.6, 0.003
 _FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
+_MANY_CYCLES, _MANY_ROWS = 100, 50_000  # enough to tell a season from changes
 _BAND = 10  # Fourier frequencies on each side of a harmonic
 _SEASON_MARGIN = 10.0  # a chi-square, beyond 2 log n
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
@@ -64,24 +72,25 @@ def _slow_period(
     """
     times, parts, chances = clock.times, _PARTS, {}
     shortest = max(2 * parts, parts * max(found, default=0))
+    shortest = max(shortest, parts * (times[-1] - times[0]) / _MOST_PARTS)
     periods = [
         p for p in clock.calendar or CALENDAR if shortest <= p <= times[-1] / 3.5
     ]
     if not periods:
         return []
-    rounding = 1e-9 * values.var() + 1e-300
+    rounding = 1e-9 * variance(values) + 1e-300
     if found:
         values = values - fit_season(values, clock, found)[0]
     sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
     for period in periods:
         edges = times.searchsorted(np.arange(times[0], times[-1], period / parts))
-        if len(edges) > _MOST_PARTS or not np.diff(edges).all():
+        counts, at_edges = edges[1:] - edges[:-1], sums[edges]
+        if not counts.all():
             continue
-        means = np.diff(sums[edges]) / np.diff(edges)
+        means = (at_edges[1:] - at_edges[:-1]) / counts
         waves = means - moving_level(means, np.arange(len(means), dtype=float), parts)
-        phase = np.arange(len(waves)) % parts
-        left = waves - phase_means(waves, phase)
-        share_left = (left.var() + rounding) / (waves.var() + rounding)
+        left = waves - phase_means(waves, np.arange(len(waves)) % parts)
+        share_left = (variance(left) + rounding) / (variance(waves) + rounding)
         if share_left < _MOST_LEFT:
             chances[period] = share_left ** (len(waves) / parts - 1)
     best = min(chances, key=chances.__getitem__, default=None)
@@ -127,6 +136,8 @@ def _changes_do_as_well(
     """
     if period < 4 * min_size:
         return False
+    seen = clock.times.searchsorted(clock.times[0] + _MANY_CYCLES * period)
+    rivals = [rest[: max(seen, _MANY_ROWS)] for rest in rivals]
     rows = _steps_that_do_as_well(rivals, min_size, price)
     times = np.rint(clock.times[rows])
     if len(rows) > 4 * np.isin(np.rint(times + period), times).sum():
@@ -179,11 +190,8 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     clean = despike(values, np.full(n, scale), min_size) / scale
     levels, lists = Levels(clean[None], np.ones(n), min_size), [NO_CHANGES]
     lists += levels.ever_fewer()
-    costs = [
-        n * math.log(levels.squares(rows)[0]) + levels.penalty(len(rows))
-        for rows in lists
-    ]
-    rows = lists[int(np.argmin(costs))]
+    penalties = [levels.penalty(len(rows)) for rows in lists]
+    rows = lists[(n * np.log(levels.squares(lists)[0]) + penalties).argmin()]
     # A row midway in a step must not decide the comparison.
     residuals = (clean - levels.fitted(rows)[0]).clip(-OUTLYING, OUTLYING) * scale
     squares = residuals @ residuals + 1e-30

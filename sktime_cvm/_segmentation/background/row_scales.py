@@ -62,7 +62,7 @@ def event_size(values: np.ndarray) -> float:
     """Where the rows keep returning to one value, the usual distance from it. Else 0."""
     deviations = values - median(values)
     if (
-        np.mean(deviations == 0) < _TIED
+        np.count_nonzero(deviations) > (1 - _TIED) * len(values)
         or hold(values, len(values) // 2) > _LONGEST_EVENT
     ):
         return 0.0
@@ -70,7 +70,8 @@ def event_size(values: np.ndarray) -> float:
 
 
 def has_rare_events(values: np.ndarray) -> bool:
-    return bool(np.mean(values != median(values)) < _RARE and event_size(values))
+    is_rare = np.count_nonzero(values != median(values)) < _RARE * len(values)
+    return bool(is_rare and event_size(values))
 
 
 def _local_drift(steps: np.ndarray) -> np.ndarray | float:
@@ -79,8 +80,8 @@ def _local_drift(steps: np.ndarray) -> np.ndarray | float:
     Otherwise each line of a zigzag would have its slope taken for the size of its noise.
     """
     centre, some = median(steps), steps[:: 1 + len(steps) // 5000]
-    bends = np.diff(steps)[:: 1 + len(steps) // 5000]
-    if median(np.abs(bends)) > np.abs(some - centre).mean():
+    bends = (steps[1:] - steps[:-1])[:: 1 + len(steps) // 5000]
+    if median(np.abs(bends)) > np.abs(some - centre).sum() / len(some):
         return centre
     return ndimage.median_filter(steps, _DRIFT_ROWS, mode="nearest")
 
@@ -100,14 +101,16 @@ def row_scales(
         by_phase = rates.relative
     elif periods:
         by_phase = phase_scale(values, clock, min(periods))
-    steps = np.diff(values, prepend=2 * values[0] - values[1])
+    steps = np.concatenate([values[1:2] - values[0], values[1:] - values[:-1]])
     steps -= _local_drift(steps)
     if rates:  # the exposure can differ much between the two rows of a difference
         steps /= np.hypot(rates.relative, np.roll(rates.relative, 1)) / 2**0.5
     else:
         steps /= by_phase
     floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
-    if not rates and np.min(by_phase) < 0.5:  # the quiet phases are no quiet spells
+    if (
+        periods and not rates and np.min(by_phase) < 0.5
+    ):  # the quiet phases are no quiet spells
         least = floor = max(least, float(np.abs(steps).mean()))
 
     # More events are a higher level, and their noise follows that.
@@ -119,17 +122,18 @@ def row_scales(
         # Neighbouring differences share a row, so their sizes count half.
         scores = size_scores(steps, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
-        return min(
-            [*levels.ever_fewer(), NO_CHANGES],
-            key=lambda rows: levels.squares(rows)[0] + levels.penalty(len(rows)),
-        )
+        lists = [*levels.ever_fewer(), NO_CHANGES]
+        if len(lists) == 1:
+            return NO_CHANGES
+        penalties = [levels.penalty(len(rows)) for rows in lists]
+        return lists[(levels.squares(lists)[0] + penalties).argmin()]
 
     # Noise that grows with a trend would be cut into spells, and too small at each one's end.
-    growth, centred = np.ones(n), times - times.mean()
+    growth, centred = np.ones(n), times - times.sum() / n
     logs = np.log(
         np.maximum(np.abs(steps), max(floor, least / 2, typical_size(steps) / 100))
     )
-    logs -= logs.mean()
+    logs -= logs.sum() / n
     rate = centred @ logs / (centred @ centred)
     changes = spells(steps)
     explained = rate * (centred @ logs)
@@ -141,10 +145,12 @@ def row_scales(
     evened, bounds = (steps / growth).cumsum(), [0, *changes.tolist(), n]
     scales = np.array(
         [
-            noise_scale(evened[a:b], least / growth[a:b].mean())
+            noise_scale(evened[a:b], least * (b - a) / growth[a:b].sum())
             for a, b in pairwise(bounds)
         ]
     )
+    if not len(changes):
+        return RowScales(max(scales[0], floor) * growth, by_phase, np.zeros(1, int))
     # A stretch without noise must not get an endless weight.
     lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
     scales = np.maximum(scales, max(lowest, floor, 1e-5 * scales.max()))

@@ -9,11 +9,12 @@ import math
 from collections.abc import Collection, Sequence
 from copy import copy
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.jit import kernel
 from .interventions import Intervention
 from .state_space import (
     BEND,
@@ -29,6 +30,7 @@ from .state_space import (
 from .whittle import Periodogram
 
 _SHORTEST_FOR_TRENDS = 8
+_EACH_LANE = np.arange(LANES)
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
 # less, small steps pass for that part; with more, the part passes for steps. A faint walk
 # would hide a small step, and is rarer than a plain one.
@@ -80,7 +82,8 @@ def _forms(family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     parts = product(
         correlated, correlated[: 1 + (family.walks and family.trend)], slopes
     )
-    forms = np.array([(phi, walk, *slope) for phi, walk, slope in parts], float)
+    listed = [(phi, walk, *slope) for phi, walk, slope in parts]
+    forms = np.array(sorted(listed, key=lambda form: sum(form[:3])), float)
     phi, walk, curve, line = forms.T
     penalties = _AUTOREGRESSION * phi * (family.dependence != "serial")
     faint = penalties + _FAINT_WALK * walk
@@ -94,13 +97,24 @@ def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | 
     """What the interventions add to the series."""
     if not interventions:
         return 0.0
-    rows, steps, bends = np.array([(0, 0, 0), *(own[:3] for own in interventions)]).T
-    rows = rows.astype(int)
-    lengths = np.append(rows[1:], len(series.times)) - rows
-    offsets = (steps - bends * series.times[rows - 1]).cumsum().repeat(lengths)
-    if not bends.any():
-        return offsets
-    return offsets + bends.cumsum().repeat(lengths) * series.times
+    sizes, out = (
+        [size for found in interventions for size in found[:3]],
+        np.zeros(len(series.times)),
+    )
+    _fill_path(series.times, np.array(sizes, float), out)
+    return out
+
+
+@kernel
+def _fill_path(times: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
+    """``sizes`` holds the row, the step and the bend of each intervention in turn."""
+    offset = slope = 0.0
+    for i in range(0, len(sizes), 3):
+        row, bend = np.int64(sizes[i]), sizes[i + 2]
+        offset, slope = offset + sizes[i + 1] - bend * times[row - 1], slope + bend
+        stop = np.int64(sizes[i + 3]) if i + 3 < len(sizes) else len(times)
+        for t in range(np.uint64(row), np.uint64(stop)):
+            out[t] = offset + slope * times[t]
 
 
 def irregularity(interventions: Sequence[Intervention]) -> float:
@@ -108,8 +122,8 @@ def irregularity(interventions: Sequence[Intervention]) -> float:
 
     Of steps with random signs, half reverse the one before. A few steps say little.
     """
-    signs = np.sign([found.step for found in interventions])
-    reversals = np.count_nonzero(signs[1:] != signs[:-1]) + 2
+    signs = [(found.step > 0, found.step < 0) for found in interventions]
+    reversals = sum(first != second for first, second in pairwise(signs)) + 2
     return min(2 * reversals / len(signs), 1) ** 2
 
 
@@ -137,11 +151,17 @@ class Criterion:
 
     def __init__(self, series: Series, family: Family, given: Collection[int]) -> None:
         self.series, self.family, self.given = series, family, given
-        self.n, self._line = len(series.times), series.times - series.times.mean()
+        self.n = len(series.times)
+        self._line = series.times - series.times.sum() / self.n
+        self._mean_square_scale = series.scale @ series.scale / self.n
         self._periodogram = Periodogram(
             self._line, series.floor * (1e-6 if family.is_held else 1)
         )
         self._models: dict[tuple, tuple[float, Model, float]] = {}
+
+    def forget(self) -> None:
+        """Fit again, though the rows are the same, since the sizes have been corrected."""
+        self._models = {}
 
     def fit(self, interventions: list[Intervention]) -> Fit:
         key = tuple((own.row, bool(own.step), bool(own.bend)) for own in interventions)
@@ -157,17 +177,19 @@ class Criterion:
     def further_penalty(self, count: int, model: Model) -> float:
         """What the last of ``count`` changes pays beyond `Intervention.penalty`."""
         stationary = not (model.level_variance or model.slope_variance)
-        discount = self._discount(np.array(model.phi), np.array(stationary))
-        return SECOND_CHANGE * (count > 1) - float(discount) * (count > FEW_CHANGES)
+        discount = self._discount(bool(model.phi)) * (
+            stationary and count > FEW_CHANGES
+        )
+        return SECOND_CHANGE * (count > 1) - discount
 
-    def _discount(self, phi: np.ndarray, stationary: np.ndarray) -> np.ndarray:
+    def _discount(self, is_serial: bool) -> float:
         """Where many steps in stationary noise explain a series, more are to be expected.
 
         That holds less in a table, where some column nearly always has waves or plateaus.
         """
         factor = 1 + (self.family.dependence == "independent")
-        alone = factor * np.where(phi, _MANY_IN_SERIAL_NOISE, MANY_CHANGES)
-        return stationary * np.maximum(alone - (self.family.columns - 1), 0)
+        alone = factor * (_MANY_IN_SERIAL_NOISE if is_serial else MANY_CHANGES)
+        return max(alone - (self.family.columns - 1), 0)
 
     def steady_deviances(
         self, interventions: list[Intervention]
@@ -200,11 +222,10 @@ class Criterion:
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
         if (many := len(interventions) - len(self.given) - FEW_CHANGES) > 0:
             stationary = forms[:, 1] + forms[:, 2] == 0
-            penalties -= (
-                many
-                * irregularity(interventions)
-                * self._discount(forms[:, 0], stationary)
+            discounts = np.where(
+                forms[:, 0], self._discount(True), self._discount(False)
             )
+            penalties -= many * irregularity(interventions) * stationary * discounts
         leading = (fits[:, 0] + penalties).argsort()[:LANES]
         exact, factors, models = self._exact_fits(priors, fits[leading])
         k = (exact + penalties[leading]).argmin()
@@ -225,8 +246,8 @@ class Criterion:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The deviances, the factors on the variances, and the models as columns."""
         series, n, count = self.series, self.n, len(fits)
-        models = fits[np.arange(LANES) % count, 1:].T.copy()
-        models[1:4] /= series.scale @ series.scale / n
+        models = fits.T[1:].take(_EACH_LANE, axis=1, mode="wrap")
+        models[1:4] /= self._mean_square_scale
         if (spacing := (series.times[-1] - series.times[0]) / (n - 1)) != 1:
             phi = models[0]
             phi[phi > 0] **= 1 / spacing
@@ -261,7 +282,7 @@ class Criterion:
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The smoothed level, and the standardised innovations that the fit leaves."""
     values, times = series[:2]
-    line, model = times - times.mean(), fit.model
+    line, model = times - times.sum() / len(times), fit.model
     # The smoother only corrects the sizes, which keeps its digits for the noise.
     priors, rest, slope = _priors(series, line, fit.interventions)
     if not model.sloped:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import kernel
+from ..._kernels.jit import inlined, kernel
 from .least_squares import Levels
 from .state_space import (
     BEND,
@@ -94,6 +94,18 @@ class SharedSlope:
         return gains / inflation, step._replace(gain=step.gain / inflation)
 
 
+@inlined
+def _peak_width(gains: np.ndarray, top: int, side: int) -> float:
+    """The sum of the rows' likelihoods over that of ``top``. Far from it a sample serves."""
+    width, row, highest = 0.0, side, gains[top]
+    while row <= len(gains) - side:
+        stride, drop = 1 + (abs(row - top) >> 9), highest - gains[np.uint64(row)]
+        if drop <= 10:
+            width += stride * math.exp(-drop / 2)
+        row += stride
+    return width
+
+
 @kernel
 def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
     """Put each kind's gains in ``scores``, and its likeliest `Intervention` in ``best``."""
@@ -118,10 +130,7 @@ def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
                 best[kind, 0], best[kind, 1], best[kind, 2] = t, jump, turn
                 best[kind, 3] = gain
     for kind in range(len(best)):
-        least = best[kind, 3] - 10
-        for t in range(side, n - side + 1):
-            if scores[kind, t] >= least:
-                best[kind, 4] += math.exp((scores[kind, t] - best[kind, 3]) / 2)
+        best[kind, 4] = _peak_width(scores[kind], np.int64(best[kind, 0]), side)
 
 
 @kernel
@@ -149,9 +158,7 @@ def _step_gains(
         if gains[t] > best[2]:
             best[0], best[1], best[2] = t, score / precision, gains[t]
         left, score = left + weight, score - weight * (values[t] - mean)
-    for t in range(side, n - side + 1):
-        if gains[t] >= best[2] - 10:
-            best[3] += math.exp((gains[t] - best[2]) / 2)
+    best[3] = _peak_width(gains, np.int64(best[0]), side)
 
 
 def profiles(

@@ -43,9 +43,14 @@ _CLEAR_WANDERING = 6.0  # a chi-square
 _TIE, _TIE_EACH = 4.0, 1.0
 _SURE = 15.0  # a margin
 _NOTABLE = 6.0  # a gain
-# These only save time. No pruning makes up for a criterion that is this far behind, and
-# fitting the model again adds little to a peak that is narrow beside the series.
-_HOPELESS, _MOST_FROM_REFITTING, _NARROW = 200.0, 10.0, 500
+_IRREGULAR = 0.7
+# The rest only saves time. No pruning makes up for a criterion that is this far behind.
+_HOPELESS = 200.0
+# What fitting the model again can add to a step's gain: usually, and if it had absorbed a
+# part. A bend hardly ever gains so. The model cannot absorb a peak if the series is this many
+# times as wide, nor can autoregressive noise that has had this many independent rows.
+_FROM_REFITTING, _IF_ABSORBED, _LESS_FOR_A_BEND = 2.0, 6.0, 4.0
+_NARROW, _MANY_ROWS = 500, 2000
 
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
@@ -73,6 +78,7 @@ class _Search:
         self.given = set(self._spaced((), given))
         self.criterion = Criterion(series, family, self.given)
         self._least, values = math.inf, series.values
+        self._known: dict[tuple, list[Intervention | None]] = {}
         self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
 
     def best(self) -> tuple[Fit, float]:
@@ -82,10 +88,14 @@ class _Search:
         unchanged = self._unchanged(levels)
         starts = self._with_steps(levels)
         best = min([unchanged, *starts])
-        is_settled = _is_plainly_steps(best, unchanged)
+        is_settled = bool(best.interventions) and _is_plainly_steps(best)
+        is_no_curve = is_settled and _is_no_curve(best, unchanged)
+        may_slope = self.family.trend and (
+            unchanged.model.sloped or not self.family.walks
+        )
+        if may_slope and not (is_settled and len(best.interventions) <= FEW_CHANGES):
+            best = min([best, *self._with_steps(self._about_a_line(levels))])
         if not is_settled:
-            if self.family.trend and (unchanged.model.sloped or not self.family.walks):
-                best = min([best, *self._with_steps(self._about_a_line(levels))])
             if self.family.bends:
                 best = min([best, *self._with_bends(unchanged)])
             if best is not unchanged and (
@@ -97,9 +107,7 @@ class _Search:
             if better.criterion > best.criterion - 0.5:
                 break
             best = better
-        return self._against(
-            unchanged, best, is_settled and len(best.interventions) > 2
-        )
+        return self._against(unchanged, best, is_no_curve)
 
     def _unchanged(self, levels: Levels) -> Fit:
         unchanged = self._fit(self._steps((), levels))
@@ -107,7 +115,7 @@ class _Search:
             return unchanged
         # One difference is a rough size, whose error the model would take for a slope.
         resized = self._pruned(unchanged.model, unchanged.interventions, 0)
-        self.criterion = Criterion(self.series, self.family, self.given)
+        self.criterion.forget()
         self._sizes = {found.row: found.step for found in resized}
         return self._fit(resized)
 
@@ -181,6 +189,8 @@ class _Search:
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
         own, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
+        if not own:
+            return []
         steps = levels.steps(np.array(own, np.int64)).tolist()
         for i, row in enumerate(own):
             if row in self.given:
@@ -193,7 +203,8 @@ class _Search:
     def _spaced(self, kept: Collection[int], others: Sequence[int]) -> list[int]:
         """``kept``, and in their order those of ``others`` that leave room for a segment."""
         side, rows = self.family.min_size, list(kept)
-
+        if not len(others):
+            return sorted(rows)
         free = np.ones(self.n + side, bool)
         free[:side] = free[self.n - side + 1 :] = False
         for i, row in enumerate([*kept, *others]):
@@ -217,10 +228,8 @@ class _Search:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
-        # Among a few steps in white noise, a bend would have shown as a line or a curve.
-        if self.family.bends and not (
-            _is_nearly_plain(model) and 2 < len(own) <= FEW_CHANGES
-        ):
+        # In white noise, a bend would have shown as a line or a curve.
+        if self.family.bends and not _is_nearly_plain(model):
             found[BEND_ONLY] = []
         shared = SharedSlope.of(self.series, model, own)
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
@@ -237,7 +246,7 @@ class _Search:
                         peaks += [top, *_peaks(gains[kind], start, top)]
         for peaks in filter(None, found.values()):
             peaks.sort(key=lambda peak: -peak.gain)
-            if not self._is_promising(peaks[0], model):
+            if not self._is_promising(peaks[0], fit):
                 continue
             yield self._settled(sorted([*own, peaks[0]]))
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
@@ -248,15 +257,17 @@ class _Search:
                     self._pruned(model, [by_row[row] for row in rows], None)
                 )
 
-    def _is_promising(self, peak: Intervention, model: Model) -> bool:
-        """A model that was fitted without a change may have taken much of it for its own.
-
-        It cannot have, if it was fitted to many stretches as wide as that change's peak.
-        """
-        absorbs = not model.is_white or (model.sloped and peak.step)
-        if absorbs and self.n < _NARROW * peak.width:
-            return True
-        return peak.gain > peak.penalty(self.n) - _MOST_FROM_REFITTING
+    def _is_promising(self, peak: Intervention, fit: Fit) -> bool:
+        """A model that was fitted without a change may have taken much of it for its own."""
+        model, count = fit.model, len(fit.interventions) - len(self.given) + 1
+        absorbs = model.level_variance or model.slope_variance
+        absorbs = absorbs or (model.phi and self.n * (1 - model.phi) < _MANY_ROWS)
+        is_wide = self.n < _NARROW * peak.width
+        hoped = _IF_ABSORBED if absorbs and is_wide else _FROM_REFITTING
+        price = peak.penalty(self.n / count) + self.criterion.further_penalty(
+            count, model
+        )
+        return peak.gain + hoped - _LESS_FOR_A_BEND * bool(peak.bend) > price
 
     def _pruned(
         self, model: Model, interventions: list[Intervention], further: float | None
@@ -284,6 +295,16 @@ class _Search:
 
         return prune(interventions, surpluses)
 
+    def _likeliest(
+        self, model: Model, start: int, stop: int, last_kind: int
+    ) -> list[Intervention | None]:
+        """Those of `profiles`. A model that has settled is asked for them again."""
+        if (key := (model, start, stop, last_kind)) not in self._known:
+            self._known[key] = profiles(
+                self.series, model, self.family.min_size, start, stop, last_kind
+            )[1]
+        return self._known[key]
+
     def _moved(
         self,
         found: Intervention,
@@ -298,7 +319,7 @@ class _Search:
         if shared and found.row not in self.given:
             kinds = [shared.profile(self.family.min_size, *window)[1]]
         else:
-            kinds = profiles(self.series, model, self.family.min_size, *window, last)[1]
+            kinds = self._likeliest(model, *window, last)
         if found.row in self.given:
             options = [
                 own for own in kinds if own and own.step and own.row == found.row
@@ -313,12 +334,16 @@ class _Search:
         return best, surplus - further
 
 
-def _is_plainly_steps(fit: Fit, unchanged: Fit) -> bool:
-    """A few steps up and down in white noise, if they clearly beat no change, are no curve."""
+def _is_plainly_steps(fit: Fit) -> bool:
+    """Whether they lie in white noise, and do not climb a slope as a staircase does."""
+    return _is_nearly_plain(fit.model) and irregularity(fit.interventions) > _IRREGULAR
+
+
+def _is_no_curve(fit: Fit, unchanged: Fit) -> bool:
+    """Three plain steps or more that go both ways, and clearly beat no change."""
     go_both_ways = len({found.step > 0 for found in fit.interventions}) > 1
     is_clear = fit.criterion < unchanged.criterion - _SURE / 3
-    is_few = len(fit.interventions) <= FEW_CHANGES
-    return is_few and go_both_ways and is_clear and _is_nearly_plain(fit.model)
+    return len(fit.interventions) > 2 and go_both_ways and is_clear
 
 
 def _is_nearly_plain(model: Model) -> bool:
@@ -328,7 +353,9 @@ def _is_nearly_plain(model: Model) -> bool:
 def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:
     """The steps that are best in AR(1) noise, and those that are best in white noise."""
     n, lists = len(levels.weights), [NO_CHANGES, *levels.ever_fewer()]
-    squares, moves = np.transpose([levels.squares(rows) for rows in lists])
+    if len(lists) == 1:
+        return
+    squares, moves = levels.squares(lists)
     penalties = np.array([levels.penalty(len(rows)) for rows in lists])
     penalties[0] = math.log(n)  # one change has few distinct places
     phi = np.maximum(1 - moves / squares / 2, 0)

@@ -5,8 +5,7 @@ weighted sum of squares, summed over the channels.
 """
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,6 +19,8 @@ _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
 _FAINT = 4.0
+# In a series of more rows, a change is moved along a grid of about so many splits first.
+_LONG, _GRID = 2**15, 64
 
 
 class Levels:
@@ -27,9 +28,10 @@ class Levels:
 
     def __init__(self, y: np.ndarray, weights: np.ndarray, min_size: int) -> None:
         self.y, self.weights, self.min_size = y, weights, min_size
-        self._sums = np.zeros((len(y) + 1, len(weights) + 1))
-        np.cumsum(weights, out=self._sums[0, 1:])
-        np.cumsum(y * weights, axis=1, out=self._sums[1:, 1:])
+        self._sums = sums = np.zeros((len(y) + 1, len(weights) + 1))
+        sums[0, 1:] = weights
+        np.multiply(y, weights, out=sums[1:, 1:])
+        np.add.accumulate(sums, axis=1, out=sums)
 
     def propose(
         self, changes: np.ndarray, margin: float, inflation: float
@@ -42,7 +44,7 @@ class Levels:
         taken = np.zeros(len(self.weights) + 1, np.bool_)
         taken[changes] = True
         _propose(self._sums, taken, margin, inflation)
-        return np.flatnonzero(taken[:-1])
+        return taken[:-1].nonzero()[0]
 
     def faint(self, changes: np.ndarray, columns: int, more: float = 0.0) -> np.ndarray:
         """`propose`, for scores of variance 1: all that a rank test might still confirm."""
@@ -70,7 +72,11 @@ class Levels:
             yield changes.copy()
             # Each list is a tenth shorter at least, so that there are few of them.
             gains = gains[: len(changes)]
-            enough = 1.3 * max(enough, float(np.sort(gains)[len(gains) // 10]))
+            if len(changes) == 1:
+                return
+            weakest = gains.copy()
+            weakest.partition(len(gains) // 10)
+            enough = 1.3 * max(enough, float(weakest[len(gains) // 10]))
             changes = changes[: _prune(self._sums, changes, gains, side, enough)]
 
     def _between(self, changes: np.ndarray) -> np.ndarray:
@@ -93,21 +99,15 @@ class Levels:
         means = sums / weights
         return means[1:] - means[:-1]
 
-    def squares(self, changes: np.ndarray) -> tuple[float, float]:
-        """For one channel: the sums of squares of the residuals, and of their differences."""
-        weights, sums = self._between(changes)
-        means, (y,) = sums / weights, self.y
-        steps = means[1:] - means[:-1]
-        moves = y[changes] - y[changes - 1]
-        total, of_moves = self._totals
-        removed = self.weights[changes] @ (steps * (2 * moves - steps))
-        least = 1e-6 * len(y) + 1e-15 * total
-        return max(total - means @ sums, 0) + least, max(of_moves - removed, 0) + least
-
-    @cached_property
-    def _totals(self) -> tuple[float, float]:
-        (y,) = self.y
-        return self.weights @ y**2, self.weights[1:] @ (y[1:] - y[:-1]) ** 2
+    def squares(self, lists: Sequence[np.ndarray]) -> np.ndarray:
+        """For one channel and each list of changes: two rows, of the sums of squares of the
+        residuals and of their differences.
+        """
+        (y,), out = self.y, np.zeros((2, len(lists)))
+        ends = np.array([len(changes) for changes in lists]).cumsum()
+        _add_explained(self._sums, y, self.weights, np.concatenate(lists), ends, out)
+        totals = [self.weights @ y**2], [self.weights[1:] @ (y[1:] - y[:-1]) ** 2]
+        return np.maximum(totals - out, 0) + (1e-6 * len(y) + 1e-15 * totals[0][0])
 
     def penalty(self, count: int) -> float:
         """For that many changes, with their places and sizes (Birgé and Massart 2007)."""
@@ -115,20 +115,52 @@ class Levels:
         return count * (each + len(self.y) - 1)
 
 
+@kernel
+def _add_explained(
+    sums: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray,
+    changes: np.ndarray,
+    ends: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """What the levels explain of `Levels.squares`. Each list stops at one of ``ends``."""
+    first = 0
+    for k in range(len(ends)):
+        start, before = 0, 0.0
+        for i in range(first, ends[k] + 1):
+            stop = changes[i] if i < ends[k] else len(y)
+            total = sums[1, stop] - sums[1, start]
+            mean = total / (sums[0, stop] - sums[0, start])
+            out[0, k] += mean * total
+            if start:
+                step, move = mean - before, y[start] - y[start - 1]
+                out[1, k] += weights[start] * step * (2 * move - step)
+            start, before = stop, mean
+        first = ends[k]
+
+
 @inlined
 def _best_split(
-    sums: np.ndarray, start: int, stop: int, side: int, stride: int
+    sums: np.ndarray, start: int, stop: int, first: int, last: int, stride: int
 ) -> tuple[int, float]:
-    """Among every ``stride``-th split that leaves ``side`` rows each way, and its gain."""
-    best, most, whole = start + side, 0.0, sums[0, stop] - sums[0, start]
-    for split in range(start + side, stop - side + 1, stride):
-        left, squares = sums[0, split] - sums[0, start], 0.0
-        for k in range(1, len(sums)):
-            total = sums[k, stop] - sums[k, start]
-            squares += ((sums[k, split] - sums[k, start]) * whole - total * left) ** 2
+    """Of every ``stride``-th split from ``first`` to ``last`` in a stretch; and its gain."""
+    left_end, right_end, split = np.uint64(start), np.uint64(stop), first
+    weight_before, sum_before = sums[0, left_end], sums[1, left_end]
+    whole, total = sums[0, right_end] - weight_before, sums[1, right_end] - sum_before
+    best, most = first, 0.0
+    while split <= last:
+        row = np.uint64(split)
+        left = sums[0, row] - weight_before
+        squares = ((sums[1, row] - sum_before) * whole - total * left) ** 2
+        for k in range(2, len(sums)):
+            before = sums[k, left_end]
+            score = (sums[k, row] - before) * whole
+            squares += (score - (sums[k, right_end] - before) * left) ** 2
         divisor = whole * left * (whole - left)
-        if divisor > 0 and squares > most * divisor:
+        if squares > most * divisor and divisor > 0:
             best, most = split, squares / divisor
+        split += stride
     return best, most
 
 
@@ -137,7 +169,7 @@ def _propose(
     sums: np.ndarray, taken: np.ndarray, margin: float, inflation: float
 ) -> None:
     n, extra, length, start = len(taken) - 1, len(sums) - 2, _WINDOW, 0
-    taken[n], side = True, 2
+    taken[n], priced, enough = True, 0, 0.0
     while start < n or length <= n:
         if start >= n:
             start, length = 0, 2 * length
@@ -146,21 +178,24 @@ def _propose(
             stop = start + length
         else:
             stop = start + 1
-            while not taken[stop]:
+            while not taken[np.uint64(stop)]:
                 stop += 1
-        # There are n / length windows of a length, and further channels gain by chance.
-        level = margin + 2 * math.log(n / (stop - start))
-        enough = inflation * (level + extra + math.sqrt(extra * level))
+        if stop - start != priced:
+            # There are n / length windows of a length, and further channels gain by chance.
+            priced = stop - start
+            level = margin + 2 * math.log(n / priced)
+            enough = inflation * (level + extra + math.sqrt(extra * level))
         # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
         stride = length // _WINDOW if length <= n else 1
-        _, gain = _best_split(sums, start, stop, larger(stride, side), stride)
+        side = larger(stride, 2)
+        split, gain = _best_split(sums, start, stop, start + side, stop - side, stride)
         found = gain > 0.7 * enough
         for row in range(start + 1, stop if found else 0):
-            if taken[row]:
+            if taken[np.uint64(row)]:
                 found = False
                 break
         if found:
-            split, gain = _best_split(sums, start, stop, side, 1)
+            split, gain = _best_split(sums, start, stop, start + 2, stop - 2, 1)
             taken[split] = found = gain > enough
         if length <= n:
             start = n if stop == n else start + length // 2
@@ -187,7 +222,15 @@ def _prune(
             if stop - start < 2 * side:
                 gains[i] = -1 / (stop - start)
                 continue
-            split, gains[i] = _best_split(sums, start, stop, side, 1)
+            first, last, split = start + side, stop - side, changes[i]
+            stride = (stop - start) // _GRID + 1 if n > _LONG else 1
+            while True:
+                first += (split - first) % stride  # the grid holds the present split
+                split, gains[i] = _best_split(sums, start, stop, first, last, stride)
+                if stride == 1:
+                    break
+                first = larger(split - stride, start + side)
+                last, stride = smaller(split + stride, stop - side), stride // 8 + 1
             if split != changes[i] and sweeps < _MOST_SWEEPS:
                 moved = True
                 if i:

@@ -151,6 +151,7 @@ def _filter(
                 s[_PHI, k] = _decay(phis[k], d)
             last_gap = d
         value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
+        extreme = 0
         for k in range(LANES):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
             turn = s[_SLOPE_VARIANCE, k] * unit * d + bend
@@ -165,8 +166,9 @@ def _filter(
             s[_A, k], s[_B, k], s[_C, k], s[_DET, k] = a, b, c, det
             s[_SQUARES, k] += (error * error + floor) * inverse
             s[_PRODUCT, k] *= inverse
-        for k in range(LANES):  # a logarithm a row would be most of the work
-            if not 1e-150 < s[_PRODUCT, k] < 1e150:
+            extreme += (s[_PRODUCT, k] < 1e-150) | (s[_PRODUCT, k] > 1e150)
+        if extreme:  # a logarithm a row would be most of the work
+            for k in range(LANES):
                 s[_LOGS, k] -= math.log(s[_PRODUCT, k])
                 s[_PRODUCT, k] = 1.0
 

@@ -10,22 +10,51 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._kernels.intrinsics import larger
+from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import kernel
 
 _BAND_RATIO = 1.35
+_LEAST_GAIN = 2.0  # in deviance
 # Beyond these, the noise is a rounding error in the trend, or is a trend itself.
 _LARGEST_LOG_RATIO, _LARGEST_PHI = 9.0, 0.985
 
 
 @lru_cache(maxsize=16)
-def _band_edges(length: int) -> np.ndarray:
+def _bands(n: int) -> tuple[int, np.ndarray, np.ndarray]:
+    """For n rows: the transform's length, the bands' edges, and their frequencies."""
+    length = fft.next_fast_len(n, real=True)
     count = math.ceil(math.log(length) / math.log(_BAND_RATIO))
     # Long series need finer bands.
     even = np.linspace(1, length, int(length**0.25 / 2) + 2)
-    return np.unique(
+    edges = np.unique(
         np.append(np.geomspace(1, length, count + 1), even).round().astype(np.int64)
     )
+    return length, edges, np.sqrt(edges[:-1] * (edges[1:] - 1)) * np.pi / length
+
+
+@kernel
+def _fill_bands(
+    cosines: np.ndarray,
+    of_line: np.ndarray,
+    slope: float,
+    edges: np.ndarray,
+    frequencies: np.ndarray,
+    change_rate: float,
+    floor: float,
+    bands: np.ndarray,
+) -> None:
+    """Each band's weight, its squared gain of a difference, and its power with and without
+    the line.
+    """
+    for band in range(len(frequencies)):
+        count, frequency = edges[band + 1] - edges[band], frequencies[band]
+        with_line = without = floor * count
+        for k in range(np.uint64(edges[band]), np.uint64(edges[band + 1])):
+            with_line += (cosines[k] + slope * of_line[k]) ** 2
+            without += cosines[k] ** 2
+        bands[0, band] = count / (1 + 8 * (change_rate / frequency) ** 2)
+        bands[1, band] = 4 * math.sin(frequency / 2) ** 2
+        bands[2, band], bands[3, band] = with_line, without
 
 
 @kernel
@@ -34,22 +63,26 @@ def _minimise(
     forms: np.ndarray,
     ranges: np.ndarray,
     tolerance: float,
-    point: np.ndarray,
-    best: np.ndarray,
-    steps: np.ndarray,
+    work: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """For each form, by a coarse grid and then a compass search: its deviance and `Model`.
 
     A point is arctanh(phi), and the logs of the level's and the slope's variance over that
-    of the noise's innovations.
+    of the noise's innovations. Forms with several of these parts come last. They are left
+    out, with an infinite deviance, if no single part gained anything.
     """
+    point, best, steps = work[0], work[1], work[2]
+    plain = least = np.inf
     for form in range(len(forms)):
+        parts = forms[form, 0] + forms[form, 1] + forms[form, 2]
+        out[form, 0], out[form, 2] = np.inf, 1.0
+        if parts > 1 and least > plain - _LEAST_GAIN:
+            continue
         cells, misses, power = 1, 0, 3 if forms[form, 3] else 2
         for k in range(3):
             steps[k] = forms[form, k] * (ranges[1, k] - ranges[0, k]) / 4
             cells *= 4 if steps[k] else 1
-        out[form, 0] = np.inf
         for trial in range(2000):
             rest = trial
             for k in range(3):
@@ -68,9 +101,9 @@ def _minimise(
                 point[k] += steps[k] if trial & 1 else -steps[k]
                 if not (steps[k] and ranges[0, k] <= point[k] <= ranges[1, k]):
                     continue
-            phi = math.tanh(point[0])
-            level = forms[form, 1] * math.exp(point[1])
-            slope = forms[form, 2] * math.exp(point[2])
+            phi = math.tanh(point[0]) if forms[form, 0] else 0.0
+            level = math.exp(point[1]) if forms[form, 1] else 0.0
+            slope = math.exp(point[2]) if forms[form, 2] else 0.0
             total = logs = freedom = 0.0
             for band in range(bands.shape[1]):
                 count, square = bands[0, band], bands[1, band]
@@ -85,6 +118,8 @@ def _minimise(
                 out[form, 0], out[form, 1], out[form, 5] = deviance, phi, forms[form, 3]
                 out[form, 2] = variance / (1 - phi * phi)
                 out[form, 3], out[form, 4] = variance * level, variance * slope
+        least = smaller(least, out[form, 0])
+        plain = plain if parts else least
 
 
 class Periodogram:
@@ -92,10 +127,7 @@ class Periodogram:
 
     def __init__(self, line: np.ndarray, floor: float) -> None:
         self._n = len(line)
-        self._length = fft.next_fast_len(self._n, real=True)
-        edges = _band_edges(self._length)
-        self._firsts, self._counts = edges[:-1], edges[1:] - edges[:-1]
-        self._frequencies = np.sqrt(edges[:-1] * (edges[1:] - 1)) * np.pi / self._length
+        self._length, self._edges, self._frequencies = _bands(self._n)
         self._line, self._floor = self._cosines(line), floor
 
     def _cosines(self, values: np.ndarray) -> np.ndarray:
@@ -119,21 +151,18 @@ class Periodogram:
         to be ``smooth``, the slope may vary no faster than to turn a few times. The
         moves of a ``pure_walk`` are at least as large as the noise.
         """
-        n, counts, frequencies = self._n, self._counts, self._frequencies
-        bands, cosines = np.empty((4, len(counts))), self._cosines(rest)
-        bands[0] = counts / (1 + 8 * (changes / n / frequencies) ** 2)
-        bands[1] = 4 * np.sin(frequencies / 2) ** 2
-        bands[3] = np.add.reduceat(cosines**2, self._firsts)
-        cosines += slope * self._line
-        bands[2] = np.add.reduceat(np.square(cosines, out=cosines), self._firsts)
-        bands[2:] += self._floor * counts
+        n, bands = self._n, np.empty((4, len(self._frequencies)))
+        spectra = self._cosines(rest), self._line, slope
+        _fill_bands(
+            *spectra, self._edges, self._frequencies, changes / n, self._floor, bands
+        )
         roughest = -4 * math.log(n / 6) if smooth else _LARGEST_LOG_RATIO
-        largest = _LARGEST_PHI if forms[:, 1].any() else 1
+        largest = _LARGEST_PHI if np.count_nonzero(forms[:, 1]) else 1
         slowest = math.atanh(min(max(1 - 10 / n, 0.5), largest))
         ranges = [
             [-0.7, 0 if pure_walk else -2 * math.log(n), -4 * math.log(n)],
             [slowest, _LARGEST_LOG_RATIO, roughest],
         ]
         tolerance, out = min(0.1, 5 / math.sqrt(n)), np.zeros((len(forms), 6))
-        _minimise(bands, forms, np.array(ranges), tolerance, *np.zeros((3, 3)), out)
+        _minimise(bands, forms, np.array(ranges), tolerance, np.zeros((3, 3)), out)
         return out
