@@ -76,9 +76,9 @@ def segment(
         j: _canonical(columns[j]) for j in varying if j not in settings.unordered
     }
     # Ties between columns are broken by their values, not by their order.
-    ordered = sorted(
-        standard, key=lambda j: zlib.crc32(standard[j].values.astype("f4").data)
-    )
+    ordered = list(standard)
+    if len(ordered) > 1:
+        ordered.sort(key=lambda j: zlib.crc32(standard[j].values.astype("f4").data))
 
     def fitted(j: int) -> Background:
         noise = _rate_noise(columns[j], standard[j], settings.exposure)
@@ -99,7 +99,7 @@ def segment(
 
     sources: list[Source] = []  # stage 4
     shared: list[Source] = []
-    wandering: list[tuple[int, SeriesSource]] = []
+    series_sources: list[tuple[int, SeriesSource]] = []
     if "distribution" in kinds:
         by_column = run_jobs(
             lambda j: _column_sources(backgrounds[j], j, settings.of_column(j)),
@@ -108,9 +108,7 @@ def segment(
         )
         for j, local in zip(ordered, by_column, strict=True):
             sources += on_all_rows(j, local)
-            wandering += [
-                (j, s) for s in local if isinstance(s, SeriesSource) and s.fit.wandering
-            ]
+            series_sources += [(j, s) for s in local if isinstance(s, SeriesSource)]
         for j in sorted({*varying} & {*settings.unordered}):
             mix = CategorySource(columns[j], j, settings, 1 / settings.columns)
             sources += on_all_rows(j, [mix])
@@ -143,11 +141,14 @@ def segment(
     # Stage 5. A single column that wanders gets its turns at once. A table nearly always has
     # such a column, so there they wait until nothing else is found, as they do behind steps.
     at_once = [
-        (j, s) for j, s in wandering if len(varying) == 1 and not s.fit.model.is_steady
+        (j, s)
+        for j, s in series_sources
+        if len(varying) == 1 and not s.fit.model.is_steady and s.fit.wandering()
     ]
     selection = Selection(sources + turns(at_once), n, settings.min_size)
     changes = selection.select(alpha)
-    if not changes and len(at_once) < len(wandering):
+    wandering = [(j, s) for j, s in series_sources if not changes and s.fit.wandering()]
+    if len(at_once) < len(wandering):
         selection = Selection(sources + turns(wandering), n, settings.min_size)
         changes = selection.select(alpha)
     return Segmentation(changes, selection, backgrounds)
@@ -176,10 +177,10 @@ def _rate_noise(
 def _canonical(column: np.ndarray) -> Standardised:
     """The same numbers for a column in any unit, with any zero and of either sign."""
     values, origin, unit = standardise(column)
-    if values[np.argmax(values != values[0])] < values[0]:
+    if values[(values != values[0]).argmax()] < values[0]:
         values, centre, factor = standardise(-values)
         origin, unit = origin - unit * centre, -unit * factor
-    return Standardised(np.round(values * 2.0**36) / 2.0**36 + 0.0, origin, unit)
+    return Standardised(np.rint(values * 2.0**36) / 2.0**36 + 0.0, origin, unit)
 
 
 def _column_sources(

@@ -86,8 +86,8 @@ def shape_penalty(profile: np.ndarray) -> float:
 def likeliest(profile: np.ndarray, min_size: int) -> int:
     """The median of the likelihood, which strays less than its maximum does."""
     inside = profile[min_size : len(profile) - min_size + 1]
-    mass = np.cumsum(np.exp(np.maximum(inside - inside.max(), -100) / 2))
-    return min_size + int(np.searchsorted(mass, mass[-1] / 2))
+    mass = np.exp(np.maximum(inside - inside.max(), -100) / 2).cumsum()
+    return min_size + int(mass.searchsorted(mass[-1] / 2))
 
 
 def plausible(

@@ -11,6 +11,7 @@ from scipy import fft, linalg
 
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, noise_scale, resolution, typical_size
+from .._kernels.moving_mean import fill_moving_mean
 
 MOST_HARMONICS = 64
 _FINE_PHASES = 4096  # for a period that is no whole number of rows
@@ -27,15 +28,14 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
     running = np.zeros(n + 1)
     values.cumsum(out=running[1:])
     if times[-1] - times[0] == n - 1:
-        means = (running[width:] - running[:-width]) / width
-        middles = times[: len(means)] + (width - 1) / 2
-    else:
-        stops = np.searchsorted(times, times + max(period, 2) - 0.5)
-        firsts = np.arange(max(int(stops.searchsorted(n)) + 1, 2))
-        counts, elapsed = stops[firsts] - firsts, np.concatenate([[0], times.cumsum()])
-        means, middles = (
-            (sums[stops[firsts]] - sums[firsts]) / counts for sums in (running, elapsed)
-        )
+        fill_moving_mean(running, width, level := np.empty(n))
+        return level
+    stops = np.searchsorted(times, times + max(period, 2) - 0.5)
+    firsts = np.arange(max(int(stops.searchsorted(n)) + 1, 2))
+    counts, elapsed = stops[firsts] - firsts, np.concatenate([[0], times.cumsum()])
+    means, middles = (
+        (sums[stops[firsts]] - sums[firsts]) / counts for sums in (running, elapsed)
+    )
     level, far = np.interp(times, middles, means), min(width, len(means) - 1)
     head, tail = times.searchsorted(middles[0]), times.searchsorted(middles[-1])
     for rows, end, inner in ((slice(head), 0, far), (slice(tail, n), -1, -1 - far)):

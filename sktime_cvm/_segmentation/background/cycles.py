@@ -15,12 +15,13 @@ from ..._input.magnitudes import (
     typical_size,
     variance,
 )
+from ..._kernels.jit import kernel
+from ..._kernels.moving_mean import fill_moving_mean
 from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
 from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level, winsorised
 from ..settings import Settings
 from ..trend_model.least_squares import NO_CHANGES, Levels
-from .row_scales import phase_means
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
@@ -81,18 +82,13 @@ def _slow_period(
     rounding = 1e-9 * variance(values) + 1e-300
     if found:
         values = values - fit_season(values, clock, found)[0]
-    sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
+    sums, work = np.zeros(len(values) + 1), np.empty((3, _MOST_PARTS + 2))
+    winsorised(values, len(values) / 10).cumsum(out=sums[1:])
     for period in periods:
         edges = times.searchsorted(np.arange(times[0], times[-1], period / parts))
-        counts, at_edges = edges[1:] - edges[:-1], sums[edges]
-        if not counts.all():
-            continue
-        means = (at_edges[1:] - at_edges[:-1]) / counts
-        waves = means - moving_level(means, np.arange(len(means), dtype=float), parts)
-        left = waves - phase_means(waves, np.arange(len(waves)) % parts)
-        share_left = (variance(left) + rounding) / (variance(waves) + rounding)
+        share_left = _share_left(sums, edges, rounding, work)
         if share_left < _MOST_LEFT:
-            chances[period] = share_left ** (len(waves) / parts - 1)
+            chances[period] = share_left ** ((len(edges) - 1) / parts - 1)
     best = min(chances, key=chances.__getitem__, default=None)
     if not best or chances[best] > _SLOW_LEVEL:
         return []
@@ -101,6 +97,32 @@ def _slow_period(
     return (
         [] if _changes_do_as_well(rivals, clock, best, min_size, 2 * terms) else [best]
     )
+
+
+@kernel
+def _share_left(
+    sums: np.ndarray, edges: np.ndarray, rounding: float, work: np.ndarray
+) -> float:
+    """Of the variance of the means between ``edges`` about their moving mean, what the
+    means of their phases leave. It is 1 if a part has no rows.
+    """
+    count = len(edges) - 1
+    means, running, level = work[0], work[1], work[2, :count]
+    running[0] = total = squares = explained = 0.0
+    for i in range(count):
+        if edges[i] == edges[i + 1]:
+            return 1.0
+        means[i] = (sums[edges[i + 1]] - sums[edges[i]]) / (edges[i + 1] - edges[i])
+        running[i + 1] = running[i] + means[i]
+    fill_moving_mean(running, np.int64(_PARTS), level)
+    for phase in range(_PARTS):
+        of_phase = cycles = 0.0
+        for i in range(phase, count, _PARTS):
+            wave = means[i] - level[i]
+            of_phase, cycles, squares = of_phase + wave, cycles + 1, squares + wave**2
+        total, explained = total + of_phase, explained + of_phase**2 / cycles
+    floor = count * rounding
+    return (squares - explained + floor) / (squares - total**2 / count + floor)
 
 
 def _is_season(

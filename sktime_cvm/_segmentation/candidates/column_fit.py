@@ -60,7 +60,8 @@ class Background(NamedTuple):
         """Beyond the fit's own error, which grows with the moves of a steep trend."""
         model = self.fit.model
         variance = model.noise_variance + model.level_variance
-        moves = median(np.abs(np.diff(self.series.values) / self.series.scale[1:]))
+        values, _, scale, _ = self.series
+        moves = median(np.abs(values[1:] - values[:-1]) / scale[1:])
         return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 
     def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,8 @@ def jump_log_pvalues(
     A brief segment is hardly more than a spike, so its ends must stand out among the
     spikes too.
     """
+    if not gains:
+        return {}
     pairs = [
         (first.row, second.row, -first.step / second.step)
         for first, second in pairwise(background.fit.interventions)
@@ -36,12 +38,12 @@ def jump_log_pvalues(
         if ends[1] - ends[0] < _BRIEF * min_size and _ALIKE / 2 < ratio < 2 / _ALIKE
         for row in ends
     }
-    # A held value has no innovation but when it is read.
-    is_read = np.append(True, np.diff(background.values) != 0) | (background.hold == 1)
-    is_read[list(gains)] = True
-    rows = np.flatnonzero(is_read)
-    logs = dict.fromkeys(gains, 0.0)
-    scale = background.series.scale / background.series.scale.mean()
+    rows = np.arange(len(background.values))
+    if background.hold > 1:  # a held value has no innovation but when it is read
+        is_read = np.append(True, np.diff(background.values) != 0)
+        is_read[list(gains)] = True
+        rows = rows[is_read]
+    logs, scale = dict.fromkeys(gains, 0.0), background.series.scale
     for judged, innovations in (
         (gains.keys() - brief, background.innovations),
         (gains.keys() & brief, background.raw_innovations),
@@ -51,13 +53,11 @@ def jump_log_pvalues(
             local = _local_scale(sizes)
             sizes[list(gains)] = np.sqrt(list(gains.values()))
             # A large step may lie in a loud spell, and still dwarf every move of the series.
-            for tested, relative in (
-                (judged, sizes / local),
-                (judged & background.jumps, sizes * scale),
-            ):
-                tops, found = outlying(
-                    relative[rows], 2 * len(gains) * bool(tested), 0.1
-                )
+            trials = [(judged, sizes / local)]
+            if large := judged & background.jumps:
+                trials.append((large, sizes * (scale / scale.mean())))
+            for tested, relative in trials:
+                tops, found = outlying(relative[rows], 2 * len(gains), 0.1)
                 for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
                     if row in tested:
                         logs[row] = min(logs[row], log)
@@ -76,6 +76,6 @@ def _local_scale(sizes: np.ndarray) -> np.ndarray:
     A jump is judged by the volatility of its time (after Lee and Mykland 2008).
     """
     sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
-    sizes /= sizes.mean()
+    sizes *= len(sizes) / sizes.sum()
     around = ndimage.uniform_filter1d(sizes, width) * width - sizes
     return (around + _NEARBY) / (3 * _NEARBY)

@@ -48,10 +48,10 @@ class LevelSource(SeriesSource):
         )
         gains = self._sharp_gains()
         self._jumps = jump_log_pvalues(background, gains, settings.min_size)
-        noise = series.scale.mean() * math.sqrt(fit.model.noise_variance)
-        self._reach = (
-            math.inf if background.rate_noise else max(_CLIP, background.events / noise)
-        )
+        self._reach = math.inf
+        if background.events and not background.rate_noise:
+            noise = series.scale.mean() * math.sqrt(fit.model.noise_variance)
+            self._reach = max(_CLIP, background.events / noise)
         self._kinks = {found.row for found in fit.interventions if found.bend}
         self.candidates |= {
             row: _LARGE_STEP + gains.get(row, 0) for row in background.jumps
@@ -99,7 +99,7 @@ class LevelSource(SeriesSource):
             for direction in orthonormal([shape]):
                 chi_square = score_chi_square(direction, groups, scores, sizes)
                 found.append(self.evidence(kind, stretch, direction, chi_square, share))
-                if kind == "level" or split in self._kinks:
+                if split in self._jumps and (kind == "level" or split in self._kinks):
                     gain = max(gain, min(stretch.gains(direction)))
         # One end of a burst is no jump once the other end has been dropped.
         is_given = split in background.jumps

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.intrinsics import larger
+from ..._kernels.jit import kernel
 from ..._signal.ar_regression import long_run_variance_ratio
-from ..._signal.placement import orthonormal, without
+from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..candidates.column_fit import Background
 from ..candidates.main_turns import Partition
@@ -32,17 +34,29 @@ class Stretch(NamedTuple):
     split: int
     innovations: np.ndarray
     spikes: np.ndarray  # what the despiked outliers add to them
-    shapes: list[
-        np.ndarray
-    ]  # of a step, and perhaps of a bend or a coefficient's change
+    # Of a step, and perhaps of a bend or a coefficient's change.
+    shapes: list[np.ndarray]
     inflation: float  # of the variance of a step, by the error of a shared slope
     covariate: np.ndarray  # if its coefficient is tested
 
     def gains(self, direction: np.ndarray) -> tuple[float, float]:
         """By least squares: with the model's variance, and with that of the rows concerned."""
-        score = direction @ self.innovations
-        own = direction**2 @ (self.innovations - score * direction) ** 2
-        return score**2 + 1e-300, score**2 / max(own, 1)
+        return _weighted_sums(direction, self.innovations)[:2]
+
+
+@kernel
+def _weighted_sums(
+    direction: np.ndarray, innovations: np.ndarray
+) -> tuple[float, float, float, float]:
+    """The two `Stretch.gains`; and of the direction, Σ d⁴ and its lag-1 autocorrelation."""
+    score = fourths = products = variance = previous = 0.0
+    for i in range(len(direction)):
+        weight = direction[i]
+        score, fourths = score + weight * innovations[i], fourths + weight**4
+        products, previous = products + weight * previous, weight
+    for i in range(len(direction)):
+        variance += (direction[i] * (innovations[i] - score * direction[i])) ** 2
+    return score**2 + 1e-300, score**2 / larger(variance, 1.0), fourths, products
 
 
 class SeriesSource:
@@ -86,7 +100,7 @@ class SeriesSource:
 
     def turns(self) -> TurnSource:
         """The source for the main turns of a series that wanders or turns round."""
-        series, kind, chi_square = self.series, self.kind, self.fit.wandering
+        series, kind, chi_square = self.series, self.kind, self.fit.wandering()
         values, model = series.values[None], self.fit.model
         partition = Partition(
             values, series.times, self.settings.min_size, kind == "level"
@@ -117,8 +131,9 @@ class SeriesSource:
         """
         fitted = self._shared if self._shared and not bend else None
         values, times, _, _ = series = (fitted or self).series.between(start, stop)
-        later = 1.0 * (np.arange(start, stop) >= split)
-        shapes, known = [later], [np.ones(stop - start)]
+        later, level = np.zeros((2, stop - start))
+        later[split - start :] = level[:] = 1
+        shapes, known = [later], [level]
         if bend:
             shapes.append(later * (times - times[split - start - 1]))
         if self.fit.model.sloped and not fitted:
@@ -133,19 +148,19 @@ class SeriesSource:
                 shapes.append(later * known[trend_terms + covariate])
         rows = np.array([values - values[0], *shapes, *known])
         whiten(rows, series, self.fit.model)
-        whitened, known = rows[1 : 1 + len(shapes)], list(rows[1 + len(shapes) :])
-        basis = orthonormal(known)
-        shapes = [without(shape, basis) for shape in whitened]
-        for shape, whole in zip(shapes, whitened, strict=True):
-            if shape @ shape < 1e-12 * (
-                whole @ whole
-            ):  # a covariate has this very step
+        tested, known = rows[: 1 + len(shapes)], list(rows[1 + len(shapes) :])
+        shapes = list(tested[1:])
+        wholes = [shape @ shape for shape in shapes]
+        for direction in orthonormal(known):
+            tested -= (tested @ direction)[:, None] * direction
+        for shape, whole in zip(shapes, wholes, strict=True):
+            if shape @ shape < 1e-12 * whole:  # a covariate has this very step
                 shape[:] = 0
         spikes = raw[start:stop] - self.series.values[start:stop]
         return Stretch(
             start,
             split,
-            without(rows[0], basis),
+            rows[0],
             whitened_spikes(spikes, series, self.fit.model),
             shapes,
             fitted.inflation(start, split, stop) if fitted else 1.0,
@@ -165,7 +180,9 @@ class SeriesSource:
         A change must not rest on a few noisy rows, nor be surer than the joint fit is that
         there is any change at all.
         """
-        (gain, allowed), spike = stretch.gains(direction), direction**2 @ direction**2
+        gain, allowed, spike, smoothness = _weighted_sums(
+            direction, stretch.innovations
+        )
         is_given = stretch.split in self.background.jumps or kind == "coefficient"
         if self.fit.margin and not is_given:
             own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
@@ -175,12 +192,10 @@ class SeriesSource:
             )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         # Leftover autocorrelation adds up along a smooth direction, and not in a spike.
-        phi = self._left_over * max(direction[1:] @ direction[:-1], 0)
+        phi = self._left_over * max(smoothness, 0)
         inflation = self._inflation * stretch.inflation * (1 + phi) / (1 - phi)
         roughness, left = 0.0, stretch.split - stretch.start
         if not self.fit.model.is_white:  # whitening turns a step into a spike
-            moves = direction[1:] - direction[:-1]
-            roughness = (
-                max(moves @ moves - 1 / left - 1 / (len(direction) - left), 0) / 2
-            )
+            moves = 2 - 2 * smoothness - direction[0] ** 2 - direction[-1] ** 2
+            roughness = max(moves - 1 / left - 1 / (len(direction) - left), 0) / 2
         return Evidence(kind, chi_square / inflation, share, roughness=roughness)

@@ -5,10 +5,12 @@ is no change.
 """
 
 import math
+from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 
-from ..._input.magnitudes import median
+from ..._input.magnitudes import median, variance
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
@@ -38,9 +40,12 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     """
     innovations, (scale, _, firsts) = background.raw_innovations, background.scales
     if background.fit.model.is_flat:  # ties must stay tied, whatever level was fitted
-        parts = np.split(innovations, np.union1d(firsts[1:], background.fit.rows))
+        parts = _parts(innovations, {*firsts.tolist(), *background.fit.rows.tolist()})
         innovations = np.concatenate([part - median(part) for part in parts])
-    lengths, power = np.diff(firsts, append=len(scale)), 1 + tail_weighted
+    lengths, power = (
+        np.concatenate([firsts[1:], [len(scale)]]) - firsts,
+        1 + tail_weighted,
+    )
     sizes, clip = np.abs(innovations) ** power, _CLIP**power
     means = np.add.reduceat(np.minimum(sizes, clip), firsts) / lengths
     means = np.maximum(means, 0.3**power).repeat(lengths)
@@ -49,13 +54,14 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     scores = ratios + response * np.log(scale**power * means)
     for period in background.season.periods:
         scores -= phase_means(scores, coarse_phases(background.clock, period))
-    return _as_series(scores, background, max(ratios.std(), 0.5))
+    return _as_series(scores, background, max(math.sqrt(variance(ratios)), 0.5))
 
 
 def has_a_shape(background: Background) -> bool:
     """Two or three values, as of a coarse sensor, have only a level and a spread."""
-    moves = np.abs(np.diff(background.values)) / background.series.scale[1:]
-    return bool(np.mean(moves < 0.1) < 1 / 3)
+    values, scale = background.values, background.series.scale
+    is_still = np.abs(values[1:] - values[:-1]) < 0.1 * scale[1:]
+    return bool(3 * np.count_nonzero(is_still) < len(is_still))
 
 
 def shape_scores(background: Background) -> Series:
@@ -64,11 +70,16 @@ def shape_scores(background: Background) -> Series:
         found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
     }
     scores = []
-    for part in np.split(background.values, sorted(clear | background.jumps)):
+    for part in _parts(background.values, clear | background.jumps):
         centred = 2 * midranks(part) - 1
         cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
-        scores.append(cubic - cubic.mean())  # ties give each part a mean of its own
+        scores.append(cubic - cubic.sum() / len(part))  # ties move each part's mean
     return _as_series(np.concatenate(scores), background, 1.0)
+
+
+def _parts(values: np.ndarray, splits: Collection[int]) -> list[np.ndarray]:
+    bounds = sorted({0, *splits, len(values)})
+    return [values[start:stop] for start, stop in pairwise(bounds)]
 
 
 def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:

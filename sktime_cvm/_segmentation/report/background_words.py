@@ -11,7 +11,7 @@ def background_in_words(background: Background | None) -> str:
         return "a constant level"
     model = background.fit.model
     if model.wanders:
-        verb = "wanders" if background.fit.wandering else "may wander"
+        verb = "wanders" if background.fit.wandering() else "may wander"
         trend = f"a level that {verb} under noise"
     elif model.level_variance:
         trend = "a random walk" + " with drift" * bool(model.sloped)

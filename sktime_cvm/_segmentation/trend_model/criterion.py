@@ -6,7 +6,7 @@ that the model has. So autocorrelation and changes are weighed against each othe
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from copy import copy
 from functools import lru_cache
 from itertools import pairwise, product
@@ -65,7 +65,8 @@ class Fit(NamedTuple):
     interventions: list[Intervention]
     deviance: float  # -2 log likelihood
     margin: float = 0.0  # by which it beats the best background with no further change
-    wandering: float = 0.0  # `wandering_chi_square`, if it is worth a test
+    # Gives `wandering_chi_square` if that is clear, or else 0. It is dear, and seldom needed.
+    wandering: Callable[[], float] = float
 
     @property
     def rows(self) -> np.ndarray:

@@ -32,13 +32,12 @@ from .interventions import (
 )
 from .least_squares import NO_CHANGES, Levels
 from .state_space import Model, Series
-from .wandering import stationary_lead, wandering_chi_square
+from .wandering import WanderingTest, stationary_lead
 
 _MOST_ROUNDS = 5
 # A step's margin over a line counts as this much, and a third of itself.
 _AGAINST_A_LINE = 1.0
 _BEND_SHARE = 0.02  # of the variance of the slopes
-_CLEAR_WANDERING = 6.0  # a chi-square
 # Steps may trail a wandering level by this much, and by this much more for each step.
 _TIE, _TIE_EACH = 4.0, 1.0
 _SURE = 15.0  # a margin
@@ -56,8 +55,8 @@ _NARROW, _MANY_ROWS = 500, 2000
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     fit, lead = _Search(series, family, given).best()
-    wandering = 0.0 if lead else fit.wandering
-    if fit.wandering and not fit.model.is_steady:
+    wandering = float if lead else fit.wandering
+    if not fit.model.is_steady and fit.wandering():
         # If steps and bends tell the wandering about as well, they are the better answer.
         bends = any(found.bend for found in fit.interventions)
         steady_only = family._replace(walks=False, curves=False, bends=bends)
@@ -68,7 +67,7 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
                 - math.log(family.columns) / 2
             )
             if steady.criterion < fit.criterion - lead + _TIE + more * each:
-                fit = steady._replace(margin=max(steady.margin, wandering))
+                fit = steady._replace(margin=max(steady.margin, wandering()))
     return fit._replace(wandering=wandering)
 
 
@@ -142,10 +141,9 @@ class _Search:
         if unchanged.model.sloped > best.model.sloped:
             trusted = min(margin, _AGAINST_A_LINE + margin / 3)
         best = best._replace(margin=trusted) if margin > 0 else unchanged
-        wandering = wandering_chi_square(self.criterion, best)
-        if 0 < margin < _SURE:  # its changes may fail their tests
-            wandering = max(wandering, wandering_chi_square(self.criterion, unchanged))
-        return best._replace(wandering=wandering * (wandering > _CLEAR_WANDERING)), lead
+        # With a small margin, its changes may fail their tests.
+        fits = [best, unchanged] if 0 < margin < _SURE else [best]
+        return best._replace(wandering=WanderingTest(self.criterion, fits)), lead
 
     def _about_a_line(self, levels: Levels) -> Levels:
         """Without the slope that is left between the clearest steps."""

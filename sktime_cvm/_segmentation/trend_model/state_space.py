@@ -272,9 +272,10 @@ def _whiten(
 
 def whitened_spikes(spikes: np.ndarray, series: Series, model: Model) -> np.ndarray:
     """What outliers add to the innovations. A wild one would echo for dozens of rows."""
-    if not spikes.any():
+    if not np.count_nonzero(spikes):
         return spikes
-    tame = spikes.clip(-_WILD * series.scale, _WILD * series.scale)
+    reach = _WILD * series.scale
+    tame = np.minimum(np.maximum(spikes, -reach), reach)
     excess = (spikes - tame) / series.scale
     whiten(tame[None], series, model)
     return tame + excess

@@ -19,15 +19,30 @@ from .state_space import Series
 _TURNING_FREEDOM = 3
 # A curve is no special case of a wandering level, which often fits one a little better.
 _CURVE_MARGIN = 5.0
+_CLEAR = 6.0  # a chi-square
 _SHORTEST_FOR_WAVES, _WAVES_MARGIN = 50, 4.0
 _FEWEST_CROSSINGS = 6  # of the mean, for a series to have waves
+
+
+class WanderingTest:
+    """The largest `wandering_chi_square` of some fits, or 0 if it is not clear.
+
+    It is computed at the first call.
+    """
+
+    def __init__(self, criterion: Criterion, fits: list[Fit]) -> None:
+        self._pending = [(criterion, fit) for fit in fits if not fit.model.is_steady]
+        self._largest = 0.0
+
+    def __call__(self) -> float:
+        chi_squares = [wandering_chi_square(*test) for test in self._pending]
+        self._largest, self._pending = max([self._largest, *chi_squares]), []
+        return self._largest * (self._largest > _CLEAR)
 
 
 def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
     """On one degree of freedom, for what is left beside the fit's steps."""
     model, series = fit.model, criterion.series
-    if model.is_steady:
-        return 0.0
     straight, curved = criterion.steady_deviances(fit.interventions)
     steps = path(series, [found._replace(bend=0.0) for found in fit.interventions])
     smooth = trend_and_innovations(series, fit)[0] - steps
