@@ -22,6 +22,7 @@ from .seasonal_component import Season, fit_seasonal_component
 # What is left of a fit's own error: of the variance of the noise and of the season, and
 # of that of the values.
 INVISIBLE, _ROUNDING = 1e-6, 1e-14
+_MOST_EVEN_LEVELS = 200
 
 
 class AdjustedColumn(NamedTuple):
@@ -117,10 +118,16 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
 
 
 def _hold_length(values: np.ndarray, settings: Settings) -> float:
-    """Levels without noise repeat too. But they last, unless the user says otherwise."""
+    """Levels without noise repeat too. But they last, unless the user says otherwise.
+
+    Hundreds of them of one length were filled forward from a coarser grid.
+    """
     length = hold(values, len(values) // 2)
     if length == 1 or settings.dependence != "auto":
         return length if settings.dependence == "serial" else 1.0
-    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]))
+    firsts = np.flatnonzero(values[1:] != values[:-1]) + 1
+    runs, readings = np.diff(firsts), values[firsts]
     brief = np.count_nonzero((runs > 1) & (runs < settings.min_size))
-    return length if brief > max(len(runs) / 20, 1) else 1.0
+    is_filled = len(runs) > _MOST_EVEN_LEVELS and np.mean(runs == median(runs)) > 0.5
+    is_filled = is_filled and (readings[2:] != readings[:-2]).any()  # no on and off
+    return length if is_filled or brief > max(len(runs) / 20, 1) else 1.0

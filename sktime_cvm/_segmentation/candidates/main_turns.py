@@ -32,6 +32,7 @@ class Partition:
         np.cumsum(np.vstack([t, t * t, y, y * t]), axis=1, out=self._sums[:, 1:])
         self.price = _TURN_SHARE * self.n * math.sqrt(len(y))
         self._variance = float(centred.var()) + 1e-300
+        self._last_gains = (0, 0), np.empty(0)
 
     def price_by(
         self, trend: np.ndarray, long_run_variance: float, season_variance: float
@@ -47,7 +48,7 @@ class Partition:
     def _parts(self, start: Any, stop: Any) -> tuple[Any, Any, Any, Any]:
         """Of each segment: the means, the mean time, the slopes, and the times' squares."""
         start, stop = np.broadcast_arrays(start, stop)
-        sums = self._sums[:, stop] - self._sums[:, start]
+        sums = self._sums.take(stop, axis=1) - self._sums.take(start, axis=1)
         rows, width = np.maximum(stop - start, 1), len(self._y)
         totals, middle = sums[2 : 2 + width], sums[0] / rows
         spread = np.maximum(sums[1] - sums[0] * middle, 0) + 1e-13 * self.n
@@ -62,11 +63,13 @@ class Partition:
 
     def gains(self, start: int, stop: int) -> np.ndarray:
         """What a turn just before each row of a stretch adds to the merit."""
-        side, gains = self._min_size, np.zeros(stop - start)
-        splits = np.arange(start + side, stop - side + 1)
-        both = self._merit(start, splits) + self._merit(splits, stop)
-        gains[splits - start] = np.maximum(both - self._merit(start, stop), 0)
-        return gains
+        if self._last_gains[0] != (start, stop):  # a test asks for them several times
+            side, gains = self._min_size, np.zeros(stop - start)
+            splits = np.arange(start + side, stop - side + 1)
+            both = self._merit(start, splits) + self._merit(splits, stop)
+            gains[splits - start] = np.maximum(both - self._merit(start, stop), 0)
+            self._last_gains = (start, stop), gains
+        return self._last_gains[1]
 
     def gain(self, start: int, split: int, stop: int) -> float:
         """What a turn just before ``split`` adds to the merit of a stretch."""

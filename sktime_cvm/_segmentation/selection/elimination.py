@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
 from ..evidence.source import Evidence, Profile, Source
 from ..pruning import prune
+from ..trend_model.least_squares import LONG
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2
@@ -69,7 +70,7 @@ class Selection:
                 change.log_pvalue = log
             return np.where(failing, -np.logaddexp(alone, 0) - 1e-300, 1.0).tolist()
 
-        changes = prune(self._candidates(), surpluses, _pass_on_sources)
+        changes = prune(self._thinned(self._candidates()), surpluses, _pass_on_sources)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             profile = self._joint_profile(change, start, stop)
@@ -172,6 +173,24 @@ class Selection:
             for own in near or [split]:
                 sources.setdefault(own, set()).add(j)
         return [Change(split, sources[split], split in fitted) for split in splits]
+
+    def _thinned(self, changes: list[Change]) -> list[Change]:
+        """In a long series, those that noise is expected to equal go together.
+
+        One by one they would take many passes over the rows. Any that is stronger than both
+        of its neighbours stays, since it may gain from their rows.
+        """
+        while self.n > LONG and len(changes) > 2:
+            self._settle(changes)
+            logs = np.array([math.inf, *self._log_pvalues(changes)[0], math.inf])
+            is_weak = logs[1:-1] > np.maximum(np.minimum(logs[:-2], logs[2:]), 0)
+            if 3 * is_weak.sum() < len(changes):
+                break
+            (weak,) = is_weak.nonzero()
+            for i in [*weak, *weak[::-1]]:  # so that they reach the ends of each run
+                _pass_on_sources(changes, i)
+            changes = list(compress(changes, ~is_weak))
+        return changes
 
     def _settle(self, changes: list[Change]) -> None:
         """Move each change to its best split, and test it there."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import inlined, kernel
-from .least_squares import Levels
+from .least_squares import shared_slope
 from .state_space import (
     BEND,
     BEND_PRECISION,
@@ -53,14 +53,13 @@ class SharedSlope:
 
     def __init__(self, series: Series, model: Model, rows: np.ndarray) -> None:
         values, times, scale, _ = series
-        weights = scale**-2
-        self.slope, self._precision = Levels(values[None], weights, 1).slope(
-            rows, times
-        )
+        weights = 1 / (scale * scale)
+        self.slope, self._precision = shared_slope(values, weights, times, rows)
         self.series = series._replace(values=values - self.slope * times)
         self.model = model._replace(sloped=0.0)
         self._sums = np.zeros((2, len(times) + 1))
-        np.cumsum([weights, weights * times], axis=1, out=self._sums[:, 1:])
+        weights.cumsum(out=self._sums[0, 1:])
+        (weights * times).cumsum(out=self._sums[1, 1:])
 
     @classmethod
     def of(
@@ -74,7 +73,9 @@ class SharedSlope:
 
     def inflation(self, start: int, split: int, stop: int) -> float:
         """The factor by which the slope's error raises the variance of a step."""
-        first, middle, last = self._sums[:, [start, split, stop]].T.tolist()
+        first, middle, last = (
+            self._sums[:, row].tolist() for row in (start, split, stop)
+        )
         left, right = middle[0] - first[0], last[0] - middle[0]
         if not (left > 0 and right > 0):
             return 1.0

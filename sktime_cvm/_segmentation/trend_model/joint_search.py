@@ -30,11 +30,11 @@ from .interventions import (
     SharedSlope,
     profiles,
 )
-from .least_squares import NO_CHANGES, Levels
+from .least_squares import LONG, NO_CHANGES, Levels, shared_slope
 from .state_space import Model, Series
 from .wandering import WanderingTest, stationary_lead
 
-_MOST_ROUNDS = 5
+_MOST_ROUNDS, _ROUNDS_IF_LONG = 5, 3
 # A step's margin over a line counts as this much, and a third of itself.
 _AGAINST_A_LINE = 1.0
 _BEND_SHARE = 0.02  # of the variance of the slopes
@@ -60,7 +60,7 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
         # If steps and bends tell the wandering about as well, they are the better answer.
         bends = any(found.bend for found in fit.interventions)
         steady_only = family._replace(walks=False, curves=False, bends=bends)
-        steady, _ = _Search(series, steady_only, given).best()
+        steady, _ = _Search(series, steady_only, given, fit.criterion).best()
         if (more := len(steady.interventions) - len(fit.interventions)) > 0:
             each = (
                 _TIE_EACH * irregularity(steady.interventions)
@@ -72,11 +72,19 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
 
 
 class _Search:
-    def __init__(self, series: Series, family: Family, given: Sequence[int]) -> None:
+    """What is far behind the criterion of a ``rival`` is not pursued."""
+
+    def __init__(
+        self,
+        series: Series,
+        family: Family,
+        given: Sequence[int],
+        rival: float = math.inf,
+    ) -> None:
         self.series, self.family, self.n = series, family, len(series.values)
         self.given = set(self._spaced((), given))
         self.criterion = Criterion(series, family, self.given)
-        self._least, values = math.inf, series.values
+        self._least, self._rival, values = math.inf, rival, series.values
         self._known: dict[tuple, list[Intervention | None]] = {}
         self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
 
@@ -101,7 +109,7 @@ class _Search:
                 unchanged.model.sloped or not best.model.is_plain
             ):
                 best = min([best, *self._extended(unchanged)])
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS if self.n <= LONG else _ROUNDS_IF_LONG):
             better = min(self._extended(best), default=best)
             if better.criterion > best.criterion - 0.5:
                 break
@@ -150,7 +158,7 @@ class _Search:
         values, times = self.series[:2]
         rows = np.array(sorted(self.given), np.int64)
         for last in (False, True):
-            rest = values - levels.slope(rows, times)[0] * times
+            rest = values - shared_slope(values, levels.weights, times, rows)[0] * times
             tilted = Levels(rest[None], levels.weights, levels.min_size)
             if not last:
                 rows = np.union1d(rows, tilted.propose(rows, _NOTABLE, 1.0))
@@ -215,16 +223,22 @@ class _Search:
         """Fit the model to the interventions and the interventions to the model, in turn."""
         fit = self._fit(interventions)
         for slack in (2 + SECOND_CHANGE, 0):
-            if not fit.interventions or fit.criterion > self._least + _HOPELESS:
+            if not fit.interventions or self._is_hopeless(fit):
                 break
             count = len(fit.interventions) - len(self.given)
             further = self.criterion.further_penalty(count, fit.model)
             fit = self._fit(self._pruned(fit.model, fit.interventions, further - slack))
         return fit
 
+    def _is_hopeless(self, fit: Fit) -> bool:
+        rival = self._rival + 2 * _TIE_EACH * len(fit.interventions)
+        return fit.criterion > min(self._least, rival) + _HOPELESS
+
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
+        if self.n > LONG and fit.interventions and self._is_hopeless(fit):
+            return
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         # In white noise, a bend would have shown as a line or a curve.
         if self.family.bends and not _is_nearly_plain(model):
@@ -244,28 +258,31 @@ class _Search:
                         peaks += [top, *_peaks(gains[kind], start, top)]
         for peaks in filter(None, found.values()):
             peaks.sort(key=lambda peak: -peak.gain)
-            if not self._is_promising(peaks[0], fit):
+            count = len(own) - len(self.given) + 1
+            further = self.criterion.further_penalty(count, model)
+            may_absorb = self._may_absorb(model, top := peaks[0])
+            hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
+            hoped -= _LESS_FOR_A_BEND * bool(top.bend)
+            if top.gain + hoped <= top.penalty(self.n / count) + further:
                 continue
-            yield self._settled(sorted([*own, peaks[0]]))
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
             rows = self._spaced(fit.rows.tolist(), notable)
+            extensions = [sorted([*own, top])]
             if len(rows) > len(own) + 1:
                 by_row = {peak.row: peak for peak in [*peaks, *own]}
-                yield self._settled(
+                extensions.append(
                     self._pruned(model, [by_row[row] for row in rows], None)
                 )
+            if self.n > LONG and not may_absorb:  # the model will stay as it is
+                yield self._fit(self._pruned(model, extensions[-1], further))
+            else:
+                yield from map(self._settled, extensions)
 
-    def _is_promising(self, peak: Intervention, fit: Fit) -> bool:
+    def _may_absorb(self, model: Model, peak: Intervention) -> bool:
         """A model that was fitted without a change may have taken much of it for its own."""
-        model, count = fit.model, len(fit.interventions) - len(self.given) + 1
-        absorbs = model.level_variance or model.slope_variance
-        absorbs = absorbs or (model.phi and self.n * (1 - model.phi) < _MANY_ROWS)
-        is_wide = self.n < _NARROW * peak.width
-        hoped = _IF_ABSORBED if absorbs and is_wide else _FROM_REFITTING
-        price = peak.penalty(self.n / count) + self.criterion.further_penalty(
-            count, model
-        )
-        return peak.gain + hoped - _LESS_FOR_A_BEND * bool(peak.bend) > price
+        is_slow = model.phi and self.n * (1 - model.phi) < _MANY_ROWS
+        has_memory = bool(is_slow or model.level_variance or model.slope_variance)
+        return has_memory and self.n < _NARROW * peak.width
 
     def _pruned(
         self, model: Model, interventions: list[Intervention], further: float | None

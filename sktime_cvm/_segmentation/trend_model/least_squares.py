@@ -19,8 +19,8 @@ _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
 _FAINT = 4.0
-# In a series of more rows, a change is moved along a grid of about so many splits first.
-_LONG, _GRID = 2**15, 64
+LONG = 2**15  # rows, past which the searches take shortcuts
+_GRID = 64  # splits, along which a change in a long series is moved first
 
 
 class Levels:
@@ -83,16 +83,6 @@ class Levels:
         ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
         return ends[:, 1:] - ends[:, :-1]
 
-    def slope(self, changes: np.ndarray, times: np.ndarray) -> tuple[float, float]:
-        """For one channel: the slope that all segments share, and its precision."""
-        bounds = np.concatenate([[0], changes, [len(times)]])
-        weights = np.add.reduceat(self.weights, bounds[:-1])
-        middles = np.add.reduceat(self.weights * times, bounds[:-1]) / weights
-        centred = times - middles.repeat(bounds[1:] - bounds[:-1])
-        weighted = self.weights * centred
-        precision = weighted @ centred + 1e-300
-        return weighted @ self.y[0] / precision, precision
-
     def steps(self, changes: np.ndarray) -> np.ndarray:
         """For one channel: the move of its level at each of ``changes``."""
         weights, sums = self._between(changes)
@@ -113,6 +103,19 @@ class Levels:
         """For that many changes, with their places and sizes (Birgé and Massart 2007)."""
         each = 2 * math.log(len(self.weights) / max(count, 1)) + _GENEROUS
         return count * (each + len(self.y) - 1)
+
+
+def shared_slope(
+    values: np.ndarray, weights: np.ndarray, times: np.ndarray, changes: np.ndarray
+) -> tuple[float, float]:
+    """The slope that all segments share, and its precision."""
+    bounds = np.concatenate([[0], changes, [len(times)]])
+    totals = np.add.reduceat(weights, bounds[:-1])
+    middles = np.add.reduceat(weights * times, bounds[:-1]) / totals
+    centred = times - middles.repeat(bounds[1:] - bounds[:-1])
+    weighted = weights * centred
+    precision = weighted @ centred + 1e-300
+    return weighted @ values / precision, precision
 
 
 @kernel
@@ -223,7 +226,7 @@ def _prune(
                 gains[i] = -1 / (stop - start)
                 continue
             first, last, split = start + side, stop - side, changes[i]
-            stride = (stop - start) // _GRID + 1 if n > _LONG else 1
+            stride = (stop - start) // _GRID + 1 if n > LONG else 1
             while True:
                 first += (split - first) % stride  # the grid holds the present split
                 split, gains[i] = _best_split(sums, start, stop, first, last, stride)
