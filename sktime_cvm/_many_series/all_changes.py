@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._input.collection import Collection, one_series
-from .._input.column_roles import column_roles
-from .._input.observations import read_series
 from .._input.option_checks import read_periods
 from .._segmentation.segmenter import CvMSegmenter
 from .false_discoveries import change_qvalues
@@ -90,26 +88,19 @@ def _described_columns(segmenter: CvMSegmenter) -> list[str]:
 def _segment_part(
     series: Sequence[Any] | np.ndarray, times: pd.Index | None, segmenter: CvMSegmenter
 ) -> list[_Found]:
-    segmenter, found = segmenter.clone(), []
+    found, options = [], segmenter._options(0)
     for item in series:
         try:
-            x = one_series(item, times)
-            by_column = segmenter.covariates is None and segmenter.exposure is None
-            read = read_series(
-                x, segmenter.nan_policy, warnings=False, by_column=by_column
-            )
-            changes = segmenter.fit(x).describe(x)
-            roles = column_roles(read.names, segmenter.covariates, segmenter.exposure)
-            if len(roles.searched) == 1:  # its name would depend on the container
-                changes["column"] = None
-            found.append(_Found(read.n, changes.to_dict("records")))
+            result = segmenter._search(one_series(item, times), None, options)
+            changes, searched = result._records(), result._observations
+            for change in changes if len(searched.names) == 1 else ():
+                change["column"] = None  # its name would depend on the container
+            found.append(_Found(searched.n, changes))
         except (TypeError, ValueError) as error:
             found.append(_Found(0, [], str(error)))
         except Warning:  # raised only because the caller asked for that
             raise
-        except (
-            Exception
-        ) as error:  # one series must not cost the work on all the others
+        except Exception as error:  # one series must not cost all the others
             found.append(_Found(0, [], f"{type(error).__name__}: {error}"))
     return found
 

@@ -7,7 +7,8 @@ from .._kernels.jit import inlined
 
 Item = TypeVar("Item")
 # Candidates in order of strength would go one a round. After these, every other one goes.
-_CAREFUL_ROUNDS = 40
+_CAREFUL_ROUNDS, _CAREFUL_IF_LONG = 40, 2
+LONG = 2**15  # rows, past which the searches take shortcuts
 
 
 @inlined
@@ -20,12 +21,14 @@ def prune(
     items: Sequence[Item],
     surpluses: Callable[[list[Item]], Sequence[float]],
     on_drop: Callable[[list[Item], int], None] | None = None,
+    rows: int = 0,
 ) -> list[Item]:
     """Drop the weakest of ``items``, which are in time order, until no surplus is negative.
 
     ``surpluses`` judges each item between its neighbours, and may replace it in the list.
+    A round passes over the series' ``rows``, so a long one gets fewer.
     """
-    kept, rounds = list(items), 0
+    kept, rounds = list(items), (_CAREFUL_ROUNDS - _CAREFUL_IF_LONG) * (rows > LONG)
     while kept:
         amounts, dropped = [float("inf"), *surpluses(kept), float("inf")], set[int]()
         for i in range(len(kept)):

@@ -14,9 +14,10 @@ from .._input.columns import seconds_in_unit
 from .._input.magnitudes import as_floats
 from .._input.option_checks import check_fraction
 from .._one_change.result.change_size import no_sizes, size_columns
-from .._one_change.result.effect_in_units import column_effect, effects_frame
+from .._one_change.result.effect_in_units import column_effect, effect_series
 from .._one_change.result.size_in_units import size_in_words
 from .._one_change.statistic.two_sample import CramerVonMises
+from .._signal.effect_size import EFFECT_NAMES
 from .report.background_words import background_in_words
 from .report.description import (
     Description,
@@ -32,6 +33,7 @@ from .selection.requested import with_requested
 from .settings import Settings
 
 _CANDIDATES = 3
+_LABELS = "change_label", "low_label", "high_label"
 
 
 @exported_from("sktime_cvm")
@@ -164,43 +166,59 @@ class SegmentationResult:
             - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
+        columns, index = (
+            self._described_columns(confidence_level),
+            self._observations.index,
+        )
+        columns |= {name: index.take(columns[name]) for name in _LABELS}
+        columns |= {name: effect_series(columns[name]) for name in EFFECT_NAMES}
+        columns["kind"] = pd.Series(columns["kind"], dtype=str)
+        if "covariate" in columns:
+            columns["covariate"] = pd.Series(columns["covariate"], dtype=object)
+        return pd.DataFrame(columns)
+
+    def _records(self) -> list[dict[str, Any]]:
+        """The rows of `describe`, which `screen` joins into one table."""
+        if not self._found.changes:
+            return []
+        columns, index = self._described_columns(0.95), self._observations.index
+        columns |= {name: [index[row] for row in columns[name]] for name in _LABELS}
+        rows = zip(*columns.values(), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def _described_columns(self, confidence_level: float) -> dict[str, Any]:
+        """Those of `describe`, with no pandas, and so with positions in place of labels."""
         observations, described = self._observations, self._described
         ends = [self._interval(change, confidence_level) for change in described]
         low, high = np.array(ends, int).reshape(-1, 2).T
-        log_pvalues = np.array([change.log_pvalue for change in self._found.changes])
-        significant = np.array([c.is_significant for c in self._found.changes], bool)
-        pvalues = np.exp(log_pvalues)
-        pvalues[significant] = pvalues[significant].clip(
-            max=self.alpha
-        )  # against rounding
-        places = {
-            "change_point": self.change_points,
-            "change_label": observations.index.take(self.change_points),
-            "pvalue": pvalues,
-            "low": low,
-            "high": high,
-            "low_label": observations.index.take(low),
-            "high_label": observations.index.take(high),
-            "column": [self._names(change) for change in described],
-        }
+        changes = self._found.changes
+        significant = np.array([change.is_significant for change in changes], bool)
+        pvalues = np.exp([change.log_pvalue for change in changes])
+        np.minimum(pvalues, self.alpha, out=pvalues, where=significant)  # for rounding
         effects = [
             column_effect(observations, c.columns[0], c.start, c.split, c.stop)
             for c in described
         ]
-        table = pd.concat(
-            [pd.DataFrame(places), effects_frame(effects)], axis=1
-        ).assign(
-            kind=pd.Series([change.kind for change in described], dtype=str),
-            effect=np.array([change.effect for change in described]),
+        columns = {
+            "change_point": self.change_points,
+            "change_label": self.change_points,
+            "pvalue": pvalues,
+            "low": low,
+            "high": high,
+            "low_label": low,
+            "high_label": high,
+            "column": [self._names(change) for change in described],
+            **{name: [effect[name] for effect in effects] for name in EFFECT_NAMES},
+            "kind": [change.kind for change in described],
+            "effect": np.array([change.effect for change in described]),
             **size_columns(self._sizes, 1 - self.alpha),
-            significant=significant,
-        )
+            "significant": significant,
+        }
         if names := self._tested.covariate_names:
-            table["covariate"] = pd.Series(
-                [names[c.covariate] if c.covariate >= 0 else None for c in described],
-                dtype=object,
-            )
-        return table
+            columns["covariate"] = [
+                names[c.covariate] if c.covariate >= 0 else None for c in described
+            ]
+        return columns
 
     def segments(self) -> pd.DataFrame:
         """One row a segment, or with several columns one for each segment and ``column``.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_GRID = np.linspace(-5, 8, 27)  # of autocorrelations, in steps of 1 / √n
+# The grid of autocorrelations reaches this far around the estimate, in units of 1 / √n.
+_GRID, _REACH = np.linspace(0, 1, 27), (-5, 8)
 _ORDERS = (1, 2, 12)
 
 
@@ -33,7 +34,7 @@ class ARRegression:
         prior: tuple[float, float] = (0.0, 0.0),
     ) -> None:
         k, n = design.shape
-        self._norms = np.linalg.norm(design, axis=1)
+        self._norms = np.sqrt((design * design).sum(axis=1))
         self._norms[self._norms == 0] = 1
         x, ridge = design / self._norms[:, None], 1e-12 * np.eye(k)
         # The fits only correct that of plain least squares, which keeps their digits.
@@ -43,19 +44,17 @@ class ARRegression:
         if precision < math.inf:
             lag_one = rest[1:] @ rest[:-1] / (rest @ rest + 1e-300)
             centre = (n * lag_one + precision * mean) / (n + precision)
-            ends = (centre + _GRID[[0, -1]] / math.sqrt(n + precision)).clip(
-                -0.9, 0.9995
+            low, high = (
+                min(max(centre + reach / math.sqrt(n + precision), -0.9), 0.9995)
+                for reach in _REACH
             )
-            phi = np.linspace(ends[0], ends[1], len(_GRID))
-        rows, p = np.vstack([x, rest]), phi[:, None, None]
-        moves, last = np.diff(rows), rows[:, :-1]
+            phi = low + (high - low) * _GRID
+        rows, p = np.concatenate([x, rest[None]]), phi[:, None, None]
+        first, last = rows[:, :1], rows[:, :-1]
+        moves, pull = rows[:, 1:] - last, 1 - p
         mixed = moves @ last.T
-        sums = (
-            moves @ moves.T
-            + (1 - p) * (mixed + mixed.T)
-            + (1 - p) ** 2 * (last @ last.T)
-        )
-        sums += (1 - p**2) * np.outer(rows[:, 0], rows[:, 0])
+        sums = moves @ moves.T + pull * (mixed + mixed.T + pull * (last @ last.T))
+        sums += (1 - p**2) * (first * first.T)
         inverse = np.linalg.inv(sums[:, :k, :k] + ridge)
         corrections = np.einsum("gij,gj->gi", inverse, sums[:, :k, k])
         squares = sums[:, k, k] - np.einsum("gi,gi->g", corrections, sums[:, :k, k])
@@ -68,12 +67,13 @@ class ARRegression:
         )
         if len(phi) > 1:
             logs -= precision * (phi - mean) ** 2
-        self._weights = special.softmax(logs / 2)
+        self._weights = np.exp((logs - logs.max()) / 2)
+        self._weights /= self._weights.sum()
         self._sizes = (plain + corrections) / self._norms
         self._covariances = (
             inverse
             * (squares / self._freedom)[:, None, None]
-            / np.outer(self._norms, self._norms)
+            / (self._norms[:, None] * self._norms)
         )
         residuals = values - (self._weights @ self._sizes) @ design
         self.innovations = residuals[1:] - (self._weights @ phi) * residuals[:-1]

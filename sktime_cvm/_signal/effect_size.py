@@ -23,7 +23,8 @@ def probability_of_increase(
     ranks: np.ndarray, cumulative: np.ndarray, split: int
 ) -> float:
     """The chance that a value from ``split`` on exceeds an earlier one; ties count half."""
-    twice_midranks = cumulative.astype(np.int64) + np.append(0, cumulative[:-1])
+    twice_midranks = cumulative.astype(np.int64)
+    twice_midranks[1:] += cumulative[:-1]
     later = len(ranks) - split
     return float(twice_midranks[ranks[split:]].sum() - later**2) / (2 * split * later)
 
@@ -63,11 +64,22 @@ def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]
             return median, 0.0 if high == low else math.inf
         spread = Fraction(high) - Fraction(low)
         return median, int(spread) if spread.denominator == 1 else spread
-    values = values.astype(float)
-    interpolate = interpolate and bool(np.isfinite(values).all())
-    low, median, high = np.quantile(
-        values, [0.25, 0.5, 0.75], method="linear" if interpolate else "lower"
-    ).tolist()
+    ascending, quartiles = np.sort(values.astype(float)), []
+    interpolate = (
+        interpolate and math.isfinite(ascending[0]) and math.isfinite(ascending[-1])
+    )
+    for k in (
+        1,
+        2,
+        3,
+    ):  # as `numpy.quantile`, which costs ten times as much on a few rows
+        row, quarters = divmod(k * (len(values) - 1), 4)
+        quartiles.append(float(ascending[row]))
+        if quarters and interpolate:
+            quartiles[-1] += (
+                float(ascending[row + 1]) / 4 - quartiles[-1] / 4
+            ) * quarters
+    low, median, high = quartiles
     return median, 0.0 if high == low else high - low
 
 

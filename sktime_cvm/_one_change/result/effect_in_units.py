@@ -32,17 +32,21 @@ def column_effect(
     return effect
 
 
+def effect_series(values: list[Any], index: Any = None) -> pd.Series:
+    """One figure of several `column_effect`."""
+    # pandas fails to infer a dtype for months, and for integers past any float.
+    exotic = any(
+        isinstance(v, np.timedelta64) or (isinstance(v, int) and abs(v) >= 2**63)
+        for v in values
+    )
+    return pd.Series(values, index, object if exotic else None if values else float)
+
+
 def effects_frame(effects: list[dict[str, Any]], index: Any = None) -> pd.DataFrame:
     """One row for each `column_effect`."""
-    columns = {}
-    for name in EFFECT_NAMES:
-        values = [effect[name] for effect in effects]
-        # pandas fails to infer a dtype for months, and for integers past any float.
-        exotic = any(
-            isinstance(v, np.timedelta64) or (isinstance(v, int) and abs(v) >= 2**63)
-            for v in values
-        )
-        columns[name] = pd.Series(
-            values, index, object if exotic else None if values else float
-        )
-    return pd.DataFrame(columns)
+    return pd.DataFrame(
+        {
+            name: effect_series([effect[name] for effect in effects], index)
+            for name in EFFECT_NAMES
+        }
+    )

@@ -21,7 +21,7 @@ from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
 from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level, winsorised
 from ..settings import Settings
-from ..trend_model.least_squares import NO_CHANGES, Levels
+from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40
@@ -215,7 +215,9 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     penalties = [levels.penalty(len(rows)) for rows in lists]
     rows = lists[(n * np.log(levels.squares(lists)[0]) + penalties).argmin()]
     # A row midway in a step must not decide the comparison.
-    residuals = (clean - levels.fitted(rows)[0]).clip(-OUTLYING, OUTLYING) * scale
+    residuals = (clean - fitted_levels(levels.y, levels.weights, rows)[0]).clip(
+        -OUTLYING, OUTLYING
+    ) * scale
     squares = residuals @ residuals + 1e-30
     return n * math.log(squares) + levels.penalty(len(rows)), rows
 

@@ -12,7 +12,7 @@ from ..._input.magnitudes import median, noise_scale, typical_size
 from ..._kernels.scores import hold
 from ..._signal.tied_scores import size_scores
 from ..settings import RateNoise
-from ..trend_model.least_squares import NO_CHANGES, Levels
+from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
@@ -138,7 +138,7 @@ def row_scales(
     changes = spells(steps)
     explained = rate * (centred @ logs)
     if explained > _GROWTH * (logs @ logs) / n:
-        by_spells = Levels(logs[None], np.ones(n), 1).fitted(changes)[0]
+        by_spells = fitted_levels(logs[None], np.ones(n), changes)[0]
         if explained > by_spells @ by_spells - _SPELL * len(changes) * logs.var():
             growth = np.exp(rate * centred)
             changes = spells(steps / growth)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels.arma import arma_long_run_variance, best_arma
 from ..trend_model.criterion import path
-from ..trend_model.least_squares import Levels
+from ..trend_model.least_squares import fitted_levels
 from ..trend_model.state_space import whiten
 from .column_fit import Background
 
@@ -91,6 +91,6 @@ def whitened_within(
 ) -> np.ndarray:
     """``rows`` less their means between ``splits``, as the background's innovations."""
     series = background.series
-    within = rows - Levels(rows, series.scale**-2, 1).fitted(splits)
+    within = rows - fitted_levels(rows, 1 / series.scale**2, splits)
     whiten(within, series, background.fit.model)
     return within

@@ -18,7 +18,7 @@ from ..._signal.effect_size import distance, mix_distance
 from ..._signal.placement import mix_profile
 from ..._signal.tied_scores import score_chi_square
 from ..settings import Settings
-from ..trend_model.least_squares import NO_CHANGES, Levels
+from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 from .source import Evidence, Profile
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
@@ -51,7 +51,7 @@ class _GroupSource:
         lags = _LAGS[settings.dependence if count >= 12 else "independent"]
 
         def models(changes: np.ndarray) -> np.ndarray:
-            residuals = levels.y - levels.fitted(changes)
+            residuals = levels.y - fitted_levels(levels.y, levels.weights, changes)
             return np.array([best_arma(own, *lags, 0.0) for own in residuals])
 
         changes, fits = min(

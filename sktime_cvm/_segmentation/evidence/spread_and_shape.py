@@ -89,7 +89,7 @@ def _as_series(scores: np.ndarray, background: Background, noise: float) -> Seri
 
 def could_change(series: Series, settings: Settings) -> bool:
     """What does not stand out even from white noise needs no background."""
-    levels = Levels(series.values[None], series.scale**-2, settings.min_size)
+    levels = Levels(series.values[None], 1 / series.scale**2, settings.min_size)
     return len(levels.faint(NO_CHANGES, settings.columns, _WORTH_A_FIT)) > 0
 
 

@@ -12,8 +12,7 @@ import numpy as np
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
 from ..evidence.source import Evidence, Profile, Source
-from ..pruning import prune
-from ..trend_model.least_squares import LONG
+from ..pruning import LONG, prune
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2
@@ -44,9 +43,9 @@ class Change:
     placed_by: Source | None = None  # if it was asked for, and not selected
     size: np.void | None = None  # if it is known before the change is described
     column: int | None = None  # that this size is of, if it is not the clearest one
-    is_known: bool = (
-        False  # to the user, and so neither sought nor held to ``min_size``
-    )
+    # To the user, and so neither sought nor held to ``min_size``.
+    is_known: bool = False
+    is_placed: bool = False  # at the best split of ``window``
 
 
 class Selection:
@@ -181,7 +180,8 @@ class Selection:
         of its neighbours stays, since it may gain from their rows.
         """
         while self.n > LONG and len(changes) > 2:
-            self._settle(changes)
+            for i, change in enumerate(changes):
+                self._retest(change, self.window(changes, i))
             logs = np.array([math.inf, *self._log_pvalues(changes)[0], math.inf])
             is_weak = logs[1:-1] > np.maximum(np.minimum(logs[:-2], logs[2:]), 0)
             if 3 * is_weak.sum() < len(changes):
@@ -192,6 +192,14 @@ class Selection:
             changes = list(compress(changes, ~is_weak))
         return changes
 
+    def _retest(self, change: Change, window: tuple[int, int]) -> None:
+        if window != change.window:
+            start, stop = change.window = window
+            change.findings = self.test(
+                sorted(change.sources), start, change.split, stop
+            )
+            change.is_placed = False
+
     def _settle(self, changes: list[Change]) -> None:
         """Move each change to its best split, and test it there."""
         for change in changes:
@@ -201,11 +209,9 @@ class Selection:
             unsettled = False
             for i, change in enumerate(changes):
                 start, stop = window = self.window(changes, i)
-                if window == change.window:
-                    continue
-                change.window, sources = window, sorted(change.sources)
-                change.findings = self.test(sources, start, change.split, stop)
-                if change.moves >= _MOST_MOVES:
+                self._retest(change, window)
+                was_placed, change.is_placed = change.is_placed, True
+                if was_placed or change.moves >= _MOST_MOVES:
                     continue
                 inside = self._joint_profile(change, start, stop)[
                     self.min_size : stop - start - self.min_size + 1
@@ -213,7 +219,9 @@ class Selection:
                 best = start + self.min_size + int(inside.argmax())
                 if inside.max() > inside[change.split - start - self.min_size] + 0.5:
                     change.split, change.moves, unsettled = best, change.moves + 1, True
-                    change.findings = self.test(sources, start, best, stop)
+                    change.findings = self.test(
+                        sorted(change.sources), start, best, stop
+                    )
 
     def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
         """Log of how many as strong noise is expected to give, alone and in pairs."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._kernels.jit import kernel
 from .interventions import Intervention
+from .least_squares import fitted_levels
 from .state_space import (
     BEND,
     LANES,
@@ -282,8 +283,11 @@ class Criterion:
 
 def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The smoothed level, and the standardised innovations that the fit leaves."""
-    values, times = series[:2]
-    line, model = times - times.sum() / len(times), fit.model
+    (values, times, scale, _), model = series, fit.model
+    if model.is_plain:  # needs no smoother
+        trend = fitted_levels(values[None], 1 / (scale * scale), fit.rows)[0]
+        return trend, (values - trend) / (math.sqrt(model.noise_variance) * scale)
+    line = times - times.sum() / len(times)
     # The smoother only corrects the sizes, which keeps its digits for the noise.
     priors, rest, slope = _priors(series, line, fit.interventions)
     if not model.sloped:

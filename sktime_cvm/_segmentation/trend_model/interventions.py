@@ -144,22 +144,19 @@ def _step_gains(
     best: np.ndarray,
 ) -> None:
     """`_gains` of a step in white noise: ``best`` gets its row, size, gain and width."""
-    n, whole, total = len(values), 0.0, 0.0
+    n, first, whole, total = len(values), values[0], 0.0, 0.0
     for t in range(n):
-        gains[t] = 1 / (scale[t] * scale[t] * variance)
-        whole, total = whole + gains[t], total + gains[t] * (values[t] - values[0])
-    mean, left, score = values[0] + total / whole, 0.0, 0.0
+        gains[t] = weight = 1 / (scale[t] * scale[t] * variance)
+        whole, total = whole + weight, total + weight * (values[t] - first)
+    mean, left, score, top, most, step = first + total / whole, 0.0, 0.0, 0, 0.0, 0.0
     for t in range(n):
-        weight, precision = gains[t], left * (whole - left) / whole
-        gains[t] = (
-            score * score / precision
-            if side <= t <= n - side and precision > 0
-            else 0.0
-        )
-        if gains[t] > best[2]:
-            best[0], best[1], best[2] = t, score / precision, gains[t]
+        weight, product = gains[t], left * (whole - left)
+        size = score * whole / product if side <= t <= n - side and product > 0 else 0.0
+        gains[t] = gain = size * score
+        if gain > most:
+            top, most, step = t, gain, size
         left, score = left + weight, score - weight * (values[t] - mean)
-    best[3] = _peak_width(gains, np.int64(best[0]), side)
+    best[0], best[1], best[2], best[3] = top, step, most, _peak_width(gains, top, side)
 
 
 def profiles(

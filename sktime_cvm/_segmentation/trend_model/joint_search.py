@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..pruning import prune
+from ..pruning import LONG, prune
 from .criterion import (
     FEW_CHANGES,
     MANY_CHANGES,
@@ -30,7 +30,7 @@ from .interventions import (
     SharedSlope,
     profiles,
 )
-from .least_squares import LONG, NO_CHANGES, Levels, shared_slope
+from .least_squares import NO_CHANGES, Levels, shared_slope
 from .state_space import Model, Series
 from .wandering import WanderingTest, stationary_lead
 
@@ -91,7 +91,7 @@ class _Search:
     def best(self) -> tuple[Fit, float]:
         """The fit, and the `stationary_lead` over the background that has no change."""
         values, _, scale, _ = self.series
-        levels = Levels(values[None], scale**-2, self.family.min_size)
+        levels = Levels(values[None], 1 / scale**2, self.family.min_size)
         unchanged = self._unchanged(levels)
         starts = self._with_steps(levels)
         best = min([unchanged, *starts])
@@ -308,7 +308,7 @@ class _Search:
                 amounts.append(judged[start, kept[i].row, stop])
             return amounts
 
-        return prune(interventions, surpluses)
+        return prune(interventions, surpluses, rows=self.n)
 
     def _likeliest(
         self, model: Model, start: int, stop: int, last_kind: int

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined, kernel
-from ..pruning import goes_first
+from ..pruning import LONG, goes_first
 
 NO_CHANGES = np.zeros(0, np.int64)
 
@@ -19,7 +19,6 @@ _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
 _FAINT = 4.0
-LONG = 2**15  # rows, past which the searches take shortcuts
 _GRID = 64  # splits, along which a change in a long series is moved first
 
 
@@ -50,13 +49,6 @@ class Levels:
         """`propose`, for scores of variance 1: all that a rank test might still confirm."""
         margin = _FAINT + more + math.log(len(self.weights) * columns**2)
         return self.propose(changes, margin, 1.0)
-
-    def fitted(self, changes: np.ndarray) -> np.ndarray:
-        """The levels between ``changes``, in the shape of ``y``."""
-        bounds = np.concatenate([[0], changes, [len(self.weights)]])
-        sums = np.add.reduceat(self.y * self.weights, bounds[:-1], axis=1)
-        means = sums / np.add.reduceat(self.weights, bounds[:-1])
-        return means.repeat(bounds[1:] - bounds[:-1], axis=1)
 
     def ever_fewer(self) -> Iterator[np.ndarray]:
         """The best changes of each strength, from all that could be real down to one."""
@@ -103,6 +95,16 @@ class Levels:
         """For that many changes, with their places and sizes (Birgé and Massart 2007)."""
         each = 2 * math.log(len(self.weights) / max(count, 1)) + _GENEROUS
         return count * (each + len(self.y) - 1)
+
+
+def fitted_levels(
+    y: np.ndarray, weights: np.ndarray, changes: np.ndarray
+) -> np.ndarray:
+    """The weighted means between ``changes``, in the shape of ``y``."""
+    bounds = np.concatenate([[0], changes, [len(weights)]])
+    sums = np.add.reduceat(y * weights, bounds[:-1], axis=1)
+    means = sums / np.add.reduceat(weights, bounds[:-1])
+    return means.repeat(bounds[1:] - bounds[:-1], axis=1)
 
 
 def shared_slope(

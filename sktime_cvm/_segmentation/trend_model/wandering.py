@@ -49,7 +49,7 @@ def wandering_chi_square(criterion: Criterion, fit: Fit) -> float:
     variance = model.noise_long_run_variance
     if not model.wanders:  # the walk is noise here, and strays by about this much
         variance += model.level_variance * (len(smooth) / 10) ** 2
-    squares = _distance_from_monotone(smooth, series.scale**-2)
+    squares = _distance_from_monotone(smooth, 1 / series.scale**2)
     turning = as_one_degree(squares / variance, _TURNING_FREEDOM)
     against_curves = curved - fit.deviance - _CURVE_MARGIN if model.wanders else 0.0
     return max(min(straight - fit.deviance, max(turning, against_curves)), 0.0)
