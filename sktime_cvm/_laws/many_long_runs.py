@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -19,18 +20,27 @@ from .long_run import (
 from .many_laws import averaged_log_tails
 from .noise_models import noise_models
 
-_SERIES_AT_ONCE = 48  # whose products stay in the cache
+_SERIES_AT_ONCE = 96  # whose products stay in the cache
+# A model has no weight if its memory is this many times 1 / √n from that of the series,
+# or from a strong memory further still. Past this n, the models' own misfit sets the reach.
+_REACH, _WIDENING, _LARGEST_N = 4.5, 3.0, 200
 # Fewer bands blur the narrow peaks of seasonal echoes and rolling means.
 _BANDS = 64
 
 
-@lru_cache(maxsize=4)
-def _banded_terms(length: int) -> tuple[np.ndarray, ...]:
-    """The models, in single precision and averaged over bands of frequencies.
+class _BandedModels(NamedTuple):
+    """In single precision, averaged over bands of frequencies, and ordered by ``memory``."""
 
-    Gives which frequency lies in which band, the precisions, the log priors of the leading
-    scores with half the log determinant, and log f(π / length).
-    """
+    members: np.ndarray  # which frequency lies in which band
+    lag_one: np.ndarray  # the cosine of each band's frequency
+    memory: np.ndarray  # arctanh of the lag-1 autocorrelation
+    precision: np.ndarray
+    log_prior: np.ndarray  # for each leading score, with half the log determinant
+    log_slow_density: np.ndarray  # log f(π / length)
+
+
+@lru_cache(maxsize=4)
+def _banded_models(length: int) -> _BandedModels:
     models, count = noise_models(length), length - FIRST_FREQUENCY
     precision, _, log_slow_density = whittle_terms(length)
     band = np.unique(
@@ -41,8 +51,48 @@ def _banded_terms(length: int) -> tuple[np.ndarray, ...]:
     banded = np.exp(members.T @ np.log(precision) / sizes[:, None])
     priors = np.array([models.log_prior, models.log_prior_for_spread, models.log_prior])
     priors += sizes @ np.log(banded) / 2
-    terms = members, banded, priors - priors.mean(), log_slow_density
-    return tuple(np.ascontiguousarray(term, np.float32) for term in terms)
+    lag_one = (
+        np.cos(np.pi * np.arange(FIRST_FREQUENCY, length) / length) @ members / sizes
+    )
+    memory = _memory(sizes / banded.T, lag_one)
+    by_model = memory, banded, priors - priors.mean(), log_slow_density
+    terms = members, lag_one, *(term[..., memory.argsort()] for term in by_model)
+    return _BandedModels(*(np.ascontiguousarray(term, np.float32) for term in terms))
+
+
+def _memory(power: np.ndarray, lag_one: np.ndarray) -> np.ndarray:
+    """Of each row of powers in the bands."""
+    return np.arctanh(
+        (power @ lag_one / (power.sum(axis=1) + 1e-30)).clip(-0.999, 0.999)
+    )
+
+
+def _log_variances(
+    products: np.ndarray, models: _BandedModels, score: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior mean and variance for one score of each series, by `weigh_models`.
+
+    ``products`` are the banded step², step × score and score². Series with like memory are
+    weighed together, and only under the models that could fit them.
+    """
+    steps, overlaps, squares = products
+    size = (overlaps.sum(axis=1) / steps.sum(axis=1))[:, None]
+    memory = _memory(squares - size * (2 * overlaps - size * steps), models.lag_one)
+    memory = memory.clip(models.memory[0], models.memory[-1])
+    order, dof = memory.argsort(), len(models.members) - 1
+    reach = _REACH / math.sqrt(min(dof, _LARGEST_N)) * (1 + _WIDENING * memory**2)
+    lows, highs = models.memory.searchsorted([memory - reach, memory + reach])
+    mean, variance = np.empty((2, len(order)))
+    for first in range(0, len(order), _SERIES_AT_ONCE):
+        rows = order[first : first + _SERIES_AT_ONCE]
+        near = slice(lows[rows].min(), highs[rows].max())
+        _, mean[rows], variance[rows] = weigh_models(
+            *(products[:, rows] @ models.precision[:, near]),
+            models.log_prior[score, near],
+            models.log_slow_density[near],
+            dof,
+        )
+    return mean, variance
 
 
 def long_run_log_tails(
@@ -59,32 +109,24 @@ def long_run_log_tails(
     which are 0.
     """
     count, _, n = scores.shape
-    steps = np.arange(n) >= splits[:, None, None]
-    series = np.concatenate([scores, steps], axis=1, dtype=np.float32)
+    series = np.empty((4, count, n), np.float32)
+    series[:3], series[3] = scores.transpose(1, 0, 2), np.arange(n) >= splits[:, None]
     if n > MOST_BLOCKS:
         bounds = block_bounds(n, 1)
         series = np.add.reduceat(series, bounds[:-1], axis=2)
         sizes = np.diff(bounds).astype(np.float32)
-        series[:, 3] -= np.outer(1 - splits / n, sizes)
+        series[3] -= np.outer(1 - splits / n, sizes)
         series /= np.sqrt(sizes)
-    members, precision, log_prior, log_slow_density = _banded_terms(series.shape[2])
-    cosines = fft.dct(series, norm="ortho", overwrite_x=True)[..., FIRST_FREQUENCY:]
-    products = np.concatenate([cosines * cosines[:, 3:], cosines[:, :3] ** 2], axis=1)
-    banded = products.reshape(-1, len(members)) @ members
+    models = _banded_models(series.shape[2])
+    *cosines, step = fft.dct(series, norm="ortho", overwrite_x=True)[
+        ..., FIRST_FREQUENCY:
+    ]
+    products = np.empty((3, count, len(models.lag_one)), np.float32)
+    products[0] = step**2 @ models.members
     log_variance, doubt = np.empty((2, count, 3))
-    for first in range(0, count, _SERIES_AT_ONCE):
-        rows = slice(first, first + _SERIES_AT_ONCE)
-        weighted = (banded[7 * first : 7 * rows.stop] @ precision).reshape(
-            -1, 7, precision.shape[1]
-        )
-        _, log_variance[rows], doubt[rows] = weigh_models(
-            weighted[:, 3:4],
-            weighted[:, :3],
-            weighted[:, 4:],
-            log_prior,
-            log_slow_density,
-            len(members) - 1,
-        )
+    for k, score in enumerate(cosines):
+        products[1:] = score * step @ models.members, score**2 @ models.members
+        log_variance[:, k], doubt[:, k] = _log_variances(products, models, k)
     variance = np.exp(
         log_variance + CAUTION * doubt, out=np.zeros((count, 3)), where=plain > 0
     )
