@@ -34,7 +34,7 @@ from .least_squares import NO_CHANGES, Levels, shared_slope
 from .state_space import Model, Series
 from .wandering import WanderingTest, stationary_lead
 
-_MOST_ROUNDS, _ROUNDS_IF_LONG = 5, 3
+_MOST_ROUNDS, _ROUNDS_IF_LONG = 5, 2
 # A step's margin over a line counts as this much, and a third of itself.
 _AGAINST_A_LINE = 1.0
 _BEND_SHARE = 0.02  # of the variance of the slopes
@@ -42,7 +42,7 @@ _BEND_SHARE = 0.02  # of the variance of the slopes
 _TIE, _TIE_EACH = 4.0, 1.0
 _SURE = 15.0  # a margin
 _NOTABLE = 6.0  # a gain
-_IRREGULAR = 0.7
+_IRREGULAR, _MANY_ON_A_LINE = 0.7, 20
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
 # What fitting the model again can add to a step's gain: usually, and if it had absorbed a
@@ -95,14 +95,14 @@ class _Search:
         unchanged = self._unchanged(levels)
         starts = self._with_steps(levels)
         best = min([unchanged, *starts])
-        is_settled = bool(best.interventions) and _is_plainly_steps(best)
+        is_settled = _is_plainly_steps(best)
         is_no_curve = is_settled and _is_no_curve(best, unchanged)
         may_slope = self.family.trend and (
             unchanged.model.sloped or not self.family.walks
         )
         if may_slope and not (is_settled and len(best.interventions) <= FEW_CHANGES):
             best = min([best, *self._with_steps(self._about_a_line(levels))])
-        if not is_settled:
+        if not _is_plainly_steps(best):
             if self.family.bends:
                 best = min([best, *self._with_bends(unchanged)])
             if best is not unchanged and (
@@ -267,16 +267,14 @@ class _Search:
                 continue
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
             rows = self._spaced(fit.rows.tolist(), notable)
-            extensions = [sorted([*own, top])]
-            if len(rows) > len(own) + 1:
-                by_row = {peak.row: peak for peak in [*peaks, *own]}
-                extensions.append(
-                    self._pruned(model, [by_row[row] for row in rows], None)
-                )
+            by_row = {peak.row: peak for peak in [*peaks, *own]}
+            one, every = sorted([*own, top]), [by_row[row] for row in rows]
             if self.n > LONG and not may_absorb:  # the model will stay as it is
-                yield self._fit(self._pruned(model, extensions[-1], further))
-            else:
-                yield from map(self._settled, extensions)
+                yield self._fit(self._pruned(model, max(one, every, key=len), further))
+                continue
+            yield self._settled(one)
+            if len(every) > len(one):
+                yield self._settled(self._pruned(model, every, None))
 
     def _may_absorb(self, model: Model, peak: Intervention) -> bool:
         """A model that was fitted without a change may have taken much of it for its own."""
@@ -350,8 +348,18 @@ class _Search:
 
 
 def _is_plainly_steps(fit: Fit) -> bool:
-    """Whether they lie in white noise, and do not climb a slope as a staircase does."""
-    return _is_nearly_plain(fit.model) and irregularity(fit.interventions) > _IRREGULAR
+    """Whether they lie in white noise, and do not climb a slope as a staircase does.
+
+    A few steps about a line may still be a bend.
+    """
+    model, count = fit.model, len(fit.interventions)
+    if model.is_line and count > _MANY_ON_A_LINE:
+        model = model._replace(sloped=0.0)
+    return (
+        count > 0
+        and _is_nearly_plain(model)
+        and irregularity(fit.interventions) > _IRREGULAR
+    )
 
 
 def _is_no_curve(fit: Fit, unchanged: Fit) -> bool:
