@@ -89,9 +89,7 @@ def segment(
     def on_all_rows(j: int, found: Sequence[Source]) -> list[Source]:
         if j not in settings.gapped:
             return list(found)
-        return [
-            GappedSource(s, settings.gapped[j][0], settings.min_size) for s in found
-        ]
+        return [GappedSource(source, *settings.gapped[j]) for source in found]
 
     backgrounds: dict[int, Background] = {}
     if kinds != ("dynamics",):  # stages 1 to 3

@@ -285,17 +285,26 @@ class SegmentationResult:
 
     def _trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """On the rows that the column has."""
-        values = as_floats(self._observations.columns[column])[
-            self._settings.rows_of(column)
-        ]
+        settings = self._settings
+        values = as_floats(self._observations.columns[column])[self._rows_of(column)]
         if column in self._observations.layout.unordered:
             return np.full(len(values), np.nan), np.full(len(values), np.nan)
-        if column not in self._backgrounds:
+        if (background := self._backgrounds.get(column)) is None:
             return values, np.zeros(len(values))
-        splits = self._settings.column_split(column, self._splits)
-        return self._backgrounds[column].trend_and_season(
-            np.setdiff1d(splits, [0, len(values)])
+        splits = settings.column_split(column, self._splits)
+        trend, season = background.trend_and_season(
+            np.setdiff1d(splits, [0, len(background.values)])
         )
+        if settings.is_held(column):
+            return settings.on_all_rows(column, trend), settings.on_all_rows(
+                column, season
+            )
+        return trend, season
+
+    def _rows_of(self, column: int) -> np.ndarray | slice:
+        """A held column has all rows, though it was searched on some."""
+        settings = self._settings
+        return slice(None) if settings.is_held(column) else settings.rows_of(column)
 
     def _explained(self, column: int) -> np.ndarray | float:
         """By the covariates."""
@@ -306,7 +315,7 @@ class SegmentationResult:
 
     def _periods(self, column: int) -> list[float]:
         background = self._backgrounds.get(column)
-        found = background.season.periods if background else ()
+        found = background.periods if background else ()
         return sorted(int(p) if p % 1 == 0 else float(p) for p in found)
 
     def decompose(self) -> pd.DataFrame:
@@ -322,7 +331,7 @@ class SegmentationResult:
         """
         observations, frames = self._observations, []
         for j, column in enumerate(observations.columns):
-            rows = self._settings.rows_of(j)
+            rows = self._rows_of(j)
             parts = dict(
                 zip(("trend", "season"), self._trend_and_season(j), strict=True)
             )
@@ -369,7 +378,9 @@ class SegmentationResult:
         words = {
             name: "one mix of categories"
             if j in observations.layout.unordered
-            else background_in_words(self._backgrounds.get(j)) + explained
+            else background_in_words(self._backgrounds.get(j))
+            + ", with each reading held for some rows" * self._settings.is_held(j)
+            + explained
             for j, name in enumerate(observations.names[:MOST_LISTED])
         }
         if len(set(words.values())) == 1:

@@ -34,6 +34,7 @@ from .._input.option_checks import (
 from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
+from .held_values import on_readings
 from .report.description import worth_reporting
 from .report.known_dates import with_known
 from .report.least_size import large_enough
@@ -269,6 +270,7 @@ class CvMSegmenter(ChangeDetector):
     def _search(self, X: Any, at: Any, options: Options) -> SegmentationResult:
         table, settings = self._read(X, options)
         observations = table.observations.copied()  # the result reads them later
+        settings = on_readings(observations.columns, settings)
         known = _known_splits(at, observations, settings)
         least = self._least_changes(observations)
         found = segment(observations.columns, settings, options.alpha, options.n_jobs)

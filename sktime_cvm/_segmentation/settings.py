@@ -35,6 +35,8 @@ class Settings(NamedTuple):
     rate_noise: RateNoise | None = None  # only in the settings of one column
     # Of each column that lacks some rows: those that it has, and its settings on them.
     gapped: Mapping[int, tuple[np.ndarray, "Settings"]] = {}
+    # In the settings of a held column's readings: the table's time in one unit of theirs.
+    reading_step: float | None = None
 
     @property
     def times(self) -> np.ndarray:
@@ -45,6 +47,9 @@ class Settings(NamedTuple):
         if column not in self.gapped:
             return self
         return self.gapped[column][1]._replace(columns=self.columns)
+
+    def is_held(self, column: int) -> bool:
+        return column in self.gapped and bool(self.gapped[column][1].reading_step)
 
     def rows_of(self, column: int) -> np.ndarray | slice:
         return self.gapped[column][0] if column in self.gapped else slice(None)
@@ -58,9 +63,16 @@ class Settings(NamedTuple):
     def on_all_rows(
         self, column: int, values: np.ndarray, fill: float | None = None
     ) -> np.ndarray:
-        """A column's values on the table's rows. By default a gap repeats the next value."""
+        """A column's values on the table's rows.
+
+        By default a held value is repeated, and any other gap takes the next value.
+        """
         if column not in self.gapped:
             return values
+        if fill is None and self.is_held(column):
+            return values.repeat(
+                np.diff(self.gapped[column][0], append=len(self.times))
+            )
         if fill is None:
             following = self.column_split(column, np.arange(len(self.times)))
             return values[following.clip(max=len(values) - 1)]

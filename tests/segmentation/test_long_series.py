@@ -28,3 +28,29 @@ def test_faint_changes_of_dynamics(rng):
     x = np.where(np.arange(10**6) // 110_000 % 2, slow, fast)[:990_000]
     found = changes(x, changes_in="dynamics")
     assert_allclose(found, np.arange(1, 9) * 110_000, atol=10_000)
+
+
+def test_small_steps_do_not_pass_for_slow_noise(rng):
+    """Each is of eight standard errors, and a small part of the noise's deviation.
+
+    Where they are as like a wandering level, its main turns are reported.
+    """
+    found_all = 0
+    for _ in range(8):
+        count, rows = rng.integers(3, 20), rng.integers(2000, 4000)
+        levels = rng.choice([-1, 1], count + 1).cumsum() * 8 * np.sqrt(2 / rows)
+        found = changes(levels.repeat(rows) + rng.normal(size=rows * (count + 1)))
+        assert len(found)
+        found_all += {*(found / rows).round()} == {*range(1, count + 1)}
+    assert found_all >= 4
+
+
+def test_slow_stationary_waves_under_noise_are_no_change(rng):
+    waves = signal.lfilter([0.03], [1, -0.995], rng.normal(size=100_000))
+    assert len(changes(waves + rng.normal(size=100_000))) == 0
+
+
+def test_a_brief_segment_survives_among_many_weak_candidates(rng):
+    x = rng.standard_cauchy(100_000)
+    x[60_000:60_040] += 6
+    assert_allclose(changes(x), [60_000, 60_040], atol=5)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, resolution, variance
-from ..._kernels.scores import hold
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
+from ..held_values import hold_length
 from ..large_steps import find_large_steps, uneven_drift
 from ..settings import RateNoise, Settings
 from ..trend_model.criterion import Family
@@ -22,7 +22,7 @@ from .seasonal_component import Season, fit_seasonal_component
 # What is left of a fit's own error: of the variance of the noise and of the season, and
 # of that of the values.
 INVISIBLE, _ROUNDING = 1e-6, 1e-14
-_MOST_EVEN_LEVELS = 200
+_STILL = 0.1  # the share of the rows that move, in levels without noise
 
 
 class AdjustedColumn(NamedTuple):
@@ -45,15 +45,17 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     recurring = sum(calendar.values(), 0.0)
     values, side = values - recurring, settings.min_size
 
-    held, times, usual = (
-        _hold_length(values, settings),
-        settings.times,
-        usual_periods(settings),
-    )
+    held = hold_length(values, settings)
+    times, usual = settings.times, usual_periods(settings)
+    events = event_size(values)  # which are the noise, and no outliers
+    is_still = np.count_nonzero(values[1:] != values[:-1]) < _STILL * len(values)
+    if (
+        is_still and held == 1 and not events
+    ):  # or a glitch would set the size of the noise
+        values = despike(values, np.full(len(values), resolution(values)), side)
     steps = find_large_steps(values, times, side, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    events = event_size(values)  # which are the noise, and no outliers
     # A season of events shows best in whether they happen, and less in their sizes.
     searched = (
         np.tanh((steps.rest - median(values)) / events * 2)
@@ -115,19 +117,3 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
             is_held=held > 1,
         ),
     )
-
-
-def _hold_length(values: np.ndarray, settings: Settings) -> float:
-    """Levels without noise repeat too. But they last, unless the user says otherwise.
-
-    Hundreds of them of one length were filled forward from a coarser grid.
-    """
-    length = hold(values, len(values) // 2)
-    if length == 1 or settings.dependence != "auto":
-        return length if settings.dependence == "serial" else 1.0
-    firsts = np.flatnonzero(values[1:] != values[:-1]) + 1
-    runs, readings = np.diff(firsts), values[firsts]
-    brief = np.count_nonzero((runs > 1) & (runs < settings.min_size))
-    is_filled = len(runs) > _MOST_EVEN_LEVELS and np.mean(runs == median(runs)) > 0.5
-    is_filled = is_filled and (readings[2:] != readings[:-2]).any()  # no on and off
-    return length if is_filled or brief > max(len(runs) / 20, 1) else 1.0

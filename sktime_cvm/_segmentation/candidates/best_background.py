@@ -27,7 +27,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     clock, step = settings.numeric
     spaced = _net_of_covariates(standard, settings._replace(clocks=[clock]))
     if _cost(spaced) + _SPACING_LEAD < _cost(even):
-        return spaced._replace(index_step=step)
+        return spaced._replace(index_step=step * spaced.row_step)
     return even
 
 

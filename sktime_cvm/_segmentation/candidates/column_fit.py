@@ -49,7 +49,15 @@ class Background(NamedTuple):
     origin: Any
     unit: Any
     regression: Regression | None = None
-    index_step: float = 1.0  # units of a numeric index in one unit of time
+    row_step: float = 1.0  # the table's time in one unit of time, if values are held
+    index_step: float = (
+        1.0  # the same in units of a numeric index, if it is the time axis
+    )
+
+    @property
+    def periods(self) -> list[float]:
+        """In the table's time."""
+        return sorted(period * self.row_step for period in self.season.periods)
 
     @property
     def is_plain(self) -> bool:
@@ -86,6 +94,15 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
     fit = best_fit(series, column.family, given)
     trend, innovations = trend_and_innovations(series, fit)
     spikes = whitened_spikes(column.values - series.values, series, fit.model)
+    step = settings.reading_step or 1.0
     return Background(
-        *column, fit, trend, innovations, innovations + spikes, *standard[1:]
+        **column._asdict(),
+        fit=fit,
+        trend=trend,
+        innovations=innovations,
+        raw_innovations=innovations + spikes,
+        origin=standard.origin,
+        unit=standard.unit,
+        row_step=step,
+        index_step=step,
     )

@@ -2,14 +2,19 @@
 
 import numpy as np
 
+from ..settings import Settings
 from .source import Evidence, Profile, Source
 
 
 class GappedSource:
     """A `Source` on the table's rows, for one that knows only its column's ``rows``."""
 
-    def __init__(self, source: Source, rows: np.ndarray, min_size: int) -> None:
-        self._source, self._rows, self._min_size = source, rows, max(min_size, 2)
+    def __init__(self, source: Source, rows: np.ndarray, settings: Settings) -> None:
+        self._source, self._rows = source, rows
+        self._min_size, self._is_held = (
+            max(settings.min_size, 2),
+            bool(settings.reading_step),
+        )
         self.share = source.share
         self.candidates = {
             int(rows[row]): strength for row, strength in source.candidates.items()
@@ -29,8 +34,10 @@ class GappedSource:
         if not (window := self._window(start, split, stop)):
             return Profile(np.zeros(stop - start), "level")
         profile = self._source.profile(window[0], window[1], window[2], kinds)
-        following = self._rows.searchsorted(np.arange(start, stop)) - window[0]
-        return profile._replace(values=np.append(profile.values, 0)[following])
+        rows = self._rows[window[0] : window[2]] - start
+        repeats = np.diff(rows, prepend=-1, append=stop - start - 1)
+        values = np.append(profile.values, 0).repeat(repeats)
+        return profile._replace(values=values, rows=rows if self._is_held else None)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         if not (window := self._window(start, split, stop)):

@@ -24,6 +24,7 @@ class Profile(NamedTuple):
     kind: str
     penalty: float = 0.0  # for the parameters that it has beyond a step's
     is_turn: bool = False  # one of a series' main turns, which need not be sharp
+    rows: np.ndarray | None = None  # if the change can show only at these
 
 
 class Source(Protocol):

@@ -20,7 +20,7 @@ def background_in_words(background: Background | None) -> str:
     else:
         trend = "a line" if model.sloped else "a constant level"
     parts = [trend]
-    if periods := [f"{p:.5g}" for p in sorted(background.season.periods)]:
+    if periods := [f"{p:.5g}" for p in background.periods]:
         seasons = "seasons" if len(periods) > 1 else "a season"
         parts.append(f"{seasons} of {' and '.join(periods)}")
     has_noise = background.has_noise and model.noise_variance > model.level_variance

@@ -11,11 +11,13 @@ import numpy as np
 
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
+from ..evidence.score_test import SeriesSource
 from ..evidence.source import Evidence, Profile, Source
 from ..pruning import LONG, prune
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2
+_IMPOSSIBLE = 1000.0  # -2 log of a likelihood ratio
 # Evidence helps to place a change from this chi-square, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
 
@@ -146,8 +148,14 @@ class Selection:
         }
 
     def _joint_profile(self, change: Change, start: int, stop: int) -> np.ndarray:
-        first, *others = (p.values for p in self.profiles(change, start, stop).values())
-        return sum(others, first)
+        first, *others = profiles = self.profiles(change, start, stop).values()
+        joint = sum((profile.values for profile in others), first.values)
+        possible = [profile.rows for profile in profiles if profile.rows is not None]
+        if len(possible) < len(profiles):
+            return joint
+        rows, only = np.concatenate(possible), np.full(len(joint), -_IMPOSSIBLE)
+        only[rows] = joint[rows]
+        return only
 
     def _candidates(self) -> list[Change]:
         """Those of all sources. Of two that are too close, the stronger speaks for both."""
@@ -177,13 +185,16 @@ class Selection:
         """In a long series, those that noise is expected to equal go together.
 
         One by one they would take many passes over the rows. Any that is stronger than both
-        of its neighbours stays, since it may gain from their rows.
+        of its neighbours stays, since it may gain from their rows. So does any that was
+        proposed by blocks, whose evidence shows only once it is placed.
         """
+        by_row = {j for j, s in enumerate(self.sources) if isinstance(s, SeriesSource)}
         while self.n > LONG and len(changes) > 2:
             for i, change in enumerate(changes):
                 self._retest(change, self.window(changes, i))
             logs = np.array([math.inf, *self._log_pvalues(changes)[0], math.inf])
             is_weak = logs[1:-1] > np.maximum(np.minimum(logs[:-2], logs[2:]), 0)
+            is_weak &= [change.sources <= by_row for change in changes]
             if 3 * is_weak.sum() < len(changes):
                 break
             (weak,) = is_weak.nonzero()

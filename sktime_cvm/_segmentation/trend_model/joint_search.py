@@ -46,21 +46,25 @@ _IRREGULAR, _MANY_ON_A_LINE = 0.7, 20
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
 # What fitting the model again can add to a step's gain: usually, and if it had absorbed a
-# part. A bend hardly ever gains so. The model cannot absorb a peak if the series is this many
-# times as wide, nor can autoregressive noise that has had this many independent rows.
+# part. A bend gains so only in a random walk. The model cannot absorb a peak if the series is
+# this many times as wide, nor can autoregressive noise with this many independent rows.
 _FROM_REFITTING, _IF_ABSORBED, _LESS_FOR_A_BEND = 2.0, 6.0, 4.0
 _NARROW, _MANY_ROWS = 500, 2000
+# n times the deviation of a walk's moves over the noise's. A tenth as many steps match it.
+_RESTLESS = 20_000
 
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     fit, lead = _Search(series, family, given).best()
     wandering = float if lead else fit.wandering
-    if not fit.model.is_steady and fit.wandering():
+    model, n = fit.model, len(series.values)
+    is_restless = n**2 * model.level_variance > _RESTLESS**2 * model.noise_variance
+    if not model.is_steady and not is_restless and fit.wandering():
         # If steps and bends tell the wandering about as well, they are the better answer.
         bends = any(found.bend for found in fit.interventions)
         steady_only = family._replace(walks=False, curves=False, bends=bends)
-        steady, _ = _Search(series, steady_only, given, fit.criterion).best()
+        steady, _ = _Search(series, steady_only, given).best()
         if (more := len(steady.interventions) - len(fit.interventions)) > 0:
             each = (
                 _TIE_EACH * irregularity(steady.interventions)
@@ -72,19 +76,11 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
 
 
 class _Search:
-    """What is far behind the criterion of a ``rival`` is not pursued."""
-
-    def __init__(
-        self,
-        series: Series,
-        family: Family,
-        given: Sequence[int],
-        rival: float = math.inf,
-    ) -> None:
+    def __init__(self, series: Series, family: Family, given: Sequence[int]) -> None:
         self.series, self.family, self.n = series, family, len(series.values)
         self.given = set(self._spaced((), given))
         self.criterion = Criterion(series, family, self.given)
-        self._least, self._rival, values = math.inf, rival, series.values
+        self._least, values = math.inf, series.values
         self._known: dict[tuple, list[Intervention | None]] = {}
         self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
 
@@ -223,22 +219,16 @@ class _Search:
         """Fit the model to the interventions and the interventions to the model, in turn."""
         fit = self._fit(interventions)
         for slack in (2 + SECOND_CHANGE, 0):
-            if not fit.interventions or self._is_hopeless(fit):
+            if not fit.interventions or fit.criterion > self._least + _HOPELESS:
                 break
             count = len(fit.interventions) - len(self.given)
             further = self.criterion.further_penalty(count, fit.model)
             fit = self._fit(self._pruned(fit.model, fit.interventions, further - slack))
         return fit
 
-    def _is_hopeless(self, fit: Fit) -> bool:
-        rival = self._rival + 2 * _TIE_EACH * len(fit.interventions)
-        return fit.criterion > min(self._least, rival) + _HOPELESS
-
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With one more step, with one more bend, and with all of either that might pay."""
         model, own, side = fit.model, fit.interventions, self.family.min_size
-        if self.n > LONG and fit.interventions and self._is_hopeless(fit):
-            return
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         # In white noise, a bend would have shown as a line or a curve.
         if self.family.bends and not _is_nearly_plain(model):
@@ -262,7 +252,8 @@ class _Search:
             further = self.criterion.further_penalty(count, model)
             may_absorb = self._may_absorb(model, top := peaks[0])
             hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
-            hoped -= _LESS_FOR_A_BEND * bool(top.bend)
+            if top.bend and model.level_variance <= model.noise_variance:
+                hoped -= _LESS_FOR_A_BEND
             if top.gain + hoped <= top.penalty(self.n / count) + further:
                 continue
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]

@@ -21,6 +21,7 @@ _TURNING_FREEDOM = 3
 _CURVE_MARGIN = 5.0
 _CLEAR = 6.0  # a chi-square
 _SHORTEST_FOR_WAVES, _WAVES_MARGIN = 50, 4.0
+_FAINTEST = 0.1  # deviation of the moves of a walk, over that of the noise
 _FEWEST_CROSSINGS = 6  # of the mean, for a series to have waves
 
 
@@ -70,6 +71,11 @@ def stationary_lead(series: Series, fit: Fit) -> float:
     is_high = np.add.reduceat(values - values.mean(), firsts) > 0
     if np.count_nonzero(is_high[1:] != is_high[:-1]) < _FEWEST_CROSSINGS:
         return 0.0  # one smooth hill is an AR(2) series too
+    if (model := fit.model).wanders:
+        # The moves of a faint walk under noise have an MA coefficient too near 1 to be fitted.
+        rows = _FAINTEST * math.sqrt(model.noise_variance / model.level_variance)
+        block = max(min(int(rows), len(values) // (4 * _SHORTEST_FOR_WAVES)), 1)
+        values = values[: len(values) // block * block].reshape(-1, block).mean(axis=1)
     moves = np.diff(values)
     unit = moves.std() + math.sqrt(series.floor)
     wandering = best_arma((moves - moves.mean()) / unit, 0, 1, 1.0)[COST]
