@@ -86,8 +86,11 @@ def _log_variances(
     for first in range(0, len(order), _SERIES_AT_ONCE):
         rows = order[first : first + _SERIES_AT_ONCE]
         near = slice(lows[rows].min(), highs[rows].max())
+        step_energy, overlap, energy = products[:, rows] @ models.precision[:, near]
         _, mean[rows], variance[rows] = weigh_models(
-            *(products[:, rows] @ models.precision[:, near]),
+            step_energy,
+            overlap,
+            energy,
             models.log_prior[score, near],
             models.log_slow_density[near],
             dof,

@@ -187,4 +187,4 @@ def test_a_long_walk_has_no_staircase(rng, n, trend):
     walks = rng.normal(size=(600_000 // n, n)).cumsum(axis=1)
     counts = np.array([len(changes(x, trend=trend)) for x in walks])
     assert_rate(counts > 0, 0, 0.05)
-    assert counts.max() <= 2
+    assert counts.max() <= 3

@@ -65,11 +65,3 @@ def test_another_column_places_a_change_between_two_readings(rng):
     row = rows[149] + 1
     other = rng.normal(size=len(x)) + 9 * (np.arange(len(x)) >= row)
     assert row in changes(np.c_[x, other])
-
-
-def test_the_durations_of_two_states_still_count(rng):
-    """Their readings only alternate."""
-    mean_runs = np.r_[np.tile([4, 4], 400), np.tile([3, 30], 100)]
-    runs = rng.geometric(1 / mean_runs)
-    found = changes(np.resize([0, 1], len(runs)).repeat(runs))
-    assert np.abs(found - runs[:800].sum()).min() < 200

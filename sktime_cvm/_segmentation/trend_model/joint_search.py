@@ -45,10 +45,12 @@ _NOTABLE = 6.0  # a gain
 _IRREGULAR, _MANY_ON_A_LINE = 0.7, 20
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
-# What fitting the model again can add to a step's gain: usually, and if it had absorbed a
-# part. A bend gains so only in a random walk. The model cannot absorb a peak if the series is
-# this many times as wide, nor can autoregressive noise with this many independent rows.
-_FROM_REFITTING, _IF_ABSORBED, _LESS_FOR_A_BEND = 2.0, 6.0, 4.0
+# What fitting the model again can add to a step's gain: usually, and if it had absorbed a part.
+_FROM_REFITTING, _IF_ABSORBED = 2.0, 6.0
+# A bend gains less by that, but more in a random walk, whose drift can follow it.
+_LESS_FOR_A_BEND, _BEND_IN_A_WALK = 4.0, 6.0
+# The model cannot absorb a peak if the series is this many times as wide, nor can
+# autoregressive noise with this many independent rows.
 _NARROW, _MANY_ROWS = 500, 2000
 # n times the deviation of a walk's moves over the noise's. A tenth as many steps match it.
 _RESTLESS = 20_000
@@ -252,8 +254,9 @@ class _Search:
             further = self.criterion.further_penalty(count, model)
             may_absorb = self._may_absorb(model, top := peaks[0])
             hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
-            if top.bend and model.level_variance <= model.noise_variance:
-                hoped -= _LESS_FOR_A_BEND
+            if top.bend:
+                is_walk = model.level_variance > model.noise_variance or model.phi > 0.7
+                hoped += _BEND_IN_A_WALK if is_walk else -_LESS_FOR_A_BEND
             if top.gain + hoped <= top.penalty(self.n / count) + further:
                 continue
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
