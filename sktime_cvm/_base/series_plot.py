@@ -74,9 +74,11 @@ def draw_column(
     """``times`` and ``splits`` go by the usable rows, ``background`` by the column's."""
     values, unit = as_floats(observations.columns[column]), 1.0
     if observations.own_rows is not None:
-        own = observations.own_rows[column]
-        values, times = values[own], times[own]
-        splits = sorted({*own.searchsorted(splits).tolist()} - {0, len(own)})
+        column_rows = observations.own_rows[column]
+        values, times = values[column_rows], times[column_rows]
+        splits = sorted(
+            {*column_rows.searchsorted(splits).tolist()} - {0, len(column_rows)}
+        )
     coded_as, name = observations.coded_as[column], observations.names[column]
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):

@@ -141,9 +141,13 @@ def time_axis(x: Any, name: Any = None) -> tuple[Any, pd.Index | None]:
     """
     times = [
         coordinate
-        for own, coordinate in x.coords.items()
+        for coordinate_name, coordinate in x.coords.items()
         if coordinate.ndim == 1
-        and (own == name if name else own == "time" or _holds_times(coordinate))
+        and (
+            coordinate_name == name
+            if name
+            else coordinate_name == "time" or _holds_times(coordinate)
+        )
     ]
     if times:
         best = min(times, key=lambda c: (c.name != "time", c.name not in x.dims))

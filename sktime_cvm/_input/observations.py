@@ -129,7 +129,7 @@ class Observations:
         """With only these usable rows, which rise. The others count as missing."""
         columns = [column[rows] for column in self.columns]
         own_rows = self.own_rows and [
-            np.flatnonzero(np.isin(rows, own)) for own in self.own_rows
+            np.flatnonzero(np.isin(rows, column_rows)) for column_rows in self.own_rows
         ]
         return replace(
             self, columns=columns, kept=self.position(rows), own_rows=own_rows
@@ -323,10 +323,10 @@ def _union_of_rows(
     ]
     kept = np.flatnonzero(np.any(present, axis=0))
     filled = [
-        column.values[np.maximum(own[kept].cumsum() - 1, 0)]
-        for column, own in zip(columns, present, strict=True)
+        column.values[np.maximum(has_value[kept].cumsum() - 1, 0)]
+        for column, has_value in zip(columns, present, strict=True)
     ]
-    own_rows = [np.flatnonzero(own[kept]) for own in present]
+    own_rows = [np.flatnonzero(has_value[kept]) for has_value in present]
     return filled, kept if len(kept) < rows else None, own_rows
 
 
@@ -366,14 +366,14 @@ def column_order(names: list[Any], expected: list[Any]) -> list[int]:
     positions = list(range(len(expected)))
     if len(names) == len(expected):
         # A column called by its own position has no name, unless that name is expected.
-        own = [
+        given = [
             expected[k] if name == k and k not in expected else name
             for k, name in enumerate(names)
         ]
-        if len(names) == 1 or own == expected:
+        if len(names) == 1 or given == expected:
             return positions
-        if set(own) == set(expected) and len(set(own)) == len(own):
-            return [own.index(name) for name in expected]
+        if set(given) == set(expected) and len(set(given)) == len(given):
+            return [given.index(name) for name in expected]
         if expected == positions and all(
             name == k or name not in expected for k, name in enumerate(names)
         ):

@@ -98,7 +98,9 @@ def read_one_period(sp: Any) -> int | Duration | None:
     lengths = [p.nanoseconds if isinstance(p, Duration) else p for p in periods if p]
     if not periods or None in periods:
         return None
-    if len(set(map(type, periods))) > 1 or any(max(lengths) % own for own in lengths):
+    if len(set(map(type, periods))) > 1 or any(
+        max(lengths) % length for length in lengths
+    ):
         raise ValueError(
             "sp may list several periods here only if they are all numbers or all "
             f"durations, and each divides the longest; got {sp!r}. Pass one, or use "

@@ -83,8 +83,8 @@ class Timeline(NamedTuple):
         gaps = np.diff(numbers)
         step = float(np.median(gaps[gaps > 0]))
         times = _on_steps((numbers - numbers[0]) / step, False)[0].times
-        own = self.times - self.times[0]
-        if np.abs(times * (own[-1] / times[-1]) - own).max() < 0.01:
+        elapsed = self.times - self.times[0]
+        if np.abs(times * (elapsed[-1] / times[-1]) - elapsed).max() < 0.01:
             return None
         clock = self.clocks[0]._replace(times=times)
         return self._replace(clocks=(clock,), index_step=step)
@@ -97,15 +97,15 @@ class Timeline(NamedTuple):
     @property
     def steps(self) -> int:
         """How many rows there would be if none were absent."""
-        own = self.clocks[0].readings if self.index_step else self.times
-        return round((own[-1] - own[0]) * max(self.unit, 1)) + 1
+        axis = self.clocks[0].readings if self.index_step else self.times
+        return round((axis[-1] - axis[0]) * max(self.unit, 1)) + 1
 
     @property
     def is_regular(self) -> bool:
         """Whether the times and phases are those of an array."""
-        own = self.clocks[0].readings
+        readings = self.clocks[0].readings
         is_plain = len(self.clocks) == 1 and not (self.has_strays or self.index_step)
-        return is_plain and bool((own[1:] - own[:-1] == 1).all())
+        return is_plain and bool((readings[1:] - readings[:-1] == 1).all())
 
     def period(self, sp: int | Duration) -> float:
         """In the unit of the times. An integer counts steps, or rows that share one."""
@@ -226,9 +226,9 @@ def _timeline_as_stamped(
             if not coarse.is_even:  # so that a unit of time still holds about one row
                 coarse = coarse._replace(step=coarse.step * len(np.unique(merged)) / n)
             # A period of no more than two steps needs the bursts' own times.
-            if all(own.nanoseconds >= 2 * coarse.step for own in durations):
+            if all(duration.nanoseconds >= 2 * coarse.step for duration in durations):
                 elapsed, grid, is_local, in_bursts = merged, coarse, on_local, True
-        if not all(grid.steps_in(own.nanoseconds) for own in durations):
+        if not all(grid.steps_in(duration.nanoseconds) for duration in durations):
             grid = grid._replace(opening=())
         if is_local and moved is not None:
             elapsed, moved = elapsed + moved, -moved
@@ -260,13 +260,13 @@ def _grid_and_clock(
         return grid, False
     local = find_grid(np.unique(elapsed + moved))
 
-    def merit(own: Grid, times: np.ndarray) -> tuple[float, ...]:
-        strays = np.isnan(own.open_steps(times)).sum()
+    def merit(candidate: Grid, times: np.ndarray) -> tuple[float, ...]:
+        strays = np.isnan(candidate.open_steps(times)).sum()
         return (
-            own.is_even,
-            -(own.steps_in(YEAR) or 0),
+            candidate.is_even,
+            -(candidate.steps_in(YEAR) or 0),
             -strays,
-            round(own.concentration, 3),
+            round(candidate.concentration, 3),
         )
 
     ours, theirs = merit(local, elapsed + moved), merit(grid, elapsed)
@@ -302,11 +302,11 @@ def _on_steps(steps: np.ndarray, is_even: bool) -> tuple[Clock, float]:
 
 
 def _other_clock(
-    own: Clock, grid: Grid, unit: float, moved: np.ndarray, elapsed: np.ndarray | None
+    clock: Clock, grid: Grid, unit: float, moved: np.ndarray, elapsed: np.ndarray | None
 ) -> Clock:
-    """One that has ``moved`` against the grid's ``own``."""
-    shift, resolution = moved / grid.step, own.resolution
-    if not own.is_sparse:
+    """One that has ``moved`` against the grid's ``clock``."""
+    shift, resolution = moved / grid.step, clock.resolution
+    if not clock.is_sparse:
         resolution = grid.parts_of_step(int(np.abs(moved).max()))
     if elapsed is not None and grid.opening and len(grid.opening[0]) * grid.step == DAY:
         # The other clock reaches into closed hours, so its day has room for them all.
@@ -318,6 +318,6 @@ def _other_clock(
         shift = (hour + shift) * is_open.mean() - passed
         shift -= shift[0]
         resolution /= is_open.mean()
-    return own._replace(
-        readings=own.readings + shift / unit, resolution=resolution, moved=moved
+    return clock._replace(
+        readings=clock.readings + shift / unit, resolution=resolution, moved=moved
     )

@@ -56,8 +56,8 @@ def climb(_: Any, heap: Any, leaf: Any, value: Any) -> Any:
                 slot = builder.lshr(args[1], _I64(LANE_BITS * level))
                 below_root = builder.icmp_unsigned(">", slot, _I64(1))
                 nested.enter_context(builder.if_then(below_root))
-                own = builder.load(builder.gep(data, [slot]))
-                builder.store(builder.add(builder.load(total), own), total)
+                at_slot = builder.load(builder.gep(data, [slot]))
+                builder.store(builder.add(builder.load(total), at_slot), total)
                 _add_to_lower_siblings(context, builder, data, slot, args[2])
         return builder.load(total)
 

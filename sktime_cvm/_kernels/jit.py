@@ -33,8 +33,8 @@ def _checksum(folder: Path) -> int:
     sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
     if folder == _SHARED:
         return zlib.crc32(b"".join(sources))
-    own = b"".join(source for source in sources if b"_kernels.jit" in source)
-    return zlib.crc32(own, _checksum(_SHARED))
+    local = b"".join(source for source in sources if b"_kernels.jit" in source)
+    return zlib.crc32(local, _checksum(_SHARED))
 
 
 def _needs_compiler(*_: Any, **__: Any) -> None:

@@ -234,9 +234,9 @@ def _by_bucket(ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     bucketed = np.empty(len(ranks), np.int64)
     for i in range(len(ranks) - 1, -1, -1):
         rank = ranks[np.uint64(i)]
-        own = np.uint64(rank >> _BUCKET_BITS)
-        starts[own] -= 1
-        bucketed[np.uint64(starts[own])] = rank
+        home_bucket = np.uint64(rank >> _BUCKET_BITS)
+        starts[home_bucket] -= 1
+        bucketed[np.uint64(starts[home_bucket])] = rank
     return starts, bucketed
 
 

@@ -52,12 +52,12 @@ def add_tile_profiles(
     untied, unit = False, 1.0  # tiles without ties share their table
     for tile in range(len(groups)):
         start, stop = tile * length, (tile + 1) * length
-        own, sizes = ranks[tile], cumulative[tile]
-        groups[tile] = count = _rank_tile(tiled, keys, start, stop, own, sizes)
+        tile_ranks, sizes = ranks[tile], cumulative[tile]
+        groups[tile] = count = _rank_tile(tiled, keys, start, stop, tile_ranks, sizes)
         if not (untied and count == length):
             unit = fill_masses(sizes[:count], tail_weighted, table)
             untied = count == length
-        sweep_for(tree)(own, table[:count], unit, tree, profile[start:stop])
+        sweep_for(tree)(tile_ranks, table[:count], unit, tree, profile[start:stop])
 
 
 def tile_maximisers(profiles: np.ndarray, min_size: int) -> np.ndarray:

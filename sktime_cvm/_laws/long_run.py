@@ -4,7 +4,7 @@ A real change looks like autocorrelation, so the fitted step is regressed out. T
 alone would understate the variance exactly when the statistic is large by chance, so
 the slowest cosine, which carries most of the statistic, is left out of the estimate too.
 What remains is weighed under many noise models by its restricted Whittle likelihood,
-and the doubt left over widens the law, as Student's t widens the normal.
+and the uncertainty that is left widens the law, as Student's t widens the normal.
 """
 
 import math
@@ -100,7 +100,7 @@ def _posterior(
     log_prior = np.where(
         measures_spread[:, None], models.log_prior_for_spread, models.log_prior
     )
-    weight, mean, doubt = weigh_models(
+    weight, mean, log_variance_error = weigh_models(
         step_energy,
         overlap,
         energy,
@@ -112,7 +112,7 @@ def _posterior(
     best = weight.argmax(axis=1)
     size = overlap[np.arange(len(best)), best] / step_energy[best]
     whitened = (cosines - size[:, None] * step) * np.sqrt(precision[:, best].T)
-    return mean, doubt, whitened
+    return mean, log_variance_error, whitened
 
 
 def estimate_long_run(
@@ -139,15 +139,19 @@ def estimate_long_run(
         slice(i, i + _SCORES_AT_ONCE) for i in range(0, len(plain), _SCORES_AT_ONCE)
     ]
     parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
-    log_variance, doubt, whitened = map(np.concatenate, zip(*parts, strict=True))
+    log_variance, log_variance_error, whitened = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
     floor = 1.0 if sparse else least_share(n)
-    variance = np.maximum(np.exp(log_variance + CAUTION * doubt), plain * floor)
+    variance = np.maximum(
+        np.exp(log_variance + CAUTION * log_variance_error), plain * floor
+    )
 
     # The scores left out are inflated like the last one kept.
     last = np.append(place[1:] == 0, True)
     left_out = np.zeros(len(plain))
     left_out[last] = [rest for _, rest in columns] * variance[last] / plain[last]
-    error = (variance + left_out) * np.sqrt(doubt)
+    error = (variance + left_out) * np.sqrt(log_variance_error)
     if len(columns) == 1:
         spectrum = QuadraticForm.of(variance, shift=left_out.sum())
         total_error = error @ error

@@ -24,7 +24,7 @@ _SERIES_AT_ONCE = 96  # whose products stay in the cache
 # A model has no weight if its memory is this many times 1 / √n from that of the series,
 # or from a strong memory further still. Past this n, the models' own misfit sets the reach.
 _REACH, _WIDENING, _LARGEST_N = 4.5, 3.0, 200
-# Fewer bands blur the narrow peaks of seasonal echoes and rolling means.
+# Fewer bands blur the narrow peaks of seasonal autoregressions and rolling means.
 _BANDS = 64
 
 
@@ -126,17 +126,21 @@ def long_run_log_tails(
     ]
     products = np.empty((3, count, len(models.lag_one)), np.float32)
     products[0] = step**2 @ models.members
-    log_variance, doubt = np.empty((2, count, 3))
+    log_variance, log_variance_error = np.empty((2, count, 3))
     for k, score in enumerate(cosines):
         products[1:] = score * step @ models.members, score**2 @ models.members
-        log_variance[:, k], doubt[:, k] = _log_variances(products, models, k)
+        log_variance[:, k], log_variance_error[:, k] = _log_variances(
+            products, models, k
+        )
     variance = np.exp(
-        log_variance + CAUTION * doubt, out=np.zeros((count, 3)), where=plain > 0
+        log_variance + CAUTION * log_variance_error,
+        out=np.zeros((count, 3)),
+        where=plain > 0,
     )
     variance = np.maximum(variance, plain * least_share(n))
     rest = left_out * variance[:, -1] / np.maximum(plain[..., -1], 1e-300)
     # The other scores are many, so their errors partly cancel.
-    error = np.c_[variance, rest / 2] * np.sqrt(doubt[:, [0, 1, 2, 2]])
+    error = np.c_[variance, rest / 2] * np.sqrt(log_variance_error[:, [0, 1, 2, 2]])
     sums = np.array(
         [
             variance.sum(axis=1) + rest,

@@ -47,8 +47,8 @@ def noise_models(length: int) -> NoiseModels:
         for phi, share in product(_SLOW_PERSISTENCE, _SLOW_SHARES)
     ]
     seasonal = [
-        1 / gain((1 - echo * z**period) * (1 - phi * z))
-        for period, echo, phi in product(
+        1 / gain((1 - seasonal_phi * z**period) * (1 - phi * z))
+        for period, seasonal_phi, phi in product(
             _PERIODS, (0.25, 0.45, 0.65, 0.85), (0, 0.3, 0.6)
         )
     ]

@@ -52,11 +52,14 @@ def exact_law(n: int, k: int) -> ExactLaw:
     paths = {0: (np.zeros(1, np.int64), np.ones(1))}
     for placed in range(1, n + 1):
         before, paths = paths, {}
-        for own in range(max(placed - (n - k), 0), min(placed, k) + 1):
-            ways = [before[j] for j in (own - 1, own) if j in before]
+        for on_the_left in range(max(placed - (n - k), 0), min(placed, k) + 1):
+            ways = [before[j] for j in (on_the_left - 1, on_the_left) if j in before]
             sums, counts = map(np.concatenate, zip(*ways, strict=True))
             sums, same = np.unique(sums, return_inverse=True)
-            paths[own] = sums + (n * own - k * placed) ** 2, np.bincount(same, counts)
+            paths[on_the_left] = (
+                sums + (n * on_the_left - k * placed) ** 2,
+                np.bincount(same, counts),
+            )
     sums, counts = paths[k]
     tails = counts[::-1].cumsum()[::-1] / counts.sum()
     return ExactLaw(sums / (n * n * k * (n - k)), tails)

@@ -80,8 +80,8 @@ def score_orders(
     step = max(_VALUES_PER_JOB // (len(rows) * columns), 1)
 
     def score(first: int) -> None:
-        own = scores[first : first + step]
-        scorer(draw_orders(rows, plan, first, len(own)), plan, own)
+        chunk = scores[first : first + step]
+        scorer(draw_orders(rows, plan, first, len(chunk)), plan, chunk)
 
     run_jobs(
         score,

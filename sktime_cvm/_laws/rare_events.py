@@ -103,7 +103,7 @@ def shuffle_outliers(
         values = rng.permuted(np.tile(outliers, (size, 1)), axis=1)
         running = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))
         whole = outliers.sum()
-        own = n * _mean_score(running**2, running * whole, whole**2, places, n)
+        alone = n * _mean_score(running**2, running * whole, whole**2, places, n)
         bridge = np.sqrt(rest) * rng.normal(size=(size, _BRIDGE_TERMS))
         at = (2 * places + 1) / n - 1
         shared = np.transpose(
@@ -111,7 +111,7 @@ def shuffle_outliers(
         )
         shared *= np.sqrt((2 * degrees + 1) / n)
         means.append(
-            own
+            alone
             + (bridge * (bridge + 2 * shared)) @ (1 / (degrees * (degrees + 1)))
             + rest / (_BRIDGE_TERMS + 1)
         )

@@ -44,8 +44,10 @@ class TabulatedLaw(NullLaw):
                 self._series[octave] = chebyshev.chebfit(
                     _NODES, values, len(_NODES) - 1
                 )
-            own = (octaves == octave) & (fractions > 0)
-            logs[own] = chebyshev.chebval(4 * fractions[own] - 3, self._series[octave])
+            in_octave = (octaves == octave) & (fractions > 0)
+            logs[in_octave] = chebyshev.chebval(
+                4 * fractions[in_octave] - 3, self._series[octave]
+            )
         return np.minimum(logs, 0)
 
     def critical_value(self, alpha: float) -> float:

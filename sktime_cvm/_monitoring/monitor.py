@@ -195,7 +195,7 @@ class CvMMonitor(ChangeDetector):
                 and live.takes_floats
                 and time is None
                 and isinstance(value, _NUMBERS)
-                and -9e15 < value < 9e15
+                and -9e15 < value < 9e15  # floats hold every integer up to 2⁵³
                 and live.undo is None
             ):
                 outcome = advance_by(float(value), self.threshold_, *live.arguments)

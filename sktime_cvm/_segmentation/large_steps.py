@@ -81,15 +81,15 @@ def find_large_steps(
         runs = _outlying_moves(moves, times, width, min_size, grain, is_held)
         periods = [*periods, *_sawtooth_period(moves, times, runs)]
         for first, stop, log in runs:
-            own = moves[first:stop]
-            if len(own) > _LONGEST_MOVE or not own.sum():
+            run = moves[first:stop]
+            if len(run) > _LONGEST_MOVE or not run.sum():
                 continue
             around = np.concatenate(
                 [moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
             )
-            if np.count_nonzero(around / own.mean() > 0.8) > 1:  # a steep line
+            if np.count_nonzero(around / run.mean() > 0.8) > 1:  # a steep line
                 continue
-            share = own / own.sum()
+            share = run / run.sum()
             passed = share.cumsum() >= _midway(values, first, stop)
             row = first + 1 + int(passed.argmax())
             near = range(row - min_size + 1, row + min_size)
@@ -100,9 +100,9 @@ def find_large_steps(
             if period := _recurrence(clean, times, first, stop, periods):
                 found.periods.add(period)
                 continue
-            parts = np.where(share > min(share.max() / 4, 0.2), own, 0)
+            parts = np.where(share > min(share.max() / 4, 0.2), run, 0)
             removed[first + 1 : stop + 1] += parts
-            own -= parts
+            run -= parts
             found.sizes[row] = parts.sum()
             found.durations[row] = int(np.count_nonzero(parts))
             if log < math.log(_LEVEL):
@@ -241,8 +241,8 @@ def _recurrence(
     inside = (starts >= 0) & (ends < len(times))
     size = clean[stop] - clean[first]
     alike = inside.copy()
-    for rows, own in ((starts, first), (ends, stop)):
-        alike &= np.abs(clean[rows * inside] - clean[own]) < abs(size) / 3
+    for rows, end in ((starts, first), (ends, stop)):
+        alike &= np.abs(clean[rows * inside] - clean[end]) < abs(size) / 3
     spans = times[ends * inside] - times[starts * inside]
     unlike = ~alike & (spans < times[stop] - times[first] + 4)
     repeats = np.zeros(len(periods))

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, standardise, typical_size
+from .seasons import phase_means, winsorised
 
 # Twice the log likelihood ratio by which one clock must beat the other.
 CLEARLY_BETTER = 4.0
@@ -33,7 +34,7 @@ def other_clock_lead(
     reach = max(_ROWS_COMPARED, round(_CYCLES_COMPARED * period))
     middle = int(moves[np.abs(moves - len(column) // 2).argmin()])
     rows = slice(max(middle - reach, 0), middle + reach)
-    values = _without_wild_values(standardise(column[rows]).values)
+    values = winsorised(standardise(column[rows]).values, 0)
     near = [clock.take(rows) for clock in clocks]
     lead = _lead(values, near, period, _NARROW_LEVEL)
     if abs(lead) < 3 * CLEARLY_BETTER and near[1].resolution > 1:
@@ -56,21 +57,14 @@ def _lead(
     return len(values) * math.log(first / second)
 
 
-def _without_wild_values(values: np.ndarray) -> np.ndarray:
-    rank = min(3, len(values) // 4)
-    low, high = np.partition(values, [rank, -1 - rank])[[rank, -1 - rank]]
-    return values.clip(low - (high - low) / 4, high + (high - low) / 4)
-
-
 def _misfit(values: np.ndarray, clock: Clock, period: float, width: int) -> np.ndarray:
     """Residuals from a moving level and the phases' means, scaled for the means' number."""
     n = len(values)
     count = min(clock.phase_count(period), max(n // _ROWS_A_PHASE, _HOURS_A_WEEK))
     phase = clock.phases(period, count)
-    sizes = np.maximum(np.bincount(phase), 1)
-    season = (np.bincount(phase, values) / sizes)[phase]
+    season = phase_means(values, phase)
     for _ in range(2):
         rest = values - ndimage.uniform_filter1d(values - season, width)
-        season = (np.bincount(phase, rest) / sizes)[phase]
+        season = phase_means(rest, phase)
     free = max(n - int(np.count_nonzero(np.bincount(phase))), 1)
     return (rest - season) * math.sqrt(n / free)

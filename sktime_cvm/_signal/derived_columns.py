@@ -68,11 +68,11 @@ def few_categories(codes: np.ndarray) -> np.ndarray:
     The commonest keep a group each, and those seen once share one. The others are dealt
     out at random, which keeps much of a shift among them.
     """
-    _, first, own, counts = np.unique(
+    _, first, inverse, counts = np.unique(
         codes, return_index=True, return_inverse=True, return_counts=True
     )
     by_appearance = np.argsort(first)
-    codes, counts = np.argsort(by_appearance)[own], counts[by_appearance]
+    codes, counts = np.argsort(by_appearance)[inverse], counts[by_appearance]
     if len(counts) <= _OWN_CATEGORIES:
         return codes
     # Seeded by the data: a fixed deal would favour whatever comes first.

@@ -7,6 +7,7 @@ import numpy as np
 from .._input.magnitudes import OUTLYING, typical_size
 from .rates import fit_rates
 from .regression import robust_fit
+from .seasons import phase_means
 
 # A rate is an outlier from this many deviations and this many events on. Clipping any
 # sooner would lower the rate where counts are few, and so make it follow the exposure.
@@ -39,15 +40,6 @@ def tie_width(values: np.ndarray) -> float:
     return max(float(np.diff(distinct).min()), around_mode * counts.max() / len(values))
 
 
-def phase_levels(
-    values: np.ndarray, phase: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """The weighted mean of each row's phase."""
-    return (
-        np.bincount(phase, values * weights)[phase] / np.bincount(phase, weights)[phase]
-    )
-
-
 def _phase_medians(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
     ordered, sizes = values[np.lexsort([values, phase])], np.bincount(phase)[phase]
     first = np.sort(phase).searchsorted(phase)
@@ -70,18 +62,18 @@ def explained_fit(
         centred = design.copy()
         for column in centred.T:
             size = np.abs(column).max()
-            column -= phase_levels(column, phase, squares)
+            column -= phase_means(column, phase, squares)
             column *= (
                 np.abs(column).max() > 1e-12 * size
             )  # else the season holds it all
         within = robust_fit(
-            centred, level - phase_levels(level, phase, squares), squares
+            centred, level - phase_means(level, phase, squares), squares
         )
         season = level - design @ within.coefficients
         if exposure is None:
             season = _phase_medians(season, phase)
         else:
-            season = phase_levels(season, phase, squares)
+            season = phase_means(season, phase, squares)
         season -= np.average(season, weights=squares)
     start = robust_fit(design, level - season, squares)
     residuals = start.residuals

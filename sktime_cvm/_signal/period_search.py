@@ -123,8 +123,13 @@ def _periods(
             is_new = p and p not in trials and not any(are_twins(p, q) for q in periods)
             if p and is_new and fits_in(p):
                 season, count = fit_season(values, clock, [*periods, p])
-                own, left = cost_without(season)
-                trials[p] = own + penalty(p, max(count - terms, 0)), own, left, count
+                trial_cost, left = cost_without(season)
+                trials[p] = (
+                    trial_cost + penalty(p, max(count - terms, 0)),
+                    trial_cost,
+                    left,
+                    count,
+                )
 
     while len(periods) < _MOST_PERIODS:
         trials.clear()
@@ -141,7 +146,7 @@ def _periods(
         peak = _strongest_period(white, clock, periods)
         attempt(peak)
         if peak and (clock.has_gaps or span < _FEW_CYCLES * peak):
-            # The echoes of gaps, or a slow wave, can pass for a longer period's harmonics.
+            # The aliases from gaps, or a slow wave, can pass for a longer period's harmonics.
             attempt(_strongest_period(white, clock, periods, 2))
         if peak in trials and n < _LONG:
             # The noise shows only now, and with it how exactly the period is known.
@@ -163,7 +168,7 @@ def _periods(
         if trials and cost == math.inf:
             cost = cost_without(0.0)[0]
         # A weekend can spoil the day's pattern, so that no day wins.
-        least = min([cost, *(own[0] for own in trials.values())])
+        least = min([cost, *(trial[0] for trial in trials.values())])
         winners = [p for p in trials if trials[p][0] == least]
         if not periods and not _weeks(winners, calendar):
             attempt(*_weeks(list(trials), calendar))

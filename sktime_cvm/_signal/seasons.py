@@ -22,6 +22,14 @@ _ROWS_A_HARMONIC, _ROWS_A_LEVEL = 20, 8
 _RIDGE = 0.01
 
 
+def phase_means(
+    values: np.ndarray, phase: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """At each row, the mean of its phase: Σ w x / Σ w over the rows that share it."""
+    sums = np.bincount(phase, values if weights is None else values * weights)
+    return (sums / np.maximum(np.bincount(phase, weights), 1e-300))[phase]
+
+
 def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
     """The mean over one period around each row, continued straight to the ends."""
     n, width = len(values), min(max(round(period), 2), len(values) - 1)
@@ -57,8 +65,8 @@ def fit_season(
     rest = winsorised(values - trend, n / max(*periods, 2))
     season, terms = np.zeros(n), 0
     for period in sorted(periods):
-        own, count = _fit_pattern(rest, clock, period, least)
-        season, rest, terms = season + own, rest - own, terms + count
+        pattern, count = _fit_pattern(rest, clock, period, least)
+        season, rest, terms = season + pattern, rest - pattern, terms + count
     return season, terms
 
 

@@ -42,8 +42,8 @@ def shared_phases(
         return clocks[0].phases(period)
     if min(leads) >= -CLEARLY_BETTER:
         return clocks[1].phases(period)
-    own, other = (clock.phases(period) for clock in clocks)
-    return np.unique(own * (other.max() + 1) + other, return_inverse=True)[1]
+    by_grid, other = (clock.phases(period) for clock in clocks)
+    return np.unique(by_grid * (other.max() + 1) + other, return_inverse=True)[1]
 
 
 def rank_within(column: np.ndarray, phase: np.ndarray) -> np.ndarray:

@@ -111,7 +111,9 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
         # To sktime an index of integers is time, though it may be left over from a filter.
         timelines = [*filter(None, [usable.numeric_timeline()]), usable.timeline()]
         changes = at_their_jumps(values, timelines[0].times, changes)
-        sizes = step_sizes(values, changes, *(own.clocks for own in timelines))
+        sizes = step_sizes(
+            values, changes, *(timeline.clocks for timeline in timelines)
+        )
         return pd.Series(sizes, X.index[rows[changes]], name="shift")[sizes != 0]
 
     def _offsets(self, index: pd.Index) -> np.ndarray:

@@ -17,6 +17,7 @@ from scipy.sparse import linalg
 
 from .._input.clocks import Clock
 from .._input.magnitudes import typical_size
+from .._signal.seasons import phase_means
 from .._signal.within_phases import main_period, shared_phases
 
 _SHORT_LAGS, _ROWS_PER_LAG, _CYCLES_FOR_LAGS, _ITERATIONS = 3, 15, 5, 8
@@ -190,7 +191,9 @@ def step_sizes(
         )
     fit = min(
         fits,
-        key=lambda own: n * np.log(own.variance) + np.log(n) * (own is not fits[0]),
+        key=lambda candidate: (
+            n * np.log(candidate.variance) + np.log(n) * (candidate is not fits[0])
+        ),
     )
     kept = np.arange(len(changes))
     while True:
@@ -248,9 +251,9 @@ def _cochrane_orcutt(
 ) -> _Fit:
     """Fit the errors' autoregression and the filtered regression in turn."""
     phase, lags, n = problem.phase, problem.lags, len(errors)
-    first, counts, best = lags.max(initial=0), np.maximum(np.bincount(phase), 1), np.inf
+    first, best = lags.max(initial=0), np.inf
     for _ in range(_ITERATIONS):
-        errors = errors - (np.bincount(phase, errors) / counts)[phase]
+        errors = errors - phase_means(errors, phase)
         past = errors[np.arange(first, n)[:, None] - lags]
         weights = np.linalg.lstsq(past - past.mean(axis=0), errors[first:], rcond=None)[
             0

@@ -163,8 +163,12 @@ def _clear_change(
     if abs(after - before) - _STANDARD_ERRORS * error >= least:
         return "level", before, after, 1 if after > before else -1
     # The log of a spread has about this standard error.
-    doubt = math.exp(min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50))
-    growth = max(now.spread / doubt - anchor.spread, anchor.spread - now.spread * doubt)
+    margin = math.exp(
+        min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50)
+    )
+    growth = max(
+        now.spread / margin - anchor.spread, anchor.spread - now.spread * margin
+    )
     if int(status[HELD]) & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
         return "spread", before, after, 1 if now.spread > anchor.spread else -1
     return None

@@ -13,12 +13,12 @@ from scipy import fft, special
 from ..._input.clocks import Clock
 from ..._input.magnitudes import OUTLYING, standardise
 from ..._signal.derived_columns import exact_normal_scores
-from ..._signal.seasons import fit_season
+from ..._signal.seasons import fit_season, phase_means
 from ..._signal.unsteady import like_a_walk
 from ..ranking.prewhitening import autoregression_residuals, transformed
 from .autoregression import autoregression, lag_products, least_squares
 from .reference_changes import CYCLES_FOR_SPREAD, without_wild_values
-from .volatility import Volatility, fit_volatility, size_scores, within_phases
+from .volatility import Volatility, fit_volatility, size_scores
 
 # Standard errors. A filter fitted to chance would put autocorrelation in.
 _CLEAR = 3.0
@@ -113,7 +113,8 @@ def stabilising_transformation(
     n, middle, order = len(values), float(np.median(values)), 2
 
     def correlation(values: np.ndarray) -> float:
-        values = within_phases(standardise(values).values, phases)
+        values = standardise(values).values
+        values = values - phase_means(values, phases)
         tame = values.clip(*np.quantile(values, [0.005, 0.995]))
         lags = least_squares(lag_products(tame, order), order)[0]
         shocks = autoregression_residuals(values, lags)

@@ -13,6 +13,7 @@ from scipy import special
 from ..._input.magnitudes import typical_size
 from ..._kernels.jit import kernel
 from ..._kernels.ranks import midranks
+from ..._signal.seasons import phase_means
 from ..ranking.prewhitening import LARGEST_SQUARE
 
 _DEGREES = 12
@@ -81,14 +82,8 @@ def constant_variance_cost(residuals: np.ndarray) -> float:
 def size_scores(residuals: np.ndarray, phases: np.ndarray) -> np.ndarray:
     """Normal scores of the sizes' ranks, less the mean of each phase, with variance 1."""
     scores = special.ndtri((1 + midranks(np.abs(residuals).round(9))) / 2)
-    scores = within_phases(scores, phases)
+    scores = scores - phase_means(scores, phases)
     return scores / (scores.std() or 1)
-
-
-def within_phases(values: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """Less the mean of each phase."""
-    means = np.bincount(phases, values) / np.maximum(np.bincount(phases), 1)
-    return values - means[phases]
 
 
 def fit_volatility(residuals: np.ndarray, phases: np.ndarray) -> Volatility:

@@ -95,8 +95,8 @@ def _serial_pvalues(
         heavy = suited & ~light
     for chosen, find_scores in ((light, _untied_scores), (heavy, tie_scores)):
         if chosen.any():
-            own = rows.ranks[chosen], rows.cumulative[chosen], rows.groups[chosen]
-            scores = find_scores(*own, tail_weighted)
+            ranked = rows.ranks[chosen], rows.cumulative[chosen], rows.groups[chosen]
+            scores = find_scores(*ranked, tail_weighted)
             pvalues[chosen] = np.exp(
                 long_run_log_tails(*scores, splits[chosen], statistics[chosen])
             )

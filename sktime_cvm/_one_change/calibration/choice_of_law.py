@@ -54,7 +54,7 @@ def own_series(sample: AnySample, split: int) -> list[tuple[np.ndarray, int]]:
 
 def long_run(sample: AnySample, split: int) -> LongRun:
     """The sample's long-run spectrum, allowing for a change at ``split``."""
-    holds = [hold(c, own) for c, own in own_series(sample, split) if c.min() < c.max()]
+    holds = [hold(c, at) for c, at in own_series(sample, split) if c.min() < c.max()]
     held = float(np.mean(holds or 1.0))
     bounds = block_bounds(sample.n, max(held, sample.derivation.held_for))
     sums, columns = sample.block_scores(bounds), sample.score_variances()
@@ -230,9 +230,11 @@ def _block_permutations(
     rows = np.arange(sample.n, dtype=np.int32)
     key, table = _simulate(sample, rows, plan, None, options, known)
     scale = estimate.spectrum.mean / table[MEAN].mean()
-    doubt = np.random.default_rng(options.seed).chisquare(estimate.dof, table.shape[1])
+    chi_squares = np.random.default_rng(options.seed).chisquare(
+        estimate.dof, table.shape[1]
+    )
     statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
-    law = PermutationLaw(np.sort(statistics * scale * estimate.dof / doubt))
+    law = PermutationLaw(np.sort(statistics * scale * estimate.dof / chi_squares))
     return Calibration(law, "bootstrap", {key: table})
 
 

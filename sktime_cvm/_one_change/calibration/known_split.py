@@ -145,8 +145,8 @@ def _inflated(
     statistics = _shuffled(sample, side, options)
     scale = estimate.spectrum.mean / sample.spectrum().mean
     rng = np.random.default_rng(options.seed)
-    doubt = rng.chisquare(estimate.dof, len(statistics)) / estimate.dof
-    return PermutationLaw(np.sort(statistics * scale / doubt))
+    chi_squares = rng.chisquare(estimate.dof, len(statistics)) / estimate.dof
+    return PermutationLaw(np.sort(statistics * scale / chi_squares))
 
 
 def _rotated(

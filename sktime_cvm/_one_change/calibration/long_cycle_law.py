@@ -39,9 +39,11 @@ def long_cycle_law(sample: RankSample, split: int, options: Options) -> NullLaw:
     # Autocorrelation widens the noise about the drift, and leaves the drift as it is.
     noise = scores - phase_means(scores, phase)[phase]
     variances = np.maximum(noise.var(axis=0), 1e-12)
-    edges = np.cumsum([len(own) for own, _ in sample.score_variances()])[:-1]
+    edges = np.cumsum([len(of_column) for of_column, _ in sample.score_variances()])[
+        :-1
+    ]
     bounds = block_bounds(sample.n, sample.derivation.held_for)
-    columns = [(own, 0.0) for own in np.split(variances, edges)]
+    columns = [(of_column, 0.0) for of_column in np.split(variances, edges)]
     sums = np.add.reduceat(noise, bounds[:-1])
     estimate = estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
     inflation = estimate.spectrum.mean / variances.sum()
@@ -50,11 +52,11 @@ def long_cycle_law(sample: RankSample, split: int, options: Options) -> NullLaw:
     errors, chances = hermite_e.hermegauss(_NODES)  # of the log of the inflation
     laws = [
         QuadraticForm.of(
-            law.weights * own,
+            law.weights * factor,
             law.dof,
-            law.noncentrality / own,
-            law.shift + (own - 1) * unlisted,
+            law.noncentrality / factor,
+            law.shift + (factor - 1) * unlisted,
         )
-        for own in inflation * np.exp(errors * np.sqrt(2 / estimate.dof))
+        for factor in inflation * np.exp(errors * np.sqrt(2 / estimate.dof))
     ]
     return MixtureLaw(laws, chances / chances.sum())

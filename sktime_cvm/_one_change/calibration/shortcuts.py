@@ -16,19 +16,21 @@ def event_gram(sample: RankSample) -> np.ndarray | None:
     """For the few rows with any unusual value: the inner products that W is made of."""
     n = sample.n
     sizes = [np.diff(sample.cumulative[j], prepend=0) for j in sample.varying]
-    if n < SHORTEST_FOR_SHORTCUTS or any(n - own.max() > MOST_EVENTS for own in sizes):
+    if n < SHORTEST_FOR_SHORTCUTS or any(
+        n - ties.max() > MOST_EVENTS for ties in sizes
+    ):
         return None
     columns, unusual = [sample.series[j] for j in sample.varying], np.zeros(n, bool)
-    for column, own in zip(columns, sizes, strict=True):
-        unusual |= column != own.argmax()
+    for column, ties in zip(columns, sizes, strict=True):
+        unusual |= column != ties.argmax()
     rows = np.flatnonzero(unusual)
     if len(rows) > MOST_EVENTS or len(rows) ** 2 > n:
         return None
     gram = np.zeros((len(rows), len(rows)))
-    for column, own in zip(columns, sizes, strict=True):
-        groups, below = np.arange(len(own) - 1), own.cumsum()[:-1] / n
-        mass = own[:-1] / (below * (1 - below) if sample.tail_weighted else 1)
-        differences = (column[rows, None] <= groups) * 1.0 - (own.argmax() <= groups)
+    for column, ties in zip(columns, sizes, strict=True):
+        groups, below = np.arange(len(ties) - 1), ties.cumsum()[:-1] / n
+        mass = ties[:-1] / (below * (1 - below) if sample.tail_weighted else 1)
+        differences = (column[rows, None] <= groups) * 1.0 - (ties.argmax() <= groups)
         gram += (differences * mass) @ differences.T
     return gram
 

@@ -113,8 +113,10 @@ class CvMScore(BaseIntervalScorer):
         for first in range(0, len(distinct), step):
             batch = windows[distinct[first : first + step]]
             profiles = row_profiles(batch, self.weight).profiles
-            own = np.flatnonzero(interval // step == first // step)
-            scores[own] = profiles[interval[own] - first, splits[own] - starts[own]]
+            members = np.flatnonzero(interval // step == first // step)
+            scores[members] = profiles[
+                interval[members] - first, splits[members] - starts[members]
+            ]
         return scores
 
     @classmethod

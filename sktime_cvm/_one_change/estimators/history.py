@@ -25,7 +25,7 @@ def record(observations: Observations) -> dict[str, Any]:
 def _presence(own_rows: list[np.ndarray] | None, n: int, columns: int) -> np.ndarray:
     if own_rows is None:
         return np.ones((columns, n), bool)
-    return np.array([np.isin(np.arange(n), own) for own in own_rows])
+    return np.array([np.isin(np.arange(n), column_rows) for column_rows in own_rows])
 
 
 def merge(seen: dict[str, Any], new: Observations) -> Observations:
@@ -36,11 +36,11 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
     order = column_order(names, seen["names"])
     added, coded_as = [new.columns[j] for j in order], list(seen["coded_as"])
     given = [new.coded_as[j] for j in order]
-    for k, (old, own) in enumerate(zip(coded_as, given, strict=True)):
-        if is_unordered(old) and is_unordered(own):
+    for k, (old, arrived) in enumerate(zip(coded_as, given, strict=True)):
+        if is_unordered(old) and is_unordered(arrived):
             # Matched by name; new ones are welcome.
-            known = old.categories.union(own.categories, sort=False)
-            added[k] = known.get_indexer(own.categories)[added[k]]
+            known = old.categories.union(arrived.categories, sort=False)
+            added[k] = known.get_indexer(arrived.categories)[added[k]]
             coded_as[k] = given[k] = pd.CategoricalDtype(known)
     if given != coded_as:
         raise ValueError(
@@ -64,7 +64,9 @@ def merge(seen: dict[str, Any], new: Observations) -> Observations:
         rows = rows[time_order(index[rows])]
         columns, index = [column[rows] for column in columns], index[rows]
         present = present[:, rows]
-    own_rows = None if present.all() else [np.flatnonzero(own) for own in present]
+    own_rows = (
+        None if present.all() else [np.flatnonzero(has_value) for has_value in present]
+    )
     return Observations(
         columns, seen["names"], coded_as, index, labelled, None, own_rows
     )

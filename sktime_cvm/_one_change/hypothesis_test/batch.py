@@ -67,9 +67,9 @@ def judge_series(
             for c, r in zip(columns, rows, strict=True)
         ]
     distances = (
-        (mix_distance if j in layout.unordered else distance)(column, own)
-        for j, (column, own) in enumerate(compared)
-        if 0 < own < len(column)
+        (mix_distance if j in layout.unordered else distance)(column, at)
+        for j, (column, at) in enumerate(compared)
+        if 0 < at < len(column)
     )
     effect, code = max(distances, default=0.0), METHODS.index(method)
     verdict = split, found.statistic, pvalue, effect, code, doubtful
@@ -95,7 +95,7 @@ def judge_rows(
             ]
         )
         seasonless = rank_rows_within(matrix, phase)
-        count = max(np.count_nonzero(np.bincount(own)) for own in phase)
+        count = max(np.count_nonzero(np.bincount(of_row)) for of_row in phase)
         in_turn = bool((phase == np.arange(matrix.shape[1]) % count).all())
         # A drift needs a law of its own, and a long series gets one sooner than it permutes.
         shared = np.ones(len(matrix), bool)

@@ -98,11 +98,13 @@ def _refined(
     total = np.zeros(sample.n)
     for j in np.flatnonzero(found.shares > NOTABLE_PART * found.shares.max()).tolist():
         part, rows = sample.parts[j], sample.rows[j]
-        own = int(rows.searchsorted(split))
-        shares = np.array([profile[own] for profile in part.profiles()])
+        column_split = int(rows.searchsorted(split))
+        shares = np.array([profile[column_split] for profile in part.profiles()])
         series = part.series if is_derived else [columns[j][rows]]
         own_clocks = [clock.take(rows) for clock in clocks]
-        profile = refined_profile(series, shares, own, own_clocks, period, min_size)
+        profile = refined_profile(
+            series, shares, column_split, own_clocks, period, min_size
+        )
         total += sample.on_all_rows(profile, rows)
     return total
 
@@ -130,8 +132,8 @@ def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
 
 def misleading_autocorrelation(sample: AnySample, split: int) -> float | None:
     """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
-    for column, own in own_series(sample, split):
-        sums = np.array(lag_one_sums(column, own))
+    for column, at in own_series(sample, split):
+        sums = np.array(lag_one_sums(column, at))
         if is_misleading(sums, len(sample.series)):
             return float(sums[1] / sums[0])
     return None

@@ -110,12 +110,12 @@ class Options:
             return self._ranked(columns, layout.unordered, derivation)
         parts, phase = [], derivation.phase
         for j, rows in enumerate(layout.own_rows):
-            own = derivation._replace(phase=None if phase is None else phase[rows])
+            on_rows = derivation._replace(phase=None if phase is None else phase[rows])
             if "dynamics" in self.kinds and len(rows) < SHORTEST_FOR_DYNAMICS:
                 parts.append(RankSample.of([np.zeros(len(rows))], "uniform", 1))
             else:
                 unordered = (0,) * (j in layout.unordered)
-                parts.append(self._ranked([columns[j][rows]], unordered, own))
+                parts.append(self._ranked([columns[j][rows]], unordered, on_rows))
         return GappedSample(parts, layout.own_rows, len(columns[0]), derivation)
 
     def season(

@@ -385,16 +385,16 @@ class ChangePointResult:
             effect = column_effect(observations, column, 0, self._split, observations.n)
             medians = effect["median_before"], effect["median_after"]
             spreads = effect["iqr_before"], effect["iqr_after"]
-            own = [
+            figures = [
                 ("median", _arrow(medians, _digits_to_tell_apart(*medians))),
                 ("IQR", _arrow(spreads, _DIGITS)),
                 ("P(later > earlier)", f"{effect['prob_increase']:.2f}"),
             ]
             if column in observations.layout.unordered:
-                own = [("commonest", own[0][1])]
+                figures = [("commonest", figures[0][1])]
             if len(self._shares) == 1:
-                return own
-            text = ", ".join(map(" ".join, own))
+                return figures
+            text = ", ".join(map(" ".join, figures))
             share = f"{self._shares[column]:.0%} of the change"
             facts.append((f"column {observations.names[column]}", f"{share}; {text}"))
         if len(self._shares) > len(facts):

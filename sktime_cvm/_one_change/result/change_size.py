@@ -190,9 +190,11 @@ def _standard_errors(
         np.maximum(weights**2 @ noise**2, squares * np.mean(noise**2)) * n / free
     )
     phi = _unbiased(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), rows.shape[1], n)
-    echo = phi * np.sum(weights[:, 1:] * weights[:, :-1], axis=1) / (squares + 1e-300)
+    lag_one = (
+        phi * np.sum(weights[:, 1:] * weights[:, :-1], axis=1) / (squares + 1e-300)
+    )
     unclipped = max(
         np.mean(np.isclose(noise, fit.residuals * fit.weights, atol=0)), 0.5
     )
-    errors = np.sqrt(variances * (1 + echo) / (1 - echo)) / unclipped
+    errors = np.sqrt(variances * (1 + lag_one) / (1 - lag_one)) / unclipped
     return np.where(is_determined, errors, np.inf)[1:], float(_freedom(free, n, phi))

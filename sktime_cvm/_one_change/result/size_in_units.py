@@ -25,11 +25,11 @@ def column_sizes(
         rows = (
             slice(None) if observations.own_rows is None else observations.own_rows[j]
         )
-        values, own = (
+        values, column_split = (
             observations.columns[j][rows],
             int(observations.own_split(j, split)),
         )
-        if observations.is_categorical(j) or not 0 < own < len(values):
+        if observations.is_categorical(j) or not 0 < column_split < len(values):
             continue
         origin, unit, is_plain = 0.0, 1.0, not tested.has_roles
         if not (is_plain and values.dtype.kind != "O" and fits_floats(values)):
@@ -43,10 +43,12 @@ def column_sizes(
         origin, unit = origin * seconds, unit * seconds
         own_phase = None if phase is None else phase[rows]
         if is_plain:
-            size = plain_sizes(values[None].astype(float), np.array([own]), own_phase)
+            size = plain_sizes(
+                values[None].astype(float), np.array([column_split]), own_phase
+            )
         else:
             size, net = explained_size(
-                values, own, tested.covariates, tested.exposure, own_phase
+                values, column_split, tested.covariates, tested.exposure, own_phase
             )
             shown[j] = origin + unit * net
         for name in ("before", "size", "error", "noise"):

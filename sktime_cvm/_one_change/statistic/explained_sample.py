@@ -24,9 +24,9 @@ from ..._signal.explained_fit import (
     WILD_EVENTS,
     explained_fit,
     influence,
-    phase_levels,
     tie_width,
 )
+from ..._signal.seasons import phase_means
 from .samples import Derivation
 
 _SCORES = np.arange(1, 4)  # level, spread and skewness: 83% of the statistic's mean
@@ -97,8 +97,8 @@ class ExplainedSample:
         basis = _orthonormal(fit.design, weights)
         table = np.column_stack([*residuals, *scores])
         if phase is not None:
-            for own in table.T:
-                own -= weights * phase_levels(own / weights, phase, weights**2)
+            for score in table.T:
+                score -= weights * phase_means(score / weights, phase, weights**2)
         table -= basis @ (basis.T @ table)
         table[:, np.abs(table).max(axis=0) < 1e-12] = 0
         return cls(
@@ -183,7 +183,11 @@ class ExplainedSample:
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         variances = np.sum(self.scores**2, axis=0) / self.n
-        return [(own[own > 0], 0.0) for own in variances if own.any()]
+        return [
+            (of_column[of_column > 0], 0.0)
+            for of_column in variances
+            if of_column.any()
+        ]
 
     def block_scores(self, bounds: np.ndarray) -> np.ndarray:
         table = self.scores.reshape(self.n, -1)
@@ -192,7 +196,12 @@ class ExplainedSample:
 
 def _apart_from(table: np.ndarray, shapes: np.ndarray, split: int) -> np.ndarray:
     sides = zip(np.split(table, [split]), np.split(shapes, [split]), strict=True)
-    return np.vstack([own - rows @ (influence(rows) @ own) for own, rows in sides])
+    return np.vstack(
+        [
+            side_scores - rows @ (influence(rows) @ side_scores)
+            for side_scores, rows in sides
+        ]
+    )
 
 
 def _orthonormal(design: np.ndarray, weights: np.ndarray) -> np.ndarray:

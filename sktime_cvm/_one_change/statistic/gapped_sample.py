@@ -82,7 +82,9 @@ class GappedSample:
         return list(map(self.on_all_rows, self._own_profiles, self.rows))
 
     def mean_statistic(self) -> float:
-        return sum(own.sum() / max(len(own) - 1, 1) for own in self._own_profiles)
+        return sum(
+            profile.sum() / max(len(profile) - 1, 1) for profile in self._own_profiles
+        )
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         return [
@@ -96,7 +98,9 @@ class GappedSample:
         """The leading scores, with 0 in the gaps, and which varying part each belongs to."""
         tables, owners = [], []
         for owner, (part, rows) in enumerate(self.varying):
-            places = [np.arange(len(own)) for own, _ in part.score_variances()]
+            places = [
+                np.arange(len(variances)) for variances, _ in part.score_variances()
+            ]
             leading = np.concatenate(places) < _LEADING
             table = np.zeros((self.n, leading.sum()))
             table[rows] = part.block_scores(np.arange(part.n + 1))[:, leading]
@@ -173,10 +177,12 @@ class GappedSample:
                 group = (rows >= plan.split) + (0 if phase is None else 2 * phase)
                 dealt = ascending[j][np.argsort(group[ascending[j]], kind="stable")]
                 places = np.argsort(100 * group + keys[orders[:, rows], j], axis=1)
-                own = np.empty_like(places)
-                np.put_along_axis(own, places, dealt[None], 1)
+                moved = np.empty_like(places)
+                np.put_along_axis(moved, places, dealt[None], 1)
                 for column in part.series:
-                    profiles = row_profiles(column[own], WEIGHTS[part.tail_weighted])[0]
+                    profiles = row_profiles(column[moved], WEIGHTS[part.tail_weighted])[
+                        0
+                    ]
                     scores[:, MEAN] += profiles[:, 1:].mean(axis=1)
                     total += self.on_all_rows(profiles, rows)
             inside = total[:, plan.min_size : self.n - plan.min_size + 1]

@@ -31,16 +31,16 @@ def tested_columns(
     phase: np.ndarray | None,
 ) -> Tested:
     ordered = [j for j in range(len(columns)) if j not in unordered]
-    own = np.eye(len(columns))
+    identity = np.eye(len(columns))
     pairs: list[tuple[np.ndarray, np.ndarray]] = []
 
     def seasonless(column: np.ndarray) -> np.ndarray:
         return column if phase is None else rank_within(column, phase)
 
     if "distribution" in kinds:
-        pairs += [(columns[j], own[j]) for j in ordered]
+        pairs += [(columns[j], identity[j]) for j in ordered]
         pairs += [
-            (row, own[j])
+            (row, identity[j])
             for j in unordered
             for row in indicators(few_categories(columns[j]))
         ]
@@ -49,7 +49,7 @@ def tested_columns(
             [exact_normal_scores(seasonless(columns[j])) for j in ordered]
         )
         rows, paired, loadings = factors(scores)
-        origins = loadings @ own[ordered] / 2
+        origins = loadings @ identity[ordered] / 2
         pairs += zip(
             products(rows, paired),
             (origins[i] + origins[k] for i, k in paired),
@@ -57,11 +57,11 @@ def tested_columns(
         )
     if "dynamics" in kinds:
         pairs += [
-            (row, own[j])
+            (row, identity[j])
             for j in ordered
             for row in step_sizes(standardise(columns[j]).values)
         ]
-    pairs = pairs or [(columns[0], own[0])]  # every column is constant
+    pairs = pairs or [(columns[0], identity[0])]  # every column is constant
     return Tested(
         [seasonless(column) for column, _ in pairs],
         np.array([origin for _, origin in pairs]),

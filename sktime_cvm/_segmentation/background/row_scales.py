@@ -10,6 +10,7 @@ from scipy import ndimage
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
 from ..._kernels.scores import hold
+from ..._signal.seasons import phase_means
 from ..._signal.tied_scores import size_scores
 from ..settings import RateNoise
 from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
@@ -38,11 +39,6 @@ def coarse_phases(clock: Clock, period: float) -> np.ndarray:
         clock.phase_count(period), _MOST_PHASES, len(clock.times) // _ROWS_PER_PHASE
     )
     return clock.phases(period, max(count, 1))
-
-
-def phase_means(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """At each row, the mean of its phase."""
-    return (np.bincount(phase, values) / np.maximum(np.bincount(phase), 1))[phase]
 
 
 def phase_scale(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:

@@ -88,13 +88,13 @@ def fit_seasonal_component(
         anchor = 0.0  # the level and the amplitude grow together, and neither moves the other
     anchor = min(max(trust * anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
-    for own in fit.interventions:
-        sizes = smoothed[own.row - 1 : own.row + 1]
-        bounds = cycles.bounds[own.row - 2 :]
+    for step in fit.interventions:
+        sizes = smoothed[step.row - 1 : step.row + 1]
+        bounds = cycles.bounds[step.row - 2 :]
         row, ratios = _place(values, swing, sizes, bounds)
         amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
-        gain = min(own.gain, fit.margin + own.penalty(count))
-        chi_square = min(gain, studentised(own.gain, 2 / (count - 2)))
+        gain = min(step.gain, fit.margin + step.penalty(count))
+        chi_square = min(gain, studentised(step.gain, 2 / (count - 2)))
         changes.append(SeasonChange(row, chi_square, int(bounds[1]), ratios))
     block = round(len(values) / count)
     return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
@@ -146,7 +146,9 @@ def _anchor(cycles: _Cycles) -> tuple[float, float]:
     comes from a regression of the level's moves on the amplitude's, with the factor by
     which its error shrinks it.
     """
-    rises, growths = (own[2:] - own[:-2] for own in (cycles.levels, cycles.amplitudes))
+    rises, growths = (
+        by_cycle[2:] - by_cycle[:-2] for by_cycle in (cycles.levels, cycles.amplitudes)
+    )
     slope = rises @ growths / (growths @ growths + 1e-300)
     explained, left = slope * rises @ growths + 1e-300, rises - slope * growths
     return -slope, max(1 - 4 * (left @ left) / len(left) / explained, 0)

@@ -74,10 +74,14 @@ class Background(NamedTuple):
 
     def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """In the column's units, with interventions at ``changes`` and nowhere else."""
-        own, rows = self.fit.interventions, self.fit.rows
+        fitted, rows = self.fit.interventions, self.fit.rows
         span, reported = np.ptp(self.series.values), []
         for row in changes.tolist():
-            like = own[np.abs(rows - row).argmin()] if own else Intervention(row, 1.0)
+            like = (
+                fitted[np.abs(rows - row).argmin()]
+                if fitted
+                else Intervention(row, 1.0)
+            )
             bend = span / len(self.trend) * bool(like.bend)
             reported.append(Intervention(row, span * bool(like.step), bend))
         trend, _ = trend_and_innovations(

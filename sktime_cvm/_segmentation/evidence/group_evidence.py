@@ -52,11 +52,13 @@ class _GroupSource:
 
         def models(changes: np.ndarray) -> np.ndarray:
             residuals = levels.y - fitted_levels(levels.y, levels.weights, changes)
-            return np.array([best_arma(own, *lags, 0.0) for own in residuals])
+            return np.array([best_arma(channel, *lags, 0.0) for channel in residuals])
 
         changes, fits = min(
             ((rows, models(rows)) for rows in [*levels.ever_fewer(), NO_CHANGES]),
-            key=lambda own: own[1][:, COST].sum() + levels.penalty(len(own[0])),
+            key=lambda option: (
+                option[1][:, COST].sum() + levels.penalty(len(option[0]))
+            ),
         )
         long_run = arma_long_run_variance(fits)
         weaker = levels.propose(changes, 8.0, max(long_run.mean(), 1e-6))

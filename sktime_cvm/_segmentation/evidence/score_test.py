@@ -86,7 +86,9 @@ class SeriesSource:
             levels = Levels(innovations[None], np.ones(n), settings.min_size)
             rows = levels.faint(fit.rows, settings.columns)
             self.candidates = dict.fromkeys(rows.tolist(), 0.0)
-        self.candidates |= {own.row: max(own.gain, 1.0) for own in fit.interventions}
+        self.candidates |= {
+            found.row: max(found.gain, 1.0) for found in fit.interventions
+        }
         # A value that is held for some rows is one piece of evidence.
         self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
         ratio = 1.0
@@ -185,10 +187,12 @@ class SeriesSource:
         )
         is_given = stretch.split in self.background.jumps or kind == "coefficient"
         if self.fit.margin and not is_given:
-            own = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
+            as_step = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
             allowed = min(
                 allowed,
-                self.fit.margin + _MARGIN_SLACK + own.penalty(len(self.series.times)),
+                self.fit.margin
+                + _MARGIN_SLACK
+                + as_step.penalty(len(self.series.times)),
             )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         # Leftover autocorrelation adds up along a smooth direction, and not in a spike.

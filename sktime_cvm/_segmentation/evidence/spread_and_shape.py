@@ -14,8 +14,9 @@ from ..._input.magnitudes import median, variance
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
+from ..._signal.seasons import phase_means
 from ..._signal.tied_scores import linear_scores, score_chi_square
-from ..background.row_scales import coarse_phases, phase_means
+from ..background.row_scales import coarse_phases
 from ..candidates.column_fit import Background
 from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations

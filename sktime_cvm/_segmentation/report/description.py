@@ -62,7 +62,7 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
     if profile.kind == "shape":  # which follows from any other kind of change as well
         first, profile = max(
             [(first, profile), *others],
-            key=lambda own: own[1].values.max() - own[1].penalty,
+            key=lambda by_source: by_source[1].values.max() - by_source[1].penalty,
         )
     source, rows, kind, covariate = first, (start, change.split, stop), profile.kind, -1
     if not change.placed_by and (
@@ -155,11 +155,11 @@ def score_profile(
     if not described:
         scores = _unchanged_profiles(found).sum(axis=0) / _CHI_SQUARE_PER_W
     for change in described:
-        own = change.profile / _CHI_SQUARE_PER_W
+        local = change.profile / _CHI_SQUARE_PER_W
         if plain and change.kind == "level":
-            own = plain_profile(change.start, change.stop)
+            local = plain_profile(change.start, change.stop)
         scores[change.start : change.stop] = np.maximum(
-            scores[change.start : change.stop], own
+            scores[change.start : change.stop], local
         )
     return scores
 
@@ -167,8 +167,8 @@ def score_profile(
 def _unchanged_profiles(found: Segmentation) -> np.ndarray:
     """Each source's, over the whole series."""
     n, sources = found.selection.n, found.selection.sources
-    own = [source.profile(0, n // 2, n, {"level"}).values for source in sources]
-    return np.array(own).reshape(-1, n)
+    profiles = [source.profile(0, n // 2, n, {"level"}).values for source in sources]
+    return np.array(profiles).reshape(-1, n)
 
 
 def significance(

@@ -143,8 +143,10 @@ class Selection:
             if not kinds or evidence.chi_square > enough:
                 kinds.setdefault(source, set()).add(evidence.kind)
         return {
-            self.sources[j]: self.sources[j].profile(start, change.split, stop, own)
-            for j, own in kinds.items()
+            self.sources[j]: self.sources[j].profile(
+                start, change.split, stop, of_source
+            )
+            for j, of_source in kinds.items()
         }
 
     def _joint_profile(self, change: Change, start: int, stop: int) -> np.ndarray:
@@ -177,8 +179,8 @@ class Selection:
             if not near:
                 splits.insert(slot, split)
                 fitted |= {split} if weakness else set()
-            for own in near or [split]:
-                sources.setdefault(own, set()).add(j)
+            for speaker in near or [split]:
+                sources.setdefault(speaker, set()).add(j)
         return [Change(split, sources[split], split in fitted) for split in splits]
 
     def _thinned(self, changes: list[Change]) -> list[Change]:

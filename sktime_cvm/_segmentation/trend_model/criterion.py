@@ -19,7 +19,7 @@ from .interventions import Intervention
 from .least_squares import fitted_levels
 from .state_space import (
     BEND,
-    LANES,
+    MODELS_AT_ONCE,
     NOISE,
     STEP,
     Model,
@@ -31,7 +31,7 @@ from .state_space import (
 from .whittle import Periodogram
 
 _SHORTEST_FOR_TRENDS = 8
-_EACH_LANE = np.arange(LANES)
+_EACH_MODEL = np.arange(MODELS_AT_ONCE)
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
 # less, small steps pass for that part; with more, the part passes for steps. A faint walk
 # would hide a small step, and is rarer than a plain one.
@@ -166,12 +166,15 @@ class Criterion:
         self._models = {}
 
     def fit(self, interventions: list[Intervention]) -> Fit:
-        key = tuple((own.row, bool(own.step), bool(own.bend)) for own in interventions)
+        key = tuple(
+            (change.row, bool(change.step), bool(change.bend))
+            for change in interventions
+        )
         if key not in self._models:
             self._models[key] = self._best_model(interventions)
         criterion, model, deviance = self._models[key]
-        found = [own for own in interventions if own.row not in self.given]
-        criterion += sum(own.place_penalty(self.n) for own in found)
+        found = [change for change in interventions if change.row not in self.given]
+        criterion += sum(change.place_penalty(self.n) for change in found)
         criterion += SECOND_CHANGE * max(len(found) - 1, 0)
         criterion -= 2 * math.lgamma(len(found) + 1)  # the changes have no order
         return Fit(criterion, model, interventions, deviance)
@@ -228,7 +231,7 @@ class Criterion:
                 forms[:, 0], self._discount(True), self._discount(False)
             )
             penalties -= many * irregularity(interventions) * stationary * discounts
-        leading = (fits[:, 0] + penalties).argsort()[:LANES]
+        leading = (fits[:, 0] + penalties).argsort()[:MODELS_AT_ONCE]
         exact, factors, models = self._exact_fits(priors, fits[leading])
         k = (exact + penalties[leading]).argmin()
         model = Model(*models[:, k].tolist()).scaled(float(factors[k]))
@@ -248,7 +251,7 @@ class Criterion:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The deviances, the factors on the variances, and the models as columns."""
         series, n, count = self.series, self.n, len(fits)
-        models = fits.T[1:].take(_EACH_LANE, axis=1, mode="wrap")
+        models = fits.T[1:].take(_EACH_MODEL, axis=1, mode="wrap")
         models[1:4] /= self._mean_square_scale
         if (spacing := (series.times[-1] - series.times[0]) / (n - 1)) != 1:
             phi = models[0]

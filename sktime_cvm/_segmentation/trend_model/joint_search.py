@@ -42,7 +42,7 @@ _BEND_SHARE = 0.02  # of the variance of the slopes
 _TIE, _TIE_EACH = 4.0, 1.0
 _SURE = 15.0  # a margin
 _NOTABLE = 6.0  # a gain
-_IRREGULAR, _MANY_ON_A_LINE = 0.7, 20
+_IRREGULAR, _MANY_STEPS = 0.7, 20
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
 # What fitting the model again can add to a step's gain: usually, and if it had absorbed a part.
@@ -192,16 +192,16 @@ class _Search:
         return fit
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
-        own, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
-        if not own:
+        spaced, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
+        if not spaced:
             return []
-        steps = levels.steps(np.array(own, np.int64)).tolist()
-        for i, row in enumerate(own):
+        steps = levels.steps(np.array(spaced, np.int64)).tolist()
+        for i, row in enumerate(spaced):
             if row in self.given:
                 steps[i] = self._sizes[row]
         return [
             Intervention(row, step or least)
-            for row, step in zip(own, steps, strict=True)
+            for row, step in zip(spaced, steps, strict=True)
         ]
 
     def _spaced(self, kept: Collection[int], others: Sequence[int]) -> list[int]:
@@ -230,12 +230,12 @@ class _Search:
 
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With one more step, with one more bend, and with all of either that might pay."""
-        model, own, side = fit.model, fit.interventions, self.family.min_size
+        model, fitted, side = fit.model, fit.interventions, self.family.min_size
         found: dict[int, list[Intervention]] = {STEP_ONLY: []}
         # In white noise, a bend would have shown as a line or a curve.
         if self.family.bends and not _is_nearly_plain(model):
             found[BEND_ONLY] = []
-        shared = SharedSlope.of(self.series, model, own)
+        shared = SharedSlope.of(self.series, model, fitted)
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
             if stop - start >= max(2 * side, 3):
                 gains, likeliest = profiles(
@@ -250,7 +250,7 @@ class _Search:
                         peaks += [top, *_peaks(gains[kind], start, top)]
         for peaks in filter(None, found.values()):
             peaks.sort(key=lambda peak: -peak.gain)
-            count = len(own) - len(self.given) + 1
+            count = len(fitted) - len(self.given) + 1
             further = self.criterion.further_penalty(count, model)
             may_absorb = self._may_absorb(model, top := peaks[0])
             hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
@@ -261,8 +261,8 @@ class _Search:
                 continue
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
             rows = self._spaced(fit.rows.tolist(), notable)
-            by_row = {peak.row: peak for peak in [*peaks, *own]}
-            one, every = sorted([*own, top]), [by_row[row] for row in rows]
+            by_row = {peak.row: peak for peak in [*peaks, *fitted]}
+            one, every = sorted([*fitted, top]), [by_row[row] for row in rows]
             if self.n > LONG and not may_absorb:  # the model will stay as it is
                 yield self._fit(self._pruned(model, max(one, every, key=len), further))
                 continue
@@ -329,14 +329,14 @@ class _Search:
             kinds = self._likeliest(model, *window, last)
         if found.row in self.given:
             options = [
-                own for own in kinds if own and own.step and own.row == found.row
+                kind for kind in kinds if kind and kind.step and kind.row == found.row
             ]
             options.append(found._replace(gain=0.0))
-            return max(options, key=lambda own: own.gain - own.penalty(1)), math.inf
+            return max(options, key=lambda kind: kind.gain - kind.penalty(1)), math.inf
         if further is None:
             best = kinds[-1 if len(kinds) == 1 else int(not found.step)]
             return (best, best.gain - _NOTABLE) if best else (found, -math.inf)
-        paying = [(own.gain - own.penalty(rows_each), own) for own in kinds if own]
+        paying = [(kind.gain - kind.penalty(rows_each), kind) for kind in kinds if kind]
         surplus, best = max(paying, default=(-math.inf, found))
         return best, surplus - further
 
@@ -344,13 +344,13 @@ class _Search:
 def _is_plainly_steps(fit: Fit) -> bool:
     """Whether they lie in white noise, and do not climb a slope as a staircase does.
 
-    A few steps about a line may still be a bend.
+    A few steps about a line may still be a bend, and a dozen may follow waves of the noise.
     """
     model, count = fit.model, len(fit.interventions)
-    if model.is_line and count > _MANY_ON_A_LINE:
+    if model.is_line and count > _MANY_STEPS:
         model = model._replace(sloped=0.0)
     return (
-        count > 0
+        (0 < count <= FEW_CHANGES or count > _MANY_STEPS)
         and _is_nearly_plain(model)
         and irregularity(fit.interventions) > _IRREGULAR
     )

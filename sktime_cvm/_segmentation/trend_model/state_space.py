@@ -111,7 +111,7 @@ def _advance(
 
 
 # `_filter` keeps one column a model, with these rows. The covariance is that of `_advance`.
-LANES, _STATE_ROWS = 8, 13
+MODELS_AT_ONCE, _STATE_ROWS = 8, 13
 _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _PHI = range(10)
 _NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE = range(10, _STATE_ROWS)
 
@@ -124,7 +124,7 @@ def deviances(
     ``priors`` holds each row's prior variance of a step and of a bend; that of the first
     row's bend is the starting slope's. ``models`` has one column a model.
     """
-    s, count = np.zeros((_STATE_ROWS, LANES)), len(series.values) - 1
+    s, count = np.zeros((_STATE_ROWS, MODELS_AT_ONCE)), len(series.values) - 1
     s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:] = series.values[0], 1.0, models[1:4]
     s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[1, 0]
     s[_DET] = s[_A] * s[_C]
@@ -143,16 +143,16 @@ def _filter(
     phis: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    s, last_gap = as_rows_of(state, LANES), -1.0
+    s, last_gap = as_rows_of(state, MODELS_AT_ONCE), -1.0
     for t in range(1, len(values)):
         d, unit = times[t] - times[t - 1], scale[t] ** 2
         if d != last_gap:
-            for k in range(LANES):
+            for k in range(MODELS_AT_ONCE):
                 s[_PHI, k] = _decay(phis[k], d)
             last_gap = d
         value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
         extreme = 0
-        for k in range(LANES):
+        for k in range(MODELS_AT_ONCE):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
             turn = s[_SLOPE_VARIANCE, k] * unit * d + bend
             q = s[_LEVEL_VARIANCE, k] * unit * d + step
@@ -168,7 +168,7 @@ def _filter(
             s[_PRODUCT, k] *= inverse
             extreme += (s[_PRODUCT, k] < 1e-150) | (s[_PRODUCT, k] > 1e150)
         if extreme:  # a logarithm a row would be most of the work
-            for k in range(LANES):
+            for k in range(MODELS_AT_ONCE):
                 s[_LOGS, k] -= math.log(s[_PRODUCT, k])
                 s[_PRODUCT, k] = 1.0
 
@@ -271,7 +271,7 @@ def _whiten(
 
 
 def whitened_spikes(spikes: np.ndarray, series: Series, model: Model) -> np.ndarray:
-    """What outliers add to the innovations. A wild one would echo for dozens of rows."""
+    """What outliers add to the innovations. A wild one would disturb dozens of rows."""
     if not np.count_nonzero(spikes):
         return spikes
     reach = _WILD * series.scale

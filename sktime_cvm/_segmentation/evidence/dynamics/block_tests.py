@@ -123,10 +123,10 @@ def split_gains(components: np.ndarray, means: np.ndarray, first: int) -> np.nda
     for component in components:
         best_joint = _add_explained(component, joint)
     for feature in range(len(means)):
-        own = np.zeros(count - 1)
-        largest = _add_explained(means[feature, first : first + count], own)
+        shares = np.zeros(count - 1)
+        largest = _add_explained(means[feature, first : first + count], shares)
         if largest > best_single:
-            single, best_single = own, largest
+            single, best_single = shares, largest
     unexplained = (
         math.log1p(-min(best_single, 0.999)),
         math.log1p(-min(best_joint, 0.999)),

@@ -28,13 +28,15 @@ def _cycle_length(values: np.ndarray) -> int:
     centred = midranks(values[:65_536]) - 0.5
     n = len(centred)
     length = 2 * fft.next_fast_len(n, real=True)
-    echoes = fft.irfft(np.abs(fft.rfft(centred, length)) ** 2, length)[: n // 10]
-    past_zero = np.logical_or.accumulate(echoes < 0)
-    best = echoes.max(where=past_zero, initial=0)
-    if best < max(0.15, 4 / math.sqrt(n)) * echoes[0]:
+    autocovariances = fft.irfft(np.abs(fft.rfft(centred, length)) ** 2, length)[
+        : n // 10
+    ]
+    past_zero = np.logical_or.accumulate(autocovariances < 0)
+    best = autocovariances.max(where=past_zero, initial=0)
+    if best < max(0.15, 4 / math.sqrt(n)) * autocovariances[0]:
         return 1
-    falling = np.append(echoes[:-1] >= echoes[1:], True)
-    return int(np.argmax(past_zero & falling & (echoes > 0.75 * best)))
+    falling = np.append(autocovariances[:-1] >= autocovariances[1:], True)
+    return int(np.argmax(past_zero & falling & (autocovariances > 0.75 * best)))
 
 
 def _between_rows(values: np.ndarray, offset: float) -> np.ndarray:
@@ -79,11 +81,11 @@ def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
         for lag in range(lags):
             first = second = third = 0.0
             for copy in range(copies):
-                own = bins[lag, copy, start:stop]
-                for i in range(len(own)):
-                    first += weights[i] * _COSINES[0, own[i]]
-                    second += weights[i] * _COSINES[1, own[i]]
-                    third += weights[i] * _COSINES[2, own[i]]
+                lag_bins = bins[lag, copy, start:stop]
+                for i in range(len(lag_bins)):
+                    first += weights[i] * _COSINES[0, lag_bins[i]]
+                    second += weights[i] * _COSINES[1, lag_bins[i]]
+                    third += weights[i] * _COSINES[2, lag_bins[i]]
             means[3 * lag, block] = first / total
             means[3 * lag + 1, block] = second / total
             means[3 * lag + 2, block] = third / total
@@ -100,9 +102,9 @@ def weighted_sum(
         if weights[feature]:
             weight, cosine = weights[feature] / copies, _COSINES[feature % 3]
             for copy in range(copies):
-                own = bins[feature // 3, copy, start:stop]
+                lag_bins = bins[feature // 3, copy, start:stop]
                 for i in range(len(rows)):
-                    rows[i] += weight * cosine[own[i]]
+                    rows[i] += weight * cosine[lag_bins[i]]
     return rows
 
 
