@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
-from scipy import integrate, signal
+from scipy import integrate, signal, stats
 
 
 def brute_profile(x, weight="uniform"):
@@ -86,8 +86,14 @@ def steps(rng, levels, length, noise=1.0):
 
 
 def assert_rate(outcomes, low, high):
-    """The true rate is in low..high, up to 3.5 Monte Carlo standard errors."""
+    """The true rate is in low..high, by an exact binomial test at 0.5% on each side.
+
+    There must be enough runs to fail at twice the rate of errors. A test with fewer states
+    the share that it allows, and leaves the rate to a benchmark.
+    """
     rate, runs = np.mean(outcomes), len(outcomes)
-    lowest = low - 3.5 * np.sqrt(low * (1 - low) / runs)
-    highest = high + 3.5 * np.sqrt(high * (1 - high) / runs)
+    lowest = stats.binom.ppf(0.005, runs, low) / runs
+    highest = stats.binom.isf(0.005, runs, high) / runs
+    assert not 0 < 2 * high <= min(highest, 0.99), f"{runs} runs are too few"
+    assert not 0 < 2 * (1 - low) <= min(1 - lowest, 0.99), f"{runs} runs are too few"
     assert lowest <= rate <= highest, f"{rate} is outside {lowest:.4f} to {highest:.4f}"

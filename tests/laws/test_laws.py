@@ -10,7 +10,7 @@ from sktime_cvm._laws.long_run import StudentisedLaw
 from sktime_cvm._laws.quadratic_form import QuadraticForm
 from sktime_cvm._laws.spectra import column_law, continuous_spectrum, tie_spectrum
 
-from ..reference import assert_rate, imhof_tail
+from ..reference import imhof_tail
 
 TAILS = {
     0.06: 0.99853804,
@@ -124,7 +124,8 @@ def test_limit_law_has_its_level_over_permutations(values, weight):
         weight != "uniform",
     )
     assert law.critical_value(0.05) == limit.critical_value
-    assert_rate(np.full(runs, law.pvalues(exact.critical_value)), 0.05, 0.05)
+    error = np.sqrt(0.05 * 0.95 / runs)
+    assert abs(law.pvalues(exact.critical_value) - 0.05) < 3.5 * error
 
 
 @pytest.mark.parametrize(("terms", "dof"), [(1, 8), (2, 5), (4, 20)])

@@ -16,7 +16,7 @@ from sktime.transformations.difference import Differencer
 from sktime_cvm import CvMMonitor
 from sktime_cvm._monitoring.alarms.carried_noise import season_and_residuals
 
-from ..reference import ar1, assert_rate, steps
+from ..reference import ar1, steps
 
 
 def alarms(x, reference=400, **options):
@@ -44,7 +44,7 @@ def test_both_ends_of_an_outage_and_a_second_jump_ring(rng, sp, returns):
             found["change_point"], [400, end], atol=1
         )
 
-    assert_rate([both_ring() for _ in range(60)], 0.9, 1)
+    assert np.mean([both_ring() for _ in range(60)]) >= 0.78
 
 
 def test_a_season_that_stops_rings_once(rng):
@@ -52,7 +52,7 @@ def test_a_season_that_stops_rings_once(rng):
         x = (30 + wave(600, 24) + rng.normal(size=600)) * (np.arange(600) < 450)
         return len(alarms(x, sp=24))
 
-    assert_rate([count() == 1 for _ in range(30)], 0.95, 1)
+    assert np.mean([count() == 1 for _ in range(30)]) >= 0.83
 
 
 def test_residuals_leave_their_own_row_out(rng):
@@ -158,13 +158,13 @@ def test_the_other_way_is_silent_and_the_way_back_rings(rng, direction, sign):
         found = alarms(x, direction=direction)
         return len(found) == 1 and abs(found["change_point"][0] - end) <= 2
 
-    assert_rate([right() for _ in range(60)], 0.9, 1)
+    assert np.mean([right() for _ in range(60)]) >= 0.78
     for ratio, rings in ((3.0**sign, True), (3.0**-sign, False)):
         noises = (
             steps(rng, [0, 0], 400, np.repeat([1, ratio], 400)) for _ in range(30)
         )
         rang = [len(alarms(x, direction=direction)) > 0 for x in noises]
-        assert_rate(np.equal(rang, rings), 0.85, 1)
+        assert np.mean(np.equal(rang, rings)) >= 0.66
 
 
 def test_a_silent_fall_does_not_hide_a_rise_in_another_column(rng):

@@ -10,7 +10,6 @@ from sktime_cvm._kernels import arma
 from sktime_cvm._segmentation.evidence.level import LevelSource
 from sktime_cvm._signal.period_search import find_periods
 
-from ..reference import assert_rate
 from .test_segmenter import changes
 
 N = 30_000
@@ -29,7 +28,7 @@ STEADY = {
 @pytest.mark.parametrize("name", STEADY)
 @pytest.mark.parametrize(("n", "runs"), [(3000, 30), (N, 10)])
 def test_false_alarms(rng, name, n, runs):
-    assert_rate([len(changes(STEADY[name](rng, n))) > 0 for _ in range(runs)], 0, 0.05)
+    assert np.mean([len(changes(STEADY[name](rng, n))) > 0 for _ in range(runs)]) <= 0.2
 
 
 @pytest.mark.parametrize(
@@ -68,7 +67,7 @@ def test_long_noise_has_no_season(rng):
         bool(find_periods(rng.normal(size=len(times)), Clock(times, times)))
         for _ in range(15)
     ]
-    assert_rate(found, 0, 0.02)
+    assert np.mean(found) <= 0.14
 
 
 @pytest.mark.parametrize("slope", [0, 1e4])

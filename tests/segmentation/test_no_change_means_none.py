@@ -10,7 +10,6 @@ from sktime_cvm import find_changes
 from sktime_cvm.model_selection import f1_score
 
 from .. import drawn, sized
-from ..reference import assert_rate
 from .test_segmenter import changes, finds
 
 
@@ -43,7 +42,7 @@ def test_a_level_that_wanders_under_noise_gets_a_few_steps(rng):
     counts = np.array(
         [len(changes(rng.normal(rng.normal(0, 0.3, 1000).cumsum()))) for _ in range(30)]
     )
-    assert_rate((counts > 0) & (counts <= 10), 0.95, 1)
+    assert np.mean((counts > 0) & (counts <= 10)) >= 0.83
 
 
 def test_a_spread_that_wanders_gets_a_few_steps(rng):
@@ -84,7 +83,7 @@ def test_a_week_that_is_shut_each_year(rng):
         is_shut = days.isocalendar()["week"] == rng.choice([32, rng.integers(1, 53)])
         x = pd.Series(np.where(is_shut, 0, sales), days)
         found.append(len(changes(x)) > 0)
-    assert_rate(found, 0, 0.05)
+    assert np.mean(found) <= 0.2
     x.iloc[600:] += 40
     assert finds(x, [600], 3)
 
@@ -105,7 +104,7 @@ def test_minutes_that_are_lower_at_weekends(rng):
             rng.normal(np.where(minutes.day_of_week >= 5, lower, level)), minutes
         )
         found.append(len(changes(x)) > 0)
-    assert_rate(found, 0, 0.05)
+    assert np.mean(found) <= 0.2
 
 
 def test_no_season_is_invented(rng):
@@ -116,7 +115,7 @@ def test_no_season_is_invented(rng):
         for start in rng.integers(len(x) - 30, size=rng.integers(2, 8)):
             x[start : start + rng.integers(5, 30)] *= rng.uniform(4, 20)
         invented.append(bool(periods(x)))
-    assert_rate(invented, 0, 0.01)
+    assert np.mean(invented) <= 0.05
 
 
 def test_a_slow_season_of_four_cycles_is_no_wandering(rng):
@@ -128,7 +127,7 @@ def test_a_slow_season_of_four_cycles_is_no_wandering(rng):
 
 def test_a_sawtooth_of_any_period_is_a_season(rng):
     teeth = [30 * (np.arange(9 * p) % p) / p for p in rng.integers(41, 150, 20)]
-    assert_rate([len(changes(rng.normal(x))) > 0 for x in teeth], 0, 0.05)
+    assert np.mean([len(changes(rng.normal(x))) > 0 for x in teeth]) <= 0.2
 
 
 def test_two_lines_that_meet_in_a_few_rows(rng):
@@ -142,12 +141,12 @@ def test_two_lines_that_meet_in_a_few_rows(rng):
             table["kind"].tolist() == ["slope"]
             and abs(table["change_point"][0] - row) <= 1
         )
-    assert_rate(right, 0.97, 1)
+    assert np.mean(right) >= 0.9
 
 
 def test_rare_events_that_become_five_times_as_common(rng):
     series = rng.random((40, 2000)) < np.repeat([0.01, 0.05], 1000)
-    assert_rate([finds(1.0 * x, [1000], 400) for x in series], 0.9, 1)
+    assert np.mean([finds(1.0 * x, [1000], 400) for x in series]) >= 0.75
 
 
 def test_a_running_total_of_occasional_orders_is_no_staircase(rng):
@@ -170,4 +169,4 @@ def test_a_clean_season_that_triples_is_no_curve(rng):
     series = np.sin(t * np.pi / 5) * np.where(t < 100, 2, 6) + rng.normal(
         0, 0.3, (15, 200)
     )
-    assert_rate([finds(x, [100], 5) for x in series], 0.95, 1)
+    assert np.mean([finds(x, [100], 5) for x in series]) >= 0.8

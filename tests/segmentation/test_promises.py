@@ -11,7 +11,6 @@ from sktime_cvm import find_changes
 
 from .. import drawn
 from ..dated import stepped
-from ..reference import assert_rate
 from .test_segmenter import changes, finds
 
 generators = st.integers(0, 10**6).map(np.random.default_rng)
@@ -30,12 +29,12 @@ def test_a_step_in_thirteen_rows():
 
 def test_a_short_stop_on_the_way_to_a_far_level(rng):
     series = np.repeat([0, 10, 110], [300, 5, 100]) + rng.normal(size=(40, 405))
-    assert_rate([finds(x, [300, 305], 0) for x in series], 0.95, 1)
+    assert np.mean([finds(x, [300, 305], 0) for x in series]) >= 0.85
 
 
 def test_a_daily_on_and_off_is_a_season(rng):
     series = 10 * (np.arange(14 * 288) % 288 < 100) + rng.normal(size=(20, 14 * 288))
-    assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
+    assert np.mean([len(changes(x)) > 0 for x in series]) <= 0.2
 
 
 def test_a_job_that_stops_and_resumes():
@@ -53,19 +52,19 @@ def test_a_fall_in_a_monthly_series_with_much_missing(rng):
         x = pd.Series(stepped(x, -6, 110), months).mask(rng.random(180) < 0.4)
         first = 110 + x[110:].notna().argmax()
         outcomes.append(finds(x, [first], 0, nan_policy="omit"))
-    assert_rate(outcomes, 0.92, 1)
+    assert np.mean(outcomes) >= 0.76
 
 
 @pytest.mark.parametrize("family", drawn.BACKGROUNDS)
 def test_a_background_is_quiet_and_a_large_step_on_it_is_found(rng, family):
     series = [drawn.background(rng, family, 600) for _ in range(50)]
-    assert_rate([len(changes(x)) > 0 for x in series], 0, 0.08)
+    assert np.mean([len(changes(x)) > 0 for x in series]) <= 0.2
     rows = [rng.integers(6, len(x) - 6) for x in series[:20]]
     found = [
         row in changes(stepped(x, 3 * drawn.largest_move(x), row))
         for x, row in zip(series, rows, strict=False)
     ]
-    assert_rate(found, 0.97, 1)
+    assert np.mean(found) >= 0.85
 
 
 @given(generators, st.sampled_from([-1e6, -1, -0.3, 7e-5, 3]), st.floats(-50, 50))
@@ -102,17 +101,17 @@ def test_enlarging_a_large_step_never_loses_it(rng):
 def test_enlarging_a_step_of_the_size_of_other_moves_seldom_loses_it(rng):
     """Such a step can mislead the search for a season, in about one series of a hundred."""
     runs = [found_at_sizes(rng, [0.5, 1, 2, 3]) for _ in range(100)]
-    assert_rate([found != sorted(found) for found in runs], 0, 0.01)
+    assert np.mean([found != sorted(found) for found in runs]) <= 0.04
 
 
 def test_a_spread_that_comes_and_goes_is_no_drift(rng):
     spread = np.repeat([1, 3, 1, 3], [140, 170, 120, 170])
     series = spread * rng.normal(size=(50, 600))
-    assert_rate([finds(x, [140, 310, 430], 20) for x in series], 0.9, 1)
+    assert np.mean([finds(x, [140, 310, 430], 20) for x in series]) >= 0.78
 
 
 def test_on_and_off_stays_a_season_when_whole_cycles_are_absent(rng):
     days = np.delete(np.arange(780), np.r_[90:200, 270:370])
     index = pd.Timestamp("2020") + pd.to_timedelta(days, "D")
     series = 15 * (days % 52 < 20) + rng.normal(size=(30, len(days)))
-    assert_rate([len(changes(pd.Series(x, index))) > 0 for x in series], 0, 0.05)
+    assert np.mean([len(changes(pd.Series(x, index))) > 0 for x in series]) <= 0.17
