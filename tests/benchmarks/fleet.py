@@ -3,8 +3,6 @@
 --runs is the number of collections for each background.
 """
 
-import time
-
 import numpy as np
 from simulation import arma, main, normal, percent, poisson, print_header, print_row
 
@@ -63,17 +61,5 @@ def false_discoveries(runs):
         )
 
 
-def workers(_):
-    X = collection(np.random.default_rng(0), normal)[0]
-    screen(X[:, :20], changes="all", n_jobs=1)  # loads the compiled kernels
-    print_header("workers", "seconds", "times as fast as one")
-    seconds = []
-    for name, n_jobs in ("one", 1), ("two, with their start", 2), ("two, running", 2):
-        start = time.perf_counter()
-        screen(X, changes="all", n_jobs=n_jobs)
-        seconds.append(time.perf_counter() - start)
-        print_row(name, f"{seconds[-1]:.1f}", f"{seconds[0] / seconds[-1]:.2f}")
-
-
 if __name__ == "__main__":
-    main(false_discoveries, workers, runs=3)
+    main(false_discoveries, runs=3)

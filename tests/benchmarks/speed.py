@@ -19,7 +19,6 @@ import numpy as np
 from scipy import stats
 from simulation import print_header, print_row
 from sktime.detection.dummy import ZeroChangePoints
-from sktime.detection.pelt import PELT
 from sktime.detection.seeded_binseg import SeededBinarySegmentation
 
 from sktime_cvm import (
@@ -27,7 +26,6 @@ from sktime_cvm import (
     CvMMonitor,
     CvMSegmenter,
     cvm_test,
-    find_changes,
     mean_test,
     screen,
 )
@@ -159,27 +157,7 @@ def ratios():
     name = "`screen`, 10,000 series of 200"
     compare(name, lambda: screen(wide.T), "`argsort` by series", wide.argsort, 15)
 
-    steps = RNG.normal(size=10**6) + np.arange(10**6) * 101 // 10**6 % 2
-    name = "`CvMSegmenter`, n = 1,000,000, 100 changes"
-    compare(name, segment(steps), "`argsort`", steps.argsort)
-
     t = np.arange(10**6)
-    moving = steps + 1e-4 * t + 3 * np.sin(2 * np.pi * t / 24)
-    compare(
-        "the same, with a trend and a season",
-        segment(moving),
-        "`argsort`",
-        steps.argsort,
-        3,
-    )
-    compare(
-        "the same, levels only",
-        segment(steps),
-        "a tenth of it",
-        segment(steps[: 10**5]),
-        3,
-    )
-
     waves = np.sin(np.where(t // 100_000 % 2, 0.9, 0.3).cumsum()) + 0.1 * RNG.normal(
         size=len(t)
     )
@@ -262,7 +240,7 @@ def real_data():
     seeds, wide = count(1), RNG.normal(size=(200, 2000))
 
     def screened(X, **options):
-        return lambda: screen(X, n_jobs=1, **options)
+        return lambda: screen(X, n_jobs=1, random_state=next(seeds), **options)
 
     for name, work, plain in (
         (
@@ -277,6 +255,7 @@ def real_data():
             screened(RNG.poisson(4, wide.shape), dependence="serial"),
             wide,
         ),
+        ('the same, `statistic="max"`', screened(wide, statistic="max"), wide),
         ("the same, Poisson(0.05)", screened(RNG.poisson(0.05, wide.shape)), wide),
         ("the same, `sp=7`", screened(wide, sp=7), wide),
         (
@@ -311,38 +290,11 @@ def real_data():
     )
 
 
-def segmenter():
-    """Beside the fastest rivals, on noise with three steps."""
-    import ruptures
-
-    print_header("work", "baseline", "ms", "ratio")
-    for n in (200, 2000, 100_000):
-        x = np.repeat([0, 2, 0, 3], n // 4) + RNG.normal(size=n)
-        linear = partial(ruptures.KernelCPD("linear").fit_predict, x, pen=2 * np.log(n))
-        ours, repeats = partial(find_changes, x), 3 if n > 2000 else 15
-        compare(
-            f"`find_changes`, n = {n:,}",
-            ours,
-            "ruptures' `KernelCPD`, linear",
-            linear,
-            repeats,
-        )
-        if n <= 2000:
-            compare(
-                "the same",
-                ours,
-                "sktime's `PELT`",
-                partial(PELT().fit_predict, x),
-                repeats,
-            )
-
-
 def awkward():
     print_header(
         "n = 1,000,000, over `argsort` of normal values",
         "`cvm_test`",
         "`mean_test`",
-        "`CvMSegmenter`",
     )
     n, x = 10**6, RNG.normal(size=10**6)
     rare, baseline = RNG.permutation(n), medians(x.argsort, repeats=3)[0]
@@ -366,11 +318,7 @@ def awkward():
         ).T,
     }.items():
         cells, columns = [], data.size // n
-        for call in (
-            cvm_test,
-            mean_test,
-            lambda data: CvMSegmenter().fit_predict(data),
-        ):
+        for call in (cvm_test, mean_test):
             if call is not mean_test or columns == 1:
                 call(data[:3000])  # compiled first
                 cells.append(f"{seconds(partial(call, data)) / baseline / columns:.1f}")
@@ -485,7 +433,6 @@ if __name__ == "__main__":
             ratios,
             options,
             real_data,
-            segmenter,
             awkward,
             monitor,
             scaling,
