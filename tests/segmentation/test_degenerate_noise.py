@@ -46,6 +46,15 @@ def test_a_long_series_without_noise(x, expected):
     assert changes(x).tolist() == list(expected)
 
 
+def test_a_glitch_does_not_hide_a_step_without_noise(rng):
+    for _ in range(20):
+        n = rng.integers(60, 500)
+        row, glitch = rng.integers(20, n - 20), rng.choice([8, n - 8])
+        x = rng.uniform(1, 9) * (np.arange(n) >= row)
+        x[glitch] = rng.choice([-1, 1]) * 10 ** rng.uniform(1.5, 6)
+        assert changes(x).tolist() == [row]
+
+
 @pytest.mark.parametrize("n", [3000, N])
 def test_a_sharp_peak_is_one_bend(n):
     assert_allclose(changes(-np.abs(T[:n] - 1000)), [1000], atol=1)

@@ -58,6 +58,10 @@ class Family(NamedTuple):
     is_held: bool = False  # if so, the series' floor is no white noise
 
 
+def no_wandering() -> float:
+    return 0.0
+
+
 class Fit(NamedTuple):
     """A background with its interventions."""
 
@@ -67,7 +71,7 @@ class Fit(NamedTuple):
     deviance: float  # -2 log likelihood
     margin: float = 0.0  # by which it beats the best background with no further change
     # Gives `wandering_chi_square` if that is clear, or else 0. It is dear, and seldom needed.
-    wandering: Callable[[], float] = float
+    wandering: Callable[[], float] = no_wandering
 
     @property
     def rows(self) -> np.ndarray:

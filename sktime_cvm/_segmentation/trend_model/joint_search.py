@@ -19,6 +19,7 @@ from .criterion import (
     Family,
     Fit,
     irregularity,
+    no_wandering,
     path,
     trend_and_innovations,
 )
@@ -42,13 +43,12 @@ _BEND_SHARE = 0.02  # of the variance of the slopes
 _TIE, _TIE_EACH = 4.0, 1.0
 _SURE = 15.0  # a margin
 _NOTABLE = 6.0  # a gain
-_IRREGULAR, _MANY_STEPS = 0.7, 20
+_IRREGULAR, _MANY_STEPS = 0.7, 20  # for `_is_plainly_steps`
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
 # What fitting the model again can add to a step's gain: usually, and if it had absorbed a part.
 _FROM_REFITTING, _IF_ABSORBED = 2.0, 6.0
-# A bend gains less by that, but more in a random walk, whose drift can follow it.
-_LESS_FOR_A_BEND, _BEND_IN_A_WALK = 4.0, 6.0
+_MORE_FOR_A_BEND = 2.0  # which changes the form of the model too
 # The model cannot absorb a peak if the series is this many times as wide, nor can
 # autoregressive noise with this many independent rows.
 _NARROW, _MANY_ROWS = 500, 2000
@@ -59,7 +59,7 @@ _RESTLESS = 20_000
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     fit, lead = _Search(series, family, given).best()
-    wandering = float if lead else fit.wandering
+    wandering = no_wandering if lead else fit.wandering
     model, n = fit.model, len(series.values)
     is_restless = n**2 * model.level_variance > _RESTLESS**2 * model.noise_variance
     if not model.is_steady and not is_restless and fit.wandering():
@@ -94,7 +94,8 @@ class _Search:
         starts = self._with_steps(levels)
         best = min([unchanged, *starts])
         is_settled = _is_plainly_steps(best)
-        is_no_curve = is_settled and _is_no_curve(best, unchanged)
+        is_clear = best.criterion < unchanged.criterion - _SURE / 3
+        is_no_curve = is_settled and is_clear and len(best.interventions) > 2
         may_slope = self.family.trend and (
             unchanged.model.sloped or not self.family.walks
         )
@@ -254,9 +255,7 @@ class _Search:
             further = self.criterion.further_penalty(count, model)
             may_absorb = self._may_absorb(model, top := peaks[0])
             hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
-            if top.bend:
-                is_walk = model.level_variance > model.noise_variance or model.phi > 0.7
-                hoped += _BEND_IN_A_WALK if is_walk else -_LESS_FOR_A_BEND
+            hoped += _MORE_FOR_A_BEND * bool(top.bend)
             if top.gain + hoped <= top.penalty(self.n / count) + further:
                 continue
             notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
@@ -342,7 +341,7 @@ class _Search:
 
 
 def _is_plainly_steps(fit: Fit) -> bool:
-    """Whether they lie in white noise, and do not climb a slope as a staircase does.
+    """Whether they lie in white noise, and go up and down as no slope does.
 
     A few steps about a line may still be a bend, and a dozen may follow waves of the noise.
     """
@@ -350,17 +349,11 @@ def _is_plainly_steps(fit: Fit) -> bool:
     if model.is_line and count > _MANY_STEPS:
         model = model._replace(sloped=0.0)
     return (
-        (0 < count <= FEW_CHANGES or count > _MANY_STEPS)
+        len({found.step > 0 for found in fit.interventions}) > 1
+        and not FEW_CHANGES < count <= _MANY_STEPS
         and _is_nearly_plain(model)
         and irregularity(fit.interventions) > _IRREGULAR
     )
-
-
-def _is_no_curve(fit: Fit, unchanged: Fit) -> bool:
-    """Three plain steps or more that go both ways, and clearly beat no change."""
-    go_both_ways = len({found.step > 0 for found in fit.interventions}) > 1
-    is_clear = fit.criterion < unchanged.criterion - _SURE / 3
-    return len(fit.interventions) > 2 and go_both_ways and is_clear
 
 
 def _is_nearly_plain(model: Model) -> bool:
