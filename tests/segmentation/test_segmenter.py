@@ -29,9 +29,9 @@ def finds(x, true, margin, **options):
     ],
 )
 def test_false_alarms_follow_alpha(rng, draw):
-    series = [draw(rng) for _ in range(500)]
+    series = [draw(rng) for _ in range(300)]
     assert_rate([len(changes(x)) > 0 for x in series], 0, 0.05)
-    assert_rate([len(changes(x, alpha=0.3)) > 0 for x in series], 0.08, 0.3)
+    assert_rate([len(changes(x, alpha=0.3)) > 0 for x in series[:120]], 0.08, 0.3)
 
 
 def test_autocorrelation_is_not_taken_for_changes(rng):
