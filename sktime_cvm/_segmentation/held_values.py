@@ -15,7 +15,7 @@ from .._kernels.scores import hold
 from .settings import Settings
 
 _MOST_EVEN_LEVELS, _FEWEST_READINGS = 1000, 20
-_MOST_RETURNS = 0.25  # the share of readings that equal the last but one
+_MOST_RETURNS = 0.25  # the share of readings that return to a recent value
 _SHORTEST_SEGMENT = 5  # readings, unless ``min_size`` is less
 
 
@@ -53,8 +53,14 @@ def _reading_rows(column: np.ndarray, settings: Settings) -> np.ndarray | None:
     if not _FEWEST_READINGS <= np.count_nonzero(is_new) <= 0.6 * len(column):
         return None
     rows = np.flatnonzero(np.append(True, is_new))
-    if np.mean(column[rows[2:]] == column[rows[:-2]]) > _MOST_RETURNS:
-        return None
+    readings = column[rows]
+    repeated = readings[:-1][np.diff(rows) > 1]
+    # Between events, as in rain, it is the same baseline that is repeated each time.
+    for values, lag in (readings, 2), (repeated, 1):
+        if np.count_nonzero(values[lag:] == values[:-lag]) > _MOST_RETURNS * len(
+            values
+        ):
+            return None
     return rows if hold_length(standardise(column).values, settings) > 1 else None
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktime_cvm import find_changes
 
-from ..reference import assert_rate
+from ..reference import ar1, assert_rate
 from .test_segmenter import changes
 
 
@@ -65,3 +65,11 @@ def test_another_column_places_a_change_between_two_readings(rng):
     row = rows[149] + 1
     other = rng.normal(size=len(x)) + 9 * (np.arange(len(x)) >= row)
     assert row in changes(np.c_[x, other])
+
+
+def test_a_baseline_between_events_is_no_held_reading(rng):
+    """Few of its rows are readings, so brief levels would be lost."""
+    for _ in range(20):
+        x = np.maximum(ar1(rng, 400, 0.6) / 1.25 - 0.8, 0)
+        x += np.repeat([0, 90, 40, 140, 70], [30, 12, 110, 100, 148])
+        assert {30, 42, 152, 252} <= {*changes(x)}
