@@ -16,6 +16,7 @@ from .extras import import_extra
 _MOST_PANELS = 4
 _MOST_NAMED = 20
 _MOST_POINTS = 20_000
+_LETTER, _LINE = 0.07, 0.17  # the width and the height of small text, in inches
 CHANGE_COLOUR, _LEVEL = "tab:red", "black"
 
 
@@ -192,22 +193,40 @@ def finish(
 def label_changes(
     axes: Any, times: np.ndarray, labels: Sequence[str], colour: str = CHANGE_COLOUR
 ) -> None:
-    """Write each label beside the line at its time, unless there are too many to read."""
-    for time, label in zip(
-        times, labels if len(labels) <= _MOST_NAMED else (), strict=False
-    ):
+    """Write each label beside the line at its time, in a band that is added above the data.
+
+    Labels that would overlap go on lines of their own. Too many to read are left out.
+    """
+    if not 0 < len(labels) <= _MOST_NAMED:
+        return
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    places = (np.asarray(axes.convert_xunits(times), float) - left) / (right - left)
+    width, height = axes.bbox.size / axes.figure.dpi
+    ends: list[float] = []  # of the text on each line so far
+    lines = []
+    for place, label in zip(places, labels, strict=True):
+        length = _LETTER * (len(label) + 1) / width
+        first = place - length * (place + length > 1)
+        line = next((i for i, end in enumerate(ends) if end < first), len(ends))
+        ends[line : line + 1] = [first + length]
+        lines.append((line, first < place))
+    band = _LINE * len(ends) / height
+    if band > 0.5:
+        return
+    rise = (top - bottom) * band / (1 - band)
+    axes.set_ylim(bottom, top + rise)
+    for time, label, (line, is_before) in zip(times, labels, lines, strict=True):
         axes.annotate(
             label,
-            (time, 1),
-            (3, -4),
-            ("data", "axes fraction"),
-            "offset points",
-            rotation=90,
-            va="top",
+            (time, top + rise * (1 - (line + 0.5) / len(ends))),
+            (-3 if is_before else 3, 0),
+            textcoords="offset points",
+            ha="right" if is_before else "left",
+            va="center",
             color=colour,
             fontsize="small",
             parse_math=False,
-            bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1},
+            bbox={"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 0},
         )
 
 
@@ -221,7 +240,6 @@ def plot_changes(
     column_order: Sequence[int],
     threshold: float | None = None,
     background: Callable[[int], tuple[np.ndarray, np.ndarray] | None] = lambda _: None,
-    kinds: Sequence[str] = (),
     labels: Sequence[str] = (),
     log_profile: bool = False,
     ax: Any = None,
@@ -230,8 +248,8 @@ def plot_changes(
     """Draw ``changes``, each a usable row and the input positions of its interval.
 
     ``background`` gives a column's trend and season, or None for medians by segment. Each
-    change's text in ``labels`` goes on the top panel, and that in ``kinds`` on the
-    profile's. ``ax`` is as in `new_panels`. ``candidates`` are usable rows that are not
+    change's text in ``labels`` goes on the top panel.
+    ``ax`` is as in `new_panels`. ``candidates`` are usable rows that are not
     significant, with their labels.
     """
     figure, (*panels, below), times = new_panels(observations, len(column_order), ax)
@@ -249,7 +267,6 @@ def plot_changes(
             panels[0].axvline(place, color="gray", ls="--", label="not significant")
     if below is not None:
         panels.append(below)
-        label_changes(below, usable_times[splits], kinds)
         rows = envelope(profile)
         below.plot(times[rows], profile[rows], color="tab:green")
         below.set_ylabel(profile_name)

@@ -1,11 +1,11 @@
-"""Stage 1: the lasting moves of one to three rows that dwarf all other moves.
+"""Stage 1: the lasting moves from row to row that dwarf all other moves.
 
 They are found before any season or trend is sought, since they would distort both. This
 is a screen, and not their test, which is in `evidence.jumps`.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,11 +15,9 @@ from .._input.magnitudes import median, noise_scale, resolution
 from .._kernels.spikes import despike
 from .extreme_values import outlying
 
-_WIDTHS, _LONGEST_MOVE = (1, 3), 4
+_LONGEST_MOVE = 4  # outlying moves in a row, which make one step
 _CYCLES_AROUND = 8
-# A move with a smaller p-value is a large step. The two largest moves of three rows are
-# made steps of one row on weaker grounds, for the joint fit to judge, which has no ramps.
-_LEVEL, _RAMP_LEVEL = 0.05, 1.5
+_LEVEL = 0.025  # a move with a smaller p-value is a large step
 
 
 class LargeSteps(NamedTuple):
@@ -27,27 +25,14 @@ class LargeSteps(NamedTuple):
 
     rest: np.ndarray
     sizes: dict[int, float]  # by the first row of the new level
-    clear: set[int]  # those that the joint fit takes for granted
     periods: set[float]  # with which other large moves recur
-    durations: dict[int, int]  # of the moves that take several rows
+    spans: dict[int, range]  # the rows that each takes
 
-    def path(self, rows: Collection[int]) -> np.ndarray | float:
-        """The sum of the steps at these rows."""
-        if not rows:
-            return 0.0
+    def path(self) -> np.ndarray:
+        """The sum of the steps."""
         moves = np.zeros(len(self.rest))
-        moves[list(rows)] = [self.sizes[row] for row in rows]
+        moves[list(self.sizes)] = list(self.sizes.values())
         return moves.cumsum()
-
-    def with_earlier(self, earlier: "LargeSteps", min_size: int) -> set[int]:
-        """``clear``, with those found before the season was, unless it explains them."""
-        rows, values = set(self.clear), self.rest + self.path(self.sizes)
-        for row in earlier.clear:
-            before, after = values[row - min_size : row], values[row : row + min_size]
-            if (median(after) - median(before)) / earlier.sizes[row] >= 1 / 3:
-                near = range(row - min_size + 1, row + min_size)
-                rows.add(next((r for r in near if r in self.sizes), row))
-        return rows
 
 
 def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
@@ -76,48 +61,44 @@ def find_large_steps(
     clean = despike(values - drift, scale, min_size) + drift
     moves, removed = clean[1:] - clean[:-1], np.zeros(n)
     moves -= median(moves / gaps) * gaps
-    found, grain = LargeSteps(values, {}, set(), set(), {}), 1e-9 * np.abs(clean).max()
-    for width in _WIDTHS[: 1 + (n > 12)]:
-        runs = _outlying_moves(moves, times, width, min_size, grain, is_held)
-        periods = [*periods, *_sawtooth_period(moves, times, runs)]
-        for first, stop, log in runs:
-            run = moves[first:stop]
-            if len(run) > _LONGEST_MOVE or not run.sum():
-                continue
-            around = np.concatenate(
-                [moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
-            )
-            if np.count_nonzero(around / run.mean() > 0.8) > 1:  # a steep line
-                continue
-            share = run / run.sum()
-            passed = share.cumsum() >= _midway(values, first, stop)
-            row = first + 1 + int(passed.argmax())
-            near = range(row - min_size + 1, row + min_size)
-            if not min_size <= row <= n - min_size or any(
-                r in found.sizes for r in near
-            ):
-                continue
-            if period := _recurrence(clean, times, first, stop, periods):
-                found.periods.add(period)
-                continue
-            parts = np.where(share > min(share.max() / 4, 0.2), run, 0)
-            removed[first + 1 : stop + 1] += parts
-            run -= parts
-            found.sizes[row] = parts.sum()
-            found.durations[row] = int(np.count_nonzero(parts))
-            if log < math.log(_LEVEL):
-                found.clear.add(row)
+    found, grain = LargeSteps(values, {}, set(), {}), 1e-9 * np.abs(clean).max()
+    runs = _outlying_moves(moves, times, min_size, grain, is_held)
+    periods = [*periods, *_sawtooth_period(moves, times, runs)]
+    for first, stop in runs:
+        run = moves[first:stop]
+        if len(run) > _LONGEST_MOVE or not run.sum():
+            continue
+        around = np.concatenate(
+            [moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
+        )
+        if np.count_nonzero(around / run.mean() > 0.8) > 1:  # a steep line
+            continue
+        share = run / run.sum()
+        passed = share.cumsum() >= _midway(values, first, stop)
+        row = first + 1 + int(passed.argmax())
+        near = range(row - min_size + 1, row + min_size)
+        if not min_size <= row <= n - min_size or any(r in found.sizes for r in near):
+            continue
+        if period := _recurrence(clean, times, first, stop, periods):
+            found.periods.add(period)
+            continue
+        parts = np.where(share > min(share.max() / 4, 0.2), run, 0)
+        removed[first + 1 : stop + 1] += parts
+        run -= parts
+        found.sizes[row] = parts.sum()
+        moved = first + 1 + np.flatnonzero(parts)
+        found.spans[row] = range(moved[0], moved[-1] + 1)
     return found._replace(rest=values - removed.cumsum()) if found.sizes else found
 
 
 def _sawtooth_period(
-    moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int, float]]
+    moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int]]
 ) -> list[float]:
     """The commonest distance between successive large moves in one direction, if it repeats."""
     if len(runs) < 3:
         return []
     firsts = np.array(
-        sorted(first + np.abs(moves[first:stop]).argmax() for first, stop, _ in runs),
+        sorted(first + np.abs(moves[first:stop]).argmax() for first, stop in runs),
         int,
     )
     signs = np.sign(moves[firsts])
@@ -139,82 +120,46 @@ def _midway(values: np.ndarray, first: int, stop: int) -> float:
 def _outlying_moves(
     moves: np.ndarray,
     times: np.ndarray,
-    width: int,
     min_size: int,
     grain: float,
     is_held: bool,
-) -> list[tuple[int, int, float]]:
-    """Runs of lasting, outlying sums of ``width`` moves, the largest first.
-
-    Each comes as its first move, the move after its last, and the log of its p-value.
-    """
+) -> list[tuple[int, int]]:
+    """Runs of lasting, outlying moves, the largest first, each as a start and a stop."""
     level = np.zeros(len(times))
     moves.cumsum(out=level[1:])
-    sizes = np.abs(level[width:] - level[:-width])
-    sizes *= width / np.maximum(times[width:] - times[:-width], width)
-    most = len(level) // max(min_size, 4)
-    if width > 1:  # one move shows in several overlapping sums
-        _keep_peaks(sizes, width)
-        most = max(int(np.count_nonzero(sizes > grain)) // 4, 1)
-    lasting = partial(_lasting, level, width, min_size)
+    sizes = np.abs(moves) / np.maximum(times[1:] - times[:-1], 1)
+    most, lasting = len(level) // max(min_size, 4), partial(_lasting, level, min_size)
     if is_held:
         (read,) = (sizes > grain).nonzero()
         firsts, logs = outlying(sizes[read], most, grain, lambda k: lasting(read[k]))
         firsts = read[firsts]
     else:
         firsts, logs = outlying(sizes, most, grain, lasting)
+    firsts = np.sort(firsts[logs < math.log(_LEVEL)])
     if not len(firsts):
         return []
-    logs += math.log(len(_WIDTHS))
-    taken = logs < math.log(_LEVEL)
-    if width > 1:
-        taken[:2] |= logs[:2] < math.log(_RAMP_LEVEL)
-        # The steepest part of a smooth curve is no step.
-        ends = level.take(firsts + width * np.arange(-1, 3)[:, None], mode="clip")
-        before, move, after = ends[1:] - ends[:-1]
-        taken &= np.minimum(before * move, after * move) < move**2 / 3
-    if not np.count_nonzero(taken):
-        return []
-    order = firsts[taken].argsort()
-    firsts, logs = firsts[taken][order], logs[taken][order]
     is_first = np.append(True, firsts[1:] - firsts[:-1] >= min(min_size, 3))
     (starts,) = is_first.nonzero()
     runs = sorted(
         zip(
             (-np.maximum.reduceat(sizes[firsts], starts)).tolist(),
             firsts[starts].tolist(),
-            (np.maximum.reduceat(firsts, starts) + width).tolist(),
-            np.minimum.reduceat(logs, starts).tolist(),
+            (np.maximum.reduceat(firsts, starts) + 1).tolist(),
             np.logical_or.reduceat(lasting(firsts), starts).tolist(),
             strict=True,
         )
     )
-    return [(first, stop, log) for _, first, stop, log, lasts in runs if lasts]
+    return [(first, stop) for _, first, stop, lasts in runs if lasts]
 
 
-def _keep_peaks(sizes: np.ndarray, width: int) -> None:
-    """Set to 0 the sizes that lie less than ``width`` from a local maximum."""
-    is_peak, is_beside = np.ones(len(sizes), bool), np.zeros(len(sizes), bool)
-    is_peak[1:] = sizes[1:] > sizes[:-1]
-    for lag in range(1, width):
-        is_peak[lag:] &= sizes[lag:] >= sizes[:-lag]
-        is_peak[:-lag] &= sizes[:-lag] >= sizes[lag:]
-    for lag in range(1, width):
-        is_beside[lag:] |= is_peak[:-lag]
-        is_beside[:-lag] |= is_peak[lag:]
-    sizes *= is_peak | ~is_beside
-
-
-def _lasting(
-    level: np.ndarray, width: int, min_size: int, firsts: np.ndarray
-) -> np.ndarray:
+def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray:
     """Whether most of each move is still there between the means of the rows on its sides.
 
     The nearest rows of the two sides must also be half of the move apart.
     """
     distances, side = np.arange(min_size)[:, None], min(min_size, 3)
     before = level.take(firsts - distances, mode="clip")
-    after = level.take(firsts + (width + distances), mode="clip")
+    after = level.take(firsts + (1 + distances), mode="clip")
     moves = after[0] - before[0]
     signs, sizes = np.sign(moves), np.abs(moves)
     before, after = before * signs, after * signs

@@ -2,11 +2,13 @@
 
 1. `large_steps`: moves that dwarf all others are set aside.
 2. `background`: the season and the scale of the noise.
-3. `candidates`: the trend, fitted together with steps and bends.
+3. `candidates`: the trend, fitted together with steps.
 4. `evidence`: each column, and each group of them, can test a candidate.
 5. `selection`: the weakest candidates go until all are significant.
+6. `gradual`: a broken line tells how the level moves beside them.
 """
 
+import math
 import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -34,6 +36,7 @@ from .evidence.spread_and_shape import (
     shape_scores,
     spread_scores,
 )
+from .gradual import Turns, sketch_sources, with_turns
 from .selection.elimination import Change, Selection
 from .settings import RateNoise, Settings
 from .trend_model.criterion import Family
@@ -56,6 +59,7 @@ class Segmentation(NamedTuple):
     selection: Selection
     # By column; none where only dynamics were asked for.
     backgrounds: dict[int, Background]
+    sketched: list[Turns]  # significant or not
     hidden: Sequence[Change] = ()  # significant, but under ``min_change``
 
     @property
@@ -97,7 +101,7 @@ def segment(
 
     sources: list[Source] = []  # stage 4
     shared: list[Source] = []
-    series_sources: list[tuple[int, SeriesSource]] = []
+    series_sources: list[SeriesSource] = []
     if "distribution" in kinds:
         by_column = run_jobs(
             lambda j: _column_sources(backgrounds[j], j, settings.of_column(j)),
@@ -106,7 +110,7 @@ def segment(
         )
         for j, local in zip(ordered, by_column, strict=True):
             sources += on_all_rows(j, local)
-            series_sources += [(j, s) for s in local if isinstance(s, SeriesSource)]
+            series_sources += [s for s in local if isinstance(s, SeriesSource)]
         for j in sorted({*varying} & {*settings.unordered}):
             mix = CategorySource(columns[j], j, settings, 1 / settings.columns)
             sources += on_all_rows(j, [mix])
@@ -131,25 +135,12 @@ def segment(
     for source in sources:
         source.share /= total
 
-    def turns(of: list[tuple[int, SeriesSource]]) -> list[Source]:
-        return [
-            source for j, fitted in of for source in on_all_rows(j, [fitted.turns()])
-        ]
-
-    # Stage 5. A single column that wanders gets its turns at once. A table nearly always has
-    # such a column, so there they wait until nothing else is found, as they do behind steps.
-    at_once = [
-        (j, s)
-        for j, s in series_sources
-        if len(varying) == 1 and not s.fit.model.is_steady and s.fit.wandering()
-    ]
-    selection = Selection(sources + turns(at_once), n, settings.min_size)
+    selection = Selection(sources, n, settings.min_size)  # stages 5 and 6
     changes = selection.select(alpha)
-    wandering = [(j, s) for j, s in series_sources if not changes and s.fit.wandering()]
-    if len(at_once) < len(wandering):
-        selection = Selection(sources + turns(wandering), n, settings.min_size)
-        changes = selection.select(alpha)
-    return Segmentation(changes, selection, backgrounds)
+    sketched = sketch_sources(changes, series_sources, settings)
+    sure = [turns for turns in sketched if turns.log_pvalue <= math.log(alpha)]
+    changes = with_turns(changes, sure, settings, alpha)
+    return Segmentation(changes, selection, backgrounds, sketched)
 
 
 def _rate_noise(

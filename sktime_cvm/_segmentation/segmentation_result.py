@@ -1,6 +1,7 @@
 """What one search found, as tables, text and a picture."""
 
 import math
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +16,9 @@ from .._input.magnitudes import as_floats
 from .._input.option_checks import check_fraction
 from .._one_change.result.change_size import no_sizes, size_columns
 from .._one_change.result.effect_in_units import column_effect, effect_series
-from .._one_change.result.size_in_units import size_in_words
+from .._one_change.result.size_in_units import keeps_its_sign, size_in_words
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.effect_size import EFFECT_NAMES
-from .report.background_words import background_in_words
 from .report.description import (
     Description,
     describe_change,
@@ -26,13 +26,21 @@ from .report.description import (
     significance,
 )
 from .report.segment_table import segment_coefficients, segment_figures
-from .report.sizes import measure
-from .result_text import MOST_LISTED, Section, as_html, as_plain_text, changes_as_text
+from .report.sizes import Sizes
+from .report.trend_words import background_in_words, course_in_words
+from .result_text import (
+    MOST_LISTED,
+    Section,
+    as_html,
+    as_plain_text,
+    changes_as_text,
+    listed_rows,
+    p_in_words,
+)
 from .search import Segmentation, segment
-from .selection.requested import with_requested
 from .settings import Settings
 
-_CANDIDATES = 3
+_MOST_COURSES = 4  # of a table's columns
 _LABELS = "change_label", "low_label", "high_label"
 
 
@@ -71,6 +79,12 @@ class SegmentationResult:
         ]
 
     @cached_property
+    def _measures(self) -> Sizes:
+        return Sizes(
+            self._found._replace(backgrounds=self._backgrounds), self._settings
+        )
+
+    @cached_property
     def _sizes(self) -> np.ndarray:
         """One SIZE a change, for the covariates' own units, and with durations in seconds."""
         found, observations = self._found, self._observations
@@ -84,7 +98,7 @@ class SegmentationResult:
             ):
                 continue
             sizes[i] = (
-                measure(described, found.backgrounds, self._settings)
+                self._measures.measure(described)
                 if change.size is None
                 else change.size
             )
@@ -144,7 +158,8 @@ class SegmentationResult:
             With these columns:
 
             - ``change_point`` and ``change_label``: the position, and its index label.
-            - ``pvalue``: it allows for the whole search, but at a known date.
+            - ``pvalue``: it allows for the whole search, but at a known date. The changes
+              that tell one gradual movement share the p-value of that movement.
             - ``low``, ``high``, ``low_label``, ``high_label``: a confidence interval for
               the position, which takes the neighbouring changes as given.
             - ``column``: the one that changed most, followed by the columns of
@@ -163,6 +178,8 @@ class SegmentationResult:
               1 - ``alpha``, which allows for autocorrelation and takes the place as known.
             - ``relative_size``: ``size`` over the magnitude of ``before``.
             - ``significant``: False only for what ``n_change_points`` or ``at`` added.
+            - ``duration``: the rows that a change of level took, or 1. ``change_point`` is
+              then the middle one, and ``size`` the whole move.
             - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
@@ -213,12 +230,20 @@ class SegmentationResult:
             "effect": np.array([change.effect for change in described]),
             **size_columns(self._sizes, 1 - self.alpha),
             "significant": significant,
+            "duration": np.array([self._duration(c) for c in described], np.int64),
         }
         if names := self._tested.covariate_names:
             columns["covariate"] = [
                 names[c.covariate] if c.covariate >= 0 else None for c in described
             ]
         return columns
+
+    def _duration(self, change: Description) -> int:
+        j = change.columns[0]
+        if change.kind != "level" or j not in self._found.backgrounds:
+            return 1
+        row = self._settings.column_split(j, change.split)
+        return len(self._found.backgrounds[j].spans.get(row, [row]))
 
     def segments(self) -> pd.DataFrame:
         """One row a segment, or with several columns one for each segment and ``column``.
@@ -259,7 +284,9 @@ class SegmentationResult:
             figures[:, 0] = as_floats(self._observations.columns[column]).mean()
             return figures
         splits = self._settings.column_split(column, self._splits)
-        figures[:, :3] = segment_figures(background, splits)
+        figures[:, :3] = segment_figures(
+            background, self._measures.drawn_trend(column), splits
+        )
         if len(units):
             switches = [
                 (c.covariate, c.split)
@@ -291,10 +318,10 @@ class SegmentationResult:
             return np.full(len(values), np.nan), np.full(len(values), np.nan)
         if (background := self._backgrounds.get(column)) is None:
             return values, np.zeros(len(values))
-        splits = settings.column_split(column, self._splits)
-        trend, season = background.trend_and_season(
-            np.setdiff1d(splits, [0, len(background.values)])
+        trend = background.in_units(
+            self._measures.drawn_trend(column).with_ramps(background.spans)
         )
+        season = float(background.unit) * background.season.values
         if settings.is_held(column):
             return settings.on_all_rows(column, trend), settings.on_all_rows(
                 column, season
@@ -352,25 +379,101 @@ class SegmentationResult:
         return frame
 
     def _headline(self) -> str:
-        count = sum(change.is_significant for change in self._found.changes)
+        count = sum(bool(change.is_significant) for change in self._found.changes)
         return (
             f"{count or 'No'} change{'s' * (count > 1)} found at level {self.alpha:g}"
         )
 
-    def _size_words(self, interval: bool) -> list[str]:
-        return [
-            size_in_words(size, self._tested, interval) or change.kind
-            for change, size in zip(self._described, self._sizes, strict=True)
-        ]
+    def _size_words(self, i: int, interval: bool) -> str:
+        change = self._described[i]
+        j, duration = change.columns[0], self._duration(change)
+        words = size_in_words(self._sizes[i], self._tested, j, interval, self._step(j))
+        return (words or change.kind) + f" over {duration} rows" * (duration > 1)
 
-    def _table(self) -> pd.DataFrame:
-        observations = self._observations
-        return changes_as_text(
-            self.describe(),
-            self._size_words(True),
-            observations.has_labels,
-            len(observations.names) > 1,
+    def _step(self, column: int) -> float | None:
+        """Seconds in a slope's unit of time: 0 with no dates, and None on a numeric axis."""
+        observations, background = (
+            self._observations,
+            self._found.backgrounds.get(column),
         )
+        if background and background.index_step != background.row_step:
+            return None
+        if not (stamps := observations.stamps):
+            return 0.0
+        first, last = stamps.since(0)[
+            observations.position(np.array([0, observations.n - 1]))
+        ]
+        return float((last - first) / 1e9 / np.ptp(self._settings.times))
+
+    def _change_sections(self) -> list[Section]:
+        """The table of the changes, and each p-value that several of them share."""
+        observations, changes = self._observations, self._found.changes
+        groups: list[Any] = [c.placed_by if c.sketched else None for c in changes]
+        shared = [g for g, count in Counter(groups).items() if g and count > 1]
+        marks = {
+            group: "shared p" + f" ({k + 1})" * (len(shared) > 1)
+            for k, group in enumerate(shared)
+        }
+        rows = listed_rows(
+            np.array(
+                [
+                    self._measures.visible_size(*pair)
+                    for pair in zip(self._described, self._sizes, strict=True)
+                ]
+            )
+        )
+        sections: list[Section] = [
+            changes_as_text(
+                self.describe().iloc[rows],
+                [self._size_words(i, True) for i in rows],
+                observations.has_labels,
+                len(observations.names) > 1,
+                [marks.get(groups[i], "") for i in rows],
+            )
+        ]
+        if len(rows) < len(changes):
+            sections.append(
+                "These are the largest and the newest. describe() lists all."
+            )
+        for group, mark in marks.items():
+            change = changes[groups.index(group)]
+            evidence = p_in_words(math.exp(change.log_pvalue), change.is_significant)
+            sections.append(
+                f"The {mark}{evidence[1:]} is for the whole movement, not for each date."
+            )
+        return sections
+
+    def _course_words(self, column: int) -> str:
+        """What the trend did, and whether a random walk could have done it."""
+        observations, background = self._observations, self._backgrounds.get(column)
+        subject = "The trend" + f" of {observations.names[column]}" * (
+            len(observations.names) > 1
+        )
+        moves = [
+            change
+            for change, described in zip(
+                self._found.changes, self._described, strict=True
+            )
+            if described.columns[0] == column and described.kind in ("level", "slope")
+        ]
+        if background is None or (background.fit.model.is_flat and not moves):
+            return f"{subject} held steady."
+        trend = self._trend_and_season(column)[0]
+        labels = observations.usable_index[self._rows_of(column)]
+        course = course_in_words(
+            trend,
+            lambda row: (
+                "row " * (not observations.has_labels)
+                + str(labels[[row]].astype(str)[0])
+            ),
+            keeps_its_sign(self._tested, column)
+            and (trend.min() > 0 or trend.max() < 0),
+        )
+        could = background.is_like_a_walk and not any(
+            change.is_significant for change in moves
+        )
+        verdict = "could have done" if could else "would hardly do"
+        return f"{subject} {course}. A random walk {verdict} that."
 
     def _background_words(self) -> list[str]:
         observations, names = self._observations, self._tested.covariate_names
@@ -387,41 +490,37 @@ class SegmentationResult:
             return [f"Background: {next(iter(words.values()))}."]
         return [f"Background of {name}: {text}." for name, text in words.items()]
 
-    def _candidates(self) -> "SegmentationResult | None":
-        """If there is nothing to report, the result that ``n_change_points`` would give."""
-        count = min(_CANDIDATES, self._observations.n // self._settings.min_size - 1)
-        if self._found.in_order or count < 1:
-            return None
-        found = with_requested(self._found, self._settings, count, self.alpha)
-        return (
-            SegmentationResult(self._tested, self._settings, found, self.alpha)
-            if found.changes
-            else None
-        )
-
     def _sections(self) -> list[Section]:
         sections: list[Section] = [
             f"{self._headline()}, in {self._observations.n:,} observations."
         ]
         if len(self.change_points):
-            sections.append(self._table())
+            sections += self._change_sections()
         if hidden := len(self._found.hidden):
             sections.append(
                 f"{hidden} more {'are' if hidden > 1 else 'is'} under min_change."
             )
-        sections += self._background_words()
-        if candidates := self._candidates():
-            count = len(candidates.change_points)
-            sections += [
-                f"The strongest candidates, which n_change_points={count} returns:",
-                candidates._table(),
-            ]
-        return sections
+        numbers = [
+            j
+            for j in self._leading_columns()
+            if not self._observations.is_categorical(j) and self._fits_floats(j)
+        ]
+        courses = [self._course_words(j) for j in numbers[:_MOST_COURSES]]
+        return [*sections, *courses, *self._background_words()]
+
+    def _leading_columns(self) -> list[int]:
+        """Those with the most changes come first."""
+        leads = np.bincount(
+            [c.columns[0] for c in self._described],
+            minlength=len(self._observations.columns),
+        )
+        return np.argsort(-leads, kind="stable").tolist()
 
     def summary(self) -> str:
-        """A few lines to print: the changes and their sizes, and the background.
+        """A few lines to print: the changes, the course of the trend, and the background.
 
-        Sizes and places have 95% intervals. With no change it lists the strongest candidates.
+        Sizes and places have 95% intervals. Of more than 20 changes it lists the largest
+        and the newest.
         """
         return as_plain_text(self._sections())
 
@@ -438,9 +537,7 @@ class SegmentationResult:
         """Draw the background and the changes, with 95% intervals, above their evidence.
 
         The evidence is each change's likelihood profile, scaled to peak at -log10 of its
-        p-value. Whatever is not significant is dashed, such as the strongest candidates
-        of a series with no change.
-        Needs the extra ``plot``.
+        p-value. Whatever is not significant is dashed. Needs the extra ``plot``.
 
         Parameters
         ----------
@@ -452,45 +549,32 @@ class SegmentationResult:
         matplotlib.figure.Figure
         """
         observations, described = self._observations, self._described
-        leads = np.bincount(
-            [c.columns[0] for c in described], minlength=len(observations.columns)
-        )
 
         def background(j: int) -> tuple[np.ndarray, np.ndarray] | None:
             fitted = self._found.backgrounds.get(j)
-            if fitted is None or (fitted.is_plain and not fitted.regression):
+            if fitted is None:
                 return None
             trend, season = self._trend_and_season(j)
             return trend + self._explained(j), season
 
-        title, asked = (
-            [self._headline(), *self._background_words()[:1]],
-            self._candidates(),
-        )
-        if asked:
-            title[0] += (
-                f"; n_change_points={len(asked.change_points)} returns those marked"
-            )
         sure = [
             i for i, change in enumerate(self._found.changes) if change.is_significant
         ]
-        sizes = self._size_words(False)
         return plot_changes(
             observations,
             [(described[i].split, *self._interval(described[i], 0.95)) for i in sure],
             observations.on_input_rows(
                 significance(self._found, described, self.alpha)
             ),
-            title="\n".join(title),
+            title=f"{self._headline()}\n{self._background_words()[0]}",
             profile_name="evidence, −log₁₀ p",
-            column_order=np.argsort(-leads, kind="stable").tolist(),
+            column_order=self._leading_columns(),
             threshold=-math.log10(self.alpha),
             background=background,
-            labels=[sizes[i] for i in sure],
-            kinds=[described[i].kind for i in sure],
+            labels=[self._size_words(i, False) for i in sure],
             candidates={
                 change.split: f"p = {math.exp(change.log_pvalue):.2g}"
-                for change in (asked or self)._found.changes
+                for change in self._found.changes
                 if not change.is_significant
             },
             log_profile=True,

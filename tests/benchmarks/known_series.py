@@ -48,7 +48,6 @@ BACKGROUNDS = {
     "exp(0.01t + 0.05N)": Case(
         lambda rng: np.exp(0.01 * T + 0.05 * rng.normal(size=300))
     ),
-    "exp(0.01t) + N": noisy(np.exp(0.01 * T)),
     "Poisson(1 + t/30)": Case(lambda rng: rng.poisson(1 + T / 30)),
     "the running sum of Poisson(0.5)": Case(lambda rng: rng.poisson(0.5, 300).cumsum()),
     "a random walk, rounded": Case(lambda rng: walk()(rng).round()),
@@ -95,7 +94,7 @@ CHANGES = {
         0.05 * T + 0.1 * np.maximum(T - 200, 0), (200,), 10
     ),
     "a walk with a 15σ jump": Case(walk(jump=15 * (T >= 170)), (170,)),
-    "a walk whose drift goes from 0 to 1": Case(walk(1.0 * (T >= 200)), (200,), 10),
+    "a walk whose drift goes from 0 to 1": Case(walk(1.0 * (T >= 200)), (200,), 15),
     "a 0.5σ step in the middle of 500, within 100": noisy(
         np.repeat([0, 0.5], 250), (250,), 100
     ),

@@ -60,7 +60,7 @@ def test_every_report_is_significant_and_whole(
 
 
 @pytest.mark.parametrize(
-    "x", [0.1 * T + 3, SINE, WEEK[T % 7] + 0.5 * T, np.exp(0.02 * T), T**2]
+    "x", [0.1 * T + 3, SINE, WEEK[T % 7] + 0.5 * T, np.exp(0.02 * T)]
 )
 def test_a_background_without_noise_has_no_change(x):
     assert changes(x).tolist() == []
@@ -68,10 +68,14 @@ def test_a_background_without_noise_has_no_change(x):
 
 @pytest.mark.parametrize("size", [30, 1e6, np.inf])
 def test_a_lone_outlier_is_no_change(rng, size):
+    def drawn(background):
+        noise = rng.normal(size=300)
+        return noise.cumsum() if background is None else background + noise
+
     series = [
-        np.where(where == T, size, background + rng.normal(size=300))
+        np.where(where == T, size, drawn(background))
         for where in (0, 150, 299)
-        for background in (0, 0.1 * T, SINE, rng.normal(size=300).cumsum())
+        for background in (0, 0.1 * T, SINE, None)
         for _ in range(5)
     ]
     assert np.mean([len(changes(x)) > 0 for x in series]) <= 0.14
@@ -171,7 +175,7 @@ def test_plot_draws_the_background(rng):
     figure = CvMSegmenter().fit(x).plot(x)
     lines = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
     assert_allclose(lines["trend"], decompose(x)["trend"])
-    assert "trend + season" in lines and figure.axes[1].texts[0].get_text() == "level"
+    assert "trend + season" in lines and "level" in figure.axes[0].texts[0].get_text()
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from sktime_cvm._segmentation.pruning import LONG
 from sktime_cvm._segmentation.trend_model import interventions, least_squares
 from sktime_cvm._segmentation.trend_model.criterion import (
     Fit,
-    path,
     trend_and_innovations,
 )
 from sktime_cvm._segmentation.trend_model.interventions import Intervention
@@ -45,19 +44,6 @@ def gain(y, weights, split):
     """The fall in the weighted sum of squares."""
     without, beside = (residuals(y, weights, rows) for rows in ([], [split]))
     return weights @ without**2 - weights @ beside**2
-
-
-@given(seeds, st.integers(1, 6))
-def test_the_path_of_steps_and_bends(seed, count):
-    rng = np.random.default_rng(seed)
-    times = rng.uniform(0.5, 2, 30).cumsum()
-    rows = np.sort(rng.choice(np.arange(1, 30), count, replace=False))
-    found = [Intervention(row, *rng.normal(size=2)) for row in rows]
-    expected = sum(
-        (np.arange(30) >= row) * (step + bend * (times - times[row - 1]))
-        for row, step, bend, _, _ in found
-    )
-    assert_allclose(path(Series(times, times, times, 0.0), found), expected, atol=1e-9)
 
 
 @given(seeds, st.integers(20, 60))
@@ -110,16 +96,16 @@ def test_the_gains_of_a_step_in_white_noise(seed, n):
     expected = np.array([gain(series.values, weights, split) for split in splits])
     drops = expected.max() - expected
     # The second has its gains from the smoother.
-    for last_kind in (interventions.STEP_ONLY, interventions.BOTH):
-        gains, (step, *_) = interventions.profiles(series, WHITE, 3, 0, n, last_kind)
-        assert_allclose(gains[0, splits], expected, atol=1e-7)
+    for model in (WHITE, WHITE._replace(phi=1e-14)):
+        gains, step = interventions.step_profile(series, model, 3, 0, n)
+        assert_allclose(gains[splits], expected, atol=1e-7)
         assert step.row == splits[expected.argmax()]
         assert step.width == pytest.approx(np.exp(-drops[drops <= 10] / 2).sum())
 
 
 def test_the_width_of_a_broad_peak_is_sampled_closely(rng):
     series = Series(rng.normal(size=10**5), np.arange(1e5), np.ones(10**5), 0.0)
-    (gains,), (step,) = interventions.profiles(series, WHITE, 5, 0, 10**5, 0)
+    gains, step = interventions.step_profile(series, WHITE, 5, 0, 10**5)
     expected = np.exp((gains[5:-4] - step.gain) / 2).sum()
     assert step.width == pytest.approx(expected, rel=0.02)
 
@@ -130,7 +116,7 @@ def test_plain_levels_are_what_the_smoother_gives(rng):
         [Intervention(20, 1.0), Intervention(45, -1.0)],
     )
     plain, smoothed = (
-        trend_and_innovations(series, Fit(0.0, model, steps, 0.0))
+        trend_and_innovations(series, Fit(0.0, model, steps))
         for model in (WHITE, WHITE._replace(phi=1e-12))
     )
     assert_allclose(plain, smoothed, atol=1e-5)
@@ -153,7 +139,7 @@ def test_whittles_fit_on_bands_is_that_on_every_frequency(rng, phi, walk):
 
     best = optimize.minimize(deviance, [0.3, -3], method="Nelder-Mead")
     forms = np.array([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 0, 0]], float)
-    fits = Periodogram(np.arange(n) - n / 2, 0.0).fit(x, 0.0, forms, 0, False, False)
+    fits = Periodogram(np.arange(n) - n / 2, 0.0).fit(x, 0.0, forms, 0, False)
     _, found, noise, level, _, _ = fits[bool(phi) + 2 * bool(walk)]
     ratio = level / (noise * (1 - found**2)) or 1.0
     assert deviance([found, np.log(ratio)]) < best.fun + 4
@@ -214,17 +200,17 @@ def test_the_gains_of_a_stretch(rng):
     assert_allclose(stretch.gains(direction), [size**2, size**2 / whites_variance])
 
 
-@given(seeds, st.sampled_from([1, 3]), st.integers(1, 7))
-def test_which_moves_last(seed, width, side):
+@given(seeds, st.integers(1, 6))
+def test_which_moves_last(seed, side):
     level = np.random.default_rng(seed).standard_cauchy(40).cumsum()
     padded, expected = np.pad(level, side, "edge"), []
-    for first in range(side, side + 40 - width):
-        move = padded[first + width] - padded[first]
+    for first in range(side, side + 40 - 1):
+        move = padded[first + 1] - padded[first]
         before = padded[first : first - side : -1] / move
-        after = padded[first + width : first + width + side] / move
+        after = padded[first + 1 : first + 1 + side] / move
         is_apart = after[:3].min() - before[:3].max() > 0.5
         expected.append(is_apart and after.mean() - before.mean() > 0.65)
-    found = large_steps._lasting(level, width, side, np.arange(40 - width))
+    found = large_steps._lasting(level, side, np.arange(40 - 1))
     assert_array_equal(found, expected)
 
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from sktime_cvm import find_changes
 from sktime_cvm._input.clocks import Clock
 from sktime_cvm._kernels import arma
 from sktime_cvm._segmentation.evidence.level import LevelSource
@@ -35,8 +36,6 @@ def test_false_alarms(rng, name, n, runs):
     ("x", "expected"),
     [
         (T, []),
-        (T * T, []),
-        (np.tanh(4 * T / N - 2), []),
         (T + 5 * (T >= 9000), [9000]),
         (T // 1000, T[1000::1000]),
         (np.random.default_rng(1).normal(size=300)[T // 100], T[100::100]),
@@ -53,6 +52,12 @@ def test_a_glitch_does_not_hide_a_step_without_noise(rng):
         x = rng.uniform(1, 9) * (np.arange(n) >= row)
         x[glitch] = rng.choice([-1, 1]) * 10 ** rng.uniform(1.5, 6)
         assert changes(x).tolist() == [row]
+
+
+@pytest.mark.parametrize("x", [T * T, np.tanh(4 * T / N - 2), T[:300] ** 2])
+def test_a_curve_without_noise_gets_a_few_bends_and_no_step(x):
+    kinds = find_changes(x).describe()["kind"]
+    assert len(kinds) <= 3 and (kinds == "slope").all()
 
 
 @pytest.mark.parametrize("n", [3000, N])

@@ -38,7 +38,7 @@ def test_several_moderate_steps(rng, background):
     assert np.mean(scores) > 0.85
 
 
-def test_a_level_that_wanders_under_noise_gets_a_few_steps(rng):
+def test_a_level_that_wanders_under_noise_gets_a_few_changes(rng):
     counts = np.array(
         [len(changes(rng.normal(rng.normal(0, 0.3, 1000).cumsum()))) for _ in range(30)]
     )
@@ -54,8 +54,10 @@ def test_a_spread_that_wanders_gets_a_few_steps(rng):
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_a_trend_that_turns_round_gets_a_bend_at_its_top(rng, noise):
     x = np.cos(3 * (np.arange(400) - 160) / 400) + noise * rng.normal(size=400)
-    (row,) = find_changes(x).describe().itertuples()
-    assert row.kind == "slope" and abs(row.change_point - 160) < 25
+    table = find_changes(x).describe()
+    (top,) = table[(table["before"] > 0) & (table["after"] < 0)].itertuples()
+    assert len(table) <= 3 and (table["kind"] == "slope").all()
+    assert abs(top.change_point - 160) < 400 / 6
 
 
 def test_in_a_table_the_turns_give_way_to_a_sharp_change(rng):

@@ -58,7 +58,9 @@ def test_a_fall_in_a_monthly_series_with_much_missing(rng):
 @pytest.mark.parametrize("family", drawn.BACKGROUNDS)
 def test_a_background_is_quiet_and_a_large_step_on_it_is_found(rng, family):
     series = [drawn.background(rng, family, 600) for _ in range(50)]
-    assert np.mean([len(changes(x)) > 0 for x in series]) <= 0.2
+    kinds = [set(find_changes(x).describe()["kind"]) for x in series]
+    allowed = {"slope"} if family is drawn.curve else set()
+    assert np.mean([bool(found - allowed) for found in kinds]) <= 0.2
     rows = [rng.integers(6, len(x) - 6) for x in series[:20]]
     found = [
         row in changes(stepped(x, 3 * drawn.largest_move(x), row))

@@ -22,6 +22,7 @@ def largest_chi_square(scores, min_size=5):
     return (sums[..., splits - 1] ** 2 * n / (splits * (n - splits))).max(axis=-1)
 
 
+@pytest.mark.filterwarnings("ignore:The series is autocorrelated")
 def test_a_pvalue_is_the_chance_of_as_strong_a_split_in_noise(rng):
     """Over the share of alpha that a change of level has. Halving or doubling it fails."""
     n, ratios = 200, []

@@ -1,6 +1,4 @@
-"""``n_change_points``, and the partition behind it."""
-
-from itertools import combinations, pairwise
+"""``n_change_points``."""
 
 import numpy as np
 import pytest
@@ -9,45 +7,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sktime_cvm import CvMSegmenter, find_changes
-from sktime_cvm._segmentation.candidates.main_turns import Partition
 
 from .. import drawn
 from ..reference import assert_rate
 from .test_segmenter import changes
 
 generators = st.integers(0, 10**6).map(np.random.default_rng)
-
-
-@given(generators, st.booleans())
-def test_the_partition_is_the_best_of_all(rng, lines):
-    n, t = 14, np.arange(14.0)
-    x = rng.normal(size=n).cumsum()
-    partition, y = Partition(x[None], t, 3, lines), (x - x.mean()) / x.std()
-
-    def cost(turns):
-        total = partition.price * len(turns)
-        for a, b in pairwise([0, *turns, n]):
-            line = (
-                np.polyfit(t[a:b], y[a:b], 1, full=True)[1].sum()
-                + 0.75 * partition.price
-            )
-            total += min(y[a:b].var() * (b - a), line if lines else np.inf)
-        return total
-
-    every = (
-        c
-        for k in range(4)
-        for c in combinations(range(3, n - 2), k)
-        if np.diff([0, *c, n]).min() >= 3
-    )
-    assert cost(partition.turns(partition.price)) == pytest.approx(
-        min(map(cost, every))
-    )
-
-
-def test_a_long_partition_is_placed_to_the_row(rng):
-    x = rng.normal(np.repeat([0, 30, 10], [40_003, 20_011, 39_986]))
-    assert Partition(x[None], np.arange(1e5), 5, True).turns(4000) == [40_003, 60_014]
 
 
 @given(generators, st.integers(1, 5))

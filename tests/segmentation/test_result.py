@@ -4,6 +4,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -45,6 +46,7 @@ def test_the_text_and_the_notebook_table_name_the_change(nile, rng):
     quiet = find_changes(np.ones(30))
     assert quiet.summary().splitlines() == [
         "No change found at level 0.05, in 30 observations.",
+        "The trend held steady.",
         "Background: a constant level.",
     ]
     assert "<table" not in quiet._repr_html_()
@@ -75,18 +77,72 @@ def test_every_output_names_the_background(rng, draw, words):
         assert f"Background: {words}" in text
 
 
-def test_with_no_change_the_candidates_are_those_of_the_option_named(rng):
-    x = rng.normal(size=300).cumsum()
-    result, asked = (
-        find_changes(x, alpha=1e-4),
-        find_changes(x, alpha=1e-4, n_change_points=3).describe(),
+def test_the_summary_tells_the_course_and_each_slope(rng):
+    months = pd.period_range("2000-01", periods=240, freq="M")
+    trend = np.interp(range(240), [0, 99, 159, 239], [1000, 2000, 1400, 1800])
+    text = find_changes(pd.Series(rng.normal(trend), months)).summary()
+    assert "2008-05: slope from +10.1 to -10 a month, shared p" in text
+    assert (
+        "The trend rose by 100% until 2008-04, fell by 30% until 2013-04, and has risen by "
+        "29% since. A random walk would hardly do that."
+    ) in text
+    assert text.count("p = ") == 1
+
+
+@pytest.mark.parametrize(
+    ("index", "words"),
+    [
+        (pd.RangeIndex(200), "+2 to -2 a row"),
+        (pd.date_range("2020", periods=200, freq="D"), "+2 to -2 a day"),
+        (pd.date_range("2020", periods=200, freq="15min"), "+8 to -8 an hour"),
+        (pd.date_range("2020", periods=200, freq="QS"), "+2 to -2 a quarter"),
+    ],
+)
+def test_a_slope_is_for_a_unit_of_time(index, words):
+    x = pd.Series(-2.0 * np.abs(np.arange(200) - 80), index)
+    assert f"slope from {words}" in find_changes(x).summary()
+
+
+def test_a_random_walk_has_its_course_told(rng):
+    texts = [find_changes(rng.normal(size=300).cumsum()).summary() for _ in range(20)]
+    assert all("The trend " in text for text in texts)
+    assert np.mean(["A random walk could have done that." in t for t in texts]) >= 0.7
+
+
+def test_a_level_that_changes_its_sign_has_no_percentage(rng):
+    x = steps(rng, [-20, 30], 50)
+    assert "level +50" in find_changes(x.round(-1)).summary()
+    assert (
+        "%" not in find_changes(x).summary() and "%" in find_changes(x + 99).summary()
     )
-    assert not len(result.change_points) and "n_change_points=3" in result.summary()
-    for row in asked.itertuples():
-        assert f"  {row.change_point}: " in result.summary()
-        assert f"p = {row.pvalue:.2g} (not significant)" in result.summary()
-    assert "n_change_points=3" in result._repr_html_()
-    assert "n_change_points=3" in result.plot().axes[0].get_title()
+
+
+def test_of_many_changes_the_largest_and_the_newest_are_listed(rng):
+    moves = np.resize([20, -20], 60)
+    moves[7] = 500
+    x = rng.normal(np.repeat(moves.cumsum(), rng.integers(20, 60, 60)))
+    result = find_changes(x)
+    listed = [
+        line.split(":")[0].strip() for line in result.summary().splitlines()[1:21]
+    ]
+    assert (
+        len(result.change_points) >= 59 and "describe() lists all" in result.summary()
+    )
+    largest = np.diff(x).argmax() + 1
+    assert {str(row) for row in (largest, *result.change_points[-10:])} <= set(listed)
+
+
+def test_labels_cover_neither_the_data_nor_each_other(rng):
+    x = rng.normal(np.repeat([0, 30, 10, 40, 20], [100, 8, 9, 200, 10]))
+    figure = find_changes(x).plot()
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) == 4
+    assert min(box.y0 for box in boxes) > axes.transData.transform((0, x.max()))[1]
+    assert all(
+        box.count_overlaps(boxes) == 1 and box.x1 < axes.bbox.x1 for box in boxes
+    )
 
 
 def test_the_plot_goes_into_the_axes_given_and_marks_the_size(nile):

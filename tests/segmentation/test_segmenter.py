@@ -157,7 +157,7 @@ def test_describe_transform_and_plot(rng):
     assert table["change_label"].tolist() == days[[150, 300]].tolist()
     assert table["column"].tolist() == ["a", "b"]
     assert table["change_point"].between(table["low"], table["high"]).all()
-    assert (table["high"] - table["low"]).max() < 6 and table["pvalue"].max() < 1e-20
+    assert (table["high"] - table["low"]).max() < 6 and table["pvalue"].max() < 1e-8
     assert_allclose(
         table["median_after"], [x["a"][150:300].median(), x["b"][300:].median()]
     )

@@ -141,7 +141,7 @@ def test_the_size_at_a_known_date_is_that_of_statsmodels(rng):
 
 
 def test_known_dates_join_the_other_changes(rng):
-    x = rng.normal(30 * (T >= 100) + 0.05 * np.maximum(T - 399, 0))
+    x = rng.normal(30 * (T >= 100) + 0.2 * np.maximum(T - 399, 0))
     x = pd.Series(x, pd.date_range("2024", periods=600))
     result = CvMSegmenter(alpha=0.001).fit(x).find_changes(x, at=[x.index[400], 250])
     table = result.describe()
@@ -149,7 +149,7 @@ def test_known_dates_join_the_other_changes(rng):
     assert table["significant"].tolist() == [True, False, True]
     assert (
         table["kind"][2] == "slope"
-        and table["size_low"][2] < 0.05 < table["size_high"][2]
+        and table["size_low"][2] < 0.2 < table["size_high"][2]
     )
     assert result.summary().startswith("2 changes found")
     with pytest.raises(ValueError, match="fewer than min_size"):
@@ -276,7 +276,7 @@ def test_a_known_date_erases_no_change_that_it_does_not_explain(rng):
 def test_a_step_that_comes_with_a_bend(rng):
     x = rng.normal(100 + LATER * (10 + 0.3 * (T - 399)), 0.3)
     row = only_row(x, min_change=20)
-    assert_allclose([row.before, row.size], [100, 10], atol=0.3)
+    assert_allclose([row.before, row.size], [100, 10.3], atol=0.3)
 
 
 def test_a_dummy_of_one_row_leaves_the_sizes_alone(rng):

@@ -55,8 +55,8 @@ def precision(series, model):
 
 
 def priors():
-    own = np.zeros((2, N))
-    own[1, 0] = FIRST_SLOPE
+    own = np.zeros(N)
+    own[0] = FIRST_SLOPE
     return own
 
 
@@ -69,7 +69,6 @@ def test_the_scores_of_steps_and_bends(series, model):
         state_space.BEND: series.values @ weights @ bends,
         state_space.STEP_PRECISION: np.diag(steps.T @ weights @ steps),
         state_space.BEND_PRECISION: np.diag(bends.T @ weights @ bends),
-        state_space.SHARED_PRECISION: np.diag(steps.T @ weights @ bends),
     }
     for row, own in expected.items():
         assert_allclose(scores[row, 1:], own[1:], rtol=1e-6, atol=1e-8)

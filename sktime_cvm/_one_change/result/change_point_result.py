@@ -374,7 +374,7 @@ class ChangePointResult:
     def _size_facts(self, interval: bool = True) -> list[tuple[str, str]]:
         """That of the leading column, if it has one."""
         column = self._leading_columns()[0]
-        text = size_in_words(self._sizes[0][column], self._tested, interval)
+        text = size_in_words(self._sizes[0][column], self._tested, column, interval)
         if text and interval and len(self._shares) > 1:
             text += f" in column {self._observations.names[column]}"
         return [("size", text)] if text else []

@@ -39,12 +39,19 @@ def size_columns(sizes: np.ndarray, confidence_level: float) -> dict[str, np.nda
     freedoms, which = np.unique(sizes["freedom"][known].round(1), return_inverse=True)
     reach[known] *= special.stdtrit(freedoms, (1 + confidence_level) / 2)[which]
     with np.errstate(all="ignore"):
+        # A spread's log is nearer to normal. The two sides' limits combine as in Zou and
+        # Donner (2008), and none takes away more than there was.
+        after, is_spread = before + size, sizes["kind"] == KINDS.index("spread")
+        factor = np.exp(np.minimum(reach / (np.hypot(before, after) + 1e-300), 10))
+        down = np.hypot(after * (1 - 1 / factor), before * (factor - 1))
+        up = np.hypot(after * (factor - 1), before * (1 - 1 / factor))
+        low = np.maximum(size - down, after / factor**2 - before)
         return {
             "before": before,
-            "after": before + size,
+            "after": after,
             "size": size,
-            "size_low": size - reach,
-            "size_high": size + reach,
+            "size_low": np.where(is_spread, low, size - reach),
+            "size_high": size + np.where(is_spread, up, reach),
             "relative_size": np.where(before != 0, size / np.abs(before), np.nan),
         }
 

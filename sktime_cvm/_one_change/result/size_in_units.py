@@ -10,6 +10,18 @@ from ..._input.columns import seconds_in_unit
 from ..._input.magnitudes import fits_floats, standardise
 from .change_size import KINDS, explained_size, no_sizes, plain_sizes, size_columns
 
+_DAY = 86_400
+_TIME_UNITS = {
+    "a second": 1,
+    "a minute": 60,
+    "an hour": 3600,
+    "a day": _DAY,
+    "a week": 7 * _DAY,
+    "a month": 30.44 * _DAY,
+    "a quarter": 91.31 * _DAY,
+    "a year": 365.25 * _DAY,
+}
+
 
 def column_sizes(
     tested: Explained, split: int, phase: np.ndarray | None
@@ -66,19 +78,62 @@ def covariate_name(size: np.void, tested: Explained) -> Any:
     return tested.covariate_names[size["covariate"]] if size["covariate"] >= 0 else None
 
 
-def size_in_words(size: np.void, tested: Explained, interval: bool = True) -> str:
-    """As in ``"level -22% (-28% to -17%)"``; in units where a percentage would mislead."""
+def figure(value: float) -> str:
+    """With its sign, and an exponent only if it is very large or small."""
+    return f"{value:+,.0f}" if 100 <= abs(value) < 1e9 else f"{value:+.3g}"
+
+
+def percent(share: float) -> str:
+    """A fall that leaves something is never rounded to all."""
+    share = 100 * (max(share, -0.99) if share > -1 else share)
+    return f"{share:+,.0f}%" if abs(share) >= 10 else f"{share:+.2g}%"
+
+
+def keeps_its_sign(tested: Explained, column: int) -> bool:
+    """If not, a percentage of its level means nothing."""
+    values = tested.observations.columns[column]
+    return not values.min() < 0 < values.max()
+
+
+def _slope_in_words(size: np.void, step: float | None) -> str:
+    """With dates it is for the shortest named unit of time that holds a ``step``."""
+    factor, name = 1.0, "a row"
+    if step is None:
+        name = "for each unit of the index"
+    elif step:
+        name = next(
+            (n for n, seconds in _TIME_UNITS.items() if seconds > 0.9 * step), "a year"
+        )
+        factor = _TIME_UNITS[name] / step
+        factor = 1.0 if abs(factor - 1) < 0.1 else factor
+    before, after = factor * size["before"], factor * (size["before"] + size["size"])
+    return f"slope from {figure(before)} to {figure(after)} {name}"
+
+
+def size_in_words(
+    size: np.void,
+    tested: Explained,
+    column: int,
+    interval: bool = True,
+    step: float | None = 0.0,
+) -> str:
+    """As in ``"level -22% (-28% to -17%)"``; in units where a percentage would mislead.
+
+    A slope is for a ``step`` of so many seconds: 0 is a row, and None a unit of the index.
+    """
     if not math.isfinite(size["size"]):
         return ""
     kind, table = KINDS[size["kind"]], size_columns(np.array([size]), 0.95)
+    if kind == "slope":
+        return _slope_in_words(size, step)
     figures = [float(table[name][0]) for name in ("size", "size_low", "size_high")]
+    is_relative = size["covariate"] < 0 and abs(size["before"]) > size["noise"]
+    if is_relative and (kind != "level" or keeps_its_sign(tested, column)):
+        texts = [percent(value / abs(size["before"])) for value in figures]
+    else:
+        texts = [figure(value) for value in figures]
     if kind == "coefficient":
         kind = f"coefficient of {covariate_name(size, tested)}"
     elif kind == "level" and tested.exposure is not None:
         kind = "rate"
-    if size["covariate"] < 0 and abs(size["before"]) > size["noise"]:
-        shares = [100 * figure / abs(size["before"]) for figure in figures]
-        texts = [f"{s:+,.0f}%" if abs(s) >= 10 else f"{s:+.2g}%" for s in shares]
-    else:
-        texts = [f"{figure:+.3g}" for figure in figures]
     return f"{kind} {texts[0]}" + f" ({texts[1]} to {texts[2]})" * interval

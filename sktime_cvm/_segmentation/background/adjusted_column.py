@@ -1,7 +1,7 @@
 """A column without its season and its outliers, and with the scale of its noise."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,31 +16,83 @@ from ..trend_model.criterion import Family
 from ..trend_model.state_space import Series
 from .calendar_steps import calendar_steps
 from .cycles import seasonal_periods, usual_periods
+from .ramps import find_ramps, spread_over_rows
 from .row_scales import RowScales, event_size, has_rare_events, row_scales
 from .seasonal_component import Season, fit_seasonal_component
 
 # What is left of a fit's own error: of the variance of the noise and of the season, and
 # of that of the values.
 INVISIBLE, _ROUNDING = 1e-6, 1e-14
+# In white noise, this share of the rows is within so many deviations of a window's median.
+_MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
 _STILL = 0.1  # the share of the rows that move, in levels without noise
 
 
-class AdjustedColumn(NamedTuple):
-    """The standardised column is ``values + season.values``."""
+@dataclass(frozen=True)
+class AdjustedColumn:
+    """The standardised column is ``values + season.values``, but for the rows inside a ramp."""
 
     values: np.ndarray
     series: Series  # the same, despiked
     season: Season
     clock: Clock  # that the season follows
-    jumps: set[int]  # the large steps' rows
+    jumps: dict[int, float]  # the large steps' sizes, by row
     scales: RowScales
     events: float  # `event_size`
     hold: float  # for how many rows a reading is repeated
     rate_noise: RateNoise | None
     family: Family  # of the trends that suit it
+    spans: dict[int, range]  # the rows that each large step takes
+    ramp_log_pvalues: dict[int, float]
+
+
+def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
+    """How much farther than in white noise the rows lie from the median of their neighbours.
+
+    The crests of waves do, and are no outliers.
+    """
+    some, middle = slice(None, None, 1 + len(values) // 1000), _WINDOW // 2
+    around = np.lib.stride_tricks.sliding_window_view(values, _WINDOW)[some]
+    distances = np.abs(around[:, middle] - np.sort(around)[:, middle])
+    distances /= scale[middle:-middle][some]
+    return max(float(np.sort(distances)[int(_MOST * len(distances))]) / _ROUGH, 1.0)
 
 
 def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
+    """A ramp distorts the season and the scales, so these are found again without it. It is
+    then put back as a step of one row, which is all that the later stages need know.
+    """
+    column = _adjusted(values, settings)
+    if not column.family.trend or column.hold > 1 or len(values) < 2 * _WINDOW:
+        return column
+    spread_out = spread_over_rows(column.jumps, column.spans, len(values))
+    ramps = find_ramps(
+        column.series._replace(values=column.series.values + spread_out),
+        column.family,
+        column.jumps,
+    )
+    if not ramps:
+        return column
+    rows = np.arange(len(values))
+    moved = sum(ramp.path(rows) for ramp in ramps)
+    column, stairs = _adjusted(values - moved, settings), np.zeros(len(values))
+    for ramp in ramps:
+        row = ramp.middle
+        for near in range(row - settings.min_size + 1, row + settings.min_size):
+            column.jumps.pop(near, None)
+            column.spans.pop(near, None)
+        stairs[row:] += ramp.size
+        column.jumps[row], column.spans[row] = ramp.size, range(ramp.start, ramp.stop)
+        column.series.scale[row] *= math.sqrt(ramp.duration)
+    return replace(
+        column,
+        values=column.values + stairs,
+        series=column.series._replace(values=column.series.values + stairs),
+        ramp_log_pvalues={ramp.middle: log for ramp, log in ramps.items()},
+    )
+
+
+def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     calendar = calendar_steps(values, settings.clocks[0], settings.periods)
     recurring = sum(calendar.values(), 0.0)
     values, side = values - recurring, settings.min_size
@@ -64,21 +116,16 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     )
     periods = seasonal_periods(searched, clock, settings, steps.periods)
     periods += [period for period in calendar if period not in periods]
-    # A step that is not clear may be an edge of the season.
-    rest = steps.rest + steps.path(steps.sizes.keys() - steps.clear)
-    season = fit_seasonal_component(rest, clock, periods, settings.dependence)
-    jumps = steps.clear
+    season = fit_seasonal_component(steps.rest, clock, periods, settings.dependence)
     if periods:  # a step may stand out only now, and its size is clearer
-        earlier = steps
         steps = find_large_steps(values - season.values, times, side, usual, held > 1)
-        jumps = steps.with_earlier(earlier, side)
 
     rates, drift = settings.rate_noise, uneven_drift(steps.rest, times)
     scales = row_scales(
         steps.rest - drift, clock, resolution(values), periods, side, rates
     )
     scale = scales.slow * scales.by_phase
-    adjusted = steps.rest + steps.path(steps.sizes)
+    adjusted = steps.rest + steps.path()
     season_variance = variance(season.values) if periods else 0.0
     floor = INVISIBLE * (scale.min() ** 2 + season_variance)
     floor += _ROUNDING * variance(steps.rest)
@@ -86,15 +133,17 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
     reach = np.maximum(scale, rates.one_count if rates else events)
+    if len(values) >= _WINDOW:
+        reach *= _roughness(adjusted - drift, reach)
     clean = despike(adjusted - drift, reach, side) + drift
-    for row, duration in steps.durations.items():  # it holds the noise of all its rows
-        scale[row] *= math.sqrt(duration)
+    for row, span in steps.spans.items():  # it holds the noise of all its rows
+        scale[row] *= math.sqrt(len(span))
 
     trends = settings.trend == "auto"
     if has_rare_events(values):  # a trend would part the equal values
         gap, trends = round(1 / np.mean(values != median(values))), False
         # Each event would otherwise be a segment.
-        side = side if jumps else max(side, min(2 * gap, len(values) // 10))
+        side = side if steps.sizes else max(side, min(2 * gap, len(values) // 10))
     # A weaker season may be chance.
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return AdjustedColumn(
@@ -102,7 +151,7 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         Series(clean, settings.times, scale, floor),
         season._replace(values=season.values + recurring),
         clock,
-        jumps,
+        steps.sizes,
         scales,
         events,
         held,
@@ -116,4 +165,6 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
             columns=settings.columns,
             is_held=held > 1,
         ),
+        steps.spans,
+        {},
     )

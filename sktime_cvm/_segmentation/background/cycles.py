@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from ..._input.clocks import Clock, phases
 from ..._input.magnitudes import (
@@ -12,14 +11,13 @@ from ..._input.magnitudes import (
     median,
     noise_scale,
     resolution,
-    typical_size,
     variance,
 )
 from ..._kernels.jit import kernel
 from ..._kernels.moving_mean import fill_moving_mean
 from ..._kernels.spikes import despike
 from ..._signal.period_search import CALENDAR, find_periods
-from ..._signal.seasons import MOST_HARMONICS, fit_season, moving_level, winsorised
+from ..._signal.seasons import fit_season, moving_level, winsorised
 from ..settings import Settings
 from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 
@@ -30,8 +28,6 @@ _PARTS, _MOST_PARTS = 12, 1000  # of a cycle, and of the series
 _MOST_LEFT, _SLOW_LEVEL = 0.6, 0.003
 _FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
 _MANY_CYCLES, _MANY_ROWS = 100, 50_000  # enough to tell a season from changes
-_BAND = 10  # Fourier frequencies on each side of a harmonic
-_SEASON_MARGIN = 10.0  # a chi-square, beyond 2 log n
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
 # The best sawtooth leaves 39% of a sine.
@@ -140,9 +136,7 @@ def _is_season(
     season, terms = fit_season(values, clock, [*others, period])
     known, fewer = fit_season(values, clock, others) if others else (0.0, 0)
     rivals, price = (values - known, values - season), 2 * max(terms - fewer, 0)
-    return _stands_out(*rivals, resolution(values), price) and not _changes_do_as_well(
-        rivals, clock, period, settings.min_size, price
-    )
+    return not _changes_do_as_well(rivals, clock, period, settings.min_size, price)
 
 
 def _changes_do_as_well(
@@ -170,29 +164,6 @@ def _changes_do_as_well(
     # Bends fit the slopes of blocks only roughly, so the season must do far better.
     slopes = [np.diff(np.add.reduceat(rest, firsts)[:-1]) for rest in rivals]
     return len(_steps_that_do_as_well(slopes, 2, price + len(firsts) / 2)) > 0
-
-
-def _stands_out(
-    values: np.ndarray, rest: np.ndarray, least: float, price: float
-) -> bool:
-    """Whether the season, which leaves ``rest``, has more power than the frequencies beside it.
-
-    Bursts raise a whole band of the spectrum, and a season only its harmonics. Differences
-    make the spectrum nearly flat across a band.
-    """
-    season, rest = values - rest, np.diff(rest)
-    rest -= median(rest)
-    reach = 1.5 * OUTLYING * max(typical_size(rest), least)
-    power, noise = (
-        np.abs(fft.rfft(part)) ** 2
-        for part in (np.diff(season), rest.clip(-reach, reach))
-    )
-    peaks = np.argsort(-power)[: 2 * MOST_HARMONICS]
-    beside = np.abs(peaks[:, None] + np.arange(-_BAND, _BAND + 1))
-    beside = np.minimum(beside, 2 * (len(noise) - 1) - beside).clip(0)
-    levels = np.median(noise[beside], axis=1) / math.log(2) + 1e-300
-    chi_square = 2 * np.sum(power[peaks] / levels)
-    return bool(chi_square > 2 * math.log(len(values)) + _SEASON_MARGIN + price)
 
 
 def _steps_that_do_as_well(

@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
@@ -19,7 +18,6 @@ _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
 # Events need this share of equal rows, and a `hold` under this. Rare ones are this share.
 _TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
-_DRIFT_ROWS = 11
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
@@ -70,18 +68,6 @@ def has_rare_events(values: np.ndarray) -> bool:
     return bool(is_rare and event_size(values))
 
 
-def _local_drift(steps: np.ndarray) -> np.ndarray | float:
-    """The median step, or a running one where the slope varies by more than the noise.
-
-    Otherwise each line of a zigzag would have its slope taken for the size of its noise.
-    """
-    centre, some = median(steps), steps[:: 1 + len(steps) // 5000]
-    bends = (steps[1:] - steps[:-1])[:: 1 + len(steps) // 5000]
-    if median(np.abs(bends)) > np.abs(some - centre).sum() / len(some):
-        return centre
-    return ndimage.median_filter(steps, _DRIFT_ROWS, mode="nearest")
-
-
 def row_scales(
     values: np.ndarray,
     clock: Clock,
@@ -98,7 +84,7 @@ def row_scales(
     elif periods:
         by_phase = phase_scale(values, clock, min(periods))
     steps = np.concatenate([values[1:2] - values[0], values[1:] - values[:-1]])
-    steps -= _local_drift(steps)
+    steps -= median(steps)
     if rates:  # the exposure can differ much between the two rows of a difference
         steps /= np.hypot(rates.relative, np.roll(rates.relative, 1)) / 2**0.5
     else:

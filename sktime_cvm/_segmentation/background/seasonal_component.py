@@ -28,6 +28,7 @@ class SeasonChange(NamedTuple):
 
     row: int
     chi_square: float
+    doubt: float  # as in `Fit`
     first: int  # the row at which ``ratios`` starts
     ratios: np.ndarray  # twice the log likelihood ratio of each row against ``row``
 
@@ -88,14 +89,13 @@ def fit_seasonal_component(
         anchor = 0.0  # the level and the amplitude grow together, and neither moves the other
     anchor = min(max(trust * anchor, pattern.min()), pattern.max())
     swing = pattern - anchor
-    for step in fit.interventions:
+    for step, doubt in zip(fit.interventions, fit.doubts, strict=True):
         sizes = smoothed[step.row - 1 : step.row + 1]
         bounds = cycles.bounds[step.row - 2 :]
         row, ratios = _place(values, swing, sizes, bounds)
         amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
-        gain = min(step.gain, fit.margin + step.penalty(count))
-        chi_square = min(gain, studentised(step.gain, 2 / (count - 2)))
-        changes.append(SeasonChange(row, chi_square, int(bounds[1]), ratios))
+        chi_square = studentised(step.gain, 2 / (count - 2))
+        changes.append(SeasonChange(row, chi_square, doubt, int(bounds[1]), ratios))
     block = round(len(values) / count)
     return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
 

@@ -1,6 +1,7 @@
 """Fit a column on each time axis that it may have, and net of its covariates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
     clock, step = settings.numeric
     spaced = _net_of_covariates(standard, settings._replace(clocks=[clock]))
     if _cost(spaced) + _SPACING_LEAD < _cost(even):
-        return spaced._replace(index_step=step * spaced.row_step)
+        return replace(spaced, index_step=step * spaced.row_step)
     return even
 
 
@@ -72,7 +73,7 @@ def _noises_beside_steps(settings: Settings) -> list[np.ndarray]:
     noises = []
     for covariate in () if settings.covariates is None else settings.covariates:
         fitted = fit_column(standardise(covariate), settings._replace(rate_noise=None))
-        steps = [found._replace(bend=0.0) for found in fitted.fit.interventions]
+        steps = fitted.fit.interventions
         noise = covariate - float(fitted.unit) * path(fitted.series, steps)
         if steps and fitted.hold == 1 and fitted.has_noise and noise.std() > 1e-4:
             noises.append(noise - noise.mean())
@@ -99,10 +100,11 @@ def _alternated(
                 fit_season(row, found.clock, periods)[0] for row in design
             ]
         switching = sizes[count:] @ adjusted[count:] if switches else 0.0
-        found = found._replace(
+        found = replace(
+            found,
             regression=Regression(
                 effect, sizes[:count], adjusted[:count], switching, tuple(switches)
-            )
+            ),
         )
 
         options = (

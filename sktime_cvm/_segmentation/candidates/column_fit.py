@@ -1,20 +1,20 @@
-"""A column's trend and noise, fitted together with its candidate steps and bends."""
+"""A column's trend and noise, fitted together with its candidate steps."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input.clocks import Clock
 from ..._input.magnitudes import Standardised, median
-from ..background.adjusted_column import INVISIBLE, adjust
-from ..background.row_scales import RowScales
-from ..background.seasonal_component import Season
-from ..settings import RateNoise, Settings
-from ..trend_model.criterion import Family, Fit, trend_and_innovations
-from ..trend_model.interventions import Intervention
+from ..background.adjusted_column import INVISIBLE, AdjustedColumn, adjust
+from ..background.ramps import spread_over_rows
+from ..settings import Settings
+from ..trend_model.criterion import Fit, smoothed_steps, trend_and_innovations
 from ..trend_model.joint_search import best_fit
-from ..trend_model.state_space import Series, whitened_spikes
+from ..trend_model.state_space import whitened_spikes
+
+_MEMORIES = 40  # noise that forgets its past fewer times in the series is like a walk
 
 
 class Regression(NamedTuple):
@@ -29,19 +29,21 @@ class Regression(NamedTuple):
     switches: Sequence[tuple[int, int]]  # a covariate, and a row
 
 
-class Background(NamedTuple):
+class DrawnTrend(NamedTuple):
+    """The two parts of the trend that is shown, and from which sizes are read."""
+
+    gradual: np.ndarray
+    steps: np.ndarray  # each in one row
+
+    def with_ramps(self, spans: dict[int, range]) -> np.ndarray:
+        sizes = np.diff(self.steps, prepend=0)
+        return self.gradual + self.steps + spread_over_rows(sizes, spans, len(sizes))
+
+
+@dataclass(frozen=True)
+class Background(AdjustedColumn):
     """The column is ``origin + unit * (values + season.values)``, beside covariates."""
 
-    values: np.ndarray  # this and the next nine are those of `AdjustedColumn`
-    series: Series
-    season: Season
-    clock: Clock
-    jumps: set[int]
-    scales: RowScales
-    events: float
-    hold: float
-    rate_noise: RateNoise | None
-    family: Family
     fit: Fit
     trend: np.ndarray
     innovations: np.ndarray  # of ``series``
@@ -64,6 +66,13 @@ class Background(NamedTuple):
         return self.fit.model.is_flat and not self.season.periods
 
     @property
+    def is_like_a_walk(self) -> bool:
+        model = self.fit.model
+        return (
+            model.level_variance > 0 or len(self.values) * (1 - model.phi) < _MEMORIES
+        )
+
+    @property
     def has_noise(self) -> bool:
         """Beyond the fit's own error, which grows with the moves of a steep trend."""
         model = self.fit.model
@@ -72,23 +81,14 @@ class Background(NamedTuple):
         moves = median(np.abs(values[1:] - values[:-1]) / scale[1:])
         return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 
-    def trend_and_season(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In the column's units, with interventions at ``changes`` and nowhere else."""
-        fitted, rows = self.fit.interventions, self.fit.rows
-        span, reported = np.ptp(self.series.values), []
-        for row in changes.tolist():
-            like = (
-                fitted[np.abs(rows - row).argmin()]
-                if fitted
-                else Intervention(row, 1.0)
-            )
-            bend = span / len(self.trend) * bool(like.bend)
-            reported.append(Intervention(row, span * bool(like.step), bend))
-        trend, _ = trend_and_innovations(
-            self.series, self.fit._replace(interventions=reported)
-        )
-        unit = float(self.unit)
-        return float(self.origin) + unit * trend, unit * self.season.values
+    def smoothed(self, steps: np.ndarray) -> DrawnTrend:
+        """The trend with steps at these rows and at its ramps, and nowhere else."""
+        rows = np.array([*steps, *self.spans], int)
+        trend, stairs = smoothed_steps(self.series, self.fit, rows)
+        return DrawnTrend(trend - stairs, stairs)
+
+    def in_units(self, values: Any) -> Any:
+        return float(self.origin) + float(self.unit) * values
 
 
 def fit_column(standard: Standardised, settings: Settings) -> Background:
@@ -100,7 +100,7 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
     spikes = whitened_spikes(column.values - series.values, series, fit.model)
     step = settings.reading_step or 1.0
     return Background(
-        **column._asdict(),
+        **vars(column),
         fit=fit,
         trend=trend,
         innovations=innovations,

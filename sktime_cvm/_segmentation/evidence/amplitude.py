@@ -29,8 +29,10 @@ class SeasonSource:
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         change, grain = self._change(start, split, stop), self.background.season.block
+        if change is None:
+            return [Evidence("season", 0.0, 1.0)]
         return [
-            Evidence("season", change.chi_square if change else 0.0, 1.0, grain=grain)
+            Evidence("season", change.chi_square, 1.0, grain=grain, least=change.doubt)
         ]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

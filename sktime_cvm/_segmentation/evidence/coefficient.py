@@ -38,13 +38,13 @@ class CoefficientSource:
         scores = level.scores(stretch, stop)
         for direction in orthonormal([step, product])[len(beside) :]:
             chi_square = score_chi_square(direction, *scores)
-            return [level.evidence("coefficient", stretch, direction, chi_square, 1.0)]
+            return [level.evidence("coefficient", stretch, direction, chi_square)]
         return [Evidence("coefficient", 0.0, 1.0)]
 
     def _stretch(self, start: int, split: int, stop: int) -> Stretch:
         level = self._level
         return level.stretch(
-            start, split, stop, False, level.background.values, self.covariate
+            start, split, stop, level.background.values, self.covariate
         )
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

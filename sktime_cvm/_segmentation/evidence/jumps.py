@@ -1,6 +1,6 @@
 """The test of a sharp change by its size, which ranks cannot see.
 
-A step or a bend that the joint fit places to the row is one more innovation, of the size
+A step that the joint fit places to the row is one more innovation, of the size
 √gain. `outlying` says whether that is too large for the tail of the others.
 """
 
@@ -54,7 +54,7 @@ def jump_log_pvalues(
             sizes[list(gains)] = np.sqrt(list(gains.values()))
             # A large step may lie in a loud spell, and still dwarf every move of the series.
             trials = [(judged, sizes / local)]
-            if large := judged & background.jumps:
+            if large := judged & background.jumps.keys():
                 trials.append((large, sizes * (scale / scale.mean())))
             for tested, relative in trials:
                 tops, found = outlying(relative[rows], 2 * len(gains), 0.1)
@@ -67,7 +67,7 @@ def jump_log_pvalues(
         if {first, second} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
             for row in (first, second):
                 logs[row] = min(logs[row], alone[first] + alone[second])
-    return logs
+    return logs | background.ramp_log_pvalues
 
 
 def _local_scale(sizes: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A change in level or slope: a test on normal scores, and for a jump a test of the tail."""
+"""A change in level: a test on normal scores, and for a jump a test of the tail."""
 
 import math
 
@@ -14,7 +14,7 @@ from ..._signal.tied_scores import (
 )
 from ..candidates.column_fit import Background
 from ..settings import Settings
-from ..trend_model.interventions import BEND_ONLY, BOTH, STEP_ONLY, profiles
+from ..trend_model.interventions import step_profile
 from .jumps import jump_log_pvalues
 from .score_test import SeriesSource, Stretch
 from .source import Evidence, Profile
@@ -33,14 +33,13 @@ class LevelSource(SeriesSource):
         self, background: Background, settings: Settings, share: float, column: int
     ) -> None:
         series, fit = background.series, background.fit
-        fitted = background.trend, background.innovations
         # Whitening, or an exposure, parts equal values, and ranks would magnify that.
         self._uses_ranks = not (background.events or background.rate_noise)
         super().__init__(
             background,
             series,
             fit,
-            *fitted,
+            background.innovations,
             background.raw_innovations if self._uses_ranks else None,
             settings,
             share,
@@ -52,7 +51,6 @@ class LevelSource(SeriesSource):
         if background.events and not background.rate_noise:
             noise = series.scale.mean() * math.sqrt(fit.model.noise_variance)
             self._reach = max(_CLIP, background.events / noise)
-        self._kinks = {found.row for found in fit.interventions if found.bend}
         self.candidates |= {
             row: _LARGE_STEP + gains.get(row, 0) for row in background.jumps
         }
@@ -61,11 +59,11 @@ class LevelSource(SeriesSource):
         """Of the fitted changes that have one likely row."""
         background = self.background
         gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
-        for i, (row, _, _, gain, width) in enumerate(self.fit.interventions):
+        for i, (row, _, gain, width) in enumerate(self.fit.interventions):
             # The fit took a large step for granted, and its covariates' coefficients too.
             if row in background.jumps or (background.regression and width < 2):
                 start, stop = bounds[i], bounds[i + 2]
-                stretch = self.stretch(start, row, stop, False, background.values)
+                stretch = self.stretch(start, row, stop, background.values)
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if width < 2 or row in background.jumps:
                 gains[row] = max(gain, 0) * background.hold / self._inflation
@@ -85,67 +83,46 @@ class LevelSource(SeriesSource):
         )
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        background = self.background
-        stretch = self.stretch(
-            start,
-            split,
-            stop,
-            bool(self.fit.model.sloped) and not self._shared,
-            background.values,
-        )
-        groups, scores, sizes = self.scores(stretch, stop)
-        found, gain, share = [], 0.0, 1 / len(stretch.shapes)
-        for kind, shape in zip(("level", "slope"), stretch.shapes, strict=False):
-            for direction in orthonormal([shape]):
-                chi_square = score_chi_square(direction, groups, scores, sizes)
-                found.append(self.evidence(kind, stretch, direction, chi_square, share))
-                if split in self._jumps and (kind == "level" or split in self._kinks):
-                    gain = max(gain, min(stretch.gains(direction)))
+        stretch = self.stretch(start, split, stop, self.background.values)
+        found, gain = [Evidence("level", 0.0, 1.0)], 0.0
+        for direction in orthonormal(stretch.shapes):
+            chi_square = score_chi_square(direction, *self.scores(stretch, stop))
+            found = [self.evidence("level", stretch, direction, chi_square)]
+            gain = min(stretch.gains(direction))
         # One end of a burst is no jump once the other end has been dropped.
-        is_given = split in background.jumps
         if self._jumps.get(split) and (
-            is_given or gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
+            split in self.background.jumps
+            or gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
         ):
-            chi_square = chi_square_with(self._jumps[split])
-            if split in self._kinks and not is_given:
-                found.append(
-                    Evidence("kink", min(chi_square, self.fit.margin), 1.0, False)
+            found.append(
+                Evidence(
+                    "jump",
+                    chi_square_with(self._jumps[split]),
+                    1.0,
+                    False,
+                    least=self.least_log_pvalue(split),
                 )
-            else:
-                found.append(Evidence("jump", chi_square, 1.0, False))
-        return found or [Evidence("level", 0.0, 1.0)]
+            )
+        return found
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """That of a step, a bend or both, whichever is likeliest."""
-        model, side = self.fit.model, self.settings.min_size
-        series = self.series
+        series, model = self.series, self.fit.model
         if self._shared:
             series, model = self._shared.series, self._shared.model
-        last = BOTH if model.sloped and "jump" not in kinds else STEP_ONLY
-        gains, _ = profiles(series, model, side, start, stop, last)
+        gains, _ = step_profile(series, model, self.settings.min_size, start, stop)
         if "jump" in kinds and split in self.background.jumps:
-            alone = np.zeros(stop - start)
-            alone[split - start] = max(gains[STEP_ONLY, split - start], 100)
-            return Profile(alone, "level")
-        if last == STEP_ONLY:
-            return Profile(gains[STEP_ONLY].copy(), "level")
-        tops = gains.max(axis=1)
-        kind = "slope" if tops[BEND_ONLY] > tops[STEP_ONLY] else "level"
-        tops[BOTH] -= 2 * math.log(stop - start)
-        return Profile(gains[tops.argmax()].copy(), kind)
+            gains = (np.arange(start, stop) == split) * max(gains[split - start], 100.0)
+        return Profile(gains, "level")
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
-        """On a trend: between the residuals, with the change left in the later ones."""
+        """On a trend: between the residuals, with the step left in the later ones."""
         background, rows, left = self.background, slice(start, stop), split - start
         if self.fit.model.is_flat:
             return distance(background.values[rows], left)
-        stretch = self.stretch(start, split, stop, kind == "slope", background.values)
-        size = np.linalg.lstsq(
-            np.transpose(stretch.shapes), stretch.innovations, rcond=None
-        )[0][-1]
-        values = background.values[rows] - background.trend[rows]
-        times = self.series.times[rows]
-        values[left:] += size * (
-            times[left:] - times[left - 1] if kind == "slope" else 1
+        stretch = self.stretch(start, split, stop, background.values)
+        (shape,), values = (
+            stretch.shapes,
+            background.values[rows] - background.trend[rows],
         )
+        values[left:] += shape @ stretch.innovations / (shape @ shape + 1e-300)
         return distance(values, left)

@@ -1,10 +1,11 @@
-"""The score test of a step or a bend in a series with a fitted background.
+"""The score test of a step in a series with a fitted background.
 
 The stretch between a candidate's neighbours is fitted as if nothing happened in it, by
 generalised least squares. Scores of its innovations are then summed against the
 innovations of the change itself.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,12 @@ from ..._signal.ar_regression import long_run_variance_ratio
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..candidates.column_fit import Background
-from ..candidates.main_turns import Partition
 from ..settings import Settings
 from ..trend_model.criterion import Fit
-from ..trend_model.interventions import Intervention, SharedSlope
+from ..trend_model.interventions import SharedSlope
 from ..trend_model.least_squares import Levels
 from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
-from .turns import TurnSource
-
-_MARGIN_SLACK = 2.0  # the penalties are only rough prior odds
 
 
 class Stretch(NamedTuple):
@@ -34,7 +31,7 @@ class Stretch(NamedTuple):
     split: int
     innovations: np.ndarray
     spikes: np.ndarray  # what the despiked outliers add to them
-    # Of a step, and perhaps of a bend or a coefficient's change.
+    # Of a step, and perhaps of a coefficient's change.
     shapes: list[np.ndarray]
     inflation: float  # of the variance of a step, by the error of a shared slope
     covariate: np.ndarray  # if its coefficient is tested
@@ -69,7 +66,6 @@ class SeriesSource:
         background: Background,
         series: Series,
         fit: Fit,
-        trend: np.ndarray,
         innovations: np.ndarray,
         raw_innovations: np.ndarray | None,
         settings: Settings,
@@ -77,7 +73,7 @@ class SeriesSource:
         column: int,
     ) -> None:
         self.background, self.series, self.fit = background, series, fit
-        self._trend = trend
+        self._rows = fit.rows
         self._shared = SharedSlope.of(series, fit.model, fit.interventions)
         self.settings, self.share, self.column = settings, share, column
         n, flat = len(innovations), background.is_plain and fit.model.is_flat
@@ -100,21 +96,6 @@ class SeriesSource:
             ratio = long_run_variance_ratio(scores)
         self._left_over = (ratio - 1) / (ratio + 1)  # as the coefficient of an AR(1)
 
-    def turns(self) -> TurnSource:
-        """The source for the main turns of a series that wanders or turns round."""
-        series, kind, chi_square = self.series, self.kind, self.fit.wandering()
-        values, model = series.values[None], self.fit.model
-        partition = Partition(
-            values, series.times, self.settings.min_size, kind == "level"
-        )
-        noise = model.noise_long_run_variance * np.mean(series.scale**2)
-        season = self.background.season.values.var() if kind == "level" else 0.0
-        partition.price_by(self._trend, noise, season)
-        smooth = self._trend if model.slope_variance else None
-        return TurnSource(
-            partition, values, [self.column], kind, chi_square, self.share, smooth
-        )
-
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         return (self.column,)
 
@@ -123,21 +104,18 @@ class SeriesSource:
         start: int,
         split: int,
         stop: int,
-        bend: bool,
         raw: np.ndarray,
         covariate: int | None = None,
     ) -> Stretch:
-        """A bend needs the stretch's own slope, and a step can share that of the series.
+        """A step may share the slope of the whole series.
 
         Covariates get coefficients of the stretch's own, so no error in theirs is a change.
         """
-        fitted = self._shared if self._shared and not bend else None
+        fitted = self._shared
         values, times, _, _ = series = (fitted or self).series.between(start, stop)
         later, level = np.zeros((2, stop - start))
         later[split - start :] = level[:] = 1
         shapes, known = [later], [level]
-        if bend:
-            shapes.append(later * (times - times[split - start - 1]))
         if self.fit.model.sloped and not fitted:
             known.append(times - times[0])
         trend_terms = len(known)
@@ -175,7 +153,6 @@ class SeriesSource:
         stretch: Stretch,
         direction: np.ndarray,
         chi_square: float,
-        share: float,
     ) -> Evidence:
         """``chi_square``, held to what the least squares gain allows.
 
@@ -185,15 +162,6 @@ class SeriesSource:
         gain, allowed, spike, smoothness = _weighted_sums(
             direction, stretch.innovations
         )
-        is_given = stretch.split in self.background.jumps or kind == "coefficient"
-        if self.fit.margin and not is_given:
-            as_step = Intervention(0, 1.0, 0.0, gain, 1 + 6 / spike / gain)
-            allowed = min(
-                allowed,
-                self.fit.margin
-                + _MARGIN_SLACK
-                + as_step.penalty(len(self.series.times)),
-            )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         # Leftover autocorrelation adds up along a smooth direction, and not in a spike.
         phi = self._left_over * max(smoothness, 0)
@@ -202,4 +170,18 @@ class SeriesSource:
         if not self.fit.model.is_white:  # whitening turns a step into a spike
             moves = 2 - 2 * smoothness - direction[0] ** 2 - direction[-1] ** 2
             roughness = max(moves - 1 / left - 1 / (len(direction) - left), 0) / 2
-        return Evidence(kind, chi_square / inflation, share, roughness=roughness)
+        return Evidence(
+            kind,
+            chi_square / inflation,
+            1.0,
+            roughness=roughness,
+            least=self.least_log_pvalue(stretch.split)
+            if kind != "coefficient"
+            else -math.inf,
+        )
+
+    def least_log_pvalue(self, split: int) -> float:
+        """A change is no surer than the joint fit is of its step, against other backgrounds."""
+        if split in self.background.jumps or not len(self._rows):
+            return self.background.ramp_log_pvalues.get(split, -math.inf)
+        return float(self.fit.doubts[np.abs(self._rows - split).argmin()])

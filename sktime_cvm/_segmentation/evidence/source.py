@@ -1,5 +1,6 @@
 """What every source of evidence answers about a split between two neighbours."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ class Evidence(NamedTuple):
     grain: int = 1  # rows between the splits that it can tell apart
     # By how much less the statistics of two neighbouring splits correlate than in white noise.
     roughness: float = 0.0
+    least: float = -math.inf  # the log p-value that other explanations allow
 
 
 class Profile(NamedTuple):
@@ -23,7 +25,7 @@ class Profile(NamedTuple):
     values: np.ndarray
     kind: str
     penalty: float = 0.0  # for the parameters that it has beyond a step's
-    is_turn: bool = False  # one of a series' main turns, which need not be sharp
+    reach: float = math.inf  # rows on each side that tell of its size
     rows: np.ndarray | None = None  # if the change can show only at these
 
 

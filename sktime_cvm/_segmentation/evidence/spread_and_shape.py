@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..._input.magnitudes import median, variance
+from ..._kernels.arma import LAG1, LAG2, MA_COEFFICIENT, best_arma, whiten
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
@@ -20,7 +21,7 @@ from ..background.row_scales import coarse_phases
 from ..candidates.column_fit import Background
 from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations
-from ..trend_model.interventions import STEP_ONLY, profiles
+from ..trend_model.interventions import step_profile
 from ..trend_model.joint_search import best_fit
 from ..trend_model.least_squares import NO_CHANGES, Levels
 from ..trend_model.state_space import Series
@@ -29,6 +30,7 @@ from .source import Evidence, Profile
 
 _CLIP = 4.0  # mean sizes
 _SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
+_NEARBY = 40  # rows, in which a spread that drifts is about constant
 _CLEAR_STEP = 40.0  # a gain
 _WORTH_A_FIT = 3.0  # a gain, beyond that of a faint candidate
 
@@ -40,6 +42,14 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     log of the spread, and are as noisy in a loud spell as in a quiet one.
     """
     innovations, (scale, _, firsts) = background.raw_innovations, background.scales
+    is_serial = background.family.dependence != "independent" and not background.events
+    if is_serial and len(innovations) > _SHORTEST_FOR_SHAPE:
+        # Waves that the fit has left would make the sizes come in runs.
+        waves = best_arma(background.innovations, 0, 2, 0.0)
+        if waves[LAG2] < 0:
+            innovations = whiten(
+                innovations, waves[LAG1 : LAG2 + 1], waves[MA_COEFFICIENT]
+            )
     if background.fit.model.is_flat:  # ties must stay tied, whatever level was fitted
         parts = _parts(innovations, {*firsts.tolist(), *background.fit.rows.tolist()})
         innovations = np.concatenate([part - median(part) for part in parts])
@@ -71,7 +81,7 @@ def shape_scores(background: Background) -> Series:
         found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
     }
     scores = []
-    for part in _parts(background.values, clear | background.jumps):
+    for part in _parts(background.values, {*clear, *background.jumps}):
         centred = 2 * midranks(part) - 1
         cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
         scores.append(cubic - cubic.sum() / len(part))  # ties move each part's mean
@@ -117,12 +127,11 @@ class ScoreSource(SeriesSource):
             columns=settings.columns,
         )
         fit = best_fit(series, family)
-        trend, innovations = trend_and_innovations(series, fit)
+        _, innovations = trend_and_innovations(series, fit)
         super().__init__(
             background,
             series,
             fit,
-            trend,
             innovations,
             None,
             settings,
@@ -131,26 +140,21 @@ class ScoreSource(SeriesSource):
         )
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        stretch = self.stretch(start, split, stop, False, self.series.values)
+        stretch = self.stretch(start, split, stop, self.series.values)
         (step,) = stretch.shapes
         is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
         if (self.kind == "shape" and is_short) or not step.any():
             return [Evidence(self.kind, 0.0, 1.0)]
         direction = step / math.sqrt(step @ step + 1e-300)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))
-        return [self.evidence(self.kind, stretch, direction, chi_square, 1.0)]
+        return [self.evidence(self.kind, stretch, direction, chi_square)]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         if not self.fit.model.is_flat:
-            gains, _ = profiles(
-                self.series,
-                self.fit.model,
-                self.settings.min_size,
-                start,
-                stop,
-                STEP_ONLY,
-            )
-            return Profile(gains[STEP_ONLY], self.kind)
+            side = self.settings.min_size
+            gains, _ = step_profile(self.series, self.fit.model, side, start, stop)
+            reach = _NEARBY if self.fit.model.moves_gradually else math.inf
+            return Profile(gains, self.kind, reach=reach)
         if self.kind == "shape":
             values = shape_profile(midranks(self.background.values[start:stop]))
             return Profile(values, self.kind, shape_penalty(values))

@@ -30,8 +30,11 @@ class Description(NamedTuple):
     columns: tuple[int, ...]  # the clearest first
     profile: np.ndarray
     covariate: int = -1  # whose coefficient changed
-    is_turn: bool = False
     is_known: bool = False
+    is_sketched: bool = False
+    measured: tuple[
+        int, ...
+    ] = ()  # the rows that its size comes from, as its own three
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
         if self.is_known:
@@ -74,6 +77,11 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
     effect, columns = source.effect(*rows, kind), source.concerned(*rows)
     if change.column is not None:
         columns = (change.column,)
+    reach = int(min(profile.reach, selection.n))
+    if change.sketched or kind == "spread":  # which changes of other kinds do not end
+        alike = [c.split for c in changes if c.moves_a(kind)]
+        start = max((row for row in alike if row < change.split), default=0)
+        stop = min((row for row in alike if row > change.split), default=selection.n)
     return Description(
         *rows,
         kind,
@@ -81,18 +89,20 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
         columns,
         profile.values,
         covariate,
-        profile.is_turn,
         change.is_known,
+        change.sketched is not None,
+        (
+            max(start, change.split - reach),
+            change.split,
+            min(stop, change.split + reach),
+        ),
     )
 
 
 def _new_coefficient(
     selection: Selection, change: Change, rows: tuple[int, int, int], first: Source
 ) -> CoefficientSource | None:
-    """It mostly moves the level too, or with a trending covariate the slope.
-
-    So it names the change wherever it is clear, unless a bend fits clearly better.
-    """
+    """It mostly moves the level too, so it names the change wherever it is clear."""
     column = first.concerned(*rows)[:1]
     tested = [
         (source.test(*rows)[0].chi_square, k, source)
@@ -100,14 +110,7 @@ def _new_coefficient(
         if isinstance(source, CoefficientSource) and source.concerned(*rows) == column
     ]
     chi_square, _, source = max(tested, default=(0.0, 0, None))
-    bends = [
-        f.evidence.chi_square for f in change.findings if f.evidence.kind == "slope"
-    ]
-    return (
-        source
-        if chi_square > max([_CLEAR_COEFFICIENT, *(0.7 * b for b in bends)])
-        else None
-    )
+    return source if chi_square > _CLEAR_COEFFICIENT else None
 
 
 def worth_reporting(

@@ -15,7 +15,7 @@ from ..search import Segmentation
 from ..selection.elimination import Change
 from ..settings import Settings
 from .description import describe_change
-from .sizes import Window, column_window, in_units
+from .sizes import Sizes, Window, in_units
 
 
 class _Interruption:
@@ -59,16 +59,19 @@ def with_known(
     near: dict[int, list[tuple[Change, str]]] = {split: [] for split in splits}
     for i, change in enumerate(everything):
         described = describe_change(found, everything, i)
-        low, high = described.interval(settings.min_size, 0.95)
+        low, high = described.interval(settings.min_size, 0.99)
         split = splits[np.abs(np.subtract(splits, change.split)).argmin()]
         if low <= split <= high:
             near[split].append((change, described.kind))
         else:
             bounds.add(change.split)
     rows, known, replaced = sorted(bounds), [], set()
+    sizes = Sizes(found, settings)
     for split in splits:
         slot = rows.index(split)
-        tested = _known_change(found, settings, tuple(rows[slot - 1 : slot + 2]), alpha)
+        bounded = tuple(rows[slot - 1 : slot + 2])
+        windows = {j: sizes.window(bounded, j) for j in found.backgrounds}
+        tested = _known_change(windows, settings, split, alpha)
         if tested.is_significant:
             replaced |= {
                 c.split for c, kind in near[split] if kind in ("level", "slope")
@@ -81,20 +84,16 @@ def with_known(
 
 
 def _known_change(
-    found: Segmentation, settings: Settings, rows: tuple[int, ...], alpha: float
+    windows: dict[int, Window | None], settings: Settings, split: int, alpha: float
 ) -> Change:
-    """At the middle one of three ``rows``, in the column that shows it best."""
-    windows = {
-        j: column_window(rows, j, found.backgrounds, settings)
-        for j in found.backgrounds
-    }
+    """In the column that shows it best."""
     tests = [
         _test(window, j, settings, alpha) for j, window in windows.items() if window
     ]
     best = min(tests, key=lambda tested: tested.pvalue, default=_Tested(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
-        rows[1],
+        split,
         set(),
         False,
         log_pvalue=math.log(pvalue + 1e-300),
@@ -102,6 +101,7 @@ def _known_change(
         placed_by=_Interruption(*best[1:4]),
         size=best.size,
         is_known=True,
+        sketched=(best.column, best.kind) if best.kind == "slope" else None,
     )
 
 
@@ -123,13 +123,8 @@ def _test(window: Window, column: int, settings: Settings, alpha: float) -> _Tes
         sloped and both.pvalue([1 - k], inflation) <= alpha
     ):  # the other term is needed too
         fit, count = window.regress(terms[::-1] if k else terms, True, pooled=False), 2
-    if k:
-        before, estimate = (
-            fit.estimate(count + 1).value,
-            window.widened(fit.estimate(0), fit),
-        )
-    else:
-        before, estimate = window.step(fit, count)
+    before = fit.estimate(count + k).value + window.explained() * (not k)
+    estimate = window.widened(fit.estimate(0), fit)
     kind = ("level", "slope")[k]
     shown = (
         np.append(fit.innovations[0], fit.innovations) * window.scale

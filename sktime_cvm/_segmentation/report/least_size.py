@@ -11,7 +11,7 @@ from ..search import Segmentation
 from ..selection.elimination import Change
 from ..settings import Settings
 from .description import Description, describe_change
-from .sizes import column_window, departure, measure
+from .sizes import Sizes, Window, departure
 
 _CLEAR = 4.0  # standard errors
 
@@ -26,15 +26,16 @@ def large_enough(
     kept: list[Change] = []
     hidden: list[Change] = []
     pending: dict[tuple[int, str], np.void] = {}  # the sum since the last report
+    sizes = Sizes(found, settings)
     for i, change in enumerate(found.changes):
         described = describe_change(found, found.changes, i)
         j, kind = described.columns[0], described.kind
-        window = column_window(described[:3], j, found.backgrounds, settings)
+        window = sizes.window(described.measured, j)
         if window is None or j not in least or kind in ("correlation", "dynamics"):
             kept.append(change)
             continue
-        size = measure(described, found.backgrounds, settings)
-        level = window.level()
+        size = sizes.measure(described)
+        level = _level(window)
         earlier = pending.pop((j, kind), None)
         if kind == "level":
             level = size["before"]
@@ -47,7 +48,7 @@ def large_enough(
         if abs(departure(described, size, window)) >= least[j].threshold(level):
             kept.append(replace(change, size=size))
         else:
-            others = _in_other_columns(described, found, settings, least)
+            others = _in_other_columns(described, sizes, least)
             if larger := max(
                 others,
                 key=lambda pair: abs(pair[1]["size"]) / (pair[1]["error"] + 1e-300),
@@ -62,19 +63,22 @@ def large_enough(
 
 def _in_other_columns(
     change: Description,
-    found: Segmentation,
-    settings: Settings,
+    sizes: Sizes,
     least: dict[int, LeastChange],
 ) -> Iterator[tuple[int, np.void]]:
     """The columns, and the sizes, of clear changes of its kind there that are large enough."""
     for j in sorted(least.keys() - {change.columns[0]}):
-        if window := column_window(change[:3], j, found.backgrounds, settings):
-            size = measure(change._replace(columns=(j,)), found.backgrounds, settings)
+        if window := sizes.window(change.measured, j):
+            size = sizes.measure(change._replace(columns=(j,)))
             is_large = abs(departure(change, size, window)) >= least[j].threshold(
-                window.level()
+                _level(window)
             )
             if is_large and abs(size["size"]) > _CLEAR * size["error"]:
                 yield j, size
+
+
+def _level(window: Window) -> float:
+    return float(window.background.in_units(window.level()))
 
 
 def _sum(earlier: np.void, later: np.void) -> np.void:

@@ -5,21 +5,21 @@ from itertools import pairwise
 import numpy as np
 
 from ..._signal.regression import robust_fit
-from ..candidates.column_fit import Background
+from ..candidates.column_fit import Background, DrawnTrend
 from ..candidates.switches import whitened_within
 from .sizes import pulled_in
 
 
-def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
+def segment_figures(
+    background: Background, drawn: DrawnTrend, splits: np.ndarray
+) -> np.ndarray:
     """One row a segment, in the column's units: the mean of its trend, and that trend's
     mean slope; and the standard deviation of what it leaves. NaN if it has no row.
     """
-    trend, _ = background.trend_and_season(
-        np.setdiff1d(splits, [0, len(background.values)])
-    )
+    trend = background.in_units(drawn.gradual + drawn.steps)
     times = background.series.times * background.index_step
     unit = float(background.unit)
-    noise = background.values - (trend - float(background.origin)) / unit
+    noise = background.values - drawn.gradual - drawn.steps
     figures = np.full((len(splits) + 1, 3), np.nan)
     for row, (start, stop) in zip(
         figures, pairwise([0, *splits, len(trend)]), strict=True
@@ -31,7 +31,7 @@ def segment_figures(background: Background, splits: np.ndarray) -> np.ndarray:
             spread = abs(unit) * pulled_in(noise[start:stop], background.events).std()
             row[:] = (
                 trend[start:stop].mean(),
-                0.0 if background.fit.model.is_flat else slope,
+                slope,
                 spread,
             )
     return figures

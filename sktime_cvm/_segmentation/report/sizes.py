@@ -1,25 +1,26 @@
 """The size of a change in its column's units, net of trend, season and covariates.
 
-Each comes from the rows between the change's neighbours, and takes its place as known.
+A step and a slope are read from the trend that is drawn. Every error comes from a
+regression on the rows between the change's neighbours, and takes its place as known.
 """
 
 import math
 
 import numpy as np
-from scipy import special
 
 from ..._input.magnitudes import OUTLYING, typical_size
 from ..._one_change.result.change_size import KINDS, SIZE, no_sizes
 from ..._signal.ar_regression import ARRegression, Estimate, long_run_variance_ratio
 from ..._signal.tied_scores import normal_scores
-from ..candidates.column_fit import Background
+from ..candidates.column_fit import Background, DrawnTrend
+from ..gradual import drawn_trend
+from ..search import Segmentation
 from ..settings import Settings
 from ..trend_model.interventions import SharedSlope
+from ..trend_model.state_space import whiten
 from .description import Description
 
-_LINE_PENALTY = 3.0  # -2 log of the prior odds against a line that was not fitted
-_CLEAR_BEND = 3.5  # standard errors
-_RANDOM_WALK = 0.9999  # as an autocorrelation
+_CALM = 30.0  # rows' worth of belief that the squares of the noise are uncorrelated
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 
@@ -29,6 +30,7 @@ class Window:
     def __init__(
         self,
         background: Background,
+        drawn: DrawnTrend,
         settings: Settings,
         start: int,
         split: int,
@@ -36,8 +38,10 @@ class Window:
     ) -> None:
         self.background, self._settings = background, settings
         self.rows, self.left = slice(start, stop), split - start
-        self.values, times, self.scale, _ = background.series.between(start, stop)
-        self.is_turn = False  # if so, its sides are compared by plain least squares
+        self.series = background.series.between(start, stop)
+        self.values, times, self.scale, _ = self.series
+        self.gradual, self._steps = (part[self.rows] for part in drawn)
+        self.is_sketched = False
         self.later = np.arange(stop - start) >= self.left
         # Since the last row before the change.
         self.times = times - times[self.left - 1]
@@ -61,23 +65,22 @@ class Window:
         values: np.ndarray | None = None,
         pooled: bool = True,
     ) -> ARRegression:
-        """On ``terms``, a level at the split, perhaps a line or a curve, and the covariates.
+        """On ``terms``, a level at the split, perhaps a line, and the covariates.
 
-        If ``pooled``, the rows outside the window tell of the autocorrelation too.
+        If ``pooled``, the rows outside the window tell of the autocorrelation too. A
+        background's ``wandering`` counts as noise, unless a sketch tells it.
         """
         model, length = self.background.fit.model, len(self.times)
-        is_curve = sloped and model.slope_variance and length > 20 and not self.is_turn
-        powers = range(4 if is_curve else 1 + sloped)
-        design = np.array([*terms, *(self.times**p for p in powers), *self.covariates])
-        prior = 0.0, 0.0
-        if self._settings.dependence == "independent" or self.is_turn:
-            prior = 0.0, math.inf
-        elif model.level_variance > model.noise_variance:
-            prior = _RANDOM_WALK, math.inf
-        elif pooled and not model.level_variance:
-            prior = model.phi, float(len(self.background.values) - length)
         values = self.values if values is None else values
-        return ARRegression(design / self.scale, values / self.scale, prior)
+        line = [self.times**power for power in range(1 + sloped)]
+        rows = np.array([values, *terms, *line, *self.covariates], float)
+        prior = model.phi, pooled * float(len(self.background.values) - length)
+        if not self.is_sketched and (model.level_variance or model.slope_variance):
+            whiten(rows, self.series, model)
+            return ARRegression(rows[1:], rows[0], (0.0, math.inf))
+        if self._settings.dependence == "independent":
+            prior = 0.0, math.inf
+        return ARRegression(rows[1:] / self.scale, rows[0] / self.scale, prior)
 
     def inflation(self, fit: ARRegression) -> float:
         """Of a variance, by the season's terms and by leftover autocorrelation."""
@@ -86,21 +89,13 @@ class Window:
             left_over = long_run_variance_ratio(
                 fit.innovations / (fit.innovations.std() + 1e-150)
             )
-        if self.is_turn:  # but n rows tell at least as much as two
-            left_over = min(left_over, len(self.times) / 2)
         return left_over * n / max(n - self.background.season.terms, n / 2)
 
-    def step(
-        self, fit: ARRegression, terms: int, inflation: float = 1.0
-    ) -> tuple[float, Estimate]:
-        """The level before, and the first of so many ``terms``."""
-        step, background = fit.estimate(0), self.background
-        before = fit.estimate(terms).value
-        # At the covariates' means in the window.
-        if regression := background.regression:
-            steady = regression.effect - regression.switching
-            before += float(np.mean(steady[self.rows]))
-        return before, self.widened(step, fit, inflation)
+    def explained(self) -> float:
+        """By the covariates, at their means in the window."""
+        if not (regression := self.background.regression):
+            return 0.0
+        return float(np.mean((regression.effect - regression.switching)[self.rows]))
 
     def widened(
         self, estimate: Estimate, fit: ARRegression, inflation: float = 1.0
@@ -110,57 +105,69 @@ class Window:
         )
 
     def level(self) -> float:
-        """The trend just before the split, in the column's units."""
-        background = self.background
-        trend = background.trend[self.rows][self.left - 1]
-        return float(background.origin) + float(background.unit) * trend
+        """The trend just before the split."""
+        return float(self.gradual[self.left - 1] + self._steps[self.left - 1])
 
-    def clear_bend(self) -> float:
-        """The change of slope that comes with a step, or 0 if there is no clear one."""
-        if (
-            not self.background.fit.model.sloped
-            or min(self.left, len(self.times) - self.left) < 3
-        ):
-            return 0.0
-        bend = self.regress([self.later * self.times, self.later], True).estimate(0)
-        return bend.value * (abs(bend.value) > _CLEAR_BEND * bend.error)
+    def step(self) -> float:
+        return float(self._steps[self.left] - self._steps[self.left - 1])
+
+    def slopes(self) -> tuple[float, float]:
+        """The trend's, on the two sides."""
+        first, knot, last = self.gradual[[0, self.left - 1, -1]]
+        return (first - knot) / (self.times[0] or 1), (last - knot) / self.times[-1]
 
     def noise(self) -> np.ndarray:
         """What the trend leaves; of a random walk, its moves."""
         background, model = self.background, self.background.fit.model
-        if model.level_variance > model.noise_variance:
-            size = math.sqrt(model.level_variance + model.noise_variance)
+        if model.level_variance + model.slope_variance > model.noise_variance:
+            size = math.sqrt(sum(model[1:4]))
             return background.raw_innovations[self.rows] * self.scale * size
         return background.values[self.rows] - background.trend[self.rows]
 
 
-def measure(
-    change: Description, backgrounds: dict[int, Background], settings: Settings
-) -> np.void:
-    """The SIZE of a change. A shape and dynamics have none."""
-    j, size = change.columns[0], no_sizes(1)[0]
-    if change.kind == "correlation":
-        return _correlation(change, backgrounds, settings)
-    window = column_window(change[:3], j, backgrounds, settings)
-    if window and change.kind == "coefficient":
-        return _coefficient(window, change.covariate)
-    if window is None or change.kind not in _MEASURES:
-        return size
-    window.is_turn = change.is_turn
-    return in_units(change.kind, *_MEASURES[change.kind](window), window)
+class Sizes:
+    """Of the changes of one search."""
 
+    def __init__(self, found: Segmentation, settings: Settings) -> None:
+        self._found, self._settings = found, settings
+        self._drawn: dict[int, DrawnTrend] = {}
 
-def column_window(
-    rows: tuple[int, ...],
-    column: int,
-    backgrounds: dict[int, Background],
-    settings: Settings,
-) -> Window | None:
-    """None if the column has no background, or too few of the table's ``rows``."""
-    start, split, stop = (int(settings.column_split(column, row)) for row in rows)
-    if column not in backgrounds or not start < split < stop:
-        return None
-    return Window(backgrounds[column], settings, start, split, stop)
+    def drawn_trend(self, column: int) -> DrawnTrend:
+        if column not in self._drawn:
+            found = self._found
+            self._drawn[column] = drawn_trend(
+                found.backgrounds[column], column, found.in_order, self._settings
+            )
+        return self._drawn[column]
+
+    def window(self, rows: tuple[int, ...], column: int) -> Window | None:
+        """None if the column has no background, or too few of the table's ``rows``."""
+        settings, background = self._settings, self._found.backgrounds.get(column)
+        start, split, stop = (int(settings.column_split(column, row)) for row in rows)
+        if background is None or not start < split < stop:
+            return None
+        return Window(
+            background, self.drawn_trend(column), settings, start, split, stop
+        )
+
+    def measure(self, change: Description) -> np.void:
+        """Its SIZE. A shape and dynamics have none."""
+        if change.kind == "correlation":
+            return _correlation(change, self._found.backgrounds, self._settings)
+        window = self.window(change.measured, change.columns[0])
+        if window and change.kind == "coefficient":
+            return _coefficient(window, change.covariate)
+        if window is None or change.kind not in _MEASURES:
+            return no_sizes(1)[0]
+        window.is_sketched = change.is_sketched
+        return in_units(change.kind, *_MEASURES[change.kind](window), window)
+
+    def visible_size(self, change: Description, size: np.void) -> float:
+        """How far it moves its column, in typical deviations; with no size, its effect."""
+        window = self.window(change.measured, change.columns[0])
+        if window is None or change.kind not in _MEASURES or np.isnan(size["size"]):
+            return change.effect
+        return abs(departure(change, size, window) / float(window.background.unit))
 
 
 def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np.void:
@@ -181,52 +188,26 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
 
 
 def _level(window: Window) -> tuple[float, Estimate]:
-    if window.clear_bend():
-        return window.step(
-            window.regress([window.later, window.later * window.times], True), 2
-        )
-    background, fit = window.background, window.background.fit
-    shared = SharedSlope.of(background.series, fit.model, fit.interventions)
-    if (
-        fit.model.is_flat
-        and background.family.trend
-        and not window.is_turn
-        and len(window.times) > 10
-    ):
-        return _level_on_a_doubtful_line(window)
-    if shared is None:
-        return window.step(window.regress([window.later], bool(fit.model.sloped)), 1)
-    start, stop = window.rows.start, window.rows.stop
-    flat = window.regress(
-        [window.later], False, window.values - shared.slope * window.times
+    series, fit = window.background.series, window.background.fit
+    values, sloped, inflation = window.values, bool(fit.model.sloped), 1.0
+    terms = [window.later]
+    if window.is_sketched:  # the line may turn where it jumps
+        terms, sloped = [window.later, window.later * window.times], True
+    elif shared := SharedSlope.of(series, fit.model, fit.interventions):
+        start, stop = window.rows.start, window.rows.stop
+        values, sloped = values - shared.slope * window.times, False
+        inflation = shared.inflation(start, start + window.left, stop)
+    regression = window.regress(terms, sloped, values)
+    step = regression.estimate(0)._replace(value=window.step())
+    return window.level() + window.explained(), window.widened(
+        step, regression, inflation
     )
-    return window.step(flat, 1, shared.inflation(start, start + window.left, stop))
-
-
-def _level_on_a_doubtful_line(window: Window) -> tuple[float, Estimate]:
-    """A line too faint for the background still adds to a step. So the estimates with and
-    without one are averaged, by their odds (Buckland, Burnham and Augustin 1997).
-    """
-    flat, sloped = (window.regress([window.later], line) for line in (False, True))
-    slope = sloped.estimate(2)
-    weight = special.expit(
-        ((slope.value / (slope.error + 1e-150)) ** 2 - _LINE_PENALTY) / 2
-    )
-    fits = [window.step(fit, 1) for fit in (flat, sloped)]
-    befores, steps = [fit[0] for fit in fits], [fit[1] for fit in fits]
-    weights, (values, errors, freedoms) = (
-        np.array([1 - weight, weight]),
-        np.transpose(steps),
-    )
-    value = weights @ values
-    error = math.sqrt(weights @ (errors**2 + (values - value) ** 2))
-    return float(weights @ befores), Estimate(value, error, weights @ freedoms)
 
 
 def _slope(window: Window) -> tuple[float, Estimate]:
-    """A step is allowed for too, so that an error in the place does no harm."""
-    fit = window.regress([window.later * window.times, window.later], True)
-    return fit.estimate(3).value, window.widened(fit.estimate(0), fit)
+    bend, (before, after) = window.later * window.times, window.slopes()
+    fit = window.regress([bend], True, pooled=False)
+    return before, window.widened(fit.estimate(0)._replace(value=after - before), fit)
 
 
 def pulled_in(residuals: np.ndarray, event_size: float) -> np.ndarray:
@@ -242,7 +223,7 @@ def _spread(window: Window) -> tuple[float, Estimate]:
     for side in np.split(window.noise(), [window.left]):
         side = pulled_in(side, window.background.events)
         squares = (side - side.mean()) ** 2 * len(side) / max(len(side) - 1, 1)
-        mean = ARRegression(np.ones((1, len(side))), squares).estimate(0)
+        mean = ARRegression(np.ones((1, len(side))), squares, (0.0, _CALM)).estimate(0)
         spreads.append(math.sqrt(squares.mean()))
         variance += mean.error**2 / (4 * squares.mean() + 1e-300)
         freedom = min(freedom, mean.freedom)
@@ -312,7 +293,8 @@ def departure(change: Description, size: np.void, window: Window) -> float:
     if change.kind == "slope":  # by the end of its segment
         return float(size["size"] * window.times[-1] * window.background.index_step)
     if change.kind == "level":  # at once, or with its bend by the end of its segment
-        bend = float(window.background.unit) * window.clear_bend() * window.times[-1]
+        before, after = window.slopes()
+        bend = float(window.background.unit) * (after - before) * window.times[-1]
         return float(max(size["size"], size["size"] + bend, key=abs))
     if change.kind == "shape":
         before, after = (

@@ -47,7 +47,24 @@ class Change:
     column: int | None = None  # that this size is of, if it is not the clearest one
     # To the user, and so neither sought nor held to ``min_size``.
     is_known: bool = False
+    # The column and the kind, if it is part of a sketch of gradual movement.
+    sketched: tuple[int, str] | None = None
+    # The columns whose broken line has a knot too near to it to be reported.
+    bent: frozenset[int] = frozenset()
     is_placed: bool = False  # at the best split of ``window``
+
+    def moves_a(self, kind: str) -> bool:
+        """Whether it has notable evidence of this ``kind``. Any but a spread is a level."""
+        shown = {
+            f.evidence.kind
+            for f in self.findings
+            if f is self.findings[0] or f.evidence.chi_square > _NOTABLE
+        }
+        if self.placed_by:
+            shown = {self.sketched[1] if self.sketched else "level"}
+        if kind == "spread":
+            return kind in shown
+        return bool(shown - {"spread", "shape", "correlation", "dynamics"})
 
 
 class Selection:
@@ -117,11 +134,13 @@ class Selection:
     def log_pvalue(self, findings: list[Finding], rows: int) -> float:
         """Of the best split of ``rows`` rows, had it been the only change."""
         return min(
-            f.log_chance
-            + f.evidence.searched
-            * log_tries_alone(f.evidence, rows, self.n, self.min_size)
+            max(
+                f.log_chance
+                + f.evidence.searched
+                * log_tries_alone(f.evidence, rows, self.n, self.min_size),
+                f.evidence.least,
+            )
             for f in findings
-            if f is findings[0] or not f.evidence.searched
         )
 
     def profiles(self, change: Change, start: int, stop: int) -> dict[Source, Profile]:
@@ -134,7 +153,7 @@ class Selection:
             return {change.placed_by: profile}
         findings, kinds = change.findings, dict[int, set[str]]()
         enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
-        decisive = [f for f in findings if f.evidence.kind in ("jump", "kink")] or [
+        decisive = [f for f in findings if f.evidence.kind == "jump"] or [
             f
             for f in findings
             if f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE

@@ -1,4 +1,4 @@
-"""Steps and bends under a given model: the likeliest in a stretch, and its penalty."""
+"""Steps under a given model: the likeliest in a stretch, and its penalty."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,6 @@ from .least_squares import shared_slope
 from .state_space import (
     BEND,
     BEND_PRECISION,
-    SHARED_PRECISION,
     STEP,
     STEP_PRECISION,
     Model,
@@ -19,30 +18,24 @@ from .state_space import (
     shock_scores,
 )
 
-STEP_ONLY, BEND_ONLY, BOTH = range(3)
-_PENALTIES = (1.5, 4.5, 6.5)  # -2 log of the prior odds against each kind
+_STEP = 1.5  # -2 log of the prior odds against one, beside those of its place
 
 
 class Intervention(NamedTuple):
-    """A step, a bend or both, just before ``row``."""
+    """A step just before ``row``."""
 
     row: int
     step: float = 0.0
-    bend: float = 0.0
     gain: float = 0.0  # twice the log likelihood ratio, between its neighbours
     width: float = 1.0  # the number of rows over which its likelihood is spread
 
     def place_penalty(self, rows_each: float) -> float:
         """-2 log of the prior chance of a change about here, with one in ``rows_each``."""
-        kind = _PENALTIES[BOTH if self.step and self.bend else bool(self.bend)]
-        return 2 * math.log(max(rows_each / self.width, 1)) + kind
+        return 2 * math.log(max(rows_each / self.width, 1)) + _STEP
 
     def penalty(self, rows_each: float) -> float:
-        """With Occam's factor for each size, whose prior variance is its own square."""
-        sizes = 1 + bool(self.step and self.bend)
-        return self.place_penalty(rows_each) + sizes * (
-            1 + math.log1p(self.gain / sizes)
-        )
+        """With Occam's factor for the size, whose prior variance is its own square."""
+        return self.place_penalty(rows_each) + 1 + math.log1p(self.gain)
 
 
 class SharedSlope:
@@ -67,8 +60,6 @@ class SharedSlope:
     ) -> "SharedSlope | None":
         if not model.is_line or len(interventions) < 2:
             return None
-        if any(found.bend for found in interventions):
-            return None
         return cls(series, model, np.array([found.row for found in interventions]))
 
     def inflation(self, start: int, split: int, stop: int) -> float:
@@ -85,10 +76,8 @@ class SharedSlope:
     def profile(
         self, min_size: int, start: int, stop: int
     ) -> tuple[np.ndarray, Intervention | None]:
-        """As `profiles`, for a step."""
-        (gains,), (step,) = profiles(
-            self.series, self.model, min_size, start, stop, STEP_ONLY
-        )
+        """As `step_profile`."""
+        gains, step = step_profile(self.series, self.model, min_size, start, stop)
         if step is None:
             return gains, None
         inflation = self.inflation(start, step.row, stop)
@@ -109,29 +98,15 @@ def _peak_width(gains: np.ndarray, top: int, side: int) -> float:
 
 @kernel
 def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
-    """Put each kind's gains in ``scores``, and its likeliest `Intervention` in ``best``."""
-    n = scores.shape[1]
+    """Turn the scores of a step into gains. ``best`` gets the likeliest `Intervention`."""
+    gains, n = scores[STEP], scores.shape[1]
     for t in range(n):
-        step, bend = scores[STEP, t], scores[BEND, t]
-        of_step, of_bend = scores[STEP_PRECISION, t], scores[BEND_PRECISION, t]
-        shared = scores[SHARED_PRECISION, t]
-        det = of_step * of_bend - shared * shared
-        for kind in range(len(best)):
-            jump = turn = 0.0
-            if kind == STEP_ONLY and of_step > 0:
-                jump = step / of_step
-            elif kind == BEND_ONLY and of_bend > 0:
-                turn = bend / of_bend
-            elif kind == BOTH and det > 1e-6 * abs(of_step * of_bend):
-                jump = (of_bend * step - shared * bend) / det
-                turn = (of_step * bend - shared * step) / det
-            gain = jump * step + turn * bend if side <= t <= n - side else 0.0
-            scores[kind, t] = gain
-            if gain > best[kind, 3]:
-                best[kind, 0], best[kind, 1], best[kind, 2] = t, jump, turn
-                best[kind, 3] = gain
-    for kind in range(len(best)):
-        best[kind, 4] = _peak_width(scores[kind], np.int64(best[kind, 0]), side)
+        precision = scores[STEP_PRECISION, t]
+        size = gains[t] / precision if side <= t <= n - side and precision > 0 else 0.0
+        gains[t] *= size
+        if gains[t] > best[2]:
+            best[0], best[1], best[2] = t, size, gains[t]
+    best[3] = _peak_width(gains, np.int64(best[0]), side)
 
 
 @kernel
@@ -159,26 +134,34 @@ def _step_gains(
     best[0], best[1], best[2], best[3] = top, step, most, _peak_width(gains, top, side)
 
 
-def profiles(
-    series: Series, model: Model, min_size: int, start: int, stop: int, last_kind: int
-) -> tuple[np.ndarray, list[Intervention | None]]:
-    """For each kind up to ``last_kind``: the gain at each row of a stretch, and the likeliest.
-
-    The stretch has a level of its own, and a slope of its own if the model has any.
-    """
-    values, times, scale, _ = stretch = series.between(start, stop)
-    if model.is_plain and last_kind == STEP_ONLY:  # needs no smoother
-        scores, top = np.empty((1, len(values))), np.zeros(4)
-        _step_gains(values, scale, model.noise_variance, min_size, scores[0], top)
-        row, step, gain, width = top.tolist()
-        return scores, [
-            Intervention(start + int(row), step, 0.0, gain, width) if row else None
-        ]
+def _scores(stretch: Series, model: Model) -> np.ndarray:
+    """The stretch has a level of its own, and a slope of its own if the model has any."""
+    values, times, scale, _ = stretch
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
-    diffuse = np.array([[0.0], [1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)]])
-    scores, best = shock_scores(stretch, diffuse, model), np.zeros((last_kind + 1, 5))
-    _gains(scores, max(min_size, 1 + int(model.sloped)), best)
-    return scores[: len(best)], [
-        Intervention(start + int(row), *rest) if row else None
-        for row, *rest in best.tolist()
-    ]
+    diffuse = 1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)
+    return shock_scores(stretch, np.array([diffuse]), model)
+
+
+def step_profile(
+    series: Series, model: Model, min_size: int, start: int, stop: int
+) -> tuple[np.ndarray, Intervention | None]:
+    """The gain of a step at each row of a stretch, and the likeliest step."""
+    stretch, best = series.between(start, stop), np.zeros(4)
+    if model.is_plain:  # needs no smoother
+        gains = np.empty(stop - start)
+        _step_gains(
+            stretch.values, stretch.scale, model.noise_variance, min_size, gains, best
+        )
+    else:
+        scores = _scores(stretch, model)
+        _gains(scores, max(min_size, 1 + int(model.sloped)), best)
+        gains = scores[STEP]
+    row, *rest = best.tolist()
+    return gains, Intervention(start + int(row), *rest) if row else None
+
+
+def bend_gains(stretch: Series, model: Model) -> np.ndarray:
+    """The gain of a change of slope at each row."""
+    scores = _scores(stretch, model._replace(sloped=1.0))
+    scores[BEND, :2] = 0  # the line cannot turn before it has a slope
+    return scores[BEND] ** 2 / np.maximum(scores[BEND_PRECISION], 1e-300)

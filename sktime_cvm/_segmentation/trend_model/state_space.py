@@ -2,7 +2,7 @@
 
 With d the time since the last row, the model (Harvey 1989) is
 
-    slope += bend + N(0, d * slope_variance)
+    slope += N(0, d * slope_variance)
     level += step + d * slope + N(0, d * level_variance)
     value = level + noise
 
@@ -20,7 +20,7 @@ from ..._kernels.intrinsics import as_rows_of
 from ..._kernels.jit import inlined, kernel
 
 # The rows of `shock_scores`. An intervention's estimate is its score over its precision.
-STEP, STEP_PRECISION, BEND, BEND_PRECISION, SHARED_PRECISION, NOISE = range(6)
+STEP, STEP_PRECISION, BEND, BEND_PRECISION, NOISE = range(5)
 _WILD = 10.0  # deviations of the noise
 
 
@@ -47,12 +47,8 @@ class Model(NamedTuple):
         return 0 < self.level_variance < self.noise_variance
 
     @property
-    def is_steady(self) -> bool:
-        return not (self.wanders or self.slope_variance)
-
-    @property
-    def noise_long_run_variance(self) -> float:
-        return self.noise_variance * (1 + self.phi) / (1 - self.phi)
+    def moves_gradually(self) -> bool:
+        return self.wanders or self.slope_variance > 0
 
     @property
     def is_white(self) -> bool:
@@ -121,12 +117,12 @@ def deviances(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For eight models side by side: -2 log likelihood, and the best factor on the variances.
 
-    ``priors`` holds each row's prior variance of a step and of a bend; that of the first
-    row's bend is the starting slope's. ``models`` has one column a model.
+    ``priors`` holds each row's prior variance of a step, and in the first row that of the
+    starting slope. ``models`` has one column a model.
     """
     s, count = np.zeros((_STATE_ROWS, MODELS_AT_ONCE)), len(series.values) - 1
     s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:] = series.values[0], 1.0, models[1:4]
-    s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[1, 0]
+    s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[0]
     s[_DET] = s[_A] * s[_C]
     _filter(*series, priors, models[0], s.ravel())
     factors = s[_SQUARES] / count
@@ -150,11 +146,11 @@ def _filter(
             for k in range(MODELS_AT_ONCE):
                 s[_PHI, k] = _decay(phis[k], d)
             last_gap = d
-        value, last, step, bend = values[t], values[t - 1], priors[0, t], priors[1, t]
+        value, last, step = values[t], values[t - 1], priors[t]
         extreme = 0
         for k in range(MODELS_AT_ONCE):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
-            turn = s[_SLOPE_VARIANCE, k] * unit * d + bend
+            turn = s[_SLOPE_VARIANCE, k] * unit * d
             q = s[_LEVEL_VARIANCE, k] * unit * d + step
             r = s[_NOISE_VARIANCE, k] * unit * (1 - phi * phi)
             a, error = s[_A, k], value - level - phi * (last - level) - d * slope
@@ -180,7 +176,7 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     needed, ``priors`` may stop after the first row. The first row's scores are those of
     the starting level and slope.
     """
-    out = np.empty((6, len(series.values)))
+    out = np.empty((5, len(series.values)))
     _smooth(*series[:3], priors, np.array(model), out)
     return out
 
@@ -196,13 +192,13 @@ def _smooth(
 ) -> None:
     n = len(values)
     level, slope, first = values[0], 0.0, model[1] * scale[0] ** 2
-    a, b, c = first, 0.0, model[4] * priors[1, 0]
+    a, b, c = first, 0.0, model[4] * priors[0]
     det = a * c
     for t in range(1, n):
-        d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < priors.shape[1]
+        d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < len(priors)
         phi = _decay(model[0], d)
-        turn = model[3] * unit * d + (priors[1, t] if given else 0.0)
-        q = model[2] * unit * d + (priors[0, t] if given else 0.0)
+        turn = model[3] * unit * d
+        q = model[2] * unit * d + (priors[t] if given else 0.0)
         error = values[t] - level - phi * (values[t - 1] - level) - d * slope
         inverse, to_level, to_slope, a, b, c, det = _advance(
             a, b, c + turn, det + a * turn, phi, d, q, model[1] * unit * (1 - phi * phi)
@@ -223,7 +219,6 @@ def _smooth(
         ng1, ng2 = n11 * g1 + n12 * g2, n12 * g1 + n22 * g2
         out[STEP, t] = surprise + r1
         out[STEP_PRECISION, t] = inverse + s1 * (n11 * s1 + 2 * n12 * s2) + n22 * s2**2
-        out[SHARED_PRECISION, t] = d * inverse + s1 * ng1 + s2 * ng2
         out[NOISE, t] = surprise * model[1] * scale[t] ** 2 * (1 - phi * phi)
         r1, r2 = r1 + h * surprise, r2 + d * (r1 + surprise)
         n11 = h * h * inverse + l1 * (n11 * l1 + 2 * n12 * l2) + n22 * l2 * l2
@@ -231,8 +226,8 @@ def _smooth(
         n22 = d * d * inverse + g1 * ng1 + g2 * ng2
         out[BEND, t], out[BEND_PRECISION, t] = r2, n22
     out[STEP, 0], out[BEND, 0], out[NOISE, 0] = r1, r2, -first * r1
-    out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = out[SHARED_PRECISION, 0] = 0.0
-    for t in range(1, priors.shape[1]):
+    out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = 0.0
+    for t in range(1, len(priors)):
         out[NOISE, t] += _decay(model[0], times[t] - times[t - 1]) * out[NOISE, t - 1]
 
 

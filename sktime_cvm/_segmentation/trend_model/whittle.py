@@ -141,15 +141,13 @@ class Periodogram:
         forms: np.ndarray,
         changes: int,
         smooth: bool,
-        pure_walk: bool,
     ) -> np.ndarray:
         """For each of ``forms``, its deviance and then the fields of its best `Model`.
 
         A form says whether there is a phi, a level variance, a slope variance and a slope.
         The series is ``rest + slope * line``. That many ``changes`` were subtracted, and
         took a part of the slow waves with them, which therefore count for less. If it is
-        to be ``smooth``, the slope may vary no faster than to turn a few times. The
-        moves of a ``pure_walk`` are at least as large as the noise.
+        to be ``smooth``, the slope may vary no faster than to turn a few times.
         """
         n, bands = self._n, np.empty((4, len(self._frequencies)))
         spectra = self._cosines(rest), self._line, slope
@@ -160,7 +158,7 @@ class Periodogram:
         largest = _LARGEST_PHI if np.count_nonzero(forms[:, 1]) else 1
         slowest = math.atanh(min(max(1 - 10 / n, 0.5), largest))
         ranges = [
-            [-0.7, 0 if pure_walk else -2 * math.log(n), -4 * math.log(n)],
+            [-0.7, -2 * math.log(n), -4 * math.log(n)],
             [slowest, _LARGEST_LOG_RATIO, roughest],
         ]
         tolerance, out = min(0.1, 5 / math.sqrt(n)), np.zeros((len(forms), 6))

@@ -1,0 +1,186 @@
+"""Changes of level that take several rows.
+
+The largest moves over 2, 4, 8, ... rows are each fitted as a straight ramp. One is kept if
+it tells the rows around it better than steps do, and better than any background.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._input.magnitudes import median
+from ..._laws.chi_square import log_tail, studentised
+from ..trend_model.criterion import Criterion, Family
+from ..trend_model.interventions import Intervention
+from ..trend_model.joint_search import best_fit
+from ..trend_model.state_space import Series
+
+_WIDTHS = 2 ** np.arange(1, 6)
+_APART = 1.3  # the least ratio of a candidate to the next smaller move
+_SIDE, _AROUND = (
+    6,
+    150,
+)  # rows on each side, which tell of its ends and of the background
+_DURATION = 4.0  # the deviance by which a ramp must beat a step
+# A move has Student's tail with so many degrees of freedom for each of its rows, and the
+# search amounts to so many tries a row. Both were set on random walks with skewed moves.
+_FREEDOM, _TRIES = 8, 20
+_LEVEL = 0.02
+
+
+class Ramp(NamedTuple):
+    """The level moves by ``size`` in the rows from ``start`` to just before ``stop``."""
+
+    start: int
+    stop: int
+    size: float
+
+    @property
+    def duration(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def middle(self) -> int:
+        """The first row that is at least half of the way."""
+        return (self.start + self.stop - 1) // 2
+
+    def is_apart(self, other: "Ramp", rows: int) -> bool:
+        return other.stop + rows <= self.start or self.stop + rows <= other.start
+
+    def path(self, rows: np.ndarray) -> np.ndarray:
+        return np.interp(rows, [self.start - 1, self.stop - 1], [0, self.size])
+
+
+def spread_over_rows(
+    sizes: Mapping[int, float] | np.ndarray, spans: Mapping[int, range], n: int
+) -> np.ndarray:
+    """What turns steps of these ``sizes``, by row, into ramps over these ``spans``."""
+    added = np.zeros(n)
+    for row, span in spans.items():
+        rows = np.arange(min(span.start, row), max(span.stop, row))
+        added[rows] += Ramp(span.start, span.stop, sizes[row]).path(rows) - sizes[
+            row
+        ] * (rows >= row)
+    return added
+
+
+def find_ramps(
+    series: Series, family: Family, steps: Mapping[int, float]
+) -> dict[Ramp, float]:
+    """With their log p-values. One of the large ``steps`` may prove to be part of a ramp."""
+    level = series.values - _drift(series.values)
+    n, side, moves = len(series.values), family.min_size, np.diff(level)
+    # In the screen, a large step counts as the largest other move.
+    largest = np.abs(np.delete(moves, [row - 1 for row in steps])).max()
+    candidates = _candidates(np.append(0, moves.clip(-largest, largest).cumsum()))
+    sharp = [Ramp(row, row + 1, size) for row, size in steps.items()]
+    fits = (_fitted(level, sharp, rough) for rough in candidates)
+    ramps: list[Ramp] = []
+    for ramp in sorted(fits, key=lambda ramp: (ramp.duration == 1, -abs(ramp.size))):
+        is_inside = min(ramp.start, n - ramp.stop + 1) >= max(side, ramp.duration)
+        if (
+            ramp.size
+            and is_inside
+            and ramp.duration <= max(n / 8, _SIDE)
+            and all(ramp.is_apart(other, side - 1) for other in ramps)
+        ):
+            ramps.append(ramp)
+    logs: dict[Ramp, float] = {}
+    for event in _events(sorted(ramps)):
+        others = [
+            step for step in sharp if all(step.is_apart(ramp, 2) for ramp in event)
+        ]
+        if (log := _log_pvalue(series, family, event, others)) < 0:
+            logs |= dict.fromkeys(event, log)
+    return logs
+
+
+def _events(ramps: list[Ramp]) -> Iterator[list[Ramp]]:
+    """The two ends of a dip are one event. One of steps alone is left to the joint fit."""
+    while ramps:
+        first, second = ramps[0], ramps[:2][-1]
+        is_dip = 0.5 < -second.size / first.size < 2 and not first.is_apart(
+            second, _WIDTHS[-1]
+        )
+        event, ramps = ramps[: 1 + is_dip], ramps[1 + is_dip :]
+        if max(ramp.duration for ramp in event) > 1:
+            yield event
+
+
+def _drift(values: np.ndarray) -> np.ndarray:
+    lag = min(2 * _SIDE, len(values) - 1)
+    return median(values[lag:] - values[:-lag]) / lag * np.arange(len(values))
+
+
+def _candidates(level: np.ndarray) -> Iterator[Ramp]:
+    """The lasting moves that stand apart from the others of their width."""
+    for width in _WIDTHS[len(level) >= _SIDE * _WIDTHS].tolist():
+        moves = level[width:] - level[:-width]
+        sizes = np.abs(moves - median(moves))
+        (peaks,) = (sizes == ndimage.maximum_filter1d(sizes, 2 * width + 1)).nonzero()
+        peaks = peaks[np.append(True, np.diff(peaks) > width)]
+        peaks = peaks[np.argsort(-sizes[peaks], kind="stable")[: len(peaks) // 4 + 2]]
+        (gaps,) = (sizes[peaks[:-1]] > _APART * sizes[peaks[1:]]).nonzero()
+        for peak in peaks[: gaps.max(initial=-1) + 1].tolist():
+            reach = max(width, _SIDE)
+            before = level[max(peak - reach + 1, 0) : peak + 1]
+            after = level[peak + width : peak + width + reach]
+            if (median(after) - median(before)) * moves[peak] > moves[peak] ** 2 / 2:
+                yield Ramp(peak + 1, peak + 1 + width, moves[peak])
+
+
+def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp) -> Ramp:
+    """The best ramp near a ``rough`` one by least squares, or a step if that does as well."""
+    reach = max(rough.duration, _SIDE)
+    rows = np.arange(max(rough.start - reach, 0), min(rough.stop + reach, len(level)))
+    beside = (s for s in steps if s.is_apart(rough, 2) and not s.is_apart(rough, reach))
+    values, corners = level[rows] - sum(step.path(rows) for step in beside), rows[1:-1]
+    rest, hinges = values - values.mean(), np.maximum(rows - corners[:, None], 0.0)
+    hinges -= hinges.mean(axis=1, keepdims=True)
+    # A ramp is the difference of two hinges.
+    scores, products = hinges @ rest, hinges @ hinges.T
+    moved, squares = scores[:, None] - scores, products.diagonal()
+    slopes = np.triu(moved / (squares[:, None] + squares - 2 * products + 1e-9), 1)
+    gains = slopes * moved
+    i, j = divmod(int(gains.argmax()), len(gains))
+    noise = (rest @ rest - gains[i, j]) / len(rows)
+    if gains[i, j] - gains.diagonal(1).max() <= _DURATION * noise:
+        j = (i := int(gains.diagonal(1).argmax())) + 1
+    return Ramp(int(corners[i]) + 1, int(corners[j]) + 1, float(slopes[i, j] * (j - i)))
+
+
+def _log_pvalue(
+    series: Series, family: Family, event: list[Ramp], steps: list[Ramp]
+) -> float:
+    """By the likelihood ratio in the rows around, which are cleared of large ``steps``.
+
+    It is 0 if the event is faint, or if steps tell it as well.
+    """
+    n, family = len(series.values), family._replace(bends=False)
+    rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
+    values, times, scale, floor = series.between(rows[0], rows[-1] + 1)
+    values = values - sum(
+        s.path(rows) for s in steps if not s.is_apart(event[0], 2 * _AROUND)
+    )
+    # The event's own moves must not pass for a loud spell of noise.
+    during = (event[0].start - 2 <= rows) & (rows < event[-1].stop + 2)
+    scale = np.where(during, scale.clip(max=np.quantile(scale[~during], 0.9)), scale)
+    kept = Series(values, times, scale, floor)
+    without = kept._replace(values=values - sum(ramp.path(rows) for ramp in event))
+    gain = (
+        Criterion(kept, family, ()).fit([]).criterion
+        - Criterion(without, family, ()).fit([]).criterion
+    )
+    freedom = _FREEDOM * sum(ramp.duration for ramp in event)
+    log = log_tail(studentised(max(gain, 0), 2 / freedom)) + math.log(
+        n * _TRIES ** len(event)
+    )
+    if log > math.log(_LEVEL):
+        return 0.0
+    price = len(event) * Intervention(0, gain=gain).penalty(len(rows)) + _DURATION
+    return log * (
+        best_fit(without, family).criterion + price < best_fit(kept, family).criterion
+    )

@@ -1,0 +1,79 @@
+"""The background, the course of the trend and its slopes, in plain words."""
+
+from collections.abc import Callable
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from ..._one_change.result.size_in_units import figure, percent
+from ..candidates.column_fit import Background
+
+_NOTABLE_AUTOCORRELATION = 0.05
+# A course has at most so many legs, and leaves out moves under this share of the range.
+_MOST_LEGS, _NOTABLE_MOVE = 6, 0.15
+
+
+def background_in_words(background: Background | None) -> str:
+    """Such as "a line, a season of 12, autocorrelation 0.6"."""
+    if background is None:
+        return "a constant level"
+    model = background.fit.model
+    if model.wanders:
+        trend = "a level that wanders under noise"
+    elif model.level_variance:
+        trend = "a random walk" + " with drift" * bool(model.sloped)
+    elif model.slope_variance:
+        trend = "a smooth curve"
+    else:
+        trend = "a line" if model.sloped else "a constant level"
+    parts = [trend]
+    if periods := [f"{p:.5g}" for p in background.periods]:
+        seasons = "seasons" if len(periods) > 1 else "a season"
+        parts.append(f"{seasons} of {' and '.join(periods)}")
+    has_noise = background.has_noise and model.noise_variance > model.level_variance
+    if has_noise and abs(model.phi) >= _NOTABLE_AUTOCORRELATION:
+        parts.append(f"autocorrelation {model.phi:.{1 + (model.phi > 0.9)}f}")
+    return ", ".join(parts)
+
+
+def _corners(trend: np.ndarray, least: float) -> list[int]:
+    """The rows of a polygon within ``least`` of the trend (Douglas and Peucker 1973)."""
+    corners, rows = [0, len(trend) - 1], np.arange(len(trend))
+    while len(corners) <= _MOST_LEGS:
+        distances = np.abs(trend - np.interp(rows, corners, trend[corners]))
+        if distances.max() <= least:
+            break
+        corners = sorted([*corners, int(distances.argmax())])
+    return corners
+
+
+def course_in_words(
+    trend: np.ndarray, label: Callable[[int], str], in_percent: bool
+) -> str:
+    """Such as "rose by 60% until 2006, and has fallen by 30% since"."""
+    least = _NOTABLE_MOVE * np.ptp(trend)
+    if not least:
+        return "held steady"
+
+    def direction(leg: tuple[int, int]) -> int:
+        move = trend[leg[1]] - trend[leg[0]]
+        return int(np.sign(move)) * (abs(move) > least)
+
+    phrases = []
+    for way, alike in groupby(pairwise(_corners(trend, least)), direction):
+        (start, *_, stop) = [row for leg in alike for row in leg]
+        move = abs(trend[stop] - trend[start])
+        amount = percent(move / abs(trend[start])) if in_percent else figure(move)
+        by = f" by {amount[1:]}" * bool(way)
+        if start and stop == len(trend) - 1:
+            phrases.append(
+                f"and has {('held steady', 'risen', 'fallen')[way]}{by} since"
+            )
+        else:
+            end = f" {'until' if stop > start + 1 else 'at'} {label(stop)}"
+            phrases.append(
+                ("held steady", "rose", "fell")[way]
+                + by
+                + end * (stop < len(trend) - 1)
+            )
+    return ", ".join(phrases)

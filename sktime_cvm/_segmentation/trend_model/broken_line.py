@@ -1,0 +1,143 @@
+"""Broken lines with few knots, by least squares.
+
+The knots are sought together, since a rise and a fall may need two of which neither gains
+anything alone. The dynamic programme is that of Fearnhead, Maidstone and Letchford (2019),
+but for each last knot it keeps only the best of the fits that end there.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from ..._kernels.jit import kernel
+from .state_space import Series
+
+_PRICES = 0.2 / 1.5 ** np.arange(
+    16
+)  # of a knot, as shares of what a straight line leaves
+JUMP = 1.3  # its price, in knots
+
+
+def tempered_weights(scale: np.ndarray) -> np.ndarray:
+    """Nearly equal, so that a line follows loud and quiet stretches as the eye does."""
+    return 1 / (scale**2 + np.mean(scale**2))
+
+
+def straight_line(
+    values: np.ndarray, times: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    centred = times - weights @ times / weights.sum()
+    slope = (weights * centred) @ values / ((weights * centred) @ centred + 1e-300)
+    return weights @ values / weights.sum() + slope * centred
+
+
+def broken_line(
+    values: np.ndarray, times: np.ndarray, weights: np.ndarray, knots: dict[int, bool]
+) -> np.ndarray:
+    """The fitted values. Each knot is at the last time before its row, and says whether the
+    line only bends there, or may jump too.
+    """
+    ends = [row for row, is_bend in knots.items() if not is_bend]
+    rows = np.clip(
+        [0, *(row - 1 for row in knots), *ends, len(times)], 0, len(times) - 1
+    )
+    corners = times[np.unique(rows)]
+    left = corners[1:-1].searchsorted(times)
+    share = (times - corners[left]) / (corners[1:] - corners[:-1])[left]
+
+    def sums(to_left: np.ndarray, to_right: np.ndarray) -> np.ndarray:
+        return np.bincount(left, weights * to_left, len(corners)) + np.bincount(
+            left + 1, weights * to_right, len(corners)
+        )
+
+    bands = [
+        sums((1 - share) ** 2, share**2) * (1 + 1e-12),
+        np.bincount(left, weights * share * (1 - share), len(corners)),
+    ]
+    totals = sums((1 - share) * values, share * values)
+    heights = linalg.solveh_banded(bands, totals, lower=True, check_finite=False)
+    return np.interp(times, corners, heights)
+
+
+def jump_gains(stretch: Series) -> np.ndarray:
+    """What two lines that need not meet explain beyond one, for a split at each row."""
+    values, times, scale, _ = stretch
+    w, t = scale**-2, times - times.mean()
+    y = values - straight_line(values, t, w)
+    before = np.cumsum([w, w * t, w * t * t, w * y, w * t * y], axis=1)
+    gains = np.zeros(len(y))
+    for s, st, stt, sy, sty in (before[:, 1:-2], before[:, -1:] - before[:, 1:-2]):
+        gains[2:-1] += sy**2 / s + (sty - st * sy / s) ** 2 / np.maximum(
+            stt - st**2 / s, 1e-9 * stt + 1e-300
+        )
+    return gains
+
+
+def best_knots(
+    series: Series, side: int, jumps: bool
+) -> tuple[list[dict[int, bool]], np.ndarray]:
+    """From no knot to ever more, at least ``side`` points apart; and the squares left.
+
+    Knots are given as `broken_line` takes them.
+    """
+    _, times, scale, floor = series
+    weights, n = scale**-2, len(times)
+    values = series.values - straight_line(series.values, times, weights)
+    total, jump = weights @ (values**2 + floor), JUMP if jumps else np.inf
+    prices, found = _PRICES * total, dict[tuple, float]({(): total})
+    costs = np.full((3, n, len(prices)), np.inf)
+    costs[:, 0] = [weights[0]], [values[0]], [0.0]
+    previous = np.zeros((n, len(prices)), int)
+    _extend_lines(values, times, weights, side, prices, jump, costs, previous)
+    for links, cost, price in zip(
+        previous.T.tolist(), costs[2, -1], prices, strict=True
+    ):
+        knots, link = list[tuple[int, bool]](), links[-1]
+        while link:
+            knots.insert(0, (abs(link) + 1, link > 0))
+            link = links[abs(link)]
+        paid = 1 + sum(1 if is_bend else jump for _, is_bend in knots)
+        found.setdefault(tuple(knots), max(cost - paid * price, 0))
+    return [dict(knots) for knots in found], np.array(list(found.values()))
+
+
+@kernel
+def _extend_lines(
+    values: np.ndarray,
+    times: np.ndarray,
+    weights: np.ndarray,
+    side: int,
+    prices: np.ndarray,
+    jump: float,
+    costs: np.ndarray,
+    previous: np.ndarray,
+) -> None:
+    """If the best lines at the k-th price end at point j at the height h, they cost
+    ``precision * (h - best) ** 2 + least``. These three are ``costs[:, j, k]``, and
+    ``previous[j, k]`` is the knot before, negated if a jump follows it.
+    """
+    for j in range(1, len(values)):
+        # Weighted sums over the points after i, with d their distance from point j.
+        w = wd = wdd = wy = wdy = wyy = 0.0
+        for i in range(j - 1, -1, -1):
+            weight, y, d = weights[i + 1], values[i + 1], times[j] - times[i + 1]
+            w, wd, wdd = w + weight, wd + weight * d, wdd + weight * d * d
+            wy, wdy, wyy = wy + weight * y, wdy + weight * d * y, wyy + weight * y * y
+            if j - i + (i == 0) < side:
+                continue
+            span = times[j] - times[i]
+            left, to_left = wdd / span**2, wdy / span
+            shared, right = wd / span - left, w - 2 * wd / span + left
+            for is_jump in range(1 + (i > 0 and j - i > 2)):
+                for k in range(len(prices)):
+                    least = costs[2, i, k] + prices[k] * (jump if is_jump else 1.0)
+                    if least >= costs[2, j, k]:
+                        continue
+                    precision, best = costs[0, i, k] * (1 - is_jump), costs[1, i, k]
+                    joint, pull = precision + left, precision * best + to_left
+                    ending = right - shared * shared / joint
+                    total = wy - to_left - shared * pull / joint
+                    least += precision * best * best + wyy
+                    least -= pull * pull / joint + total * total / ending
+                    if least < costs[2, j, k]:
+                        costs[0, j, k], costs[1, j, k] = ending, total / ending
+                        costs[2, j, k], previous[j, k] = least, -i if is_jump else i

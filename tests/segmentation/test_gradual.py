@@ -1,0 +1,164 @@
+"""Broken lines, their test, and changes of level that take several rows."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from sktime_cvm import find_changes
+from sktime_cvm._segmentation.trend_model import broken_line
+from sktime_cvm._segmentation.trend_model.state_space import Series
+from sktime_cvm.datasets import load_seatbelts
+
+from ..reference import ar1
+
+generators = st.integers(0, 10**6).map(np.random.default_rng)
+
+
+def drawn_series(rng, n):
+    times = rng.uniform(0.5, 2, n).cumsum()
+    return Series(rng.normal(size=n).cumsum(), times, rng.uniform(0.5, 2, n), 0.0)
+
+
+def by_regression(series, knots):
+    """The fit on a line, a hinge for each knot, and a step for each jump; and its squares."""
+    values, times, scale, _ = series
+    columns = [np.ones(len(times)), times]
+    for row, is_bend in knots.items():
+        columns.append(np.maximum(times - times[row - 1], 0))
+        columns += [] if is_bend else [times >= times[row]]
+    design = np.transpose(columns)
+    fitted = (
+        design @ np.linalg.lstsq(design / scale[:, None], values / scale, rcond=None)[0]
+    )
+    return fitted, np.sum(((values - fitted) / scale) ** 2)
+
+
+@given(generators)
+def test_a_broken_line_is_the_regression_on_hinges_and_steps(rng):
+    series = drawn_series(rng, 40)
+    knots = {
+        int(row): rng.random() < 0.5 for row in rng.choice(range(4, 38, 4), 3, False)
+    }
+    fitted = broken_line.broken_line(*series[:2], series.scale**-2, knots)
+    assert_allclose(fitted, by_regression(series, knots)[0], atol=1e-6)
+    whole = by_regression(series, {})[1]
+    gains = [whole - by_regression(series, {row: False})[1] for row in range(2, 39)]
+    assert_allclose(broken_line.jump_gains(series)[2:39], gains, atol=1e-6)
+
+
+def test_the_knots_are_nearly_always_the_best_of_all(rng):
+    excesses = []
+    for _ in range(25):
+        series = drawn_series(rng, 18)
+        lists, squares = broken_line.best_knots(series, 3, True)
+        assert_allclose(
+            squares, [by_regression(series, k)[1] for k in lists], atol=1e-6
+        )
+        for knots, found in zip(*broken_line.best_knots(series, 3, False), strict=True):
+            if 0 < len(knots) <= 2:
+                least = min(
+                    by_regression(series, dict.fromkeys(rows, True))[1]
+                    for rows in combinations(range(3, 16), len(knots))
+                    if np.diff([0, *rows]).min() >= 3
+                )
+                excesses.append(found / least - 1)
+    assert len(excesses) > 20 and min(excesses) > -1e-9
+    assert np.mean(np.array(excesses) < 1e-6) > 0.8 and max(excesses) < 0.1
+
+
+def test_two_lines_that_meet_in_autocorrelated_noise(rng):
+    found = []
+    for _ in range(40):
+        n = rng.integers(60, 200)
+        row = int(n * rng.uniform(0.4, 0.7))
+        x = 18 * np.maximum(np.arange(n) - row, 0) / (n - row) + ar1(rng, n, 0.5)
+        table = find_changes(x).describe()
+        near = (table["change_point"] - row).abs() <= n / 8
+        found.append(near.any() and len(table) <= 2)
+    assert np.mean(found) >= 0.8
+
+
+def test_a_knot_lies_in_its_interval_and_its_size_too(rng):
+    held = []
+    for _ in range(60):
+        x = 0.15 * np.maximum(np.arange(300) - 179, 0) + ar1(rng, 300, 0.4)
+        row = find_changes(x).describe().query("kind == 'slope'").head(1)
+        held += [
+            (r.low <= 180 <= r.high, r.size_low < 0.15 < r.size_high)
+            for r in row.itertuples()
+        ]
+    assert len(held) > 50 and (np.mean(held, axis=0) > 0.82).all()
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, n: rng.normal(size=n).cumsum(),
+        lambda rng, n: np.exp(3 * np.arange(n) / n + 0.05 * rng.normal(size=n)),
+        lambda rng, n: signal.lfilter([1], [1, -1.7, 0.85], rng.normal(size=n + 99))[
+            99:
+        ],
+    ],
+    ids=["walk", "growth", "oscillation"],
+)
+def test_a_background_seldom_gets_a_slope(rng, draw):
+    tables = (
+        find_changes(draw(rng, rng.integers(60, 400))).describe() for _ in range(120)
+    )
+    # At the nominal 2.5%, 9 or more come once in 300 times.
+    assert sum((table["kind"] == "slope").any() for table in tables) < 9
+
+
+@pytest.mark.parametrize("duration", [1, 2, 3, 6, 11, 25])
+def test_a_move_over_several_rows_is_one_change_with_its_whole_size(rng, duration):
+    t = np.arange(400)
+    level = np.interp(t, [199, 199 + duration], [100, 60])
+    result = find_changes(rng.normal(level + 3 * np.sin(t * np.pi / 6)), alpha=0.01)
+    (row,) = result.describe().itertuples()
+    assert row.kind == "level" and abs(row.duration - duration) <= duration / 8
+    assert abs(row.change_point - (200 + (duration - 1) // 2)) <= np.ceil(
+        duration / 8
+    ) * (duration > 1)
+    assert row.size == pytest.approx(-40, abs=0.6)
+    assert_allclose(result.decompose()["trend"], level, atol=2)
+    assert (f"over {row.duration} rows" in result.summary()) == (duration > 1)
+
+
+def test_sizes_are_those_of_the_drawn_trend(rng):
+    t = np.arange(500)
+    x = 20 * np.sin(t / 130) + 12 * (t >= 330) + rng.normal(0, 0.1, 500).cumsum()
+    result = find_changes(x + rng.normal(size=500))
+    table, moves = result.describe(), result.decompose()["trend"].diff()
+    assert {"level", "slope"} <= set(table["kind"])
+    for row in table.itertuples():
+        before, at, after = moves[row.change_point - 1 : row.change_point + 2]
+        if row.kind == "slope":
+            assert_allclose([row.before, row.after], [before, after])
+        elif row.kind == "level":
+            assert row.size == pytest.approx(at, abs=abs(after) + 1e-9)
+
+
+def test_a_spread_that_collapses_keeps_its_interval_above_nothing(rng):
+    x = rng.standard_t(3, 60) * np.repeat([30, 1], [15, 45])
+    row = next(find_changes(x).describe().query("kind == 'spread'").itertuples())
+    assert -row.before < row.size_low < row.size < row.size_high < 0
+
+
+def test_a_table_hides_no_columns_turn_behind_another_change(rng):
+    t = np.arange(600)
+    x = rng.normal(size=(600, 5))
+    x[:, 0] += 8 * (t >= 60)
+    x[:, 3] += 0.05 * np.abs(t - 400)
+    table = find_changes(x).describe()
+    assert table[["column", "kind"]].to_numpy().tolist() == [[0, "level"], [3, "slope"]]
+
+
+def test_the_seat_belt_law_stays_as_the_history_grows():
+    drivers = load_seatbelts()["drivers"]
+    for months in range(176, 193):
+        assert np.abs(find_changes(drivers[:months]).change_points - 169).min() <= 3
