@@ -1,10 +1,7 @@
-import gc
-import os
-import signal
 import threading
-import time
 import tracemalloc
-from itertools import permutations
+from concurrent.futures import Future
+from itertools import count, permutations
 
 import numpy as np
 import pytest
@@ -12,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_cvm import cvm_test, mean_test
+from sktime_cvm._kernels.shuffle import draw_orders
+from sktime_cvm._laws import permutation
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 from ...reference import assert_rate, brute_mean_profile, brute_profile
@@ -142,21 +141,41 @@ def test_progress_bar_only_when_verbose(rng, capsys):
     assert capsys.readouterr().err.endswith("100%\n")
 
 
-@pytest.mark.skipif(os.name == "nt", reason="sends itself SIGINT")
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_a_run_of_many_minutes(rng, n_jobs, request):
-    # Hypothesis hooks the garbage collector, and its hook would swallow the interrupt.
-    gc.disable()
-    request.addfinalizer(gc.enable)
-    x = rng.normal(size=50_000)
-    cvm_test(x[:50], calibration="bootstrap")  # compiled before the clock starts
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
-    start = time.monotonic()
+def test_ctrl_c_stops_a_run_of_many_minutes(rng, n_jobs, monkeypatch):
+    """Python raises an interrupt in the main thread, between two jobs or in its wait for one."""
+    n, jobs, ticks = 50_000, [], count(1)
+
+    def counted(rows, plan, first, orders):
+        jobs.append(orders)
+        assert len(jobs) < 100, "the interrupt did not stop the run"
+        return draw_orders(rows, plan, first, orders)
+
+    def interrupted(call):
+        def on_third_call(*args):
+            if next(ticks) == 3:
+                raise KeyboardInterrupt
+            return call(*args)
+
+        return on_third_call
+
+    if n_jobs == 1:
+        monkeypatch.setattr(permutation, "draw_orders", interrupted(counted))
+    else:
+        monkeypatch.setattr(permutation, "draw_orders", counted)
+        monkeypatch.setattr(Future, "result", interrupted(Future.result))
+    threads = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        cvm_test(x, calibration="bootstrap", n_resamples=200_000, n_jobs=n_jobs)
-    signal.signal(signal.SIGINT, previous)
-    assert time.monotonic() - start < 30
+        cvm_test(
+            rng.normal(size=n),
+            calibration="bootstrap",
+            n_resamples=200_000,
+            n_jobs=n_jobs,
+        )
+    assert set(threading.enumerate()) <= threads  # nothing runs on
+    # Of 20,000 jobs. Two threads may have finished their short queue in the meantime.
+    assert 2 <= len(jobs) <= (2 if n_jobs == 1 else 20)
+    assert max(jobs) * n <= 1_000_000
 
 
 def test_memory_grows_only_with_the_statistics(rng):
