@@ -118,7 +118,7 @@ def normal_power(gamma1: float, gamma2: float, u: float, alpha: float = 0.05) ->
         if not (is_real(value) and math.isfinite(value)):
             raise ValueError(f"{name} must be a finite number; got {value!r}.")
 
-    def score(t: np.ndarray) -> np.ndarray:
+    def score(t: np.ndarray) -> np.ndarray:  # the paper's φ_g, and its φ_f is 0
         z = special.ndtri(t)
         return gamma1 * z + gamma2 * (z**2 - 1)
 

@@ -1,4 +1,10 @@
-"""The profile T_c² of the test for a change in mean, in O(n)."""
+"""The profile T_c² of the test for a change in mean, in O(n).
+
+From Section 6 of the paper that _one_change/paper.py follows:
+
+    T_c = (mean of the first c - mean of the other n - c) / (σ √(1 / c + 1 / (n - c)))
+    s_1² = Σ_i (X_{i+1} - X_i)² / (2 (n - 1)), the difference estimate of σ²
+"""
 
 import numpy as np
 

@@ -19,7 +19,6 @@ from .._kernels.jit import kernel
 from .null_law import NullLaw
 from .permutation import EQUAL
 from .quadratic_form import QuadraticForm
-from .spectra import continuous_spectrum
 
 _NUMBERS_AT_ONCE = 500_000
 
@@ -65,9 +64,9 @@ def exact_law(n: int, k: int) -> ExactLaw:
     return ExactLaw(sums / (n * n * k * (n - k)), tails)
 
 
-def moment_matched_limit(n: int, k: int) -> QuadraticForm:
-    """The limit for data without ties, given W's exact mean and variance (Anderson 1962)."""
-    limit, product = continuous_spectrum(tail_weighted=False), k * (n - k)
+def moment_matched_limit(limit: QuadraticForm, n: int, k: int) -> QuadraticForm:
+    """The ``limit`` without ties, given W's exact mean and variance (Anderson 1962)."""
+    product = k * (n - k)
     spread = 4 * product * n - 3 * (k**2 + (n - k) ** 2) - 2 * product
     scale = math.sqrt(max((n + 1) * spread / (4 * n * n * product), 1e-12))
     shift = (1 + 1 / n) / 6 - scale * (limit.mean - limit.shift)

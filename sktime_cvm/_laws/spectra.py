@@ -1,56 +1,20 @@
-"""Spectra of independent data, and the limit law that a spectrum gives.
+"""Spectra of independent data with ties, or with several columns.
 
-A *spectrum* is the law Σ_k ν_k Z_k² of the statistic at one split. Its average over
-the splits tends to Σ_j Σ_k ν_k Z_jk² / (j (j + 1)), whatever ν is.
+A *spectrum* is the law Σ_k ν_k Z_k² of the statistic at one split. `averaged_law` in
+_one_change/paper.py gives the limit law of W̄ from it.
 """
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.scores import bin_groups
-from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
-from .tabulated import TabulatedLaw
 
-_LISTED_TERMS = 100_000
 # With more distinct values than bins, the eigenvalues are off by about (k / bins)².
 _SPECTRUM_BINS = 200
 _SCORE_BINS = 48
-
-
-@cache
-def continuous_spectrum(tail_weighted: bool) -> QuadraticForm:
-    """ν_k = 1 / (π k)², or 1 / (k (k + 1)) under the Anderson-Darling weight."""
-    k = np.arange(1.0, _LISTED_TERMS + 1)
-    values, trace = (
-        (1 / (k * (k + 1)), 1.0) if tail_weighted else (1 / (np.pi * k) ** 2, 1 / 6)
-    )
-    return QuadraticForm.of(values, shift=trace - values.sum()).pooled()
-
-
-def averaged_law(
-    spectrum: QuadraticForm, over_time: QuadraticForm | None = None
-) -> QuadraticForm:
-    """The limit law of the statistic's average over all splits.
-
-    ``over_time`` is that law for a single score, if it is not Anderson and Darling's.
-    """
-    whole = 1.0 if over_time is None else over_time.mean
-    over_time = over_time or continuous_spectrum(tail_weighted=True)
-    listed = (spectrum.mean - spectrum.shift) * (whole - over_time.shift)
-    return QuadraticForm.of(
-        np.outer(spectrum.weights, over_time.weights),
-        np.outer(spectrum.dof, over_time.dof),
-        shift=spectrum.mean * whole - listed,
-    ).pooled()
-
-
-@cache
-def continuous_law(tail_weighted: bool) -> QuadraticForm:
-    """The limit law of W̄ for data without ties."""
-    return averaged_law(continuous_spectrum(tail_weighted))
 
 
 def _binned_covariance(mass: np.ndarray, position: np.ndarray) -> np.ndarray:
@@ -60,24 +24,10 @@ def _binned_covariance(mass: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 def tie_spectrum(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
     """The spectrum of one column with these cumulative tie group sizes."""
-    if len(cumulative) == cumulative[-1]:
-        return continuous_spectrum(tail_weighted)
     _, mass, position, trace = bin_groups(cumulative, tail_weighted, _SPECTRUM_BINS)
     values = np.linalg.eigvalsh(_binned_covariance(mass, position))
     values *= min(trace / values.sum(), 1)  # the mean is exact, whatever the bins
     return QuadraticForm.of(values, shift=max(0.0, trace - values.sum())).pooled()
-
-
-@cache
-def _tabulated_continuous_law(tail_weighted: bool) -> TabulatedLaw:
-    return TabulatedLaw(continuous_law(tail_weighted))
-
-
-def column_law(cumulative: np.ndarray, tail_weighted: bool) -> NullLaw:
-    """The limit law of W̄ for one column that is not constant."""
-    if len(cumulative) == cumulative[-1]:
-        return _tabulated_continuous_law(tail_weighted)
-    return averaged_law(tie_spectrum(cumulative, tail_weighted))
 
 
 @lru_cache(maxsize=64)

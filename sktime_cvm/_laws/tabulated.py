@@ -7,6 +7,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from .null_law import NullLaw
+from .quadratic_form import QuadraticForm
 
 _NODES = chebyshev.chebpts1(29)
 
@@ -17,8 +18,8 @@ class TabulatedLaw(NullLaw):
     Good to 1e-10, and a p-value does not depend on which others are asked with it.
     """
 
-    def __init__(self, law: NullLaw) -> None:
-        self._law = law
+    def __init__(self, law: QuadraticForm) -> None:
+        self.exact = law
         self._series: dict[int, np.ndarray] = {}  # a statistic spans under 100 octaves
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
@@ -40,7 +41,7 @@ class TabulatedLaw(NullLaw):
         logs = np.zeros(np.shape(w))
         for octave in np.unique(octaves).tolist():
             if octave not in self._series:
-                values = self._law.log_pvalues(np.ldexp((_NODES + 3) / 4, octave))
+                values = self.exact.log_pvalues(np.ldexp((_NODES + 3) / 4, octave))
                 self._series[octave] = chebyshev.chebfit(
                     _NODES, values, len(_NODES) - 1
                 )
@@ -51,4 +52,4 @@ class TabulatedLaw(NullLaw):
         return np.minimum(logs, 0)
 
     def critical_value(self, alpha: float) -> float:
-        return self._law.critical_value(alpha)
+        return self.exact.critical_value(alpha)

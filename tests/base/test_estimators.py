@@ -20,6 +20,7 @@ from sktime_cvm import (
     cvm_test,
     model_selection,
 )
+from sktime_cvm._one_change import paper
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 ESTIMATORS = [
@@ -141,7 +142,7 @@ def test_saved_detector_does_not_simulate_again(nile, tmp_path, monkeypatch):
     expected = detector.predict(nile).attrs
     detector.save(tmp_path / "detector").close()
     calibration._simulated.clear()
-    monkeypatch.delattr(calibration, "score_orders")
+    monkeypatch.delattr(paper, "score_orders")
     for copy in (load(tmp_path / "detector.zip"), pickle.loads(pickle.dumps(detector))):
         assert copy.predict(nile).attrs == expected
 

@@ -8,7 +8,9 @@ from scipy import integrate, stats
 from sktime_cvm import cvm_test, wbar_limit
 from sktime_cvm._laws.long_run import StudentisedLaw
 from sktime_cvm._laws.quadratic_form import QuadraticForm
-from sktime_cvm._laws.spectra import column_law, continuous_spectrum, tie_spectrum
+from sktime_cvm._laws.spectra import tie_spectrum
+from sktime_cvm._one_change.paper import limit_law, one_split_law
+from sktime_cvm._one_change.statistic.samples import RankSample
 
 from ..reference import imhof_tail
 
@@ -38,7 +40,7 @@ def test_reference_values():
 
 
 def test_tests_use_the_same_law():
-    law = column_law(np.arange(1, 11), False)
+    law = limit_law()
     assert_allclose(law.pvalues(list(TAILS)), list(TAILS.values()), rtol=1e-7)
 
 
@@ -87,12 +89,8 @@ def test_engine_is_imhofs_integral_with_many_noncentral_terms(rng):
 
 
 def test_anderson_darling_and_cramer_von_mises_points():
-    assert continuous_spectrum(True).critical_value(0.05) == pytest.approx(
-        2.4924, abs=1e-4
-    )
-    assert continuous_spectrum(False).critical_value(0.05) == pytest.approx(
-        0.46136, abs=1e-5
-    )
+    assert one_split_law(True).critical_value(0.05) == pytest.approx(2.4924, abs=1e-4)
+    assert one_split_law(False).critical_value(0.05) == pytest.approx(0.46136, abs=1e-5)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -119,10 +117,7 @@ def test_limit_law_has_its_level_over_permutations(values, weight):
     limit = cvm_test(x, weight=weight, calibration="asymptotic")
     runs = 60_000
     exact = cvm_test(x, weight=weight, calibration="bootstrap", n_resamples=runs)
-    law = column_law(
-        np.unique(x, return_counts=True)[1].cumsum().astype(np.int32),
-        weight != "uniform",
-    )
+    law = RankSample.of([x], weight, 1).limit_law()
     assert law.critical_value(0.05) == limit.critical_value
     error = np.sqrt(0.05 * 0.95 / runs)
     assert abs(law.pvalues(exact.critical_value) - 0.05) < 3.5 * error

@@ -14,6 +14,7 @@ from sktime.performance_metrics.detection import DirectedHausdorff
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMChangePointDetector, CvMSegmenter
+from sktime_cvm._one_change import paper
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 from sktime_cvm.model_selection import (
     ChangePointScorer,
@@ -182,9 +183,9 @@ def test_a_loss_is_minimised(nile):
 
 
 def test_candidates_share_one_simulation(nile, monkeypatch):
-    calls, original = [], calibration.score_orders
+    calls, original = [], paper.score_orders
     monkeypatch.setattr(
-        calibration, "score_orders", lambda *a: calls.append(1) or original(*a)
+        paper, "score_orders", lambda *a: calls.append(1) or original(*a)
     )
     calibration._simulated.clear()
     detector = CvMChangePointDetector(calibration="bootstrap")

@@ -1,4 +1,4 @@
-"""Choose and build the null law of a sample."""
+"""Choose the null law of a sample: the paper's, or that of one of our extensions."""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
@@ -7,18 +7,18 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..._kernels.scores import hold
-from ..._kernels.shuffle import MAXIMUM, MEAN, Plan
+from ..._kernels.shuffle import MEAN, Plan
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
 from ..._laws.null_law import ConstantLaw, NullLaw, widened
-from ..._laws.permutation import PermutationLaw, count_orders, score_orders
+from ..._laws.permutation import PermutationLaw, count_orders
 from ..._laws.rare_events import shuffle_events, shuffle_outliers
-from ..._laws.spectra import averaged_law
 from ..._signal.within_phases import (
     FEWEST_CYCLES_FOR_LIMIT,
     phase_widening,
     shuffle_within,
 )
+from .. import paper
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
@@ -67,36 +67,64 @@ def calibrate(
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
     if isinstance(sample, ExplainedSample):
         return calibrate_explained(sample, split, options, searched=True)
-    method, phase = options.calibration, sample.derivation.phase
-    period, serial = sample.derivation.phase_count, options.dependence == "serial"
+    method = options.calibration
     if method == "auto":
         is_suited = options.statistic == "mean" and has_limit(sample)
         method = "asymptotic" if is_suited else "bootstrap"
     if sample.is_constant:
         return Calibration(ConstantLaw(), method, {})
-    if method == "asymptotic" and isinstance(sample, RankSample):
-        is_long = sample.n - period >= _MANY_ROWS and _has_few_cycles(sample)
-        if is_long or sample.derivation.drifts:
-            return Calibration(long_cycle_law(sample, split, options), method, {})
-    if method == "asymptotic" and serial:
-        estimate = long_run(sample, split)
-        law = StudentisedLaw(averaged_law(estimate.spectrum), estimate.dof)
-        return Calibration(law, method, {})
-    if serial:
-        return _block_permutations(sample, split, options, known)
-    if isinstance(sample, GappedSample):
-        if method == "asymptotic":
-            return Calibration(averaged_law(sample.spectrum()), method, {})
-        rows, plan = np.arange(sample.n, dtype=np.int32), shuffle_plan(options)
-        return _simulated_law(
-            *_simulate(sample, rows, plan, None, options, known), options
-        )
+    if isinstance(sample, RankSample) and sample.derivation.phase is not None:
+        return _seasonal(sample, split, method, options, known)
+    if options.dependence == "serial":
+        return _serial(sample, split, method, options, known)
+    # The paper's two calibrations.
     if method == "asymptotic":
-        widening = phase_widening(sample.n, period)
-        return Calibration(widened(sample.limit_law(), widening), method, {})
-    if isinstance(sample, RankSample) and phase is not None:
-        return _phase_permutations(sample, phase, options, known)
-    if isinstance(sample, RankSample) and options.calibration == "auto":
+        return Calibration(sample.limit_law(), method, {})
+    return _shortcut(sample, options, known) or _permutations(sample, options, known)
+
+
+def _seasonal(
+    sample: RankSample,
+    split: int,
+    method: str,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> Calibration:
+    """For values that were ranked within their phases."""
+    period = sample.derivation.phase_count
+    is_long = sample.n - period >= _MANY_ROWS and _has_few_cycles(sample)
+    if method == "asymptotic" and (is_long or sample.derivation.drifts):
+        return Calibration(long_cycle_law(sample, split, options), method, {})
+    if options.dependence == "serial":
+        return _serial(sample, split, method, options, known)
+    if method == "asymptotic":
+        law = widened(sample.limit_law(), phase_widening(sample.n, period))
+        return Calibration(law, method, {})
+    return _phase_permutations(sample, options, known)
+
+
+def _serial(
+    sample: Sample | GappedSample,
+    split: int,
+    method: str,
+    options: Options,
+    known: Mapping[str, np.ndarray],
+) -> Calibration:
+    """For autocorrelated rows, whose spectrum is that of the long-run covariance."""
+    estimate = long_run(sample, split)
+    if method == "asymptotic":
+        law = StudentisedLaw(paper.averaged_law(estimate.spectrum), estimate.dof)
+        return Calibration(law, method, {})
+    return _block_permutations(sample, estimate, options, known)
+
+
+def _shortcut(
+    sample: Sample | GappedSample, options: Options, known: Mapping[str, np.ndarray]
+) -> Calibration | None:
+    """A faster stand-in for the permutations of a long series, if there is one."""
+    if options.calibration != "auto":
+        return None
+    if isinstance(sample, RankSample):
         if (gram := event_gram(sample)) is not None:
             return _event_permutations(gram, sample.n, options, known)
         if options.statistic == "max" and (
@@ -109,14 +137,14 @@ def calibrate(
             return Calibration(longer, "extrapolated", simulated)
     elif (
         isinstance(sample, MeanSample)
-        and (options.calibration, options.statistic) == ("auto", "mean")
+        and options.statistic == "mean"
         and sample.n >= SHORTEST_FOR_OUTLIERS
     ):
         means = shuffle_outliers(
             *split_outliers(sample), sample.n, options.n_resamples, options.seed
         )
         return Calibration(PermutationLaw(np.sort(means)), "extrapolated", {})
-    return _permutations(sample, options, known)
+    return None
 
 
 def calibrate_explained(
@@ -154,8 +182,13 @@ def shuffle_plan(options: Options) -> Plan:
 
 
 def _permutations(
-    sample: Sample, options: Options, known: Mapping[str, np.ndarray]
+    sample: Sample | GappedSample, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
+    if isinstance(sample, GappedSample):  # sorting would move its gaps
+        rows, plan = np.arange(sample.n, dtype=np.int32), shuffle_plan(options)
+        return _simulated_law(
+            *_simulate(sample, rows, plan, None, options, known), options
+        )
     sample = sample.sorted()
     changes = np.any([column[1:] != column[:-1] for column in sample.series], axis=0)
     starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
@@ -184,18 +217,14 @@ def _event_permutations(
 def _simulated_law(
     key: str, table: np.ndarray, options: Options, exhaustive: bool = False
 ) -> Calibration:
-    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
-    return Calibration(
-        PermutationLaw(statistics, exhaustive), "bootstrap", {key: table}
-    )
+    law = paper.bootstrap_law(table, options.statistic, exhaustive)
+    return Calibration(law, "bootstrap", {key: table})
 
 
 def _phase_permutations(
-    sample: RankSample,
-    phase: np.ndarray,
-    options: Options,
-    known: Mapping[str, np.ndarray],
+    sample: RankSample, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
+    phase = cast(np.ndarray, sample.derivation.phase)
     # Sorted within each phase, all series without ties look alike and share a law.
     order = np.empty(sample.n, np.int64)
     order[np.argsort(phase, kind="stable")] = np.lexsort([*sample.series, phase])
@@ -214,7 +243,7 @@ def _phase_permutations(
 
 def _block_permutations(
     sample: Sample | GappedSample,
-    split: int,
+    estimate: LongRun,
     options: Options,
     known: Mapping[str, np.ndarray],
 ) -> Calibration:
@@ -222,7 +251,6 @@ def _block_permutations(
 
     Blocks alone understate the variance at their seams, and overstate it after a change.
     """
-    estimate = long_run(sample, split)
     # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
     memory = (estimate.inflation - 1 / estimate.inflation) / 2
     block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
@@ -233,7 +261,7 @@ def _block_permutations(
     chi_squares = np.random.default_rng(options.seed).chisquare(
         estimate.dof, table.shape[1]
     )
-    statistics = table[MAXIMUM if options.statistic == "max" else MEAN]
+    statistics = paper.bootstrap_law(table, options.statistic).statistics
     law = PermutationLaw(np.sort(statistics * scale * estimate.dof / chi_squares))
     return Calibration(law, "bootstrap", {key: table})
 
@@ -250,10 +278,9 @@ def _simulate(
 
     def simulate() -> np.ndarray:
         scorer, columns = sample.order_scorer(), len(sample.series)
-        scores = score_orders(
+        return paper.bootstrap(
             scorer, rows, plan, count, columns, options.n_jobs, options.verbose
         )
-        return scores.T[[MEAN, MAXIMUM]]
 
     return _remembered(
         (sample.settings, sample.n, *plan, count), sample.series, simulate, known

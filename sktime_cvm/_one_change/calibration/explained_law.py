@@ -12,8 +12,9 @@ from ..._laws.long_run import LongRun, StudentisedLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw
 from ..._laws.quadratic_form import QuadraticForm
-from ..._laws.spectra import averaged_law, debiased_spectrum
+from ..._laws.spectra import debiased_spectrum
 from ..hypothesis_test.options import Options
+from ..paper import averaged_law
 from ..statistic.explained_sample import ExplainedSample
 
 _SHORTEST_FOR_LIMIT = 40

@@ -64,7 +64,7 @@ def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration
         else:
             law = _inflated(sample, side, estimate, options)
     elif use_limit and _is_classical(sample):
-        law = moment_matched_limit(n, k)
+        law = moment_matched_limit(sample.spectrum(), n, k)
     elif use_limit:
         # The spectrum of several columns has the permutations' exact mean already.
         finite = n / (n - 1) if len(sample.varying) == 1 else 1
@@ -120,9 +120,8 @@ def _calibrate_gapped(
 
 def _is_classical(sample: RankSample) -> bool:
     """Whether this is the textbook statistic, whose law depends on the two sizes alone."""
-    groups = [len(sample.cumulative[j]) for j in sample.varying]
     plain = not sample.tail_weighted and sample.derivation.phase is None
-    return plain and groups == [sample.n]
+    return plain and sample.is_continuous
 
 
 def _columns(sample: RankSample) -> list[RankedColumn]:

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..._laws.spectra import continuous_law
+from ..paper import limit_law
 
 
 class WbarLimit(stats.rv_continuous):
     """The limit of W̄ with no change and no ties: Σ_jk Z_jk² / (j (j + 1) π² k²)."""
 
     def _logcdf(self, w: np.ndarray) -> np.ndarray:
-        return continuous_law(False).log_values(w)[0]
+        return limit_law(False).exact.log_values(w)[0]
 
     def _logsf(self, w: np.ndarray) -> np.ndarray:
-        return continuous_law(False).log_values(w)[1]
+        return limit_law(False).exact.log_values(w)[1]
 
     def _logpdf(self, w: np.ndarray) -> np.ndarray:
-        return continuous_law(False).log_values(w)[2]
+        return limit_law(False).exact.log_values(w)[2]
 
     def _cdf(self, w: np.ndarray) -> np.ndarray:
         return np.exp(self._logcdf(w))
@@ -30,13 +30,13 @@ class WbarLimit(stats.rv_continuous):
         return np.exp(self._logpdf(w))
 
     def _ppf(self, q: np.ndarray) -> np.ndarray:
-        return np.vectorize(continuous_law(False).quantile, [float])(q, False)
+        return np.vectorize(limit_law(False).exact.quantile, [float])(q, False)
 
     def _isf(self, q: np.ndarray) -> np.ndarray:
-        return np.vectorize(continuous_law(False).quantile, [float])(q, True)
+        return np.vectorize(limit_law(False).exact.quantile, [float])(q, True)
 
     def _stats(self) -> tuple[float, float, None, None]:
-        return continuous_law(False).mean, continuous_law(False).variance, None, None
+        return limit_law(False).exact.mean, limit_law(False).exact.variance, None, None
 
     def _rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
-        return continuous_law(False).sample(size or (), random_state)
+        return limit_law(False).exact.sample(size or (), random_state)

@@ -1,4 +1,11 @@
-"""The limit law of W̄ under a small change (Theorem 3), and the power that it gives."""
+"""The limit law of W̄ under a small change, and the power that it gives.
+
+It is Theorem 3, in Section 4 of the paper that ../paper.py follows:
+
+    W̄_n ⇒ Σ_j Σ_k λ_jk (Z_jk + η_j τ_k / √λ_jk)²
+
+The paper prints the shift as η_j τ_k. Simulation agrees only with the formula above.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..._laws.quadratic_form import QuadraticForm
-from ..._laws.spectra import continuous_law
+from ..paper import chi_eigenvalues, limit_law, psi_eigenvalues
 
 _TERMS = 64
 # Nodes on [0, 1] that crowd towards the ends, where score functions are unbounded.
@@ -15,23 +22,26 @@ GRID = np.sin(np.linspace(0, np.pi / 2, 16_385)) ** 2
 
 
 def bridge_eigenfunction(k: np.ndarray, t: np.ndarray) -> np.ndarray:
-    """Of the kernel min(t, t') - t t', with eigenvalue 1 / (π k)²."""
+    """Section 2: f_ψ,k(t) = √2 sin(π k t)."""
     return np.sqrt(2) * np.sin(np.pi * k * t)
 
 
 def time_eigenfunction(j: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Of that kernel over √(s (1 - s) s' (1 - s')), with eigenvalue 1 / (j (j + 1))."""
-    legendre_slope = special.eval_gegenbauer(j - 1, 1.5, 2 * s - 1)
-    return 2 * np.sqrt((2 * j + 1) / (j * (j + 1)) * s * (1 - s)) * legendre_slope
+    """Section 2: f_χ,j(s) = 2 √((2j + 1) / (j (j + 1))) √(s (1 - s)) q_j(2s - 1).
+
+    The paper's recursion for q_j is that of the Gegenbauer polynomials of index 3/2.
+    """
+    q = special.eval_gegenbauer(j - 1, 1.5, 2 * s - 1)
+    return 2 * np.sqrt((2 * j + 1) / (j * (j + 1)) * s * (1 - s)) * q
 
 
 def _time_coefficients(u: float) -> tuple[np.ndarray, float]:
-    """The paper's η_j for a change at fraction u, and the sum of all their squares."""
+    """η_j = ∫ μ_χ(s) f_χ,j(s) ds for a change at fraction u, and Σ η_j² over all j."""
     nodes, weights = special.roots_sh_legendre(_TERMS)  # exact: these are polynomials
     s = np.concatenate([u * nodes, u + (1 - u) * nodes])
     weights = np.concatenate([u * weights, (1 - u) * weights])
-    shape = np.sqrt(s * (1 - s)) * np.where(s <= u, (1 - u) / (1 - s), u / s)
-    eta = time_eigenfunction(np.arange(1, _TERMS + 1)[:, None], s) @ (shape * weights)
+    mu_chi = np.sqrt(s * (1 - s)) * np.where(s <= u, (1 - u) / (1 - s), u / s)
+    eta = time_eigenfunction(np.arange(1, _TERMS + 1)[:, None], s) @ (mu_chi * weights)
     total = (1 - u) ** 2 * (-u - np.log1p(-u)) + u**2 * (u - 1 - np.log(u))
     return eta, float(total)
 
@@ -46,19 +56,21 @@ def _grid_quadrature() -> tuple[np.ndarray, np.ndarray]:
 
 
 def power_curve(gap: np.ndarray, u: float, alpha: float) -> Callable[[float], float]:
-    """Limiting power as a function of n, where F - G is ``gap`` at H = `GRID`."""
+    """Limiting power as a function of n, where F - G is ``gap`` at H = `GRID`.
+
+    Theorem 3's μ_ψ is √n times ``gap``, and τ_k = ∫ μ_ψ(t) f_ψ,k(t) dt.
+    """
     weights, projection = _grid_quadrature()
     eta, time_total = _time_coefficients(u)
     squared_shifts = np.outer(eta, projection @ gap) ** 2
     index = np.arange(1, _TERMS + 1)
-    eigenvalues = 1 / np.outer(index * (index + 1), (np.pi * index) ** 2)
-    null = continuous_law(False)
+    eigenvalues = np.outer(chi_eigenvalues(index), psi_eigenvalues(index))  # λ_jk
+    null = limit_law(False).exact
     # The terms left out enter by their mean: the noise's part, and the change's.
     noise_left = null.mean - eigenvalues.sum()
     change_left = max(time_total * (weights @ gap**2) - squared_shifts.sum(), 0.0)
 
     def power_at(n: float) -> float:
-        # Z_jk is shifted by η_j τ_k / √λ_jk; the paper leaves out the root.
         law = QuadraticForm.of(
             eigenvalues,
             1.0,

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..._input.layout import Layout
-from ..._kernels.profile import first_maximiser
 from ..._kernels.scores import lag_one_sums
 from ..._signal.placement import likeliest
+from .. import paper
 from ..calibration.choice_of_law import Calibration, own_series
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
@@ -45,11 +45,15 @@ def scan(sample: AnySample, options: Options, at: int | None = None) -> Scan:
     """The profile, read at its best split or, with no search, at the split ``at``."""
     profiles = sample.profiles()
     profile = sum(profiles[1:], profiles[0])
-    split = first_maximiser(profile, options.min_size) if at is None else at
-    averaged = options.statistic == "mean" and at is None
-    statistic = profile[1:].mean() if averaged else profile[split]
-    if averaged and isinstance(sample, GappedSample):
+    split = paper.c_hat(profile, options.min_size) if at is None else at
+    if at is not None:
+        statistic = profile[at]
+    elif options.statistic == "max":
+        statistic = paper.w_max(profile, options.min_size)
+    elif isinstance(sample, GappedSample):
         statistic = sample.mean_statistic()
+    else:
+        statistic = paper.w_bar(profile)
     parts = np.array([column[split] for column in profiles])
     return Scan(profile, split, float(statistic), parts / (parts.sum() or 1.0))
 

@@ -15,6 +15,7 @@ from ..._laws.phase_limit import time_components
 from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import debiased_spectrum
 from ..._signal.within_phases import phase_widening
+from ..paper import averaged_law
 from .samples import Derivation, RankSample
 from .two_sample import WEIGHTS
 
@@ -112,6 +113,9 @@ class GappedSample:
         scores, owners = self._scores
         lengths = np.array([part.n for part, _ in self.varying])
         return np.add.reduceat(scores, bounds[:-1]) * np.sqrt(self.n / lengths)[owners]
+
+    def limit_law(self) -> QuadraticForm:
+        return averaged_law(self.spectrum())
 
     def spectrum(self, at: int | None = None) -> QuadraticForm:
         """For independent rows: of the mean statistic, or of the one at the split ``at``.

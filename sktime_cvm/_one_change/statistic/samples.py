@@ -11,8 +11,7 @@ import numpy as np
 
 from ..._input.magnitudes import unit_interval
 from ..._kernels.mean_profile import fill_mean_profile
-from ..._kernels.profile import mass_table, new_tree, rank_profile
-from ..._kernels.ranks import dense_ranks
+from ..._kernels.profile import mass_table, new_tree
 from ..._kernels.scores import add_block_scores
 from ..._kernels.shuffle import score_mean_orders, score_rank_orders
 from ..._kernels.threads import run_jobs
@@ -21,13 +20,11 @@ from ..._laws.permutation import OrderScorer
 from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import (
     PrincipalScores,
-    averaged_law,
-    column_law,
-    continuous_spectrum,
     debiased_spectrum,
     principal_scores,
     tie_spectrum,
 )
+from .. import paper
 
 # The limit law is trusted from this length on, given this many effective observations
 # away from the commonest value.
@@ -120,7 +117,7 @@ class RankSample:
         cls, columns: Sequence[np.ndarray], weight: str, n_jobs: int | None
     ) -> "RankSample":
         n_jobs = n_jobs if len(columns[0]) >= _MIN_LENGTH_FOR_THREADS else 1
-        ranks, cumulative = zip(*run_jobs(dense_ranks, columns, n_jobs), strict=True)
+        ranks, cumulative = zip(*run_jobs(paper.ranks, columns, n_jobs), strict=True)
         return cls(ranks, cumulative, weight == "anderson-darling", n_jobs)
 
     @property
@@ -142,7 +139,7 @@ class RankSample:
 
     def profiles(self) -> list[np.ndarray]:
         return run_jobs(
-            lambda column: rank_profile(*column, self.tail_weighted),
+            lambda column: paper.w_profile(*column, self.tail_weighted),
             list(zip(self.series, self.cumulative, strict=True)),
             self.n_jobs,
         )
@@ -159,13 +156,20 @@ class RankSample:
             for sizes in self.cumulative
         )
 
+    @property
+    def is_continuous(self) -> bool:
+        """Whether this is the paper's case: one column, and no ties."""
+        return [len(self.cumulative[j]) for j in self.varying] == [self.n]
+
     def limit_law(self) -> NullLaw:
-        if len(self.varying) == 1:
-            return column_law(self.cumulative[self.varying[0]], self.tail_weighted)
-        return averaged_law(self.spectrum())
+        if self.is_continuous:  # the same law as below, worked out once
+            return paper.limit_law(self.tail_weighted)
+        return paper.averaged_law(self.spectrum())
 
     def spectrum(self) -> QuadraticForm:
         """The limit law at one split, for independent rows."""
+        if self.is_continuous:
+            return paper.one_split_law(self.tail_weighted)
         if len(self.varying) == 1:
             return tie_spectrum(self.cumulative[self.varying[0]], self.tail_weighted)
         width = sum(len(scores.variances) for scores in self._principal_scores)
@@ -275,7 +279,7 @@ class MeanSample:
         return bool(squares.sum() ** 2 < MIN_VARYING * np.sum(squares**2))
 
     def limit_law(self) -> NullLaw:
-        return continuous_spectrum(tail_weighted=True)  # the Anderson-Darling law
+        return paper.one_split_law(tail_weighted=True)  # the Anderson-Darling law
 
     @cached_property
     def _variance_in_use(self) -> float:

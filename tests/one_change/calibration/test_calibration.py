@@ -143,7 +143,7 @@ def test_progress_bar_only_when_verbose(rng, capsys):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_run_of_many_minutes(rng, n_jobs, monkeypatch):
-    """Python raises an interrupt in the main thread, between two jobs or in its wait for one."""
+    """Python raises an interrupt in the main thread: between jobs, or as it waits for one."""
     n, jobs, ticks = 50_000, [], count(1)
 
     def counted(rows, plan, first, orders):

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
-from sktime_cvm._laws.spectra import averaged_law
 from sktime_cvm._one_change.calibration.choice_of_law import long_run
+from sktime_cvm._one_change.paper import averaged_law
 from sktime_cvm._one_change.statistic.samples import MeanSample, RankSample
 
 from ...reference import ar1, assert_rate
