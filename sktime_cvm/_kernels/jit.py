@@ -12,6 +12,7 @@ A first call waits for the compiler, and these habits keep the wait short:
 """
 
 import contextlib
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -24,21 +25,38 @@ import numba
 # when two threads enter at once. Kernels release the GIL and `threads.py` spreads them.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
-_SHARED = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class NoCompilerError(RuntimeError):
+    """No fault of the series at hand, so no caller should blame it."""
 
 
 @cache
-def _checksum(folder: Path) -> int:
-    """Of the shared kernels, and of the files in ``folder`` that hold any."""
-    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
-    if folder == _SHARED:
-        return zlib.crc32(b"".join(sources))
-    local = b"".join(source for source in sources if b"_kernels.jit" in source)
-    return zlib.crc32(local, _checksum(_SHARED))
+def _source(path: Path) -> tuple[int, list[Path]]:
+    """A file's checksum, and the files of ours that it imports."""
+    text = path.read_text(encoding="utf-8") if path.is_file() else ""
+    imported = []
+    for dots, module, names in _IMPORT.findall(text):
+        home = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        # What comes from a folder is a module, or lies in the folder's own file.
+        modules = [home / name for name in re.findall(r"\w+", f"{names} __init__")]
+        imported += modules if home.is_dir() else [home]
+    return zlib.crc32(text.encode()), [name.with_suffix(".py") for name in imported]
+
+
+@cache
+def _checksum(module: str) -> int:
+    """Of the module and all that it imports, which is all that its kernels can compile in."""
+    paths = [_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")]
+    for path in paths:  # the list grows as it is read
+        paths += [new for new in dict.fromkeys(_source(path)[1]) if new not in paths]
+    return zlib.crc32(repr([_source(path)[0] for path in paths]).encode())
 
 
 def _needs_compiler(*_: Any, **__: Any) -> None:
-    raise RuntimeError(
+    raise NoCompilerError(
         "sktime_cvm cannot run with NUMBA_DISABLE_JIT=1, since its kernels use machine "
         "operations that Python lacks. Unset that variable."
     )
@@ -64,10 +82,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, and cache on disk as far as the disk allows."""
     if numba.config.DISABLE_JIT:
         return _needs_compiler
-    # numba watches only a kernel's own file, and would keep old copies of the kernels
-    # that it calls. It files by name, so the name stands for all their sources.
-    job = _SHARED.parent / function.__module__.split(".")[1]
-    function.__qualname__ += f"_{_checksum(job):08x}"
+    # numba watches only a kernel's own file, and would keep old copies of the kernels and
+    # constants that it imports. It files by name, so the name stands for all their sources.
+    function.__qualname__ += f"_{_checksum(function.__module__):08x}"
     return _dispatcher(function, is_inlined=False)
 
 
