@@ -143,15 +143,51 @@ def test_full_damaged_and_read_only_caches(tmp_path):
     assert not compiled(read_only)
 
 
+def test_a_kernel_is_compiled_again_only_if_what_it_imports_has_changed(tmp_path):
+    package = tmp_path / "sktime_cvm"
+    shutil.copytree(
+        PACKAGE / "_kernels",
+        package / "_kernels",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    kernel = "from ._kernels.jit import kernel\n{}\n@kernel\ndef read(): return {}"
+    files = {
+        "__init__": "",
+        "first": "VALUE = 1",
+        "second": "from .first import (\n    VALUE,\n)\nTWICE = 2 * VALUE",
+        "by_name": kernel.format("from .second import TWICE", "TWICE"),
+        "by_module": kernel.format("from . import first", "first.VALUE"),
+        "apart": kernel.format("", "7"),
+    }
+    for name, text in files.items():
+        (package / f"{name}.py").write_text(text, encoding="utf-8")
+    code = """
+from sktime_cvm import apart, by_module, by_name
+for module in (by_name, by_module, apart):
+    print(module.read(), "compiled" if module.read.stats.cache_misses else "loaded")
+"""
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(code, tmp_path, **settings) == ["2 compiled", "1 compiled", "7 compiled"]
+    (package / "first.py").write_text("VALUE = 10", encoding="utf-8")
+    assert run(code, tmp_path, **settings) == ["20 compiled", "10 compiled", "7 loaded"]
+
+
 def test_without_the_compiler_the_cause_is_named(tmp_path):
     code = """
-import sktime_cvm
-try:
-    sktime_cvm.cvm_test([1, 3, 2])
-except RuntimeError as error:
-    print(error)
+from sktime_cvm import cvm_test, screen
+fleet = {"constant": [1] * 40, "short": [1], "step": [0, 1] * 10 + [8, 9] * 10}
+for call in (
+    lambda: cvm_test([1, 3, 2]),
+    lambda: screen(fleet),
+    lambda: screen(fleet, changes="all"),
+):
+    try:
+        call()
+    except RuntimeError as error:
+        print(error)
 """
-    assert "NUMBA_DISABLE_JIT" in run(code, tmp_path, NUMBA_DISABLE_JIT="1")[0]
+    errors = run(code, tmp_path, NUMBA_DISABLE_JIT="1")
+    assert ["NUMBA_DISABLE_JIT" in error for error in errors] == [True] * 3
 
 
 def test_without_the_private_parts_of_numba_the_answer_is_the_same(tmp_path):

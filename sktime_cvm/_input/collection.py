@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .caller_warning import warn
 from .foreign_containers import as_pandas
 from .misread_data import check_separator
 from .observations import as_array
@@ -131,3 +132,12 @@ def _split_long(data: pd.Series | pd.DataFrame) -> Collection:
     stops = np.cumsum(np.bincount(codes)).tolist()
     series = [timed.iloc[a:b] for a, b in zip([0, *stops], stops, strict=False)]
     return Collection(names.set_names(instances.names), series)
+
+
+def check_some_were_tested(errors: list[str | None]) -> None:
+    """A table in which no series was tested must not pass for one with no change."""
+    if None in errors:
+        return
+    if len(set(errors)) == 1 < len(errors):
+        raise ValueError(f"All {len(errors)} series have the same error. {errors[0]}")
+    warn(f"No series could be tested: see the column 'error'. The first: {errors[0]}")

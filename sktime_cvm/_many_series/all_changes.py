@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._input.collection import Collection, one_series
+from .._input.collection import Collection, check_some_were_tested, one_series
 from .._input.option_checks import read_periods
+from .._kernels.jit import NoCompilerError
 from .._segmentation.segmenter import CvMSegmenter
 from .false_discoveries import change_qvalues
 
@@ -54,6 +55,7 @@ def screen_all(
     # The segmenter holds the GIL, so only processes make it faster.
     prefer = "processes" if len(jobs) >= _JOBS_WORTH_PROCESSES else "threads"
     found = [one for part in run(_segment_part, jobs, prefer=prefer) for one in part]
+    check_some_were_tested([one.error for one in found])
     _add_qvalues([one for one in found if one.error is None], fdr_method)
 
     rows, owners = [], []
@@ -98,7 +100,10 @@ def _segment_part(
             found.append(_Found(searched.n, changes))
         except (TypeError, ValueError) as error:
             found.append(_Found(0, [], str(error)))
-        except Warning:  # raised only because the caller asked for that
+        except (
+            Warning,
+            NoCompilerError,
+        ):  # a warning, only if the caller asked for that
             raise
         except Exception as error:  # one series must not cost all the others
             found.append(_Found(0, [], f"{type(error).__name__}: {error}"))

@@ -13,7 +13,7 @@ from scipy import stats
 
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
-from .._input.collection import Collection, one_series
+from .._input.collection import Collection, check_some_were_tested, one_series
 from .._input.column_roles import Explained
 from .._input.fleet import read_fleet, with_roles
 from .._input.layout import PLAIN, Layout
@@ -155,8 +155,9 @@ def screen(
         columns of `ChangePointResult.describe` give the size, with an interval at
         ``1 - alpha``, and ``column`` names the variable that it is of, among several.
         A series that cannot be tested has the reason in ``error``, is not rejected, and
-        does not count towards the others' q-values. From 100 series on, ``calibration``
-        can be ``"sequential"``: permutations that stop once the p-value is plainly large.
+        does not count towards the others' q-values. An error that several series all share
+        is raised. From 100 series on, ``calibration`` can be ``"sequential"``:
+        permutations that stop once the p-value is plainly large.
 
         Under ``changes="all"``, one row a change, indexed by its series: ``n``,
         ``qvalue``, ``reject``, ``error`` and the columns of `CvMSegmenter.describe`. A
@@ -250,6 +251,7 @@ def screen(
     options = replace(options, covariates=covariates, exposure=exposure)
     parts = run(_screen_part, [(*job, least) for job in _jobs(collection, options)])
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
+    check_some_were_tested(whole.errors.tolist())
     _warn_if_seasonal(collection, whole, options)
     return _report(whole, collection.names, options, fdr_method, min_effect, least)
 

@@ -111,7 +111,15 @@ def test_an_unusable_series_loses_no_other(wide):
     assert table["error"][4:].isna().all() and not table["reject"][:4].any()
     assert table[["pvalue", "qvalue", "change_point"]][:4].isna().all(axis=None)
     assert_allclose(table["qvalue"][4:], screen(wide)["qvalue"])
-    assert screen(broken)["error"].notna().all()
+    with pytest.warns(UserWarning, match="No series could be tested.*text"):
+        assert screen(broken)["error"].notna().all()
+
+
+@pytest.mark.parametrize("changes", ["one", "all"])
+def test_an_error_of_every_series_is_raised(wide, changes):
+    wide.iloc[7] = np.nan
+    with pytest.raises(ValueError, match="All 6 series.*nan_policy='omit'"):
+        screen(wide, changes=changes)
 
 
 def test_missing_values(wide):
