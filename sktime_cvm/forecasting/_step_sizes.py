@@ -106,9 +106,8 @@ class _Equations:
         self.line = line / self.line_length
         count = len(changes)
         products = (self.design.T @ self.design + _RIDGE * sparse.eye(count)).tocsc()
-        shared = sparse.vstack(
-            [self.season.T @ self.design, self.design.T @ self.line]
-        ).tocsr()
+        on_line = sparse.csr_matrix(self.design.T @ self.line)  # SciPy 1.13 needs a row
+        shared = sparse.vstack([self.season.T @ self.design, on_line]).tocsr()
         transposed = shared.T.tocsr()
         self.matrix = linalg.LinearOperator(
             (count, count),

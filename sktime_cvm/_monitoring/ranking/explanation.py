@@ -80,7 +80,7 @@ def fit_explanation(
     # By least squares, since a robust fit would miss the mean of skewed counts.
     root = 1 / fit_rates(rows[:, column], exposure).relative_deviations(exposure)
     weighted = np.column_stack([np.ones(len(root)), centred]) * root[:, None]
-    first[1:] = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1])[0][1:]
+    first[1:] = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1], rcond=None)[0][1:]
     first[0] = np.average(values - _effects(_design(fit, rows), first), weights=root**2)
     fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
     return fit

@@ -221,7 +221,10 @@ def _best_mean(
         terms: np.ndarray, steps: list[int], start: np.ndarray
     ) -> np.ndarray:
         design = np.array([_without_steps(term, steps) for term in terms])
-        return start + np.linalg.lstsq(design.T, residuals(start @ terms, steps))[0]
+        return (
+            start
+            + np.linalg.lstsq(design.T, residuals(start @ terms, steps), rcond=None)[0]
+        )
 
     flat, steps = np.zeros(n), _steps(values, jumps, penalty)
     means = [_Mean(cost(flat, steps), steps, flat)]
