@@ -37,7 +37,7 @@ class NoCompilerError(RuntimeError):
 def _source(path: Path) -> tuple[int, list[Path]]:
     """A file's checksum, and the files of ours that it imports."""
     text = path.read_text(encoding="utf-8") if path.is_file() else ""
-    imported = []
+    imported: list[Path] = []
     for dots, module, names in _IMPORT.findall(text):
         home = path.parents[len(dots) - 1].joinpath(*module.split("."))
         # What comes from a folder is a module, or lies in the folder's own file.

@@ -52,6 +52,14 @@ class PermutationLaw(NullLaw):
         return float(self.statistics[-1 - count] * (1 + EQUAL))
 
 
+def studentised_law(
+    statistics: np.ndarray, dof: float, seed: int | np.random.Generator
+) -> PermutationLaw:
+    """For ``statistics`` whose scale was estimated on ``dof`` degrees of freedom."""
+    errors = np.random.default_rng(seed).chisquare(dof, len(statistics)) / dof
+    return PermutationLaw(np.sort(statistics / errors))
+
+
 def count_orders(sizes: np.ndarray, limit: int) -> int | None:
     """Distinct orders of groups of equal rows, or None if there are over ``limit``."""
     if len(sizes) > 64:

@@ -67,6 +67,11 @@ class QuadraticForm(NullLaw):
     def variance(self) -> float:
         return 2 * float(np.sum(self.weights**2 * (self.dof + 2 * self.noncentrality)))
 
+    def scaled(self, factor: float) -> "QuadraticForm":
+        return self.of(
+            self.weights * factor, self.dof, self.noncentrality, self.shift * factor
+        )
+
     def pooled(self) -> "QuadraticForm":
         """Nearly the same law in few terms.
 

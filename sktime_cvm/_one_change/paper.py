@@ -11,8 +11,8 @@ position of the first observation of the new regime. These steps are `cvm_test`:
 >>> c_hat(w), round(w_bar(w), 4), round(float(limit_law().pvalues(w_bar(w))), 4)
 (71, 0.5503, 0.0038)
 
-`run_test` in hypothesis_test/outcome.py takes them in this order. By default the p-value
-comes from the limit law from 100 observations on, and otherwise from the bootstrap.
+`run_test` in hypothesis_test/outcome.py takes them in this order. Its `calibrate` takes the
+limit law for W̄ from 100 observations on, and otherwise the bootstrap.
 
 The paper assumes independent, continuous data. What we add branches off in these places:
 
@@ -20,6 +20,7 @@ The paper assumes independent, continuous data. What we add branches off in thes
     seasons                 `_seasonal` in calibration/choice_of_law.py
     autocorrelation         `_serial`, in the same file
     covariates              `calibrate_explained`, in the same file
+    a known split           calibration/known_split.py
 
 `Options.sample` first ranks a seasonal series within its phases, or takes the residuals of
 the covariates. ``tail_weighted``, the Anderson-Darling weight 1 / (H (1 - H)), and
@@ -31,6 +32,8 @@ The rest of the paper is not needed for the test:
     Section 4's normal example              `normal_power` in sktime_cvm/power.py
     Section 6's T_c and s_1²                sktime_cvm/_kernels/mean_profile.py
     the tables and figures                  examples/reproduce_paper.py
+
+The processes of Theorem 2, and the likelihood ratio of Section 4, serve only the proofs.
 """
 
 from functools import cache

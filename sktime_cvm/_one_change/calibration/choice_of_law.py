@@ -11,7 +11,7 @@ from ..._kernels.shuffle import MEAN, Plan
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
 from ..._laws.null_law import ConstantLaw, NullLaw, widened
-from ..._laws.permutation import PermutationLaw, count_orders
+from ..._laws.permutation import PermutationLaw, count_orders, studentised_law
 from ..._laws.rare_events import shuffle_events, shuffle_outliers
 from ..._signal.within_phases import (
     FEWEST_CYCLES_FOR_LIMIT,
@@ -258,11 +258,8 @@ def _block_permutations(
     rows = np.arange(sample.n, dtype=np.int32)
     key, table = _simulate(sample, rows, plan, None, options, known)
     scale = estimate.spectrum.mean / table[MEAN].mean()
-    chi_squares = np.random.default_rng(options.seed).chisquare(
-        estimate.dof, table.shape[1]
-    )
     statistics = paper.bootstrap_law(table, options.statistic).statistics
-    law = PermutationLaw(np.sort(statistics * scale * estimate.dof / chi_squares))
+    law = studentised_law(statistics * scale, estimate.dof, options.seed)
     return Calibration(law, "bootstrap", {key: table})
 
 

@@ -10,7 +10,7 @@ from scipy import signal
 
 from ..._laws.long_run import LongRun, StudentisedLaw
 from ..._laws.null_law import NullLaw
-from ..._laws.permutation import PermutationLaw
+from ..._laws.permutation import PermutationLaw, studentised_law
 from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import debiased_spectrum
 from ..hypothesis_test.options import Options
@@ -45,7 +45,9 @@ def explained_law(
         lost = (sample.n - sample.freedom + 1) * max(inflation, 1) / sample.n
         inflation *= 1 + min(lost, 1)
         over_time = _over_time(sample, variances, inflation, at)
-        law = averaged_law(_scaled(memory.spectrum, spectrum.mean), over_time)
+        law = averaged_law(
+            memory.spectrum.scaled(spectrum.mean / memory.spectrum.mean), over_time
+        )
     is_long = sample.freedom >= _SHORTEST_FOR_LIMIT and options.statistic == "mean"
     if options.calibration == "asymptotic" or (
         options.calibration == "auto" and is_long
@@ -54,14 +56,9 @@ def explained_law(
     rng = np.random.default_rng(options.seed)
     statistics = _resampled(sample, share, at, options, rng)
     if memory is not None:
-        error = rng.chisquare(memory.dof, len(statistics)) / memory.dof
-        statistics *= law.mean / plain.mean / error
+        scale = law.mean / plain.mean
+        return studentised_law(statistics * scale, memory.dof, rng), "bootstrap"
     return PermutationLaw(np.sort(statistics)), "bootstrap"
-
-
-def _scaled(law: QuadraticForm, mean: float) -> QuadraticForm:
-    factor = mean / law.mean
-    return QuadraticForm.of(law.weights * factor, law.dof, shift=law.shift * factor)
 
 
 def _own_share(sample: ExplainedSample, split: int) -> float:

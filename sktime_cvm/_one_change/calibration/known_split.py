@@ -17,8 +17,7 @@ from ..._laws.one_split import (
     rotations,
     shuffles,
 )
-from ..._laws.permutation import PermutationLaw, score_orders
-from ..._laws.quadratic_form import QuadraticForm
+from ..._laws.permutation import PermutationLaw, score_orders, studentised_law
 from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
@@ -95,9 +94,7 @@ def _calibrate_gapped(
     if asked == "asymptotic" or (
         asked == "auto" and side >= shortest and has_limit(sample)
     ):
-        law = QuadraticForm.of(
-            spectrum.weights * scale, spectrum.dof, 0, spectrum.shift * scale
-        )
+        law = spectrum.scaled(scale)
         return Calibration(StudentisedLaw(law, dof) if dof else law, "asymptotic", {})
     statistics = (
         scale
@@ -112,8 +109,8 @@ def _calibrate_gapped(
         )[:, AT_SPLIT]
     )
     if dof:
-        statistics *= dof / np.random.default_rng(options.seed).chisquare(
-            dof, len(statistics)
+        return Calibration(
+            studentised_law(statistics, dof, options.seed), "bootstrap", {}
         )
     return Calibration(PermutationLaw(np.sort(statistics)), "bootstrap", {})
 
@@ -143,9 +140,7 @@ def _inflated(
     """Permutations give the law its shape, and the long-run estimate its scale."""
     statistics = _shuffled(sample, side, options)
     scale = estimate.spectrum.mean / sample.spectrum().mean
-    rng = np.random.default_rng(options.seed)
-    chi_squares = rng.chisquare(estimate.dof, len(statistics)) / estimate.dof
-    return PermutationLaw(np.sort(statistics * scale / chi_squares))
+    return studentised_law(statistics * scale, estimate.dof, options.seed)
 
 
 def _rotated(

@@ -118,16 +118,16 @@ def run_test(
 ) -> Outcome:
     """Test, reusing a ``known`` simulation where it fits, and warn where due.
 
-    ``at`` is the one split to test, among the usable rows.
+    ``at`` is the one split to test, among the usable rows. The formulas are in ../paper.py.
     """
     observations, layout = tested.observations, tested.layout
-    sample = options.sample(observations.columns, layout)
-    found = scan(sample, options, at)
-    if at is None:
+    sample = options.sample(observations.columns, layout)  # the ranks
+    found = scan(sample, options, at)  # W_n(c), ĉ, and W̄ or W_max
+    if at is None:  # the limit law, or the bootstrap
         calibration = calibrate(sample, found.change_point, options, known or {})
     else:
         calibration = calibrate_at(sample, at, options)
-    decision = decide(found, calibration, options)
+    decision = decide(found, calibration, options)  # the p-value
     _warn_if_powerless(decision, options)
     if check_independence and "dynamics" not in options.kinds:
         _warn_if_unsteady(observations, sample, found, decision.reject, options)

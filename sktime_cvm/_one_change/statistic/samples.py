@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,55 +56,13 @@ class Derivation(NamedTuple):
 AS_GIVEN = Derivation()
 
 
-class Sample(Protocol):
-    """What a statistic supplies in order to be tested, calibrated and located."""
-
-    @property
-    def n(self) -> int: ...
-
-    @property
-    def series(self) -> Sequence[np.ndarray]:
-        """The columns in the form that the statistic compares."""
-
-    @property
-    def settings(self) -> tuple:
-        """All but `series` that the statistic depends on."""
-
-    @property
-    def derivation(self) -> Derivation: ...
-
-    @property
-    def is_constant(self) -> bool: ...
-
-    def profiles(self) -> list[np.ndarray]:
-        """One profile a column."""
-
-    @property
-    def is_sparse(self) -> bool:
-        """Whether a few observations hold all the variation, so that no sum is normal."""
-
-    @property
-    def shortest_for_limit(self) -> int:
-        """The length from which the limit law is accurate."""
-
-    def limit_law(self) -> NullLaw:
-        """The limit law of the profile's mean, for independent rows."""
-
-    def score_variances(self) -> list[tuple[np.ndarray, float]]:
-        """For each varying column: its leading scores' variances, and the rest's sum."""
-
-    def block_scores(self, bounds: np.ndarray) -> np.ndarray:
-        """Sums of those scores between consecutive ``bounds``, one column a score."""
-
-    def sorted(self) -> "Sample":
-        """The rows in ascending order, which is the same for all their permutations."""
-
-    def order_scorer(self) -> OrderScorer: ...
-
-
 @dataclass(frozen=True, eq=False)
 class RankSample:
-    """Columns of dense ranks, for the Cramér-von Mises statistic."""
+    """Columns of dense ranks, for the Cramér-von Mises statistic.
+
+    What it shares with `MeanSample` is what a statistic supplies in order to be tested,
+    calibrated and located.
+    """
 
     series: Sequence[np.ndarray]
     cumulative: Sequence[np.ndarray]
@@ -126,6 +84,7 @@ class RankSample:
 
     @property
     def settings(self) -> tuple:
+        """All but `series` that the statistic depends on."""
         return "ranks", self.tail_weighted
 
     @cached_property
@@ -138,6 +97,7 @@ class RankSample:
         return not self.varying
 
     def profiles(self) -> list[np.ndarray]:
+        """One profile a column."""
         return run_jobs(
             lambda column: paper.w_profile(*column, self.tail_weighted),
             list(zip(self.series, self.cumulative, strict=True)),
@@ -146,10 +106,12 @@ class RankSample:
 
     @property
     def shortest_for_limit(self) -> int:
+        """The length from which the limit law is accurate."""
         return MIN_LENGTH_FOR_LIMIT
 
     @property
     def is_sparse(self) -> bool:
+        """Whether a few observations hold all the variation, so that no sum is normal."""
         return not any(
             len(sizes) > MIN_VARYING
             or self.n - np.diff(sizes, prepend=0).max() >= MIN_VARYING
@@ -162,6 +124,7 @@ class RankSample:
         return [len(self.cumulative[j]) for j in self.varying] == [self.n]
 
     def limit_law(self) -> NullLaw:
+        """The limit law of the profile's mean, for independent rows."""
         if self.is_continuous:  # the same law as below, worked out once
             return paper.limit_law(self.tail_weighted)
         return paper.averaged_law(self.spectrum())
@@ -196,9 +159,11 @@ class RankSample:
         ]
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
+        """For each varying column: its leading scores' variances, and the rest's sum."""
         return [(s.variances, s.left_out) for s in self._principal_scores]
 
     def block_scores(self, bounds: np.ndarray) -> np.ndarray:
+        """Sums of those scores between consecutive ``bounds``, one column a score."""
         width = sum(len(scores.variances) for scores in self._principal_scores)
         sums, first = np.zeros((len(bounds) - 1, width)), 0
         for j, scores in zip(self.varying, self._principal_scores, strict=True):
@@ -209,6 +174,7 @@ class RankSample:
         return sums
 
     def sorted(self) -> "RankSample":
+        """The rows in ascending order, which is the same for all their permutations."""
         order = np.lexsort(self.series)
         ranks = [column[order] for column in self.series]
         return RankSample(ranks, self.cumulative, self.tail_weighted, self.n_jobs)
@@ -299,3 +265,6 @@ class MeanSample:
         return lambda *job: score_mean_orders(
             *job, self.centred, self.variance, *np.empty((2, self.n))
         )
+
+
+Sample = RankSample | MeanSample

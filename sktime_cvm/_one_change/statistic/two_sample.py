@@ -3,33 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..._input.option_checks import check_choice, is_real
-from .samples import MeanSample, RankSample, Sample
+from .samples import MeanSample, RankSample
 
 WEIGHTS = ("uniform", "anderson-darling")
-
-
-class TwoSample(Protocol):
-    """How the two sides of a split are compared, and what that is called."""
-
-    @property
-    def title(self) -> str: ...
-
-    @property
-    def symbol(self) -> str:
-        """In plain ASCII, so that any console can print it."""
-
-    @property
-    def axis_label(self) -> str: ...
-
-    def check(self, observations: Any) -> None:
-        """Refuse `Observations` that this statistic cannot score."""
-
-    def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> Sample: ...
 
 
 @dataclass(frozen=True)
@@ -38,7 +19,7 @@ class CramerVonMises:
 
     weight: str = "uniform"
 
-    symbol = "W"
+    symbol = "W"  # in plain ASCII, so that any console can print it
     axis_label = "$W_n(c)$"
 
     def __post_init__(self) -> None:
@@ -49,7 +30,7 @@ class CramerVonMises:
         return "Cramér-von Mises" if self.weight == "uniform" else "Anderson-Darling"
 
     def check(self, observations: Any) -> None:
-        """Whatever has an order will do."""
+        """Refuse `Observations` that cannot be scored. Whatever has an order will do."""
 
     def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> RankSample:
         return RankSample.of(columns, self.weight, n_jobs)
@@ -98,3 +79,6 @@ class MeanDifference:
 
     def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> MeanSample:
         return MeanSample.of(columns[0], self.sigma)
+
+
+TwoSample = CramerVonMises | MeanDifference
