@@ -9,16 +9,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
 from sktime.detection.base import BaseDetector
+from sktime.transformations.adapt import TabularToSeriesAdaptor
+from sktime.utils.sklearn import is_sklearn_transformer
 
 from .._input.foreign_containers import as_pandas
-from .._input.option_checks import check_choice
+from .sklearn_interface import SklearnInterface
 from .stored_state import OpensOlderState
 
 
 def points_frame(positions: Any) -> pd.DataFrame:
     return pd.DataFrame({"ilocs": np.asarray(positions, dtype=np.int64)})
+
+
+def points_on_rows(points: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """A prediction for some ``rows`` of a series, with positions in the whole of it."""
+    frame = points_frame(np.unique(rows[points["ilocs"]]))
+    frame.attrs = dict(points.attrs)
+    if "change_point" in frame.attrs:
+        frame.attrs["change_point"] = int(rows[frame.attrs["change_point"]])
+    return frame
 
 
 def segment_numbers(positions: Any, n: int) -> np.ndarray:
@@ -34,7 +44,7 @@ def labels_frame(positions: Any, x: Any) -> pd.DataFrame:
     return pd.DataFrame({"labels": segment_numbers(positions, len(x))}, index=index)
 
 
-class ChangeDetector(OpensOlderState, BaseDetector):
+class ChangeDetector(OpensOlderState, SklearnInterface, BaseDetector):
     """Derives every output from `fit`, `predict` and `transform_scores`."""
 
     _tags = {
@@ -46,13 +56,31 @@ class ChangeDetector(OpensOlderState, BaseDetector):
         "capability:missing_values": True,
     }
 
+    @property
+    def _is_monitor(self) -> bool:
+        """Whether each call takes its rows as the next ones of a stream."""
+        return False
+
+    def __rmul__(self, other: Any) -> Any:
+        """``transformer * detector``: a pipeline that has all the detector's methods."""
+        from .change_pipeline import ChangePipeline  # which derives from this class
+
+        if is_sklearn_transformer(other):
+            other = TabularToSeriesAdaptor(other)
+        made = super().__rmul__(other)
+        return made if made is NotImplemented else ChangePipeline(made.steps)
+
     def transform(self, X: Any) -> pd.DataFrame:
         """Segment numbers 0, 1, ... in a column ``"labels"``, on the index of ``X``."""
         return labels_frame(self.predict(X)["ilocs"], X)
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Fit to ``X``, then `transform` it."""
-        return self.fit(X, y).transform(X)
+        """Segment numbers that rise at each change or alarm of `fit_predict`."""
+        return labels_frame(self.fit_predict(X, y)["ilocs"], X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The one column of `transform`, whatever the ``input_features``."""
+        return np.array(["labels"], dtype=object)
 
     def predict_points(self, X: Any) -> pd.DataFrame:
         """The same as `predict`."""
@@ -86,22 +114,3 @@ class ChangeDetector(OpensOlderState, BaseDetector):
         prediction = self.predict(X)
         self.update(X, y)
         return prediction
-
-    def set_output(self, *, transform: str | None = None) -> "ChangeDetector":
-        """For scikit-learn's pipelines. The output is always a pandas frame."""
-        if transform is not None:
-            check_choice("transform", transform, ("default", "pandas"))
-        return self
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return self.is_fitted
-
-    def __sklearn_tags__(self) -> Tags:
-        return Tags(
-            estimator_type=None,
-            target_tags=TargetTags(required=False),
-            transformer_tags=TransformerTags(preserves_dtype=[]),
-            input_tags=InputTags(
-                one_d_array=True, allow_nan=getattr(self, "nan_policy", "") == "omit"
-            ),
-        )

@@ -17,7 +17,7 @@ from .time_index import as_times
 def read_split(at: Any, observations: Observations, min_size: int) -> int:
     """The number of usable rows before ``at``, which is a position, a date or a label."""
     index, kept = observations.index, observations.kept
-    position = _position(at, index)
+    position = position_of(at, index)
     if not 0 < position < len(index):
         span = f"positions 0 to {len(index) - 1}"
         if not index.equals(pd.RangeIndex(len(index))):
@@ -35,12 +35,15 @@ def read_split(at: Any, observations: Observations, min_size: int) -> int:
     return split
 
 
-def _position(at: Any, index: pd.Index) -> int:
+def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
+    """The first row at or after ``at``. Errors call it by ``name``."""
     if is_integer(at) and not isinstance(at, np.timedelta64):
         return _position_of_integer(int(at), index)
     kinds = str | date | np.datetime64 | pd.Period | timedelta | np.timedelta64
     if not (is_real(at) or isinstance(at, kinds) or is_model_date(at)) or pd.isna(at):
-        raise TypeError(f"at must be one position, date or index label; got {at!r}.")
+        raise TypeError(
+            f"{name} must be one position, date or index label; got {at!r}."
+        )
     times = as_times(index)
     if times is None or index.inferred_type == "string":
         matches = np.flatnonzero(index == at)
@@ -48,7 +51,7 @@ def _position(at: Any, index: pd.Index) -> int:
             return int(matches[0])
     if times is None:
         raise ValueError(
-            f"at={at!r} is no label of the series, whose index holds names such as "
+            f"{name}={at!r} is no label of the series, whose index holds names such as "
             f"{index[0]!r}. Pass one of them or a position, or convert the index with "
             "pd.to_datetime."
         )
@@ -67,7 +70,7 @@ def _position(at: Any, index: pd.Index) -> int:
         return int(np.sum(times < _as_label(at, times)))
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"at={at!r} cannot be placed in an index that holds labels such as "
+            f"{name}={at!r} cannot be placed in an index that holds labels such as "
             f"{index[0]} ({error}). Pass a label of that kind or an integer position, or "
             "give the series its dates as a pandas index."
         ) from error

@@ -11,7 +11,7 @@ from .model_calendars import holds_model_dates, year_length
 from .time_index import as_times
 from .timeline import Stamps, Timeline, read_timeline
 
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:?\d\d)$"
 
 
@@ -43,17 +43,17 @@ def read_stamps(index: pd.Index) -> Stamps | None:
     if times is None or times.dtype.kind in "iuf" or not len(times):
         return None
     if holds_model_dates(index):
-        return Stamps(times.asi8, _NANOSECONDS["us"], year=year_length(index[0]))
+        return Stamps(times.asi8, NANOSECONDS["us"], year=year_length(index[0]))
     kind, local = times.inferred_type, None
     if kind == "period":
         times = pd.PeriodIndex(times)
-        unit = times.freq.rule_code if times.freq.rule_code in _NANOSECONDS else "s"
-        return Stamps(times.asfreq(unit, how="start").asi8, _NANOSECONDS[unit])
+        unit = times.freq.rule_code if times.freq.rule_code in NANOSECONDS else "s"
+        return Stamps(times.asfreq(unit, how="start").asi8, NANOSECONDS[unit])
     if kind in ("integer", "floating"):
         return None
     if times.dtype.kind == "m" or kind == "timedelta":
         times = pd.TimedeltaIndex(times)
-        return Stamps(times.asi8, _NANOSECONDS[times.unit])
+        return Stamps(times.asi8, NANOSECONDS[times.unit])
     if times.dtype == object and getattr(times[0], "tzinfo", None):
         local = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in times])
         times = pd.to_datetime(times, utc=True)
@@ -78,7 +78,7 @@ def _of_moments(
 ) -> Stamps:
     """``local`` is what the local clock read, if the time zone does not say."""
     moments = times.array
-    ticks, tick = moments.asi8, _NANOSECONDS[moments.unit]
+    ticks, tick = moments.asi8, NANOSECONDS[moments.unit]
     if local is not None:
         return Stamps(ticks, tick, (local.as_unit(moments.unit).asi8 - ticks) * tick)
     if moments.tz is None:

@@ -3,9 +3,9 @@
 from typing import Any, Self
 
 import pandas as pd
-from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
+from .._base.sklearn_interface import SeriesTransformer
 from .._input.collection import read_collection
 from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order
@@ -22,7 +22,7 @@ _FEATURES = ("w_mean", "w_max", "log_pvalue", "location", "prob_increase")
 
 
 @exported_from("sktime_cvm")
-class CvMFeatures(BaseTransformer):
+class CvMFeatures(SeriesTransformer):
     """Turn each series into five numbers that describe its clearest change.
 
     They are ``w_mean`` and ``w_max``, the statistics W̄ and W_max; ``log_pvalue``, the natural
@@ -92,16 +92,8 @@ class CvMFeatures(BaseTransformer):
         self.random_state = random_state
         super().__init__()
 
-    def reset(self) -> Self:
-        """Reset to the unfitted state, as sktime's `fit` does first."""
-        # scikit-learn's Pipeline lends its steps this attribute, and needs it back.
-        lent = {k: v for k, v in vars(self).items() if k == "_parent_callback_ctx"}
-        super().reset()
-        self.__dict__.update(lent)
-        return self
-
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check ``X``. There is nothing to learn."""
+        """Note the columns of ``X``. There is nothing else to learn."""
         return super().fit(_for_sktime(X), y)
 
     def transform(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -132,10 +124,11 @@ class CvMFeatures(BaseTransformer):
             ]
             for frame in instances
         ]
+        return pd.DataFrame(rows, labels, columns=self._names_out(variables))
+
+    def _names_out(self, variables: list[Any]) -> list[str]:
         prefixes = [f"{name}__" for name in variables] if len(variables) > 1 else [""]
-        return pd.DataFrame(
-            rows, labels, columns=[p + name for p in prefixes for name in _FEATURES]
-        )
+        return [prefix + name for prefix in prefixes for name in _FEATURES]
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

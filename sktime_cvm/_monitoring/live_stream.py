@@ -7,6 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._input.caller_warning import warn
+from .._input.stream_labels import (
+    Pieces,
+    absent_rows,
+    check_follows,
+    extended,
+    forget_before,
+    index_of,
+    label_at,
+)
 from .alarms.alarm_handling import Alarm, settle
 from .alarms.clock_trial import feed_timed
 from .alarms.feeding import Rows, feed
@@ -21,15 +30,7 @@ from .ranking.stream import (
     oldest_position,
 )
 from .reading.schedule import Schedule
-from .reading.stream_input import Chunk, Schema, index_of
-from .reading.stream_labels import (
-    Pieces,
-    absent_rows,
-    check_follows,
-    extended,
-    forget_before,
-    label_at,
-)
+from .reading.stream_input import Chunk, Schema
 from .reading.value_precision import bits_by_type
 
 # Skipped rows have labels too. At most this many are kept for each row of the history.

@@ -4,16 +4,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.detection.compose import DetectorPipeline
 
-from .._base.change_detector import ChangeDetector, labels_frame, points_frame
+from .._base.change_detector import ChangeDetector, points_frame
+from .._base.change_pipeline import ChangePipeline
 from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.option_checks import Period, RandomState
 from .live_stream import ALARM_COLUMNS, LiveStream
 from .monitor_fit import open_stream
 from .monitor_options import MonitorOptions
-from .monitor_pipeline import MonitorPipeline
 from .ranking.fields import REFUSED
 from .ranking.sequential_ranks import advance_by
 from .stream_plot import plot_stream
@@ -97,7 +96,8 @@ class CvMMonitor(ChangeDetector):
 
     _live: LiveStream | None = None
     _is_fitted: bool
-    _Pipeline = MonitorPipeline  # where pickles look for it
+    _is_monitor = True
+    _Pipeline = ChangePipeline  # where pickles look for it
 
     _tags = {
         "capability:update": True,
@@ -144,10 +144,6 @@ class CvMMonitor(ChangeDetector):
         first 2,000, net of their changes. `update` carries on after the last row.
         """
         return points_frame(self._start(X, watch_it=True))
-
-    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Segment numbers that rise at each alarm of `fit_predict`."""
-        return labels_frame(self.fit_predict(X)["ilocs"], X)
 
     def _start(self, X: Any, watch_it: bool) -> list[int]:
         options = MonitorOptions.of(self)
@@ -264,13 +260,6 @@ class CvMMonitor(ChangeDetector):
         """
         with self._lock:
             return plot_stream(self._recovered(), self.threshold_, ax)
-
-    def __rmul__(self, other: Any) -> Any:
-        """``transformer * monitor``: a pipeline that passes each update on."""
-        made = super().__rmul__(other)
-        return (
-            MonitorPipeline(made.steps) if isinstance(made, DetectorPipeline) else made
-        )
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:

@@ -8,6 +8,7 @@ from .._input.caller_warning import warn
 from .._input.column_roles import check_covariates, split_roles
 from .._input.least_change import LeastChange
 from .._input.observations import Observations, read_series, warn_if_misread
+from .._input.stream_labels import absent_rows
 from .._signal.unsteady import like_a_walk
 from .alarms.alarm_handling import Alarm, forget_season
 from .alarms.change_sizes import MEDIAN_ROWS, summarise
@@ -28,7 +29,6 @@ from .ranking.fields import (
 from .ranking.stream import Stream, blank, newest, next_phases
 from .reading.schedule import CLOSED
 from .reading.stream_input import Schema
-from .reading.stream_labels import absent_rows
 from .reading.stream_season import Season, read_season
 from .reading.value_precision import bits_by_values
 from .reference.learning import Lesson

@@ -16,11 +16,11 @@ from .._base.series_plot import (
     new_panels,
 )
 from .._input.observations import Observations
+from .._input.stream_labels import labels_between
 from .live_stream import LiveStream
 from .ranking.explanation import net_values
 from .ranking.fields import EVIDENCE, HISTORY, PLACE, VALUE
 from .ranking.stream import newest, oldest_position
-from .reading.stream_labels import labels_between
 
 
 def _remembered(live: LiveStream) -> Observations:

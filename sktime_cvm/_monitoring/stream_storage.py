@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input.stream_labels import extended
 from .alarms.alarm_handling import Alarm
 from .alarms.carried_noise import learn, watch
 from .alarms.change_sizes import MEDIAN_ROWS, levels
@@ -37,7 +38,6 @@ from .ranking.stopping_rule import tables
 from .ranking.stream import Stream, blank, coarsen, newest, rebuild_samples
 from .reading.schedule import Schedule
 from .reading.stream_input import Schema, zone_of
-from .reading.stream_labels import extended
 from .reading.stream_season import schedule_of_labels
 from .reading.value_precision import bits_by_values
 

@@ -7,8 +7,7 @@ import pandas as pd
 from sktime.detection.base import BaseDetector
 
 from .._segmentation.segmenter import CvMSegmenter
-from ..model_selection._input_rows import predict_on_input_rows
-from ..model_selection._metrics import as_change_points
+from ..model_selection._input_rows import as_points, predict_on_input_rows
 
 
 def detect_changes(detector: Any, y: pd.Series | pd.DataFrame) -> np.ndarray:
@@ -27,12 +26,11 @@ def detect_changes(detector: Any, y: pd.Series | pd.DataFrame) -> np.ndarray:
             f"detector must find changes or segments, and {type(detector).__name__} finds "
             "anomalies. Pass a change detector, such as CvMSegmenter()."
         )
-    prediction = predict_on_input_rows(detector.clone(), pd.DataFrame(y), fit=True)
+    prediction = predict_on_input_rows(detector.clone(), pd.DataFrame(y), "fit_predict")
     try:
-        positions = as_change_points(prediction, "Its prediction", len(y))
+        return as_points(prediction, len(y))["ilocs"].to_numpy()
     except ValueError as error:
         raise ValueError(
             f"{type(detector).__name__} gives neither change points, segments nor a label "
             f"for each row. Pass another detector, such as CvMSegmenter(). {error}"
         ) from error
-    return positions[positions > 0]

@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
-from sktime.transformations.base import BaseTransformer
 
 from .._base.public_path import exported_from
+from .._base.sklearn_interface import SeriesTransformer
 from .._base.stored_state import OpensOlderState
 from .._input.observations import Observations
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
@@ -17,7 +17,7 @@ from ._step_sizes import at_their_jumps, glitches, step_sizes
 
 
 @exported_from("sktime_cvm.forecasting")
-class LevelShiftRemover(OpensOlderState, BaseTransformer):
+class LevelShiftRemover(OpensOlderState, SeriesTransformer):
     """Take the steps out of a series, by moving its past to the latest level.
 
     ``LevelShiftRemover() * forecaster`` learns the season and the trend from the whole
@@ -83,7 +83,11 @@ class LevelShiftRemover(OpensOlderState, BaseTransformer):
     def transform(self, X: Any, y: Any = None) -> Any:
         """``X`` with each row moved to the latest level."""
         self.check_is_fitted()
-        return X.copy() if is_empty(X) else super().transform(X, y)
+        moved = X.copy() if is_empty(X) else super().transform(X, y)
+        wants_frame = vars(self).get("_sklearn_output_config") == {
+            "transform": "pandas"
+        }
+        return pd.DataFrame(moved) if wants_frame else moved
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """``X`` with each row moved back to the level of its own time."""

@@ -1,6 +1,7 @@
 """A grid search for what scikit-learn's cannot take."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from scipy import stats
 from sklearn.model_selection import ParameterGrid
 
-from .._base.change_detector import ChangeDetector, points_frame
+from .._base.change_detector import points_frame
+from .._base.detector_wrapper import DetectorWrapper
 from .._base.public_path import exported_from
 from .._input.caller_warning import warn
 from .._input.collection import is_panel, read_collection
@@ -16,13 +18,17 @@ from .._input.foreign_containers import as_pandas
 from .._input.observations import as_array
 from .._input.option_checks import check_choice, check_n_jobs, is_real
 from .._many_series.backends import run_on_backend
-from ._input_rows import predict_on_input_rows
-from ._metrics import as_change_points, resolve_metric, score_prediction
+from ._input_rows import as_points, predict_on_input_rows
+from ._metrics import SCORING_ERRORS, resolve_metric, score_prediction
 
 
 @exported_from("sktime_cvm.model_selection")
-class DetectorGridSearch(ChangeDetector):
+class DetectorGridSearch(DetectorWrapper):
     """Choose the detector, or its options, that best finds labelled changes.
+
+    Each candidate is scored by its `fit_predict`. The fitted search then has the methods of
+    the best one, and streams if that is a monitor. Only `transform` is its own, and always
+    gives segment numbers.
 
     Parameters
     ----------
@@ -34,13 +40,13 @@ class DetectorGridSearch(ChangeDetector):
         whole detectors, to which the other keys of its dict then apply.
     scoring : "f1", "covering", sktime detection metric or callable, default="f1"
         A callable takes ``(y_true, y_pred, X)``. A metric for which lower is better is
-        negated.
+        negated. If all candidates tie, and no change would score as well, `fit` warns.
     n_jobs : int or None, default=None
         How many candidates to try at once, in threads unless `joblib.parallel_config`
         says otherwise.
     error_score : float or "raise", default=numpy.nan
         The score, given with a warning, of a candidate that refuses a series or its own
-        options.
+        options, or whose changes the metric cannot score.
 
     Attributes
     ----------
@@ -50,7 +56,7 @@ class DetectorGridSearch(ChangeDetector):
     best_index_ : int
     best_estimator_ : sktime detector
         That candidate, fitted to the first series. After a search over several series,
-        `predict` fits a copy to each series that it is given.
+        `predict` is the `fit_predict` of a copy, and `update` goes on from the first.
     cv_results_ : dict
         Columns for `pandas.DataFrame`, named as scikit-learn names them. Each of its
         "splits" is one series here.
@@ -88,9 +94,25 @@ class DetectorGridSearch(ChangeDetector):
         Parameters
         ----------
         X : one series, or a list, dict or sktime panel of them
-        y : true change points, as for `f1_score`
+        y : true change points, as positions, dates or labels; see `f1_score`
             For several series, a list with an entry for each, or a dict by their names.
         """
+        first, chosen = self._choose(X, y)
+        chosen["best_estimator_"].fit(first)
+        self.__dict__.update(chosen)
+        self._is_fitted = True
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Choose on the one series ``X``, and give the best candidate's `fit_predict`."""
+        chosen = self._choose(X, y)[1]
+        prediction = _points(chosen["best_estimator_"], X, "fit_predict")
+        self.__dict__.update(chosen)
+        self._is_fitted = True
+        return prediction
+
+    def _choose(self, X: Any, y: Any) -> tuple[Any, dict[str, Any]]:
+        """The first series, and the search's attributes, with the best one not yet fitted."""
         check_n_jobs(self.n_jobs)
         if not is_real(self.error_score):
             check_choice("error_score, if no number,", self.error_score, ("raise",))
@@ -110,7 +132,7 @@ class DetectorGridSearch(ChangeDetector):
         jobs = [(self._candidate(params), labelled, metric) for params in grid]
         outcomes = run_on_backend(_score, jobs, None, None, self.n_jobs, None)
         scores = np.full((len(grid), len(labelled)), np.nan)
-        failed = [isinstance(outcome, ValueError) for outcome in outcomes]
+        failed = [isinstance(outcome, Exception) for outcome in outcomes]
         for row, outcome in enumerate(outcomes):
             if failed[row] and (self.error_score == "raise" or all(failed)):
                 raise outcome
@@ -124,9 +146,11 @@ class DetectorGridSearch(ChangeDetector):
             raise ValueError(
                 "scoring gave NaN for every candidate. Use another metric."
             )
+        if np.nanmin(means) == np.nanmax(means):
+            _warn_if_none_found_anything(np.nanmax(means), metric, labelled)
         ranks = stats.rankdata(np.where(np.isnan(means), np.inf, -means), "min")
         names = sorted({name for params in grid for name in params})
-        self.cv_results_ = {
+        results = {
             "params": grid,
             **{
                 f"param_{name}": [params.get(name) for params in grid] for name in names
@@ -136,13 +160,15 @@ class DetectorGridSearch(ChangeDetector):
             "std_test_score": scores.std(axis=1),
             "rank_test_score": ranks.astype(int),
         }
-        self.best_index_ = int(ranks.argmin())
-        self.best_params_ = grid[self.best_index_]
-        self.best_score_ = float(means[self.best_index_])
-        self.best_estimator_ = self._candidate(self.best_params_).fit(labelled[0][0])
-        self.n_splits_ = len(labelled)
-        self._is_fitted = True
-        return self
+        best = int(ranks.argmin())
+        return labelled[0][0], {
+            "cv_results_": results,
+            "best_index_": best,
+            "best_params_": grid[best],
+            "best_score_": float(means[best]),
+            "best_estimator_": self._candidate(grid[best]),
+            "n_splits_": len(labelled),
+        }
 
     def _candidate(self, params: dict[str, Any]) -> Any:
         params = dict(params)
@@ -150,28 +176,49 @@ class DetectorGridSearch(ChangeDetector):
         # Cloned again, since a value in the grid may be an estimator too.
         return estimator.clone().set_params(**params).clone()
 
-    def _best_for(self, X: Any) -> Any:
+    @property
+    def _detector(self) -> Any:
+        return self.best_estimator_ if self.is_fitted else self.estimator
+
+    def _ask(self, method: str, X: Any, *args: Any, **kwargs: Any) -> Any:
         self.check_is_fitted()
-        # What a pipeline learned from one series, such as its trend, suits no other.
-        return (
-            self.best_estimator_.clone().fit(X)
-            if self.n_splits_ > 1
-            else self.best_estimator_
-        )
+        best, X = self.best_estimator_, _for_sktime(X)
+        if self.n_splits_ > 1 and self._is_monitor:
+            raise ValueError(
+                f"{method} of a monitor needs the reference that X follows, and the search "
+                f"had several series. Use best_estimator_.fit(reference).{method}(X)."
+            )
+        if self.n_splits_ > 1:
+            best = best.clone().fit(X)
+        return getattr(best, method)(X, *args, **kwargs)
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The best candidate's changes, in a column ``"ilocs"``."""
-        X = _for_sktime(X)
-        prediction = predict_on_input_rows(self._best_for(X), X)
-        positions = as_change_points(prediction, "The prediction", len(X))
-        frame = points_frame(positions[positions > 0])
-        frame.attrs = dict(prediction.attrs)
-        return frame
+        self.check_is_fitted()
+        if self.n_splits_ == 1:
+            return _points(self.best_estimator_, X, "predict")
+        # What a pipeline learned from one series, such as its trend, suits no other.
+        return _points(self.best_estimator_.clone(), X, "fit_predict")
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """The best candidate's scores, if it has any."""
-        X = _for_sktime(X)
-        return self._best_for(X).transform_scores(X)
+        return self._ask("transform_scores", X)
+
+    def update(self, X: Any, y: Any = None) -> Self:
+        """Update the best candidate. The choice is not made again."""
+        self.check_is_fitted()
+        self.best_estimator_.update(X if self._is_monitor else _for_sktime(X))
+        return self
+
+    def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """The best candidate's `update_predict`."""
+        self.check_is_fitted()
+        return _points(self.best_estimator_, X, "update_predict")
+
+    def observe(self, value: Any, time: Any = None) -> bool:
+        """`CvMMonitor.observe`, if the best candidate has it."""
+        self.check_is_fitted()
+        return self.best_estimator_.observe(value, time)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -197,6 +244,13 @@ def _for_sktime(x: Any) -> Any:
     return as_array(x) if isinstance(x, list | tuple) else as_pandas(x)
 
 
+def _points(detector: Any, X: Any, method: str) -> pd.DataFrame:
+    if getattr(detector, "_is_monitor", False):  # it may ring at a chunk's first row
+        return getattr(detector, method)(X)
+    X = _for_sktime(X)
+    return as_points(predict_on_input_rows(detector, X, method), len(X))
+
+
 def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
     if not is_panel(X):
         return [(_for_sktime(X), y)]
@@ -219,13 +273,32 @@ def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
 
 def _score(
     candidate: Any, labelled: list[tuple[Any, Any]], metric: Any
-) -> list[float] | ValueError:
-    """One score a series, or the candidate's own complaint. Bad labels still raise."""
+) -> list[float] | Exception:
+    """One score a series, or the complaint of the candidate or the metric."""
     try:
-        predictions = [
-            predict_on_input_rows(candidate.clone(), x, fit=True) for x, _ in labelled
+        return [
+            score_prediction(
+                metric, y, predict_on_input_rows(candidate.clone(), x, "fit_predict"), x
+            )
+            for x, y in labelled
         ]
-    except ValueError as error:
+    except SCORING_ERRORS as error:
         return error
-    pairs = zip(labelled, predictions, strict=True)
-    return [score_prediction(metric, y, found, x) for (x, y), found in pairs]
+
+
+def _warn_if_none_found_anything(
+    tied: float, metric: Any, labelled: list[tuple[Any, Any]]
+) -> None:
+    """A tie is fine if all are right: if they beat reporting nothing, or that is perfect."""
+    if hasattr(metric, "get_tag") and metric.get_tag("lower_is_better"):
+        return  # a distance from no changes says nothing
+    with suppress(*SCORING_ERRORS):
+        nothing = [
+            score_prediction(metric, y, points_frame([]), x) for x, y in labelled
+        ]
+        if tied <= np.mean(nothing) < 1:
+            warn(
+                f"Every candidate scores {tied:g}, which is no better than reporting no "
+                "change, so best_params_ is merely the first. Check y, widen the grid, or "
+                "give the metric a wider margin."
+            )

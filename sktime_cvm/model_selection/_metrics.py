@@ -10,15 +10,22 @@ from sktime.performance_metrics.detection import DetectionCount
 from .._base.change_detector import points_frame
 from .._base.public_path import exported_from
 from .._input.foreign_containers import as_pandas
+from .._input.known_date import position_of
 from .._input.option_checks import is_integer, is_real
 from ._matching import cover, f1
 
 # sktime exports its detection metrics, but not the class that they derive from.
 BaseDetectionMetric: Any = DetectionCount.__base__
+# What a metric raises on an empty list, whose largest, first or mean it takes.
+SCORING_ERRORS = ValueError, LookupError, ArithmeticError
 
 
-def as_change_points(y: Any, name: str, n: int | None = None) -> np.ndarray:
-    """Sorted positions from a list of them, or from sktime's points or segments."""
+def as_change_points(y: Any, name: str, X: Any = None) -> np.ndarray:
+    """Sorted positions from a list of them, or from sktime's points or segments.
+
+    ``X`` is the series or its length. Given the series, ``y`` may hold its dates or labels.
+    """
+    n = _length(X)
     if isinstance(y, pd.DataFrame):
         if "ilocs" not in y:
             raise ValueError(
@@ -30,19 +37,21 @@ def as_change_points(y: Any, name: str, n: int | None = None) -> np.ndarray:
         edges = np.union1d(segments.left, segments.right)
         y = edges[:-1] if n is None else edges
     points = np.asarray(sorted(y) if isinstance(y, set | frozenset) else y)
+    if points.ndim == 1 and len(points) and _are_labels(points, as_pandas(X)):
+        points = np.array([_row_of(label, as_pandas(X).index, name) for label in y])
     whole = points.dtype.kind in "iuf" and np.all(
         np.isfinite(points) & (points == points // 1)
     )
     if points.ndim != 1 or (len(points) and not whole):
         raise ValueError(
-            f"{name} must be a list of integer positions, not labels, dates or marks; "
-            f"got {y!r:.80}. index.get_indexer(labels) gives the positions of labels."
+            f"{name} must be a list of integer positions, or of the series' labels; "
+            f"got {y!r:.80}. Dates and labels need the series as X, with them as its index."
         )
     if len(points) and (points.min() < 0 or (n is not None and points.max() > n)):
         limit = "" if n is None else f" and at most the length, {n}"
         raise ValueError(
             f"{name} must hold positions of at least 0{limit}; got {points.min()} to "
-            f"{points.max()}. index.get_indexer(labels) gives the positions of labels."
+            f"{points.max()}. Labels need the series as X, with them as its index."
         )
     distinct = np.unique(points).astype(np.int64)
     if len(points) > 2 * len(distinct):
@@ -53,16 +62,38 @@ def as_change_points(y: Any, name: str, n: int | None = None) -> np.ndarray:
     return distinct[distinct != n]
 
 
-def _true_sets(y_true: Any, n: int | None) -> list[np.ndarray]:
+def _are_labels(points: np.ndarray, X: Any) -> bool:
+    """As for ``at`` in `cvm_test`, integers are positions if they can be."""
+    if not isinstance(X, pd.Series | pd.DataFrame) or points.dtype.kind == "b":
+        return False
+    if points.dtype.kind in "iuf":
+        are_positions = np.all(
+            (points >= 0) & (points <= len(X)) & (points == np.floor(points))
+        )
+        return not are_positions and bool(pd.Index(points).isin(X.index).all())
+    return points.dtype.kind != "O" or not all(map(is_real, points))
+
+
+def _row_of(label: Any, index: pd.Index, name: str) -> int:
+    row = position_of(float(label) if is_integer(label) else label, index, name)
+    if row == len(index) or (row == 0 and label not in index):
+        raise ValueError(
+            f"{name} holds {label!r}, and the series runs from {index[0]} to {index[-1]}. "
+            "Pass only the changes inside it."
+        )
+    return row
+
+
+def _true_sets(y_true: Any, X: Any) -> list[np.ndarray]:
     if isinstance(y_true, Mapping):
         sets = list(y_true.values())
     elif isinstance(y_true, list | tuple | np.ndarray) and any(
-        hasattr(item, "__len__") for item in y_true
+        hasattr(item, "__len__") and not isinstance(item, str) for item in y_true
     ):
         sets = list(y_true)
     else:
         sets = [y_true]
-    return [as_change_points(points, "y_true", n) for points in sets or [[]]]
+    return [as_change_points(points, "y_true", X) for points in sets or [[]]]
 
 
 def _length(X: Any) -> int | None:
@@ -88,7 +119,8 @@ def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> f
         Positions are a list, or a frame with a column ``"ilocs"``.
     y_pred : positions
     X : the series or its length, optional
-        If given, positions are checked against it.
+        If given, positions are checked against it. Given the series, its dates or labels
+        may stand for positions, and a date stands for the first row at or after it.
     margin : float, default=5
         The largest distance of a match, in rows.
 
@@ -105,8 +137,7 @@ def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> f
     """
     if not (is_real(margin) and margin >= 0):
         raise ValueError(f"margin must be a number of at least 0; got {margin!r}.")
-    n = _length(X)
-    return f1(_true_sets(y_true, n), as_change_points(y_pred, "y_pred", n), margin)
+    return f1(_true_sets(y_true, X), as_change_points(y_pred, "y_pred", X), margin)
 
 
 def covering(y_true: Any, y_pred: Any, X: Any) -> float:
@@ -135,7 +166,7 @@ def covering(y_true: Any, y_pred: Any, X: Any) -> float:
     n = _length(X)
     if n is None or n < 1:
         raise TypeError(f"covering needs the series, or its length, as X; got {X!r}.")
-    return cover(_true_sets(y_true, n), as_change_points(y_pred, "y_pred", n), n)
+    return cover(_true_sets(y_true, X), as_change_points(y_pred, "y_pred", X), n)
 
 
 _METRIC_TAGS = {
@@ -213,10 +244,21 @@ def resolve_metric(scoring: Any) -> Any:
 
 def score_prediction(metric: Any, y_true: Any, y_pred: Any, X: Any) -> float:
     """Apply any metric, with the sign that makes higher better."""
-    is_sktime_metric = isinstance(metric, BaseDetectionMetric)
-    if is_sktime_metric and not isinstance(metric, F1Score | Covering):
-        y_pred = points_frame(as_change_points(y_pred, "y_pred", len(X)))
-        if y_true is not None:
-            y_true = points_frame(as_change_points(y_true, "y", len(X)))
-    score = float(metric(y_true, y_pred, X))
-    return -score if is_sktime_metric and metric.get_tag("lower_is_better") else score
+    if not isinstance(metric, BaseDetectionMetric) or isinstance(
+        metric, F1Score | Covering
+    ):
+        return float(metric(y_true, y_pred, X))
+    found = points_frame(as_change_points(y_pred, "y_pred", X))
+    true = None if y_true is None else points_frame(as_change_points(y_true, "y", X))
+    X = pd.DataFrame(as_pandas(X))
+    # The metrics that can do without X take differences of its labels for numbers.
+    if not metric.get_tag("requires_X") and X.index.dtype.kind not in "iuf":
+        X = X.reset_index(drop=True)
+    try:
+        score = float(metric(true, found, X))
+    except SCORING_ERRORS as error:
+        raise ValueError(
+            f"{metric!r} cannot score the changes {found['ilocs'].tolist()!r:.80} against "
+            f"{y_true!r:.80} ({error}). 'f1' and 'covering' can score any, or none."
+        ) from error
+    return -score if metric.get_tag("lower_is_better") else score

@@ -9,6 +9,7 @@ from sktime.base import BaseObject, load
 from sktime.detection.base import BaseIntervalScorer
 from sktime.exceptions import NotFittedError
 from sktime.registry import ESTIMATOR_TAG_LIST
+from sktime.transformations.impute import Imputer
 from sktime.utils.estimator_checks import check_estimator
 
 import sktime_cvm
@@ -57,6 +58,12 @@ def test_sktime_checks_pass(estimator):
             if not any(f"invalid tag: {tag!r}" in str(error) for tag in unknown)
         }
     assert len(outcomes) > 20 and not failures
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_sktime_checks_pass_on_a_pipeline():
+    pipeline = Imputer() * CvMChangePointDetector(calibration="asymptotic")
+    assert len(check_estimator(pipeline, raise_exceptions=True, verbose=False)) > 20
 
 
 @pytest.mark.parametrize("kind", DETECTORS)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,21 +11,23 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sktime.detection.compose import DetectorAsTransformer
 from sktime.detection.moving_window import MovingWindow
-from sktime.detection.naive import ThresholdDetector
+from sktime.detection.pelt import PELT
 from sktime.detection.seeded_binseg import SeededBinarySegmentation
-from sktime.detection.stat_threshold import StatThresholdAnomaliser
 from sktime.transformations.detrend import Deseasonalizer, Detrender
 from sktime.transformations.difference import Differencer
 from sktime.transformations.impute import Imputer
+from sktime.transformations.paa import PAA
 
 from sktime_cvm import (
     CvMChangePointDetector,
     CvMFeatures,
+    CvMMonitor,
     CvMScore,
     CvMSegmenter,
     MeanChangePointDetector,
     cvm_test,
 )
+from sktime_cvm.forecasting import LevelShiftRemover
 
 from ..reference import steps
 
@@ -86,32 +90,64 @@ def test_pvalue_and_profile_come_out_of_a_pipeline(step):
     assert_allclose(np.ravel(profile), expected.profile)
 
 
-def test_profile_feeds_another_detector(step):
-    top = cvm_test(step).profile.max()
-    above = ThresholdDetector(upper=0.999 * top, lower=-1, mode="points")
-    found = (DetectorAsTransformer(CvMChangePointDetector()) * above).fit_predict(step)
-    assert found["ilocs"].tolist() == [120]
+def test_update_fits_again_to_all_rows(step):
+    x = step + 0.1 * TIME
+    pipeline = (Detrender() * CvMChangePointDetector()).fit(x[:150])
+    expected = pipeline.clone().fit(x).transform_scores(x)
+    assert not np.allclose(pipeline.transform_scores(x), expected)
+    pipeline.update(x[140:200]).update(x[200:].to_numpy())
+    assert_allclose(pipeline.transform_scores(x), expected)
 
 
-@pytest.mark.parametrize(
-    "detector", [CvMSegmenter(), CvMChangePointDetector(transform_output="labels")]
-)
-def test_segment_labels_feed_the_anomaliser(detector, step):
-    found = StatThresholdAnomaliser(detector, stat_lower=-3, stat_upper=3).fit_predict(
-        step
+def test_a_refused_series_leaves_the_pipeline_as_it_was(step):
+    pipeline = (StandardScaler() * CvMChangePointDetector()).fit(step)
+    before = pickle.dumps(pipeline)
+    for call in (pipeline.fit, pipeline.fit_predict):
+        with pytest.raises(ValueError, match="missing value"):
+            call(step.mask(TIME == 7) + 50)
+    with pytest.raises(AttributeError, match="End it in CvMMonitor"):
+        pipeline.observe(1.0)
+    assert pickle.dumps(pipeline) == before
+
+
+def test_any_detector_can_take_the_last_place(step):
+    pipeline = Imputer() * CvMSegmenter()
+    pipeline.set_params(CvMSegmenter=CvMMonitor()).fit(step[:100])
+    assert sum(pipeline.observe(value) for value in step[100:140]) == 1
+    found = pipeline.set_params(CvMSegmenter=PELT()).fit_predict(step)
+    assert found.equals(PELT().fit_predict(step))
+
+
+def test_rows_that_cannot_be_traced_are_warned_of(rng):
+    x = pd.Series(steps(rng, [0, 6], 120), pd.date_range("2020", periods=240))
+    with pytest.warns(UserWarning, match="240 rows into 120.*transformed rows"):
+        found = (PAA(120) * CvMChangePointDetector()).fit_predict(x)
+    assert found["ilocs"].tolist() == [60]
+
+
+@pytest.mark.parametrize("shape", [(30,), (30, 2), (3, 1, 30), (3, 2, 30)])
+def test_names_of_the_features_of_an_array(rng, shape):
+    X, features = rng.normal(size=shape), CvMFeatures(n_resamples=9)
+    columns = list(features.fit_transform(X))
+    assert features.get_feature_names_out().tolist() == columns
+
+
+@pytest.mark.parametrize("kind", [CvMFeatures, LevelShiftRemover])
+def test_a_refused_series_leaves_a_transformer_as_it_was(kind, step):
+    transformer = kind().fit(step)
+    with pytest.raises(TypeError, match="rising times"):
+        transformer.fit(step[::-1])
+    assert transformer.transform(step).equals(kind().fit_transform(step))
+
+
+def test_a_remover_gives_a_frame_if_asked(step):
+    remover = clone(LevelShiftRemover().set_output(transform="pandas"))
+    x = step.to_numpy()[:, None]
+    assert remover.fit_transform(x).equals(
+        pd.DataFrame(LevelShiftRemover().fit_transform(x))
     )
-    assert [(s.left, s.right) for s in found["ilocs"]] == [(120, 240)]
-
-
-@pytest.mark.parametrize("kind", DETECTORS)
-def test_scikit_learn_pipeline_and_clone(kind, step):
-    pipeline = clone(make_pipeline(StandardScaler(), kind(alpha=0.01)))
-    pipeline.set_output(transform="pandas")
-    x = step.to_frame()
-    assert pipeline[-1].alpha == 0.01
-    assert pipeline.fit(x).predict(x)["ilocs"].tolist() == [120]
-    assert pipeline.fit_predict(x)["ilocs"].tolist() == [120]
-    assert pipeline.fit_transform(x).equals(pipeline.transform(x))
+    with pytest.raises(ValueError, match="transform.*'polars'"):
+        remover.set_output(transform="polars")
 
 
 @pytest.mark.parametrize("search", [MovingWindow, SeededBinarySegmentation])

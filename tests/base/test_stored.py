@@ -1,5 +1,6 @@
 """Estimators stored by released versions still open, whole. Run this file to add one."""
 
+import gzip
 import pickle
 import pickletools
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.transformations.difference import Differencer
 
 import sktime_cvm
 from sktime_cvm.datasets import load_nile, load_seatbelts
@@ -111,6 +113,9 @@ def test_stored_estimators_still_work(path, nile):
         assert len(stored["explained segmenter"].predict(load_seatbelts())) == 1
         (alarm,) = stored["explained monitor"].predict(explained()[150:])["ilocs"]
         assert 42 <= alarm < 52
+    if path.stem <= "0.4.0":
+        with pytest.raises(ValueError, match="stored without the names"):
+            stored["features"].get_feature_names_out()
     assert stored["search"].best_params_ == {"min_size": 5}
     assert stored["features"].transform(nile)["location"].item() == 0.28
     assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(
@@ -118,11 +123,24 @@ def test_stored_estimators_still_work(path, nile):
     )
 
 
-def test_pickles_name_no_private_module():
-    words = [
-        str(word)
-        for _, word, _ in pickletools.genops(pickle.dumps(fitted_estimators()))
-    ]
+@pytest.mark.skipif(
+    int(pd.__version__[0]) < 3, reason="stored with a later pandas and NumPy"
+)
+def test_stored_pipelines_still_work(nile):
+    packed = (STORED / "pipelines_0.4.0.pickle.gz").read_bytes()
+    stored, total = pickle.loads(gzip.decompress(packed)), nile.cumsum().to_numpy()
+    fresh = Differencer() * sktime_cvm.CvMMonitor(1000, max_history=100)
+    alarms = stored["monitor"].update(total[35:]).alarms_
+    assert len(alarms) and alarms.equals(
+        fresh.fit(total[:25]).update(total[25:]).alarms_
+    )
+    assert stored["detector"].predict(total)["ilocs"].tolist() == [28]
+
+
+def test_pickles_name_no_private_module(nile):
+    pipeline = (Differencer() * sktime_cvm.CvMSegmenter()).fit(nile)
+    stored = pickle.dumps([fitted_estimators(), pipeline])
+    words = [str(word) for _, word, _ in pickletools.genops(stored)]
     modules = {word for word in words if word.startswith("sktime_cvm")}
     assert modules == {
         "sktime_cvm",

@@ -10,10 +10,10 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sktime.detection.dummy import ZeroChangePoints
 from sktime.detection.pelt import PELT
-from sktime.performance_metrics.detection import DirectedHausdorff
+from sktime.performance_metrics.detection import DirectedHausdorff, WindowedF1Score
 from sktime.transformations.difference import Differencer
 
-from sktime_cvm import CvMChangePointDetector, CvMSegmenter
+from sktime_cvm import CvMChangePointDetector, CvMMonitor, CvMSegmenter
 from sktime_cvm._one_change import paper
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 from sktime_cvm.model_selection import (
@@ -180,6 +180,49 @@ def test_a_loss_is_minimised(nile):
         CvMChangePointDetector(), {"min_size": [40, 5]}, DirectedHausdorff()
     )
     assert search.fit(nile, [28]).best_params_ == {"min_size": 5}
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020", periods=100),
+        pd.date_range("2020", periods=100, tz="Asia/Tokyo"),
+        pd.period_range("2020", periods=100, freq="M"),
+    ],
+)
+def test_dates_stand_for_their_rows(nile, index):
+    x, day = nile.set_axis(index), index[28]
+    search = DetectorGridSearch(CvMChangePointDetector(), {}, F1Score(margin=0))
+    for y in ([day], [str(day)], {"a": [day], "b": [28]}, pd.Series([day])):
+        assert search.fit(x, y).best_score_ == 1
+    assert search.fit([x, x[10:]], [[day], [day]]).best_score_ == 1
+    assert covering([day], [50], x) == covering([28], [50], 100)
+    for outside in ("2019-06-01", "2090-01-01"):
+        with pytest.raises(ValueError, match=f"{outside}.*runs from"):
+            search.fit(x, [outside])
+    with pytest.raises(ValueError, match="y_true=.*cannot be placed"):
+        search.fit(nile.reset_index(drop=True), [day])
+    assert search.n_splits_ == 2  # as before the refusals
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tie_is_warned_of_only_if_no_candidate_found_anything(nile):
+    search = DetectorGridSearch(CvMChangePointDetector(), {"alpha": [0.01, 0.05]})
+    assert search.fit(nile, [28]).best_score_ == 1
+    assert search.fit(nile[30:], []).best_score_ == 1
+    for scoring, y in (("f1", [70]), (WindowedF1Score(), [28])):
+        with pytest.warns(UserWarning, match="Every candidate scores"):
+            search.set_params(scoring=scoring).fit(nile, y)
+
+
+@pytest.mark.filterwarnings("ignore:The reference holds")
+def test_a_monitor_chosen_on_several_series_predicts_as_it_was_scored(rng):
+    first, second = steps(rng, [0, 8], 60), steps(rng, [50, 58], 80)
+    search = DetectorGridSearch(CvMMonitor(), {}).fit([first, second], [[60], [80]])
+    expected = CvMMonitor().fit_predict(second)
+    assert len(expected) == 1 and search.predict(second).equals(expected)
+    with pytest.raises(ValueError, match=r"best_estimator_\.fit\(reference\)"):
+        search.transform_scores(second)
 
 
 def test_candidates_share_one_simulation(nile, monkeypatch):

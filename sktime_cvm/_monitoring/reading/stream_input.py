@@ -19,9 +19,9 @@ from ..._input.observations import (
     read_series,
     split_columns,
 )
+from ..._input.stream_labels import regular_step
 from ..._input.timeline import Stamps
 from ..._input.timestamps import read_stamps
-from .stream_labels import regular_step
 from .value_precision import bits_by_type
 
 _LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
@@ -265,21 +265,6 @@ def zone_of(index: pd.Index) -> pd.DatetimeTZDtype | None:
     dtype = index.dtype
     moves = isinstance(dtype, pd.DatetimeTZDtype) and dtype.tz.utcoffset(None) is None
     return dtype if moves else None
-
-
-def index_of(time: Any) -> pd.Index:
-    """The index of one row, which was observed at ``time``."""
-    index = (
-        pd.Index([time]) if pd.api.types.is_scalar(time) and pd.notna(time) else None
-    )
-    if index is not None and isinstance(time, str) and read_stamps(index):
-        index = pd.Index([pd.Timestamp(time)])
-    if index is None or not (index.dtype.kind in "mM" or read_stamps(index)):
-        raise ValueError(
-            f"time must be one date, period or timedelta; got {time!r}. Convert it, as with "
-            "pd.Timestamp(time), or pd.Timestamp(time, unit='s') for seconds since 1970."
-        )
-    return index
 
 
 def _as_column(cell: Any, name: Any, coded_as: Any) -> pd.Series:

@@ -9,11 +9,11 @@ from ..._input.clocks import Clock
 from ..._input.durations import Duration
 from ..._input.observations import Observations
 from ..._input.option_checks import check_cycles
+from ..._input.stream_labels import Pieces
 from ..._input.timeline import Timeline, read_timeline
 from ..._input.timestamps import read_stamps
 from ..._signal.clock_choice import CLEARLY_BETTER, other_clock_lead
 from .schedule import Schedule, plan_schedule
-from .stream_labels import Pieces
 
 _GRID_CLOCK_LEAD = 1e-9  # with no evidence, the season keeps the clock of the grid
 _SHORTEST_REFERENCE = 20

@@ -46,7 +46,8 @@ class CvMChangePointDetector(SingleChangeDetector):
         ``"omit"`` skips missing values, and each column uses the rows that it has.
         Positions still refer to the input.
     transform_output : {"profile", "labels"}, default="profile"
-        Whether `transform` gives the profile or segment numbers.
+        Whether `transform` gives the profile or segment numbers. sktime's
+        ``StatThresholdAnomaliser`` reads segment numbers, so it needs ``"labels"``.
     random_state : int, numpy.random.Generator or None, default=0
         Seeds the permutations.
     n_jobs : int or None, default=-1

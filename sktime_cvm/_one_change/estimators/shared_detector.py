@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ..._base.change_detector import ChangeDetector, labels_frame, points_frame
@@ -103,6 +104,15 @@ class SingleChangeDetector(ChangeDetector):
         if self.transform_output == "labels":
             return labels_frame(self.predict(X)["ilocs"], X)
         return self.transform_scores(X)
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """`fit`, then `transform`."""
+        return self.fit(X, y).transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The one column of `transform`, whatever the ``input_features``."""
+        name = "labels" if self.transform_output == "labels" else "score"
+        return np.array([name], dtype=object)
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Calibrate again, on the rows seen so far together with those of ``X``.

@@ -6,19 +6,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._input.time_index import as_times
+from .time_index import as_times
+from .timestamps import NANOSECONDS, read_stamps
 
 # Never changed in place, so that an update can be undone.
 Pieces = tuple[tuple[int, pd.Index], ...]
 
 # An index costs a kilobyte however short it is, so this many short ones are joined.
 _JOINED = 64
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 _WAY_OUT = (
     "Pass only new rows, or call fit to start again. If the labels are no times, pass "
     "the values alone, with to_numpy()."
 )
+
+
+def index_of(time: Any) -> pd.Index:
+    """The index of one row, which was observed at ``time``."""
+    index = (
+        pd.Index([time]) if pd.api.types.is_scalar(time) and pd.notna(time) else None
+    )
+    if index is not None and isinstance(time, str) and read_stamps(index):
+        index = pd.Index([pd.Timestamp(time)])
+    if index is None or not (index.dtype.kind in "mM" or read_stamps(index)):
+        raise ValueError(
+            f"time must be one date, period or timedelta; got {time!r}. Convert it, as with "
+            "pd.Timestamp(time), or pd.Timestamp(time, unit='s') for seconds since 1970."
+        )
+    return index
 
 
 def check_follows(pieces: Pieces, index: pd.Index) -> None:
@@ -112,7 +127,7 @@ def regular_step(index: pd.Index) -> int | None:
     gaps = np.diff(index.asi8)
     step = int(np.sort(gaps)[len(gaps) // 2])
     is_regular = step and np.mean(np.abs(gaps / step - 1) < 0.25) >= 0.9
-    return step * _NANOSECONDS[index.unit] if is_regular else None
+    return step * NANOSECONDS[index.unit] if is_regular else None
 
 
 def absent_rows(
@@ -121,11 +136,11 @@ def absent_rows(
     """The steps left out before each row, from position ``first`` on. Empty if unknown."""
     if step is None or not isinstance(index, pd.DatetimeIndex) or not len(index):
         return np.zeros(0, np.int64)
-    ticks, tick, gaps = index.asi8, _NANOSECONDS[index.unit], np.ones(len(index))
+    ticks, tick, gaps = index.asi8, NANOSECONDS[index.unit], np.ones(len(index))
     gaps[1:] = (ticks[1:] - ticks[:-1]) * (tick / step)
     if pieces and isinstance(earlier := pieces[-1][1], pd.DatetimeIndex):
         elapsed = (
-            int(ticks[0]) * tick - int(earlier.asi8[-1]) * _NANOSECONDS[earlier.unit]
+            int(ticks[0]) * tick - int(earlier.asi8[-1]) * NANOSECONDS[earlier.unit]
         )
         gap = elapsed / step - (first - pieces[-1][0] - len(earlier))
         gaps[0] = gap if gap > -0.5 else 1  # `predict` takes older labels too
