@@ -157,7 +157,7 @@ def test_grids_of_other_shapes(cube):
     yearly = cube.rename(time="year").assign_coords(year=range(1900, 2020))
     assert screen(yearly, time="year")["change_label"][9, 2] == 1970
     with pytest.warns(UserWarning, match="time="):
-        screen(yearly, n_resamples=9)
+        screen(yearly.fillna(0), n_resamples=9)
     deep = screen(cube.expand_dims(depth=[1, 2]))
     assert_allclose(deep["pvalue"][2], expected)
     both = xr.Dataset({"a": cube, "b": cube.T**2, "land": cube[0].drop_vars("time")})
@@ -202,15 +202,15 @@ def test_all_changes_are_the_segmenters(wide):
 
 
 def test_the_segmenter_keeps_its_defaults_unless_they_are_given(wide, monkeypatch):
-    seen = []
+    seen, segment = [], all_changes._segment_part
     monkeypatch.setattr(
         all_changes,
         "_segment_part",
-        lambda *job: seen.append(job[2].get_params()) or [],
+        lambda *job: seen.append(job[2].get_params()) or segment(*job),
     )
     given = {"min_size": 1, "dependence": "independent", "sp": 1}
-    screen(wide, changes="all")
-    screen(wide, changes="all", **given)
+    screen(wide.iloc[:, :1], changes="all")
+    screen(wide.iloc[:, :1], changes="all", **given)
     assert seen[0] == CvMSegmenter(n_jobs=1).get_params()
     assert seen[1] == CvMSegmenter(n_jobs=1, **given).get_params()
 

@@ -103,4 +103,5 @@ def test_screen_reads_the_times_as_the_single_test_does(rng, count):
     for table in screen(wide, **options), screen(long, by="id", time="at", **options):
         assert_allclose(table["pvalue"][:6], single, rtol=0.02, atol=1e-6)
         assert table["reject"][3]
-    assert screen(wide.to_numpy()[6:], sp="1D")["error"].str.contains("of dates").all()
+    with pytest.raises(ValueError, match=f"All {count} series.*of dates"):
+        screen(wide.to_numpy()[6:], sp="1D")
