@@ -9,6 +9,7 @@ from sktime.base import BaseObject, load
 from sktime.detection.base import BaseIntervalScorer
 from sktime.exceptions import NotFittedError
 from sktime.registry import ESTIMATOR_TAG_LIST
+from sktime.transformations.impute import Imputer
 from sktime.utils.estimator_checks import check_estimator
 
 import sktime_cvm
@@ -20,6 +21,7 @@ from sktime_cvm import (
     cvm_test,
     model_selection,
 )
+from sktime_cvm._one_change import paper
 from sktime_cvm._one_change.calibration import choice_of_law as calibration
 
 ESTIMATORS = [
@@ -56,6 +58,12 @@ def test_sktime_checks_pass(estimator):
             if not any(f"invalid tag: {tag!r}" in str(error) for tag in unknown)
         }
     assert len(outcomes) > 20 and not failures
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_sktime_checks_pass_on_a_pipeline():
+    pipeline = Imputer() * CvMChangePointDetector(calibration="asymptotic")
+    assert len(check_estimator(pipeline, raise_exceptions=True, verbose=False)) > 20
 
 
 @pytest.mark.parametrize("kind", DETECTORS)
@@ -141,7 +149,7 @@ def test_saved_detector_does_not_simulate_again(nile, tmp_path, monkeypatch):
     expected = detector.predict(nile).attrs
     detector.save(tmp_path / "detector").close()
     calibration._simulated.clear()
-    monkeypatch.delattr(calibration, "score_orders")
+    monkeypatch.delattr(paper, "score_orders")
     for copy in (load(tmp_path / "detector.zip"), pickle.loads(pickle.dumps(detector))):
         assert copy.predict(nile).attrs == expected
 
