@@ -24,6 +24,7 @@ from .trend_model.sketch_pvalues import log_pvalues
 _SHARES = {"level": 0.5, "spread": 0.2}
 # Noise is hard to see under a trend and a season of so many times its variance.
 _DWARFED = 100
+_WORTH_A_LOOK = 0.05  # a sketch's p-value against stationary noise
 
 
 class Turns:
@@ -48,14 +49,17 @@ class Turns:
         self.sketch = Sketch(series, background.family.min_size, form)
         self.share = _SHARES[of.kind] / columns
         self.candidates = dict.fromkeys(self.sketch.changes, 1.0)
-        self.against_noise = self.log_pvalue = 0.0
+        self.log_pvalue = against_noise = 0.0
         if self.candidates:
-            self.against_noise, against_walks = log_pvalues(
-                self.sketch, background.family
-            )
+            against_noise, against_walks = log_pvalues(self.sketch, background.family)
             self.log_pvalue = min(
-                max(self.against_noise, against_walks) - math.log(self.share), 0
+                max(against_noise, against_walks) - math.log(self.share), 0
             )
+        # Whether a level moves more than stationary noise does, if only as a random walk.
+        is_slow = background.is_like_a_walk or of.fit.model.moves_gradually
+        self.is_no_noise = (
+            form.bends and is_slow and against_noise < math.log(_WORTH_A_LOOK)
+        )
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         return []

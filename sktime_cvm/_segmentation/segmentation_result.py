@@ -456,9 +456,18 @@ class SegmentationResult:
             )
             if described.columns[0] == column and described.kind in ("level", "slope")
         ]
-        if background is None or (background.fit.model.is_flat and not moves):
+        slow = [t for t in self._found.sketched if t.column == column and t.is_no_noise]
+        is_flat = background is None or (background.fit.model.is_flat and not moves)
+        if background is None or (is_flat and not slow):
             return f"{subject} held steady."
         trend = self._trend_and_season(column)[0]
+        if (
+            is_flat
+        ):  # the fit took the movement for noise, as it does a short random walk
+            subject = subject.replace("trend", "level", 1)
+            trend = background.in_units(slow[0].sketch.fitted())
+            if self._settings.is_held(column):
+                trend = self._settings.on_all_rows(column, trend)
         labels = observations.usable_index[self._rows_of(column)]
         course = course_in_words(
             trend,

@@ -49,10 +49,11 @@ class CvMSegmenter(ChangeDetector):
     """Any number of changes, on top of a trend or a season, with a false-alarm rate.
 
     Steps that dwarf all other moves are found first. Each column then gets a season, and a
-    local linear trend with AR(1) noise, which is fitted together with candidate steps and
-    bends. Each candidate is tested between its neighbours, by a rank test on what the
-    background leaves. The weakest are dropped until every p-value, corrected for the
-    search, is at most ``alpha``. The p-values are approximations, checked by simulation.
+    local linear trend with AR(1) noise, which is fitted together with candidate steps.
+    Each candidate is tested between its neighbours, by a rank test on what the background
+    leaves. The weakest are dropped until every p-value, corrected for the search, is at
+    most ``alpha``. Gradual movement beside them is told by a broken line, which is tested
+    as a whole. The p-values are approximations, checked by simulation.
 
     Parameters
     ----------
@@ -73,9 +74,9 @@ class CvMSegmenter(ChangeDetector):
     random_state : int, numpy.random.Generator or None, default=0
         Has no effect, since the search draws nothing at random.
     trend : {"auto", "none"}, default="auto"
-        ``"auto"`` takes a trend that keeps its direction, or a pure random walk, as
-        background. A change of slope, a trend that turns round and a level that wanders
-        under noise are changes. ``"none"`` fits levels only.
+        ``"auto"`` takes a line, steady growth or a pure random walk as background. A trend
+        that curves, turns or wanders under noise is told by a few changes of slope.
+        ``"none"`` fits levels only.
     sp : "auto", int, duration or list of periods, default="auto"
         The seasonal period, or several: a number of steps of the index, or with dates a
         duration such as ``"1D"``. 1 is no season. With dates, ``"auto"`` tries the day,

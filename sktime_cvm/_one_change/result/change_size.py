@@ -39,8 +39,8 @@ def size_columns(sizes: np.ndarray, confidence_level: float) -> dict[str, np.nda
     freedoms, which = np.unique(sizes["freedom"][known].round(1), return_inverse=True)
     reach[known] *= special.stdtrit(freedoms, (1 + confidence_level) / 2)[which]
     with np.errstate(all="ignore"):
-        # A spread's log is nearer to normal. The two sides' limits combine as in Zou and
-        # Donner (2008), and none takes away more than there was.
+        # A spread's log is nearer to normal, so each side's limits are factors. They combine
+        # as errors do, and none takes away more than there was.
         after, is_spread = before + size, sizes["kind"] == KINDS.index("spread")
         factor = np.exp(np.minimum(reach / (np.hypot(before, after) + 1e-300), 10))
         down = np.hypot(after * (1 - 1 / factor), before * (factor - 1))

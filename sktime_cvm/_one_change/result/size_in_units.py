@@ -80,7 +80,7 @@ def covariate_name(size: np.void, tested: Explained) -> Any:
 
 def figure(value: float) -> str:
     """With its sign, and an exponent only if it is very large or small."""
-    return f"{value:+,.0f}" if 100 <= abs(value) < 1e9 else f"{value:+.3g}"
+    return f"{value:+,.0f}" if 100 <= abs(value) < 1e7 else f"{value:+.3g}"
 
 
 def percent(share: float) -> str:
@@ -128,7 +128,11 @@ def size_in_words(
         return _slope_in_words(size, step)
     figures = [float(table[name][0]) for name in ("size", "size_low", "size_high")]
     is_relative = size["covariate"] < 0 and abs(size["before"]) > size["noise"]
-    if is_relative and (kind != "level" or keeps_its_sign(tested, column)):
+    if is_relative and kind == "level":
+        is_relative = (
+            keeps_its_sign(tested, column) and size["size"] / size["before"] >= -1
+        )
+    if is_relative:
         texts = [percent(value / abs(size["before"])) for value in figures]
     else:
         texts = [figure(value) for value in figures]

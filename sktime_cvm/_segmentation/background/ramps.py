@@ -180,7 +180,7 @@ def _log_pvalue(
     )
     if log > math.log(_LEVEL):
         return 0.0
-    price = len(event) * Intervention(0, gain=gain).penalty(len(rows)) + _DURATION
+    price = len(event) * Intervention(0, gain=gain).penalty(len(rows))
     return log * (
         best_fit(without, family).criterion + price < best_fit(kept, family).criterion
     )

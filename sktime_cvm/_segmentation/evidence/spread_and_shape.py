@@ -23,14 +23,15 @@ from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations
 from ..trend_model.interventions import step_profile
 from ..trend_model.joint_search import best_fit
-from ..trend_model.least_squares import NO_CHANGES, Levels
+from ..trend_model.least_squares import NO_CHANGES, Levels, shared_slope
 from ..trend_model.state_space import Series
 from .score_test import SeriesSource
 from .source import Evidence, Profile
 
 _CLIP = 4.0  # mean sizes
 _SHORTEST_FOR_SHAPE = 25  # or one wave of autocorrelated noise has a shape of its own
-_NEARBY = 40  # rows, in which a spread that drifts is about constant
+# A spread is about constant for so many rows, or until its scores have drifted by so much.
+_NEARBY, _DRIFT = 40, 0.15
 _CLEAR_STEP = 40.0  # a gain
 _WORTH_A_FIT = 3.0  # a gain, beyond that of a faint candidate
 
@@ -128,6 +129,8 @@ class ScoreSource(SeriesSource):
         )
         fit = best_fit(series, family)
         _, innovations = trend_and_innovations(series, fit)
+        slope = shared_slope(series.values, series.scale**-2, series.times, fit.rows)[0]
+        self._reach = max(_DRIFT / (abs(slope) + 1e-300) * fit.model.is_line, _NEARBY)
         super().__init__(
             background,
             series,
@@ -153,8 +156,7 @@ class ScoreSource(SeriesSource):
         if not self.fit.model.is_flat:
             side = self.settings.min_size
             gains, _ = step_profile(self.series, self.fit.model, side, start, stop)
-            reach = _NEARBY if self.fit.model.moves_gradually else math.inf
-            return Profile(gains, self.kind, reach=reach)
+            return Profile(gains, self.kind, reach=self._reach)
         if self.kind == "shape":
             values = shape_profile(midranks(self.background.values[start:stop]))
             return Profile(values, self.kind, shape_penalty(values))

@@ -59,7 +59,7 @@ def with_known(
     near: dict[int, list[tuple[Change, str]]] = {split: [] for split in splits}
     for i, change in enumerate(everything):
         described = describe_change(found, everything, i)
-        low, high = described.interval(settings.min_size, 0.99)
+        low, high = described.interval(settings.min_size, 0.95)
         split = splits[np.abs(np.subtract(splits, change.split)).argmin()]
         if low <= split <= high:
             near[split].append((change, described.kind))
@@ -71,6 +71,9 @@ def with_known(
         slot = rows.index(split)
         bounded = tuple(rows[slot - 1 : slot + 2])
         windows = {j: sizes.window(bounded, j) for j in found.backgrounds}
+        for window in filter(None, windows.values()):
+            # A background that follows the bend of a sketch would hide it.
+            window.is_sketched = any(change.sketched for change, _ in near[split])
         tested = _known_change(windows, settings, split, alpha)
         if tested.is_significant:
             replaced |= {

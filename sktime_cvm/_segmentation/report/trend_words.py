@@ -36,15 +36,17 @@ def background_in_words(background: Background | None) -> str:
     return ", ".join(parts)
 
 
-def _corners(trend: np.ndarray, least: float) -> list[int]:
-    """The rows of a polygon within ``least`` of the trend (Douglas and Peucker 1973)."""
+def _corners(trend: np.ndarray, least: float) -> list[int] | None:
+    """The rows of a polygon within ``least`` of the trend, by Douglas-Peucker splitting.
+
+    None if it has too many legs, and the main ones leave out much.
+    """
     corners, rows = [0, len(trend) - 1], np.arange(len(trend))
-    while len(corners) <= _MOST_LEGS:
+    while True:
         distances = np.abs(trend - np.interp(rows, corners, trend[corners]))
-        if distances.max() <= least:
-            break
+        if distances.max() <= least or len(corners) > _MOST_LEGS:
+            return corners if distances.max() < np.ptp(trend) / 2 else None
         corners = sorted([*corners, int(distances.argmax())])
-    return corners
 
 
 def course_in_words(
@@ -54,13 +56,16 @@ def course_in_words(
     least = _NOTABLE_MOVE * np.ptp(trend)
     if not least:
         return "held steady"
+    if not (corners := _corners(trend, least)):
+        low, high = (figure(end).lstrip("+") for end in (trend.min(), trend.max()))
+        return f"went up and down between {low} and {high}"
 
     def direction(leg: tuple[int, int]) -> int:
         move = trend[leg[1]] - trend[leg[0]]
         return int(np.sign(move)) * (abs(move) > least)
 
     phrases = []
-    for way, alike in groupby(pairwise(_corners(trend, least)), direction):
+    for way, alike in groupby(pairwise(corners), direction):
         (start, *_, stop) = [row for leg in alike for row in leg]
         move = abs(trend[stop] - trend[start])
         amount = percent(move / abs(trend[start])) if in_percent else figure(move)

@@ -8,8 +8,6 @@ from ..gradual import with_turns
 from ..search import Segmentation
 from ..settings import Settings
 
-_WORTH_A_LOOK = 0.05  # a sketch's p-value against stationary noise
-
 
 def with_requested(
     found: Segmentation, settings: Settings, count: int | None, alpha: float
@@ -20,11 +18,7 @@ def with_requested(
     unsure = [
         turns
         for turns in found.sketched
-        if turns.kind == "level"
-        and turns.log_pvalue > math.log(alpha)
-        and turns.against_noise < math.log(_WORTH_A_LOOK)
-        and (fit := found.backgrounds[turns.column])
-        and (fit.is_like_a_walk or fit.fit.model.moves_gradually)
+        if turns.is_no_noise and turns.log_pvalue > math.log(alpha)
     ]
     turned = with_turns(changes, unsure, settings, alpha)
     if count is None or len(turned) <= count:
