@@ -12,7 +12,7 @@ from sktime_cvm import find_changes
 from sktime_cvm.datasets import load_seatbelts
 
 roads = load_seatbelts()
-for name in ("drivers", "petrol_price"):
-    result = find_changes(roads[name])
-    print(result.summary())
-    result.plot().savefig(f"{name}.png", dpi=100)
+drivers, petrol = find_changes(roads["drivers"]), find_changes(roads["petrol_price"])
+print(drivers.summary(), petrol.summary(), sep="\n\n")
+drivers.plot().savefig("drivers.png", dpi=100)
+petrol.plot().savefig("petrol.png", dpi=100)

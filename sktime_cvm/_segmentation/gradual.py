@@ -24,6 +24,7 @@ from .trend_model.sketch_pvalues import log_pvalues
 _SHARES = {"level": 0.5, "spread": 0.2}
 # Noise is hard to see under a trend and a season of so many times its variance.
 _DWARFED = 100
+_CLEAR = 30.0  # a gain that makes a turn worth telling beside any other change
 _WORTH_A_LOOK = 0.05  # a sketch's p-value against stationary noise
 
 
@@ -33,7 +34,7 @@ class Turns:
     def __init__(self, of: SeriesSource, splits: np.ndarray) -> None:
         series, background, columns = of.series, of.background, of.settings.columns
         self.kind, self.column = of.kind, of.column
-        self._min_size, demand = of.settings.min_size, 1 + math.log(columns)
+        self._min_size, demand = of.settings.min_size, 1 + 2 * math.log(columns)
         if of.kind == "level":
             steps = background.smoothed(splits).steps
             values, beside = series.values - steps, steps + background.season.values
@@ -135,7 +136,7 @@ def with_turns(
 def _untold(
     source: Source, turns: Turns, changes: list[Change], settings: Settings
 ) -> Iterator[tuple[int, str]]:
-    """The turns that keep half of their gain beside the other changes, and their kinds."""
+    """The turns that keep half of their gain, or a clear one, beside the other changes, and their kinds."""
     bounds, side = [0, *source.candidates, len(settings.times)], settings.min_size
     for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
         near = [c for c in changes if abs(c.split - split) < side]
@@ -148,7 +149,7 @@ def _untold(
         first = max([start, *(row for row in others if row < split)])
         last = min([stop, *(row for row in others if row > split)])
         beside = source.profile(first, split, last, set())
-        if beside.values[split - first] >= alone.values[split - start] / 2:
+        if beside.values[split - first] >= min(alone.values[split - start] / 2, _CLEAR):
             yield split, alone.kind
 
 

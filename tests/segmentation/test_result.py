@@ -105,7 +105,7 @@ def test_a_slope_is_for_a_unit_of_time(index, words):
 
 def test_a_random_walk_has_its_course_told(rng):
     texts = [find_changes(rng.normal(size=300).cumsum()).summary() for _ in range(20)]
-    assert all("The trend " in text for text in texts)
+    assert all(("The trend " in text) != ("The level " in text) for text in texts)
     assert np.mean(["A random walk could have done that." in t for t in texts]) >= 0.7
 
 

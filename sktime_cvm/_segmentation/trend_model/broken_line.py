@@ -8,13 +8,15 @@ but for each last knot it keeps only the best of the fits that end there.
 import numpy as np
 from scipy import linalg
 
+from ..._input.magnitudes import noise_scale
 from ..._kernels.jit import kernel
 from .state_space import Series
 
 _PRICES = 0.2 / 1.5 ** np.arange(
     16
 )  # of a knot, as shares of what a straight line leaves
-JUMP = 1.3  # its price, in knots
+# A jump costs so many knots, and so many variances of the noise, which it gains by chance.
+JUMP, _BY_CHANCE = 1.3, 6.0
 
 
 def tempered_weights(scale: np.ndarray) -> np.ndarray:
@@ -82,21 +84,23 @@ def best_knots(
     _, times, scale, floor = series
     weights, n = scale**-2, len(times)
     values = series.values - straight_line(series.values, times, weights)
-    total, jump = weights @ (values**2 + floor), JUMP if jumps else np.inf
+    total, noise = (
+        weights @ (values**2 + floor),
+        noise_scale(values, 0.0) ** 2 * weights.mean(),
+    )
     prices, found = _PRICES * total, dict[tuple, float]({(): total})
+    jump_prices = JUMP * prices + (_BY_CHANCE * noise if jumps else np.inf)
     costs = np.full((3, n, len(prices)), np.inf)
     costs[:, 0] = [weights[0]], [values[0]], [0.0]
     previous = np.zeros((n, len(prices)), int)
-    _extend_lines(values, times, weights, side, prices, jump, costs, previous)
-    for links, cost, price in zip(
-        previous.T.tolist(), costs[2, -1], prices, strict=True
-    ):
+    _extend_lines(values, times, weights, side, prices, jump_prices, costs, previous)
+    for k, links in enumerate(previous.T.tolist()):
         knots, link = list[tuple[int, bool]](), links[-1]
         while link:
             knots.insert(0, (abs(link) + 1, link > 0))
             link = links[abs(link)]
-        paid = 1 + sum(1 if is_bend else jump for _, is_bend in knots)
-        found.setdefault(tuple(knots), max(cost - paid * price, 0))
+        paid = sum(prices[k] if is_bend else jump_prices[k] for _, is_bend in knots)
+        found.setdefault(tuple(knots), max(costs[2, -1, k] - prices[k] - paid, 0))
     return [dict(knots) for knots in found], np.array(list(found.values()))
 
 
@@ -107,7 +111,7 @@ def _extend_lines(
     weights: np.ndarray,
     side: int,
     prices: np.ndarray,
-    jump: float,
+    jump_prices: np.ndarray,
     costs: np.ndarray,
     previous: np.ndarray,
 ) -> None:
@@ -129,7 +133,7 @@ def _extend_lines(
             shared, right = wd / span - left, w - 2 * wd / span + left
             for is_jump in range(1 + (i > 0 and j - i > 2)):
                 for k in range(len(prices)):
-                    least = costs[2, i, k] + prices[k] * (jump if is_jump else 1.0)
+                    least = costs[2, i, k] + (jump_prices[k] if is_jump else prices[k])
                     if least >= costs[2, j, k]:
                         continue
                     precision, best = costs[0, i, k] * (1 - is_jump), costs[1, i, k]

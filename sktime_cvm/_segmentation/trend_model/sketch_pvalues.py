@@ -10,15 +10,15 @@ import math
 import numpy as np
 from scipy import optimize
 
-from .autoregression import noise_deviance
 from .broken_line import straight_line
 from .criterion import Criterion, Family
+from .noise_deviance import noise_deviance
 from .sketch import Sketch, stationary_deviance
 from .state_space import Series
 
 # Each ratio's law, by simulation: less so much for each knot, and with so much added, it has
 # an exponential tail of the mean `_TAIL`.
-_IN_A_WALK, _IN_STATIONARY_NOISE, _TAIL = (15.0, 4.0), (10.0, 11.0), 3.6
+_IN_A_WALK, _IN_STATIONARY_NOISE, _TAIL = (14.0, 4.0), (10.0, 11.0), 3.6
 # -log of the least p-value of a sketch that can just be seen, and the rate at which it rises.
 _JUST_SEEN, _SEEN_RATE = 4.5, 3.0
 _STEEPEST_GROWTH = 20.0  # the log of the factor over the whole series
