@@ -4,7 +4,7 @@ How large was it, and was it the price?
 
 Fewer British drivers were hurt after seat belts became compulsory in February 1983. Dearer
 petrol, or less driving, might explain that as well. With both as covariates the fall of 1983
-keeps its size, while they explain much of the swings of the 1970s.
+remains, while they explain much of the swings of the 1970s.
 """
 
 import matplotlib.pyplot as plt

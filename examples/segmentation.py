@@ -3,8 +3,8 @@ All the changes in a real series
 ================================
 
 Two monthly series from Great Britain. The search is told neither of the season nor how many
-changes to expect. The drivers killed or seriously injured fell in the oil crisis of 1973 and
-1974, and with the seat belt law of February 1983. The real price of petrol turned in that
+changes to expect. The drivers killed or seriously injured fell in the oil crisis of 1973,
+and with the seat belt law of February 1983. The real price of petrol turned in that
 crisis, and stepped up in the next one, of 1979.
 """
 

@@ -12,7 +12,8 @@ position of the first observation of the new regime. These steps are `cvm_test`:
 (71, 0.5503, 0.0038)
 
 `run_test` in hypothesis_test/outcome.py takes them in this order. Its `calibrate` takes the
-limit law for W̄ from 100 observations on, and otherwise the bootstrap.
+limit law for W̄ from 100 observations on, and otherwise the bootstrap. Sparse data are resampled
+too, and `_shortcut` in calibration/choice_of_law.py has our faster laws for long series.
 
 The paper assumes independent, continuous data. What we add branches off in these places:
 
@@ -30,7 +31,7 @@ The rest of the paper is not needed for the test:
 
     Section 2's eigenfunctions; Theorem 3   calibration/power_theory.py
     Section 4's normal example              `normal_power` in sktime_cvm/power.py
-    Section 6's T_c and s_1²                sktime_cvm/_kernels/mean_profile.py
+    Section 6's T_c and s_1², `mean_test`   sktime_cvm/_kernels/mean_profile.py
     the tables and figures                  examples/reproduce_paper.py
 
 The processes of Theorem 2, and the likelihood ratio of Section 4, serve only the proofs.
@@ -126,7 +127,7 @@ def averaged_law(
     1 / (π² k²). Only covariates need other weights ``over_time`` than χ's eigenvalues.
 
     As in Section 2.1, the terms left out are replaced by their mean μ_M, here ``shift``.
-    The paper drops all but the largest terms. `pooled` keeps three cumulants of the others.
+    The paper keeps only the mean of the small terms, and `pooled` keeps three cumulants.
     """
     whole = 1.0 if over_time is None else over_time.mean
     over_time = over_time or one_split_law(tail_weighted=True)
@@ -170,10 +171,10 @@ def bootstrap(
 def bootstrap_law(
     ascending: np.ndarray, statistic: str, exhaustive: bool = False
 ) -> PermutationLaw:
-    """The p-value is (b + 1) / (B + 1), if b of the B sorted `bootstrap` values reach w_obs.
+    """Our p-value is (b + 1) / (B + 1), if b of the B sorted `bootstrap` values reach w_obs.
 
     It is b / B if they are ``exhaustive``, one for each distinct order. W_max has no known
-    limit law (Section 5), so this is its only one.
+    limit law (Section 5), so it is simulated. Long series extrapolate from a shorter one.
     """
     return PermutationLaw(
         ascending[MAXIMUM if statistic == "max" else MEAN], exhaustive

@@ -136,7 +136,7 @@ def with_turns(
 def _untold(
     source: Source, turns: Turns, changes: list[Change], settings: Settings
 ) -> Iterator[tuple[int, str]]:
-    """The turns that keep half of their gain, or a clear one, beside the other changes, and their kinds."""
+    """The turns that keep half their gain, or a clear one, beside the other changes."""
     bounds, side = [0, *source.candidates, len(settings.times)], settings.min_size
     for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False):
         near = [c for c in changes if abs(c.split - split) < side]

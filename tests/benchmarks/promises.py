@@ -199,6 +199,7 @@ def cases(real):
                 0,
             )
             for family in drawn.BACKGROUNDS
+            if family is not drawn.curve  # which may get a few bends
         },
         "no change: real spectra": (partial(surrogate, real=real), 0),
     }
