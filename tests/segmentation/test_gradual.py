@@ -161,4 +161,5 @@ def test_a_table_hides_no_columns_turn_behind_another_change(rng):
 def test_the_seat_belt_law_stays_as_the_history_grows():
     drivers = load_seatbelts()["drivers"]
     for months in range(176, 193):
-        assert np.abs(find_changes(drivers[:months]).change_points - 169).min() <= 3
+        newest = find_changes(drivers[:months]).describe().iloc[-1]
+        assert newest["low"] <= 169 <= newest["high"] and newest["size"] < 0

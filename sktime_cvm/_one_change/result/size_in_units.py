@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._input.column_roles import Explained
 from ..._input.columns import seconds_in_unit
+from ..._input.figures import figure, percent
 from ..._input.magnitudes import fits_floats, standardise
 from .change_size import KINDS, explained_size, no_sizes, plain_sizes, size_columns
 
@@ -76,17 +77,6 @@ def kind_names(sizes: np.ndarray) -> np.ndarray:
 
 def covariate_name(size: np.void, tested: Explained) -> Any:
     return tested.covariate_names[size["covariate"]] if size["covariate"] >= 0 else None
-
-
-def figure(value: float) -> str:
-    """With its sign, and an exponent only if it is very large or small."""
-    return f"{value:+,.0f}" if 100 <= abs(value) < 1e7 else f"{value:+.3g}"
-
-
-def percent(share: float) -> str:
-    """A fall that leaves something is never rounded to all."""
-    share = 100 * (max(share, -0.99) if share > -1 else share)
-    return f"{share:+,.0f}%" if abs(share) >= 10 else f"{share:+.2g}%"
 
 
 def keeps_its_sign(tested: Explained, column: int) -> bool:

@@ -72,8 +72,8 @@ def with_known(
         bounded = tuple(rows[slot - 1 : slot + 2])
         windows = {j: sizes.window(bounded, j) for j in found.backgrounds}
         for window in filter(None, windows.values()):
-            # A background that follows the bend of a sketch would hide it.
-            window.is_sketched = any(change.sketched for change, _ in near[split])
+            # A background that follows a bend would hide it.
+            window.is_sketched = any(kind == "slope" for _, kind in near[split])
         tested = _known_change(windows, settings, split, alpha)
         if tested.is_significant:
             replaced |= {

@@ -5,7 +5,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..._one_change.result.size_in_units import figure, percent
+from ..._input.figures import figure, percent
 from ..candidates.column_fit import Background
 
 _NOTABLE_AUTOCORRELATION = 0.05
