@@ -66,7 +66,7 @@ class Turns:
         return []
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """With any ``kinds``, it peaks also where sketches about as good have this change."""
+        """For a report, which names ``kinds``, it peaks also at the rival sketches' rows."""
         sketch, side = self.sketch, self._min_size
         is_bend = sketch.changes[min(sketch.changes, key=lambda row: abs(row - split))]
         gains = sketch.gains(start, stop, is_bend)

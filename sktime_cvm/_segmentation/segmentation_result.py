@@ -461,9 +461,7 @@ class SegmentationResult:
         if background is None or (is_flat and not slow):
             return f"{subject} held steady."
         trend = self._trend_and_season(column)[0]
-        if (
-            is_flat
-        ):  # the fit took the movement for noise, as it does a short random walk
+        if is_flat:  # the fit took a short random walk for noise
             subject = subject.replace("trend", "level", 1)
             trend = background.in_units(slow[0].sketch.fitted())
             if self._settings.is_held(column):

@@ -60,11 +60,11 @@ def test_a_trend_that_turns_round_gets_a_bend_at_its_top(rng, noise):
     assert abs(top.change_point - 160) < 400 / 6
 
 
-def test_in_a_table_the_turns_give_way_to_a_sharp_change(rng):
+def test_in_a_table_a_turn_is_reported_beside_a_sharp_change(rng):
     hill = 20 * np.sin(np.arange(400) / 127) + rng.normal(size=400)
     flat = rng.normal(size=400)
     assert finds(np.c_[hill, flat], [200], 30)
-    assert finds(np.c_[hill, flat + 5 * (np.arange(400) >= 300)], [300], 1)
+    assert finds(np.c_[hill, flat + 5 * (np.arange(400) >= 300)], [200, 300], 30)
 
 
 def test_without_a_trend_no_level_wanders(rng):

@@ -79,9 +79,8 @@ def describe_change(found: Segmentation, changes: list[Change], i: int) -> Descr
         columns = (change.column,)
     reach = int(min(profile.reach, selection.n))
     if change.sketched or kind == "spread":  # which changes of other kinds do not end
-        alike = [c.split for c in changes if c.moves_a(kind)]
-        start = max((row for row in alike if row < change.split), default=0)
-        stop = min((row for row in alike if row > change.split), default=selection.n)
+        start = next((c.split for c in changes[:i][::-1] if c.moves_a(kind)), 0)
+        stop = next((c.split for c in changes[i + 1 :] if c.moves_a(kind)), selection.n)
     return Description(
         *rows,
         kind,
