@@ -13,16 +13,17 @@ from scipy import fft, optimize, signal, stats
 from sktime_cvm._segmentation import extreme_values, large_steps
 from sktime_cvm._segmentation.background import cycles
 from sktime_cvm._segmentation.evidence.score_test import Stretch
-from sktime_cvm._segmentation.pruning import LONG
-from sktime_cvm._segmentation.trend_model import interventions, least_squares
+from sktime_cvm._segmentation.trend_model import interventions
 from sktime_cvm._segmentation.trend_model.criterion import (
     Fit,
     trend_and_innovations,
 )
 from sktime_cvm._segmentation.trend_model.interventions import Intervention
-from sktime_cvm._segmentation.trend_model.least_squares import NO_CHANGES, Levels
 from sktime_cvm._segmentation.trend_model.state_space import Model, Series
 from sktime_cvm._segmentation.trend_model.whittle import Periodogram
+from sktime_cvm._signal import levels
+from sktime_cvm._signal.levels import NO_CHANGES, Levels
+from sktime_cvm._signal.pruning import LONG
 from sktime_cvm._signal.seasons import moving_level
 from sktime_cvm._signal.tied_scores import normal_scores, smoothed_normal_scores
 
@@ -64,7 +65,7 @@ def test_the_best_split_on_a_grid(seed, channels, stride):
     y, weights = rng.normal(size=(channels, 40)), rng.uniform(0.5, 2, 40)
     splits = range(8, 33, stride)
     gains = [sum(gain(row[5:35], weights[5:35], c - 5) for row in y) for c in splits]
-    found = least_squares._best_split(Levels(y, weights, 1)._sums, 5, 35, 8, 32, stride)
+    found = levels._best_split(Levels(y, weights, 1)._sums, 5, 35, 8, 32, stride)
     assert found == (splits[np.argmax(gains)], pytest.approx(max(gains)))
 
 

@@ -16,10 +16,10 @@ from ..._input.magnitudes import (
 from ..._kernels.jit import kernel
 from ..._kernels.moving_mean import fill_moving_mean
 from ..._kernels.spikes import despike
+from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.period_search import CALENDAR, find_periods
 from ..._signal.seasons import fit_season, moving_level, winsorised
 from ..settings import Settings
-from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 
 _PHASES, _CYCLES_SEEN = 32, 20
 _SHORTEST_PLATEAUS = 40

@@ -9,10 +9,10 @@ import numpy as np
 from ..._input.clocks import Clock
 from ..._input.magnitudes import median, noise_scale, typical_size
 from ..._kernels.scores import hold
+from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.seasons import phase_means
 from ..._signal.tied_scores import size_scores
 from ..settings import RateNoise
-from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10

@@ -15,10 +15,10 @@ from ..._laws.chi_square import as_one_degree, studentised
 from ..._signal.components import principal_components
 from ..._signal.derived_columns import factors, few_categories, indicators, products
 from ..._signal.effect_size import distance, mix_distance
+from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.placement import mix_profile
 from ..._signal.tied_scores import score_chi_square
 from ..settings import Settings
-from ..trend_model.least_squares import NO_CHANGES, Levels, fitted_levels
 from .source import Evidence, Profile
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.

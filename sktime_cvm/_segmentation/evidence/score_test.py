@@ -13,13 +13,13 @@ import numpy as np
 from ..._kernels.intrinsics import larger
 from ..._kernels.jit import kernel
 from ..._signal.ar_regression import long_run_variance_ratio
+from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..candidates.column_fit import Background
 from ..settings import Settings
 from ..trend_model.criterion import Fit
 from ..trend_model.interventions import SharedSlope
-from ..trend_model.least_squares import Levels
 from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 

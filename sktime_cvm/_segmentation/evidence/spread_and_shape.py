@@ -14,6 +14,7 @@ from ..._input.magnitudes import median, variance
 from ..._kernels.arma import LAG1, LAG2, MA_COEFFICIENT, best_arma, whiten
 from ..._kernels.ranks import midranks
 from ..._signal.effect_size import distance
+from ..._signal.levels import NO_CHANGES, Levels, shared_slope
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
 from ..._signal.seasons import phase_means
 from ..._signal.tied_scores import linear_scores, score_chi_square
@@ -23,7 +24,6 @@ from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations
 from ..trend_model.interventions import step_profile
 from ..trend_model.joint_search import best_fit
-from ..trend_model.least_squares import NO_CHANGES, Levels, shared_slope
 from ..trend_model.state_space import Series
 from .score_test import SeriesSource
 from .source import Evidence, Profile

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._one_change.statistic.two_sample import CramerVonMises
 from ..._signal.placement import plausible
+from ..._signal.pruning import prune
 from ..evidence.coefficient import CoefficientSource
 from ..evidence.source import Source
-from ..pruning import prune
 from ..search import Segmentation
 from ..selection.elimination import Change, Selection
 

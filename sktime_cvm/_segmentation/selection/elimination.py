@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._laws.chi_square import log_tail
 from ..._signal.placement import likeliest
+from ..._signal.pruning import LONG, prune
 from ..evidence.score_test import SeriesSource
 from ..evidence.source import Evidence, Profile, Source
-from ..pruning import LONG, prune
 from .multiplicity import adjusted, log_tries_alone, log_tries_in_pairs, relaxation
 
 _MOST_MOVES = 2

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._signal.levels import fitted_levels
 from .interventions import Intervention
-from .least_squares import fitted_levels
 from .state_space import (
     BEND,
     MODELS_AT_ONCE,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import inlined, kernel
-from .least_squares import shared_slope
+from ..._signal.levels import shared_slope
 from .state_space import (
     BEND,
     BEND_PRECISION,

@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..pruning import LONG, prune
+from ..._signal.levels import NO_CHANGES, Levels, shared_slope
+from ..._signal.pruning import LONG, prune
 from .criterion import (
     FEW_CHANGES,
     MANY_CHANGES,
@@ -22,7 +23,6 @@ from .criterion import (
     path,
 )
 from .interventions import Intervention, SharedSlope, step_profile
-from .least_squares import NO_CHANGES, Levels, shared_slope
 from .sketch import Form, Sketch
 from .state_space import Model, Series
 

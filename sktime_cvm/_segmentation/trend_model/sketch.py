@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .broken_line import JUMP, best_knots, broken_line, jump_gains, tempered_weights
 from .interventions import bend_gains, step_profile
-from .least_squares import NO_CHANGES, Levels, fitted_levels
 from .noise_deviance import noise_deviance
 from .state_space import Model, Series
 

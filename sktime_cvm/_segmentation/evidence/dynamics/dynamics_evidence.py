@@ -13,8 +13,8 @@ from ...._laws.chi_square import as_one_degree
 from ...._signal.components import principal_components
 from ...._signal.derived_columns import exact_normal_scores
 from ...._signal.effect_size import distance
+from ...._signal.levels import NO_CHANGES, Levels
 from ...._signal.within_phases import rank_within
-from ...trend_model.least_squares import NO_CHANGES, Levels
 from ..source import Evidence, Profile
 from .block_tests import FEWEST_BLOCKS, discriminant, split_gains, welch, wilks
 from .dynamics_features import find_features, weighted_sum

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._kernels.intrinsics import larger, smaller
-from ..._kernels.jit import inlined, kernel
-from ..pruning import LONG, goes_first
+from .._kernels.intrinsics import larger, smaller
+from .._kernels.jit import inlined, kernel
+from .pruning import LONG, goes_first
 
 NO_CHANGES = np.zeros(0, np.int64)
 
