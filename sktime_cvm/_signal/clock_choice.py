@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, standardise, typical_size
+from .autoregression import lag_one_correlation
 from .seasons import phase_means, winsorised
 
 # Twice the log likelihood ratio by which one clock must beat the other.
@@ -50,7 +51,7 @@ def _lead(
     width = round(period * math.ceil(width / period))
     first, second = (_misfit(values, clock, period, width) for clock in clocks)
     # A misplaced season passes for autocorrelation, so the lesser one is the noise's.
-    phi = min(float(e[1:] @ e[:-1] / (e @ e + 1e-12)) for e in (first, second))
+    phi = min(map(lag_one_correlation, (first, second)))
     first, second = (e[1:] - max(phi, 0) * e[:-1] for e in (first, second))
     limit = 2 * OUTLYING * max(typical_size(first), first.std() / 2, second.std() / 2)
     first, second = (np.minimum(e**2, limit**2).sum() + 1e-12 for e in (first, second))

@@ -10,7 +10,7 @@ from scipy import fft
 
 from .._input.clocks import Clock, coverage
 from .._input.magnitudes import OUTLYING, median, typical_size
-from .._kernels.arma import COST, LAG1, MA_COEFFICIENT, best_arma, whiten
+from .autoregression import COST, LAG1, MA_COEFFICIENT, best_arma, whiten
 from .seasons import CLEAR_POWER, MOST_HARMONICS, fit_season
 
 FEWEST_CYCLES = 3

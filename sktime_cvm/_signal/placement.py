@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._input.magnitudes import OUTLYING, median, typical_size
-from .._kernels.arma import NEGLIGIBLE
+from .autoregression import NEGLIGIBLE
 
 _SHAPE_BINS = 8
 

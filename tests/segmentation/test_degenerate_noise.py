@@ -7,8 +7,8 @@ from scipy import signal
 
 from sktime_cvm import find_changes
 from sktime_cvm._input.clocks import Clock
-from sktime_cvm._kernels import arma
 from sktime_cvm._segmentation.evidence.level import LevelSource
+from sktime_cvm._signal import autoregression as arma
 from sktime_cvm._signal.period_search import find_periods
 
 from .test_segmenter import changes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.arma import arma_long_run_variance, best_arma
+from ..._signal.autoregression import arma_long_run_variance, best_arma
 from ..._signal.levels import fitted_levels
 from ..trend_model.criterion import path
 from ..trend_model.state_space import whiten

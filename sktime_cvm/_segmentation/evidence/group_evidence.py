@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ..._kernels.arma import (
+from ..._laws.chi_square import as_one_degree, studentised
+from ..._signal.autoregression import (
     COST,
     LOG_VARIANCE_ERROR,
     PLAIN_VARIANCE,
     arma_long_run_variance,
     best_arma,
 )
-from ..._laws.chi_square import as_one_degree, studentised
 from ..._signal.components import principal_components
 from ..._signal.derived_columns import factors, few_categories, indicators, products
 from ..._signal.effect_size import distance, mix_distance

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels.intrinsics import larger
 from ..._kernels.jit import kernel
-from ..._signal.ar_regression import long_run_variance_ratio
+from ..._signal.autoregression import long_run_variance_ratio
 from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores

@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..._input.magnitudes import median, variance
-from ..._kernels.arma import LAG1, LAG2, MA_COEFFICIENT, best_arma, whiten
 from ..._kernels.ranks import midranks
+from ..._signal.autoregression import LAG1, LAG2, MA_COEFFICIENT, best_arma, whiten
 from ..._signal.effect_size import distance
 from ..._signal.levels import NO_CHANGES, Levels, shared_slope
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile

@@ -1,4 +1,4 @@
-"""Regression with AR(1) errors, against statsmodels and against formulas."""
+"""The memory of noise, against statsmodels and against formulas."""
 
 import math
 
@@ -7,7 +7,13 @@ import pytest
 import statsmodels.api as sm
 from scipy import linalg, signal
 
-from sktime_cvm._signal.ar_regression import ARRegression, long_run_variance_ratio
+from sktime_cvm._signal.autoregression import (
+    ARRegression,
+    autocovariances,
+    best_autoregression,
+    fit_autoregression,
+    long_run_variance_ratio,
+)
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.7, -0.4])
@@ -35,3 +41,12 @@ def test_the_ratio_is_that_of_the_long_run_variance_to_the_variance(rng, lags):
     noise = signal.lfilter([1], [1, -lags[0], -lags[1]], rng.normal(size=400_000))
     expected = (1 + sum(lags)) / (1 - sum(lags))
     assert long_run_variance_ratio(noise) == pytest.approx(expected, rel=0.03)
+
+
+def test_autocovariances_and_autoregressions_are_those_of_statsmodels(rng):
+    values = 5 + signal.lfilter([1], [1, -0.5, 0.3], rng.normal(size=2000))
+    assert autocovariances(values) / 2000 == pytest.approx(sm.tsa.acovf(values))
+    theirs = sm.tsa.AutoReg(values - values.mean(), 2, trend="n").fit()
+    lags, squares = fit_autoregression(values, 2)
+    assert [*lags, squares] == pytest.approx([*theirs.params, theirs.ssr])
+    assert best_autoregression(values, 8) == pytest.approx(lags, abs=0.01)

@@ -1,16 +1,23 @@
-"""Fit and undo the memory of noise: ARMA(2, 1), with the last term on a grid.
+"""The memory of noise: autocorrelations, autoregressions and long-run variances.
 
-The model is e[t] = lag1 e[t-1] + lag2 e[t-2] + innovation[t] - ma innovation[t-1].
-An MA coefficient near 1 describes slow waves under much white noise, which no short
-autoregression can.
+From the simplest to the richest, this file has sample autocorrelations, least-squares
+autoregressions, regression with AR(1) errors, and ARMA(2, 1). The one-change test's own
+long-run variance is part of its null law, in `_laws.long_run`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, linalg, special
 
-from .intrinsics import larger, smaller
-from .jit import kernel
+from .._kernels.intrinsics import larger, smaller
+from .._kernels.jit import kernel
+
+# The grid of autocorrelations reaches this far around the estimate, in units of 1 / √n.
+_GRID, _REACH = np.linspace(0, 1, 27), (-5, 8)
+_ORDERS = (1, 2, 12)
+
 
 MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
 # Entries of a fit. LOG_VARIANCE_ERROR is the variance of the log of the long-run variance.
@@ -32,10 +39,166 @@ NEGLIGIBLE = 1e-10
 _LEAST_INEXACT = 100 * NEGLIGIBLE
 
 
+def lag_one_correlation(residuals: np.ndarray) -> float:
+    """About 0, not about their mean."""
+    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
+
+
+def autocovariances(values: np.ndarray) -> np.ndarray:
+    """n times the sample autocovariance, at each lag from 0 to n - 1."""
+    size = fft.next_fast_len(2 * len(values), real=True)
+    power = np.abs(fft.rfft(values - values.mean(), size)) ** 2
+    return fft.irfft(power, size)[: len(values)]
+
+
+def long_run_variance_ratio(scores: np.ndarray) -> float:
+    """By what factor the long-run variance of innovations' scores clearly exceeds 1.
+
+    It is the most that a Yule-Walker autoregression of a few orders gives, less a standard
+    error of its logarithm, which is 2 √(order / n).
+    """
+    n, largest = len(scores), 1.0
+    centred = np.append(scores - scores.sum() / n, np.zeros(max(_ORDERS)))
+    r = np.correlate(centred, centred[:n])
+    r[0] += 1e-3 * n  # scores that hardly vary have no memory
+    for order in (order for order in _ORDERS if 10 * order <= n):
+        lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
+        ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
+        largest = max(largest, ratio * math.exp(-2 * math.sqrt(order / n)))
+    return float(largest)
+
+
+def fit_autoregression(values: np.ndarray, order: int) -> tuple[np.ndarray, float]:
+    """The least-squares coefficients of ``order`` lags, and their residual sum of squares."""
+    return _least_squares(_lag_products(values, order), order)
+
+
+def best_autoregression(values: np.ndarray, most_lags: int) -> np.ndarray:
+    """The coefficients of one or more lags, chosen by BIC, less Kendall's (1954) bias."""
+    n = len(values)
+    most = min(most_lags, n // 10)
+    products = _lag_products(values, most)
+    fits = [_least_squares(products, order) for order in range(1, most + 1)]
+    lags, _ = min(
+        fits, key=lambda fit: n * math.log(fit[1]) + len(fit[0]) * math.log(n)
+    )
+    lags[0] += (1 + 3 * max(lags.sum(), 0)) / n
+    return lags
+
+
+def _lag_products(values: np.ndarray, most: int) -> np.ndarray:
+    """The sums of products between the values and their first ``most`` lags."""
+    n, centred = len(values), values - values.mean()
+    lagged = np.array([centred[most - lag : n - lag] for lag in range(most + 1)])
+    return lagged @ lagged.T
+
+
+def _least_squares(products: np.ndarray, order: int) -> tuple[np.ndarray, float]:
+    past, floor = slice(1, order + 1), 1e-12 * products[0, 0] + 1e-300
+    lags = np.linalg.solve(
+        products[past, past] + floor * np.eye(order), products[past, 0]
+    )
+    return lags, max(products[0, 0] - lags @ products[past, 0], floor)
+
+
+class Estimate(NamedTuple):
+    """``(value - truth) / error`` follows Student's t with ``freedom`` degrees."""
+
+    value: float
+    error: float
+    freedom: float
+
+
+class ARRegression:
+    """Generalised least squares on the rows of ``design``, for each of a grid of φ.
+
+    The fits are weighted by their restricted likelihood (Patterson and Thompson 1971), and
+    by a normal ``prior`` on φ, given as its mean and precision. An infinite precision fixes φ.
+    """
+
+    def __init__(
+        self,
+        design: np.ndarray,
+        values: np.ndarray,
+        prior: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        k, n = design.shape
+        self._norms = np.sqrt((design * design).sum(axis=1))
+        self._norms[self._norms == 0] = 1
+        x, ridge = design / self._norms[:, None], 1e-12 * np.eye(k)
+        # The fits only correct that of plain least squares, which keeps their digits.
+        plain = np.linalg.solve(x @ x.T + ridge, x @ values)
+        rest, (mean, precision) = values - plain @ x, prior
+        phi = np.array([mean])
+        if precision < math.inf:
+            lag_one = lag_one_correlation(rest)
+            centre = (n * lag_one + precision * mean) / (n + precision)
+            low, high = (
+                min(max(centre + reach / math.sqrt(n + precision), -0.9), 0.9995)
+                for reach in _REACH
+            )
+            phi = low + (high - low) * _GRID
+        rows, p = np.concatenate([x, rest[None]]), phi[:, None, None]
+        first, last = rows[:, :1], rows[:, :-1]
+        moves, pull = rows[:, 1:] - last, 1 - p
+        mixed = moves @ last.T
+        sums = moves @ moves.T + pull * (mixed + mixed.T + pull * (last @ last.T))
+        sums += (1 - p**2) * (first * first.T)
+        inverse = np.linalg.inv(sums[:, :k, :k] + ridge)
+        corrections = np.einsum("gij,gj->gi", inverse, sums[:, :k, k])
+        squares = sums[:, k, k] - np.einsum("gi,gi->g", corrections, sums[:, :k, k])
+        squares = np.maximum(squares, 1e-24 * (values @ values) + 1e-300)
+        self._freedom = max(n - k, 1)
+        logs = (
+            np.linalg.slogdet(inverse)[1]
+            + np.log1p(-(phi**2))
+            - self._freedom * np.log(squares)
+        )
+        if len(phi) > 1:
+            logs -= precision * (phi - mean) ** 2
+        self._weights = np.exp((logs - logs.max()) / 2)
+        self._weights /= self._weights.sum()
+        self._sizes = (plain + corrections) / self._norms
+        self._covariances = (
+            inverse
+            * (squares / self._freedom)[:, None, None]
+            / (self._norms[:, None] * self._norms)
+        )
+        residuals = values - (self._weights @ self._sizes) @ design
+        self.innovations = residuals[1:] - (self._weights @ phi) * residuals[:-1]
+
+    def estimate(self, term: int) -> Estimate:
+        """The uncertainty of φ costs degrees of freedom (Satterthwaite 1946)."""
+        weights, sizes = self._weights, self._sizes[:, term]
+        logs = np.log(np.maximum(self._covariances[:, term, term], 1e-300))
+        value, log = weights @ sizes, weights @ logs
+        variance = math.exp(log) + weights @ (sizes - value) ** 2
+        freedom = 1 / (1 / self._freedom + weights @ (logs - log) ** 2 / 2)
+        return Estimate(float(value), math.sqrt(variance), max(float(freedom), 1.0))
+
+    def pvalue(self, terms: list[int], inflation: float = 1.0) -> float:
+        """Of the F test that these are all 0, with ``inflation`` times their variance."""
+        sizes, count = self._sizes[:, terms], len(terms)
+        inverse = np.linalg.pinv(
+            self._covariances[:, terms][:, :, terms]
+            * np.outer(*[self._norms[terms]] * 2),
+            hermitian=True,
+        )
+        sizes = sizes * self._norms[terms]
+        ratios = np.einsum("gi,gij,gj->g", sizes, inverse, sizes) / count / inflation
+        return float(
+            self._weights @ special.fdtrc(count, self._freedom, ratios.clip(0))
+        )
+
+
 def best_arma(
     e: np.ndarray, fewest_lags: int, most_lags: int, largest_cancelling: float
 ) -> np.ndarray:
     """The model of least BIC. With ``most_lags`` below 0 the noise is taken as white.
+
+    The model is e[t] = lag1 e[t-1] + lag2 e[t-2] + innovation[t] - ma innovation[t-1], with
+    the last term on a grid. An MA coefficient near 1 describes slow waves under much white
+    noise, which no short autoregression can.
 
     Differencing leaves an MA term that cancels the slow waves. Only coefficients up to
     ``largest_cancelling`` may do so, or the removal of any fit would look like one.
