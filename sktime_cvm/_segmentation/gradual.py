@@ -8,16 +8,14 @@ import numpy as np
 
 from .._input.magnitudes import median
 from .._signal.effect_size import distance
-from .candidates.column_fit import Background, DrawnTrend
-from .evidence.gapped_column import GappedSource
 from .evidence.score_test import SeriesSource
-from .evidence.source import Evidence, Profile, Source
-from .selection.elimination import Change
+from .evidence.source import Evidence, GappedSource, Profile, Source
+from .fitted_column import Background, DrawnTrend
+from .selection import Change
 from .settings import Settings
 from .trend_model.broken_line import broken_line, tempered_weights
 from .trend_model.criterion import SHORTEST_FOR_TRENDS, smoothed_steps
-from .trend_model.sketch import Form, Sketch
-from .trend_model.sketch_pvalues import log_pvalues
+from .trend_model.sketch import Form, Sketch, log_pvalues
 
 # Parts of a column's share of alpha. A sketch errs mostly in a random walk, and a local
 # test in stationary noise, so these are not taken from the local tests.

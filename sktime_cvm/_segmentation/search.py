@@ -19,16 +19,12 @@ from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
 from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
-from .candidates.best_background import find_background
-from .candidates.column_fit import Background
-from .evidence.amplitude import SeasonSource
-from .evidence.coefficient import CoefficientSource
-from .evidence.dynamics.dynamics_evidence import DynamicsSource
-from .evidence.gapped_column import GappedSource
+from .covariates import CoefficientSource, find_background
+from .evidence.dynamics import DynamicsSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .evidence.level import LevelSource
 from .evidence.score_test import SeriesSource
-from .evidence.source import Source
+from .evidence.source import GappedSource, Source
 from .evidence.spread_and_shape import (
     ScoreSource,
     could_change,
@@ -36,8 +32,10 @@ from .evidence.spread_and_shape import (
     shape_scores,
     spread_scores,
 )
+from .fitted_column import Background
 from .gradual import Turns, sketch_sources, with_turns
-from .selection.elimination import Change, Selection
+from .season import SeasonSource
+from .selection import Change, Selection
 from .settings import RateNoise, Settings
 from .trend_model.criterion import Family
 from .trend_model.joint_search import best_fit

@@ -27,13 +27,14 @@ from .report.description import (
 )
 from .report.segment_table import segment_coefficients, segment_figures
 from .report.sizes import Sizes
-from .report.trend_words import background_in_words, course_in_words
-from .result_text import (
+from .report.summary import (
     MOST_LISTED,
     Section,
     as_html,
     as_plain_text,
+    background_in_words,
     changes_as_text,
+    course_in_words,
     listed_rows,
     p_in_words,
 )

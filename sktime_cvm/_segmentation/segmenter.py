@@ -38,9 +38,9 @@ from .held_values import on_readings
 from .report.description import worth_reporting
 from .report.known_dates import with_known
 from .report.least_size import large_enough
+from .report.requested import with_requested
 from .search import Segmentation, ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult
-from .selection.requested import with_requested
 from .settings import Settings
 
 

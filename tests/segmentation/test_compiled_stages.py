@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft, optimize, signal, stats
 
-from sktime_cvm._segmentation import extreme_values, large_steps
-from sktime_cvm._segmentation.background import cycles
+from sktime_cvm._segmentation import jumps, season
 from sktime_cvm._segmentation.evidence.score_test import Stretch
 from sktime_cvm._segmentation.trend_model import interventions
 from sktime_cvm._segmentation.trend_model.criterion import (
@@ -169,7 +168,7 @@ def test_the_share_that_a_slow_season_leaves(rng):
     waves = means - moving_level(means.to_numpy(), np.arange(float(len(means))), 12)
     left = waves - waves.groupby(waves.index % 12).transform("mean")
     sums, work = np.append(0, values.cumsum()), np.empty((3, 100))
-    found = cycles._share_left(sums, edges, 0.0, work)
+    found = season._share_left(sums, edges, 0.0, work)
     assert found == pytest.approx(left.var() / waves.var())
 
 
@@ -211,7 +210,7 @@ def test_which_moves_last(seed, side):
         after = padded[first + 1 : first + 1 + side] / move
         is_apart = after[:3].min() - before[:3].max() > 0.5
         expected.append(is_apart and after.mean() - before.mean() > 0.65)
-    found = large_steps._lasting(level, side, np.arange(40 - 1))
+    found = jumps._lasting(level, side, np.arange(40 - 1))
     assert_array_equal(found, expected)
 
 
@@ -220,5 +219,5 @@ def test_outliers_are_found_however_many_batches_they_fill(rng, count):
     sizes = np.abs(rng.normal(size=50_000))
     is_step = rng.permutation(50_000) < count
     sizes[is_step] += 30
-    rows, logs = extreme_values.outlying(sizes, 10_000, 0.0, is_step.__getitem__)
+    rows, logs = jumps.outlying(sizes, 10_000, 0.0, is_step.__getitem__)
     assert_array_equal(np.sort(rows[logs < np.log(0.01)]), np.flatnonzero(is_step))

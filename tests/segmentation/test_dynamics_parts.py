@@ -1,12 +1,12 @@
-"""The compiled parts of the search for dynamics, against their definitions and SciPy."""
+"""The parts of the search for dynamics, against their definitions and SciPy."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sktime_cvm._segmentation.evidence.dynamics.block_tests import split_gains, welch
-from sktime_cvm._segmentation.evidence.dynamics.dynamics_features import (
+from sktime_cvm._segmentation.evidence.dynamics import _split_gains, _welch
+from sktime_cvm._segmentation.evidence.dynamics_features import (
     find_features,
     weighted_sum,
 )
@@ -49,7 +49,7 @@ def test_welch_is_scipys_test_of_the_clearest_feature(rng):
     # Alternating noise, whose inflation is the least allowed.
     means = np.resize([1.0, -1.0], (3, 40)) + 0.1 * rng.normal(size=(3, 40))
     means[1, 16:] += 2
-    chi_square, gap = welch(means, 2, 16, 38)
+    chi_square, gap = _welch(means[:, 2:38], 14)
     test = stats.ttest_ind(means[1, 2:16], means[1, 16:38], equal_var=False)
     tail = stats.t.sf(abs(test.statistic) / 1.25**0.5, test.df)
     assert chi_square == pytest.approx(stats.norm.isf(tail) ** 2, rel=0.01)
@@ -62,4 +62,4 @@ def test_split_gains_are_the_likelihood_ratios_of_a_step(rng):
         -30 * np.log((c * row[:c].var() + (30 - c) * row[c:].var()) / 30)
         for c in range(5, 26)
     ]
-    assert_allclose(split_gains(row[None], row[None], 0), np.pad(expected, 4))
+    assert_allclose(_split_gains(row[None], row[None]), np.pad(expected, 4))

@@ -7,9 +7,9 @@ import pytest
 from scipy import signal, stats
 
 from sktime_cvm import find_changes
-from sktime_cvm._segmentation.extreme_values import outlying
+from sktime_cvm._segmentation.jumps import outlying
 from sktime_cvm._segmentation.search import _LEVEL_SHARE
-from sktime_cvm._segmentation.selection.multiplicity import adjusted
+from sktime_cvm._segmentation.selection import adjusted
 
 from ..reference import assert_rate
 

@@ -12,10 +12,10 @@ from ..._signal.tied_scores import (
     score_chi_square,
     smoothed_normal_scores,
 )
-from ..candidates.column_fit import Background
+from ..fitted_column import Background
+from ..jumps import jump_log_pvalues
 from ..settings import Settings
 from ..trend_model.interventions import step_profile
-from .jumps import jump_log_pvalues
 from .score_test import SeriesSource, Stretch
 from .source import Evidence, Profile
 

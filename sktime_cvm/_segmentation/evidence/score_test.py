@@ -16,7 +16,7 @@ from ..._signal.autoregression import long_run_variance_ratio
 from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
-from ..candidates.column_fit import Background
+from ..fitted_column import Background
 from ..settings import Settings
 from ..trend_model.criterion import Fit
 from ..trend_model.interventions import SharedSlope

@@ -18,8 +18,8 @@ from ..._signal.levels import NO_CHANGES, Levels, shared_slope
 from ..._signal.placement import shape_penalty, shape_profile, spread_profile
 from ..._signal.seasons import phase_means
 from ..._signal.tied_scores import linear_scores, score_chi_square
-from ..background.row_scales import coarse_phases
-from ..candidates.column_fit import Background
+from ..fitted_column import Background
+from ..row_scales import coarse_phases
 from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations
 from ..trend_model.interventions import step_profile

@@ -9,10 +9,10 @@ import numpy as np
 from ..._one_change.statistic.two_sample import CramerVonMises
 from ..._signal.placement import plausible
 from ..._signal.pruning import prune
-from ..evidence.coefficient import CoefficientSource
+from ..covariates import CoefficientSource
 from ..evidence.source import Source
 from ..search import Segmentation
-from ..selection.elimination import Change, Selection
+from ..selection import Change, Selection
 
 # With no change, W has the mean 1/6 and a chi-square the mean 1.
 _CHI_SQUARE_PER_W = 6

@@ -12,7 +12,7 @@ import numpy as np
 from ..._signal.effect_size import distance
 from ..evidence.source import Evidence, Profile
 from ..search import Segmentation
-from ..selection.elimination import Change
+from ..selection import Change
 from ..settings import Settings
 from .description import describe_change
 from .sizes import Sizes, Window, in_units

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._input.least_change import LeastChange
 from ..search import Segmentation
-from ..selection.elimination import Change
+from ..selection import Change
 from ..settings import Settings
 from .description import Description, describe_change
 from .sizes import Sizes, Window, departure

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..._signal.regression import robust_fit
-from ..candidates.column_fit import Background, DrawnTrend
-from ..candidates.switches import whitened_within
+from ..covariates import whitened_within
+from ..fitted_column import Background, DrawnTrend
 from .sizes import pulled_in
 
 

@@ -12,7 +12,7 @@ from ..._input.magnitudes import OUTLYING, typical_size
 from ..._one_change.result.change_size import KINDS, SIZE, no_sizes
 from ..._signal.autoregression import ARRegression, Estimate, long_run_variance_ratio
 from ..._signal.tied_scores import normal_scores
-from ..candidates.column_fit import Background, DrawnTrend
+from ..fitted_column import Background, DrawnTrend
 from ..gradual import drawn_trend
 from ..search import Segmentation
 from ..settings import Settings

@@ -1,8 +1,8 @@
-"""Gradual movement, sketched by a few changes: their number and their places.
+"""Gradual movement, sketched by a few changes: their number, their places and their test.
 
 A level that curves, turns or wanders is told by a broken line, and a spread that wanders
 by a few steps. The search runs on the means of blocks of rows, so its time is linear in the
-rows. `sketch_pvalues` has the test.
+rows.
 """
 
 import math
@@ -10,11 +10,19 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
-from .broken_line import JUMP, best_knots, broken_line, jump_gains, tempered_weights
+from .broken_line import (
+    JUMP,
+    best_knots,
+    broken_line,
+    jump_gains,
+    straight_line,
+    tempered_weights,
+)
+from .criterion import Criterion, Family
 from .interventions import bend_gains, step_profile
-from .noise_deviance import noise_deviance
 from .state_space import Model, Series
 
 _MOST_BLOCKS = 160
@@ -189,3 +197,116 @@ def stationary_deviance(
     blocks: Series, fitted: np.ndarray, waves: bool = False
 ) -> float:
     return noise_deviance(blocks, fitted, waves, max(1 - _MEMORIES / len(fitted), 0.5))
+
+
+# A sketch need not have one row that a local test could confirm, so it is tested as a whole:
+# by the likelihood ratio against a line and against steady growth, with autoregressive noise
+# on both sides. Slow stationary noise shows in the blocks, and a pure random walk in the
+# rows, so there is a ratio for each, and both must be large.
+
+# Each ratio's law, by simulation: less so much for each knot, and with so much added, it has
+# an exponential tail of the mean `_TAIL`.
+_IN_A_WALK, _IN_STATIONARY_NOISE, _TAIL = (14.0, 4.0), (10.0, 11.0), 3.6
+# -log of the least p-value of a sketch that can just be seen, and the rate at which it rises.
+_JUST_SEEN, _SEEN_RATE = 4.5, 3.0
+_STEEPEST_GROWTH = 20.0  # the log of the factor over the whole series
+
+
+def log_pvalues(sketch: Sketch, family: Family) -> tuple[float, float]:
+    """Against stationary noise, and against a random walk.
+
+    In the second the `Criterion.wandering_ratio` counts too, as it pays for no knots.
+    """
+    series, blocks, (plain, *drafts) = sketch.series, sketch.blocks, sketch.drafts
+    values, times, scale, _ = series
+    line = straight_line(values, times, scale**-2)
+    # A random walk's drift is that of the chord from its first value to its last.
+    chord = np.interp(times, times[[0, -1]], values[[0, -1]])
+    unchanged = [(series, line), (series, chord)]
+    unchanged += [_growth(series, blocks)] if sketch.form.bends else []
+    of_rows = min(noise_deviance(*fit, waves=True) for fit in unchanged)
+    of_blocks = min(
+        stationary_deviance(
+            sketch.in_blocks(noisy), np.interp(blocks.times, times, fit), True
+        )
+        for noisy, fit in unchanged
+    )
+    costs = [draft.misfit + draft.price for draft in drafts]
+    tilt = np.interp(blocks.times, times, line)
+    on_rows = [
+        of_rows
+        - noise_deviance(
+            series, line + np.interp(times, blocks.times, draft.fitted - tilt)
+        )
+        for draft in drafts[: np.argmin(costs) + 1]
+    ]
+    placed = of_rows - noise_deviance(series, sketch.fitted())
+    chosen = [draft is sketch.chosen for draft in drafts].index(True)
+    on_rows[chosen] = max(on_rows[chosen], placed)
+
+    def surprise(ratios: list[float], each: float, offset: float) -> float:
+        pairs = zip(ratios, drafts, strict=False)
+        return (
+            max(ratio - each * draft.price for ratio, draft in pairs) + offset
+        ) / _TAIL
+
+    on_blocks = [of_blocks - draft.deviance for draft in drafts]
+    against_noise = max(
+        surprise(on_blocks, *_IN_STATIONARY_NOISE),
+        # The blocks' memory alone may be too long, which is a test of one parameter.
+        (of_blocks - noise_deviance(blocks, tilt)) / 2 + 1,
+        # Only a level may have slow waves for noise. In a spread they are changes.
+        0 if sketch.form.bends else math.inf,
+    )
+    # The wandering ratio knows neither growth nor waves, so it loses what these gain.
+    wandering = Criterion(series, family, ()).wandering_ratio()
+    wandering -= min(noise_deviance(*fit) for fit in unchanged[:2]) - of_rows
+    against_walks = max(surprise(on_rows, *_IN_A_WALK), wandering / 2 - 1)
+    by_eye = _JUST_SEEN + _SEEN_RATE * (plain.misfit - min(costs))
+    return -min(against_noise, by_eye), -against_walks
+
+
+def _growth(series: Series, blocks: Series) -> tuple[Series, np.ndarray]:
+    """The series in noise that grows as exp(rate * t), and its best a + b exp(rate * t)."""
+    first, last = series.times[[0, -1]]
+
+    def fit(rows: Series, rate: float) -> tuple[Series, np.ndarray]:
+        curve = np.exp(rate * ((rows.times - first) / (last - first) - 0.5))
+        return rows._replace(scale=curve), straight_line(rows.values, curve, curve**-2)
+
+    def squares(rate: float) -> float:
+        (values, _, curve, _), fitted = fit(blocks, rate)
+        return float((((values - fitted) / curve) ** 2).sum())
+
+    searches = (
+        optimize.minimize_scalar(squares, bounds=bounds, options={"xatol": 1e-3})
+        for bounds in ((-_STEEPEST_GROWTH, 0), (0, _STEEPEST_GROWTH))
+    )
+    return fit(series, min(searches, key=lambda found: found.fun).x)
+
+
+_FEWEST_WAVES = 1.5  # or one smooth hill would be noise too
+
+
+def noise_deviance(
+    series: Series, fitted: np.ndarray, waves: bool = False, largest: float = 1.0
+) -> float:
+    """-2 log likelihood, by Burg's method, with a lag-1 autocorrelation up to ``largest``.
+
+    Noise that may have ``waves`` has a second lag, as far as those waves recur.
+    """
+    rest, scale, n = series.values - fitted, series.scale, len(fitted)
+    later, earlier = rest[1:] / scale[1:], rest[:-1] / scale[1:]
+    power = (later @ later + earlier @ earlier) / 2 + 1e-300
+    first = min(later @ earlier / power, largest)
+    later, earlier = (later - first * earlier)[1:], (earlier - first * later)[:-1]
+    power, product = (later @ later + earlier @ earlier) / 2 + 1e-300, later @ earlier
+    count = waves * n * math.acos(max(first, -1)) / (2 * math.pi)
+    second = min(max(product / power, _FEWEST_WAVES - count, 1 / n - 1), 0)
+    # The law exp(-|e| ** 1.5) has tails heavy enough that one burst does not decide.
+    sizes = np.abs(later - second * earlier)
+    squares = (sizes @ np.sqrt(sizes) / n) ** (4 / 3) + series.floor * (
+        scale**-2
+    ).mean()
+    start = math.log(max(1 - first**2, 1 / n)) + 2 * math.log(1 - second**2)
+    return n * math.log(squares) - start + 2 * float(np.log(scale).sum())

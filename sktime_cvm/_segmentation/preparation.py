@@ -1,49 +1,33 @@
-"""A column without its season and its outliers, and with the scale of its noise."""
+"""A column's preparation: its large steps, season, scale and outliers, and then its trend."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..._input.clocks import Clock
-from ..._input.magnitudes import median, resolution, variance
-from ..._kernels.spikes import despike
-from ..._signal.clock_choice import choose_clock
-from ..held_values import hold_length
-from ..large_steps import find_large_steps, uneven_drift
-from ..settings import RateNoise, Settings
-from ..trend_model.criterion import Family
-from ..trend_model.state_space import Series
-from .calendar_steps import calendar_steps
-from .cycles import seasonal_periods, usual_periods
-from .ramps import find_ramps, spread_over_rows
-from .row_scales import RowScales, event_size, has_rare_events, row_scales
-from .seasonal_component import Season, fit_seasonal_component
+from .._input.magnitudes import Standardised, median, resolution, variance
+from .._kernels.spikes import despike
+from .._signal.clock_choice import choose_clock
+from .fitted_column import INVISIBLE, AdjustedColumn, Background, spread_over_rows
+from .held_values import hold_length
+from .jumps import find_large_steps, uneven_drift
+from .ramps import find_ramps
+from .row_scales import event_size, has_rare_events, row_scales
+from .season import (
+    calendar_steps,
+    fit_seasonal_component,
+    seasonal_periods,
+    usual_periods,
+)
+from .settings import Settings
+from .trend_model.criterion import Family, trend_and_innovations
+from .trend_model.joint_search import best_fit
+from .trend_model.state_space import Series, whitened_spikes
 
-# What is left of a fit's own error: of the variance of the noise and of the season, and
-# of that of the values.
-INVISIBLE, _ROUNDING = 1e-6, 1e-14
+_ROUNDING = 1e-14  # the share of the values' variance that floats get wrong
 # In white noise, this share of the rows is within so many deviations of a window's median.
 _MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
 _STILL = 0.1  # the share of the rows that move, in levels without noise
-
-
-@dataclass(frozen=True)
-class AdjustedColumn:
-    """The standardised column is ``values + season.values``, but for the rows inside a ramp."""
-
-    values: np.ndarray
-    series: Series  # the same, despiked
-    season: Season
-    clock: Clock  # that the season follows
-    jumps: dict[int, float]  # the large steps' sizes, by row
-    scales: RowScales
-    events: float  # `event_size`
-    hold: float  # for how many rows a reading is repeated
-    rate_noise: RateNoise | None
-    family: Family  # of the trends that suit it
-    spans: dict[int, range]  # the rows that each large step takes
-    ramp_log_pvalues: dict[int, float]
 
 
 def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
@@ -167,4 +151,25 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         ),
         steps.spans,
         {},
+    )
+
+
+def fit_column(standard: Standardised, settings: Settings) -> Background:
+    column = adjust(standard.values, settings)
+    series = column.series
+    given = [*sorted(column.jumps), *(change.row for change in column.season.changes)]
+    fit = best_fit(series, column.family, given)
+    trend, innovations = trend_and_innovations(series, fit)
+    spikes = whitened_spikes(column.values - series.values, series, fit.model)
+    step = settings.reading_step or 1.0
+    return Background(
+        **vars(column),
+        fit=fit,
+        trend=trend,
+        innovations=innovations,
+        raw_innovations=innovations + spikes,
+        origin=standard.origin,
+        unit=standard.unit,
+        row_step=step,
+        index_step=step,
     )

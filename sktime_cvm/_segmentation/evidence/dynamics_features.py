@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from ...._kernels.jit import kernel
-from ...._kernels.ranks import midranks
-from ...._signal.derived_columns import differences
+from ..._kernels.jit import kernel
+from ..._kernels.ranks import midranks
+from ..._signal.derived_columns import differences
 
 _RANK_BINS, _SAMPLED = 256, 1024  # the bins' borders come from a sample
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -92,19 +92,14 @@ def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
     return means
 
 
-@kernel
 def weighted_sum(
     bins: np.ndarray, weights: np.ndarray, start: int, stop: int
 ) -> np.ndarray:
     """Of the features, row by row."""
-    rows, copies = np.zeros(stop - start), bins.shape[1]
-    for feature in range(len(weights)):
-        if weights[feature]:
-            weight, cosine = weights[feature] / copies, _COSINES[feature % 3]
-            for copy in range(copies):
-                lag_bins = bins[feature // 3, copy, start:stop]
-                for i in range(len(rows)):
-                    rows[i] += weight * cosine[lag_bins[i]]
+    by_bin = weights.reshape(len(bins), -1) @ _COSINES
+    rows = np.zeros(stop - start)
+    for table, of_lag in zip(by_bin, bins, strict=True):
+        rows += table[of_lag[:, start:stop]].mean(axis=0)
     return rows
 
 

@@ -1,20 +1,48 @@
-"""A column's trend and noise, fitted together with its candidate steps."""
+"""What is known of a column once its background is fitted. The later stages only read it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input.magnitudes import Standardised, median
-from ..background.adjusted_column import INVISIBLE, AdjustedColumn, adjust
-from ..background.ramps import spread_over_rows
-from ..settings import Settings
-from ..trend_model.criterion import Fit, smoothed_steps, trend_and_innovations
-from ..trend_model.joint_search import best_fit
-from ..trend_model.state_space import whitened_spikes
+from .._input.clocks import Clock
+from .._input.magnitudes import median
+from .settings import RateNoise
+from .trend_model.criterion import Family, Fit, smoothed_steps
+from .trend_model.state_space import Series
 
+INVISIBLE = 1e-6  # the share of a variance that a fit's own error leaves
 _MEMORIES = 40  # noise that forgets its past fewer times in the series is like a walk
+
+
+class SeasonChange(NamedTuple):
+    """A step in the amplitude."""
+
+    row: int
+    chi_square: float
+    doubt: float  # as in `Fit`
+    first: int  # the row at which ``ratios`` starts
+    ratios: np.ndarray  # twice the log likelihood ratio of each row against ``row``
+
+
+class Season(NamedTuple):
+    """``values`` is the pattern, scaled by the amplitude."""
+
+    values: np.ndarray
+    pattern: np.ndarray
+    periods: Sequence[float] = ()
+    terms: int = 0
+    changes: Sequence[SeasonChange] = ()
+    block: int = 1
+
+
+class RowScales(NamedTuple):
+    """The noise's deviation is ``slow * by_phase``. Rates have their exposure for a phase."""
+
+    slow: np.ndarray  # grows at one rate, and steps at ``firsts``
+    by_phase: np.ndarray | float
+    firsts: np.ndarray
 
 
 class Regression(NamedTuple):
@@ -38,6 +66,24 @@ class DrawnTrend(NamedTuple):
     def with_ramps(self, spans: dict[int, range]) -> np.ndarray:
         sizes = np.diff(self.steps, prepend=0)
         return self.gradual + self.steps + spread_over_rows(sizes, spans, len(sizes))
+
+
+@dataclass(frozen=True)
+class AdjustedColumn:
+    """The standardised column is ``values + season.values``, but for the rows inside a ramp."""
+
+    values: np.ndarray
+    series: Series  # the same, despiked
+    season: Season
+    clock: Clock  # that the season follows
+    jumps: dict[int, float]  # the large steps' sizes, by row
+    scales: RowScales
+    events: float  # `event_size`
+    hold: float  # for how many rows a reading is repeated
+    rate_noise: RateNoise | None
+    family: Family  # of the trends that suit it
+    spans: dict[int, range]  # the rows that each large step takes
+    ramp_log_pvalues: dict[int, float]
 
 
 @dataclass(frozen=True)
@@ -91,22 +137,13 @@ class Background(AdjustedColumn):
         return float(self.origin) + float(self.unit) * values
 
 
-def fit_column(standard: Standardised, settings: Settings) -> Background:
-    column = adjust(standard.values, settings)
-    series = column.series
-    given = [*sorted(column.jumps), *(change.row for change in column.season.changes)]
-    fit = best_fit(series, column.family, given)
-    trend, innovations = trend_and_innovations(series, fit)
-    spikes = whitened_spikes(column.values - series.values, series, fit.model)
-    step = settings.reading_step or 1.0
-    return Background(
-        **vars(column),
-        fit=fit,
-        trend=trend,
-        innovations=innovations,
-        raw_innovations=innovations + spikes,
-        origin=standard.origin,
-        unit=standard.unit,
-        row_step=step,
-        index_step=step,
-    )
+def spread_over_rows(
+    sizes: Mapping[int, float] | np.ndarray, spans: Mapping[int, range], n: int
+) -> np.ndarray:
+    """What turns steps of these ``sizes``, by row, into ramps over these ``spans``."""
+    added = np.zeros(n)
+    for row, span in spans.items():
+        rows = np.arange(min(span.start, row), max(span.stop, row))
+        done = np.interp(rows, [span.start - 1, span.stop - 1], [0, 1])
+        added[rows] += sizes[row] * (done - (rows >= row))
+    return added

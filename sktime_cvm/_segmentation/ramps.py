@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._input.magnitudes import median
-from ..._laws.chi_square import log_tail, studentised
-from ..trend_model.criterion import Criterion, Family
-from ..trend_model.interventions import Intervention
-from ..trend_model.joint_search import best_fit
-from ..trend_model.state_space import Series
+from .._input.magnitudes import median
+from .._laws.chi_square import log_tail, studentised
+from .trend_model.criterion import Criterion, Family
+from .trend_model.interventions import Intervention
+from .trend_model.joint_search import best_fit
+from .trend_model.state_space import Series
 
 _WIDTHS = 2 ** np.arange(1, 6)
 _APART = 1.3  # the least ratio of a candidate to the next smaller move
@@ -52,19 +52,6 @@ class Ramp(NamedTuple):
 
     def path(self, rows: np.ndarray) -> np.ndarray:
         return np.interp(rows, [self.start - 1, self.stop - 1], [0, self.size])
-
-
-def spread_over_rows(
-    sizes: Mapping[int, float] | np.ndarray, spans: Mapping[int, range], n: int
-) -> np.ndarray:
-    """What turns steps of these ``sizes``, by row, into ramps over these ``spans``."""
-    added = np.zeros(n)
-    for row, span in spans.items():
-        rows = np.arange(min(span.start, row), max(span.stop, row))
-        added[rows] += Ramp(span.start, span.stop, sizes[row]).path(rows) - sizes[
-            row
-        ] * (rows >= row)
-    return added
 
 
 def find_ramps(

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.clocks import Clock
-from ..._input.magnitudes import median, noise_scale, typical_size
-from ..._kernels.scores import hold
-from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
-from ..._signal.seasons import phase_means
-from ..._signal.tied_scores import size_scores
-from ..settings import RateNoise
+from .._input.clocks import Clock
+from .._input.magnitudes import median, noise_scale, typical_size
+from .._kernels.scores import hold
+from .._signal.levels import NO_CHANGES, Levels, fitted_levels
+from .._signal.seasons import phase_means
+from .._signal.tied_scores import size_scores
+from .fitted_column import RowScales
+from .settings import RateNoise
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL = 10
@@ -21,14 +21,6 @@ _TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
-
-
-class RowScales(NamedTuple):
-    """The noise's deviation is ``slow * by_phase``. Rates have their exposure for a phase."""
-
-    slow: np.ndarray  # grows at one rate, and steps at ``firsts``
-    by_phase: np.ndarray | float
-    firsts: np.ndarray
 
 
 def coarse_phases(clock: Clock, period: float) -> np.ndarray:

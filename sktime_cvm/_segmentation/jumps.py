@@ -1,19 +1,22 @@
-"""Stage 1: the lasting moves from row to row that dwarf all other moves.
+"""Jumps: lasting moves from one row to the next, which are judged by their size.
 
-They are found before any season or trend is sought, since they would distort both. This
-is a screen, and not their test, which is in `evidence.jumps`.
+`find_large_steps` is a screen that runs before any season or trend is sought, since such
+moves would distort both. `jump_log_pvalues` is the test, once the background is fitted.
+Both ask `outlying` whether a size is too large for the tail of the others.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage, special
 
 from .._input.magnitudes import median, noise_scale, resolution
 from .._kernels.spikes import despike
-from .extreme_values import outlying
+from .fitted_column import Background
 
 _LONGEST_MOVE = 4  # outlying moves in a row, which make one step
 _CYCLES_AROUND = 8
@@ -195,3 +198,151 @@ def _recurrence(
         repeats += (alike[:, side] & (unlike[:, side].cumsum(axis=1) == 0)).sum(axis=1)
     recurs = repeats >= 2
     return periods[recurs.argmax()] if recurs.any() else None
+
+
+_BRIEF = 3  # times min_size
+_NEARBY = 10  # rows on each side
+_ALIKE = 0.6  # the least ratio of the two ends of a dip
+
+
+def jump_log_pvalues(
+    background: Background, gains: dict[int, float], min_size: int
+) -> dict[int, float]:
+    """For the sharp changes, whose ``gains`` are given by row.
+
+    Each is one more innovation, of the size √gain. A brief segment is hardly more than a
+    spike, so its ends must stand out among the spikes too.
+    """
+    if not gains:
+        return {}
+    pairs = [
+        (first.row, second.row, -first.step / second.step)
+        for first, second in pairwise(background.fit.interventions)
+        if second.step
+    ]
+    brief = {
+        row
+        for *ends, ratio in pairs
+        if ends[1] - ends[0] < _BRIEF * min_size and _ALIKE / 2 < ratio < 2 / _ALIKE
+        for row in ends
+    }
+    rows = np.arange(len(background.values))
+    if background.hold > 1:  # a held value has no innovation but when it is read
+        is_read = np.append(True, np.diff(background.values) != 0)
+        is_read[list(gains)] = True
+        rows = rows[is_read]
+    logs, scale = dict.fromkeys(gains, 0.0), background.series.scale
+    for judged, innovations in (
+        (gains.keys() - brief, background.innovations),
+        (gains.keys() & brief, background.raw_innovations),
+    ):
+        if judged:
+            sizes = np.abs(innovations)
+            local = _local_scale(sizes)
+            sizes[list(gains)] = np.sqrt(list(gains.values()))
+            # A large step may lie in a loud spell, and still dwarf every move of the series.
+            trials = [(judged, sizes / local)]
+            if large := judged & background.jumps.keys():
+                trials.append((large, sizes * (scale / scale.mean())))
+            for tested, relative in trials:
+                tops, found = outlying(relative[rows], 2 * len(gains), 0.1)
+                for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
+                    if row in tested:
+                        logs[row] = min(logs[row], log)
+    # A step and its undoing are one event, which is as rare as both together.
+    alone = dict(logs)
+    for first, second, ratio in pairs:
+        if {first, second} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
+            for row in (first, second):
+                logs[row] = min(logs[row], alone[first] + alone[second])
+    return logs | background.ramp_log_pvalues
+
+
+def _local_scale(sizes: np.ndarray) -> np.ndarray:
+    """The mean size around each row over that of all rows, shrunk by a third towards 1.
+
+    A jump is judged by the volatility of its time (after Lee and Mykland 2008).
+    """
+    sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
+    sizes *= len(sizes) / sizes.sum()
+    around = ndimage.uniform_filter1d(sizes, width) * width - sizes
+    return (around + _NEARBY) / (3 * _NEARBY)
+
+
+_ROOT, _FREEDOM = 0.35, 5
+# The two p-values mostly agree. This factor calibrates the smaller one under t(5).
+_TWO_TRIES = 1.5
+# The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
+_IN_TAIL, _PRIOR_SIZES = 1.3, 8
+_ELIGIBLE_SHARE, _FIRST_BATCH = 0.8, 256
+
+
+def outlying(
+    sizes: np.ndarray,
+    most: int,
+    grain: float,
+    is_eligible: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of up to ``most`` of the largest ``sizes``, and their log p-values.
+
+    Each p-value allows for the number of sizes. Those within ``grain`` count as equal.
+    ``is_eligible`` says which positions hold the sort of size that is sought.
+
+    Some size is always the largest, so ranks cannot judge it, and a tail must be assumed.
+    The first of two is exp(-x ** 0.35) or lighter, which is far heavier than the normal and
+    the exponential tail. The roots of the largest sizes then exceed a threshold by
+    exponential amounts, whose mean is estimated from them (Weissman 1978). The second is
+    Student's t(5) or lighter, and gives the chance that a size is so many times the next,
+    if that one is as large as the second largest usually is. The smaller p-value counts. As
+    in Rosner's (1983) test, each size is judged among the smaller ones alone, and is an
+    outlier if any smaller one is.
+    """
+    n = len(sizes)
+    most = min(most, n // 3)
+    k = min(math.ceil(_IN_TAIL * math.sqrt(n)), n - most - 1)
+    if most < 1 or k < 2:
+        return np.zeros(0, int), np.zeros(0)
+    if is_eligible is None:
+        order = _largest(sizes, most + k + 1)
+        return order[:most], _log_pvalues(sizes[order], n, k, grain, 1.0)
+    batch = min(most, _FIRST_BATCH)
+    while True:
+        order = _largest(sizes, batch + k + 1)
+        shares = is_eligible(order[:batch]).cumsum() / np.arange(1, batch + 1)
+        if batch == most or shares[-1] < _ELIGIBLE_SHARE / 2:
+            break
+        batch = min(16 * batch, most)
+    # A gap below sizes of another sort is a trait of the noise.
+    (counted,) = (shares >= _ELIGIBLE_SHARE).nonzero()
+    if not len(counted):
+        return counted, np.zeros(0)
+    most = counted[-1] + 1
+    largest, counts = sizes[order[: most + k + 1]], shares[:most] >= _ELIGIBLE_SHARE
+    return order[:most], _log_pvalues(largest, n, k, grain, counts)
+
+
+def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
+    """The positions of that many, the largest first."""
+    negated = -sizes
+    order = negated.argpartition(count - 1)[:count]
+    return order[negated[order].argsort(kind="stable")]
+
+
+def _log_pvalues(
+    largest: np.ndarray, n: int, k: int, grain: float, counts: np.ndarray | float
+) -> np.ndarray:
+    """For all but the last k + 1 of the ``largest`` of n. Not each gap ``counts``."""
+    most = len(largest) - k - 1
+    roots = np.maximum(largest, grain + 1e-300) ** _ROOT
+    threshold, sums = roots[k + 1 :], roots.cumsum()
+    excess = sums[k:-1] - sums[:most] - k * threshold
+    # Few or tied sizes say little, so the mean excess is drawn towards that of normal noise.
+    normal = threshold * (_ROOT / (special.ndtri(k / 2 / n) ** 2 + 2.5))
+    weight = k + _PRIOR_SIZES
+    total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + 1e-300
+    logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
+    ratios = np.minimum(roots[:most] / roots[1 : most + 1], 1e9) ** (1 / _ROOT)
+    second = special.stdtrit(_FREEDOM, 1 / n)  # minus the usual second largest size
+    chances = n * special.stdtr(_FREEDOM, second * ratios)
+    logs = (np.minimum(logs, np.log(chances)) + math.log(_TWO_TRIES)) * counts
+    return np.minimum.accumulate(np.minimum(logs, 0)[::-1])[::-1]

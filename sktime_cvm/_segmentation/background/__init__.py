@@ -1,1 +1,0 @@
-"""Stage 2: what a column does when nothing happens."""

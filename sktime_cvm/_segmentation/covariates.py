@@ -1,0 +1,297 @@
+"""Covariates: a column's fit net of their effect, and changes in their coefficients."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.magnitudes import Standardised, noise_scale, standardise
+from .._signal.autoregression import arma_long_run_variance, best_arma
+from .._signal.effect_size import distance
+from .._signal.levels import fitted_levels
+from .._signal.placement import orthonormal, without
+from .._signal.regression import robust_fit
+from .._signal.seasons import CLEAR_POWER, fit_season
+from .._signal.tied_scores import score_chi_square
+from .evidence.level import LevelSource
+from .evidence.score_test import Stretch
+from .evidence.source import Evidence, Profile
+from .fitted_column import Background, Regression
+from .preparation import fit_column
+from .settings import Settings
+from .trend_model.criterion import path
+from .trend_model.state_space import whiten
+
+# Twice the log likelihood ratio by which an index's spacing must beat even spacing.
+_SPACING_LEAD = 2.0
+_MOST_ROUNDS = 8
+_SETTLED = 0.05  # deviations of the noise
+_SWITCH_MARGIN = 8.0  # beyond 2 log n
+
+
+def find_background(standard: Standardised, settings: Settings) -> Background:
+    """An uneven index of numbers may be a time axis, or labels left over from a filter."""
+    even = _net_of_covariates(standard, settings)
+    if settings.numeric is None or settings.trend == "none":
+        return even
+    clock, step = settings.numeric
+    spaced = _net_of_covariates(standard, settings._replace(clocks=[clock]))
+    if _cost(spaced) + _SPACING_LEAD < _cost(even):
+        return replace(spaced, index_step=step * spaced.row_step)
+    return even
+
+
+def _cost(background: Background) -> float:
+    """The large steps were taken for granted, and must be paid for in a comparison."""
+    jumps = len(background.jumps) * 2 * math.log(len(background.values))
+    return background.fit.criterion + CLEAR_POWER * background.season.terms + jumps
+
+
+def _net_of_covariates(standard: Standardised, settings: Settings) -> Background:
+    """Coefficients and background are fitted in turn (Cochrane and Orcutt 1949).
+
+    A fit to the levels is misled by the column's steps, and one to the differences knows
+    little of a smooth or a stepping covariate. Both serve as starts.
+    """
+    if settings.covariates is None:
+        return fit_column(standard, settings)
+    regressors = np.vstack([settings.covariates, *_noises_beside_steps(settings)])
+    values, count = standard.values, len(regressors)
+    line = [settings.times] * (settings.trend == "auto")
+    starts = [
+        robust_fit(np.vstack([regressors, *line]).T, values).coefficients[:count],
+        robust_fit(np.diff(regressors).T, np.diff(values)).coefficients,
+    ]
+    if (
+        np.std((starts[0] - starts[1]) @ regressors)
+        < noise_scale(values - starts[0] @ regressors, 0.0) / 5
+    ):
+        del starts[1]
+    return min(
+        (_alternated(standard, settings, regressors, start) for start in starts),
+        key=_cost,
+    )
+
+
+def _noises_beside_steps(settings: Settings) -> list[np.ndarray]:
+    """Of each covariate that has both: what is left without its steps.
+
+    A control that is measured with noise explains little from row to row, but all of a
+    step that it shares. This regressor lets the two have different coefficients.
+    """
+    noises = []
+    for covariate in () if settings.covariates is None else settings.covariates:
+        fitted = fit_column(standardise(covariate), settings._replace(rate_noise=None))
+        steps = fitted.fit.interventions
+        noise = covariate - float(fitted.unit) * path(fitted.series, steps)
+        if steps and fitted.hold == 1 and fitted.has_noise and noise.std() > 1e-4:
+            noises.append(noise - noise.mean())
+    return noises
+
+
+def _alternated(
+    standard: Standardised,
+    settings: Settings,
+    regressors: np.ndarray,
+    sizes: np.ndarray,
+) -> Background:
+    count, design, switches = len(regressors), regressors, list[tuple[int, int]]()
+    covariates = 0 if settings.covariates is None else len(settings.covariates)
+    for _ in range(_MOST_ROUNDS):
+        effect = sizes @ design
+        rest = np.round((standard.values - effect) * 2.0**30) / 2.0**30
+        if not np.ptp(rest):  # an exact fit
+            rest[0] += 2.0**-30
+        found = fit_column(standard._replace(values=rest), settings)
+        adjusted = design
+        if periods := found.season.periods:
+            adjusted = design - [
+                fit_season(row, found.clock, periods)[0] for row in design
+            ]
+        switching = sizes[count:] @ adjusted[count:] if switches else 0.0
+        found = replace(
+            found,
+            regression=Regression(
+                effect, sizes[:count], adjusted[:count], switching, tuple(switches)
+            ),
+        )
+
+        options = (
+            switch for k in range(covariates) for switch in likeliest_switches(found, k)
+        )
+        gain, k, row = max(options, default=(0.0, 0, 0))
+        if is_clear := gain > 2 * math.log(len(rest)) + _SWITCH_MARGIN:
+            switches.append((k, row))
+            later = np.arange(len(rest)) >= row
+            design = np.vstack([design, regressors[k] * later, later])
+            adjusted = np.vstack([adjusted, adjusted[k] * later, later])
+            sizes = np.append(sizes, [0.0, 0.0])
+        moves = _corrections(found, adjusted, is_clear)
+        if np.std(moves @ adjusted) < _SETTLED * found.series.scale.mean():
+            break
+        sizes = sizes + moves
+    return found
+
+
+def _corrections(
+    background: Background, regressors: np.ndarray, has_new_switch: bool
+) -> np.ndarray:
+    """To the coefficients, by robust generalised least squares within the segments.
+
+    Moderate steps may only have stood in for a new switch, and are then left out.
+    """
+    series, fit = background.series, background.fit
+    steps = [
+        found
+        for found in fit.interventions
+        if found.row in background.jumps or not has_new_switch
+    ]
+    line = [series.times] * bool(fit.model.sloped)
+    rows = np.vstack([background.values - path(series, steps), regressors, *line])
+    values, *design = whitened_within(
+        background, rows, np.array([found.row for found in steps], int)
+    )
+    return robust_fit(np.transpose(design), values).coefficients[: len(regressors)]
+
+
+# Chow's (1960) statistic proposes the rows at which a coefficient may have changed.
+
+
+class Switch(NamedTuple):
+    """``gain`` is the coefficient's part, in long-run variances of what the switch leaves."""
+
+    gain: float
+    covariate: int
+    row: int
+
+
+def chow_gains(
+    x: np.ndarray, y: np.ndarray, side: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """At each row, what two lines in ``x`` explain of ``y``; and the part due to two slopes."""
+    n, x, y = len(x), x - x.mean(), y - y.mean()
+    before = np.cumsum([np.ones(n), x, y, x * x, x * y], axis=1)
+    sides = np.array([before[:, :-1], before[:, -1:] - before[:, :-1]])
+    rows, sx, sy, sxx, sxy = sides.transpose(1, 0, 2)
+    sxx, sxy = (
+        np.maximum(sxx - sx * sx / rows, 0) + 1e-9 * (x @ x) + 1e-300,
+        sxy - sx * sy / rows,
+    )
+    by_slopes = np.sum(sxy**2 / sxx, axis=0)
+    gains = np.zeros((2, n))
+    gains[0, 1:] = (
+        by_slopes + np.sum(sy**2 / rows, axis=0) - (x @ y) ** 2 / (x @ x + 1e-300)
+    )
+    gains[1, 1:] = by_slopes - sxy.sum(axis=0) ** 2 / sxx.sum(axis=0)
+    gains[:, :side] = gains[:, n - side + 1 :] = 0
+    return gains[0].clip(0), gains[1].clip(0)
+
+
+def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
+    """One between each two known switches, with the fitted steps and without.
+
+    Steps and autocorrelation can mimic a new coefficient of a smooth covariate, so the
+    search does not rely on either.
+    """
+    regression, series, fit = background.regression, background.series, background.fit
+    assert regression is not None
+    n, side = len(series.values), max(background.family.min_size, 3)
+    bounds, found = sorted({0, n, *(row for _, row in regression.switches)}), []
+    large = [step for step in fit.interventions if step.row in background.jumps]
+    for steps in [large, fit.interventions][
+        : 1 + (len(large) < len(fit.interventions))
+    ]:
+        values = series.values - path(series, steps)
+        if fit.model.level_variance > fit.model.noise_variance or len(steps) > len(
+            large
+        ):
+            values = background.innovations
+        elif fit.model.sloped:
+            values = values - np.polyfit(series.times, values, 1)[0] * series.times
+        covariates = regression.regressors[[covariate]]
+        if values is background.innovations:
+            covariates = whitened_within(background, covariates, fit.rows)
+        for start, stop in pairwise(bounds):
+            x, y = covariates[0, start:stop], values[start:stop]
+            if stop - start < max(2 * side, 12) or not np.ptp(x):
+                continue
+            total, by_slopes = chow_gains(x, y, side)
+            if not (row := int(total.argmax())):
+                continue
+            later = np.arange(len(x)) >= row
+            design = np.column_stack([np.ones(len(x)), later, x, x * later])
+            rest = y - design @ np.linalg.lstsq(design, y, rcond=None)[0]
+            unit = max(rest.std(), 1e-6 * y.std(), 1e-150)
+            variance = arma_long_run_variance(best_arma(rest / unit, 0, 1, 0.0)[None])[
+                0
+            ]
+            found.append(
+                Switch(by_slopes[row] / unit**2 / variance, covariate, start + row)
+            )
+    return found
+
+
+def whitened_within(
+    background: Background, rows: np.ndarray, splits: np.ndarray
+) -> np.ndarray:
+    """``rows`` less their means between ``splits``, as the background's innovations."""
+    series = background.series
+    within = rows - fitted_levels(rows, 1 / series.scale**2, splits)
+    whiten(within, series, background.fit.model)
+    return within
+
+
+_NOTABLE = 6.0  # a gain
+
+
+class CoefficientSource:
+    """A `Source`. The level, which depends on the covariate's zero, may step there too."""
+
+    def __init__(self, level: LevelSource, covariate: int, share: float) -> None:
+        self._level, self.covariate, self.share = level, covariate, share
+        background = level.background
+        assert background.regression is not None
+        rows = [
+            found.row
+            for found in likeliest_switches(background, covariate)
+            if found.gain > _NOTABLE
+        ]
+        rows += [row for k, row in background.regression.switches if k == covariate]
+        self.candidates = dict.fromkeys(rows, 1.0)
+
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
+        level, stretch = self._level, self._stretch(start, split, stop)
+        step, product = stretch.shapes
+        beside = orthonormal([step])
+        stretch = stretch._replace(
+            innovations=without(stretch.innovations, beside), inflation=1.0
+        )
+        scores = level.scores(stretch, stop)
+        for direction in orthonormal([step, product])[len(beside) :]:
+            chi_square = score_chi_square(direction, *scores)
+            return [level.evidence("coefficient", stretch, direction, chi_square)]
+        return [Evidence("coefficient", 0.0, 1.0)]
+
+    def _stretch(self, start: int, split: int, stop: int) -> Stretch:
+        level = self._level
+        return level.stretch(
+            start, split, stop, level.background.values, self.covariate
+        )
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        stretch = self._stretch(start, split, stop)
+        return Profile(
+            chow_gains(stretch.covariate, stretch.innovations, 2)[0], "coefficient"
+        )
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        """Between the residuals from one coefficient, each signed as its covariate is."""
+        stretch = self._stretch(start, split, stop)
+        beside = orthonormal(stretch.shapes[:1])
+        signs = np.sign(without(stretch.covariate, beside))
+        return distance(signs * without(stretch.innovations, beside), split - start)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self._level.column,)

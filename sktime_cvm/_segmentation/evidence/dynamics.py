@@ -1,0 +1,270 @@
+"""The evidence of one column for a change in autocorrelation, frequency or waveform.
+
+The blocks of `DynamicsFeatures` on the two sides of a split are compared. In every array
+here, the rows are features and the columns are blocks.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..._input.magnitudes import standardise
+from ..._laws.chi_square import as_one_degree
+from ..._signal.components import principal_components
+from ..._signal.derived_columns import exact_normal_scores
+from ..._signal.effect_size import distance
+from ..._signal.levels import NO_CHANGES, Levels
+from ..._signal.within_phases import rank_within
+from .dynamics_features import DynamicsFeatures, find_features, weighted_sum
+from .source import Evidence, Profile
+
+_COMPONENTS = 8
+_SHARE_ALONE, _NEARLY_ALL = 0.2, 0.999
+_FEWEST_BLOCKS = 5  # in a segment
+# Neighbouring blocks share their tapered edges and their longest differences.
+_LEAST_INFLATION = 1.25
+_ORDER = 4  # of the autoregressions that place a change
+_NEAR = 3  # blocks on each side, among whose rows it is placed
+_NO_EVIDENCE = Evidence("together", 0.0, 1.0)
+
+
+def _normal_scores(means: np.ndarray) -> np.ndarray:
+    """`exact_normal_scores` of all rows at once."""
+    rows = np.arange(means.size) // means.shape[1]
+    scores = special.ndtri(rank_within(means.round(9).ravel(), rows)).reshape(
+        means.shape
+    )
+    scores -= scores.mean(axis=1, keepdims=True)
+    return scores / (scores.std(axis=1, keepdims=True) + 1e-300)
+
+
+def _proposed_blocks(scores: np.ndarray) -> list[int]:
+    """By the leading components together, and by the two smoothest features alone."""
+    count = scores.shape[1]
+    roughness = np.diff(scores).std(axis=1) + ~scores.any(axis=1) * 9.0
+    groups = (
+        principal_components(scores, _COMPONENTS)[0],
+        *scores[np.argsort(roughness)[:2], None],
+    )
+    proposed = []
+    for rows in groups:
+        scaled = rows / (np.diff(rows).std(axis=1, keepdims=True) / math.sqrt(2) + 1e-9)
+        blocks = Levels(scaled, np.ones(count), _FEWEST_BLOCKS)
+        proposed += blocks.propose(NO_CHANGES, 3.0, 1.0).tolist()
+    kept, free = [], np.ones(count + 2 * _FEWEST_BLOCKS, bool)
+    for block in proposed:
+        if free[block] and _FEWEST_BLOCKS <= block <= count - _FEWEST_BLOCKS:
+            kept.append(block)
+            free[block - _FEWEST_BLOCKS + 1 : block + _FEWEST_BLOCKS] = False
+    return kept
+
+
+class DynamicsSource:
+    """A `Source`."""
+
+    def __init__(self, column: np.ndarray, index: int, share: float) -> None:
+        self.share, self._column = share, index
+        self._features = features = find_features(standardise(column).values)
+        # A longer cycle is placed by its features, since no short autoregression spans it.
+        self._normal = exact_normal_scores(column) if features.cycle <= _ORDER else None
+        self._block, self._edges, self._means = (
+            features.block,
+            features.edges,
+            features.means,
+        )
+        self._scores = _normal_scores(features.means)
+        rows = features.edges[_proposed_blocks(self._scores)]
+        self.candidates = dict.fromkeys(rows.tolist(), 1.0)
+
+    def _components(self, first: int, last: int) -> np.ndarray:
+        """The leading ones of these blocks."""
+        scores, count = self._scores[:, first:last], last - first
+        centred = scores - scores.sum(axis=1, keepdims=True) / count
+        return principal_components(centred, min(_COMPONENTS, count // 4))[0]
+
+    def _blocks(self, *rows: int) -> list[int]:
+        return [min(round(row / self._block), len(self._edges) - 1) for row in rows]
+
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
+        first, middle, last = self._blocks(start, split, stop)
+        if min(middle - first, last - middle) < _FEWEST_BLOCKS:
+            return [_NO_EVIDENCE]
+        alone, largest_gap = _welch(self._means[:, first:last], middle - first)
+        # A block can miss whole cycles by a row, and that row's phase drifts slowly.
+        if self._features.cycle > 1 and largest_gap < 1 / self._block:
+            return [_NO_EVIDENCE]
+        components = self._components(first, last)
+        together = as_one_degree(
+            _wilks(components, middle - first), max(len(components), 1)
+        )
+        share = _SHARE_ALONE / len(self._means)
+        if alone + 2 * math.log(share) > together:
+            return [Evidence("alone", alone, share, grain=self._block)]
+        return [Evidence("together", together, 1 - _SHARE_ALONE, grain=self._block)]
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """Row by row near the best split of the blocks, and by blocks elsewhere."""
+        (first, last), block = self._blocks(start, stop), self._block
+        if last - first < 2 * _FEWEST_BLOCKS:
+            return Profile(np.zeros(stop - start), "dynamics")
+        gains = _split_gains(self._components(first, last), self._means[:, first:last])
+        best = int(gains.argmax())
+        if not gains[best]:
+            return Profile(np.zeros(stop - start), "dynamics")
+        rows, middle = np.arange(start, stop, dtype=float), first + 1 + best
+        profile = np.interp(rows, self._edges[first + 1 : last], gains)
+
+        edge = middle * block - start
+        if self._normal is None:
+            ratios = _feature_ratios(self._features, first, middle, last)
+        else:
+            ratios = _prediction_ratios(self._normal[start:stop], edge, block)
+        near = slice(edge - _NEAR * block, edge + _NEAR * block)
+        fine = ratios.cumsum() - ratios
+        # No row may round to a block that leaves too few on its side.
+        blocks = np.rint(rows[near] / block)
+        fine[
+            (blocks < first + _FEWEST_BLOCKS) | (blocks > last - _FEWEST_BLOCKS)
+        ] = -np.inf
+        profile[near] = np.maximum(fine + (gains[best] - fine.max()), 0)
+        return Profile(profile, "dynamics")
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        first, middle, last = self._blocks(start, split, stop)
+        if not first < middle < last:
+            return 0.0
+        weights = _discriminant(self._means[:, first:last], middle - first)
+        rows = weighted_sum(self._features.bins, weights, start, stop)
+        return distance(rows, split - start)
+
+    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
+        return (self._column,)
+
+
+def _inflation(values: np.ndarray, left: int) -> float:
+    """The long-run variance of block means within their sides, over their plain one.
+
+    A slope within the sides shows a slow wave, such as the beat of a cycle against the rows.
+    The outermost blocks are left out, since what lies beyond spoils them.
+    """
+    sides = values[1:left], values[left:-1]
+    rest = np.concatenate([side - side.sum() / len(side) for side in sides])
+    ramp = np.concatenate(
+        [np.arange(len(side)) - (len(side) - 1) / 2 for side in sides]
+    )
+    squares, count = rest @ rest + 1e-30, len(rest)
+    memory = min(rest[1:] @ rest[:-1] / squares + 2 / count, 0.9)
+    slope = min((ramp @ rest) ** 2 / (ramp @ ramp) / squares, 0.99)
+    return max(
+        (1 + memory) / (1 - memory),
+        (count - 3) * slope / (1 - slope) / 2,
+        _LEAST_INFLATION,
+    )
+
+
+def _wilks(components: np.ndarray, left: int) -> float:
+    """Bartlett's chi-square for centred, uncorrelated rows of variance 1."""
+    (dof, count), means = components.shape, components[:, :left].mean(axis=1)
+    explained = min(means @ means * left / (count - left), _NEARLY_ALL)
+    odds = explained / (1 - explained) / _inflation(means @ components, left)
+    return (count - dof / 2 - 1.5) * math.log1p(odds)
+
+
+def _gaps_and_squares(means: np.ndarray, left: int) -> tuple[np.ndarray, ...]:
+    """For each feature: the move of its mean at the split, and each side's sum of squares."""
+    sides = means[:, :left], means[:, left:]
+    before, after = (side.sum(axis=1, keepdims=True) / side.shape[1] for side in sides)
+    early, late = sides[0] - before, sides[1] - after
+    return (after - before)[:, 0], (early**2).sum(axis=1), (late**2).sum(axis=1)
+
+
+def _welch(means: np.ndarray, left: int) -> tuple[float, float]:
+    """The chi-square of the clearest feature, which unlike ranks sees size; the largest gap."""
+    (gaps, early, late), right = _gaps_and_squares(means, left), means.shape[1] - left
+    early, late = (
+        early / (left * (left - 1)) + 1e-12,
+        late / (right * (right - 1)) + 1e-12,
+    )
+    dofs = (early + late) ** 2 / (early**2 / (left - 1) + late**2 / (right - 1))
+    ratios = gaps**2 / (early + late) / dofs
+    best = (dofs * np.log1p(ratios)).argmax()
+    ratio = ratios[best] / _inflation(means[best], left)
+    return (dofs[best] - 0.5) * math.log1p(ratio), np.abs(gaps).max()
+
+
+def _discriminant(means: np.ndarray, left: int) -> np.ndarray:
+    """Weights for the features that tell the sides apart, and 0 for the others."""
+    gaps, early, late = _gaps_and_squares(means, left)
+    weights = gaps / ((early + late) / means.shape[1] + 1e-6)
+    return weights * (gaps * weights >= 0.3 * (gaps * weights).max())
+
+
+def _explained(rows: np.ndarray) -> np.ndarray:
+    """The share of each row's variance that each split of the blocks explains."""
+    count = rows.shape[1]
+    centred, left = rows - rows.sum(axis=1, keepdims=True) / count, np.arange(1, count)
+    squares = (centred**2).sum(axis=1, keepdims=True)
+    squares[squares < 1e-18] = np.inf  # constant, but for rounding
+    weights = (
+        count
+        / (left * (count - left))
+        * (np.minimum(left, left[::-1]) >= _FEWEST_BLOCKS)
+    )
+    return centred[:, :-1].cumsum(axis=1) ** 2 * weights / squares
+
+
+def _split_gains(components: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """At each split of the blocks, for all components together or the best feature alone."""
+    each = _explained(means)
+    single, joint = (
+        -means.shape[1] * np.log1p(-np.minimum(shares, _NEARLY_ALL))
+        for shares in (
+            each[each.max(axis=1).argmax()],
+            _explained(components).sum(axis=0),
+        )
+    )
+    return single if single.max() > 0.8 * joint.max() else joint
+
+
+def _feature_ratios(
+    features: DynamicsFeatures, first: int, middle: int, last: int
+) -> np.ndarray:
+    """Twice the log of how much likelier each row is before the change than after it.
+
+    The rows are those within `_NEAR` blocks of the edge before block ``middle``.
+    """
+    cycle, block, edges, bins, means = features
+    weights = _discriminant(means[:, first:last], middle - first)
+    before, after = weights @ means[:, first:middle], weights @ means[:, middle:last]
+    pooled = (len(before) * before.var() + len(after) * after.var()) / (last - first)
+    slope = 2 * (after.mean() - before.mean()) / (block * pooled + 1e-9)
+    # The border lies nearer the steadier side, as it would between two normal laws.
+    odds = min(max((before.std() + 1e-12) / (after.std() + 1e-12), 1 / 1.6), 1.6)
+    border = (before.mean() + odds * after.mean()) / (1 + odds)
+    # Each row stands for the cycle around it.
+    start = edges[middle] - _NEAR * block - cycle // 2
+    sums = weighted_sum(
+        bins, weights, start - 1, start + 2 * _NEAR * block + cycle - 1
+    ).cumsum()
+    return slope * (border - (sums[cycle:] - sums[:-cycle]) / cycle)
+
+
+def _prediction_ratios(values: np.ndarray, split: int, block: int) -> np.ndarray:
+    """The same by an autoregression for each side, with Student's t(8) errors.
+
+    The fits leave out a block each way, which may belong to the other side.
+    """
+    windows = np.lib.stride_tricks.sliding_window_view(values, _ORDER + 1)
+    split, losses = split - _ORDER, []
+    near = windows[split - _NEAR * block : split + _NEAR * block]
+    for side in (windows[: split - block], windows[split + block :]):
+        centre = side[:, -1].mean()
+        centred = side - centre
+        products = centred.T @ centred
+        lags = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=None)[0]
+        whitening = np.append(-lags, 1)
+        scale = 1.1 * np.abs(centred @ whitening).mean() + 1e-9
+        errors = (near - centre) @ whitening / scale
+        losses.append(9 * np.log1p(errors**2 / 8) + 2 * math.log(scale))
+    return losses[1] - losses[0]

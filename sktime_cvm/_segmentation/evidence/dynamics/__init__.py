@@ -1,1 +1,0 @@
-"""The test for a change in autocorrelation, frequency or waveform."""
