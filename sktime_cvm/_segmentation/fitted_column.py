@@ -43,6 +43,7 @@ class RowScales(NamedTuple):
     slow: np.ndarray  # grows at one rate, and steps at ``firsts``
     by_phase: np.ndarray | float
     firsts: np.ndarray
+    growth: np.ndarray  # the steady part of ``slow``
 
 
 class Regression(NamedTuple):
@@ -123,7 +124,7 @@ class Background(AdjustedColumn):
         """Beyond the fit's own error, which grows with the moves of a steep trend."""
         model = self.fit.model
         variance = model.noise_variance + model.level_variance
-        values, _, scale, _ = self.series
+        values, _, scale, *_ = self.series
         moves = median(np.abs(values[1:] - values[:-1]) / scale[1:])
         return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 

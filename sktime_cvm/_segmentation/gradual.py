@@ -74,7 +74,7 @@ class Turns:
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """On a broken line: between the residuals from the earlier side's line."""
-        values, times, _, _ = self.sketch.series.between(start, stop)
+        values, times, *_ = self.sketch.series.between(start, stop)
         if self.kind == "level":
             left = slice(max(split - start, 2))
             values = values - times * np.polyfit(times[left], values[left], 1)[0]
@@ -174,7 +174,7 @@ def drawn_trend(
     )
     if not any(c.sketched in on_line or column in c.bent for c in changes):
         return drawn
-    values, times, scale, _ = background.series
+    values, times, scale, *_ = background.series
     levels = [c for c in changes if c.moves_a("level")]
     jumps = rows(c for c in levels if c.sketched == on_line[1] or column in c.bent)
     jumps = jumps[(jumps > 0) & (jumps < len(values))]

@@ -123,6 +123,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     for row, span in steps.spans.items():  # it holds the noise of all its rows
         scale[row] *= math.sqrt(len(span))
 
+    pace = scales.growth * math.sqrt(scale @ scale / (scales.growth @ scales.growth))
     trends = settings.trend == "auto"
     if has_rare_events(values):  # a trend would part the equal values
         gap, trends = round(1 / np.mean(values != median(values))), False
@@ -132,7 +133,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return AdjustedColumn(
         adjusted,
-        Series(clean, settings.times, scale, floor),
+        Series(clean, settings.times, scale, floor, pace),
         season._replace(values=season.values + recurring),
         clock,
         steps.sizes,
@@ -159,11 +160,19 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
     series = column.series
     given = [*sorted(column.jumps), *(change.row for change in column.season.changes)]
     fit = best_fit(series, column.family, given)
+    if (
+        column.clock.is_sparse
+    ):  # runs of a benchmark, say, drift by the row and not by the hour
+        even = series._replace(
+            times=np.linspace(*series.times[[0, -1]], len(series.times))
+        )
+        if (by_rows := best_fit(even, column.family, given)).criterion < fit.criterion:
+            series, fit = even, by_rows
     trend, innovations = trend_and_innovations(series, fit)
     spikes = whitened_spikes(column.values - series.values, series, fit.model)
     step = settings.reading_step or 1.0
     return Background(
-        **vars(column),
+        **vars(replace(column, series=series)),
         fit=fit,
         trend=trend,
         innovations=innovations,

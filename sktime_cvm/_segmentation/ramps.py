@@ -19,6 +19,7 @@ from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series
 
 _WIDTHS = 2 ** np.arange(1, 6)
+_LONGEST = 40  # rows. A slower move is told by two bends
 _APART = 1.3  # the least ratio of a candidate to the next smaller move
 _SIDE, _AROUND = (
     6,
@@ -71,7 +72,7 @@ def find_ramps(
         if (
             ramp.size
             and is_inside
-            and ramp.duration <= max(n / 8, _SIDE)
+            and ramp.duration <= min(max(n / 8, _SIDE), _LONGEST)
             and all(ramp.is_apart(other, side - 1) for other in ramps)
         ):
             ramps.append(ramp)
@@ -148,18 +149,19 @@ def _log_pvalue(
     """
     n, family = len(series.values), family._replace(bends=False)
     rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
-    values, times, scale, floor = series.between(rows[0], rows[-1] + 1)
+    values, times, scale, *rest = series.between(rows[0], rows[-1] + 1)
     values = values - sum(
         s.path(rows) for s in steps if not s.is_apart(event[0], 2 * _AROUND)
     )
     # The event's own moves must not pass for a loud spell of noise.
     during = (event[0].start - 2 <= rows) & (rows < event[-1].stop + 2)
     scale = np.where(during, scale.clip(max=np.quantile(scale[~during], 0.9)), scale)
-    kept = Series(values, times, scale, floor)
+    kept = Series(values, times, scale, *rest)
     without = kept._replace(values=values - sum(ramp.path(rows) for ramp in event))
+    unchanged = family._replace(curves=False)  # a curve is a rival, but no background
     gain = (
-        Criterion(kept, family, ()).fit([]).criterion
-        - Criterion(without, family, ()).fit([]).criterion
+        Criterion(kept, unchanged, ()).fit([]).criterion
+        - Criterion(without, unchanged, ()).fit([]).criterion
     )
     freedom = _FREEDOM * sum(ramp.duration for ramp in event)
     log = log_tail(studentised(max(gain, 0), 2 / freedom)) + math.log(

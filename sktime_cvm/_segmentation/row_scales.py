@@ -90,7 +90,7 @@ def row_scales(
     # More events are a higher level, and their noise follows that.
     if has_rare_events(values) or (rates and rates.has_few_counts):
         scale = max(noise_scale(steps.cumsum(), least), floor)
-        return RowScales(np.full(n, scale), by_phase, np.zeros(1, int))
+        return RowScales(np.full(n, scale), by_phase, np.zeros(1, int), np.ones(n))
 
     def spells(steps: np.ndarray) -> np.ndarray:
         # Neighbouring differences share a row, so their sizes count half.
@@ -123,11 +123,9 @@ def row_scales(
             for a, b in pairwise(bounds)
         ]
     )
-    if not len(changes):
-        return RowScales(max(scales[0], floor) * growth, by_phase, np.zeros(1, int))
     # A stretch without noise must not get an endless weight.
     lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
     scales = np.maximum(scales, max(lowest, floor, 1e-5 * scales.max()))
     return RowScales(
-        scales.repeat(np.diff(bounds)) * growth, by_phase, np.array(bounds[:-1])
+        scales.repeat(np.diff(bounds)) * growth, by_phase, np.array(bounds[:-1]), growth
     )

@@ -274,7 +274,7 @@ def fit_seasonal_component(
 
     scale = cycles.errors * max(noise_scale(cycles.amplitudes, 0.0), 1e-3)
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
-    series = Series(clean, cycles.times / span, scale, 1e-4)
+    series = Series(clean, cycles.times / span, scale, 1e-4, scale)
     fit = best_fit(series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
@@ -311,8 +311,10 @@ def _measure(
     span: float,
 ) -> _Cycles:
     """By a regression on the pattern in each block."""
+    # Blocks begin where the pattern is weakest, and so alike wherever the series begins.
+    start = times[pattern[: times.searchsorted(times[0] + span)].argmin()] - span
     firsts = np.flatnonzero(
-        np.diff(((times - times[0]) / span).astype(np.int64), prepend=-1)
+        np.diff(((times - start) / span).astype(np.int64), prepend=-1)
     )
     lengths = np.append(firsts[1:], len(values)) - firsts
 

@@ -26,7 +26,7 @@ def drawn_series(rng, n):
 
 def by_regression(series, knots):
     """The fit on a line, a hinge for each knot, and a step for each jump; and its squares."""
-    values, times, scale, _ = series
+    values, times, scale, *_ = series
     columns = [np.ones(len(times)), times]
     for row, is_bend in knots.items():
         columns.append(np.maximum(times - times[row - 1], 0))

@@ -23,6 +23,10 @@ from ..trend_model.interventions import SharedSlope
 from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence
 
+# A slope that is fitted beside a step takes up to three quarters of its variance. So
+# neighbouring splits are less alike, and the search amounts to twice as many tries.
+_BESIDE_A_SLOPE = 0.5
+
 
 class Stretch(NamedTuple):
     """Whitened rows, without what a level or a line explains of the series."""
@@ -112,7 +116,7 @@ class SeriesSource:
         Covariates get coefficients of the stretch's own, so no error in theirs is a change.
         """
         fitted = self._shared
-        values, times, _, _ = series = (fitted or self).series.between(start, stop)
+        values, times, *_ = series = (fitted or self).series.between(start, stop)
         later, level = np.zeros((2, stop - start))
         later[split - start :] = level[:] = 1
         shapes, known = [later], [level]
@@ -173,7 +177,7 @@ class SeriesSource:
         return Evidence(
             kind,
             chi_square / inflation,
-            1.0,
+            _BESIDE_A_SLOPE if self.fit.model.sloped and not self._shared else 1.0,
             roughness=roughness,
             least=self.least_log_pvalue(stretch.split)
             if kind != "coefficient"

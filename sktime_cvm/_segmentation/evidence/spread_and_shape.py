@@ -42,7 +42,7 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     Each is taken over the mean of its spell, whose log is added. So the scores follow the
     log of the spread, and are as noisy in a loud spell as in a quiet one.
     """
-    innovations, (scale, _, firsts) = background.raw_innovations, background.scales
+    innovations, (scale, _, firsts, _) = background.raw_innovations, background.scales
     is_serial = background.family.dependence != "independent" and not background.events
     if is_serial and len(innovations) > _SHORTEST_FOR_SHAPE:
         # Waves that the fit has left would make the sizes come in runs.
@@ -95,8 +95,8 @@ def _parts(values: np.ndarray, splits: Collection[int]) -> list[np.ndarray]:
 
 
 def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:
-    times = background.series.times
-    return Series(scores, times, np.full(len(times), noise), (noise / 4) ** 2)
+    scale = np.full(len(scores), noise)
+    return Series(scores, background.series.times, scale, (noise / 4) ** 2, scale)
 
 
 def could_change(series: Series, settings: Settings) -> bool:

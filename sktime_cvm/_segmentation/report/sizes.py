@@ -39,7 +39,7 @@ class Window:
         self.background, self._settings = background, settings
         self.rows, self.left = slice(start, stop), split - start
         self.series = background.series.between(start, stop)
-        self.values, times, self.scale, _ = self.series
+        self.values, times, self.scale, *_ = self.series
         self.gradual, self._steps = (part[self.rows] for part in drawn)
         self.is_sketched = False
         self.later = np.arange(stop - start) >= self.left

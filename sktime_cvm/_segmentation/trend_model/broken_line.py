@@ -17,6 +17,9 @@ _PRICES = 0.2 / 1.5 ** np.arange(
 )  # of a knot, as shares of what a straight line leaves
 # A jump costs so many knots, and so many variances of the noise, which it gains by chance.
 JUMP, _BY_CHANCE = 1.3, 6.0
+# A line jumps only where the move over 3 points is this much of that over 9. Of a steep
+# slope it is a third.
+_REACHES, _SHARP = (1, 4), 2 / 3
 
 
 def tempered_weights(scale: np.ndarray) -> np.ndarray:
@@ -62,7 +65,7 @@ def broken_line(
 
 def jump_gains(stretch: Series) -> np.ndarray:
     """What two lines that need not meet explain beyond one, for a split at each row."""
-    values, times, scale, _ = stretch
+    values, times, scale, *_ = stretch
     w, t = scale**-2, times - times.mean()
     y = values - straight_line(values, t, w)
     before = np.cumsum([w, w * t, w * t * t, w * y, w * t * y], axis=1)
@@ -81,7 +84,7 @@ def best_knots(
 
     Knots are given as `broken_line` takes them.
     """
-    _, times, scale, floor = series
+    _, times, scale, floor, _ = series
     weights, n = scale**-2, len(times)
     values = series.values - straight_line(series.values, times, weights)
     total, noise = (
@@ -89,11 +92,21 @@ def best_knots(
         noise_scale(values, 0.0) ** 2 * weights.mean(),
     )
     prices, found = _PRICES * total, dict[tuple, float]({(): total})
-    jump_prices = JUMP * prices + (_BY_CHANCE * noise if jumps else np.inf)
+    jump_prices = JUMP * prices + _BY_CHANCE * noise
+    near, far = (
+        np.abs(
+            values.take(np.arange(n) + reach + 1, mode="clip")
+            - values.take(np.arange(n) - reach, mode="clip")
+        )
+        for reach in _REACHES
+    )
+    may_jump = jumps & (near > _SHARP * far)
     costs = np.full((3, n, len(prices)), np.inf)
     costs[:, 0] = [weights[0]], [values[0]], [0.0]
     previous = np.zeros((n, len(prices)), int)
-    _extend_lines(values, times, weights, side, prices, jump_prices, costs, previous)
+    _extend_lines(
+        values, times, weights, side, may_jump, prices, jump_prices, costs, previous
+    )
     for k, links in enumerate(previous.T.tolist()):
         knots, link = list[tuple[int, bool]](), links[-1]
         while link:
@@ -110,6 +123,7 @@ def _extend_lines(
     times: np.ndarray,
     weights: np.ndarray,
     side: int,
+    may_jump: np.ndarray,
     prices: np.ndarray,
     jump_prices: np.ndarray,
     costs: np.ndarray,
@@ -131,7 +145,7 @@ def _extend_lines(
             span = times[j] - times[i]
             left, to_left = wdd / span**2, wdy / span
             shared, right = wd / span - left, w - 2 * wd / span + left
-            for is_jump in range(1 + (i > 0 and j - i > 2)):
+            for is_jump in range(1 + (i > 0 and j - i > 2 and may_jump[i])):
                 for k in range(len(prices)):
                     least = costs[2, i, k] + (jump_prices[k] if is_jump else prices[k])
                     if least >= costs[2, j, k]:

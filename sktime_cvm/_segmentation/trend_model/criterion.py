@@ -109,12 +109,12 @@ def irregularity(interventions: Sequence[Intervention]) -> float:
     Of steps with random signs, half reverse the one before. A far smaller step reverses
     only a part, and a few steps say little.
     """
-    reversals = 2 + sum(
+    reversals = 1 + sum(
         min(2 * min(-first / second, -second / first) ** 2, 1)
         for first, second in pairwise(found.step for found in interventions)
         if first * second < 0
     )
-    return min(2 * reversals / len(interventions), 1) ** 2
+    return min(3 * reversals / len(interventions), 1) ** 2
 
 
 def _priors(
@@ -242,7 +242,7 @@ class Criterion:
 
 def _smoothed(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The smoothed level, the part of it that is steps, and what steps and a line leave."""
-    (values, times, scale, _), model = series, fit.model
+    (values, times, scale, *_), model = series, fit.model
     if model.is_plain:  # needs no smoother
         trend = fitted_levels(values[None], 1 / (scale * scale), fit.rows)[0]
         return trend, trend - trend[0], values - trend

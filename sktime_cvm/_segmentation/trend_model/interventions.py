@@ -45,7 +45,7 @@ class SharedSlope:
     """
 
     def __init__(self, series: Series, model: Model, rows: np.ndarray) -> None:
-        values, times, scale, _ = series
+        values, times, scale, *_ = series
         weights = 1 / (scale * scale)
         self.slope, self._precision = shared_slope(values, weights, times, rows)
         self.series = series._replace(values=values - self.slope * times)
@@ -136,7 +136,7 @@ def _step_gains(
 
 def _scores(stretch: Series, model: Model) -> np.ndarray:
     """The stretch has a level of its own, and a slope of its own if the model has any."""
-    values, times, scale, _ = stretch
+    values, times, scale, *_ = stretch
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = 1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)
     return shock_scores(stretch, np.array([diffuse]), model)

@@ -82,9 +82,8 @@ class Sketch:
         values, times, variances = (
             np.add.reduceat(weights * x, self._firsts) / self._totals for x in parts
         )
-        return Series(
-            values, times, np.sqrt(variances / self._totals), series.floor / self._width
-        )
+        scale = np.sqrt(variances / self._totals)
+        return Series(values, times, scale, series.floor / self._width, scale)
 
     def _drafts(self, blocks: Series) -> list[Draft]:
         values, weights, form = blocks.values, self._totals, self.form
@@ -128,7 +127,7 @@ class Sketch:
         )
 
     def _fitted(self, series: Series, changes: dict[int, bool]) -> np.ndarray:
-        values, times, scale, _ = series
+        values, times, scale, *_ = series
         if self.form.bends:
             return broken_line(values, times, scale**-2, changes)
         return fitted_levels(values[None], scale**-2, np.array(list(changes), int))[0]
@@ -218,7 +217,7 @@ def log_pvalues(sketch: Sketch, family: Family) -> tuple[float, float]:
     In the second the `Criterion.wandering_ratio` counts too, as it pays for no knots.
     """
     series, blocks, (plain, *drafts) = sketch.series, sketch.blocks, sketch.drafts
-    values, times, scale, _ = series
+    values, times, scale, *_ = series
     line = straight_line(values, times, scale**-2)
     # A random walk's drift is that of the chord from its first value to its last.
     chord = np.interp(times, times[[0, -1]], values[[0, -1]])
@@ -275,7 +274,7 @@ def _growth(series: Series, blocks: Series) -> tuple[Series, np.ndarray]:
         return rows._replace(scale=curve), straight_line(rows.values, curve, curve**-2)
 
     def squares(rate: float) -> float:
-        (values, _, curve, _), fitted = fit(blocks, rate)
+        (values, _, curve, *_), fitted = fit(blocks, rate)
         return float((((values - fitted) / curve) ** 2).sum())
 
     searches = (

@@ -7,12 +7,14 @@ With d the time since the last row, the model (Harvey 1989) is
     value = level + noise
 
 where the noise has the autocorrelation ``phi ** d``. All variances are multiplied by the
-square of the row's ``scale``. The filter reads value - phi ** d * (last value), so that
+square of the row's ``scale``. That is measured on the moves from row to row, so it tells of
+the level's moves only as far as these make up the whole. For the rest they follow the
+steady ``pace``: a level wanders on when its sensor gets quieter. The filter reads value - phi ** d * (last value), so that
 its state is only the level and the slope.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,10 +72,28 @@ class Series(NamedTuple):
     times: np.ndarray
     scale: np.ndarray
     floor: float  # a variance too small to be seen
+    pace: np.ndarray  # ``scale`` without its spells and its season
 
     def between(self, start: int, stop: int) -> "Series":
         rows = slice(start, stop)
-        return Series(self.values[rows], self.times[rows], self.scale[rows], self.floor)
+        return Series(
+            self.values[rows],
+            self.times[rows],
+            self.scale[rows],
+            self.floor,
+            self.pace[rows],
+        )
+
+
+def _level_parts(noise: Any, level: Any) -> tuple[Any, Any]:
+    """Of the level's variance: the part that follows ``scale``, and that at the ``pace``."""
+    share = level / (level + noise)
+    return level * share, level * (1 - share)
+
+
+def _for_kernels(model: Model) -> np.ndarray:
+    scaled, paced = _level_parts(model.noise_variance, model.level_variance)
+    return np.array([*model._replace(level_variance=scaled), paced])
 
 
 @inlined
@@ -107,9 +127,9 @@ def _advance(
 
 
 # `_filter` keeps one column a model, with these rows. The covariance is that of `_advance`.
-MODELS_AT_ONCE, _STATE_ROWS = 8, 13
+MODELS_AT_ONCE, _STATE_ROWS = 8, 14
 _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _PHI = range(10)
-_NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE = range(10, _STATE_ROWS)
+_NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE, _PACED = range(10, _STATE_ROWS)
 
 
 def deviances(
@@ -121,7 +141,12 @@ def deviances(
     starting slope. ``models`` has one column a model.
     """
     s, count = np.zeros((_STATE_ROWS, MODELS_AT_ONCE)), len(series.values) - 1
-    s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:] = series.values[0], 1.0, models[1:4]
+    s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:_PACED] = (
+        series.values[0],
+        1.0,
+        models[1:4],
+    )
+    s[_LEVEL_VARIANCE], s[_PACED] = _level_parts(models[1], models[2])
     s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[0]
     s[_DET] = s[_A] * s[_C]
     _filter(*series, priors, models[0], s.ravel())
@@ -135,6 +160,7 @@ def _filter(
     times: np.ndarray,
     scale: np.ndarray,
     floor: float,
+    pace: np.ndarray,
     priors: np.ndarray,
     phis: np.ndarray,
     state: np.ndarray,
@@ -151,7 +177,7 @@ def _filter(
         for k in range(MODELS_AT_ONCE):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
             turn = s[_SLOPE_VARIANCE, k] * unit * d
-            q = s[_LEVEL_VARIANCE, k] * unit * d + step
+            q = (s[_LEVEL_VARIANCE, k] * unit + s[_PACED, k] * pace[t] ** 2) * d + step
             r = s[_NOISE_VARIANCE, k] * unit * (1 - phi * phi)
             a, error = s[_A, k], value - level - phi * (last - level) - d * slope
             inverse, to_level, to_slope, a, b, c, det = _advance(
@@ -177,7 +203,7 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     the starting level and slope.
     """
     out = np.empty((5, len(series.values)))
-    _smooth(*series[:3], priors, np.array(model), out)
+    _smooth(*series[:3], series.pace, priors, _for_kernels(model), out)
     return out
 
 
@@ -186,6 +212,7 @@ def _smooth(
     values: np.ndarray,
     times: np.ndarray,
     scale: np.ndarray,
+    pace: np.ndarray,
     priors: np.ndarray,
     model: np.ndarray,
     out: np.ndarray,
@@ -198,7 +225,9 @@ def _smooth(
         d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < len(priors)
         phi = _decay(model[0], d)
         turn = model[3] * unit * d
-        q = model[2] * unit * d + (priors[t] if given else 0.0)
+        q = (model[2] * unit + model[5] * pace[t] ** 2) * d + (
+            priors[t] if given else 0.0
+        )
         error = values[t] - level - phi * (values[t - 1] - level) - d * slope
         inverse, to_level, to_slope, a, b, c, det = _advance(
             a, b, c + turn, det + a * turn, phi, d, q, model[1] * unit * (1 - phi * phi)
@@ -237,7 +266,7 @@ def whiten(rows: np.ndarray, series: Series, model: Model) -> None:
         rows /= math.sqrt(model.noise_variance) * series.scale
         return
     states = np.zeros((len(rows), 3))  # level, slope, last value
-    _whiten(rows, series.times, series.scale, np.array(model), states)
+    _whiten(rows, series.times, series.scale, series.pace, _for_kernels(model), states)
 
 
 @kernel
@@ -245,6 +274,7 @@ def _whiten(
     rows: np.ndarray,
     times: np.ndarray,
     scale: np.ndarray,
+    pace: np.ndarray,
     model: np.ndarray,
     states: np.ndarray,
 ) -> None:
@@ -252,7 +282,8 @@ def _whiten(
     for t in range(len(times)):
         d, unit = times[t] - times[t - 1] if t else 0.0, scale[t] ** 2
         phi, turn = _decay(model[0], d) if t else 0.0, model[3] * unit * d
-        q, r = model[2] * unit * d, model[1] * unit * (1 - phi * phi)
+        q = (model[2] * unit + model[5] * pace[t] ** 2) * d
+        r = model[1] * unit * (1 - phi * phi)
         inverse, to_level, to_slope, a, b, c, det = _advance(
             a, b, c + turn, det + a * turn, phi, d, q, r
         )
