@@ -21,7 +21,7 @@ FRONTS = {
     "_one_change": "change_point_result change_score cvm_and_mean_tests cvm_detector "
     "effect_in_units history known_split_plot mean_detector outcome shared_detector "
     "size_in_units",
-    "_segmentation": "summary segmentation_result segmenter",
+    "_segmentation": "findings summary segmentation_result segmenter",
     "_monitoring": "live_stream monitor monitor_fit monitor_options "
     "stream_input stream_plot stream_season stream_storage",
     "_many_series": "all_changes features screened_sizes screening",

@@ -9,6 +9,8 @@ import numpy as np
 # In median sizes: 2.7 deviations of normal noise.
 OUTLYING = 4.0
 _FARTHEST = 1e30
+TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from 0
+ROUNDING = 1e-9  # the most that floats get wrong of a standardised value
 
 
 def unit_interval(values: np.ndarray) -> tuple[np.ndarray, Fraction]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.magnitudes import Standardised, noise_scale, standardise
+from .._input.magnitudes import ROUNDING, TINY, Standardised, noise_scale, standardise
 from .._signal.autoregression import arma_long_run_variance, best_arma
 from .._signal.effect_size import distance
 from .._signal.levels import fitted_levels
@@ -17,7 +17,7 @@ from .._signal.seasons import CLEAR_POWER, fit_season
 from .._signal.tied_scores import score_chi_square
 from .evidence.level import LevelSource
 from .evidence.score_test import Stretch
-from .evidence.source import Evidence, Profile
+from .evidence.source import Evidence, Profile, Source
 from .fitted_column import Background, Regression
 from .preparation import fit_column
 from .settings import Settings
@@ -176,13 +176,13 @@ def chow_gains(
     sides = np.array([before[:, :-1], before[:, -1:] - before[:, :-1]])
     rows, sx, sy, sxx, sxy = sides.transpose(1, 0, 2)
     sxx, sxy = (
-        np.maximum(sxx - sx * sx / rows, 0) + 1e-9 * (x @ x) + 1e-300,
+        np.maximum(sxx - sx * sx / rows, 0) + ROUNDING * (x @ x) + TINY,
         sxy - sx * sy / rows,
     )
     by_slopes = np.sum(sxy**2 / sxx, axis=0)
     gains = np.zeros((2, n))
     gains[0, 1:] = (
-        by_slopes + np.sum(sy**2 / rows, axis=0) - (x @ y) ** 2 / (x @ x + 1e-300)
+        by_slopes + np.sum(sy**2 / rows, axis=0) - (x @ y) ** 2 / (x @ x + TINY)
     )
     gains[1, 1:] = by_slopes - sxy.sum(axis=0) ** 2 / sxx.sum(axis=0)
     gains[:, :side] = gains[:, n - side + 1 :] = 0
@@ -246,12 +246,15 @@ def whitened_within(
 _NOTABLE = 6.0  # a gain
 
 
-class CoefficientSource:
-    """A `Source`. The level, which depends on the covariate's zero, may step there too."""
+class CoefficientSource(Source):
+    """The score test of a covariate's product with a step.
+
+    The level, which depends on the covariate's zero, may step there too.
+    """
 
     def __init__(self, level: LevelSource, covariate: int, share: float) -> None:
         self._level, self.covariate, self.share = level, covariate, share
-        background = level.background
+        background, self.column = level.background, level.column
         assert background.regression is not None
         rows = [
             found.row
@@ -293,5 +296,34 @@ class CoefficientSource:
         signs = np.sign(without(stretch.covariate, beside))
         return distance(signs * without(stretch.innovations, beside), split - start)
 
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self._level.column,)
+
+def segment_coefficients(
+    background: Background,
+    splits: np.ndarray,
+    switches: list[tuple[int, int]],
+    count: int,
+) -> np.ndarray:
+    """One row a segment, for ``count`` covariates of variance 1.
+
+    Segments share a coefficient but across its ``switches``: pairs of a covariate and a row.
+    """
+    regression, series = background.regression, background.series
+    assert regression is not None
+    values = (
+        background.values
+        + regression.switching
+        + regression.sizes @ regression.regressors
+    )
+    rows, covariates = np.arange(len(values)), regression.regressors[:count]
+    changed = [covariates[k] * (rows >= row) for k, row in switches]
+    line = [series.times] * bool(background.fit.model.sloped)
+    values, *design = whitened_within(
+        background, np.vstack([values, covariates, *changed, *line]), splits
+    )
+    sizes = robust_fit(np.transpose(design), values).coefficients * float(
+        background.unit
+    )
+    table = np.tile(sizes[:count], (len(splits) + 1, 1))
+    for (k, row), size in zip(switches, sizes[count:], strict=False):
+        table[np.append(0, splits) >= row, k] += size
+    return table

@@ -9,7 +9,7 @@ import numpy as np
 from .._input.magnitudes import median
 from .._signal.effect_size import distance
 from .evidence.score_test import SeriesSource
-from .evidence.source import Evidence, GappedSource, Profile, Source
+from .evidence.source import GappedSource, Profile, Source
 from .fitted_column import Background, DrawnTrend
 from .selection import Change
 from .settings import Settings
@@ -26,7 +26,7 @@ _CLEAR = 30.0  # a gain that makes a turn worth telling beside any other change
 _WORTH_A_LOOK = 0.05  # a sketch's p-value against stationary noise
 
 
-class Turns:
+class Turns(Source):
     """A `Source` for the changes of one `Sketch`, which share its p-value."""
 
     def __init__(self, of: SeriesSource, splits: np.ndarray) -> None:
@@ -60,9 +60,6 @@ class Turns:
             form.bends and is_slow and against_noise < math.log(_WORTH_A_LOOK)
         )
 
-    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        return []
-
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """For a report, which names ``kinds``, it peaks also at the rival sketches' rows."""
         sketch, side = self.sketch, self._min_size
@@ -79,9 +76,6 @@ class Turns:
             left = slice(max(split - start, 2))
             values = values - times * np.polyfit(times[left], values[left], 1)[0]
         return distance(values, split - start)
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self.column,)
 
 
 def sketch_sources(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from .._input.magnitudes import median, noise_scale, resolution
+from .._input.magnitudes import ROUNDING, TINY, median, noise_scale, resolution
 from .._kernels.spikes import despike
 from .fitted_column import Background
 
@@ -64,7 +64,7 @@ def find_large_steps(
     clean = despike(values - drift, scale, min_size) + drift
     moves, removed = clean[1:] - clean[:-1], np.zeros(n)
     moves -= median(moves / gaps) * gaps
-    found, grain = LargeSteps(values, {}, set(), {}), 1e-9 * np.abs(clean).max()
+    found, grain = LargeSteps(values, {}, set(), {}), ROUNDING * np.abs(clean).max()
     runs = _outlying_moves(moves, times, min_size, grain, is_held)
     periods = [*periods, *_sawtooth_period(moves, times, runs)]
     for first, stop in runs:
@@ -117,7 +117,7 @@ def _midway(values: np.ndarray, first: int, stop: int) -> float:
         return 0.5
     before = values[max(first - 4, 0) : first + 1].std()
     after = values[stop : stop + 5].std()
-    return 0.1 + 0.8 * (before + 1e-12) / (before + after + 2e-12)
+    return 0.1 + 0.8 * (before + ROUNDING) / (before + after + 2 * ROUNDING)
 
 
 def _outlying_moves(
@@ -333,13 +333,13 @@ def _log_pvalues(
 ) -> np.ndarray:
     """For all but the last k + 1 of the ``largest`` of n. Not each gap ``counts``."""
     most = len(largest) - k - 1
-    roots = np.maximum(largest, grain + 1e-300) ** _ROOT
+    roots = np.maximum(largest, grain + TINY) ** _ROOT
     threshold, sums = roots[k + 1 :], roots.cumsum()
     excess = sums[k:-1] - sums[:most] - k * threshold
     # Few or tied sizes say little, so the mean excess is drawn towards that of normal noise.
     normal = threshold * (_ROOT / (special.ndtri(k / 2 / n) ** 2 + 2.5))
     weight = k + _PRIOR_SIZES
-    total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + 1e-300
+    total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + TINY
     logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
     ratios = np.minimum(roots[:most] / roots[1 : most + 1], 1e9) ** (1 / _ROOT)
     second = special.stdtrit(_FREEDOM, 1 / n)  # minus the usual second largest size

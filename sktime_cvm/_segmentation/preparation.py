@@ -24,7 +24,7 @@ from .trend_model.criterion import Family, trend_and_innovations
 from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series, whitened_spikes
 
-_ROUNDING = 1e-14  # the share of the values' variance that floats get wrong
+_LOST_DIGITS = 1e-14  # the share of the values' variance that floats get wrong
 # In white noise, this share of the rows is within so many deviations of a window's median.
 _MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
 _STILL = 0.1  # the share of the rows that move, in levels without noise
@@ -112,7 +112,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     adjusted = steps.rest + steps.path()
     season_variance = variance(season.values) if periods else 0.0
     floor = INVISIBLE * (scale.min() ** 2 + season_variance)
-    floor += _ROUNDING * variance(steps.rest)
+    floor += _LOST_DIGITS * variance(steps.rest)
     scale = np.maximum(scale, math.sqrt(floor))
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
@@ -164,7 +164,7 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
         column.clock.is_sparse
     ):  # runs of a benchmark, say, drift by the row and not by the hour
         even = series._replace(
-            times=np.linspace(*series.times[[0, -1]], len(series.times))
+            times=np.linspace(series.times[0], series.times[-1], len(series.times))
         )
         if (by_rows := best_fit(even, column.family, given)).criterion < fit.criterion:
             series, fit = even, by_rows

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._input.magnitudes import median
+from .._input.magnitudes import ROUNDING, median
 from .._laws.chi_square import log_tail, studentised
 from .trend_model.criterion import Criterion, Family
 from .trend_model.interventions import Intervention
@@ -131,7 +131,7 @@ def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp) -> Ramp:
     # A ramp is the difference of two hinges.
     scores, products = hinges @ rest, hinges @ hinges.T
     moved, squares = scores[:, None] - scores, products.diagonal()
-    slopes = np.triu(moved / (squares[:, None] + squares - 2 * products + 1e-9), 1)
+    slopes = np.triu(moved / (squares[:, None] + squares - 2 * products + ROUNDING), 1)
     gains = slopes * moved
     i, j = divmod(int(gains.argmax()), len(gains))
     noise = (rest @ rest - gains[i, j]) / len(rows)
@@ -149,14 +149,16 @@ def _log_pvalue(
     """
     n, family = len(series.values), family._replace(bends=False)
     rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
-    values, times, scale, *rest = series.between(rows[0], rows[-1] + 1)
-    values = values - sum(
-        s.path(rows) for s in steps if not s.is_apart(event[0], 2 * _AROUND)
+    around = series.between(rows[0], rows[-1] + 1)
+    scale, values = (
+        around.scale,
+        around.values
+        - sum(s.path(rows) for s in steps if not s.is_apart(event[0], 2 * _AROUND)),
     )
     # The event's own moves must not pass for a loud spell of noise.
     during = (event[0].start - 2 <= rows) & (rows < event[-1].stop + 2)
     scale = np.where(during, scale.clip(max=np.quantile(scale[~during], 0.9)), scale)
-    kept = Series(values, times, scale, *rest)
+    kept = around._replace(values=values, scale=scale)
     without = kept._replace(values=values - sum(ramp.path(rows) for ramp in event))
     unchanged = family._replace(curves=False)  # a curve is a rival, but no background
     gain = (

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._input.clocks import Clock
-from .._input.magnitudes import median, noise_scale, typical_size
+from .._input.magnitudes import TINY, median, noise_scale, typical_size
 from .._kernels.scores import hold
 from .._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .._signal.seasons import phase_means
@@ -36,11 +36,11 @@ def phase_scale(values: np.ndarray, clock: Clock, period: float) -> np.ndarray:
     phase, sizes = coarse_phases(clock, period), np.abs(np.diff(values))
     sizes = np.append(sizes[0], sizes) + np.append(sizes, sizes[-1])
     highest = len(sizes) * 49 // 50
-    sizes = np.minimum(sizes, np.partition(sizes, highest)[highest]) + 1e-300
+    sizes = np.minimum(sizes, np.partition(sizes, highest)[highest]) + TINY
     sizes /= sizes.mean()
     means = phase_means(sizes, phase)
     by_chance = 3 * (sizes - means).var() * (phase.max() + 1) / len(values)
-    trust = max(1 - by_chance / (means.var() + 1e-300), 0)
+    trust = max(1 - by_chance / (means.var() + TINY), 0)
     return np.maximum(1 + trust * (means - 1), _QUIETEST_PHASE)
 
 

@@ -14,6 +14,8 @@ from scipy import ndimage
 from .._input.clocks import Clock, phases
 from .._input.magnitudes import (
     OUTLYING,
+    ROUNDING,
+    TINY,
     median,
     noise_scale,
     resolution,
@@ -27,7 +29,7 @@ from .._signal.effect_size import distance
 from .._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .._signal.period_search import CALENDAR, find_periods
 from .._signal.seasons import fit_season, moving_level, seasonless_level, winsorised
-from .evidence.source import Evidence, Profile
+from .evidence.source import Evidence, Profile, Source
 from .fitted_column import Background, Season, SeasonChange
 from .settings import Settings
 from .trend_model.criterion import Family, trend_and_innovations
@@ -88,7 +90,7 @@ def _slow_period(
     ]
     if not periods:
         return []
-    rounding = 1e-9 * variance(values) + 1e-300
+    rounding = ROUNDING * variance(values) + TINY
     if found:
         values = values - fit_season(values, clock, found)[0]
     sums, work = np.zeros(len(values) + 1), np.empty((3, _MOST_PARTS + 2))
@@ -192,7 +194,7 @@ def _steps_that_do_as_well(
 
 def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     """The least BIC of levels in white noise, and their first rows."""
-    n, scale = len(values), noise_scale(values, resolution(values)) + 1e-9
+    n, scale = len(values), noise_scale(values, resolution(values)) + ROUNDING
     clean = despike(values, np.full(n, scale), min_size) / scale
     levels, lists = Levels(clean[None], np.ones(n), min_size), [NO_CHANGES]
     lists += levels.ever_fewer()
@@ -345,8 +347,8 @@ def _anchor(cycles: _Cycles) -> tuple[float, float]:
     rises, growths = (
         by_cycle[2:] - by_cycle[:-2] for by_cycle in (cycles.levels, cycles.amplitudes)
     )
-    slope = rises @ growths / (growths @ growths + 1e-300)
-    explained, left = slope * rises @ growths + 1e-300, rises - slope * growths
+    slope = rises @ growths / (growths @ growths + TINY)
+    explained, left = slope * rises @ growths + TINY, rises - slope * growths
     return -slope, max(1 - 4 * (left @ left) / len(left) / explained, 0)
 
 
@@ -365,7 +367,7 @@ def _place(
         losses.append((values[near] - size * swing[near] - level) ** 2)
     excess = np.append(0, np.cumsum(losses[0] - losses[1])[:-1])
     noise = (losses[1].sum() + excess.min()) / len(excess)
-    noise = max(noise, 1e-4 * swing[near].var(), 1e-300)
+    noise = max(noise, 1e-4 * swing[near].var(), TINY)
     likely = np.flatnonzero(excess <= excess.min() + noise / 2)
     return int(near.start + likely[len(likely) // 2]), (excess.min() - excess) / noise
 
@@ -478,8 +480,8 @@ def clear_peaks(values: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]
 _STRENGTH = 1e9  # among the candidates: below a large step, and above any other
 
 
-class SeasonSource:
-    """A `Source`. The tests were made when the season was fitted."""
+class SeasonSource(Source):
+    """Student's tests on the cycles' amplitudes, which were made when the season was fitted."""
 
     def __init__(self, background: Background, share: float, column: int) -> None:
         self.background, self.share, self.column = background, share, column
@@ -520,6 +522,3 @@ class SeasonSource:
         rows = slice(start, stop)
         swings = background.values[rows] - background.trend[rows] + season.values[rows]
         return distance(swings * np.sign(season.pattern[rows]), split - start)
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self.column,)

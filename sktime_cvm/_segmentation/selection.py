@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.magnitudes import ROUNDING, TINY
 from .._laws.chi_square import log_tail
 from .._laws.overshoot import overshoot
 from .._signal.placement import likeliest
@@ -86,7 +87,7 @@ class Selection:
             logs = adjusted(np.maximum(alone, paired)).tolist()
             for change, log in zip(changes, logs, strict=True):
                 change.log_pvalue = log
-            return np.where(failing, -np.logaddexp(alone, 0) - 1e-300, 1.0).tolist()
+            return np.where(failing, -np.logaddexp(alone, 0) - TINY, 1.0).tolist()
 
         changes = prune(self._thinned(self._candidates()), surpluses, _pass_on_sources)
         for i, change in enumerate(changes):
@@ -111,7 +112,7 @@ class Selection:
         """A change that was not selected, so that its p-value is above ``alpha``."""
         findings = self.test(range(len(self.sources)), start, split, stop)
         log = self.log_pvalue(findings, stop - start) if findings else 0.0
-        log = min(max(log, math.log(alpha) + 1e-9), 0.0)
+        log = min(max(log, math.log(alpha) + ROUNDING), 0.0)
         return Change(
             split, set(), False, (start, stop), findings, 0, log, False, placed_by
         )
@@ -287,7 +288,7 @@ def _pass_on_sources(changes: list[Change], i: int) -> None:
 
 # False segments share alpha with lone changes, and have the smaller part of it.
 _IN_PAIRS = 2.5
-_MOST_RELAXED = 2.0
+_RELAXED_EACH, _MOST_RELAXED = 0.25, 2.0
 
 
 def _in_grains(
@@ -331,12 +332,12 @@ def relaxation(count: int) -> float:
     Benjamini and Hochberg (1995) allow ``count``. A quarter of that is taken, and at most 2,
     since one false change spoils an answer more than its share suggests.
     """
-    return 1.0 if count == 1 else min(count / 4, _MOST_RELAXED)
+    return 1.0 if count == 1 else min(count * _RELAXED_EACH, _MOST_RELAXED)
 
 
 def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
     """Benjamini and Hochberg's step-up adjustment, with `relaxation` for their ranks."""
     order, out = np.argsort(log_pvalues, kind="stable"), np.empty(len(log_pvalues))
-    ranks = (np.arange(1, len(order) + 1) / 4).clip(1, _MOST_RELAXED)
+    ranks = (np.arange(1, len(order) + 1) * _RELAXED_EACH).clip(1, _MOST_RELAXED)
     out[order] = np.minimum.accumulate((log_pvalues[order] - np.log(ranks))[::-1])[::-1]
     return out

@@ -32,7 +32,8 @@ WHITE = Model(0.0, 2.0, 0.0, 0.0, 0.0)
 
 def drawn_series(rng, n):
     values = rng.normal(size=n) + 2 * (np.arange(n) >= rng.integers(n))
-    return Series(values, np.arange(float(n)), rng.uniform(0.5, 2, n), 0.0)
+    scale = rng.uniform(0.5, 2, n)
+    return Series(values, np.arange(float(n)), scale, 0.0, scale)
 
 
 def residuals(y, weights, changes):
@@ -104,7 +105,9 @@ def test_the_gains_of_a_step_in_white_noise(seed, n):
 
 
 def test_the_width_of_a_broad_peak_is_sampled_closely(rng):
-    series = Series(rng.normal(size=10**5), np.arange(1e5), np.ones(10**5), 0.0)
+    series = Series(
+        rng.normal(size=10**5), np.arange(1e5), np.ones(10**5), 0.0, np.ones(10**5)
+    )
     gains, step = interventions.step_profile(series, WHITE, 5, 0, 10**5)
     expected = np.exp((gains[5:-4] - step.gain) / 2).sum()
     assert step.width == pytest.approx(expected, rel=0.02)
@@ -139,8 +142,8 @@ def test_whittles_fit_on_bands_is_that_on_every_frequency(rng, phi, walk):
 
     best = optimize.minimize(deviance, [0.3, -3], method="Nelder-Mead")
     forms = np.array([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 0, 0]], float)
-    fits = Periodogram(np.arange(n) - n / 2, 0.0).fit(x, 0.0, forms, 0, False)
-    _, found, noise, level, _, _ = fits[bool(phi) + 2 * bool(walk)]
+    _, models = Periodogram(np.arange(n) - n / 2, 0.0, False).fit(x, 0.0, forms, 0)
+    found, noise, level, _, _ = models[:, bool(phi) + 2 * bool(walk)]
     ratio = level / (noise * (1 - found**2)) or 1.0
     assert deviance([found, np.log(ratio)]) < best.fun + 4
 

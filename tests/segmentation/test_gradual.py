@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +15,7 @@ from sktime_cvm._segmentation.trend_model import broken_line
 from sktime_cvm._segmentation.trend_model.state_space import Series
 from sktime_cvm.datasets import load_seatbelts
 
+from .. import drawn
 from ..reference import ar1
 
 generators = st.integers(0, 10**6).map(np.random.default_rng)
@@ -21,7 +23,8 @@ generators = st.integers(0, 10**6).map(np.random.default_rng)
 
 def drawn_series(rng, n):
     times = rng.uniform(0.5, 2, n).cumsum()
-    return Series(rng.normal(size=n).cumsum(), times, rng.uniform(0.5, 2, n), 0.0)
+    scale = rng.uniform(0.5, 2, n)
+    return Series(rng.normal(size=n).cumsum(), times, scale, 0.0, scale)
 
 
 def by_regression(series, knots):
@@ -163,3 +166,43 @@ def test_the_seat_belt_law_stays_as_the_history_grows():
     for months in range(176, 193):
         newest = find_changes(drivers[:months]).describe().iloc[-1]
         assert newest["low"] <= 169 <= newest["high"] and newest["size"] < 0
+
+
+def test_a_level_wanders_on_when_its_sensor_gets_quieter(rng):
+    """It is told by a few changes, and not by a staircase."""
+    counts = []
+    for _ in range(20):
+        noise = rng.normal(size=1400) * np.repeat([1, 0.3], 700)
+        table = find_changes(0.1 * rng.normal(size=1400).cumsum() + noise).describe()
+        counts.append((table["kind"] == "level").sum())
+    assert np.quantile(counts, 0.9) <= 4
+
+
+def test_dates_on_which_nothing_depends_leave_a_drift_as_it_is(rng):
+    alike = []
+    for _ in range(20):
+        x = 2 * ar1(rng, 800, 0.99) / 7 + rng.normal(size=800)
+        minutes = rng.lognormal(3, 1, 800).cumsum()
+        dated = pd.Series(x, pd.to_datetime(np.ceil(60 * minutes), unit="s"))
+        counts = [len(find_changes(y).change_points) for y in (x, dated)]
+        alike.append(np.ptp(counts) <= 3)
+    assert np.mean(alike) >= 0.9
+
+
+def test_a_steep_slope_is_no_jump(rng):
+    for _ in range(10):
+        x = np.interp(np.arange(1100), [400, 480], [0, 30]) + rng.normal(size=1100)
+        table = find_changes(x).describe()
+        assert table["kind"].tolist() == ["slope", "slope"]
+        assert_allclose(table["change_point"], [400, 480], atol=8)
+
+
+@pytest.mark.parametrize("background", [drawn.curve, drawn.walk, drawn.line])
+def test_runs_of_wild_rows_are_no_changes_of_spread(rng, background):
+    reported = []
+    for _ in range(20):
+        x = background(rng, 800)
+        for start in range(50, 800, 100):
+            x[start : start + rng.integers(2, 4)] += rng.choice([-200, 200])
+        reported.append("spread" in find_changes(x).describe()["kind"].tolist())
+    assert np.mean(reported) <= 0.15  # two standard errors above the level

@@ -20,7 +20,8 @@ FIRST_SLOPE = 3.0  # its prior variance
 @pytest.fixture
 def series(rng):
     times = np.cumsum(rng.choice([1.0, 1.0, 2.0, 0.5], N))
-    return Series(rng.normal(size=N).cumsum(), times, rng.uniform(0.5, 2, N), 0.0)
+    scale, pace = rng.uniform(0.5, 2, (2, N))
+    return Series(rng.normal(size=N).cumsum(), times, scale, 0.0, pace)
 
 
 def shapes(times):
@@ -35,13 +36,15 @@ def covariance(series, model):
     gaps, (steps, bends) = np.diff(times, prepend=times[0]), shapes(times)
     decay = steps * model.phi ** np.abs(times[:, None] - times)
     shocks = model.noise_variance * unit * np.append(1, 1 - model.phi ** (2 * gaps[1:]))
+    share = model.level_variance / (model.level_variance + model.noise_variance)
+    moves = share * unit + (1 - share) * series.pace**2
     turns = model.slope_variance * unit * gaps
     turns[0] = model.sloped * FIRST_SLOPE
     return sum(
         (effects * variances) @ effects.T
         for effects, variances in (
             (decay, shocks),
-            (steps, model.level_variance * unit * gaps),
+            (steps, model.level_variance * moves * gaps),
             (bends, turns),
         )
     )

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ..._input.magnitudes import standardise
+from ..._input.magnitudes import ROUNDING, TINY, standardise
 from ..._laws.chi_square import as_one_degree
 from ..._signal.components import principal_components
 from ..._signal.derived_columns import exact_normal_scores
@@ -17,7 +17,7 @@ from ..._signal.effect_size import distance
 from ..._signal.levels import NO_CHANGES, Levels
 from ..._signal.within_phases import rank_within
 from .dynamics_features import DynamicsFeatures, find_features, weighted_sum
-from .source import Evidence, Profile
+from .source import Evidence, Profile, Source
 
 _COMPONENTS = 8
 _SHARE_ALONE, _NEARLY_ALL = 0.2, 0.999
@@ -36,7 +36,7 @@ def _normal_scores(means: np.ndarray) -> np.ndarray:
         means.shape
     )
     scores -= scores.mean(axis=1, keepdims=True)
-    return scores / (scores.std(axis=1, keepdims=True) + 1e-300)
+    return scores / (scores.std(axis=1, keepdims=True) + TINY)
 
 
 def _proposed_blocks(scores: np.ndarray) -> list[int]:
@@ -49,7 +49,9 @@ def _proposed_blocks(scores: np.ndarray) -> list[int]:
     )
     proposed = []
     for rows in groups:
-        scaled = rows / (np.diff(rows).std(axis=1, keepdims=True) / math.sqrt(2) + 1e-9)
+        scaled = rows / (
+            np.diff(rows).std(axis=1, keepdims=True) / math.sqrt(2) + ROUNDING
+        )
         blocks = Levels(scaled, np.ones(count), _FEWEST_BLOCKS)
         proposed += blocks.propose(NO_CHANGES, 3.0, 1.0).tolist()
     kept, free = [], np.ones(count + 2 * _FEWEST_BLOCKS, bool)
@@ -60,11 +62,11 @@ def _proposed_blocks(scores: np.ndarray) -> list[int]:
     return kept
 
 
-class DynamicsSource:
-    """A `Source`."""
+class DynamicsSource(Source):
+    """Of one column."""
 
     def __init__(self, column: np.ndarray, index: int, share: float) -> None:
-        self.share, self._column = share, index
+        self.share, self.column = share, index
         self._features = features = find_features(standardise(column).values)
         # A longer cycle is placed by its features, since no short autoregression spans it.
         self._normal = exact_normal_scores(column) if features.cycle <= _ORDER else None
@@ -138,9 +140,6 @@ class DynamicsSource:
         rows = weighted_sum(self._features.bins, weights, start, stop)
         return distance(rows, split - start)
 
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self._column,)
-
 
 def _inflation(values: np.ndarray, left: int) -> float:
     """The long-run variance of block means within their sides, over their plain one.
@@ -153,7 +152,7 @@ def _inflation(values: np.ndarray, left: int) -> float:
     ramp = np.concatenate(
         [np.arange(len(side)) - (len(side) - 1) / 2 for side in sides]
     )
-    squares, count = rest @ rest + 1e-30, len(rest)
+    squares, count = rest @ rest + TINY, len(rest)
     memory = min(rest[1:] @ rest[:-1] / squares + 2 / count, 0.9)
     slope = min((ramp @ rest) ** 2 / (ramp @ ramp) / squares, 0.99)
     return max(
@@ -183,8 +182,8 @@ def _welch(means: np.ndarray, left: int) -> tuple[float, float]:
     """The chi-square of the clearest feature, which unlike ranks sees size; the largest gap."""
     (gaps, early, late), right = _gaps_and_squares(means, left), means.shape[1] - left
     early, late = (
-        early / (left * (left - 1)) + 1e-12,
-        late / (right * (right - 1)) + 1e-12,
+        early / (left * (left - 1)) + ROUNDING,
+        late / (right * (right - 1)) + ROUNDING,
     )
     dofs = (early + late) ** 2 / (early**2 / (left - 1) + late**2 / (right - 1))
     ratios = gaps**2 / (early + late) / dofs
@@ -205,7 +204,7 @@ def _explained(rows: np.ndarray) -> np.ndarray:
     count = rows.shape[1]
     centred, left = rows - rows.sum(axis=1, keepdims=True) / count, np.arange(1, count)
     squares = (centred**2).sum(axis=1, keepdims=True)
-    squares[squares < 1e-18] = np.inf  # constant, but for rounding
+    squares[squares < ROUNDING**2] = np.inf  # constant, but for rounding
     weights = (
         count
         / (left * (count - left))
@@ -238,9 +237,9 @@ def _feature_ratios(
     weights = _discriminant(means[:, first:last], middle - first)
     before, after = weights @ means[:, first:middle], weights @ means[:, middle:last]
     pooled = (len(before) * before.var() + len(after) * after.var()) / (last - first)
-    slope = 2 * (after.mean() - before.mean()) / (block * pooled + 1e-9)
+    slope = 2 * (after.mean() - before.mean()) / (block * pooled + ROUNDING)
     # The border lies nearer the steadier side, as it would between two normal laws.
-    odds = min(max((before.std() + 1e-12) / (after.std() + 1e-12), 1 / 1.6), 1.6)
+    odds = min(max((before.std() + ROUNDING) / (after.std() + ROUNDING), 1 / 1.6), 1.6)
     border = (before.mean() + odds * after.mean()) / (1 + odds)
     # Each row stands for the cycle around it.
     start = edges[middle] - _NEAR * block - cycle // 2
@@ -264,7 +263,7 @@ def _prediction_ratios(values: np.ndarray, split: int, block: int) -> np.ndarray
         products = centred.T @ centred
         lags = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=None)[0]
         whitening = np.append(-lags, 1)
-        scale = 1.1 * np.abs(centred @ whitening).mean() + 1e-9
+        scale = 1.1 * np.abs(centred @ whitening).mean() + ROUNDING
         errors = (near - centre) @ whitening / scale
         losses.append(9 * np.log1p(errors**2 / 8) + 2 * math.log(scale))
     return losses[1] - losses[0]

@@ -8,10 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..._kernels.jit import kernel
 from ..._kernels.ranks import midranks
+from ..._signal.autoregression import autocovariances
 from ..._signal.derived_columns import differences
 
 _RANK_BINS, _SAMPLED = 256, 1024  # the bins' borders come from a sample
@@ -25,18 +26,14 @@ _TAPS = np.arange(-4, 5)
 
 def _cycle_length(values: np.ndarray) -> int:
     """The first lag at which the ranks repeat about as well as at any; 1 if at none."""
-    centred = midranks(values[:65_536]) - 0.5
-    n = len(centred)
-    length = 2 * fft.next_fast_len(n, real=True)
-    autocovariances = fft.irfft(np.abs(fft.rfft(centred, length)) ** 2, length)[
-        : n // 10
-    ]
-    past_zero = np.logical_or.accumulate(autocovariances < 0)
-    best = autocovariances.max(where=past_zero, initial=0)
-    if best < max(0.15, 4 / math.sqrt(n)) * autocovariances[0]:
+    ranks = midranks(values[:65_536])
+    n, covariances = len(ranks), autocovariances(ranks)[: len(ranks) // 10]
+    past_zero = np.logical_or.accumulate(covariances < 0)
+    best = covariances.max(where=past_zero, initial=0)
+    if best < max(0.15, 4 / math.sqrt(n)) * covariances[0]:
         return 1
-    falling = np.append(autocovariances[:-1] >= autocovariances[1:], True)
-    return int(np.argmax(past_zero & falling & (autocovariances > 0.75 * best)))
+    falling = np.append(covariances[:-1] >= covariances[1:], True)
+    return int(np.argmax(past_zero & falling & (covariances > 0.75 * best)))
 
 
 def _between_rows(values: np.ndarray, offset: float) -> np.ndarray:

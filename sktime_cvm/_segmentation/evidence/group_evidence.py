@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._input.magnitudes import ROUNDING
 from ..._laws.chi_square import as_one_degree, studentised
 from ..._signal.autoregression import (
     COST,
@@ -19,7 +20,7 @@ from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.placement import mix_profile
 from ..._signal.tied_scores import score_chi_square
 from ..settings import Settings
-from .source import Evidence, Profile
+from .source import Evidence, Profile, Source
 
 # Keeps a direction in which a short stretch happens not to vary from counting for much.
 _RIDGE = 0.05
@@ -28,7 +29,7 @@ _LAGS = {"independent": (0, -1), "auto": (0, 2), "serial": (1, 2)}
 _MANY_ROWS, _BLOCK = 200_000, 8
 
 
-class _GroupSource:
+class _GroupSource(Source):
     """A `Source` for the means of ``channels``: rows that are uncorrelated, with variance 1."""
 
     def __init__(
@@ -80,7 +81,9 @@ class _GroupSource:
         )
         covariance = centred @ centred.T / (n - 1)
         covariance += (
-            _RIDGE * (covariance.trace() / len(centred) + 1e-9) * np.eye(len(centred))
+            _RIDGE
+            * (covariance.trace() / len(centred) + ROUNDING)
+            * np.eye(len(centred))
         )
         direction = ((np.arange(n) >= left) - (n - left) / n) / math.sqrt(
             left * (n - left) / n
@@ -152,7 +155,7 @@ class CategorySource(_GroupSource):
     def __init__(
         self, codes: np.ndarray, column: int, settings: Settings, share: float
     ) -> None:
-        self._groups, self._column = few_categories(codes), column
+        self._groups, self.column = few_categories(codes), column
         super().__init__(
             _components(indicators(self._groups)), "shape", settings, share
         )
@@ -165,9 +168,6 @@ class CategorySource(_GroupSource):
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         return mix_distance(self._groups[start:stop], split - start)
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self._column,)
 
 
 class CorrelationSource(_GroupSource):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._input.magnitudes import TINY
 from ..._laws.chi_square import chi_square_with
 from ..._signal.effect_size import distance
 from ..._signal.placement import orthonormal
@@ -27,7 +28,7 @@ _LARGE_STEP = 1e12  # the strength of one, among the candidates
 
 
 class LevelSource(SeriesSource):
-    """A `Source`."""
+    """Of one column."""
 
     def __init__(
         self, background: Background, settings: Settings, share: float, column: int
@@ -124,5 +125,5 @@ class LevelSource(SeriesSource):
             stretch.shapes,
             background.values[rows] - background.trend[rows],
         )
-        values[left:] += shape @ stretch.innovations / (shape @ shape + 1e-300)
+        values[left:] += shape @ stretch.innovations / (shape @ shape + TINY)
         return distance(values, left)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.magnitudes import TINY
 from ..._kernels.intrinsics import larger
 from ..._kernels.jit import kernel
 from ..._signal.autoregression import long_run_variance_ratio
@@ -21,7 +22,7 @@ from ..settings import Settings
 from ..trend_model.criterion import Fit
 from ..trend_model.interventions import SharedSlope
 from ..trend_model.state_space import Series, whiten, whitened_spikes
-from .source import Evidence
+from .source import Evidence, Source
 
 # A slope that is fitted beside a step takes up to three quarters of its variance. So
 # neighbouring splits are less alike, and the search amounts to twice as many tries.
@@ -57,10 +58,10 @@ def _weighted_sums(
         products, previous = products + weight * previous, weight
     for i in range(len(direction)):
         variance += (direction[i] * (innovations[i] - score * direction[i])) ** 2
-    return score**2 + 1e-300, score**2 / larger(variance, 1.0), fourths, products
+    return score**2 + TINY, score**2 / larger(variance, 1.0), fourths, products
 
 
-class SeriesSource:
+class SeriesSource(Source):
     """What the sources of one column share. ``series`` has the background ``fit``."""
 
     kind = "level"
@@ -99,9 +100,6 @@ class SeriesSource:
                 scores = by_group[groups]
             ratio = long_run_variance_ratio(scores)
         self._left_over = (ratio - 1) / (ratio + 1)  # as the coefficient of an AR(1)
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self.column,)
 
     def stretch(
         self,

@@ -1,7 +1,8 @@
 """What every source of evidence answers about a split between two neighbours."""
 
 import math
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,25 +32,31 @@ class Profile(NamedTuple):
     rows: np.ndarray | None = None  # if the change can show only at these
 
 
-class Source(Protocol):
+class Source(ABC):
     """A column, or a group of derived ones."""
 
-    share: float  # of alpha
+    column: int
+    share = 1.0  # of alpha
     candidates: dict[int, float]  # rows, and how strongly each is proposed
 
-    def test(self, start: int, split: int, stop: int) -> list[Evidence]: ...
+    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
+        """There is none if its changes are tested elsewhere, and only placed here."""
+        return []
 
+    @abstractmethod
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """For the likeliest of these kinds of evidence."""
 
+    @abstractmethod
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """The distance between the two sides, once the background is taken out."""
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         """The columns that the change is in, the clearest first."""
+        return (self.column,)
 
 
-class GappedSource:
+class GappedSource(Source):
     """A `Source` on the table's rows, for one that knows only its column's ``rows``."""
 
     def __init__(self, source: Source, rows: np.ndarray, settings: Settings) -> None:
@@ -58,7 +65,7 @@ class GappedSource:
             max(settings.min_size, 2),
             bool(settings.reading_step),
         )
-        self.share = source.share
+        self.share, self.column = source.share, source.column
         self.candidates = {
             int(rows[row]): strength for row, strength in source.candidates.items()
         }
@@ -86,9 +93,3 @@ class GappedSource:
         if not (window := self._window(start, split, stop)):
             return 0.0
         return self._source.effect(window[0], window[1], window[2], kind)
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        n = len(self._rows)
-        return self._source.concerned(
-            *self._window(start, split, stop) or (0, n // 2, n)
-        )

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._input.magnitudes import median, variance
+from ..._input.magnitudes import TINY, median, variance
 from ..._kernels.ranks import midranks
 from ..._signal.autoregression import LAG1, LAG2, MA_COEFFICIENT, best_arma, whiten
 from ..._signal.effect_size import distance
@@ -130,7 +130,7 @@ class ScoreSource(SeriesSource):
         fit = best_fit(series, family)
         _, innovations = trend_and_innovations(series, fit)
         slope = shared_slope(series.values, series.scale**-2, series.times, fit.rows)[0]
-        self._reach = max(_DRIFT / (abs(slope) + 1e-300) * fit.model.is_line, _NEARBY)
+        self._reach = max(_DRIFT / (abs(slope) + TINY) * fit.model.is_line, _NEARBY)
         super().__init__(
             background,
             series,
@@ -148,7 +148,7 @@ class ScoreSource(SeriesSource):
         is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
         if (self.kind == "shape" and is_short) or not step.any():
             return [Evidence(self.kind, 0.0, 1.0)]
-        direction = step / math.sqrt(step @ step + 1e-300)
+        direction = step / math.sqrt(step @ step + TINY)
         chi_square = score_chi_square(direction, *linear_scores(stretch.innovations))
         return [self.evidence(self.kind, stretch, direction, chi_square)]
 

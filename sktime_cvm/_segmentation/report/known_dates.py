@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.magnitudes import TINY
 from ..._signal.effect_size import distance
-from ..evidence.source import Evidence, Profile
+from ..evidence.source import Profile, Source
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
@@ -18,17 +19,11 @@ from .description import describe_change
 from .sizes import Sizes, Window, in_units
 
 
-class _Interruption:
+class _Interruption(Source):
     """A `Source` for one known row, with its result."""
 
-    share = 1.0
-
     def __init__(self, column: int, kind: str, effect: float) -> None:
-        self.candidates: dict[int, float] = {}
-        self._column, self._kind, self._effect = column, kind, effect
-
-    def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        return []
+        self.column, self._kind, self._effect = column, kind, effect
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """No other row is in question."""
@@ -36,9 +31,6 @@ class _Interruption:
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         return self._effect
-
-    def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
-        return (self._column,)
 
 
 class _Tested(NamedTuple):
@@ -99,9 +91,9 @@ def _known_change(
         split,
         set(),
         False,
-        log_pvalue=math.log(pvalue + 1e-300),
+        log_pvalue=math.log(pvalue + TINY),
         is_significant=pvalue <= alpha,
-        placed_by=_Interruption(*best[1:4]),
+        placed_by=_Interruption(best.column, best.kind, best.effect),
         size=best.size,
         is_known=True,
         sketched=(best.column, best.kind) if best.kind == "slope" else None,

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._input.least_change import LeastChange
+from ..._input.magnitudes import TINY
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
@@ -51,7 +52,7 @@ def large_enough(
             others = _in_other_columns(described, sizes, least)
             if larger := max(
                 others,
-                key=lambda pair: abs(pair[1]["size"]) / (pair[1]["error"] + 1e-300),
+                key=lambda pair: abs(pair[1]["size"]) / (pair[1]["error"] + TINY),
                 default=None,
             ):
                 kept.append(replace(change, column=larger[0], size=larger[1]))

@@ -120,7 +120,7 @@ class Window:
         """What the trend leaves; of a random walk, its moves."""
         background, model = self.background, self.background.fit.model
         if model.level_variance + model.slope_variance > model.noise_variance:
-            size = math.sqrt(sum(model[1:4]))
+            size = math.sqrt(model.variance)
             return background.raw_innovations[self.rows] * self.scale * size
         return background.values[self.rows] - background.trend[self.rows]
 

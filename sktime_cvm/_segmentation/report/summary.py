@@ -1,33 +1,38 @@
 """A segmentation in words: the table of its changes, its trend's course and its background."""
 
 import html
+import math
+from collections import Counter
 from collections.abc import Callable
 from itertools import groupby, pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..._input.figures import figure, percent
+from ..._one_change.result.size_in_units import keeps_its_sign, size_in_words
 from ..fitted_column import Background
+from .findings import Findings
 
 MOST_LISTED = 20
-# A summary is a list of sentences and of tables from `changes_as_text`.
+_MOST_COURSES = 4  # of a table's columns
+# A summary is a list of sentences and of tables from `_changes_as_text`.
 Section: TypeAlias = "str | pd.DataFrame"
 
 
-def p_in_words(pvalue: float, is_significant: bool) -> str:
+def _p_in_words(pvalue: float, is_significant: bool) -> str:
     return f"p = {pvalue:.2g}" + " (not significant)" * (not is_significant)
 
 
-def listed_rows(sizes: np.ndarray) -> np.ndarray:
+def _listed_rows(sizes: np.ndarray) -> np.ndarray:
     """Of too many changes: the newest and the largest of the others, half and half."""
     older = max(len(sizes) - MOST_LISTED // 2, 0)
     largest = np.argsort(-sizes[:older], kind="stable")[: MOST_LISTED // 2]
     return np.union1d(largest, np.arange(older, len(sizes)))
 
 
-def changes_as_text(
+def _changes_as_text(
     table: pd.DataFrame,
     sizes: list[str],
     has_labels: bool,
@@ -48,7 +53,7 @@ def changes_as_text(
     if has_columns:
         shown["column"] = table["column"].map(str)
     shown["evidence"] = [
-        group or p_in_words(pvalue, is_significant)
+        group or _p_in_words(pvalue, is_significant)
         for pvalue, is_significant, group in zip(
             table["pvalue"], table["significant"], shared, strict=True
         )
@@ -89,7 +94,7 @@ _NOTABLE_AUTOCORRELATION = 0.05
 _MOST_LEGS, _NOTABLE_MOVE = 6, 0.15
 
 
-def background_in_words(background: Background | None) -> str:
+def _background_in_words(background: Background | None) -> str:
     """Such as "a line, a season of 12, autocorrelation 0.6"."""
     if background is None:
         return "a constant level"
@@ -125,7 +130,7 @@ def _corners(trend: np.ndarray, least: float) -> list[int] | None:
         corners = sorted([*corners, int(distances.argmax())])
 
 
-def course_in_words(
+def _course_in_words(
     trend: np.ndarray, label: Callable[[int], str], in_percent: bool
 ) -> str:
     """Such as "rose by 60% until 2006, and has fallen by 30% since"."""
@@ -158,3 +163,146 @@ def course_in_words(
                 + end * (stop < len(trend) - 1)
             )
     return ", ".join(phrases)
+
+
+def headline(findings: Findings) -> str:
+    count = sum(bool(change.is_significant) for change in findings.found.changes)
+    return (
+        f"{count or 'No'} change{'s' * (count > 1)} found at level {findings.alpha:g}"
+    )
+
+
+def size_words(findings: Findings, i: int, interval: bool) -> str:
+    change = findings.described[i]
+    j, duration = change.columns[0], findings.duration(change)
+    words = size_in_words(
+        findings.sizes[i], findings.tested, j, interval, _step(findings, j)
+    )
+    return (words or change.kind) + f" over {duration} rows" * (duration > 1)
+
+
+def _step(findings: Findings, column: int) -> float | None:
+    """Seconds in a slope's unit of time: 0 with no dates, and None on a numeric axis."""
+    observations, background = (
+        findings.observations,
+        findings.found.backgrounds.get(column),
+    )
+    if background and background.index_step != background.row_step:
+        return None
+    if not (stamps := observations.stamps):
+        return 0.0
+    first, last = stamps.since(0)[
+        observations.position(np.array([0, observations.n - 1]))
+    ]
+    return float((last - first) / 1e9 / np.ptp(findings.settings.times))
+
+
+def _change_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
+    """The table of the changes, and each p-value that several of them share."""
+    observations, changes = findings.observations, findings.found.changes
+    groups: list[Any] = [c.placed_by if c.sketched else None for c in changes]
+    shared = [g for g, count in Counter(groups).items() if g and count > 1]
+    marks = {
+        group: "shared p" + f" ({k + 1})" * (len(shared) > 1)
+        for k, group in enumerate(shared)
+    }
+    rows = _listed_rows(
+        np.array(
+            [
+                findings.measures.visible_size(*pair)
+                for pair in zip(findings.described, findings.sizes, strict=True)
+            ]
+        )
+    )
+    sections: list[Section] = [
+        _changes_as_text(
+            table.iloc[rows],
+            [size_words(findings, i, True) for i in rows],
+            observations.has_labels,
+            len(observations.names) > 1,
+            [marks.get(groups[i], "") for i in rows],
+        )
+    ]
+    if len(rows) < len(changes):
+        sections.append("These are the largest and the newest. describe() lists all.")
+    for group, mark in marks.items():
+        change = changes[groups.index(group)]
+        evidence = _p_in_words(math.exp(change.log_pvalue), change.is_significant)
+        sections.append(
+            f"The {mark}{evidence[1:]} is for the whole movement, not for each date."
+        )
+    return sections
+
+
+def _course_words(findings: Findings, column: int) -> str:
+    """What the trend did, and whether a random walk could have done it."""
+    observations, background = findings.observations, findings.backgrounds.get(column)
+    subject = "The trend" + f" of {observations.names[column]}" * (
+        len(observations.names) > 1
+    )
+    moves = [
+        change
+        for change, described in zip(
+            findings.found.changes, findings.described, strict=True
+        )
+        if described.columns[0] == column and described.kind in ("level", "slope")
+    ]
+    slow = [t for t in findings.found.sketched if t.column == column and t.is_no_noise]
+    is_flat = background is None or (background.fit.model.is_flat and not moves)
+    if background is None or (is_flat and not slow):
+        return f"{subject} held steady."
+    trend = findings.trend_and_season(column)[0]
+    if is_flat:  # the fit took a short random walk for noise
+        subject = subject.replace("trend", "level", 1)
+        trend = background.in_units(slow[0].sketch.fitted())
+        if findings.settings.is_held(column):
+            trend = findings.settings.on_all_rows(column, trend)
+    labels = observations.usable_index[findings.rows_of(column)]
+    course = _course_in_words(
+        trend,
+        lambda row: (
+            "row " * (not observations.has_labels) + str(labels[[row]].astype(str)[0])
+        ),
+        keeps_its_sign(findings.tested, column)
+        and (trend.min() > 0 or trend.max() < 0),
+    )
+    could = background.is_like_a_walk and not any(
+        change.is_significant for change in moves
+    )
+    verdict = "could have done" if could else "would hardly do"
+    return f"{subject} {course}. A random walk {verdict} that."
+
+
+def background_words(findings: Findings) -> list[str]:
+    observations, names = findings.observations, findings.tested.covariate_names
+    explained = f", and the effect of {' and '.join(map(str, names))}" * bool(names)
+    words = {
+        name: "one mix of categories"
+        if j in observations.layout.unordered
+        else _background_in_words(findings.backgrounds.get(j))
+        + ", with each reading held for some rows" * findings.settings.is_held(j)
+        + explained
+        for j, name in enumerate(observations.names[:MOST_LISTED])
+    }
+    if len(set(words.values())) == 1:
+        return [f"Background: {next(iter(words.values()))}."]
+    return [f"Background of {name}: {text}." for name, text in words.items()]
+
+
+def summary_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
+    sections: list[Section] = [
+        f"{headline(findings)}, in {findings.observations.n:,} observations."
+    ]
+    if len(findings.splits):
+        sections += _change_sections(findings, table)
+    if hidden := len(findings.found.hidden):
+        sections.append(
+            f"{hidden} more {'are' if hidden > 1 else 'is'} under min_change."
+        )
+    numbers = [
+        j
+        for j in findings.leading_columns()
+        if not findings.observations.is_categorical(j) and findings.fits_floats(j)
+    ]
+    courses = [_course_words(findings, j) for j in numbers[:_MOST_COURSES]]
+    return [*sections, *courses, *background_words(findings)]

@@ -8,7 +8,7 @@ but for each last knot it keeps only the best of the fits that end there.
 import numpy as np
 from scipy import linalg
 
-from ..._input.magnitudes import noise_scale
+from ..._input.magnitudes import ROUNDING, TINY, noise_scale
 from ..._kernels.jit import kernel
 from .state_space import Series
 
@@ -31,7 +31,7 @@ def straight_line(
     values: np.ndarray, times: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     centred = times - weights @ times / weights.sum()
-    slope = (weights * centred) @ values / ((weights * centred) @ centred + 1e-300)
+    slope = (weights * centred) @ values / ((weights * centred) @ centred + TINY)
     return weights @ values / weights.sum() + slope * centred
 
 
@@ -72,7 +72,7 @@ def jump_gains(stretch: Series) -> np.ndarray:
     gains = np.zeros(len(y))
     for s, st, stt, sy, sty in (before[:, 1:-2], before[:, -1:] - before[:, 1:-2]):
         gains[2:-1] += sy**2 / s + (sty - st * sy / s) ** 2 / np.maximum(
-            stt - st**2 / s, 1e-9 * stt + 1e-300
+            stt - st**2 / s, ROUNDING * stt + TINY
         )
     return gains
 

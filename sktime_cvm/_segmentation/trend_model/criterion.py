@@ -13,20 +13,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.magnitudes import TINY
 from ..._signal.levels import fitted_levels
 from .interventions import Intervention
 from .state_space import (
     BEND,
+    LEVEL_VARIANCE,
     MODELS_AT_ONCE,
     NOISE,
+    NOISE_VARIANCE,
+    PHI,
+    SLOPE_VARIANCE,
     STEP,
+    VARIANCES,
     Model,
     Series,
     deviances,
     shock_scores,
     whiten,
 )
-from .whittle import Periodogram
+from .whittle import CURVE, LINE, SERIAL, WALK, Periodogram
 
 SHORTEST_FOR_TRENDS = 8
 _PURE = 0.3  # the variance of the noise on a pure random walk, over that of its moves
@@ -82,7 +88,7 @@ def _forms(family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         correlated, correlated[: 1 + (family.walks and family.trend)], slopes
     )
     listed = [(phi, walk, *slope) for phi, walk, slope in parts]
-    forms = np.array(sorted(listed, key=lambda form: sum(form[:3])), float)
+    forms = np.array(sorted(listed, key=lambda form: sum(form[:LINE])), float)
     phi, walk, curve, line = forms.T
     penalties = _AUTOREGRESSION * phi * (family.dependence != "serial")
     faint = penalties + _FAINT_WALK * walk
@@ -107,14 +113,14 @@ def irregularity(interventions: Sequence[Intervention]) -> float:
     """Near 1 if steps go up and down at random, and near 0 if they climb a slope or a wave.
 
     Of steps with random signs, half reverse the one before. A far smaller step reverses
-    only a part, and a few steps say little.
+    only a part, and two standard errors of the count are allowed for.
     """
-    reversals = 1 + sum(
+    reversals = math.sqrt(len(interventions)) + sum(
         min(2 * min(-first / second, -second / first) ** 2, 1)
         for first, second in pairwise(found.step for found in interventions)
         if first * second < 0
     )
-    return min(3 * reversals / len(interventions), 1) ** 2
+    return min(2 * reversals / len(interventions), 1) ** 2
 
 
 def _priors(
@@ -147,7 +153,9 @@ class Criterion:
         self._line = series.times - series.times.sum() / self.n
         self._mean_square_scale = series.scale @ series.scale / self.n
         self._periodogram = Periodogram(
-            self._line, series.floor * (1e-6 if family.is_held else 1)
+            self._line,
+            series.floor * (1e-6 if family.is_held else 1),
+            family.dependence == "independent",
         )
         self._models: dict[tuple, tuple[float, Model]] = {}
 
@@ -187,21 +195,21 @@ class Criterion:
         """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
         forms, plain, faint = _forms(self.family)
         priors, rest, slope = _priors(self.series, self._line, interventions)
-        smooth = self.family.dependence == "independent"
-        fits = self._periodogram.fit(rest, slope, forms, len(interventions), smooth)
-        faintness = np.log1p(fits[:, 2] / (fits[:, 3] + 1e-200)) / math.log(self.n)
+        rough, models = self._periodogram.fit(rest, slope, forms, len(interventions))
+        faintness = np.log1p(
+            models[NOISE_VARIANCE] / (models[LEVEL_VARIANCE] + 1e-200)
+        ) / math.log(self.n)
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
         if (many := len(interventions) - len(self.given) - FEW_CHANGES) > 0:
-            stationary = forms[:, 1] + forms[:, 2] == 0
+            stationary = forms[:, WALK] + forms[:, CURVE] == 0
             discounts = np.where(
-                forms[:, 0], self._discount(True), self._discount(False)
+                forms[:, SERIAL], self._discount(True), self._discount(False)
             )
             penalties -= many * irregularity(interventions) * stationary * discounts
-        leading = (fits[:, 0] + penalties).argsort()[:MODELS_AT_ONCE]
-        exact, factors, models = self._exact_fits(priors, fits[leading])
+        leading = (rough + penalties).argsort()[:MODELS_AT_ONCE]
+        exact, models = self._exact_fits(priors, models[:, leading])
         k = (exact + penalties[leading]).argmin()
-        model = Model(*models[:, k].tolist()).scaled(float(factors[k]))
-        return float(exact[k] + penalties[leading[k]]), model
+        return float(exact[k] + penalties[leading[k]]), Model(*models[:, k].tolist())
 
     def wandering_ratio(self) -> float:
         """Twice the log likelihood ratio of a level or a slope that wanders under noise,
@@ -211,14 +219,13 @@ class Criterion:
         """
         forms = _forms(self.family._replace(sloped=True))[0]
         priors, rest, slope = _priors(self.series, self._line, [])
-        fits = self._periodogram.fit(
-            rest, slope, forms, 0, self.family.dependence == "independent"
-        )
+        _, models = self._periodogram.fit(rest, slope, forms, 0)
         phi, walk, curve, _ = forms.T
         if walk.any():  # the last has most parts, and makes room for the pure walk
-            fits[-1] = fits[(walk > phi + curve).argmax()]
-            fits[-1, 2] = min(fits[-1, 2], _PURE * fits[-1, 3] + 1e-300)
-        exact = self._exact_fits(priors, fits)[0]
+            pure = Model(*models[:, (walk > phi + curve).argmax()])
+            noise = min(pure.noise_variance, _PURE * pure.level_variance + TINY)
+            models[:, -1] = pure._replace(noise_variance=noise)
+        exact = self._exact_fits(priors, models)[0]
         wanders = (walk + curve > 0) & (np.arange(len(forms)) < len(forms) - walk.any())
         return float(
             exact[~wanders].min()
@@ -226,18 +233,20 @@ class Criterion:
         )
 
     def _exact_fits(
-        self, priors: np.ndarray, fits: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The deviances, the factors on the variances, and the models as columns."""
-        series, n, count = self.series, self.n, len(fits)
-        models = fits.T[1:].take(_EACH_MODEL, axis=1, mode="wrap")
-        models[1:4] /= self._mean_square_scale
+        self, priors: np.ndarray, models: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The deviances, and the models with their variances corrected."""
+        series, n, count = self.series, self.n, models.shape[1]
+        models = models.take(_EACH_MODEL, axis=1, mode="wrap")
+        models[VARIANCES] /= self._mean_square_scale
         if (spacing := (series.times[-1] - series.times[0]) / (n - 1)) != 1:
-            phi = models[0]
+            phi = models[PHI]
             phi[phi > 0] **= 1 / spacing
-            models[2:4] /= [[spacing], [spacing**3]]
+            models[LEVEL_VARIANCE] /= spacing
+            models[SLOPE_VARIANCE] /= spacing**3
         exact, factors = deviances(series, priors, models)
-        return exact[:count], factors, models
+        models[VARIANCES] *= factors
+        return exact[:count], models
 
 
 def _smoothed(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -253,7 +262,7 @@ def _smoothed(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndar
         rest += slope * line
     priors *= 1e6  # the sizes are estimated without shrinkage
     # A prior that dwarfs the noise any further would only magnify rounding errors.
-    priors[1:] = np.minimum(priors[1:], 1e9 * sum(model[1:4]) * scale[1:] ** 2)
+    priors[1:] = np.minimum(priors[1:], 1e9 * model.variance * scale[1:] ** 2)
     scores = shock_scores(series._replace(values=rest), priors, model)
     corrections = np.append(0, priors[1:] * scores[STEP, 1:]).cumsum()
     tilt = model.sloped * priors[0] * scores[BEND, 0] * (times - times[0])

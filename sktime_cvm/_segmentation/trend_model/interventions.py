@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._input.magnitudes import TINY
 from ..._kernels.jit import inlined, kernel
 from ..._signal.levels import shared_slope
 from .state_space import (
@@ -36,6 +37,9 @@ class Intervention(NamedTuple):
     def penalty(self, rows_each: float) -> float:
         """With Occam's factor for the size, whose prior variance is its own square."""
         return self.place_penalty(rows_each) + 1 + math.log1p(self.gain)
+
+
+_ROW, _SIZE, _GAIN, _WIDTH = range(len(Intervention._fields))  # as the kernels fill it
 
 
 class SharedSlope:
@@ -104,9 +108,9 @@ def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
         precision = scores[STEP_PRECISION, t]
         size = gains[t] / precision if side <= t <= n - side and precision > 0 else 0.0
         gains[t] *= size
-        if gains[t] > best[2]:
-            best[0], best[1], best[2] = t, size, gains[t]
-    best[3] = _peak_width(gains, np.int64(best[0]), side)
+        if gains[t] > best[_GAIN]:
+            best[_ROW], best[_SIZE], best[_GAIN] = t, size, gains[t]
+    best[_WIDTH] = _peak_width(gains, np.int64(best[_ROW]), side)
 
 
 @kernel
@@ -131,14 +135,19 @@ def _step_gains(
         if gain > most:
             top, most, step = t, gain, size
         left, score = left + weight, score - weight * (values[t] - mean)
-    best[0], best[1], best[2], best[3] = top, step, most, _peak_width(gains, top, side)
+    best[_ROW], best[_SIZE], best[_GAIN], best[_WIDTH] = (
+        top,
+        step,
+        most,
+        _peak_width(gains, top, side),
+    )
 
 
 def _scores(stretch: Series, model: Model) -> np.ndarray:
     """The stretch has a level of its own, and a slope of its own if the model has any."""
     values, times, scale, *_ = stretch
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
-    diffuse = 1e6 * (chord**2 + sum(model[1:4]) * scale[0] ** 2)
+    diffuse = 1e6 * (chord**2 + model.variance * scale[0] ** 2)
     return shock_scores(stretch, np.array([diffuse]), model)
 
 
@@ -146,7 +155,7 @@ def step_profile(
     series: Series, model: Model, min_size: int, start: int, stop: int
 ) -> tuple[np.ndarray, Intervention | None]:
     """The gain of a step at each row of a stretch, and the likeliest step."""
-    stretch, best = series.between(start, stop), np.zeros(4)
+    stretch, best = series.between(start, stop), np.zeros(len(Intervention._fields))
     if model.is_plain:  # needs no smoother
         gains = np.empty(stop - start)
         _step_gains(
@@ -164,4 +173,4 @@ def bend_gains(stretch: Series, model: Model) -> np.ndarray:
     """The gain of a change of slope at each row."""
     scores = _scores(stretch, model._replace(sloped=1.0))
     scores[BEND, :2] = 0  # the line cannot turn before it has a slope
-    return scores[BEND] ** 2 / np.maximum(scores[BEND_PRECISION], 1e-300)
+    return scores[BEND] ** 2 / np.maximum(scores[BEND_PRECISION], TINY)

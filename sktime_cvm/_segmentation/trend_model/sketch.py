@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ..._input.magnitudes import TINY
+from ..._signal.autoregression import lag_one_correlation
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .broken_line import (
     JUMP,
@@ -141,7 +143,7 @@ class Sketch:
         rest = self.series.values - np.interp(
             self.series.times, self.blocks.times, self.chosen.fitted
         )
-        phi = max(rest[1:] @ rest[:-1] / (rest @ rest + 1e-300), 0)
+        phi = max(lag_one_correlation(rest), 0)
         rough, side = self.chosen.changes, self._min_size
         rows = [0, *(block * self._width for block in rough), len(self.series.values)]
         for i, is_bend in [*enumerate(rough.values())] * 2:
@@ -296,10 +298,10 @@ def noise_deviance(
     """
     rest, scale, n = series.values - fitted, series.scale, len(fitted)
     later, earlier = rest[1:] / scale[1:], rest[:-1] / scale[1:]
-    power = (later @ later + earlier @ earlier) / 2 + 1e-300
+    power = (later @ later + earlier @ earlier) / 2 + TINY
     first = min(later @ earlier / power, largest)
     later, earlier = (later - first * earlier)[1:], (earlier - first * later)[:-1]
-    power, product = (later @ later + earlier @ earlier) / 2 + 1e-300, later @ earlier
+    power, product = (later @ later + earlier @ earlier) / 2 + TINY, later @ earlier
     count = waves * n * math.acos(max(first, -1)) / (2 * math.pi)
     second = min(max(product / power, _FEWEST_WAVES - count, 1 / n - 1), 0)
     # The law exp(-|e| ** 1.5) has tails heavy enough that one burst does not decide.

@@ -9,12 +9,14 @@ With d the time since the last row, the model (Harvey 1989) is
 where the noise has the autocorrelation ``phi ** d``. All variances are multiplied by the
 square of the row's ``scale``. That is measured on the moves from row to row, so it tells of
 the level's moves only as far as these make up the whole. For the rest they follow the
-steady ``pace``: a level wanders on when its sensor gets quieter. The filter reads value - phi ** d * (last value), so that
-its state is only the level and the slope.
+steady ``pace``: a level wanders on when its sensor gets quieter.
+
+The filter reads value - phi ** d * (last value), so that its state is only the level and
+the slope.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +25,6 @@ from ..._kernels.jit import inlined, kernel
 
 # The rows of `shock_scores`. An intervention's estimate is its score over its precision.
 STEP, STEP_PRECISION, BEND, BEND_PRECISION, NOISE = range(5)
-_WILD = 10.0  # deviations of the noise
 
 
 class Model(NamedTuple):
@@ -60,9 +61,15 @@ class Model(NamedTuple):
     def is_plain(self) -> bool:
         return self.is_flat and self.is_white
 
-    def scaled(self, factor: float) -> "Model":
-        noise, level, slope = (factor * variance for variance in self[1:4])
-        return Model(self.phi, noise, level, slope, self.sloped)
+    @property
+    def variance(self) -> float:
+        """Of all that is new in a row."""
+        return self.noise_variance + self.level_variance + self.slope_variance
+
+
+# An array with one model a column has these rows. The kernels also read the last.
+PHI, NOISE_VARIANCE, LEVEL_VARIANCE, SLOPE_VARIANCE, SLOPED, _PACED = range(6)
+VARIANCES = slice(NOISE_VARIANCE, SLOPED)
 
 
 class Series(NamedTuple):
@@ -85,15 +92,11 @@ class Series(NamedTuple):
         )
 
 
-def _level_parts(noise: Any, level: Any) -> tuple[Any, Any]:
-    """Of the level's variance: the part that follows ``scale``, and that at the ``pace``."""
+def _for_kernels(models: Model | np.ndarray) -> np.ndarray:
+    """With the level's variance parted into what follows ``scale``, and what the ``pace``."""
+    phi, noise, level, slope, sloped = models
     share = level / (level + noise)
-    return level * share, level * (1 - share)
-
-
-def _for_kernels(model: Model) -> np.ndarray:
-    scaled, paced = _level_parts(model.noise_variance, model.level_variance)
-    return np.array([*model._replace(level_variance=scaled), paced])
+    return np.array([phi, noise, level * share, slope, sloped, level * (1 - share)])
 
 
 @inlined
@@ -126,10 +129,12 @@ def _advance(
     )
 
 
-# `_filter` keeps one column a model, with these rows. The covariance is that of `_advance`.
-MODELS_AT_ONCE, _STATE_ROWS = 8, 14
-_LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _PHI = range(10)
-_NOISE_VARIANCE, _LEVEL_VARIANCE, _SLOPE_VARIANCE, _PACED = range(10, _STATE_ROWS)
+# `_filter` keeps these rows below those of the models. The covariance is that of `_advance`.
+MODELS_AT_ONCE, _STATE_ROWS = 8, 16
+_LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _DECAY = range(
+    _PACED + 1, _STATE_ROWS
+)
+_HUGE = 1e150
 
 
 def deviances(
@@ -141,15 +146,10 @@ def deviances(
     starting slope. ``models`` has one column a model.
     """
     s, count = np.zeros((_STATE_ROWS, MODELS_AT_ONCE)), len(series.values) - 1
-    s[_LEVEL], s[_PRODUCT], s[_NOISE_VARIANCE:_PACED] = (
-        series.values[0],
-        1.0,
-        models[1:4],
-    )
-    s[_LEVEL_VARIANCE], s[_PACED] = _level_parts(models[1], models[2])
-    s[_A], s[_C] = models[1] * series.scale[0] ** 2, models[4] * priors[0]
+    s[:_LEVEL], s[_LEVEL], s[_PRODUCT] = _for_kernels(models), series.values[0], 1.0
+    s[_A], s[_C] = s[NOISE_VARIANCE] * series.scale[0] ** 2, s[SLOPED] * priors[0]
     s[_DET] = s[_A] * s[_C]
-    _filter(*series, priors, models[0], s.ravel())
+    _filter(*series, priors, s.ravel())
     factors = s[_SQUARES] / count
     return count * np.log(factors) + s[_LOGS] - np.log(s[_PRODUCT]), factors
 
@@ -162,7 +162,6 @@ def _filter(
     floor: float,
     pace: np.ndarray,
     priors: np.ndarray,
-    phis: np.ndarray,
     state: np.ndarray,
 ) -> None:
     s, last_gap = as_rows_of(state, MODELS_AT_ONCE), -1.0
@@ -170,15 +169,15 @@ def _filter(
         d, unit = times[t] - times[t - 1], scale[t] ** 2
         if d != last_gap:
             for k in range(MODELS_AT_ONCE):
-                s[_PHI, k] = _decay(phis[k], d)
+                s[_DECAY, k] = _decay(s[PHI, k], d)
             last_gap = d
         value, last, step = values[t], values[t - 1], priors[t]
         extreme = 0
         for k in range(MODELS_AT_ONCE):
-            level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_PHI, k]
-            turn = s[_SLOPE_VARIANCE, k] * unit * d
-            q = (s[_LEVEL_VARIANCE, k] * unit + s[_PACED, k] * pace[t] ** 2) * d + step
-            r = s[_NOISE_VARIANCE, k] * unit * (1 - phi * phi)
+            level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_DECAY, k]
+            turn = s[SLOPE_VARIANCE, k] * unit * d
+            q = (s[LEVEL_VARIANCE, k] * unit + s[_PACED, k] * pace[t] ** 2) * d + step
+            r = s[NOISE_VARIANCE, k] * unit * (1 - phi * phi)
             a, error = s[_A, k], value - level - phi * (last - level) - d * slope
             inverse, to_level, to_slope, a, b, c, det = _advance(
                 a, s[_B, k], s[_C, k] + turn, s[_DET, k] + a * turn, phi, d, q, r
@@ -188,7 +187,7 @@ def _filter(
             s[_A, k], s[_B, k], s[_C, k], s[_DET, k] = a, b, c, det
             s[_SQUARES, k] += (error * error + floor) * inverse
             s[_PRODUCT, k] *= inverse
-            extreme += (s[_PRODUCT, k] < 1e-150) | (s[_PRODUCT, k] > 1e150)
+            extreme += (s[_PRODUCT, k] < 1 / _HUGE) | (s[_PRODUCT, k] > _HUGE)
         if extreme:  # a logarithm a row would be most of the work
             for k in range(MODELS_AT_ONCE):
                 s[_LOGS, k] -= math.log(s[_PRODUCT, k])
@@ -202,7 +201,7 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     needed, ``priors`` may stop after the first row. The first row's scores are those of
     the starting level and slope.
     """
-    out = np.empty((5, len(series.values)))
+    out = np.empty((NOISE + 1, len(series.values)))
     _smooth(*series[:3], series.pace, priors, _for_kernels(model), out)
     return out
 
@@ -218,28 +217,36 @@ def _smooth(
     out: np.ndarray,
 ) -> None:
     n = len(values)
-    level, slope, first = values[0], 0.0, model[1] * scale[0] ** 2
-    a, b, c = first, 0.0, model[4] * priors[0]
+    level, slope, first = values[0], 0.0, model[NOISE_VARIANCE] * scale[0] ** 2
+    a, b, c = first, 0.0, model[SLOPED] * priors[0]
     det = a * c
     for t in range(1, n):
         d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < len(priors)
-        phi = _decay(model[0], d)
-        turn = model[3] * unit * d
-        q = (model[2] * unit + model[5] * pace[t] ** 2) * d + (
+        phi = _decay(model[PHI], d)
+        turn = model[SLOPE_VARIANCE] * unit * d
+        q = (model[LEVEL_VARIANCE] * unit + model[_PACED] * pace[t] ** 2) * d + (
             priors[t] if given else 0.0
         )
         error = values[t] - level - phi * (values[t - 1] - level) - d * slope
         inverse, to_level, to_slope, a, b, c, det = _advance(
-            a, b, c + turn, det + a * turn, phi, d, q, model[1] * unit * (1 - phi * phi)
+            a,
+            b,
+            c + turn,
+            det + a * turn,
+            phi,
+            d,
+            q,
+            model[NOISE_VARIANCE] * unit * (1 - phi * phi),
         )
         level, slope = level + d * slope + to_level * error, slope + to_slope * error
-        out[0, t], out[1, t], out[2, t] = error, inverse, to_level
-        out[3, t], out[4, t] = to_slope, phi
+        # The backward pass reads these, and writes its scores over them.
+        out[STEP, t], out[STEP_PRECISION, t], out[NOISE, t] = error, inverse, phi
+        out[BEND, t], out[BEND_PRECISION, t] = to_level, to_slope
 
     r1 = r2 = n11 = n12 = n22 = 0.0
     for t in range(n - 1, 0, -1):
-        error, inverse, k1, k2 = out[0, t], out[1, t], out[2, t], out[3, t]
-        phi, d = out[4, t], times[t] - times[t - 1]
+        error, inverse, phi = out[STEP, t], out[STEP_PRECISION, t], out[NOISE, t]
+        k1, k2, d = out[BEND, t], out[BEND_PRECISION, t], times[t] - times[t - 1]
         h, surprise = 1 - phi, error * inverse - k1 * r1 - k2 * r2
         # What a unit step, level and slope leave in the next state, and N times that.
         s1, s2 = 1 - k1, -k2
@@ -248,7 +255,9 @@ def _smooth(
         ng1, ng2 = n11 * g1 + n12 * g2, n12 * g1 + n22 * g2
         out[STEP, t] = surprise + r1
         out[STEP_PRECISION, t] = inverse + s1 * (n11 * s1 + 2 * n12 * s2) + n22 * s2**2
-        out[NOISE, t] = surprise * model[1] * scale[t] ** 2 * (1 - phi * phi)
+        out[NOISE, t] = (
+            surprise * model[NOISE_VARIANCE] * scale[t] ** 2 * (1 - phi * phi)
+        )
         r1, r2 = r1 + h * surprise, r2 + d * (r1 + surprise)
         n11 = h * h * inverse + l1 * (n11 * l1 + 2 * n12 * l2) + n22 * l2 * l2
         n12 = h * d * inverse + l1 * ng1 + l2 * ng2
@@ -257,7 +266,7 @@ def _smooth(
     out[STEP, 0], out[BEND, 0], out[NOISE, 0] = r1, r2, -first * r1
     out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = 0.0
     for t in range(1, len(priors)):
-        out[NOISE, t] += _decay(model[0], times[t] - times[t - 1]) * out[NOISE, t - 1]
+        out[NOISE, t] += _decay(model[PHI], times[t] - times[t - 1]) * out[NOISE, t - 1]
 
 
 def whiten(rows: np.ndarray, series: Series, model: Model) -> None:
@@ -281,9 +290,12 @@ def _whiten(
     a = b = c = det = 0.0
     for t in range(len(times)):
         d, unit = times[t] - times[t - 1] if t else 0.0, scale[t] ** 2
-        phi, turn = _decay(model[0], d) if t else 0.0, model[3] * unit * d
-        q = (model[2] * unit + model[5] * pace[t] ** 2) * d
-        r = model[1] * unit * (1 - phi * phi)
+        phi, turn = (
+            _decay(model[PHI], d) if t else 0.0,
+            model[SLOPE_VARIANCE] * unit * d,
+        )
+        q = (model[LEVEL_VARIANCE] * unit + model[_PACED] * pace[t] ** 2) * d
+        r = model[NOISE_VARIANCE] * unit * (1 - phi * phi)
         inverse, to_level, to_slope, a, b, c, det = _advance(
             a, b, c + turn, det + a * turn, phi, d, q, r
         )
@@ -297,11 +309,10 @@ def _whiten(
 
 
 def whitened_spikes(spikes: np.ndarray, series: Series, model: Model) -> np.ndarray:
-    """What outliers add to the innovations. A wild one would disturb dozens of rows."""
-    if not np.count_nonzero(spikes):
-        return spikes
-    reach = _WILD * series.scale
-    tame = np.minimum(np.maximum(spikes, -reach), reach)
-    excess = (spikes - tame) / series.scale
-    whiten(tame[None], series, model)
-    return tame + excess
+    """What outliers add to the innovations of their own rows.
+
+    A wild one would otherwise disturb dozens of later rows, and pass for a loud spell.
+    """
+    whitened = spikes.copy()
+    whiten(whitened[None], series, model)
+    return whitened * (spikes != 0)

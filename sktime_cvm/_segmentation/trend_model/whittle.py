@@ -12,7 +12,19 @@ from scipy import fft
 
 from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import kernel
+from .state_space import (
+    LEVEL_VARIANCE,
+    NOISE_VARIANCE,
+    PHI,
+    SLOPE_VARIANCE,
+    SLOPED,
+    Model,
+)
 
+# A form of the model says which of these parts it has. The first three have a parameter.
+SERIAL, WALK, CURVE, LINE = range(4)
+_COUNT, _GAIN, _POWER, _POWER_ABOUT_LINE = range(4)  # the rows of the bands
+_CELLS = 4  # of the first grid, for each parameter
 _BAND_RATIO = 1.35
 _LEAST_GAIN = 2.0  # in deviance
 # Beyond these, the noise is a rounding error in the trend, or is a trend itself.
@@ -52,9 +64,9 @@ def _fill_bands(
         for k in range(np.uint64(edges[band]), np.uint64(edges[band + 1])):
             with_line += (cosines[k] + slope * of_line[k]) ** 2
             without += cosines[k] ** 2
-        bands[0, band] = count / (1 + 8 * (change_rate / frequency) ** 2)
-        bands[1, band] = 4 * math.sin(frequency / 2) ** 2
-        bands[2, band], bands[3, band] = with_line, without
+        bands[_COUNT, band] = count / (1 + 8 * (change_rate / frequency) ** 2)
+        bands[_GAIN, band] = (2 * math.sin(frequency / 2)) ** 2
+        bands[_POWER, band], bands[_POWER_ABOUT_LINE, band] = with_line, without
 
 
 @kernel
@@ -64,7 +76,8 @@ def _minimise(
     ranges: np.ndarray,
     tolerance: float,
     work: np.ndarray,
-    out: np.ndarray,
+    deviances: np.ndarray,
+    models: np.ndarray,
 ) -> None:
     """For each form, by a coarse grid and then a compass search: its deviance and `Model`.
 
@@ -75,58 +88,67 @@ def _minimise(
     point, best, steps = work[0], work[1], work[2]
     plain = least = np.inf
     for form in range(len(forms)):
-        parts = forms[form, 0] + forms[form, 1] + forms[form, 2]
-        out[form, 0], out[form, 2] = np.inf, 1.0
+        parts = forms[form, SERIAL] + forms[form, WALK] + forms[form, CURVE]
+        deviances[form], models[NOISE_VARIANCE, form] = np.inf, 1.0
         if parts > 1 and least > plain - _LEAST_GAIN:
             continue
-        cells, misses, power = 1, 0, 3 if forms[form, 3] else 2
-        for k in range(3):
-            steps[k] = forms[form, k] * (ranges[1, k] - ranges[0, k]) / 4
-            cells *= 4 if steps[k] else 1
+        cells, misses, power = 1, 0, _POWER_ABOUT_LINE if forms[form, LINE] else _POWER
+        for k in range(LINE):
+            steps[k] = forms[form, k] * (ranges[1, k] - ranges[0, k]) / _CELLS
+            cells *= _CELLS if steps[k] else 1
         for trial in range(2000):
             rest = trial
-            for k in range(3):
+            for k in range(LINE):
                 point[k] = best[k] if trial >= cells else 0.0
                 if trial < cells and steps[k]:
-                    point[k] = ranges[0, k] + ((rest & 3) + 0.5) * steps[k]
-                    rest >>= 2
+                    point[k] = ranges[0, k] + (rest % _CELLS + 0.5) * steps[k]
+                    rest //= _CELLS
             if trial >= cells:
-                if trial == cells or misses == 6:
+                if trial == cells or misses == 2 * LINE:
                     misses = 0
-                    for k in range(3):
+                    for k in range(LINE):
                         steps[k] /= 2
                     if larger(8 * steps[0], larger(steps[1], steps[2])) < tolerance:
                         break
-                k, misses = trial % 3, misses + 1
+                k, misses = trial % LINE, misses + 1
                 point[k] += steps[k] if trial & 1 else -steps[k]
                 if not (steps[k] and ranges[0, k] <= point[k] <= ranges[1, k]):
                     continue
-            phi = math.tanh(point[0]) if forms[form, 0] else 0.0
-            level = math.exp(point[1]) if forms[form, 1] else 0.0
-            slope = math.exp(point[2]) if forms[form, 2] else 0.0
+            phi = math.tanh(point[0]) if forms[form, SERIAL] else 0.0
+            level = math.exp(point[1]) if forms[form, WALK] else 0.0
+            slope = math.exp(point[2]) if forms[form, CURVE] else 0.0
             total = logs = freedom = 0.0
             for band in range(bands.shape[1]):
-                count, square = bands[0, band], bands[1, band]
+                count, square = bands[_COUNT, band], bands[_GAIN, band]
                 density = 1 / ((1 - phi) ** 2 + phi * square)
                 density += (level + slope / square) / square
                 total, freedom = total + bands[power, band] / density, freedom + count
                 logs += count * math.log(density)
             variance = total / freedom
             deviance = freedom * math.log(variance) + logs
-            if deviance < out[form, 0] - 0.02:
+            if deviance < deviances[form] - 0.02:
                 best[0], best[1], best[2], misses = point[0], point[1], point[2], 0
-                out[form, 0], out[form, 1], out[form, 5] = deviance, phi, forms[form, 3]
-                out[form, 2] = variance / (1 - phi * phi)
-                out[form, 3], out[form, 4] = variance * level, variance * slope
-        least = smaller(least, out[form, 0])
+                deviances[form], models[NOISE_VARIANCE, form] = (
+                    deviance,
+                    variance / (1 - phi * phi),
+                )
+                models[PHI, form], models[SLOPED, form] = phi, forms[form, LINE]
+                models[LEVEL_VARIANCE, form], models[SLOPE_VARIANCE, form] = (
+                    variance * level,
+                    variance * slope,
+                )
+        least = smaller(least, deviances[form])
         plain = plain if parts else least
 
 
 class Periodogram:
-    """Of a series about its mean and about its line, for which one transform serves."""
+    """Of a series about its mean and about its line, for which one transform serves.
 
-    def __init__(self, line: np.ndarray, floor: float) -> None:
-        self._n = len(line)
+    If the fits are to be ``smooth``, a slope may vary no faster than to turn a few times.
+    """
+
+    def __init__(self, line: np.ndarray, floor: float, smooth: bool) -> None:
+        self._n, self._smooth = len(line), smooth
         self._length, self._edges, self._frequencies = _bands(self._n)
         self._line, self._floor = self._cosines(line), floor
 
@@ -140,27 +162,25 @@ class Periodogram:
         slope: float,
         forms: np.ndarray,
         changes: int,
-        smooth: bool,
-    ) -> np.ndarray:
-        """For each of ``forms``, its deviance and then the fields of its best `Model`.
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each of ``forms``, its deviance; and its best `Model`, as a column.
 
-        A form says whether there is a phi, a level variance, a slope variance and a slope.
         The series is ``rest + slope * line``. That many ``changes`` were subtracted, and
-        took a part of the slow waves with them, which therefore count for less. If it is
-        to be ``smooth``, the slope may vary no faster than to turn a few times.
+        took a part of the slow waves with them, which therefore count for less.
         """
-        n, bands = self._n, np.empty((4, len(self._frequencies)))
+        n, bands = self._n, np.empty((_POWER_ABOUT_LINE + 1, len(self._frequencies)))
         spectra = self._cosines(rest), self._line, slope
         _fill_bands(
             *spectra, self._edges, self._frequencies, changes / n, self._floor, bands
         )
-        roughest = -4 * math.log(n / 6) if smooth else _LARGEST_LOG_RATIO
-        largest = _LARGEST_PHI if np.count_nonzero(forms[:, 1]) else 1
+        roughest = -4 * math.log(n / 6) if self._smooth else _LARGEST_LOG_RATIO
+        largest = _LARGEST_PHI if np.count_nonzero(forms[:, WALK]) else 1
         slowest = math.atanh(min(max(1 - 10 / n, 0.5), largest))
         ranges = [
             [-0.7, -2 * math.log(n), -4 * math.log(n)],
             [slowest, _LARGEST_LOG_RATIO, roughest],
         ]
-        tolerance, out = min(0.1, 5 / math.sqrt(n)), np.zeros((len(forms), 6))
-        _minimise(bands, forms, np.array(ranges), tolerance, np.zeros((3, 3)), out)
-        return out
+        fits = np.empty(len(forms)), np.zeros((len(Model._fields), len(forms)))
+        tolerance = min(0.1, 5 / math.sqrt(n))
+        _minimise(bands, forms, np.array(ranges), tolerance, np.zeros((3, LINE)), *fits)
+        return fits

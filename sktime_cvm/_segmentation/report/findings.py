@@ -1,0 +1,197 @@
+"""One search beside its input: the figures from which tables, words and plots are made."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..._input.column_roles import Explained
+from ..._input.columns import seconds_in_unit
+from ..._input.magnitudes import as_floats
+from ..._one_change.result.change_size import no_sizes
+from ..covariates import segment_coefficients
+from ..fitted_column import Background, DrawnTrend
+from ..search import Segmentation, segment
+from ..settings import Settings
+from .description import Description, describe_change
+from .sizes import Sizes, pulled_in
+
+FIGURES = "level", "slope", "spread"  # of a segment, before its coefficients
+
+
+class Findings:
+    """Each figure is computed when it is first asked for."""
+
+    def __init__(
+        self, tested: Explained, settings: Settings, found: Segmentation, alpha: float
+    ) -> None:
+        self.tested, self.settings, self.found, self.alpha = (
+            tested,
+            settings,
+            found,
+            alpha,
+        )
+        self.observations = tested.observations
+        self.splits = np.array([change.split for change in found.changes], np.int64)
+
+    @cached_property
+    def described(self) -> list[Description]:
+        everything, reported = self.found.in_order, set(self.splits.tolist())
+        return [
+            describe_change(self.found, everything, i)
+            for i, change in enumerate(everything)
+            if change.split in reported
+        ]
+
+    @cached_property
+    def measures(self) -> Sizes:
+        return Sizes(self.found._replace(backgrounds=self.backgrounds), self.settings)
+
+    @cached_property
+    def backgrounds(self) -> dict[int, Background]:
+        """A search for dynamics alone has fitted none."""
+        if self.settings.kinds != ("dynamics",):
+            return self.found.backgrounds
+        settings = self.settings._replace(kinds=())
+        return segment(self.observations.columns, settings, self.alpha, 1).backgrounds
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """One SIZE a change, for the covariates' own units, and with durations in seconds."""
+        found, observations = self.found, self.observations
+        sizes = no_sizes(len(found.changes))
+        for i, (change, described) in enumerate(
+            zip(found.changes, self.described, strict=True)
+        ):
+            j = described.columns[0]
+            if described.kind != "correlation" and (
+                observations.is_categorical(j) or not self.fits_floats(j)
+            ):
+                continue
+            sizes[i] = (
+                self.measures.measure(described) if change.size is None else change.size
+            )
+            unit = (
+                1.0
+                if described.kind == "correlation"
+                else seconds_in_unit(observations.coded_as[j])
+            )
+            if described.covariate >= 0:
+                unit /= self.covariate_units[described.covariate]
+            for name in ("before", "size", "error", "noise"):
+                sizes[name][i] *= unit
+        return sizes
+
+    def fits_floats(self, column: int) -> bool:
+        background = self.found.backgrounds.get(column)
+        return (
+            background is None
+            or max(abs(background.origin), abs(background.unit)) < 1e300
+        )
+
+    @property
+    def covariate_units(self) -> np.ndarray:
+        covariates = self.tested.covariates
+        if covariates is None:
+            return np.empty(0)
+        largest = np.abs(covariates).max(axis=0)  # squares could overflow
+        return largest * (covariates / largest).std(axis=0)
+
+    def interval(self, change: Description, level: float) -> tuple[int, int]:
+        rows = change.interval(self.settings.min_size, level)
+        return self.observations.position_range(*rows)
+
+    def duration(self, change: Description) -> int:
+        j = change.columns[0]
+        if change.kind != "level" or j not in self.found.backgrounds:
+            return 1
+        row = self.settings.column_split(j, change.split)
+        return len(self.found.backgrounds[j].spans.get(row, [row]))
+
+    def trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """On the rows that the column has."""
+        settings = self.settings
+        values = as_floats(self.observations.columns[column])[self.rows_of(column)]
+        if column in self.observations.layout.unordered:
+            return np.full(len(values), np.nan), np.full(len(values), np.nan)
+        if (background := self.backgrounds.get(column)) is None:
+            return values, np.zeros(len(values))
+        trend = background.in_units(
+            self.measures.drawn_trend(column).with_ramps(background.spans)
+        )
+        season = float(background.unit) * background.season.values
+        if settings.is_held(column):
+            return settings.on_all_rows(column, trend), settings.on_all_rows(
+                column, season
+            )
+        return trend, season
+
+    def rows_of(self, column: int) -> np.ndarray | slice:
+        """A held column has all rows, though it was searched on some."""
+        settings = self.settings
+        return slice(None) if settings.is_held(column) else settings.rows_of(column)
+
+    def explained(self, column: int) -> np.ndarray | float:
+        """By the covariates."""
+        background = self.backgrounds.get(column)
+        if background is None or background.regression is None:
+            return 0.0
+        return float(background.unit) * background.regression.effect
+
+    def leading_columns(self) -> list[int]:
+        """Those with the most changes come first."""
+        leads = np.bincount(
+            [c.columns[0] for c in self.described],
+            minlength=len(self.observations.columns),
+        )
+        return np.argsort(-leads, kind="stable").tolist()
+
+    def segment_figures(self, column: int) -> np.ndarray:
+        units, background = self.covariate_units, self.backgrounds.get(column)
+        figures = np.zeros((len(self.splits) + 1, len(FIGURES) + len(units)))
+        if self.observations.is_categorical(column):
+            return figures + np.nan
+        if background is None:  # a constant
+            figures[:, 0] = as_floats(self.observations.columns[column]).mean()
+            return figures
+        splits = self.settings.column_split(column, self.splits)
+        figures[:, : len(FIGURES)] = _figures(
+            background, self.measures.drawn_trend(column), splits
+        )
+        if len(units):
+            switches = [
+                (c.covariate, c.split)
+                for c in self.described
+                if c.covariate >= 0 and c.columns[0] == column
+            ]
+            figures[:, len(FIGURES) :] = (
+                segment_coefficients(background, splits, switches, len(units)) / units
+            )
+        return figures
+
+
+def _figures(
+    background: Background, drawn: DrawnTrend, splits: np.ndarray
+) -> np.ndarray:
+    """One row a segment, in the column's units: the mean of its trend, and that trend's
+    mean slope; and the standard deviation of what it leaves. NaN if it has no row.
+    """
+    trend = background.in_units(drawn.gradual + drawn.steps)
+    times = background.series.times * background.index_step
+    unit = float(background.unit)
+    noise = background.values - drawn.gradual - drawn.steps
+    figures = np.full((len(splits) + 1, len(FIGURES)), np.nan)
+    for row, (start, stop) in zip(
+        figures, pairwise([0, *splits, len(trend)]), strict=True
+    ):
+        if start < stop:
+            slope = (trend[stop - 1] - trend[start]) / (
+                (times[stop - 1] - times[start]) or 1
+            )
+            spread = abs(unit) * pulled_in(noise[start:stop], background.events).std()
+            row[:] = (
+                trend[start:stop].mean(),
+                slope,
+                spread,
+            )
+    return figures
