@@ -231,7 +231,7 @@ def jump_log_pvalues(
         is_read = np.append(True, np.diff(background.values) != 0)
         is_read[list(gains)] = True
         rows = rows[is_read]
-    logs, scale = dict.fromkeys(gains, 0.0), background.series.scale
+    logs = dict.fromkeys(gains, 0.0)
     for judged, innovations in (
         (gains.keys() - brief, background.innovations),
         (gains.keys() & brief, background.raw_innovations),
@@ -240,15 +240,10 @@ def jump_log_pvalues(
             sizes = np.abs(innovations)
             local = _local_scale(sizes)
             sizes[list(gains)] = np.sqrt(list(gains.values()))
-            # A large step may lie in a loud spell, and still dwarf every move of the series.
-            trials = [(judged, sizes / local)]
-            if large := judged & background.jumps.keys():
-                trials.append((large, sizes * (scale / scale.mean())))
-            for tested, relative in trials:
-                tops, found = outlying(relative[rows], 2 * len(gains), 0.1)
-                for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
-                    if row in tested:
-                        logs[row] = min(logs[row], log)
+            tops, found = outlying((sizes / local)[rows], 2 * len(gains), 0.1)
+            for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
+                if row in judged:
+                    logs[row] = log
     # A step and its undoing are one event, which is as rare as both together.
     alone = dict(logs)
     for first, second, ratio in pairs:

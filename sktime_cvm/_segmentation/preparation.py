@@ -92,13 +92,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     steps = find_large_steps(values, times, side, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    # A season of events shows best in whether they happen, and less in their sizes.
-    searched = (
-        np.tanh((steps.rest - median(values)) / events * 2)
-        if events and not steps.sizes
-        else steps.rest
-    )
-    periods = seasonal_periods(searched, clock, settings, steps.periods)
+    periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
     periods += [period for period in calendar if period not in periods]
     season = fit_seasonal_component(steps.rest, clock, periods, settings.dependence)
     if periods:  # a step may stand out only now, and its size is clearer
@@ -143,7 +137,6 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         rates,
         Family(
             settings.dependence,
-            trends,
             trends,
             side,
             seasonal,

@@ -72,6 +72,7 @@ def find_ramps(
         if (
             ramp.size
             and is_inside
+            and _has_two_ends(level, ramp)
             and ramp.duration <= min(max(n / 8, _SIDE), _LONGEST)
             and all(ramp.is_apart(other, side - 1) for other in ramps)
         ):
@@ -84,6 +85,13 @@ def find_ramps(
         if (log := _log_pvalue(series, family, event, others)) < 0:
             logs |= dict.fromkeys(event, log)
     return logs
+
+
+def _has_two_ends(level: np.ndarray, ramp: Ramp) -> bool:
+    """A piece of a longer slope has not: the rows beside it move half as far or more."""
+    rows = ramp.start - 1 + ramp.duration * np.arange(-1, 3)
+    before, _, after = np.diff(level.take(rows, mode="clip")) / ramp.size
+    return bool(ramp.duration == 1 or max(before, after) < 0.5)
 
 
 def _events(ramps: list[Ramp]) -> Iterator[list[Ramp]]:
@@ -147,7 +155,7 @@ def _log_pvalue(
 
     It is 0 if the event is faint, or if steps tell it as well.
     """
-    n, family = len(series.values), family._replace(bends=False)
+    n = len(series.values)
     rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
     around = series.between(rows[0], rows[-1] + 1)
     scale, values = (

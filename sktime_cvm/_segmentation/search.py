@@ -225,7 +225,7 @@ def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
     """Whether a column that was taken as independent is better explained as correlated."""
     for b in found.backgrounds.values() if found.changes else ():
         trend = settings.trend == "auto" or len(found.changes) > 2
-        family = Family("auto", trend, trend, settings.min_size)
+        family = Family("auto", trend, settings.min_size)
         model = best_fit(b.series, family, list(b.jumps)).model
         is_ramp = model.sloped > b.fit.model.sloped and len(found.changes) > 2
         if model.phi > 0.2 or model.level_variance or is_ramp:

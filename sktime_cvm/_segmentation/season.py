@@ -21,14 +21,18 @@ from .._input.magnitudes import (
     resolution,
     variance,
 )
-from .._kernels.jit import kernel
-from .._kernels.moving_mean import fill_moving_mean
 from .._kernels.spikes import despike
 from .._laws.chi_square import studentised
 from .._signal.effect_size import distance
 from .._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .._signal.period_search import CALENDAR, find_periods
-from .._signal.seasons import fit_season, moving_level, seasonless_level, winsorised
+from .._signal.seasons import (
+    fit_season,
+    moving_level,
+    phase_means,
+    seasonless_level,
+    winsorised,
+)
 from .evidence.source import Evidence, Profile, Source
 from .fitted_column import Background, Season, SeasonChange
 from .settings import Settings
@@ -93,13 +97,14 @@ def _slow_period(
     rounding = ROUNDING * variance(values) + TINY
     if found:
         values = values - fit_season(values, clock, found)[0]
-    sums, work = np.zeros(len(values) + 1), np.empty((3, _MOST_PARTS + 2))
-    winsorised(values, len(values) / 10).cumsum(out=sums[1:])
+    sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
     for period in periods:
         edges = times.searchsorted(np.arange(times[0], times[-1], period / parts))
-        share_left = _share_left(sums, edges, rounding, work)
-        if share_left < _MOST_LEFT:
-            chances[period] = share_left ** ((len(edges) - 1) / parts - 1)
+        if (rows := np.diff(edges)).all():
+            share_left = _share_left(np.diff(sums[edges]) / rows, rounding)
+            chances[period] = share_left ** (
+                (len(rows) / parts - 1) * (share_left < _MOST_LEFT)
+            )
     best = min(chances, key=chances.__getitem__, default=None)
     if not best or chances[best] > _SLOW_LEVEL:
         return []
@@ -110,30 +115,12 @@ def _slow_period(
     )
 
 
-@kernel
-def _share_left(
-    sums: np.ndarray, edges: np.ndarray, rounding: float, work: np.ndarray
-) -> float:
-    """Of the variance of the means between ``edges`` about their moving mean, what the
-    means of their phases leave. It is 1 if a part has no rows.
-    """
-    count = len(edges) - 1
-    means, running, level = work[0], work[1], work[2, :count]
-    running[0] = total = squares = explained = 0.0
-    for i in range(count):
-        if edges[i] == edges[i + 1]:
-            return 1.0
-        means[i] = (sums[edges[i + 1]] - sums[edges[i]]) / (edges[i + 1] - edges[i])
-        running[i + 1] = running[i] + means[i]
-    fill_moving_mean(running, np.int64(_PARTS), level)
-    for phase in range(_PARTS):
-        of_phase = cycles = 0.0
-        for i in range(phase, count, _PARTS):
-            wave = means[i] - level[i]
-            of_phase, cycles, squares = of_phase + wave, cycles + 1, squares + wave**2
-        total, explained = total + of_phase, explained + of_phase**2 / cycles
-    floor = count * rounding
-    return (squares - explained + floor) / (squares - total**2 / count + floor)
+def _share_left(means: np.ndarray, rounding: float) -> float:
+    """Of the parts' variance about their moving mean, what the means of their phases leave."""
+    parts = np.arange(len(means))
+    waves = means - moving_level(means, parts, _PARTS)
+    left = waves - phase_means(waves, parts % _PARTS)
+    return (variance(left) + rounding) / (variance(waves) + rounding)
 
 
 def _is_season(
@@ -277,7 +264,7 @@ def fit_seasonal_component(
     scale = cycles.errors * max(noise_scale(cycles.amplitudes, 0.0), 1e-3)
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
     series = Series(clean, cycles.times / span, scale, 1e-4, scale)
-    fit = best_fit(series, Family(dependence, True, False, _FEWEST_CYCLES, sloped=True))
+    fit = best_fit(series, Family(dependence, True, _FEWEST_CYCLES, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []

@@ -1,7 +1,5 @@
 """Each compiled or shortened stage of the segmenter, against a plain version."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import fft, optimize, signal, stats
 
-from sktime_cvm._segmentation import jumps, season
+from sktime_cvm._segmentation import jumps
 from sktime_cvm._segmentation.evidence.score_test import Stretch
 from sktime_cvm._segmentation.trend_model import interventions
 from sktime_cvm._segmentation.trend_model.criterion import (
@@ -163,16 +161,6 @@ def test_the_moving_level(seed, width, more):
         before * (means[far] - means[0]) + after * (means[-1] - means[-1 - far])
     ) / far
     assert_allclose(moving_level(values, times, width), expected, atol=1e-9)
-
-
-def test_the_share_that_a_slow_season_leaves(rng):
-    values, edges = rng.normal(size=300), np.arange(0, 300, 5.5).astype(int)
-    means = pd.Series([values[start:stop].mean() for start, stop in pairwise(edges)])
-    waves = means - moving_level(means.to_numpy(), np.arange(float(len(means))), 12)
-    left = waves - waves.groupby(waves.index % 12).transform("mean")
-    sums, work = np.append(0, values.cumsum()), np.empty((3, 100))
-    found = season._share_left(sums, edges, 0.0, work)
-    assert found == pytest.approx(left.var() / waves.var())
 
 
 def test_normal_scores_without_a_sort(rng):

@@ -23,8 +23,8 @@ generators = st.integers(0, 10**6).map(np.random.default_rng)
 
 def drawn_series(rng, n):
     times = rng.uniform(0.5, 2, n).cumsum()
-    scale = rng.uniform(0.5, 2, n)
-    return Series(rng.normal(size=n).cumsum(), times, scale, 0.0, scale)
+    values, scale = rng.normal(size=n).cumsum(), rng.uniform(0.5, 2, n)
+    return Series(values, times, scale, 0.0, scale)
 
 
 def by_regression(series, knots):

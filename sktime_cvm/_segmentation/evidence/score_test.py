@@ -11,10 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import TINY
-from ..._kernels.intrinsics import larger
-from ..._kernels.jit import kernel
 from ..._signal.autoregression import long_run_variance_ratio
-from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..fitted_column import Background
@@ -43,22 +40,9 @@ class Stretch(NamedTuple):
 
     def gains(self, direction: np.ndarray) -> tuple[float, float]:
         """By least squares: with the model's variance, and with that of the rows concerned."""
-        return _weighted_sums(direction, self.innovations)[:2]
-
-
-@kernel
-def _weighted_sums(
-    direction: np.ndarray, innovations: np.ndarray
-) -> tuple[float, float, float, float]:
-    """The two `Stretch.gains`; and of the direction, Σ d⁴ and its lag-1 autocorrelation."""
-    score = fourths = products = variance = previous = 0.0
-    for i in range(len(direction)):
-        weight = direction[i]
-        score, fourths = score + weight * innovations[i], fourths + weight**4
-        products, previous = products + weight * previous, weight
-    for i in range(len(direction)):
-        variance += (direction[i] * (innovations[i] - score * direction[i])) ** 2
-    return score**2 + TINY, score**2 / larger(variance, 1.0), fourths, products
+        score = direction @ self.innovations
+        terms = direction * (self.innovations - score * direction)
+        return score**2 + TINY, score**2 / max(terms @ terms, 1.0)
 
 
 class SeriesSource(Source):
@@ -81,15 +65,10 @@ class SeriesSource(Source):
         self._rows = fit.rows
         self._shared = SharedSlope.of(series, fit.model, fit.interventions)
         self.settings, self.share, self.column = settings, share, column
-        n, flat = len(innovations), background.is_plain and fit.model.is_flat
-        self.candidates: dict[int, float] = {}
-        if flat:  # ranks may confirm what least squares did not find worth its penalty
-            levels = Levels(innovations[None], np.ones(n), settings.min_size)
-            rows = levels.faint(fit.rows, settings.columns)
-            self.candidates = dict.fromkeys(rows.tolist(), 0.0)
-        self.candidates |= {
+        self.candidates = {
             found.row: max(found.gain, 1.0) for found in fit.interventions
         }
+        n = len(innovations)
         # A value that is held for some rows is one piece of evidence.
         self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
         ratio = 1.0
@@ -161,8 +140,9 @@ class SeriesSource(Source):
         A change must not rest on a few noisy rows, nor be surer than the joint fit is that
         there is any change at all.
         """
-        gain, allowed, spike, smoothness = _weighted_sums(
-            direction, stretch.innovations
+        (gain, allowed), smoothness = (
+            stretch.gains(direction),
+            direction[1:] @ direction[:-1],
         )
         chi_square = min(chi_square, allowed * max(chi_square / gain, 1))
         # Leftover autocorrelation adds up along a smooth direction, and not in a spike.

@@ -121,7 +121,6 @@ class ScoreSource(SeriesSource):
         family = Family(
             settings.dependence,
             kind == "spread",
-            False,
             settings.min_size,
             sloped=sloped,
             walks=kind == "spread",

@@ -53,7 +53,6 @@ class Family(NamedTuple):
 
     dependence: str
     trend: bool
-    bends: bool
     min_size: int
     seasonal: bool = False
     sloped: bool = False  # whether a slope is taken for granted
@@ -158,10 +157,6 @@ class Criterion:
             family.dependence == "independent",
         )
         self._models: dict[tuple, tuple[float, Model]] = {}
-
-    def forget(self) -> None:
-        """Fit again, though the rows are the same, since the sizes have been corrected."""
-        self._models = {}
 
     def fit(self, interventions: list[Intervention]) -> Fit:
         key = tuple(change.row for change in interventions)

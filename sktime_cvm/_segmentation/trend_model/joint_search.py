@@ -20,19 +20,13 @@ from .criterion import (
     Family,
     Fit,
     irregularity,
-    path,
 )
 from .interventions import Intervention, SharedSlope, step_profile
-from .sketch import Form, Sketch
 from .state_space import Model, Series
 
 _MOST_ROUNDS, _ROUNDS_IF_LONG = 5, 2
-# A step's lead over a line counts as this much, and a third of itself.
-_AGAINST_A_LINE = 1.0
 # The p-value of a step that ties with no change, and with gradual movement.
 _AT_A_TIE, _AT_A_TIE_OF_CHANGES = 0.1, 0.03
-_KNOT = 17.0  # -2 log of the prior odds against one, with Occam's factor
-_BENT = Model(0.0, 0.0, 0.0, 1.0, 1.0)  # stands for a broken line
 _NOTABLE = 6.0  # a gain
 _IRREGULAR, _MANY_STEPS = 0.7, 20  # for `_is_plainly_steps`
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
@@ -49,32 +43,13 @@ _RESTLESS = 20_000
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     search = _Search(series, family, given)
-    unchanged, best, fits = search.unchanged, search.best(), search.fits
+    best, fits = search.best(), search.fits
     n, model = len(series.values), best.model
     is_restless = n**2 * model.level_variance > _RESTLESS**2 * model.noise_variance
     if model.moves_gradually and not is_restless:
         # A wandering level absorbs many steps, so that none of them pays by itself.
         steady = _Search(series, family._replace(walks=False, curves=False), given)
         best, fits = min(best, steady.best()), fits + steady.fits
-    has_steps = len(best.interventions) > len(unchanged.interventions)
-    if family.bends and has_steps and not _is_plainly_steps(best):
-        # Steps can climb a curve, so a broken line is their rival.
-        rest = series._replace(
-            values=series.values - path(series, unchanged.interventions)
-        )
-        sketch = Sketch(rest, family.min_size, Form(True, jumps=False))
-        if knots := sketch.changes:
-            straightened = series._replace(values=series.values - sketch.fitted())
-            bent = Criterion(
-                straightened, family._replace(sloped=True), search.given
-            ).fit(unchanged.interventions)
-            fits.append(
-                bent._replace(
-                    criterion=bent.criterion + _KNOT * len(knots), model=_BENT
-                )
-            )
-            if fits[-1].criterion < best.criterion:
-                best = unchanged
     return best._replace(doubts=_doubts(best, fits, n, family.columns))
 
 
@@ -89,10 +64,6 @@ def _doubts(best: Fit, fits: list[Fit], n: int, columns: int) -> np.ndarray:
         model, lead = rival.model, rival.criterion - best.criterion
         if np.array_equal(*np.not_equal([model, best.model], 0)):
             continue
-        # A faint line passes for a step far more often than its odds say, since the
-        # search picks the step's row.
-        if model.is_line and not best.model.sloped and not rival.interventions:
-            lead = min(lead, _AGAINST_A_LINE + lead / 3)
         tie = _AT_A_TIE_OF_CHANGES if model.moves_gradually else _AT_A_TIE * columns
         lacks = rival.rows.searchsorted(rows - reach) == rival.rows.searchsorted(
             rows + reach
@@ -109,9 +80,8 @@ class _Search:
         self.fits: list[Fit] = []  # all that were tried
         values = series.values
         self._known: dict[tuple, Intervention | None] = {}
-        self._sizes = {row: float(values[row] - values[row - 1]) for row in self.given}
         self._levels = Levels(values[None], 1 / series.scale**2, family.min_size)
-        self.unchanged = self._unchanged(self._levels)
+        self.unchanged = self._fit(self._steps((), self._levels))
 
     def best(self) -> Fit:
         levels, unchanged = self._levels, self.unchanged
@@ -132,16 +102,6 @@ class _Search:
                 break
             best = better
         return best
-
-    def _unchanged(self, levels: Levels) -> Fit:
-        unchanged = self._fit(self._steps((), levels))
-        if not self.given:
-            return unchanged
-        # One difference is a rough size, whose error the model would take for a slope.
-        resized = self._pruned(unchanged.model, unchanged.interventions, 0)
-        self.criterion.forget()
-        self._sizes = {found.row: found.step for found in resized}
-        return self._fit(resized)
 
     def _with_steps(self, levels: Levels) -> list[Fit]:
         return [
@@ -171,7 +131,7 @@ class _Search:
         steps = levels.steps(np.array(spaced, np.int64)).tolist()
         for i, row in enumerate(spaced):
             if row in self.given:
-                steps[i] = self._sizes[row]
+                steps[i] = float(self.series.values[row] - self.series.values[row - 1])
         return [
             Intervention(row, step or least)
             for row, step in zip(spaced, steps, strict=True)
