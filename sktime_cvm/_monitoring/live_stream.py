@@ -19,7 +19,6 @@ from .._input.stream_labels import (
 from .alarms.alarm_handling import Alarm, settle
 from .alarms.clock_trial import feed_timed
 from .alarms.feeding import Rows, feed
-from .ranking.fields import BITS, HISTORY, PENDING, PERIOD, POSITION
 from .ranking.sequential_ranks import advance
 from .ranking.stream import (
     NONE_ABSENT,
@@ -65,7 +64,7 @@ class LiveStream:
 
     def _find_fast_paths(self) -> None:
         """Whether a row, or a bare number, can go straight to the ranks."""
-        schedule, period = self.schedule, int(self.stream.counters[PERIOD])
+        schedule, period = self.schedule, self.stream.counters.period
         self.arguments = self.stream.arguments()
         self.takes_rows = self._is_plain and (
             not schedule or schedule.is_in_turn(period)
@@ -75,7 +74,7 @@ class LiveStream:
     @property
     def position(self) -> int:
         """How many rows the stream has had."""
-        return int(self.stream.counters[POSITION])
+        return self.stream.counters.position
 
     def _whole(self, rows: int, work: Callable[[], Any]) -> Any:
         """Do ``work``, which takes at most so many rows, whole or not at all."""
@@ -100,7 +99,7 @@ class LiveStream:
             self.stream = checkpoint.restore()
             self._find_fast_paths()
             self.undo = None
-        if not self.stream.counters[PENDING]:
+        if not self.stream.counters.pending:
             return False
 
         def finish() -> bool:
@@ -112,10 +111,10 @@ class LiveStream:
 
     def record(self, alarms: list[Alarm]) -> None:
         added = described(alarms, self.labels, self.schema)
-        self.alarms = (self.alarms + added)[-self.stream.counters[HISTORY] :]
+        self.alarms = (self.alarms + added)[-self.stream.counters.history :]
 
     def _needed_labels(self) -> Pieces:
-        earliest = self.position - _LABELS_A_ROW * int(self.stream.counters[HISTORY])
+        earliest = self.position - _LABELS_A_ROW * self.stream.counters.history
         return forget_before(self.labels, max(oldest_position(self.stream), earliest))
 
     def detach_labels(self) -> None:
@@ -131,7 +130,7 @@ class LiveStream:
     ) -> tuple[Schedule | None, list[Alarm]]:
         coarsen(stream, chunk.bits)
         schedule, count = self.schedule, len(chunk.rows)
-        first, period = self.position, int(stream.counters[PERIOD])
+        first, period = self.position, stream.counters.period
         stamps = self.schema.stamps(chunk) if schedule and count else None
         if (
             schedule
@@ -175,7 +174,7 @@ class LiveStream:
         schema, stream = self.schema, self.stream
         row = schema.plain_row(value) if self._is_plain else None
         if row is not None and row.itemsize < 8:
-            is_coarser = bits_by_type(row.dtype) < stream.status[:, BITS].max()
+            is_coarser = bits_by_type(row.dtype) < stream.each("bits").max()
             row = None if is_coarser else row
         if row is not None and time is None and self.takes_rows:
             phase = next_phases(stream, 1)
@@ -185,7 +184,7 @@ class LiveStream:
             return outcome > 0 and self.recover(limit)
 
         index = pd.RangeIndex(1) if time is None else index_of(time)
-        if time is not None and stream.counters[PERIOD] > 1 and not self.schedule:
+        if time is not None and stream.counters.period > 1 and not self.schedule:
             warn(
                 "The reference had no timestamps on a grid, so sp counts rows and time is "
                 "only a label. To keep the phase across absent rows, call fit on rows with "
@@ -194,7 +193,7 @@ class LiveStream:
         if row is None:
             rows, bits, *_ = schema.read(schema.as_table(value), nan_policy)
         else:
-            rows, bits = row.astype(float), stream.status[:, BITS]
+            rows, bits = row.astype(float), stream.each("bits")
         return bool(self.take(Chunk(rows, bits, index, time is not None), limit))
 
     def rehearse(self, chunk: Chunk, limit: float) -> tuple[np.ndarray, list[int]]:

@@ -16,16 +16,6 @@ from .alarms.clock_trial import feed_timed
 from .alarms.feeding import Rows, feed
 from .live_stream import LiveStream
 from .monitor_options import MonitorOptions
-from .ranking.fields import (
-    ABSENT,
-    BITS,
-    IS_RELATIVE,
-    IS_SHARE,
-    LEAST_CHANGE,
-    POSITION,
-    SHIFT,
-    WATCHED,
-)
 from .ranking.stream import Stream, blank, newest, next_phases
 from .reading.schedule import CLOSED
 from .reading.stream_input import Schema
@@ -65,15 +55,15 @@ def open_stream(
     stream = blank(
         len(bits), season.phase_count, history, options.seed, reference.length
     )
-    stream.counters[[POSITION, WATCHED, ABSENT]] = (
+    stream.counters.position, stream.counters.watched, stream.counters.absent = (
         end,
         options.watched,
-        absent[:end].sum(),
+        int(absent[:end].sum()),
     )
     if schedule:
-        stream.counters[SHIFT] = round(schedule.ahead) % season.phase_count
+        stream.counters.shift = round(schedule.ahead) % season.phase_count
     if not schema.is_explained:
-        stream.status[:, BITS] = np.minimum(bits, [*map(bits_by_values, columns)])
+        stream.each("bits")[:] = np.minimum(bits, [*map(bits_by_values, columns)])
     _set_sizes(stream, schema, options.least)
     lessons = start(stream, reference, options.dependence)
     changes = [
@@ -130,9 +120,9 @@ def _reference(
 
 def _set_sizes(stream: Stream, schema: Schema, least: LeastChange | None) -> None:
     for status, (j, category) in zip(stream.status, schema.watched(), strict=True):
-        status[IS_SHARE] = category is not None
+        status.is_share = category is not None
         if least:
-            status[[LEAST_CHANGE, IS_RELATIVE]] = least.for_column(
+            status.least_change, status.is_relative = least.for_column(
                 schema.coded_as[j], schema.names[j]
             )[:2]
 

@@ -3,12 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
-from .._input.column_roles import check_roles
 from .._input.durations import Duration
 from .._input.least_change import LeastChange, read_min_change
 from .._input.option_checks import (
     check_choice,
     check_integer,
+    check_roles,
     draw_seed,
     is_real,
     read_one_period,

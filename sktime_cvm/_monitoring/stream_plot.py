@@ -19,14 +19,14 @@ from .._input.observations import Observations
 from .._input.stream_labels import labels_between
 from .live_stream import LiveStream
 from .ranking.explanation import net_values
-from .ranking.fields import EVIDENCE, HISTORY, PLACE, VALUE
+from .ranking.fields import EVIDENCE, PLACE, VALUE
 from .ranking.stream import newest, oldest_position
 
 
 def _remembered(live: LiveStream) -> Observations:
     """The rows that the ring holds, with each category's indicator made one column again."""
     stream, schema, first = live.stream, live.schema, oldest_position(live.stream)
-    slots, by_input = newest(stream, stream.counters[HISTORY]), dict[int, list]()
+    slots, by_input = newest(stream, stream.counters.history), dict[int, list]()
     for column, (j, category) in enumerate(schema.watched()):
         by_input.setdefault(j, []).append((column, category))
     columns, coded_as = [], []
@@ -40,7 +40,7 @@ def _remembered(live: LiveStream) -> Observations:
             )
         elif schema.is_explained:
             columns.append(
-                net_values(stream.explanation[column], column, stream.inputs[slots])
+                net_values(stream.explanations[column], column, stream.inputs[slots])
             )
         else:
             columns.append(stream.ring[column, slots, VALUE] + float(schema.origins[j]))

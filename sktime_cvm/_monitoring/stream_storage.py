@@ -1,178 +1,283 @@
-"""A live stream as plain data and back, also as releases 0.2.0 and 0.3.0 stored it."""
+"""A live stream as plain data and back, also as earlier releases stored it.
 
+Every field is stored under its name. So one can be dropped or moved freely, and a new one
+starts at the value that `blank` gives it. Any other change needs a new `FORMAT` and a
+migration here.
+
+Formats 1, 2 and 3 are those of releases 0.2.0, 0.3.0 and 0.4.0. They carry no number, and
+hold their fields in numbered slots.
+"""
+
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._input.stream_labels import extended
+from .._input.stream_labels import Pieces, extended
+from .._input.time_grid import Grid
+from .._signal.rates import RateModel
 from .alarms.alarm_handling import Alarm
 from .alarms.carried_noise import learn, watch
 from .alarms.change_sizes import MEDIAN_ROWS, levels
 from .alarms.diagnosis import likelier_sign
 from .alarms.large_jumps import learn_moves
 from .live_stream import LiveStream, described
-from .ranking.fields import (
-    CAPACITY,
-    KEY,
-    LAGS,
-    OLDEST,
-    ONSET,
-    ORDER,
-    PAST,
-    PERIOD,
-    PHASE,
-    PLACE,
-    POSITION,
-    QUIET_UNTIL,
-    RUN,
-    SEASON,
-    SEED,
-    TIME,
-    USABLE,
-    VALUE,
-)
-from .ranking.sequential_ranks import onset_weights
-from .ranking.stopping_rule import tables
-from .ranking.stream import Stream, blank, coarsen, newest, rebuild_samples
-from .reading.schedule import Schedule
+from .ranking.explanation import Explanation
+from .ranking.fields import COUNTERS, PLACE, RECORD, STATUS, VALUE, Counters
+from .ranking.stopping_rule import onset_weights
+from .ranking.stream import Stream, blank, coarsen, newest, phases_at, rebuild_samples
+from .reading.schedule import Schedule, Trial
 from .reading.stream_input import Schema, zone_of
 from .reading.stream_season import schedule_of_labels
 from .reading.value_precision import bits_by_values
 
+FORMAT = 4
+# The samples are not stored, since the ring holds their values.
+_ARRAYS = "sizes", "sums", "noise", "season", "tested_season", "inputs"
+
+# The slots of format 3. Format 2 has the first 9 counters and the first 7 of the status.
+_OLD_COUNTERS = """
+    position usable seed period oldest watched pending shift key history capacity absent
+"""
+_OLD_STATUS = """
+    onset quiet_until stride bits level reach run jump_size jump_run drift earlier_onset
+    streak least_change is_relative is_share held anchor anchor anchor anchor anchor anchor
+    review_at relearn_at may_relearn pivot width order is_centred trend memory tolerance
+    resolution warm_up centre slope centre_time centre_variance covariance slope_variance
+    mean_error deviation reaction persistence variance
+    lags lags lags lags lags lags lags lags past past past past past past past past
+"""
+
 
 def stored(live: LiveStream) -> dict[str, Any]:
     """Copied, since another thread may go on while it is written."""
+    stream = live.stream
+    counters = np.frombuffer(stream.counters, COUNTERS)
+    fields = {name: getattr(stream, name).copy() for name in _ARRAYS} | {
+        "counters": {name: counters[name].item() for name in COUNTERS.names or ()},
+        "status": {name: stream.each(name).copy() for name in STATUS.names or ()},
+        "ring": {name: stream.ring[..., k].copy() for k, name in enumerate(RECORD)},
+        "explanations": [_by_name(fit) for fit in stream.explanations.values()],
+    }
     return {
-        "_stream": live.stream.copy().arrays(),
-        "_schema": (*live.schema,),
+        "_format": FORMAT,
+        "_stream": fields,
+        "_schema": _by_name(live.schema),
         "_labels": live.labels,
         "_alarms": live.alarms,
-        "_schedule": live.schedule and live.schedule.stored(),
+        "_schedule": _by_name(live.schedule),
     }
+
+
+def _by_name(value: Any) -> Any:
+    """Named tuples as dicts, so that a pickle names no private class."""
+    if not hasattr(value, "_asdict"):
+        return value
+    return {name: _by_name(field) for name, field in value._asdict().items()}
+
+
+def _from_names(kind: Any, fields: dict[str, Any] | None, **inner: Any) -> Any:
+    """The reverse. ``inner`` has the kinds of the fields that are named tuples too."""
+    return fields and kind(
+        **{
+            name: _from_names(inner[name], field) if name in inner else field
+            for name, field in fields.items()
+            if name in kind._fields
+        }
+    )
 
 
 def opened(state: dict[str, Any]) -> LiveStream:
     """Take the entries of `stored`, or those of an earlier release, out of ``state``."""
-    arrays, alarms = state.pop("_stream"), state.pop("_alarms")
+    fields, alarms = state.pop("_stream"), state.pop("_alarms")
     labels = tuple(extended((), *piece)[0] for piece in state.pop("_labels"))
-    if "_names" in state:
-        schema = Schema(
-            *(state.pop(name) for name in ("_names", "_coded_as", "_origins"))
+    number = state.pop(
+        "_format", 1 if "_names" in state else 3 if isinstance(fields, dict) else 2
+    )
+    if number > FORMAT:
+        raise ValueError(
+            f"This monitor was stored in format {number} by a later release of sktime_cvm, "
+            f"and this one reads up to format {FORMAT}. Upgrade sktime_cvm to open it."
         )
-        rung = [(row[0], row[1], row[4], schema.names.index(row[5])) for row in alarms]
-        stream, found = _from_release_0_2(arrays, rung)
-        added = described(found, (), schema)
-        alarms = tuple(
-            row + more[len(row) :] for row, more in zip(alarms, added, strict=True)
-        )
-    elif isinstance(arrays, dict):
-        schema = Schema(*state.pop("_schema"))
-        # Copies, since joblib may hand over a mapped file that cannot be written.
-        stream = Stream.of(
-            {name: np.array(array, order="C") for name, array in arrays.items()}
-        )
+    if number == 1:
+        schema = Schema(*map(state.pop, ("_names", "_coded_as", "_origins")))
+        return _from_format_1(fields, schema, labels, alarms)
+    schema, schedule = state.pop("_schema"), state.pop("_schedule")
+    if number == FORMAT:
+        stream, schema = _stream(fields), _from_names(Schema, schema)
+        schedule = _from_names(Schedule, schedule, grid=Grid, trial=Trial)
     else:
-        schema, stream = Schema(*state.pop("_schema")), _from_release_0_3(arrays)
-
-    if "_schedule" not in state:
-        schedule = schedule_of_labels(labels, int(stream.counters[PERIOD]))
-        schema = schema._replace(zoned=zone_of(labels[-1][1]) if labels else None)
-    elif schedule := state.pop("_schedule"):
-        schedule = Schedule.opened(schedule)
-        if schedule.trial and not isinstance(arrays, dict):
-            fits = stream.status[:, :PAST].copy(), stream.explanation.copy()
-            schedule = schedule._replace(trial=(*schedule.trial, *fits))
+        stream = _from_format_2(*fields) if number == 2 else _from_format_3(**fields)
+        schema, schedule = (
+            Schema(*schema),
+            schedule and _old_schedule(stream, *schedule),
+        )
     return LiveStream(stream, schema, labels, alarms, schedule)
 
 
-def _with_rows(
-    ring: np.ndarray, lags: np.ndarray, usable: int, period: int, seed: int
-) -> Stream:
-    """A stream with an old release's ring, which had room for the whole history."""
-    columns, history, fields = ring.shape
-    stream = blank(columns, period, history, seed, usable)
-    stream.ring[:, :, :fields] = ring[:, : stream.ring.shape[1]]
-    stream.ring[0, :, TIME] = stream.ring[0, :, PLACE]
-    stream.counters[USABLE] = usable
-    past = stream.ring[:, newest(stream, lags.shape[1])[::-1], VALUE]
-    stream.status[:, ORDER] = np.count_nonzero(lags, axis=1)
-    stream.status[:, LAGS : LAGS + lags.shape[1]] = lags
-    stream.status[:, PAST : PAST + past.shape[1]] = past
+def _stream(fields: dict[str, Any]) -> Stream:
+    """It copies them, since joblib may hand over a mapped file that cannot be written."""
+    counters, (columns, length) = fields["counters"], fields["ring"]["value"].shape
+    stream = blank(columns, counters["period"], length, 0, length)
+    stream.counters = Counters(
+        **{name: counters.get(name, 0) for name in COUNTERS.names or ()}
+    )
+    for name in fields["status"].keys() & set(STATUS.names or ()):
+        stream.each(name)[:] = fields["status"][name]
+    for k, name in enumerate(RECORD):
+        stream.ring[..., k] = fields["ring"].get(name, 0)
+    for name in fields.keys() & set(_ARRAYS):
+        setattr(stream, name, np.array(fields[name], order="C"))
+    for column, fit in enumerate(copy.deepcopy(fields.get("explanations", []))):
+        stream.explanations[column] = _from_names(Explanation, fit, rates=RateModel)
+    rebuild_samples(stream)
     return stream
 
 
-def _from_release_0_3(arrays: Sequence[np.ndarray]) -> Stream:
+def _named_slots(
+    counters: np.ndarray, status: np.ndarray, ring: np.ndarray
+) -> dict[str, Any]:
+    """The fields in so many of the old slots as these arrays have."""
+    named = dict(zip(_OLD_COUNTERS.split(), counters.tolist(), strict=False))
+    names = np.array(_OLD_STATUS.split()[: status.shape[1]])
+    return {
+        "counters": named | {"draws_by_position": not named["key"]},
+        "status": {name: status[:, names == name].squeeze() for name in names},
+        "ring": dict(zip(RECORD, np.moveaxis(ring, 2, 0), strict=False)),
+    }
+
+
+def _from_format_3(
+    counters: np.ndarray,
+    status: np.ndarray,
+    ring: np.ndarray,
+    explanation: np.ndarray,
+    **arrays: np.ndarray,
+) -> Stream:
+    status, arrays["tested_season"] = np.hsplit(status, [len(_OLD_STATUS.split())])
+    stream = _stream(arrays | _named_slots(counters, status, ring))
+    size = arrays["inputs"].shape[1] - len(ring)
+    for column, fit in enumerate(np.array(explanation) if size > 0 else ()):
+        rate, sampling, between, usual, are_counts, *totals, error = fit[:8].tolist()
+        if are_counts and not (rate and sampling + between):  # as in `with_dispersion`
+            rate, sampling, between = 1 / usual, 1 / usual, 0.0
+        rates = RateModel(rate, sampling, between, usual, bool(are_counts))
+        table = fit[8:].reshape(-1, size)
+        stream.explanations[column] = Explanation._make(
+            [*table[:4], table[4:], error, rates if usual else None, (*totals,)]
+        )
+    return stream
+
+
+def _with_old_rows(fields: dict[str, Any], lags: np.ndarray) -> Stream:
+    """Formats 1 and 2 had room for the whole history, and knew no absent rows."""
+    ring, length = fields["ring"], max(2 * fields["counters"]["usable"], 128)
+    fields["counters"]["history"] = ring["value"].shape[1]
+    ring = {name: rows[:, :length] for name, rows in ring.items()}
+    stream = _stream(fields | {"ring": ring | {"time": ring["place"]}})
+    past = stream.ring[:, newest(stream, lags.shape[1])[::-1], VALUE]
+    stream.each("order")[:] = np.count_nonzero(lags, axis=1)
+    stream.each("lags")[:, : lags.shape[1]] = lags
+    stream.each("past")[:, : past.shape[1]] = past
+    return stream
+
+
+def _from_format_2(*arrays: np.ndarray) -> Stream:
     counters, samples, sizes, ring, sums, lags, status, noise, season = arrays
-    stream = _with_rows(ring, lags, *counters[[USABLE, PERIOD, SEED]].tolist())
-    stream.counters[: KEY + 1] = counters
-    stream.counters[CAPACITY] = samples.shape[1] - 512  # the length of the short array
-    stream.status[:, : RUN + 1], stream.status[:, SEASON:] = np.hsplit(
-        status, [RUN + 1]
-    )
-    stream.sizes[:], stream.sums[:] = sizes, sums
-    stream.noise[:], stream.season[:] = noise, season
-    rebuild_samples(stream)
+    fields = _named_slots(counters, status[:, :7], ring)
+    fields["counters"]["capacity"] = samples.shape[1] - 512  # less the short part
+    fields |= {"sizes": sizes, "sums": sums, "noise": noise, "season": season}
+    stream = _with_old_rows(fields | {"tested_season": status[:, 7:]}, lags)
     for column in stream.columns:
         learn_moves(stream, column, 0)
     return stream
 
 
-def _from_release_0_2(
-    arrays: Sequence[np.ndarray], rung: Sequence[tuple[int, int, str, int]]
-) -> tuple[Stream, list[Alarm]]:
-    """``rung`` has the first four fields of each `Alarm`.
+def _old_schedule(stream: Stream, grid: tuple, *rest: Any) -> Schedule:
+    *fields, trial = rest
+    fits = np.frombuffer(stream.status, STATUS).copy(), stream.explanations.copy()
+    return Schedule(Grid(*grid), *fields)._replace(
+        trial=Trial._make([*trial[:7], *fits]) if trial else None
+    )
 
-    The others are worked out from the rows that are still held. Where those are gone,
-    the sign is 0 and the medians are NaN.
-    """
+
+def _from_format_1(
+    arrays: Sequence[np.ndarray],
+    schema: Schema,
+    labels: Pieces,
+    alarms: tuple[tuple, ...],
+) -> LiveStream:
+    """It counted rows for its phases, and knew no season, noise, precision or sizes."""
     counters, _, sizes, ring, sums, lags = arrays
     position, usable, quiet_until, seed, period = counters.tolist()
-    stream = _with_rows(ring, lags, usable, period, seed)
-    stream.sums[:], stream.sizes[:] = sums, sizes
-    stream.ring[0, :, PHASE] = stream.ring[0, :, PLACE] % period
-    stream.counters[[POSITION, KEY]] = position, POSITION
-    stream.counters[OLDEST] = max(usable - ring.shape[1] + 1, 0)
-    stream.status[:, QUIET_UNTIL] = quiet_until
-    rebuild_samples(stream)
-    stream.counters[OLDEST] = usable - _rows_in_samples(stream, period)
-
-    slots, columns = newest(stream, usable), range(len(ring))
-    places, forgotten = stream.ring[0, slots, PLACE], usable - len(slots)
-    alarms, start = [], 0
-    for at, change_point, kind, column in rung:
-        onset, end = places.searchsorted([change_point, at + 1]).tolist()
-        alarm = Alarm(at, change_point, kind, column, 0, math.nan, math.nan)
-        if onset:
-            for other in columns:
-                learn(stream, other, len(slots) - onset)
-            before = slots[max(min(start, onset - 1), onset - MEDIAN_ROWS) : onset]
-            sign = _sign(stream, column, slots[onset:end], kind)
-            found = levels(stream, column, before, slots[onset:end])
-            alarm = Alarm(at, change_point, kind, column, sign, *found)
-        alarms.append(alarm)
-        stream.status[:, ONSET], start = forgotten + onset, onset
-    for column in columns:
+    history, ring = ring.shape[1], np.dstack([ring, ring[..., 5] % period])
+    counters = np.array(
+        [
+            position,
+            usable,
+            seed,
+            period,
+            max(usable - history + 1, 0),
+            0,
+            0,
+            0,
+            0,
+            history,
+            history // period,
+        ]
+    )
+    fields = _named_slots(counters, np.tile([0, quiet_until], (len(ring), 1)), ring)
+    stream = _with_old_rows(fields | {"sizes": sizes, "sums": sums}, lags)
+    # The samples reach back as far as the phase with the oldest value does.
+    phases = phases_at(stream, newest(stream, history - 1))[::-1]
+    stream.counters.oldest = usable - max(
+        int(np.flatnonzero(phases == phase)[:size].max(initial=0)) + 1
+        for phase, size in enumerate(sizes[:period].sum(axis=1))
+    )
+    alarms = tuple(_completed(stream, schema, alarm) for alarm in alarms)
+    for column in stream.columns:
         learn(stream, column, 0)
         learn_moves(stream, column, 0)
         if alarms or period > 1:
             watch(stream, column)
-    bits = [bits_by_values(stream.ring[column, slots, VALUE]) for column in columns]
-    coarsen(stream, np.array(bits))
-    return stream, alarms
-
-
-def _rows_in_samples(stream: Stream, period: int) -> int:
-    """How far back the samples reach."""
-    phases = stream.ring[0, newest(stream, stream.ring.shape[1] - 1)[::-1], PHASE]
-    return max(
-        int(np.flatnonzero(phases == phase)[:size].max(initial=0)) + 1
-        for phase, size in enumerate(stream.sizes[:period].sum(axis=1))
+    coarsen(
+        stream,
+        np.array([*map(bits_by_values, stream.ring[:, newest(stream, usable), VALUE])]),
+    )
+    schema = schema._replace(zoned=zone_of(labels[-1][1]) if labels else None)
+    return LiveStream(
+        stream, schema, labels, alarms, schedule_of_labels(labels, period)
     )
 
 
-def _sign(stream: Stream, column: int, slots: np.ndarray, kind: str) -> int:
-    records = np.ascontiguousarray(stream.ring[column, slots])
-    mass = onset_weights(records, 0, len(records), tables())[1]
-    return likelier_sign(mass, kind == "level")
+def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
+    """An alarm of format 1 with a direction and medians, if its rows are still held.
+
+    This also starts the alarm's regime in ``stream``, so the alarms must come in order.
+    """
+    at, change_point, _, _, kind, name = alarm
+    slots, column = newest(stream, stream.counters.usable), schema.names.index(name)
+    onset, end = (
+        stream.ring[0, slots, PLACE].searchsorted([change_point, at + 1]).tolist()
+    )
+    found, since = (
+        Alarm(at, change_point, kind, column, 0, math.nan, math.nan),
+        len(slots) - onset,
+    )
+    if onset:
+        for other in stream.columns:
+            learn(stream, other, since)
+        start = max(
+            min(len(slots) - stream.age(column), onset - 1), onset - MEDIAN_ROWS, 0
+        )
+        before, after = slots[start:onset], slots[onset:end]
+        mass = onset_weights(stream.ring[column, after], 0, len(after))[1]
+        found = Alarm(
+            *found[:4],
+            likelier_sign(mass, kind == "level"),
+            *levels(stream, column, before, after),
+        )
+    stream.each("onset")[:] = stream.counters.usable - since
+    return alarm + described([found], (), schema)[0][len(alarm) :]

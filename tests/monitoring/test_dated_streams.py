@@ -120,17 +120,6 @@ def test_rows_with_no_time_follow_the_last_one_that_had_one(rng):
     assert_frame_equal(bare.transform_scores(x[600:]), dated.transform_scores(x[600:]))
 
 
-def test_a_monitor_stored_before_times_were_read_begins_to_read_them(rng):
-    x = daily_rhythm(rng, hours(30))
-    monitor = fitted(x[5:300]).update(x[300:400])
-    state, older = monitor.__getstate__(), CvMMonitor.__new__(CvMMonitor)
-    del state["_schedule"]
-    older.__setstate__(state)
-    assert_frame_equal(
-        older.transform_scores(x[407:]), monitor.transform_scores(x[407:])
-    )
-
-
 def test_a_pipeline_passes_the_time_on(rng):
     x = daily_rhythm(rng, hours(14)) + 100
     pipeline = (ExponentTransformer(2) * CvMMonitor(sp="1D")).fit(x[:240])

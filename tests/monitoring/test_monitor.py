@@ -14,8 +14,7 @@ from sktime.exceptions import NotFittedError
 from sktime.utils.estimator_checks import check_estimator
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.ranking.fields import HIGH, LOW
-from sktime_cvm._monitoring.ranking.stopping_rule import WEIGHTS, tables
+from sktime_cvm._monitoring.ranking.stopping_rule import DENSITIES, EDGES, WEIGHTS
 
 from ..reference import ar1, assert_rate, steps
 
@@ -26,32 +25,44 @@ def watched(x, reference=200, **options):
     return CvMMonitor(**options).fit(x[:reference]).update(x[reference:])
 
 
-def test_ranks_and_evidence_are_their_definitions(rng):
-    x = np.where(
-        rng.random(2000) < 0.5, rng.normal(size=2000), rng.integers(3, size=2000)
-    )
-    monitor = watched(x, 10, average_run_length=1e12, dependence="independent")
-    low, high = monitor._live.stream.ring[0, 10:2000, [LOW, HIGH]]
-    below, upto = (
-        np.array([(f(x[:t], x[t]).sum() + k) / (t + 1) for t in range(10, 2000)])
-        for f, k in ((np.less, 0), (np.less_equal, 1))
-    )
-    tied = low < high
-    assert_allclose([low[tied], high[tied]], [below[tied], upto[tied]])
-    assert 800 < tied.sum() < 1100 and np.all((below <= low) & (high <= upto + 1e-15))
+def assert_ranks_these(residuals, x, **options):
+    """From row 800 on, ``x`` gives the evidence that ``residuals`` give.
 
-    z = rng.normal(size=60)
-    reference = CvMMonitor(1e12, "independent").fit(z[:10])
-    scores = reference.transform_scores(z[10:])["score"]
-    ranks = reference.update(z[10:])._live.stream.ring[0, 10:60, LOW]
-    density, _, edges = tables()
-    assert_allclose(np.diff(edges[:, 0]) @ density[:-1], 1)
-    ratios = density[np.searchsorted(edges[:, 0], ranks) - 1]
-    expected = [
-        sum(ratios[k : t + 1].prod(axis=0) for k in range(t + 1)) @ WEIGHTS
-        for t in range(50)
-    ]
-    assert_allclose(scores, expected)
+    The first three rows have no residual, so a rank may be off by 3 in 800.
+    """
+    ours, plain = (
+        CvMMonitor(1e9, "independent", **given)
+        .fit(rows[:800])
+        .transform_scores(rows[800:])
+        for rows, given in ((x, options), (residuals, {}))
+    )
+    assert np.median(np.abs(np.log(ours / plain))) < 0.05
+
+
+def test_ranks_and_evidence_are_their_definitions(rng):
+    """An untied rank lies at random within its cell, which bounds its density."""
+    x = np.where(
+        rng.random(5700) < 0.5, rng.normal(size=5700), rng.integers(3, size=5700)
+    )
+    below = np.vstack(
+        [0 * WEIGHTS, (np.diff(EDGES)[:, None] * DENSITIES).cumsum(axis=0)]
+    )
+    assert_allclose(below[-1], 1)
+    sums, bounds = np.zeros((2, len(WEIGHTS))), []
+    for t in range(5000, 5700):
+        cell = np.array([np.sum(x[:t] < x[t]), np.sum(x[:t] <= x[t]) + 1]) / (t + 1)
+        if x[t] in x[:t]:
+            mass = np.array([np.ptp(np.interp(cell, EDGES, law)) for law in below.T])
+            sums = (sums + (1 - np.ptp(cell)) ** 0.6) * mass / np.ptp(cell)
+        else:
+            reached = DENSITIES[(EDGES[1:] > cell[0]) & (EDGES[:-1] < cell[1])]
+            sums = (sums + 1) * [reached.min(axis=0), reached.max(axis=0)]
+        bounds.append(sums @ WEIGHTS)
+    least, most = np.transpose(bounds)
+    monitor = CvMMonitor(1e12, "independent").fit(x[:5000])
+    scores = monitor.transform_scores(x[5000:])["score"]
+    assert scores.between(least * (1 - 1e-9), most * (1 + 1e-9)).all()
+    assert np.median(most / least) < 1.1
 
 
 @pytest.mark.parametrize(

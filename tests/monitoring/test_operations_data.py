@@ -15,9 +15,9 @@ from sklearn.preprocessing import StandardScaler
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.ranking.fields import TESTED
 
 from ..reference import ar1
+from .test_monitor import assert_ranks_these
 
 pytestmark = pytest.mark.filterwarnings("ignore:The reference")
 ROWS = np.arange(3000)
@@ -118,19 +118,15 @@ def test_the_run_length_holds_on_skewed_volatile_and_rolling_metrics(rng, draw):
 
 
 def test_a_line_leaves_the_recursive_residuals_of_discounted_least_squares(rng):
-    x = 0.3 * ROWS[:150] + rng.uniform(-1, 1, 150)
-    tested = (
-        CvMMonitor(1e9, "independent")
-        .fit(x[:100])
-        .update(x[100:])
-        ._live.stream.ring[0, :, TESTED]
-    )
-    for t in (50, 100, 149):
+    x, residuals = 0.3 * ROWS[:900] + rng.uniform(-1, 1, 900), np.zeros(900)
+    for t in range(3, 900):
         design = np.c_[np.ones(t), ROWS[:t] - t]
         weighted = design.T * (1 + 1 / 500) ** (ROWS[:t] - t)
         inverse = np.linalg.inv(weighted @ design)
-        expected = (x[t] - (inverse @ weighted @ x[:t])[0]) / np.sqrt(1 + inverse[0, 0])
-        assert_allclose(tested[t], expected, atol=0.01)
+        residuals[t] = (x[t] - (inverse @ weighted @ x[:t])[0]) / np.sqrt(
+            1 + inverse[0, 0]
+        )
+    assert_ranks_these(residuals, x)
 
 
 @pytest.mark.parametrize("noise", [1, 0, "floor"])

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.ranking.fields import VALUE
 
 from ..reference import ar1
+from .test_monitor import assert_ranks_these
 from .test_state import interrupt
 
 ROWS = np.arange(2000)
@@ -88,16 +88,15 @@ def test_a_new_coefficient_rings_once_and_a_step_in_the_reference_biases_nothing
 
 
 def test_covariates_leave_recursive_residuals(rng):
-    x = rng.uniform(-1, 1, (200, 3))
+    x, residuals = rng.uniform(-1, 1, (900, 3)), np.zeros(900)
+    x[820:, 1] += 200  # so far out that the reference's fit would err
     x[:, 0] += x[:, 1:] @ [2, -3]
-    left = watched(x, 100, covariates=[1, 2])._live.stream.ring[0, :, VALUE]
-    design = np.c_[np.ones(200), x[:, 1:]]
-    for t in (50, 100, 199):
+    design = np.c_[np.ones(900), x[:, 1:]]
+    for t in range(3, 900):
         inverse = np.linalg.inv(design[:t].T @ design[:t])
         error = x[t, 0] - design[t] @ inverse @ design[:t].T @ x[:t, 0]
-        assert_allclose(
-            left[t], error / np.sqrt(1 + design[t] @ inverse @ design[t]), atol=0.01
-        )
+        residuals[t] = error / np.sqrt(1 + design[t] @ inverse @ design[t])
+    assert_ranks_these(residuals, x, covariates=[1, 2])
 
 
 @pytest.mark.parametrize("overdispersed", [False, True])

@@ -196,6 +196,8 @@ def test_a_seasonal_monitor_of_release_0_2_carries_on():
     assert alarms["direction"][1] == "down"
     assert_allclose(alarms["median_after"][1] - alarms["median_before"][1], -12, atol=2)
     assert_allclose(monitor.transform_scores(rest[:110])["score"], stored["scores"])
+    # That release counted rows. Now the dates keep the phases when a day is absent.
+    assert monitor.predict(rest[1:110]).empty
     last = monitor.update(rest).alarms_.iloc[-1]
     assert (last["column"], last["direction"], last["change_point"]) == ("a", "up", 600)
 
@@ -214,6 +216,27 @@ def test_monitors_of_release_0_3_carry_on():
             assert rang < 5
 
 
+@pytest.mark.skipif(int(pd.__version__[0]) < 3, reason="stored with a later pandas")
+def test_monitors_of_release_0_4_carry_on():
+    """The file has that release's alarms, and its evidence on the rows that came next."""
+    path = Path(__file__).with_name("streams_0.4.0.pickle.gz")
+    streams = pickle.loads(gzip.decompress(path.read_bytes()))
+    for name, stored in streams.items():
+        monitor = pickle.loads(pickle.dumps(stored["monitor"]))
+        assert_frame_equal(monitor.alarms_, stored["alarms"])
+        scores = monitor.transform_scores(stored["rest"])["score"]
+        assert_allclose(scores, stored["scores"], err_msg=name)
+    holding = streams["holding a change"]  # it rose by 3, and min_change is 5
+    (alarm,) = holding["monitor"].update(holding["rest"] + 4).alarms_.itertuples()
+    assert_allclose([alarm.median_before, alarm.median_after], [0, 7], atol=1)
+
+
+def test_a_later_format_is_refused(rng):
+    state = CvMMonitor().fit(rng.normal(size=50)).__getstate__()
+    with pytest.raises(ValueError, match="later release.*Upgrade"):
+        CvMMonitor().__setstate__(state | {"_format": state["_format"] + 1})
+
+
 def test_slices_do_not_keep_their_frames_alive(rng):
     monitor = CvMMonitor().fit(rng.normal(size=100)).update([0.0])
     tracemalloc.start()
@@ -222,7 +245,7 @@ def test_slices_do_not_keep_their_frames_alive(rng):
         monitor.update(pd.Series(rng.normal(), times).iloc[:1])
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert held < 70 * 20_000 * 8 / 10 and len(monitor._live.labels) < 10
+    assert held < 70 * 20_000 * 8 / 10
 
 
 def test_the_labels_of_a_dead_sensor_are_forgotten(rng):

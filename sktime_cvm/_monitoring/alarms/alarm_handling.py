@@ -5,32 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.explanation import draw_uniforms, explain, is_rate, refit_dispersion
-from ..ranking.fields import (
-    CAPACITY,
-    DRIFT,
-    EARLIER_ONSET,
-    FULL,
-    HELD,
-    IS_CENTRED,
-    LEAST_CHANGE,
-    OLDEST,
-    ONSET,
-    PENDING,
-    PLACE,
-    QUIET_UNTIL,
-    RELEARN_AT,
-    REVIEW,
-    REVIEW_AT,
-    SEASON,
-    SEED,
-    TESTED,
-    TREND,
-    USABLE,
-    VALUE,
-    WAKING,
-    WATCHED,
-)
+from ..ranking.explanation import draw_uniforms, explain, with_dispersion
+from ..ranking.fields import FULL, PLACE, REVIEW, TESTED, VALUE, WAKING
 from ..ranking.stream import (
     Stream,
     make_room,
@@ -69,35 +45,44 @@ class Alarm(NamedTuple):
 
 
 def _refit_rate(stream: Stream, column: int, but_last: int) -> None:
-    """From the regime's rows, if they are enough. Another rate would pass for dispersion."""
-    fit, rows = stream.explanation[column], min(stream.age(column), _ROWS_REFITTED)
-    if not is_rate(fit):
-        return
-    slots = newest(stream, rows)[: -but_last or None]
-    if len(slots) >= _FEWEST_REFITTED:
-        refit_dispersion(fit, column, stream.inputs[slots])
+    """Fit a rate's dispersion again, which the reference's exposure may have hidden or faked.
+
+    Only the regime's rows serve, since another rate would pass for dispersion.
+    """
+    if (fit := stream.explanations.get(column)) and fit.rates:
+        slots = newest(stream, min(stream.age(column), _ROWS_REFITTED))[
+            : -but_last or None
+        ]
+        if len(slots) >= _FEWEST_REFITTED:
+            stream.explanations[column] = with_dispersion(
+                fit, column, stream.inputs[slots]
+            )
 
 
 def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
     """Make the last ``rows`` the normal of one column."""
-    usable, status = int(stream.counters[USABLE]), stream.status[column]
+    usable, status = stream.counters.usable, stream.status[column]
     slots = newest(stream, rows)
-    if is_explained := bool(stream.inputs.shape[1]):
+    if is_explained := bool(stream.explanations):
         uniforms = draw_uniforms(
-            stream.counters[SEED], column, usable - rows, len(slots)
+            stream.counters.seed, column, usable - rows, len(slots)
         )
-        fit, season = (
-            stream.explanation[column],
-            stream.season[column, phases_at(stream, slots)],
-        )
+        season = stream.season[column, phases_at(stream, slots)]
         _refit_rate(stream, column, rows)
-        values = explain(fit, column, stream.inputs[slots], season, uniforms, True)
+        values, stream.explanations[column] = explain(
+            stream.explanations[column],
+            column,
+            stream.inputs[slots],
+            season,
+            uniforms,
+            True,
+        )
         overwrite(stream, column, slots, VALUE, values)
-    if is_explained or status[IS_CENTRED]:
+    if is_explained or status.is_centred:
         prewhiten_again(stream, column, rows, keep_slope and not is_explained)
-    status[EARLIER_ONSET], status[ONSET] = status[ONSET], usable - rows
-    refill(stream, [column], rows, stream.counters[CAPACITY] // 2)
-    stream.counters[OLDEST] = min(stream.counters[OLDEST], usable - rows)
+    status.earlier_onset, status.onset = status.onset, usable - rows
+    refill(stream, [column], rows, stream.counters.capacity // 2)
+    stream.counters.oldest = min(stream.counters.oldest, usable - rows)
     watch(stream, column)
 
 
@@ -105,21 +90,21 @@ def _restart(
     stream: Stream, columns: Sequence[int], since: int, bent: Sequence[int] = ()
 ) -> None:
     """Start a regime in ``columns``, with no evidence. Those ``bent`` have a new slope."""
-    usable = stream.counters[USABLE]
+    usable = stream.counters.usable
     if len(columns) == len(stream.ring):
-        stream.counters[OLDEST] = usable - since
+        stream.counters.oldest = usable - since
     for column in columns:
         _start_regime(stream, column, since, keep_slope=True)
         stream.sums[column] = 0
         # The rows that rang were picked for being odd. Let as many others join them first.
-        stream.status[column, QUIET_UNTIL] = usable + since
-        if column in bent and stream.status[column, TREND]:
+        stream.status[column].quiet_until = usable + since
+        if column in bent and stream.status[column].trend:
             # They would tilt a new line, too.
             overwrite(stream, column, newest(stream, since), TESTED, np.nan)
             prewhiten_again(stream, column, 0, keep_slope=False)
             refill(stream, [column], 0, 0)
         if needs_relearning(stream, column, since):
-            stream.status[column, RELEARN_AT] = usable + FIRST_RELEARNING
+            stream.status[column].relearn_at = usable + FIRST_RELEARNING
         _plan_review(stream, column)
 
 
@@ -127,20 +112,20 @@ def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
     """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
     if not len(columns):
         return
-    stream.status[columns, SEASON:] = stream.season[columns] = np.nan
+    stream.tested_season[columns] = stream.season[columns] = np.nan
     stream.noise[columns] = np.nan
-    held = stream.counters[USABLE] - stream.counters[OLDEST]
+    held = stream.counters.usable - stream.counters.oldest
     # A level or a line cannot be fitted again from no row.
-    is_fitted = stream.inputs.shape[1] or stream.status[columns, IS_CENTRED].any()
+    is_fitted = stream.explanations or stream.each("is_centred")[columns].any()
     _restart(stream, columns, int(max(min(since, held), bool(is_fitted))))
 
 
 def _drop_picked_rows(stream: Stream) -> None:
     """Keep only the quiet rows. Those that rang a false rise would hold off the next."""
-    usable = stream.counters[USABLE]
-    for column in np.flatnonzero(stream.status[:, QUIET_UNTIL] == usable).tolist():
-        held = min(stream.age(column) // 2, usable - stream.counters[OLDEST])
-        refill(stream, [column], held, stream.counters[CAPACITY] // 2)
+    usable = stream.counters.usable
+    for column in np.flatnonzero(stream.each("quiet_until") == usable).tolist():
+        held = min(stream.age(column) // 2, usable - stream.counters.oldest)
+        refill(stream, [column], held, stream.counters.capacity // 2)
 
 
 def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm:
@@ -152,26 +137,26 @@ def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm
 
 
 def _plan_review(stream: Stream, column: int) -> None:
-    status, usable = stream.status[column], stream.counters[USABLE]
-    for_trend = max(stream.age(column), 100) if status[TREND] else np.inf
+    status, usable = stream.status[column], stream.counters.usable
+    for_trend = max(stream.age(column), 100) if status.trend else np.inf
     wait = min(next_look(stream, column), for_trend)
-    if is_rate(stream.explanation[column]):
+    if (fit := stream.explanations.get(column)) and fit.rates:
         wait = min(wait, max(usable // 8, _SHORTEST_REFIT), _ROWS_REFITTED)
-    status[REVIEW_AT] = min(usable + wait, status[RELEARN_AT])
+    status.review_at = min(usable + wait, status.relearn_at)
 
 
 def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
     """What is due in a column with no new change."""
     status, alarm = stream.status[column], None
-    if stream.counters[USABLE] >= status[RELEARN_AT]:
+    if stream.counters.usable >= status.relearn_at:
         relearn(stream, column)
-    if status[TREND] and has_stopped_growing(stream, column):
+    if status.trend and has_stopped_growing(stream, column):
         leave_line(stream, column)
     lengthen_memory(stream, column)
     _refit_rate(stream, column, 0)
-    if status[TREND] or status[DRIFT]:
+    if status.trend or status.drift:
         learn_drift(stream, column)
-    if status[HELD] and may_ring and (released := release(stream, column)):
+    if status.held and may_ring and (released := release(stream, column)):
         alarm = _alarm(stream, *released)
     _plan_review(stream, column)
     return alarm
@@ -179,12 +164,12 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
 
 def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
     """Make ``changes`` the normal. The first that is news raises the alarm."""
-    watched, alarm = int(stream.counters[WATCHED]), None
+    watched, alarm = stream.counters.watched, None
     leaks = [find_leak(stream, change) for change in changes]
     for change, leak in zip(changes, leaks, strict=True):
         if change.sign == -watched or leak.goes_on:
             continue
-        if stream.status[change.column, LEAST_CHANGE]:
+        if stream.status[change.column].least_change:
             hold(stream, change)
         elif alarm is None:
             learn(stream, change.column, change.since)
@@ -209,18 +194,18 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
 
 def settle(stream: Stream, limit: float) -> Alarm | None:
     """Deal with the outcome that `advance` left pending."""
-    outcome = int(stream.counters[PENDING])
+    outcome = stream.counters.pending
     if outcome & WAKING:
         _drop_picked_rows(stream)
     changes = changes_behind(stream, outcome, limit)
     alarm = _take_in(stream, changes) if changes else None
     if outcome & REVIEW or changes:
-        due = stream.status[:, REVIEW_AT] <= stream.counters[USABLE]
+        due = stream.each("review_at") <= stream.counters.usable
         for change in changes:  # one that is held may be large enough at once
-            due[change.column] |= bool(stream.status[change.column, HELD])
+            due[change.column] |= bool(stream.status[change.column].held)
         for column in np.flatnonzero(due).tolist():
             alarm = _review(stream, column, alarm is None) or alarm
     if outcome & FULL:
         make_room(stream)
-    stream.counters[PENDING] = 0
+    stream.counters.pending = 0
     return alarm

@@ -11,20 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ..ranking.fields import (
-    IS_CENTRED,
-    LEVEL,
-    ORDER,
-    PERIOD,
-    REACH,
-    RUN,
-    SEASON,
-    STRIDE,
-    TESTED,
-    TIME,
-    TREND,
-    VALUE,
-)
+from ..ranking.fields import TESTED, TIME, VALUE
 from ..ranking.sequential_ranks import SHORTEST_RUN
 from ..ranking.stream import NOISE_ROWS, Stream, newest, phases_at
 
@@ -50,9 +37,9 @@ def middle(values: np.ndarray) -> float:
 def adjusted(stream: Stream, column: int, slots: np.ndarray, field: int) -> np.ndarray:
     """VALUE or TESTED, less its season. NaN in a phase whose season is unknown."""
     values = stream.ring[column, slots, field]
-    if stream.counters[PERIOD] == 1:
+    if stream.counters.period == 1:
         return values
-    season = stream.season[column] if field == VALUE else stream.status[column, SEASON:]
+    season = stream.season[column] if field == VALUE else stream.tested_season[column]
     return values - season[phases_at(stream, slots)]
 
 
@@ -94,7 +81,7 @@ def season_and_residuals(
 
 def rows_for_season(stream: Stream) -> int:
     """How many of the latest rows are enough for `learn_from`."""
-    return max(NOISE_ROWS, _MOST_CYCLES * int(stream.counters[PERIOD]))
+    return max(NOISE_ROWS, _MOST_CYCLES * stream.counters.period)
 
 
 def robust_slope(values: np.ndarray, times: np.ndarray, period: int) -> float:
@@ -109,8 +96,8 @@ def season_of(
     stream: Stream, column: int, slots: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Each phase's median, about 0, and net of a trend if the column follows one."""
-    period, times = int(stream.counters[PERIOD]), stream.ring[0, slots, TIME]
-    if stream.status[column, TREND]:
+    period, times = stream.counters.period, stream.ring[0, slots, TIME]
+    if stream.status[column].trend:
         values = values - robust_slope(values, times, period) * (times - times[-1])
     return season_and_residuals(values, phases_at(stream, slots), period)[0]
 
@@ -123,19 +110,19 @@ def learn_from(
     tested: np.ndarray,
 ) -> None:
     """Take season and noise from rows with no change. ``tested`` is NaN in unranked ones."""
-    period, status = int(stream.counters[PERIOD]), stream.status[column]
+    period, status = stream.counters.period, stream.status[column]
     ranked = ~np.isnan(tested)
     if period == 1:
         residuals = tested[ranked] - middle(tested)
     else:
         phases = phases_at(stream, slots[ranked])
-        status[SEASON:], residuals = season_and_residuals(
+        stream.tested_season[column], residuals = season_and_residuals(
             tested[ranked], phases, period
         )
         stream.season[column] = (
             season_of(stream, column, slots, values)
-            if status[ORDER] or status[IS_CENTRED]
-            else status[SEASON:]
+            if status.order or status.is_centred
+            else stream.tested_season[column]
         )
     noise = np.sort(np.abs(residuals[-NOISE_ROWS:]))
     stream.noise[column, : len(noise)] = noise
@@ -144,8 +131,8 @@ def learn_from(
 
 def learn(stream: Stream, column: int, but_last: int) -> None:
     """Take season and noise from the column's regime, unless the known ones are better."""
-    period = int(stream.counters[PERIOD])
-    rows = stream.age(column) - int(stream.status[column, ORDER])
+    period = stream.counters.period
+    rows = stream.age(column) - stream.status[column].order
     slots = newest(stream, min(rows, but_last + rows_for_season(stream)))
     slots = slots[: max(len(slots) - but_last, 0)]
     known = len(known_noise(stream, column))
@@ -160,10 +147,10 @@ def learn(stream: Stream, column: int, but_last: int) -> None:
 
 def watch(stream: Stream, column: int) -> None:
     """Look for runs far from the level of the regime's latest rows."""
-    rows = min(stream.age(column), _ROWS_BEFORE)
+    status, rows = stream.status[column], min(stream.age(column), _ROWS_BEFORE)
     level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
-    level = stream.status[column, LEVEL] if math.isnan(level) else level
-    stream.status[column, LEVEL : RUN + 1] = level, usual_reach(stream, column), 0
+    level = status.level if math.isnan(level) else level
+    status.level, status.reach, status.run = level, usual_reach(stream, column), 0
 
 
 def rows_at_new_level(values: np.ndarray, old: float) -> int:
@@ -213,12 +200,12 @@ def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
 
 def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
     """The number of rows since a jump, and its sign, if a column's run of rows is one."""
-    status, stride = stream.status[column], int(stream.status[column, STRIDE])
+    status, stride = stream.status[column], stream.status[column].stride
     in_regime = stream.age(column)
     if in_regime > 2 * len(known_noise(stream, column)) < NOISE_ROWS:
         learn(stream, column, _LONGEST_RUN * stride)
     # After a jump, the autoregression needs as many rows to settle as it has lags.
-    order = int(status[ORDER])
+    order = status.order
     slots = newest(
         stream, min(in_regime - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
     )
@@ -226,10 +213,10 @@ def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | No
     values = adjusted(stream, column, slots, TESTED).clip(-_HUGE, _HUGE)
     used = ((ages - 1) % stride == 0) & ~np.isnan(values)
     slots, ages, values = slots[used], ages[used], values[used]
-    run = rows_at_new_level(values, status[LEVEL])
+    run = rows_at_new_level(values, status.level)
     if run > min(_LONGEST_RUN + order, len(values) - 2):
         if len(values):  # the level was wrong, or has moved too little to ring
-            status[LEVEL], status[RUN] = middle(values[-_LONGEST_RUN:]), 0
+            status.level, status.run = middle(values[-_LONGEST_RUN:]), 0
         return None
     if run < max(SHORTEST_RUN, order + 2):
         return None
@@ -243,8 +230,8 @@ def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | No
     distances = np.maximum(sign * values[-run:] - bound, 0) / scale
     if (sign * after).min() <= ordered[n - 1 - n // 12]:
         # The old rows reach as far, so the spread has grown. Stop less often for it.
-        status[REACH] = max(status[REACH], middle(np.abs(after - status[LEVEL])))
-        status[LEVEL], status[RUN] = middle(values), 0
+        status.reach = max(status.reach, middle(np.abs(after - status.level)))
+        status.level, status.run = middle(values), 0
         return None
     needed = math.log(limit / (_WEIGHT * stride))
     if _log_ratio(distances, known_noise(stream, column)) < needed:

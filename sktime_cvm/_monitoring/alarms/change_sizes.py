@@ -11,20 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
-from ..ranking.explanation import effective_exposure, is_rate, net_values
-from ..ranking.fields import (
-    ANCHOR_LEVEL,
-    ANCHOR_ROWS,
-    HELD,
-    IS_RELATIVE,
-    IS_SHARE,
-    LEAST_CHANGE,
-    PERIOD,
-    TIME,
-    TREND,
-    VALUE,
-    WATCHED,
-)
+from ..ranking.explanation import effective_exposure, net_values
+from ..ranking.fields import TIME, VALUE, Status
 from ..ranking.stream import Stream, newest, phases_at
 from .carried_noise import middle, robust_slope
 from .diagnosis import Change
@@ -57,22 +45,21 @@ class Summary(NamedTuple):
 
 def in_units(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
     """Values or rates, net of covariates and season. NaN where the season is unknown."""
-    fit = stream.explanation[column]
-    if len(fit):
+    if fit := stream.explanations.get(column):
         values = net_values(fit, column, stream.inputs[slots])
     else:
         values = stream.ring[column, slots, VALUE]
-    if stream.counters[PERIOD] == 1 or is_rate(fit):
+    if stream.counters.period == 1 or (fit and fit.rates):
         return values
     return values - stream.season[column, phases_at(stream, slots)]
 
 
 def _level(stream: Stream, column: int, slots: np.ndarray, values: np.ndarray) -> float:
     """The median, but the pooled rate of counts and the share of a category."""
-    if is_rate(fit := stream.explanation[column]):
+    if (fit := stream.explanations.get(column)) and fit.rates:
         exposure = effective_exposure(fit, stream.inputs[slots])
         return float(values @ exposure / exposure.sum())
-    return float(values.mean()) if stream.status[column, IS_SHARE] else middle(values)
+    return float(values.mean()) if stream.status[column].is_share else middle(values)
 
 
 def autocorrelation_time(residuals: np.ndarray) -> float:
@@ -85,7 +72,7 @@ def summarise(stream: Stream, column: int, slots: np.ndarray) -> Summary:
     """On a line if the column follows one. The spread is a normal standard deviation."""
     values, times = in_units(stream, column, slots), stream.ring[0, slots, TIME]
     time, slope = float(times.mean()), 0.0
-    if stream.status[column, TREND]:
+    if stream.status[column].trend:
         slope = robust_slope(values, times, 1)
         values = values - slope * (times - time)
     level = _level(stream, column, slots, values)
@@ -93,7 +80,8 @@ def summarise(stream: Stream, column: int, slots: np.ndarray) -> Summary:
     if not (unit := typical_size(residuals)):
         return Summary(level, slope, time, 0.0, 1.0, max(len(residuals), 1))
     residuals = residuals.clip(-8 * unit, 8 * unit) / unit
-    if not is_rate(stream.explanation[column]) and np.mean(residuals == 0) > 0.1:
+    is_rate = (fit := stream.explanations.get(column)) and fit.rates
+    if not is_rate and np.mean(residuals == 0) > 0.1:
         level += unit * float(residuals.mean())  # the median of counts hardly moves
     spread = unit * math.sqrt(math.pi / 2) * float(np.abs(residuals).mean())
     memory = autocorrelation_time(residuals - residuals.mean())
@@ -112,7 +100,7 @@ def levels(
 ) -> tuple[float, float]:
     """Of two sets of slots. A trend before is taken out of both, from where they meet."""
     slope, meeting = 0.0, stream.ring[0, after[0], TIME]
-    if stream.status[column, TREND]:
+    if stream.status[column].trend:
         slope = summarise(stream, column, before).slope
 
     def level(slots: np.ndarray) -> float:
@@ -131,31 +119,29 @@ def levels_around(stream: Stream, change: Change) -> tuple[float, float]:
 def hold(stream: Stream, change: Change) -> None:
     """Keep the state before ``change`` as the anchor, unless an earlier one is held."""
     status = stream.status[change.column]
-    if not status[HELD]:
+    if not status.held:
         anchor = summarise(stream, change.column, _slots_around(stream, change)[0])
-        status[ANCHOR_LEVEL : ANCHOR_ROWS + 1] = anchor
-    status[HELD] = (
-        int(status[HELD]) | _OF_LEVEL | _OF_SPREAD * (change.kind == "spread")
-    )
+        status.anchor = anchor
+    status.held = status.held | _OF_LEVEL | _OF_SPREAD * (change.kind == "spread")
 
 
 def next_look(stream: Stream, column: int) -> float:
     """The rows until `release` should look again. A long flat regime has told all it can."""
     status, age = stream.status[column], stream.age(column)
-    if not status[HELD] or (age > MEDIAN_ROWS and not status[TREND]):
+    if not status.held or (age > MEDIAN_ROWS and not status.trend):
         return math.inf
     return min(1 + age // 8, _LONGEST_WAIT)
 
 
 def _clear_change(
-    status: np.ndarray, anchor: Summary, now: Summary, time: float
+    status: Status, anchor: Summary, now: Summary, time: float
 ) -> tuple[str, float, float, int] | None:
     """The kind, the two levels and the sign, if ``now`` is clearly far from ``anchor``."""
     now = now._replace(memory=max(now.memory, anchor.memory))
     if now.rows < _ROWS_FOR_SLOPE or not now.slope:
         now, time = now._replace(slope=0.0), now.time
     before, after = anchor.level_at(time), now.level_at(time)
-    least = status[LEAST_CHANGE] * (abs(before) if status[IS_RELATIVE] else 1)
+    least = status.least_change * (abs(before) if status.is_relative else 1)
     error = math.hypot(
         anchor.spread * math.sqrt(anchor.variance_at(time)),
         max(now.spread, anchor.spread) * math.sqrt(now.variance_at(time)),
@@ -169,7 +155,7 @@ def _clear_change(
     growth = max(
         now.spread / margin - anchor.spread, anchor.spread - now.spread * margin
     )
-    if int(status[HELD]) & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
+    if status.held & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
         return "spread", before, after, 1 if now.spread > anchor.spread else -1
     return None
 
@@ -177,10 +163,10 @@ def _clear_change(
 def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] | None:
     """What was held, and the levels before and now, if it has grown into an alarm."""
     status, age = stream.status[column], stream.age(column)
-    anchor = Summary(*status[ANCHOR_LEVEL : ANCHOR_ROWS + 1].tolist())
+    anchor = Summary(*status.anchor)
     slots = newest(stream, min(age, MEDIAN_ROWS))
     if math.isnan(anchor.level):  # its season was unknown
-        status[ANCHOR_LEVEL : ANCHOR_ROWS + 1] = summarise(stream, column, slots)
+        status.anchor = summarise(stream, column, slots)
         return None
     # The whole regime measures a step best, and its last rows a drift.
     time = float(stream.ring[0, slots[-1], TIME])
@@ -190,8 +176,8 @@ def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] |
         now = summarise(stream, column, slots[-rows:])
         if found := _clear_change(status, anchor, now, time):
             kind, before, after, sign = found
-            status[HELD] = 0
-            is_watched = sign != -stream.counters[WATCHED]
+            status.held = 0
+            is_watched = sign != -stream.counters.watched
             return (
                 (Change(column, age, kind, sign), (before, after))
                 if is_watched

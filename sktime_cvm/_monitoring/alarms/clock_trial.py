@@ -10,32 +10,15 @@ All columns share a phase. One that clearly keeps the other clock learns its sea
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.timeline import Stamps
 from ..ranking.explanation import plain_residuals
-from ..ranking.fields import (
-    CENTRE,
-    LAGS,
-    ONSET,
-    ORDER,
-    PAST,
-    PERIOD,
-    PIVOT,
-    POSITION,
-    SEASON,
-    SHIFT,
-    SLOPE,
-    TESTED,
-    TREND,
-    VALUE,
-    WIDTH,
-)
+from ..ranking.fields import STATUS, TESTED, VALUE
 from ..ranking.prewhitening import autoregression_residuals, transformed
 from ..ranking.stream import Stream, newest, split_phases
-from ..reading.schedule import CLOSED, Schedule
+from ..reading.schedule import CLOSED, Schedule, Trial
 from .alarm_handling import Alarm, forget_season
 from .carried_noise import adjusted, learn, middle, usual_reach
 from .feeding import Rows, feed
@@ -51,34 +34,13 @@ _DECISIVE, _CARRIED, _DISSENT = 40.0, 8.0, 20.0
 _WORST, _WORST_GUESS, _GUESS = 16.0, 4.0, 0.2
 
 
-class Trial(NamedTuple):
-    """What each column is expected to be in each phase, and by how much it strays."""
-
-    rounds: int  # that have begun
-    rows_left: int  # in this one
-    # Of the local clock in each column, and what the season predicts of them.
-    leads: np.ndarray
-    onset: float  # of the latest regime, whose level is expected
-    expected: np.ndarray
-    guessed: np.ndarray
-    scales: np.ndarray
-    # The stream's status and explanation when ``expected`` was worked out.
-    status: np.ndarray
-    explanation: np.ndarray
-
-
-class Fed(NamedTuple):
-    """``closed`` counts the rows that had no phase."""
-
-    schedule: Schedule
-    alarms: list[Alarm]
-    closed: int
-
-
 def feed_timed(
     stream: Stream, schedule: Schedule, rows: Rows, stamps: Stamps, limit: float
-) -> Fed:
-    """As `feed`. The outcome does not depend on how the rows are cut into chunks."""
+) -> tuple[Schedule, list[Alarm], int]:
+    """As `feed`. Gives the new schedule, the alarms, and how many rows had no phase.
+
+    The outcome does not depend on how the rows are cut into chunks.
+    """
     times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
     offsets = stamps.offsets if schedule.grid.feels_clock_changes else None
     ends = [len(times)]
@@ -88,11 +50,11 @@ def feed_timed(
         if offsets is not None and offsets[start] != schedule.offset:
             schedule = _at_clock_change(stream, schedule, int(offsets[start]))
         while start < end:
-            if schedule.trial and not Trial(*schedule.trial).rows_left:
+            if schedule.trial and not schedule.trial.rows_left:
                 schedule = _next_round(stream, schedule)
-            left = Trial(*schedule.trial).rows_left if schedule.trial else end
+            left = schedule.trial.rows_left if schedule.trial else end
             part = slice(start, min(start + left, end))
-            count = int(stream.counters[PERIOD])
+            count = stream.counters.period
             schedule, readings, dissenters = _on_leading_clock(
                 stream, schedule, rows.values[part], times[part]
             )
@@ -107,42 +69,44 @@ def feed_timed(
                 taken = taken._replace(
                     values=np.where(shut[:, None], np.nan, taken.values)
                 )
-            schedule = schedule.after(readings, int(stream.counters[POSITION]))
+            schedule = schedule.after(readings, stream.counters.position)
             alarms += feed(stream, taken, phases, limit)
             forget_season(stream, dissenters, 0)
-    stream.counters[SHIFT] = round(schedule.ahead) % stream.counters[PERIOD]
-    return Fed(schedule, alarms, closed)
+    stream.counters.shift = round(schedule.ahead) % stream.counters.period
+    return schedule, alarms, closed
 
 
 def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
     move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
     for column in stream.columns:
         learn(stream, column, 0)
-    if schedule.is_in_turn(int(stream.counters[PERIOD])):
+    if schedule.is_in_turn(stream.counters.period):
         # On one of the clocks, rows two hours apart now fall between the old phases.
         parts = schedule.grid.parts_of_step(abs(move))
         split_phases(stream, parts)
         schedule = schedule._replace(parts=parts)
     lead = min(max(schedule.lead, -_CARRIED), _CARRIED)
     schedule = schedule._replace(
-        offset=offset, shifts=(shift, shift + move), lead=lead, trial=()
+        offset=offset, shifts=(shift, shift + move), lead=lead, trial=None
     )
     return _next_round(stream, schedule)
 
 
 def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
-    trial = Trial(*schedule.trial) if schedule.trial else None
+    trial = schedule.trial
     rounds, leads = (
         (trial.rounds, trial.leads) if trial else (0, np.zeros((2, len(stream.ring))))
     )
     is_decided = (np.sign(schedule.lead) * leads[0] > _DECISIVE).all()
     if rounds >= (_FEWEST_ROUNDS if is_decided else _MOST_ROUNDS):
-        return schedule._replace(trial=())
-    count, onset = int(stream.counters[PERIOD]), float(stream.status[:, ONSET].max())
+        return schedule._replace(trial=None)
+    count, onset = stream.counters.period, int(stream.each("onset").max())
     length = max(count // schedule.parts, _SHORTEST_ROUND)
-    if trial and trial.onset == onset and not stream.status[:, TREND].any():
-        return schedule._replace(trial=(rounds + 1, length, *trial[2:]))
-    expected, scales = stream.status[:, SEASON:].copy(), []
+    if trial and trial.onset == onset and not stream.each("trend").any():
+        return schedule._replace(
+            trial=trial._replace(rounds=rounds + 1, rows_left=length)
+        )
+    expected, scales = stream.tested_season.copy(), []
     guessed, places = np.isnan(expected), np.arange(count)
     for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
         recent = newest(stream, min(max(length, _ROWS_FOR_LEVEL), stream.age(column)))
@@ -151,10 +115,9 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
                 places, places[~unknown], season[~unknown], period=count
             )
         season += middle(adjusted(stream, column, recent, TESTED))
-        if stream.status[column, TREND]:
+        if stream.status[column].trend:
             season += (
-                stream.status[column, CENTRE]
-                + stream.status[column, SLOPE] * length / 2
+                stream.status[column].centre + stream.status[column].slope * length / 2
             )
         scales.append(usual_reach(stream, column) / 2)
     trial = Trial(
@@ -165,10 +128,10 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
         expected,
         guessed,
         np.array(scales),
-        stream.status[:, :PAST].copy(),
-        stream.explanation.copy(),
+        np.frombuffer(stream.status, STATUS).copy(),
+        stream.explanations.copy(),
     )
-    return schedule._replace(trial=(*trial,))
+    return schedule._replace(trial=trial)
 
 
 def _on_leading_clock(
@@ -184,7 +147,7 @@ def _on_leading_clock(
             schedule.readings(times + schedule.shifts[schedule.lead > 0]),
             [],
         )
-    trial, count = Trial(*schedule.trial), int(stream.counters[PERIOD])
+    trial, count = schedule.trial, stream.counters.period
     sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
     usable, gains = ~np.isnan(rows[:, 0]), np.zeros((2, len(stream.ring), len(rows)))
     tested = _uncentred(stream, trial, rows[usable])
@@ -207,26 +170,26 @@ def _on_leading_clock(
     for row in np.flatnonzero(np.ptp(sides, axis=0) == 2)[:1].tolist():
         lead = float(totals[row + 1])
         losers = np.flatnonzero(sides[:, row] == (-1 if lead > 0 else 1)).tolist()
-        return schedule._replace(lead=lead, trial=()), readings[: row + 1], losers
+        return schedule._replace(lead=lead, trial=None), readings[: row + 1], losers
     trial = trial._replace(
         rows_left=trial.rows_left - len(rows), leads=leads[..., -1].copy()
     )
-    return schedule._replace(lead=float(totals[-1]), trial=(*trial,)), readings, []
+    return schedule._replace(lead=float(totals[-1]), trial=trial), readings, []
 
 
 def _uncentred(stream: Stream, trial: Trial, rows: np.ndarray) -> np.ndarray:
     """``rows`` after the first two steps of `prewhitening`, with one row a column."""
     tested = np.empty((len(stream.ring), len(rows)))
     for column, status in enumerate(trial.status if len(rows) else ()):
-        past = newest(stream, order := int(status[ORDER]))
-        if len(fit := trial.explanation[column]):
+        past = newest(stream, order := status["order"])
+        if fit := trial.explanations.get(column):
             values = plain_residuals(
                 fit, column, np.vstack([stream.inputs[past], rows])
             )
         else:
             values = np.append(stream.ring[column, past, VALUE], rows[:, column])
-        values = transformed(values, status[PIVOT], status[WIDTH])
-        tested[column] = autoregression_residuals(values, status[LAGS : LAGS + order])
+        values = transformed(values, status["pivot"], status["width"])
+        tested[column] = autoregression_residuals(values, status["lags"][:order])
     return tested
 
 

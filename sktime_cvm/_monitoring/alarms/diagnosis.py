@@ -4,21 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.fields import (
-    CROSSED,
-    FAR,
-    HIGH,
-    JUMPED,
-    LOW,
-    QUIET_UNTIL,
-    RUN,
-    STRIDE,
-    TESTED,
-    USABLE,
-    WATCHED,
-)
-from ..ranking.sequential_ranks import JUMP_ROWS, SHORTEST_RUN, onset_weights
-from ..ranking.stopping_rule import IS_LEVEL, WEIGHTS, tables
+from ..ranking.fields import CROSSED, FAR, HIGH, JUMPED, LOW, TESTED
+from ..ranking.sequential_ranks import JUMP_ROWS, SHORTEST_RUN
+from ..ranking.stopping_rule import IS_LEVEL, WEIGHTS, onset_weights
 from ..ranking.stream import Stream, newest
 from .carried_noise import (
     adjusted,
@@ -56,9 +44,9 @@ def _diagnose(stream: Stream, column: int) -> Change:
     # An autoregression leaves one outlier of a jump, which ranks would take for spread.
     if jump := find_large_jump(stream, column, 2):
         return Change(column, jump[0], "level", jump[1], True)
-    usable, status = int(stream.counters[USABLE]), stream.status[column]
-    count = min(usable - int(status[QUIET_UNTIL]), _LOOK_BACK, stream.ring.shape[1])
-    by_row, mass = onset_weights(stream.ring[column], usable, count, tables())
+    usable, status = stream.counters.usable, stream.status[column]
+    count = min(usable - status.quiet_until, _LOOK_BACK, stream.ring.shape[1])
+    by_row, mass = onset_weights(stream.ring[column], usable, count)
     by_row = by_row.cumsum()
     since = count - int(by_row.searchsorted(by_row[-1] / 2))
     level = 2 * (mass @ IS_LEVEL) >= by_row[-1]
@@ -69,7 +57,7 @@ def _diagnose(stream: Stream, column: int) -> Change:
         sides = stream.ring[column, slots, LOW] + stream.ring[column, slots, HIGH] - 1
         if sides.min() >= 0 or sides.max() <= 0:
             level, sign = True, 1 if sides.max() > 0 else -1
-    if level and status[STRIDE] == 1:
+    if level and status.stride == 1:
         since = _since_large_jump(stream, column, since) or since
     return Change(column, since, "level" if level else "spread", sign)
 
@@ -91,7 +79,7 @@ def _may_be_wider_spread(stream: Stream, change: Change) -> bool:
     """Whether a fall is too new to be told from a spread that rose."""
     if change.kind != "level" or change.sign > 0:
         return False
-    stride = int(stream.status[change.column, STRIDE])
+    stride = stream.status[change.column].stride
     values = adjusted(stream, change.column, newest(stream, change.since), TESTED)
     values = values[::stride]
     return len(values) < SHORTEST_RUN or (
@@ -101,7 +89,7 @@ def _may_be_wider_spread(stream: Stream, change: Change) -> bool:
 
 
 def _changes_in_ranks(stream: Stream, limit: float) -> list[Change]:
-    watched = int(stream.counters[WATCHED])
+    watched = stream.counters.watched
     if not watched:
         return [_diagnose(stream, int((stream.sums @ WEIGHTS).argmax()))]
     # A fall of the level is also evidence of a wider spread, so the evidence on one side
@@ -129,8 +117,8 @@ def changes_behind(stream: Stream, outcome: int, limit: float) -> list[Change]:
     changes, limit = [], limit * len(stream.ring)
     for column in stream.columns if outcome & (FAR | JUMPED) else ():
         status, jump = stream.status[column], None
-        is_evidence = (stream.counters[USABLE] - 1) % status[STRIDE] == 0
-        if outcome & FAR and abs(status[RUN]) >= SHORTEST_RUN and is_evidence:
+        is_evidence = (stream.counters.usable - 1) % status.stride == 0
+        if outcome & FAR and abs(status.run) >= SHORTEST_RUN and is_evidence:
             jump = find_jump(stream, column, limit)
         if jump := jump or find_large_jump(stream, column, JUMP_ROWS):
             changes.append(Change(column, jump[0], "level", jump[1], True))

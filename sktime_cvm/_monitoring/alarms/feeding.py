@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ranking.explanation import draw_uniforms, explain
-from ..ranking.fields import EVIDENCE, PLACE, POSITION, SEED, USABLE
+from ..ranking.fields import EVIDENCE, PLACE
 from ..ranking.sequential_ranks import advance
 from ..ranking.stream import NONE_ABSENT, Stream, newest
 from .alarm_handling import Alarm, settle
@@ -30,32 +30,23 @@ class Rows(NamedTuple):
 
 def feed(stream: Stream, rows: Rows, phases: np.ndarray, limit: float) -> list[Alarm]:
     """Take all ``rows``, each in its phase."""
-    first, alarms, done = int(stream.counters[POSITION]), [], 0
-    step = _advance_explained if stream.inputs.shape[1] else _advance
+    first, alarms, done = stream.counters.position, [], 0
     while done < len(phases):
-        usable = stream.counters[USABLE]
-        outcome = step(
-            stream, rows.values[done:], phases[done:], rows.absent[done:], limit
-        )
-        done = int(stream.counters[POSITION]) - first
+        usable = stream.counters.usable
+        rest = rows.values[done:], phases[done:], rows.absent[done:]
+        if stream.explanations:
+            _advance_explained(stream, *rest, limit)
+        else:
+            advance(*rest, limit, *stream.arguments())
+        done = stream.counters.position - first
         if len(rows.evidence):
-            records = stream.ring[0, newest(stream, stream.counters[USABLE] - usable)]
+            records = stream.ring[0, newest(stream, stream.counters.usable - usable)]
             rows.evidence[records[:, PLACE].astype(np.int64) - first] = records[
                 :, EVIDENCE
             ]
-        if outcome and (alarm := settle(stream, limit)):
+        if stream.counters.pending and (alarm := settle(stream, limit)):
             alarms.append(alarm)
     return alarms
-
-
-def _advance(
-    stream: Stream,
-    rows: np.ndarray,
-    phases: np.ndarray,
-    absent: np.ndarray,
-    limit: float,
-) -> int:
-    return advance(rows, phases, absent, limit, *stream.arguments())
 
 
 def _advance_explained(
@@ -64,26 +55,24 @@ def _advance_explained(
     phases: np.ndarray,
     absent: np.ndarray,
     limit: float,
-) -> int:
+) -> None:
     """`advance` on what covariates and exposure leave of the first rows."""
-    rows, first = rows[:_ROWS_EXPLAINED], int(stream.counters[USABLE])
-    usable = np.flatnonzero(~np.isnan(rows[:, 0]))
+    rows, first = rows[:_ROWS_EXPLAINED], stream.counters.usable
+    usable, fits = np.flatnonzero(~np.isnan(rows[:, 0])), stream.explanations
 
-    def unexplained(fits: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        left = np.full((len(rows), len(fits)), np.nan)
-        for column, fit in enumerate(fits if len(usable) else ()):
-            uniforms = draw_uniforms(stream.counters[SEED], column, first, len(usable))
+    def unexplained(usable: np.ndarray) -> np.ndarray:
+        left, stream.explanations = np.full((len(rows), len(fits)), np.nan), fits.copy()
+        for column, fit in fits.items() if len(usable) else ():
+            uniforms = draw_uniforms(stream.counters.seed, column, first, len(usable))
             season = stream.season[column, phases[usable]]
-            left[usable, column] = explain(fit, column, rows[usable], season, uniforms)
+            left[usable, column], stream.explanations[column] = explain(
+                fit, column, rows[usable], season, uniforms
+            )
         return left
 
-    fits = stream.explanation.copy()
-    outcome = _advance(stream, unexplained(fits, usable), phases, absent, limit)
-    taken = usable[: stream.counters[USABLE] - first]
-    if len(taken) == len(usable):
-        stream.explanation[:] = fits
-    else:
-        unexplained(stream.explanation, taken)
+    advance(unexplained(usable), phases, absent, limit, *stream.arguments())
+    taken = usable[: stream.counters.usable - first]
+    if len(taken) < len(usable):  # it stopped early, and the fits must stop there too
+        unexplained(taken)
     slots = newest(stream, len(taken))
     stream.inputs[slots] = rows[taken[len(taken) - len(slots) :]]
-    return outcome

@@ -10,16 +10,7 @@ import math
 
 import numpy as np
 
-from ..ranking.fields import (
-    DRIFT,
-    JUMP_RUN,
-    JUMP_SIZE,
-    PERIOD,
-    TIME,
-    TOLERANCE,
-    TREND,
-    VALUE,
-)
+from ..ranking.fields import TIME, VALUE
 from ..ranking.prewhitening import ROUNDING
 from ..ranking.sequential_ranks import JUMP_LAG, JUMP_ROWS
 from ..ranking.stream import Stream, newest
@@ -97,7 +88,7 @@ def jumps_within(values: np.ndarray) -> list[int]:
 
 
 def _detrended(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
-    values, drift = stream.ring[column, :, VALUE][slots], stream.status[column, DRIFT]
+    values, drift = stream.ring[column, :, VALUE][slots], stream.status[column].drift
     return values - drift * stream.ring[0, slots, TIME] if drift else values
 
 
@@ -108,8 +99,8 @@ def learn_drift(stream: Stream, column: int) -> None:
         newest(stream, min(stream.age(column), _MOST_ROWS)),
     )
     values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    period = int(stream.counters[PERIOD])
-    status[DRIFT] = robust_slope(values, times, period) if status[TREND] else 0
+    period = stream.counters.period
+    status.drift = robust_slope(values, times, period) if status.trend else 0
 
 
 def learn_moves(stream: Stream, column: int, but_last: int) -> None:
@@ -118,28 +109,28 @@ def learn_moves(stream: Stream, column: int, but_last: int) -> None:
     # The first rows of a regime may still be on their way to its level.
     slots = slots[JUMP_LAG - JUMP_ROWS : max(len(slots) - but_last, 0)]
     size, status = least_jump(_detrended(stream, column, slots)), stream.status[column]
-    if len(slots) >= _ENOUGH_ROWS or status[JUMP_SIZE] == math.inf:
-        status[JUMP_SIZE] = size
+    if len(slots) >= _ENOUGH_ROWS or status.jump_size == math.inf:
+        status.jump_size = size
     elif size < math.inf:
-        status[JUMP_SIZE] = max(status[JUMP_SIZE], size)
+        status.jump_size = max(status.jump_size, size)
 
 
 def find_large_jump(stream: Stream, column: int, rows: int) -> tuple[int, int] | None:
     """The number of rows since a jump and its sign, if at least ``rows`` moves show one."""
     status = stream.status[column]
-    run, known = int(status[JUMP_RUN]), status[JUMP_SIZE]
+    run, known = status.jump_run, status.jump_size
     if abs(run) < rows or stream.age(column) <= min(abs(run), JUMP_ROWS):
         return None
     learn_moves(stream, column, _SPAN)
-    status[JUMP_SIZE] = max(status[JUMP_SIZE], known)
+    status.jump_size = max(status.jump_size, known)
     count = min(abs(run), JUMP_ROWS)
     slots = newest(stream, min(stream.age(column), JUMP_LAG + count))
     values = _detrended(stream, column, slots)
     size = abs(np.median(values[-count:]) - np.median(values[:-count][:JUMP_ROWS]))
     rounding = ROUNDING * abs(stream.ring[column, slots[-1], VALUE])
-    status[JUMP_SIZE] = max(status[JUMP_SIZE], 2 * rounding, 2 * status[TOLERANCE])
-    if size <= status[JUMP_SIZE]:
-        status[JUMP_RUN] = 0
+    status.jump_size = max(status.jump_size, 2 * rounding, 2 * status.tolerance)
+    if size <= status.jump_size:
+        status.jump_run = 0
         return None
     start = _start_of_jump(values, count, size)
     return None if start is None else (len(values) - start, 1 if run > 0 else -1)

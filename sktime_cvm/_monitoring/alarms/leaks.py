@@ -6,18 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
-from ..ranking.fields import (
-    EARLIER_ONSET,
-    HISTORY,
-    MEAN_ERROR,
-    MEMORY,
-    SLOPE,
-    SLOPE_VARIANCE,
-    STREAK,
-    TIME,
-    TREND,
-    USABLE,
-)
+from ..ranking.fields import TIME
 from ..ranking.prewhitening import LONGEST_MEMORY
 from ..ranking.stream import Stream, newest
 from ..reference.rounded_lines import rounding_error
@@ -45,26 +34,26 @@ class Leak(NamedTuple):
 def find_leak(stream: Stream, change: Change) -> Leak:
     """Whether ``change`` only continues a ramp. This also counts the column's STREAK."""
     column, since, kind, sign, is_jump = change
-    status, usable = stream.status[column], int(stream.counters[USABLE])
+    status, usable = stream.status[column], stream.counters.usable
     if kind != "level":
         return Leak()
-    streak = int(max(status[STREAK] * sign, 0))
-    status[STREAK] = 0 if status[TREND] and is_jump else sign * (streak + 1)
-    if status[TREND]:
+    streak = max(status.streak * sign, 0)
+    status.streak = 0 if status.trend and is_jump else sign * (streak + 1)
+    if status.trend:
         if not is_jump:  # a line that bends one way again and again is a curve
-            shorter = min(max(stream.age(column) / 8, _SHORTEST_MEMORY), status[MEMORY])
-            status[MEMORY] = shorter if streak else LONGEST_MEMORY
+            shorter = min(max(stream.age(column) / 8, _SHORTEST_MEMORY), status.memory)
+            status.memory = shorter if streak else LONGEST_MEMORY
         return Leak()
     age = stream.age(column)
-    most = min(_MOST_ROWS, stream.counters[HISTORY] // 2)
+    most = min(_MOST_ROWS, stream.counters.history // 2)
     most = most if streak else min(since / _LEAST_SHARE + 100, most)
-    spans = [(usable - int(status[EARLIER_ONSET]), [age, since])] * (streak >= 2)
+    spans = [(usable - status.earlier_onset, [age, since])] * (streak >= 2)
     for rows, steps in [*spans, (age, [since])]:
         if _FEWEST_ROWS <= rows <= most:
             lead, from_start = _lead_of_line(stream, column, rows, steps, sign)
             if lead > -_PLACEMENT * len(steps):
                 goes_on = streak >= 2 or (streak and from_start and lead > _PLACEMENT)
-                status[STREAK] = 0
+                status.streak = 0
                 # The ramp may have begun a little after the regime did.
                 return Leak(max(rows - rows // 5, since), bool(goes_on))
     return Leak()
@@ -122,10 +111,10 @@ def has_stopped_growing(stream: Stream, column: int) -> bool:
     for long, as it is if false alarms only looked like a ramp.
     """
     status = stream.status[column]
-    error = math.sqrt(math.pi / 2 * max(status[SLOPE_VARIANCE], 0)) * status[MEAN_ERROR]
-    if (slope := abs(status[SLOPE])) >= 3 * error:
+    error = math.sqrt(math.pi / 2 * max(status.slope_variance, 0)) * status.mean_error
+    if (slope := abs(status.slope)) >= 3 * error:
         return False
-    if slope + 3 * error < abs(status[TREND]) / 2:
+    if slope + 3 * error < abs(status.trend) / 2:
         return True
     recent = summarise(stream, column, newest(stream, _ROWS_LEVEL))
     return abs(recent.slope) * recent.rows < recent.spread / 2
@@ -134,4 +123,4 @@ def has_stopped_growing(stream: Stream, column: int) -> bool:
 def lengthen_memory(stream: Stream, column: int) -> None:
     """A line that has held for long is no tight curve."""
     status = stream.status[column]
-    status[MEMORY] = min(max(status[MEMORY], stream.age(column) / 8), LONGEST_MEMORY)
+    status.memory = min(max(status.memory, stream.age(column) / 8), LONGEST_MEMORY)

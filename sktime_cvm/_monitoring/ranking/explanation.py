@@ -16,12 +16,9 @@ from scipy import special
 from ..._kernels.jit import kernel
 from ..._signal.rates import RateModel, fit_rates
 from ..._signal.regression import robust_fit
+from ..._signal.seasons import phase_means
 from .prewhitening import ROUNDING
 
-# A column's *fit* is a row of `Stream.explanation`. It starts with a `RateModel`, which is
-# all 0 with no exposure. _COUNTED and _EXPOSED are the regime's weighted totals, and _ERROR
-# its mean absolute residual. `_Regression` follows.
-_USUAL_EXPOSURE, _COUNTED, _EXPOSED, _ERROR, _REGRESSION = 3, 5, 6, 7, 8
 # Variances, in units of the noise's: of an unknown term, and of a row that tells nothing.
 _UNKNOWN, _UNPREDICTED = 1e6, 1e3
 _LARGEST_PULL = 4.0  # in mean errors
@@ -29,51 +26,50 @@ _LARGEST_PULL = 4.0  # in mean errors
 _LEAST_SHARE = 0.02
 
 
-class _Regression(NamedTuple):
-    """Views of a fit, with one entry for the intercept and one for each covariate."""
+class Explanation(NamedTuple):
+    """A column's fit. Its arrays have an entry for the intercept and one for each covariate.
+
+    It is never changed in place.
+    """
 
     usual: np.ndarray  # the covariates' means in the reference
     variances: np.ndarray  # and their variances
     first: np.ndarray  # the reference's coefficients
-    coefficients: np.ndarray  # the regime's
+    # With no exposure: the regime's recursive least squares, and its mean absolute residual.
+    coefficients: np.ndarray
     covariance: np.ndarray
+    error: float = 0.0
+    # With one: the rate's noise, and the regime's weighted totals of counts and of exposure.
+    rates: RateModel | None = None
+    totals: tuple[float, float] = (0.0, 0.0)
 
 
-def _regression(fit: np.ndarray) -> _Regression:
-    size = round(math.sqrt(len(fit) - _REGRESSION + 4)) - 2
-    table = fit[_REGRESSION:].reshape(4 + size, size)
-    return _Regression(table[0], table[1], table[2], table[3], table[4:])
-
-
-def _design(fit: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    usual = _regression(fit).usual
-    design = np.ones((len(rows), len(usual)))
-    design[:, 1:] = rows[:, -len(usual) : -1] - usual[1:]
+def _design(fit: Explanation, rows: np.ndarray) -> np.ndarray:
+    design = np.ones((len(rows), len(fit.usual)))
+    design[:, 1:] = rows[:, -len(fit.usual) : -1] - fit.usual[1:]
     return design
 
 
-def _effects(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+def _effects(
+    fit: Explanation, rows: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
     """Not a matrix product, whose rounding would depend on the number of rows."""
-    return (design * coefficients).sum(axis=1)
-
-
-def is_rate(fit: np.ndarray) -> bool:
-    return bool(len(fit) and fit[_USUAL_EXPOSURE])
+    return (_design(fit, rows) * coefficients).sum(axis=1)
 
 
 def fit_explanation(
     rows: np.ndarray, column: int, covariates: int, exposed: bool, groups: np.ndarray
-) -> np.ndarray:
+) -> Explanation:
     """A column's fit to ``rows``. Each of the ``groups`` of rows has a level to itself."""
-    size = covariates + 1
-    fit = np.zeros(_REGRESSION + size * (4 + size))
-    usual, variances, first, *_ = _regression(fit)
-    given, exposure = rows[:, -size:-1], rows[:, -1]
-    usual[1:], variances[:] = given.mean(axis=0), np.append(1, given.var(axis=0))
-    values, sizes = rows[:, column] / exposure, np.bincount(groups)[groups]
-    centred = np.transpose(
-        [v - np.bincount(groups, v)[groups] / sizes for v in (*given.T, values)]
+    given, exposure, first = (
+        rows[:, -covariates - 1 : -1],
+        rows[:, -1],
+        np.zeros(covariates + 1),
     )
+    usual, variances = np.append(0, given.mean(axis=0)), np.append(1, given.var(axis=0))
+    fit = Explanation(usual, variances, first, first.copy(), np.diag(first))
+    values = rows[:, column] / exposure
+    centred = np.transpose([v - phase_means(v, groups) for v in (*given.T, values)])
     if not exposed:
         first[1:] = robust_fit(centred[:, :-1], centred[:, -1]).coefficients
         return fit
@@ -81,38 +77,40 @@ def fit_explanation(
     root = 1 / fit_rates(rows[:, column], exposure).relative_deviations(exposure)
     weighted = np.column_stack([np.ones(len(root)), centred]) * root[:, None]
     first[1:] = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1], rcond=None)[0][1:]
-    first[0] = np.average(values - _effects(_design(fit, rows), first), weights=root**2)
-    fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
-    return fit
+    first[0] = np.average(values - _effects(fit, rows, first), weights=root**2)
+    return with_dispersion(fit, column, rows)
 
 
-def refit_dispersion(fit: np.ndarray, column: int, rows: np.ndarray) -> None:
-    """Of a rate, from later ``rows``. The reference's exposure may have hidden or faked it."""
-    fit[:_COUNTED] = fit_rates(rows[:, column], effective_exposure(fit, rows))
+def with_dispersion(fit: Explanation, column: int, rows: np.ndarray) -> Explanation:
+    """``fit`` with the noise of the rate in ``rows``."""
+    model = fit_rates(rows[:, column], effective_exposure(fit, rows))
+    if model.are_counts and not (model.rate and model.sampling + model.between):
+        rare = 1 / model.usual_exposure  # no count has come yet
+        model = model._replace(rate=rare, sampling=rare, between=0.0)
+    return fit._replace(rates=model)
 
 
-def effective_exposure(fit: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def effective_exposure(fit: Explanation, rows: np.ndarray) -> np.ndarray:
     """That which would give the same counts at the covariates' usual values."""
-    first = _regression(fit).first
-    if len(first) == 1 or first[0] <= 0:
+    if len(fit.first) == 1 or fit.first[0] <= 0:
         return rows[:, -1]
-    shares = _effects(_design(fit, rows), first) / first[0]
+    shares = _effects(fit, rows, fit.first) / fit.first[0]
     return rows[:, -1] * np.maximum(shares, _LEAST_SHARE)
 
 
-def net_values(fit: np.ndarray, column: int, rows: np.ndarray) -> np.ndarray:
+def net_values(fit: Explanation, column: int, rows: np.ndarray) -> np.ndarray:
     """The values or rates at the covariates' usual values, by the reference's fit."""
-    if is_rate(fit):
+    if fit.rates:
         return rows[:, column] / effective_exposure(fit, rows)
-    return rows[:, column] - _effects(_design(fit, rows), _regression(fit).first)
+    return rows[:, column] - _effects(fit, rows, fit.first)
 
 
-def plain_residuals(fit: np.ndarray, column: int, rows: np.ndarray) -> np.ndarray:
+def plain_residuals(fit: Explanation, column: int, rows: np.ndarray) -> np.ndarray:
     """From the regime's fit as it stands. For rates they are Pearson's."""
-    if is_rate(fit):
-        model = _rate_model(fit)._replace(rate=fit[_COUNTED] / fit[_EXPOSED])
+    if fit.rates:
+        model = fit.rates._replace(rate=fit.totals[0] / fit.totals[1])
         return model.residuals(rows[:, column], effective_exposure(fit, rows))
-    return rows[:, column] - _effects(_design(fit, rows), _regression(fit).coefficients)
+    return rows[:, column] - _effects(fit, rows, fit.coefficients)
 
 
 @kernel
@@ -120,14 +118,15 @@ def _recursive_least_squares(
     values: np.ndarray,
     design: np.ndarray,
     draws: np.ndarray,
-    fit: np.ndarray,
+    mean_error: float,
     coefficients: np.ndarray,
     covariance: np.ndarray,
     gain: np.ndarray,
-) -> None:
-    """Replace ``values`` with their recursive residuals. ``gain`` is room to work in.
+) -> float:
+    """Replace ``values`` with their recursive residuals. Gives the new ``mean_error``.
 
-    A row that cannot be predicted yet gets noise from the normal ``draws``.
+    ``gain`` is room to work in. A row that cannot be predicted yet gets noise from the
+    normal ``draws``.
     """
     size = len(coefficients)
     for row in range(len(values)):
@@ -140,47 +139,47 @@ def _recursive_least_squares(
             magnitude += abs(coefficients[i] * design[row, i])
             variance += gain[i] * design[row, i]
         pull = error = error if abs(error) > ROUNDING * magnitude else 0.0
-        root, reach = math.sqrt(variance), _LARGEST_PULL * fit[_ERROR]
+        root, reach = math.sqrt(variance), _LARGEST_PULL * mean_error
         if 0 < reach * root < abs(error) and variance < _UNPREDICTED:
             pull = math.copysign(reach * root, error)
         for i in range(size):
             coefficients[i] += pull * gain[i] / variance
             for j in range(size):
                 covariance[i, j] -= gain[i] * gain[j] / variance
-        values[row] = draws[row] * fit[_ERROR] * math.sqrt(math.pi / 2)
+        values[row] = draws[row] * mean_error * math.sqrt(math.pi / 2)
         if variance < _UNPREDICTED:
-            fit[_ERROR] += (abs(pull) / root - fit[_ERROR]) / 16
+            mean_error += (abs(pull) / root - mean_error) / 16
             values[row] = error / root
-
-
-def _rate_model(fit: np.ndarray) -> RateModel:
-    rate, sampling, between, usual, are_counts = fit[:_COUNTED].tolist()
-    if are_counts and not (rate and sampling + between):  # no count has come yet
-        return RateModel(1 / usual, 1 / usual, 0.0, usual, True)
-    return RateModel(rate, sampling, between, usual, bool(are_counts))
+    return mean_error
 
 
 def _rate_residuals(
-    fit: np.ndarray, column: int, rows: np.ndarray, uniforms: np.ndarray, is_first: bool
-) -> np.ndarray:
+    fit: Explanation,
+    column: int,
+    rows: np.ndarray,
+    uniforms: np.ndarray,
+    is_first: bool,
+) -> tuple[np.ndarray, Explanation]:
     """Quantile residuals from the rate of the regime's earlier rows.
 
     Its first rows are set against their pooled rate.
     """
-    model, counts = _rate_model(fit), rows[:, column]
-    exposure = effective_exposure(fit, rows)
+    model, counts, exposure = fit.rates, rows[:, column], effective_exposure(fit, rows)
+    assert model
     weights = 1 / (exposure * model.relative_deviations(exposure) ** 2)
-    counted = np.append(fit[_COUNTED], weights * counts).cumsum()
-    exposed = np.append(fit[_EXPOSED], weights * exposure).cumsum()
-    fit[_COUNTED], fit[_EXPOSED] = counted[-1], exposed[-1]
-    known = slice(-1, None) if is_first else slice(-1)
+    earlier, known = ((0, 0), slice(-1, None)) if is_first else (fit.totals, slice(-1))
+    counted = np.append(earlier[0], weights * counts).cumsum()
+    exposed = np.append(earlier[1], weights * exposure).cumsum()
+    fit = fit._replace(totals=(counted[-1], exposed[-1]))
     if not model.are_counts:
         expected = exposure * counted[known] / exposed[known]
-        return model._replace(rate=0.0).residuals(counts - expected, exposure)
+        return model._replace(rate=0.0).residuals(counts - expected, exposure), fit
     # Half a count keeps the rate above 0 (Jeffreys' prior).
     rates = (counted[known] + 0.5 / model.usual_exposure) / exposed[known]
     # At another rate, counts vary as they would at a proportionally larger exposure.
-    return model.quantile_residuals(counts, exposure * rates / model.rate, uniforms)
+    return model.quantile_residuals(
+        counts, exposure * rates / model.rate, uniforms
+    ), fit
 
 
 def draw_uniforms(seed: int, column: int, first: int, count: int) -> np.ndarray:
@@ -190,29 +189,31 @@ def draw_uniforms(seed: int, column: int, first: int, count: int) -> np.ndarray:
 
 
 def explain(
-    fit: np.ndarray,
+    fit: Explanation,
     column: int,
     rows: np.ndarray,
     season: np.ndarray,
     uniforms: np.ndarray,
     is_first: bool = False,
-) -> np.ndarray:
-    """What ``rows`` leave unexplained, with their ``season`` still in. ``fit`` takes them in.
+) -> tuple[np.ndarray, Explanation]:
+    """What ``rows`` leave unexplained, with their ``season`` still in; and the fit after them.
 
     If ``is_first`` they begin a regime, whose level and coefficients are unknown.
     """
-    if is_rate(fit):
-        if is_first:
-            fit[_COUNTED] = fit[_EXPOSED] = 0
+    if fit.rates:
         return _rate_residuals(fit, column, rows, uniforms, is_first)
-    _, variances, first, coefficients, covariance = _regression(fit)
-    season = np.nan_to_num(season)
+    coefficients, covariance = fit.coefficients.copy(), fit.covariance.copy()
+    season, error = np.nan_to_num(season), fit.error
     if is_first:
         net = net_values(fit, column, rows) - season
-        coefficients[:] = np.append(np.median(net), first[1:])
-        covariance[:] = np.diag(_UNKNOWN / variances)
-        fit[_ERROR] = fit[_ERROR] or np.abs(net - coefficients[0]).mean()
+        coefficients = np.append(np.median(net), fit.first[1:])
+        covariance = np.diag(_UNKNOWN / fit.variances)
+        error = error or float(np.abs(net - coefficients[0]).mean())
     values, design = rows[:, column] - season, _design(fit, rows)
-    draws, gain = special.ndtri(uniforms), np.empty(len(first))
-    _recursive_least_squares(values, design, draws, fit, coefficients, covariance, gain)
-    return values + season
+    draws, gain = special.ndtri(uniforms), np.empty(len(coefficients))
+    error = _recursive_least_squares(
+        values, design, draws, error, coefficients, covariance, gain
+    )
+    return values + season, fit._replace(
+        coefficients=coefficients, covariance=covariance, error=error
+    )

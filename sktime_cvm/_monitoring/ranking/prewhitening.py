@@ -21,31 +21,7 @@ import numpy as np
 
 from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
-from .fields import (
-    CENTRE,
-    CENTRE_TIME,
-    CENTRE_VARIANCE,
-    COVARIANCE,
-    DEVIATION,
-    IS_CENTRED,
-    LAGS,
-    MEAN_ERROR,
-    MEMORY,
-    ORDER,
-    PAST,
-    PERSISTENCE,
-    PIVOT,
-    REACTION,
-    RESOLUTION,
-    SEASON,
-    SLOPE,
-    SLOPE_VARIANCE,
-    TOLERANCE,
-    TREND,
-    VARIANCE,
-    WARM_UP,
-    WIDTH,
-)
+from .fields import STATUS, Status
 
 LONGEST_MEMORY = 500
 _UNKNOWN_SLOPE = 1e6  # as a variance
@@ -60,101 +36,101 @@ ROUNDING = 1e-11  # as a share of a value
 
 @inlined
 def _recursive_residual(
-    status: np.ndarray, column: int, value: float, time: float
+    status: Status, column: int, value: float, time: float
 ) -> float:
     """NaN while the regime has too few rows to predict this one."""
-    elapsed, slope = time - status[column, CENTRE_TIME], status[column, SLOPE]
-    status[column, CENTRE_TIME] = time
-    if math.isnan(status[column, CENTRE]):
-        status[column, CENTRE] = value
+    elapsed, slope = time - status.centre_time, status.slope
+    status.centre_time = time
+    if math.isnan(status.centre):
+        status.centre = value
         return math.nan
-    forgetting = 1 + 1 / status[column, MEMORY] if status[column, TREND] else 1.0
-    of_slope = forgetting * status[column, SLOPE_VARIANCE]
-    of_both = forgetting * status[column, COVARIANCE]
-    of_centre = forgetting * status[column, CENTRE_VARIANCE]
+    forgetting = 1 + 1 / status.memory if status.trend else 1.0
+    of_slope = forgetting * status.slope_variance
+    of_both = forgetting * status.covariance
+    of_centre = forgetting * status.centre_variance
     of_centre += elapsed * (2 * of_both + elapsed * of_slope)
     of_both += elapsed * of_slope
-    centre, of_error = status[column, CENTRE] + slope * elapsed, 1 + of_centre
+    centre, of_error = status.centre + slope * elapsed, 1 + of_centre
     error = value - centre
 
     root = math.sqrt(of_error)
     # An unknown slope is not quite free, which leaves a trace of it in the errors.
-    tolerance = status[column, TOLERANCE] + abs(slope) * 10 / _UNKNOWN_SLOPE
-    reach = _LARGEST_PULL * (status[column, MEAN_ERROR] + tolerance) * root
+    tolerance = status.tolerance + abs(slope) * 10 / _UNKNOWN_SLOPE
+    reach = _LARGEST_PULL * (status.mean_error + tolerance) * root
     pull = error
     if of_error < _UNKNOWN_SLOPE and 0 < reach < abs(error):
         if of_error > _FIRST_ROWS and abs(error) > _WILD * reach:
             # This row or one of the few before it is wild, so start again.
-            status[column, CENTRE], status[column, CENTRE_VARIANCE] = math.nan, 1.0
-            status[column, COVARIANCE] = status[column, SLOPE] = 0.0
-            status[column, SLOPE_VARIANCE] = _UNKNOWN_SLOPE if of_slope else 0.0
-            status[column, MEAN_ERROR] *= 2
+            status.centre, status.centre_variance = math.nan, 1.0
+            status.covariance = status.slope = 0.0
+            status.slope_variance = _UNKNOWN_SLOPE if of_slope else 0.0
+            status.mean_error *= 2
             return math.nan
         pull = math.copysign(reach, error)
-    status[column, CENTRE] = centre + pull * (of_centre / of_error)
-    status[column, SLOPE] = slope + pull * (of_both / of_error)
-    status[column, CENTRE_VARIANCE] = of_centre / of_error
-    status[column, COVARIANCE] = of_both / of_error
-    status[column, SLOPE_VARIANCE] = of_slope - of_both * of_both / of_error
+    status.centre = centre + pull * (of_centre / of_error)
+    status.slope = slope + pull * (of_both / of_error)
+    status.centre_variance = of_centre / of_error
+    status.covariance = of_both / of_error
+    status.slope_variance = of_slope - of_both * of_both / of_error
     if of_error > 10:
         return math.nan
-    status[column, MEAN_ERROR] += (abs(pull) / root - status[column, MEAN_ERROR]) / 16
-    if not status[column, TREND]:
+    status.mean_error += (abs(pull) / root - status.mean_error) / 16
+    if not status.trend:
         return error
     if abs(error) <= tolerance * root + ROUNDING * abs(value):
         return 0.0
     bits = mix(np.uint64(np.int64(time) + 1) * GOLDEN + np.uint64(column))
     jitter = (bits >> np.uint64(11)) * 2.0**-53 - 0.5
-    return error / root + jitter * status[column, RESOLUTION]
+    return error / root + jitter * status.resolution
 
 
 @inlined
 def prewhitened(
-    status: np.ndarray, column: int, value: float, time: float, phase: int
+    status: Status, column: int, value: float, time: float, season: float
 ) -> float:
     """What is ranked for ``value``, with its season still in. NaN if nothing is."""
-    width = status[column, WIDTH]
+    width = status.width
     if width:
-        value = width * math.asinh((value - status[column, PIVOT]) / width)
+        value = width * math.asinh((value - status.pivot) / width)
     newer = value
-    for lag in range(int(status[column, ORDER])):
-        older = status[column, PAST + lag]
-        value -= status[column, LAGS + lag] * older
-        status[column, PAST + lag], newer = newer, older
-    if status[column, WARM_UP]:  # the lags still reach into the regime before
-        status[column, WARM_UP] -= 1
+    for lag in range(status.order):
+        older = status.past[lag]
+        value -= status.lags[lag] * older
+        status.past[lag], newer = newer, older
+    if status.warm_up:  # the lags still reach into the regime before
+        status.warm_up -= 1
         return math.nan
-    if not status[column, IS_CENTRED]:
+    if not status.is_centred:
         return value
-    season = status[column, SEASON + phase]
     # A level stays in, since the ranks themselves allow for its estimate's error.
-    level = 0.0 if status[column, TREND] else status[column, CENTRE]
+    level = 0.0 if status.trend else status.centre
     if math.isnan(season):
-        elapsed = time - status[column, CENTRE_TIME]
-        return value + level - status[column, CENTRE] - status[column, SLOPE] * elapsed
+        elapsed = time - status.centre_time
+        return value + level - status.centre - status.slope * elapsed
     residual = _recursive_residual(status, column, value - season, time)
-    reaction, persistence = status[column, REACTION], status[column, PERSISTENCE]
+    reaction, persistence = status.reaction, status.persistence
     if reaction and not math.isnan(residual):
-        variance = status[column, VARIANCE]
+        variance = status.variance
         residual /= math.sqrt(variance)
-        square = (residual / status[column, DEVIATION]) ** 2
+        square = (residual / status.deviation) ** 2
         square = square if square < LARGEST_SQUARE else LARGEST_SQUARE
         variance *= reaction * square + persistence
-        status[column, VARIANCE] = 1 - reaction - persistence + variance
+        status.variance = 1 - reaction - persistence + variance
     return season + level + residual
 
 
 @kernel
 def prewhiten(
-    status: np.ndarray,
+    status_bytes: np.ndarray,
     column: int,
     values: np.ndarray,
     times: np.ndarray,
-    phases: np.ndarray,
+    season: np.ndarray,
 ) -> None:
     """`prewhitened` for many ``values``, in place."""
+    status = status_bytes.view(STATUS)[column]
     for row in range(len(values)):
-        values[row] = prewhitened(status, column, values[row], times[row], phases[row])
+        values[row] = prewhitened(status, column, values[row], times[row], season[row])
 
 
 def transformed(values: np.ndarray, pivot: float, width: float) -> np.ndarray:
@@ -170,12 +146,17 @@ def autoregression_residuals(values: np.ndarray, lags: np.ndarray) -> np.ndarray
     return np.convolve(values, np.append(1, -lags), "valid")
 
 
-def start_afresh(status: np.ndarray, keep_slope: bool) -> None:
+def start_afresh(status: Status, keep_slope: bool) -> None:
     """Make one column's ``status`` forget the regime before."""
-    status[[CENTRE, CENTRE_VARIANCE, COVARIANCE, VARIANCE]] = np.nan, 1, 0, 1
-    status[WARM_UP] = status[ORDER]
-    if not (keep_slope and status[TREND]):
+    status.centre, status.centre_variance, status.covariance, status.variance = (
+        np.nan,
+        1,
+        0,
+        1,
+    )
+    status.warm_up = status.order
+    if not (keep_slope and status.trend):
         # Lags that sum to 1 take differences, which turns a line into a level.
-        is_total = abs(status[LAGS : LAGS + int(status[ORDER])].sum() - 1) < 1e-9
-        has_slope = status[TREND] and not is_total
-        status[[SLOPE, SLOPE_VARIANCE]] = 0, _UNKNOWN_SLOPE if has_slope else 0
+        is_total = abs(sum(status.lags[: status.order]) - 1) < 1e-9
+        has_slope = status.trend and not is_total
+        status.slope, status.slope_variance = 0, _UNKNOWN_SLOPE if has_slope else 0

@@ -10,51 +10,32 @@ import math
 
 import numpy as np
 
+from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
 from .fields import (
-    ABSENT,
-    BITS,
+    COUNTERS,
     CROSSED,
     DONE,
-    DRIFT,
     EVIDENCE,
     FAR,
     FULL,
     HIGH,
-    HISTORY,
-    JUMP_RUN,
-    JUMP_SIZE,
     JUMPED,
-    KEY,
-    LEVEL,
     LOW,
-    OLDEST,
-    ONSET,
-    PENDING,
-    PERIOD,
     PHASE,
     PLACE,
-    POSITION,
-    QUIET_UNTIL,
-    REACH,
     REFUSED,
     REVIEW,
-    REVIEW_AT,
-    RUN,
-    SEASON,
-    SEED,
-    SHIFT,
-    STRIDE,
+    STATUS,
     TESTED,
     TIME,
-    USABLE,
     VALUE,
     WAKING,
-    WATCHED,
+    Status,
 )
 from .prewhitening import prewhitened
-from .stopping_rule import ALTERNATIVES, BINS
+from .stopping_rule import ALTERNATIVES, WEIGHTS, add_rank
 
 SHORTEST_RUN = 3
 # A sample this large rings for a large jump within about that many rows, with no help.
@@ -63,9 +44,6 @@ _SELF_SUFFICIENT = 256
 # rows may lie between the old level and the new.
 JUMP_ROWS, JUMP_LAG = 5, 7
 SHORT_ARRAY = 512
-# A tied row adds less to the sum, and one that ties with all adds nothing. This power
-# keeps the run length of counts near that of continuous data.
-_TIE_POWER = 0.6
 
 
 @inlined
@@ -87,7 +65,7 @@ def short_length(width: int) -> int:
 
 
 @inlined
-def _rank_and_insert(
+def rank_and_insert(
     samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
 ) -> tuple[int, int]:
     """How many earlier values are below ``value``, and how many equal it."""
@@ -120,55 +98,42 @@ def _rank_and_insert(
 
 
 @inlined
-def _bin(rank: float) -> int:
-    depth = min(int(math.sqrt(2 * min(rank, 1 - rank)) * (BINS // 2)), BINS // 2 - 1)
-    return depth if rank < 0.5 else BINS - 1 - depth
-
-
-@inlined
-def _ratio(
-    tables: np.ndarray, k: int, low: float, high: float, first: int, last: int
-) -> float:
-    """An alternative's mean density over the ranks that a value shares."""
-    upper = tables[1, last, k] + tables[0, last, k] * (high - tables[2, last, 0])
-    lower = tables[1, first, k] + tables[0, first, k] * (low - tables[2, first, 0])
-    return (upper - lower) / (high - low)
-
-
-@inlined
-def _rounded(value: float, bits: float) -> float:
+def _rounded(value: float, bits: int) -> float:
     if bits == 53:
         return value
     if bits == 24 and 1e-37 < abs(value) < 1e38:
         return np.float64(np.float32(value))
     fraction, exponent = math.frexp(value)
-    return math.ldexp(np.rint(fraction * 2.0**bits), exponent - int(bits))
+    return math.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
 
 
 @inlined
-def _extends_run(status: np.ndarray, column: int, adjusted: float) -> bool:
-    """Follow a column's level. True if enough rows in a row lie far to one side of it."""
-    gap = adjusted - status[column, LEVEL]
-    if abs(gap) > status[column, REACH]:
-        run, side = status[column, RUN], math.copysign(1.0, gap)
-        status[column, RUN] = run + side if run * side > 0 else side
-        return run * side >= SHORTEST_RUN - 1
+def extends_run(status: Status, adjusted: float) -> bool:
+    """Follow a column's level. True if enough successive rows lie far to one side of it."""
+    gap = adjusted - status.level
+    if abs(gap) > status.reach:
+        side = 1 if gap > 0 else -1
+        status.run = status.run + side if status.run * side > 0 else side
+        return abs(status.run) >= SHORTEST_RUN
     if not math.isnan(gap):  # as in a phase that was never seen
-        status[column, RUN] = 0
-        status[column, LEVEL] += gap / 16
+        status.run = 0
+        status.level += gap / 16
     return False
 
 
 @inlined
-def _extends_jump(status: np.ndarray, column: int, move: float) -> bool:
-    """True if enough moves in a row are large and have one sign."""
-    run, side = status[column, JUMP_RUN], math.copysign(1.0, move)
-    if abs(move) <= status[column, JUMP_SIZE]:
-        run = 0.0
-    else:
-        run = run + side if run * side > 0 else side
-    status[column, JUMP_RUN] = run
-    return abs(run) >= JUMP_ROWS
+def extends_jump(
+    status: Status, ring: np.ndarray, column: int, slot: int, age: int
+) -> bool:
+    """True if the moves up to the row in ``slot`` have been large, and of one sign."""
+    # The regime's first rows may still have been on their way to its level.
+    lag = larger(smaller(age - (JUMP_LAG - JUMP_ROWS), JUMP_LAG), 0)
+    move = ring[column, slot, VALUE] - ring[column, slot - lag, VALUE]
+    if status.drift:
+        move -= status.drift * (ring[0, slot, TIME] - ring[0, slot - lag, TIME])
+    side = 0 if abs(move) <= status.jump_size else 1 if move > 0 else -1
+    status.jump_run = status.jump_run + side if status.jump_run * side > 0 else side
+    return abs(status.jump_run) >= JUMP_ROWS
 
 
 @kernel
@@ -177,98 +142,87 @@ def advance(
     phases: np.ndarray,
     absent: np.ndarray,
     limit: float,
-    counters: np.ndarray,
+    counter_bytes: np.ndarray,
+    status_bytes: np.ndarray,
     samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
     sums: np.ndarray,
-    status: np.ndarray,
-    tables: np.ndarray,
+    tested_season: np.ndarray,
 ) -> int:
     """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
     That is when the evidence has CROSSED ``limit``, an array is FULL, a run of rows lies
     FAR from the level or has JUMPED, a column watched one way is WAKING from its quiet
-    rows, or one is due for a REVIEW. A row of NaN is skipped. ``absent``, unless it is
-    empty, counts the time steps left out before each row. ``counters[POSITION]`` tells how
-    far it came.
+    rows, or one is due for a REVIEW. ``counters.position`` tells how far it came.
+
+    A row of NaN is skipped. ``absent``, unless it is empty, counts the time steps left out
+    before each row. The arguments after ``limit`` are those of `Stream.arguments`.
     """
-    if counters[PENDING]:
+    counters, statuses = counter_bytes.view(COUNTERS)[0], status_bytes.view(STATUS)
+    if counters.pending:
         return REFUSED
-    columns, length, period = len(ring), ring.shape[1], counters[PERIOD]
-    slot, watched = counters[USABLE] % length, counters[WATCHED]
+    columns, length, watched = len(ring), ring.shape[1], counters.watched
+    slot = counters.usable % length
     # A ring that can still grow must not wrap round.
-    last_row = length - 1 + (counters[OLDEST] if length == counters[HISTORY] else 0)
+    last_row = length - 1 + (counters.oldest if length == counters.history else 0)
     room = samples.shape[1] - short_length(samples.shape[1])
     for row in range(len(rows)):
-        position, usable, phase = counters[POSITION], counters[USABLE], phases[row]
-        serial = counters[counters[KEY]]
-        counters[POSITION] = position + 1
-        if len(absent):
-            counters[ABSENT] += absent[row]
+        position, usable, phase = counters.position, counters.usable, phases[row]
+        counters.position += 1
+        counters.absent += absent[row] if len(absent) else 0
         if math.isnan(rows[row, 0]):
             continue
-        rise, fall, time = 0.0, 0.0, float(position + counters[ABSENT])
+        rise, fall, time = 0.0, 0.0, float(position + counters.absent)
+        ring[0, slot, PLACE], ring[0, slot, PHASE], ring[0, slot, TIME] = (
+            position,
+            phase,
+            time,
+        )
         outcome = FULL if usable >= last_row else DONE
         for column in range(columns):
-            given = _rounded(rows[row, column], status[column, BITS])
-            value = prewhitened(status, column, given, time, phase)
+            status, season = statuses[column], tested_season[column, phase]
+            given = _rounded(rows[row, column], status.bits)
+            value = prewhitened(status, column, given, time, season)
             ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
-            lag = usable - int(status[column, ONSET]) - (JUMP_LAG - JUMP_ROWS)
-            lag = JUMP_LAG if lag > JUMP_LAG else lag if lag > 0 else 0
-            move = given - ring[column, slot - lag, VALUE]
-            if status[column, DRIFT] and lag:
-                move -= status[column, DRIFT] * (time - ring[0, slot - lag, TIME])
-            if _extends_jump(status, column, move):
-                outcome |= JUMPED
-            if usable + 1 >= status[column, REVIEW_AT]:
-                outcome |= REVIEW
+            outcome |= JUMPED * extends_jump(
+                status, ring, column, slot, usable - status.onset
+            )
+            outcome |= REVIEW * (usable + 1 >= status.review_at)
 
-            sample, stride = column * period + phase, status[column, STRIDE]
-            low, high, passed_over = 0.0, 1.0, math.isnan(value)
+            sample, low, high = column * counters.period + phase, 0.0, 1.0
             count, below, equal = sizes[sample, 0] + sizes[sample, 1] + 1, 0, 0
-            if not passed_over:
-                if count >= room:
-                    outcome |= FULL
-                below, equal = _rank_and_insert(samples, sizes, sample, value)
-                passed_over = stride > 1 and usable % int(stride) != 0
-            if not passed_over:
+            is_ranked = not math.isnan(value)
+            if is_ranked:
+                outcome |= FULL * (count >= room)
+                below, equal = rank_and_insert(samples, sizes, sample, value)
+                is_ranked = status.stride == 1 or usable % status.stride == 0
+            if is_ranked:
                 low, high = below / count, (below + equal + 1) / count
                 if not equal and count > 1:
                     # A random place within its cell makes the rank exactly uniform.
+                    serial = position if counters.draws_by_position else usable
                     key = np.uint64(serial * columns + column) * GOLDEN
-                    bits = mix(mix(np.uint64(counters[SEED]) + GOLDEN) + key)
+                    bits = mix(mix(np.uint64(counters.seed) + GOLDEN) + key)
                     low = high = low + (bits >> np.uint64(11)) * 2.0**-53 / count
-                if count < _SELF_SUFFICIENT * stride:
-                    adjusted = value - status[column, SEASON + phase]
-                    outcome |= FAR * _extends_run(status, column, adjusted)
+                if count < _SELF_SUFFICIENT * status.stride:
+                    outcome |= FAR * extends_run(status, value - season)
             ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
-            if usable < status[column, QUIET_UNTIL]:
-                if watched and usable + 1 == status[column, QUIET_UNTIL]:
-                    outcome |= WAKING
-                continue
 
-            first = _bin(low)
-            if low == high:
-                for k in range(sums.shape[1]):
-                    sums[column, k] = (sums[column, k] + stride) * tables[0, first, k]
-            elif not passed_over:
-                last, gain = _bin(high), stride * (1 - (high - low)) ** _TIE_POWER
-                for k in range(sums.shape[1]):
-                    sums[column, k] = (sums[column, k] + gain) * _ratio(
-                        tables, k, low, high, first, last
-                    )
-            for k in range(ALTERNATIVES // 2):
-                rise += tables[0, BINS, 2 * k] * sums[column, 2 * k]
-                fall += tables[0, BINS, 2 * k + 1] * sums[column, 2 * k + 1]
+            if usable < status.quiet_until:
+                outcome |= WAKING * (watched != 0 and usable + 1 == status.quiet_until)
+                continue
+            if is_ranked:
+                add_rank(sums, column, low, high, status.stride)
+            for k in range(0, ALTERNATIVES, 2):
+                rise += WEIGHTS[k] * sums[column, k]
+                fall += WEIGHTS[k + 1] * sums[column, k + 1]
         evidence = (1 + watched) * rise + (1 - watched) * fall
-        ring[0, slot, EVIDENCE], ring[0, slot, TIME] = evidence / columns, time
-        ring[0, slot, PLACE], ring[0, slot, PHASE] = position, phase
-        counters[USABLE], slot = usable + 1, slot + 1 if slot + 1 < length else 0
-        if max(evidence, rise, fall) >= limit * columns:
-            outcome |= CROSSED
+        ring[0, slot, EVIDENCE] = evidence / columns
+        counters.usable, slot = usable + 1, slot + 1 if slot + 1 < length else 0
+        outcome |= CROSSED * (max(evidence, rise, fall) >= limit * columns)
         if outcome:
-            counters[PENDING] = outcome
+            counters.pending = outcome
             return outcome
     return DONE
 
@@ -277,59 +231,28 @@ def advance(
 def advance_by(
     value: float,
     limit: float,
-    counters: np.ndarray,
+    counter_bytes: np.ndarray,
+    status_bytes: np.ndarray,
     samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
     sums: np.ndarray,
-    status: np.ndarray,
-    tables: np.ndarray,
+    tested_season: np.ndarray,
 ) -> int:
     """`advance` by one number in the next phase, which saves Python making arrays."""
+    counters = counter_bytes.view(COUNTERS)[0]
     row, phase = np.empty((1, 1)), np.empty(1, np.int64)
-    row[0, 0] = value
-    phase[0] = (counters[POSITION] + counters[SHIFT]) % counters[PERIOD]
+    row[0, 0], phase[0] = value, (counters.position + counters.shift) % counters.period
     return advance(
         row,
         phase,
         phase[:0],
         limit,
-        counters,
+        counter_bytes,
+        status_bytes,
         samples,
         sizes,
         ring,
         sums,
-        status,
-        tables,
+        tested_season,
     )
-
-
-@kernel
-def onset_weights(
-    records: np.ndarray, usable: int, count: int, tables: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The likelihood of a change within a column's last ``count`` rows.
-
-    It is summed for each row as the first after the change, and for each alternative.
-    """
-    by_row, by_alternative = np.empty(count), np.zeros(ALTERNATIVES)
-    since, slot = np.empty(ALTERNATIVES), usable % len(records)
-    for k in range(ALTERNATIVES):
-        since[k] = tables[0, BINS, k]
-    for row in range(count - 1, -1, -1):
-        slot = slot - 1 if slot else len(records) - 1
-        low, high = records[slot, LOW], records[slot, HIGH]
-        first, last = _bin(low), _bin(high)
-        # A run of ties says nothing, and its rows are no likelier starts for being many.
-        prior, total = 1 - (high - low) + 1e-12, 0.0
-        for k in range(ALTERNATIVES):
-            ratio = (
-                tables[0, first, k]
-                if low == high
-                else _ratio(tables, k, low, high, first, last)
-            )
-            since[k] = max(since[k] * ratio, 1e-200)
-            by_alternative[k] += prior * since[k]
-            total += since[k]
-        by_row[row] = prior * total
-    return by_row, by_alternative

@@ -5,12 +5,15 @@ While nothing changes, the sum over all past rows of its likelihood ratio since 
 grows by 1 a row on average. So the threshold is nearly the run length.
 """
 
-from functools import cache
+import math
 
 import numpy as np
 from scipy import special
 
-BINS = 256
+from ..._kernels.jit import inlined, kernel
+from .fields import HIGH, LOW
+
+_BINS = 256
 # Kind, prior weight, shift and scale of a normal law. The weights were set to balance
 # the delays of `python tests/benchmarks/monitor.py delays`. Rises and falls alternate,
 # and each have half of the weight.
@@ -37,6 +40,28 @@ SIGNS = {"both": 0, "up": 1, "down": -1}
 WEIGHTS = np.array([weight for _, weight, *_ in _NORMAL] + [_CAUCHY_WEIGHT] * 2)
 WEIGHTS /= WEIGHTS.sum()
 
+# The densities are constant within bins, which narrow towards both ends of (0, 1).
+_HALF = np.linspace(0, 1, _BINS // 2 + 1) ** 2 / 2
+EDGES = np.concatenate([_HALF, 1 - _HALF[-2::-1]])
+# For each edge and alternative, the probability of a lower rank.
+_BELOW = np.column_stack(
+    [
+        special.ndtr((special.ndtri(EDGES) - shift) / scale)
+        for *_, shift, scale in _NORMAL
+    ]
+    + [
+        np.arctan(np.tan(np.pi * (EDGES - 0.5)) - sign * _CAUCHY_SHIFT) / np.pi + 0.5
+        for sign in (1, -1)
+    ]
+)
+DENSITIES = np.diff(_BELOW, axis=0) / np.diff(EDGES)[:, None]
+
+
+# A tied row adds less to the sum, and one that ties with all adds nothing. This power
+# keeps the run length of counts near that of continuous data.
+_TIE_POWER = 0.6
+
+
 # The mean run length over the threshold, which the sum overshoots. Derived by
 # `python tests/benchmarks/monitor.py overshoot`; it is flat beyond the last entry.
 _RUN_LENGTHS = 15, 30, 100, 1000, 10_000
@@ -54,24 +79,61 @@ def threshold(average_run_length: float, direction: str) -> float:
     return average_run_length / float(overshoot)
 
 
-@cache
-def tables() -> np.ndarray:
-    """For each bin and alternative: the density, and the probability below the bin.
+@inlined
+def _bin(rank: float) -> int:
+    depth = min(int(math.sqrt(2 * min(rank, 1 - rank)) * (_BINS // 2)), _BINS // 2 - 1)
+    return depth if rank < 0.5 else _BINS - 1 - depth
 
-    Then a row of the weights, beside the bins' lower edges. Bins narrow towards both ends.
+
+@inlined
+def _tied_ratio(k: int, low: float, high: float, first: int, last: int) -> float:
+    """An alternative's mean density from ``low`` to ``high``, which lie in these bins."""
+    upper = _BELOW[last, k] + DENSITIES[last, k] * (high - EDGES[last])
+    lower = _BELOW[first, k] + DENSITIES[first, k] * (low - EDGES[first])
+    return (upper - lower) / (high - low)
+
+
+@inlined
+def add_rank(sums: np.ndarray, column: int, low: float, high: float, rows: int) -> None:
+    """Take in a rank that stands for so many ``rows``: sum = (sum + rows) × density.
+
+    A tied value has all the ranks from ``low`` to ``high``. For any other they are equal.
     """
-    half = np.linspace(0, 1, BINS // 2 + 1) ** 2 / 2
-    edges = np.concatenate([half, 1 - half[-2::-1]])
-    below = [
-        special.ndtr((special.ndtri(edges) - shift) / scale)
-        for *_, shift, scale in _NORMAL
-    ]
-    cauchy = np.tan(np.pi * (edges - 0.5))
-    below += [
-        np.arctan(cauchy - sign * _CAUCHY_SHIFT) / np.pi + 0.5 for sign in (1, -1)
-    ]
-    cumulative = np.transpose(below)
-    table = np.zeros((3, BINS + 1, len(WEIGHTS)))
-    table[0, :-1] = np.diff(cumulative, axis=0) / np.diff(edges)[:, None]
-    table[1], table[2, :, 0], table[0, -1] = cumulative, edges, WEIGHTS
-    return table
+    first = _bin(low)
+    if low == high:
+        for k in range(sums.shape[1]):
+            sums[column, k] = (sums[column, k] + rows) * DENSITIES[first, k]
+    else:
+        last, gain = _bin(high), rows * (1 - (high - low)) ** _TIE_POWER
+        for k in range(sums.shape[1]):
+            ratio = _tied_ratio(k, low, high, first, last)
+            sums[column, k] = (sums[column, k] + gain) * ratio
+
+
+@kernel
+def onset_weights(
+    records: np.ndarray, usable: int, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The likelihood of a change within a column's last ``count`` rows.
+
+    It is summed for each row as the first after the change, and for each alternative.
+    """
+    by_row, by_alternative = np.empty(count), np.zeros(ALTERNATIVES)
+    since, slot = WEIGHTS.copy(), usable % len(records)
+    for row in range(count - 1, -1, -1):
+        slot = slot - 1 if slot else len(records) - 1
+        low, high = records[slot, LOW], records[slot, HIGH]
+        first, last = _bin(low), _bin(high)
+        # A run of ties says nothing, and its rows are no likelier starts for being many.
+        prior, total = 1 - (high - low) + 1e-12, 0.0
+        for k in range(ALTERNATIVES):
+            ratio = (
+                DENSITIES[first, k]
+                if low == high
+                else _tied_ratio(k, low, high, first, last)
+            )
+            since[k] = max(since[k] * ratio, 1e-200)
+            by_alternative[k] += prior * since[k]
+            total += since[k]
+        by_row[row] = prior * total
+    return by_row, by_alternative

@@ -7,81 +7,64 @@ from typing import Any
 
 import numpy as np
 
-from .fields import (
-    BITS,
-    CAPACITY,
-    COUNTERS,
-    HISTORY,
-    IS_CENTRED,
-    JUMP_SIZE,
-    KEY,
-    MEMORY,
-    OLDEST,
-    ONSET,
-    ORDER,
-    PERIOD,
-    PHASE,
-    PLACE,
-    POSITION,
-    REACH,
-    RECORD,
-    RELEARN_AT,
-    REVIEW_AT,
-    SEASON,
-    SEED,
-    SHIFT,
-    STRIDE,
-    TESTED,
-    TIME,
-    USABLE,
-    VALUE,
-)
+from .explanation import Explanation
+from .fields import PHASE, PLACE, RECORD, STATUS, TESTED, TIME, VALUE, Counters, Status
 from .prewhitening import LONGEST_MEMORY, prewhiten, start_afresh
 from .sequential_ranks import SHORT_ARRAY, short_length
-from .stopping_rule import ALTERNATIVES, tables
+from .stopping_rule import ALTERNATIVES
 
 NOISE_ROWS = 1000
 NONE_ABSENT = np.zeros(0, np.int64)
 _FIRST_LENGTH = 128
-# Those that a checkpoint copies whole.
-_SMALL_ARRAYS = "counters", "sizes", "sums", "status", "noise", "season", "explanation"
-_ARRAYS = *_SMALL_ARRAYS, "samples", "ring", "inputs"
 
 
 @dataclass
 class Stream:
-    """`fields` says what the arrays hold. They are replaced when they grow."""
+    """All that the statistics remember. The arrays are replaced when they grow."""
 
-    counters: np.ndarray
-    samples: np.ndarray
-    sizes: np.ndarray  # of each sample's short and long array
+    counters: Any  # a `Counters`
+    status: Any  # a C array, with a `Status` for each column
+    # The newest usable rows, by column, slot and field of `RECORD`. Row k has the slot k,
+    # until the ring is full and wraps round.
     ring: np.ndarray
+    samples: np.ndarray  # the sorted history of each column in each phase
+    sizes: np.ndarray  # of each sample's short and long part
     sums: np.ndarray  # Shiryaev and Roberts', for each column and alternative
-    status: np.ndarray
     noise: np.ndarray  # each column's absolute residuals, sorted, and then NaN
-    season: np.ndarray  # of the values. That of the tested values is in the status
+    season: np.ndarray  # of the values, by column and phase; NaN where unknown
+    tested_season: np.ndarray  # and that of the prewhitened values
     # With covariates or exposure: the rows as given, slot by slot, and each column's fit.
     inputs: np.ndarray
-    explanation: np.ndarray
-    # While an update is under way, what `overwrite` has replaced: ring, place and values.
+    explanations: dict[int, Explanation]
+    # While an update is under way, what `overwrite` has replaced: array, place and values.
     journal: list[tuple] | None = None
 
-    @classmethod
-    def of(cls, arrays: dict[str, Any]) -> "Stream":
-        return cls(**arrays)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name) for name in _ARRAYS}
-
     def arguments(self) -> tuple[np.ndarray, ...]:
-        """The last arguments of `advance`."""
+        """The last arguments of `advance`. numba takes bytes much faster than records."""
         return (
-            *(self.counters, self.samples, self.sizes, self.ring),
-            *(self.sums, self.status, tables()),
+            *(
+                np.frombuffer(self.counters, np.uint8),
+                np.frombuffer(self.status, np.uint8),
+            ),
+            *(self.samples, self.sizes, self.ring, self.sums, self.tested_season),
         )
 
-    def copy(self) -> "Stream":
-        return Stream.of({name: array.copy() for name, array in self.arrays().items()})
+    def copy(self, rows_too: bool = True) -> "Stream":
+        """Without ``rows_too`` it shares the three arrays that grow with the history."""
+        names = ["sizes", "sums", "noise", "season", "tested_season", "explanations"]
+        names += ["ring", "samples", "inputs"] * rows_too
+        copies: dict[str, Any] = {
+            name: getattr(self, name).copy() for name in names
+        } | {
+            "counters": Counters.from_buffer_copy(self.counters),
+            "status": type(self.status).from_buffer_copy(self.status),
+            "journal": None,
+        }
+        return Stream(**vars(self) | copies)
+
+    def each(self, field: str) -> np.ndarray:
+        """One field of every column's status, as a view that can be written."""
+        return np.frombuffer(self.status, STATUS)[field]
 
     @property
     def columns(self) -> range:
@@ -89,36 +72,33 @@ class Stream:
 
     def age(self, column: int) -> int:
         """The usable rows in the column's regime."""
-        return int(self.counters[USABLE] - self.status[column, ONSET])
+        return self.counters.usable - self.status[column].onset
 
 
 def blank(columns: int, period: int, history: int, seed: int, rows: int) -> Stream:
     """A stream that has seen no row, and has room for so many."""
     length = min(max(2 * rows, _FIRST_LENGTH), history)
-    stream = Stream(
-        np.zeros(COUNTERS, np.int64),
-        np.zeros((columns * period, 0)),
-        np.zeros((columns * period, 2), np.int64),
-        np.zeros((columns, length, RECORD)),
-        np.zeros((columns, ALTERNATIVES)),
-        np.zeros((columns, SEASON + period)),
-        np.full((columns, NOISE_ROWS), np.nan),
-        np.zeros((columns, period)),
-        np.zeros((length, 0)),
-        np.zeros((columns, 0)),
+    status = Status(stride=1, bits=53, memory=LONGEST_MEMORY)
+    status.reach = status.jump_size = status.review_at = status.relearn_at = np.inf
+    return Stream(
+        Counters(seed=seed, period=period, history=history, capacity=history // period),
+        (Status * columns)(*[status] * columns),
+        ring=np.zeros((columns, length, len(RECORD))),
+        samples=np.zeros((columns * period, 0)),
+        sizes=np.zeros((columns * period, 2), np.int64),
+        sums=np.zeros((columns, ALTERNATIVES)),
+        noise=np.full((columns, NOISE_ROWS), np.nan),
+        season=np.zeros((columns, period)),
+        tested_season=np.zeros((columns, period)),
+        inputs=np.zeros((length, 0)),
+        explanations={},
     )
-    # By usable rows, so that an absent row and a skipped one leave the same draws.
-    stream.counters[[SEED, PERIOD, KEY]] = seed, period, USABLE
-    stream.counters[[HISTORY, CAPACITY]] = history, history // period
-    stream.status[:, [STRIDE, BITS, MEMORY]] = 1, 53, LONGEST_MEMORY
-    stream.status[:, [REACH, JUMP_SIZE, REVIEW_AT, RELEARN_AT]] = np.inf
-    return stream
 
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
-    first = stream.counters[POSITION] + stream.counters[SHIFT]
-    period = stream.counters[PERIOD]
+    first = stream.counters.position + stream.counters.shift
+    period = stream.counters.period
     if period == 1:
         return np.zeros(count, np.int64)
     steps = np.arange(first, first + count, dtype=np.int64)
@@ -127,7 +107,7 @@ def next_phases(stream: Stream, count: int) -> np.ndarray:
 
 def newest(stream: Stream, count: int) -> np.ndarray:
     """The ring's slots of the last ``count`` usable rows that it still holds, oldest first."""
-    usable, length = int(stream.counters[USABLE]), stream.ring.shape[1]
+    usable, length = stream.counters.usable, stream.ring.shape[1]
     count, end = min(int(count), length, usable), usable % length
     return np.arange(end - count, end)  # negative slots count from the ring's end
 
@@ -138,30 +118,30 @@ def phases_at(stream: Stream, slots: np.ndarray) -> np.ndarray:
 
 def oldest_position(stream: Stream) -> int:
     """That of the first row that the ring still holds."""
-    usable, length = stream.counters[USABLE], stream.ring.shape[1]
+    usable, length = stream.counters.usable, stream.ring.shape[1]
     return int(stream.ring[0, usable % length if usable > length else 0, PLACE])
 
 
-def rounded(values: np.ndarray, bits: np.ndarray) -> np.ndarray:
+def rounded(values: np.ndarray, bits: int) -> np.ndarray:
     """To so many significant bits, as `advance` rounds."""
-    if np.all(bits == 53):
+    if bits == 53:
         return values
     fraction, exponent = np.frexp(values)
-    return np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits.astype(np.int32))
+    return np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
 
 
 def coarsen(stream: Stream, bits: np.ndarray) -> None:
     """Round the history where it must tie with values of fewer ``bits``."""
-    columns = np.flatnonzero(bits < stream.status[:, BITS])
+    columns = np.flatnonzero(bits < stream.each("bits"))
     if not len(columns):
         return
     stream.ring = stream.ring.copy()  # a checkpoint keeps the old one
     for column in columns:
         status = stream.status[column]
-        status[BITS] = bits[column]
-        fields = [VALUE] if status[ORDER] or status[IS_CENTRED] else [VALUE, TESTED]
+        status.bits = int(bits[column])
+        fields = [VALUE] if status.order or status.is_centred else [VALUE, TESTED]
         for values in (stream.ring[column, :, field] for field in fields):
-            values[:] = rounded(values, bits[column])
+            values[:] = rounded(values, status.bits)
     rebuild_samples(stream)
 
 
@@ -175,13 +155,12 @@ def split_phases(stream: Stream, parts: int) -> None:
         np.moveaxis(wide, axis, 0)[np.arange(wide.shape[axis]) % parts > 0] = empty
         return wide
 
-    head, season = np.hsplit(stream.status, [SEASON])
     stream.samples = spread(stream.samples, 0, 0)
     stream.sizes = spread(stream.sizes, 0, 0)
-    stream.status = np.hstack([head, spread(season, 1, np.nan)])
+    stream.tested_season = spread(stream.tested_season, 1, np.nan)
     stream.season = spread(stream.season, 1, np.nan)
     stream.ring = stream.ring.copy()  # a checkpoint keeps the old one
-    stream.counters[PERIOD] *= parts
+    stream.counters.period *= parts
     stream.ring[0, :, PHASE] *= parts
 
 
@@ -199,13 +178,24 @@ def overwrite(
     stream.ring[place] = values
 
 
-def prewhiten_again(stream: Stream, column: int, count: int, keep_slope: bool) -> None:
-    """Work out the last ``count`` tested values anew, as a regime with nothing before it."""
-    slots = newest(stream, count)
-    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
+def prewhitened_anew(
+    stream: Stream, column: int, slots: np.ndarray, values: np.ndarray, keep_slope: bool
+) -> np.ndarray:
+    """The tested values for ``values`` in ``slots``, as a regime with nothing before it."""
     start_afresh(stream.status[column], keep_slope)
-    prewhiten(stream.status, int(column), values, times, phases_at(stream, slots))
-    overwrite(stream, column, slots, TESTED, values)
+    tested, times = values.copy(), stream.ring[0, slots, TIME]
+    season = stream.tested_season[column, phases_at(stream, slots)]
+    prewhiten(np.frombuffer(stream.status, np.uint8), column, tested, times, season)
+    return tested
+
+
+def prewhiten_again(stream: Stream, column: int, count: int, keep_slope: bool) -> None:
+    """Replace the last ``count`` tested values by those of `prewhitened_anew`."""
+    slots = newest(stream, count)
+    tested = prewhitened_anew(
+        stream, column, slots, stream.ring[column, slots, VALUE], keep_slope
+    )
+    overwrite(stream, column, slots, TESTED, tested)
 
 
 def _widen_samples(stream: Stream, size: int) -> None:
@@ -214,7 +204,7 @@ def _widen_samples(stream: Stream, size: int) -> None:
     split = short_length(width)
     if size < width - split:
         return
-    room = min(max(2 * size, 8), int(stream.counters[CAPACITY]))
+    room = min(max(2 * size, 8), stream.counters.capacity)
     wider = np.zeros((len(stream.samples), room + min(room, SHORT_ARRAY)))
     start = short_length(wider.shape[1])
     wider[:, :split] = stream.samples[:, :split]
@@ -226,7 +216,7 @@ def refill(
     stream: Stream, columns: Iterable[int], count: int, most: int | np.ndarray
 ) -> None:
     """Make the last ``count`` rows the history of ``columns``, with ``most`` in a sample."""
-    slots, period = newest(stream, count), int(stream.counters[PERIOD])
+    slots, period = newest(stream, count), stream.counters.period
     ends = [len(slots)]
     if period > 1:
         phases = phases_at(stream, slots)
@@ -256,23 +246,27 @@ def refill(
 
 
 def rebuild_samples(stream: Stream) -> None:
-    count = stream.counters[USABLE] - stream.counters[OLDEST]
+    count = stream.counters.usable - stream.counters.oldest
     refill(stream, stream.columns, count, stream.sizes.sum(axis=1))
 
 
 def make_room(stream: Stream) -> None:
     """Grow the arrays that are full. At their limit, forget the older half of the history."""
-    usable, history, capacity = stream.counters[[USABLE, HISTORY, CAPACITY]].tolist()
+    usable, history, capacity = (
+        stream.counters.usable,
+        stream.counters.history,
+        stream.counters.capacity,
+    )
     length, sizes = stream.ring.shape[1], stream.sizes.sum(axis=1)
     if length <= usable and length < history:
         longer = min(2 * length, history)
-        ring = np.zeros((len(stream.ring), longer, RECORD))
+        ring = np.zeros((len(stream.ring), longer, len(RECORD)))
         inputs = np.zeros((longer, stream.inputs.shape[1]))
         ring[:, :length], inputs[:length] = stream.ring, stream.inputs
         stream.ring, stream.inputs = ring, inputs
-    if usable - stream.counters[OLDEST] >= history or sizes.max() >= capacity:
+    if usable - stream.counters.oldest >= history or sizes.max() >= capacity:
         refill(stream, stream.columns, history // 2, np.minimum(sizes, capacity // 2))
-        stream.counters[OLDEST] = max(usable - history // 2, 0)
+        stream.counters.oldest = max(usable - history // 2, 0)
     else:
         _widen_samples(stream, int(sizes.max()))
 
@@ -281,27 +275,19 @@ class Checkpoint:
     """What the next ``count`` rows can overwrite, at a cost that grows only with them."""
 
     def __init__(self, stream: Stream, count: int) -> None:
-        usable, length = int(stream.counters[USABLE]), stream.ring.shape[1]
-        self.arrays = stream.arrays() | {
-            name: getattr(stream, name).copy() for name in _SMALL_ARRAYS
-        }
-        self.journal: list[tuple] = []
-        self.slots, stream.journal = None, self.journal
+        usable, length = stream.counters.usable, stream.ring.shape[1]
+        self.before = stream.copy(rows_too=False)
+        self.journal = stream.journal = list[tuple]()
         if usable + count > length:
-            first = usable % length - length
-            self.slots = np.arange(first, first + min(count, length))
-            self.records = stream.ring.take(self.slots, axis=1)
-            self.inputs = stream.inputs[self.slots]
+            slots = usable % length - length + np.arange(min(count, length))
+            self.journal += [
+                (stream.ring, np.s_[:, slots], stream.ring.take(slots, axis=1)),
+                (stream.inputs, slots, stream.inputs[slots]),
+            ]
 
     def restore(self) -> Stream:
         """This can be repeated, should it be interrupted."""
-        stream = Stream.of(self.arrays)
-        for name in _SMALL_ARRAYS:
-            setattr(stream, name, self.arrays[name].copy())
-        for ring, place, values in reversed(self.journal):
-            ring[place] = values
-        if self.slots is not None:
-            stream.ring[:, self.slots] = self.records
-            stream.inputs[self.slots] = self.inputs
-        rebuild_samples(stream)
+        for array, place, values in reversed(self.journal):
+            array[place] = values
+        rebuild_samples(stream := self.before.copy(rows_too=False))
         return stream

@@ -11,6 +11,22 @@ from ..._input.timeline import Stamps
 CLOSED = -1  # the phase of a row at a time for which the reference never had one
 
 
+class Trial(NamedTuple):
+    """The state of a `clock_trial`. Its arrays have an entry for each column."""
+
+    rounds: int  # that have begun
+    rows_left: int  # in this one
+    # Of the local clock in each column, and what the season predicts of them.
+    leads: np.ndarray
+    onset: float  # of the latest regime, whose level is expected
+    expected: np.ndarray
+    guessed: np.ndarray
+    scales: np.ndarray
+    # The stream's status and explanations when ``expected`` was worked out.
+    status: np.ndarray
+    explanations: dict
+
+
 class Schedule(NamedTuple):
     """The reference's grid, and how far the stream has come. Never changed in place.
 
@@ -28,7 +44,7 @@ class Schedule(NamedTuple):
     parts: int = 1  # the phases in a step
     zero: float = 0.0
     ahead: float = 0.0  # the last dated row's reading, less its position
-    trial: tuple = ()  # the fields of a `clock_trial.Trial`, while one is under way
+    trial: Trial | None = None  # while one is under way
 
     def readings(self, times: np.ndarray) -> np.ndarray:
         """NaN in a closed step."""
@@ -84,13 +100,6 @@ class Schedule(NamedTuple):
                 "Pass rows with an index of times, or time= to observe."
             )
         return phases(np.arange(first, first + rows) + self.ahead, self.period, count)
-
-    def stored(self) -> tuple:
-        return (*self.grid,), *self[1:]
-
-    @classmethod
-    def opened(cls, stored: tuple) -> "Schedule":
-        return cls(Grid(*stored[0]), *stored[1:])
 
 
 def plan_schedule(

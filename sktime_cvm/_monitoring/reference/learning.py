@@ -15,48 +15,14 @@ from ..alarms.carried_noise import (
     watch,
 )
 from ..alarms.large_jumps import least_jump
-from ..ranking.fields import (
-    CAPACITY,
-    DEVIATION,
-    DRIFT,
-    EARLIER_ONSET,
-    HIGH,
-    HISTORY,
-    IS_CENTRED,
-    JUMP_SIZE,
-    LAGS,
-    LOW,
-    MAY_RELEARN,
-    MEAN_ERROR,
-    MOST_LAGS,
-    OLDEST,
-    ONSET,
-    ORDER,
-    PERIOD,
-    PERSISTENCE,
-    PHASE,
-    PIVOT,
-    REACTION,
-    RELEARN_AT,
-    RESOLUTION,
-    REVIEW_AT,
-    SEASON,
-    SLOPE,
-    STRIDE,
-    TESTED,
-    TIME,
-    TOLERANCE,
-    TREND,
-    USABLE,
-    VALUE,
-    WIDTH,
-)
-from ..ranking.prewhitening import prewhiten, start_afresh, transformed
+from ..ranking.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE, Status
+from ..ranking.prewhitening import transformed
 from ..ranking.stream import (
     Stream,
     newest,
     phases_at,
     prewhiten_again,
+    prewhitened_anew,
     refill,
 )
 from .reference_changes import Regimes, find_regimes, without_wild_values
@@ -141,17 +107,17 @@ def _usual_move(values: np.ndarray) -> float:
     return float(np.nan_to_num(middle(np.abs(moves - middle(moves)))))
 
 
-def _set_model(status: np.ndarray, model: NoiseModel) -> None:
+def _set_model(status: Status, model: NoiseModel) -> None:
     order = len(model.lags)
-    status[[ORDER, STRIDE, PIVOT, WIDTH]] = (
+    status.order, status.stride, status.pivot, status.width = (
         order,
         model.stride,
         model.pivot,
         model.width,
     )
-    status[LAGS : LAGS + order] = model.lags
-    status[[DEVIATION, REACTION, PERSISTENCE]] = model.volatility[:3]
-    status[IS_CENTRED] = bool(status[REACTION] or status[TREND])
+    status.lags[:order] = model.lags
+    status.deviation, status.reaction, status.persistence = model.volatility[:3]
+    status.is_centred = bool(status.reaction or status.trend)
 
 
 def _learn_season_and_noise(stream: Stream, column: int, values: np.ndarray) -> None:
@@ -159,21 +125,23 @@ def _learn_season_and_noise(stream: Stream, column: int, values: np.ndarray) -> 
     slots = newest(stream, min(len(values), rows_for_season(stream) + MOST_LAGS))
     values, status = values[-len(slots) :], stream.status[column]
 
-    def tested() -> np.ndarray:
-        result, times = values.copy(), stream.ring[0, slots, TIME]
-        start_afresh(status, keep_slope=False)
-        prewhiten(stream.status, column, result, times, phases_at(stream, slots))
-        return result
-
-    if status[IS_CENTRED]:
-        status[IS_CENTRED], order = False, int(status[ORDER])
-        uncentred = tested()[order:]
-        if stream.counters[PERIOD] > 1:
-            status[SEASON:] = season_of(stream, column, slots[order:], uncentred)
-        season = status[SEASON:][phases_at(stream, slots[order:])]
-        status[MEAN_ERROR] = _usual_move(uncentred - season)
-        status[IS_CENTRED] = True
-    learn_from(stream, column, slots, values, tested())
+    if status.is_centred:
+        status.is_centred, order = False, status.order
+        uncentred = prewhitened_anew(stream, column, slots, values, False)[order:]
+        if stream.counters.period > 1:
+            stream.tested_season[column] = season_of(
+                stream, column, slots[order:], uncentred
+            )
+        season = stream.tested_season[column][phases_at(stream, slots[order:])]
+        status.mean_error = _usual_move(uncentred - season)
+        status.is_centred = True
+    learn_from(
+        stream,
+        column,
+        slots,
+        values,
+        prewhitened_anew(stream, column, slots, values, False),
+    )
 
 
 def follow_line(stream: Stream, column: int, count: int) -> None:
@@ -181,15 +149,15 @@ def follow_line(stream: Stream, column: int, count: int) -> None:
     status = stream.status[column]
     slots = newest(stream, count)
     values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    if not status[IS_CENTRED]:
-        status[MEAN_ERROR] = _usual_move(adjusted(stream, column, slots, TESTED))
-    status[[TREND, IS_CENTRED]] = 1
-    status[TOLERANCE] = 0 if status[ORDER] else rounding_error(values, times)
-    status[RESOLUTION] = 0 if status[WIDTH] else grid_spacing(values)
-    status[MEAN_ERROR] = max(status[MEAN_ERROR], status[RESOLUTION] / 4)
+    if not status.is_centred:
+        status.mean_error = _usual_move(adjusted(stream, column, slots, TESTED))
+    status.trend, status.is_centred = 1, True
+    status.tolerance = 0 if status.order else rounding_error(values, times)
+    status.resolution = 0 if status.width else grid_spacing(values)
+    status.mean_error = max(status.mean_error, status.resolution / 4)
     prewhiten_again(stream, column, count, keep_slope=False)
-    status[TREND] = status[SLOPE] or 1e-300
-    status[REVIEW_AT] = min(status[REVIEW_AT], stream.counters[USABLE] + count)
+    status.trend = status.slope or 1e-300
+    status.review_at = min(status.review_at, stream.counters.usable + count)
 
 
 def take_up(
@@ -199,20 +167,20 @@ def take_up(
 
     Its regime began at the usable row ``onset``.
     """
-    status, usable = stream.status[column], int(stream.counters[USABLE])
+    status, usable = stream.status[column], stream.counters.usable
     aligned, model = lesson.regimes.aligned, lesson.model
-    status[TREND], status[DRIFT] = lesson.regimes.slope, lesson.regimes.slope
-    status[JUMP_SIZE] = least_jump(lesson.level)
-    status[[ONSET, EARLIER_ONSET]] = onset
+    status.trend, status.drift = lesson.regimes.slope, lesson.regimes.slope
+    status.jump_size = least_jump(lesson.level)
+    status.onset = status.earlier_onset = onset
     _set_model(status, model)
     _learn_season_and_noise(stream, column, aligned[lesson.rows.start : count])
-    if status[TREND]:
+    if status.trend:
         follow_line(stream, column, usable - onset)
     else:
         prewhiten_again(stream, column, usable - onset, keep_slope=False)
-    held = usable - max(onset, stream.counters[OLDEST])
-    refill(stream, [column], held, stream.counters[CAPACITY] - 1)
-    if onset or stream.counters[PERIOD] > 1:  # otherwise the sample knows as much
+    held = usable - max(onset, stream.counters.oldest)
+    refill(stream, [column], held, stream.counters.capacity - 1)
+    if onset or stream.counters.period > 1:  # otherwise the sample knows as much
         watch(stream, column)
     if model.width or model.volatility.reaction:
         _plan_relearning(stream, column, min(usable - onset, count))
@@ -222,26 +190,26 @@ def _plan_relearning(stream: Stream, column: int, rows: int) -> None:
     """For when the regime's ``rows`` have grown fourfold, unless there are enough."""
     status, missing = stream.status[column], _rows_relearned(stream) - rows
     wait = max(min(3 * rows, missing), FIRST_RELEARNING) if missing > 0 else np.inf
-    status[RELEARN_AT] = stream.counters[USABLE] + wait
-    status[REVIEW_AT] = min(status[REVIEW_AT], status[RELEARN_AT])
+    status.relearn_at = stream.counters.usable + wait
+    status.review_at = min(status.review_at, status.relearn_at)
 
 
 def _rows_relearned(stream: Stream) -> int:
-    history, period = stream.counters[[HISTORY, PERIOD]].tolist()
+    history, period = stream.counters.history, stream.counters.period
     return min(max(_ROWS_RELEARNED, _CYCLES_ALONE * period), history - 1)
 
 
 def _rank_again(stream: Stream, column: int) -> None:
     """Make the regime's history what the column's present model would have made it."""
     prewhiten_again(stream, column, stream.age(column), keep_slope=False)
-    held = min(stream.age(column), stream.counters[USABLE] - stream.counters[OLDEST])
+    held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
     refill(stream, [column], held, stream.sizes.sum(axis=1))
     watch(stream, column)
 
 
 def leave_line(stream: Stream, column: int) -> None:
     status = stream.status[column]
-    status[TREND], status[IS_CENTRED] = 0, bool(status[REACTION])
+    status.trend, status.is_centred = 0, bool(status.reaction)
     _rank_again(stream, column)
 
 
@@ -252,14 +220,14 @@ def relearn(stream: Stream, column: int) -> None:
     """
     slots, status = newest(stream, _rows_relearned(stream)), stream.status[column]
     values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    period = int(stream.counters[PERIOD])
+    period = stream.counters.period
     clock = Clock(np.arange(float(len(slots))), stream.ring[0, slots, PHASE])
     # Changes that pass for memory must not make a column blind that had none.
-    dependence = "lags" if status[ORDER] else "no lags"
+    dependence = "lags" if status.order else "no lags"
     lesson = study(values, times, clock, period if period > 1 else None, dependence)
     _set_model(status, lesson.model)
     _learn_season_and_noise(stream, column, lesson.regimes.aligned[lesson.rows])
-    if lesson.regimes.slope and not status[TREND]:
+    if lesson.regimes.slope and not status.trend:
         follow_line(stream, column, stream.age(column))
     _rank_again(stream, column)
     _plan_relearning(
@@ -273,9 +241,9 @@ def needs_relearning(stream: Stream, column: int, but_last: int) -> bool:
     Those show in the ranks before the change, whose sizes then vary between blocks of rows.
     """
     status = stream.status[column]
-    if status[WIDTH] or status[REACTION]:
+    if status.width or status.reaction:
         return True
-    if not status[MAY_RELEARN]:
+    if not status.may_relearn:
         return False
     but_last = 2 * but_last + _BLOCK  # the rows that rang were picked for being odd
     slots = newest(stream, but_last + _BLOCKS * _BLOCK)[:-but_last]

@@ -8,26 +8,13 @@ import numpy as np
 from ..._input.clocks import Clock
 from ..alarms.carried_noise import season_and_residuals
 from ..ranking.explanation import (
+    Explanation,
     draw_uniforms,
     explain,
     fit_explanation,
-    is_rate,
     net_values,
 )
-from ..ranking.fields import (
-    BITS,
-    HISTORY,
-    MAY_RELEARN,
-    OLDEST,
-    PHASE,
-    PLACE,
-    QUIET_UNTIL,
-    REVIEW_AT,
-    SEED,
-    TIME,
-    USABLE,
-    VALUE,
-)
+from ..ranking.fields import PHASE, PLACE, TIME, VALUE
 from ..ranking.stream import Stream, newest, rounded
 from .learning import Lesson, study, take_up
 from .reference_changes import find_regimes
@@ -61,9 +48,9 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
     The lessons' changes count usable rows, and are only those within the reference.
     """
     count, period = reference.length, reference.period
-    stream.counters[USABLE] = stream.status[:, QUIET_UNTIL] = count
+    stream.counters.usable = stream.each("quiet_until")[:] = count
     slots = newest(stream, count)
-    stream.counters[OLDEST] = max(count - stream.counters[HISTORY] + 1, 0)
+    stream.counters.oldest = max(count - stream.counters.history + 1, 0)
     held = slice(count - len(slots), count)
     for field, source in (
         (PLACE, reference.places),
@@ -81,14 +68,15 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
         stream.inputs = np.zeros((stream.ring.shape[1], reference.rows.shape[1]))
         stream.inputs[slots] = reference.rows[held]
 
-    lessons, fits = [], []
+    lessons = []
     times, clock = reference.times[studied], reference.clock.take(studied)
     for column in stream.columns:
-        values = rounded(reference.rows[:, column], stream.status[column, BITS])
+        values = rounded(reference.rows[:, column], stream.status[column].bits)
         known: list[int] = []
         if is_explained:
-            fit, values, known = _explained(stream, reference, column)
-            fits.append(fit)
+            stream.explanations[column], values, known = _explained(
+                stream, reference, column
+            )
         stream.ring[column, slots, VALUE] = values[held]
         lesson = study(
             values[studied], times, clock, period, dependence, reference.looks_ahead
@@ -97,26 +85,24 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
         changes = set() if reference.looks_ahead else changes
         take_up(stream, column, lesson, count - studied.start, max(changes, default=0))
         is_filtered = dependence != "independent" and lesson.model.stride == 1
-        stream.status[column, MAY_RELEARN] = is_filtered
+        stream.status[column].may_relearn = is_filtered
         lessons.append(
             lesson._replace(regimes=lesson.regimes._replace(changes=sorted(changes)))
         )
-    if is_explained:
-        stream.explanation = np.array(fits)
     if reference.has_exposure:  # the first review plans the refitting of the dispersion
-        stream.status[:, REVIEW_AT] = count
+        stream.each("review_at")[:] = count
     return lessons
 
 
 def _explained(
     stream: Stream, reference: Reference, column: int
-) -> tuple[np.ndarray, np.ndarray, list[int]]:
+) -> tuple[Explanation, np.ndarray, list[int]]:
     """A column's fit after the reference, what that leaves of all rows, and their changes."""
     rows, count, _, times, _, clock, period, covariates, has_exposure = reference
     phases = clock.phases(period) if period else np.zeros(len(rows), np.int64)
-    uniforms = draw_uniforms(stream.counters[SEED], column, 0, len(rows))
+    uniforms = draw_uniforms(stream.counters.seed, column, 0, len(rows))
 
-    def fitted(changes: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    def fitted(changes: list[int]) -> tuple[np.ndarray, Explanation]:
         regimes = np.searchsorted(changes, np.arange(len(rows)), "right")
         groups = regimes * (phases.max() + 1) + phases
         if len(rows) < 2 * len(
@@ -124,23 +110,20 @@ def _explained(
         ):  # the levels would leave nothing to fit
             groups = phases
         fit = fit_explanation(rows, column, covariates, has_exposure, groups)
-        if is_rate(fit):
-            return fit, explain(fit, column, rows, np.zeros(0), uniforms, True)
-        return fit, net_values(fit, column, rows)
+        if fit.rates:
+            return explain(fit, column, rows, np.zeros(0), uniforms, True)
+        return net_values(fit, column, rows), fit
 
-    fit, net = fitted([])
+    net, fit = fitted([])
     regimes = find_regimes(net, times, clock, period, reference.looks_ahead)
     if regimes.changes:
-        fit, net = fitted(regimes.changes)
+        net, fit = fitted(regimes.changes)
         regimes = find_regimes(net, times, clock, period, reference.looks_ahead)
     season = season_and_residuals(regimes.aligned, phases, phases.max() + 1)[0][phases]
-
-    def left(part: slice) -> np.ndarray:
-        return explain(fit, column, rows[part], season[part], uniforms[part], True)
-
-    values = np.concatenate(
-        [left(slice(*ends)) for ends in pairwise([0, *regimes.changes, len(rows)])]
-    )
-    if reference.looks_ahead:
-        values[:count] = left(slice(count))
+    values, parts = np.empty(len(rows)), [*pairwise([0, *regimes.changes, len(rows)])]
+    # The fit must end where the stream goes on.
+    for first, end in parts + [(0, count)] * reference.looks_ahead:
+        values[first:end], fit = explain(
+            fit, column, rows[first:end], season[first:end], uniforms[first:end], True
+        )
     return fit, values, regimes.changes
