@@ -22,7 +22,7 @@ FRONTS = {
     "effect_in_units history known_split_plot mean_detector outcome shared_detector "
     "size_in_units",
     "_segmentation": "result_text segmentation_result segmenter",
-    "_monitoring": "live_stream monitor monitor_fit monitor_options "
+    "_monitoring": "live_stream monitor monitor_fit "
     "stream_input stream_plot stream_season stream_storage",
     "_many_series": "all_changes features screened_sizes screening",
 }

@@ -16,11 +16,12 @@ from .._input.stream_labels import (
     index_of,
     label_at,
 )
-from .alarms.alarm_handling import Alarm, settle
+from .alarms.alarm_handling import Alarm, Rows, feed, settle
 from .alarms.clock_trial import feed_timed
-from .alarms.feeding import Rows, feed
-from .ranking.sequential_ranks import advance
-from .ranking.stream import (
+from .reading.schedule import Schedule
+from .reading.stream_input import Chunk, Schema, bits_by_type
+from .watching.sequential_ranks import advance
+from .watching.stream import (
     NONE_ABSENT,
     Checkpoint,
     Stream,
@@ -28,9 +29,6 @@ from .ranking.stream import (
     next_phases,
     oldest_position,
 )
-from .reading.schedule import Schedule
-from .reading.stream_input import Chunk, Schema
-from .reading.value_precision import bits_by_type
 
 # Skipped rows have labels too. At most this many are kept for each row of the history.
 _LABELS_A_ROW = 10

@@ -11,12 +11,11 @@ from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.option_checks import Period, RandomState
 from .live_stream import ALARM_COLUMNS, LiveStream
-from .monitor_fit import open_stream
-from .monitor_options import MonitorOptions
-from .ranking.fields import REFUSED
-from .ranking.sequential_ranks import advance_by
+from .monitor_fit import MonitorOptions, open_stream
 from .stream_plot import plot_stream
 from .stream_storage import opened, stored
+from .watching.fields import REFUSED
+from .watching.sequential_ranks import advance_by
 
 _NUMBERS = float, int
 

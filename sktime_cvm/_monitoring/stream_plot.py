@@ -18,9 +18,9 @@ from .._base.series_plot import (
 from .._input.observations import Observations
 from .._input.stream_labels import labels_between
 from .live_stream import LiveStream
-from .ranking.explanation import net_values
-from .ranking.fields import EVIDENCE, PLACE, VALUE
-from .ranking.stream import newest, oldest_position
+from .watching.explanation import net_values
+from .watching.fields import EVIDENCE, PLACE, VALUE
+from .watching.stream import newest, oldest_position
 
 
 def _remembered(live: LiveStream) -> Observations:

@@ -19,19 +19,18 @@ from .._input.stream_labels import Pieces, extended
 from .._input.time_grid import Grid
 from .._signal.rates import RateModel
 from .alarms.alarm_handling import Alarm
-from .alarms.carried_noise import learn, watch
 from .alarms.change_sizes import MEDIAN_ROWS, levels
 from .alarms.diagnosis import likelier_sign
-from .alarms.large_jumps import learn_moves
 from .live_stream import LiveStream, described
-from .ranking.explanation import Explanation
-from .ranking.fields import COUNTERS, PLACE, RECORD, STATUS, VALUE, Counters
-from .ranking.stopping_rule import onset_weights
-from .ranking.stream import Stream, blank, coarsen, newest, phases_at, rebuild_samples
 from .reading.schedule import Schedule, Trial
-from .reading.stream_input import Schema, zone_of
+from .reading.stream_input import Schema, bits_by_values, zone_of
 from .reading.stream_season import schedule_of_labels
-from .reading.value_precision import bits_by_values
+from .watching.explanation import Explanation
+from .watching.fields import COUNTERS, PLACE, RECORD, STATUS, VALUE, Counters
+from .watching.jump_detectors import learn_moves, watch_far_runs
+from .watching.known_noise import learn_noise
+from .watching.stopping_rule import onset_weights
+from .watching.stream import Stream, blank, coarsen, newest, phases_at, rebuild_samples
 
 FORMAT = 4
 # The samples are not stored, since the ring holds their values.
@@ -238,10 +237,10 @@ def _from_format_1(
     )
     alarms = tuple(_completed(stream, schema, alarm) for alarm in alarms)
     for column in stream.columns:
-        learn(stream, column, 0)
+        learn_noise(stream, column, 0)
         learn_moves(stream, column, 0)
         if alarms or period > 1:
-            watch(stream, column)
+            watch_far_runs(stream, column)
     coarsen(
         stream,
         np.array([*map(bits_by_values, stream.ring[:, newest(stream, usable), VALUE])]),
@@ -268,7 +267,7 @@ def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
     )
     if onset:
         for other in stream.columns:
-            learn(stream, other, since)
+            learn_noise(stream, other, since)
         start = max(
             min(len(slots) - stream.age(column), onset - 1), onset - MEDIAN_ROWS, 0
         )

@@ -14,7 +14,7 @@ from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.alarms.carried_noise import season_and_residuals
+from sktime_cvm._monitoring.watching.known_noise import season_and_residuals
 
 from ..reference import ar1, steps
 

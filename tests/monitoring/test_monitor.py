@@ -14,7 +14,7 @@ from sktime.exceptions import NotFittedError
 from sktime.utils.estimator_checks import check_estimator
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.ranking.stopping_rule import DENSITIES, EDGES, WEIGHTS
+from sktime_cvm._monitoring.watching.stopping_rule import DENSITIES, EDGES, WEIGHTS
 
 from ..reference import ar1, assert_rate, steps
 

@@ -1,13 +1,24 @@
-"""When a stream stops: whether its changes raise an alarm, and the new normal."""
+"""Feed rows to `advance`. Each time it stops, decide on an alarm and set the new normal."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.explanation import draw_uniforms, explain, with_dispersion
-from ..ranking.fields import FULL, PLACE, REVIEW, TESTED, VALUE, WAKING
-from ..ranking.stream import (
+from ..reference.learning import (
+    FIRST_RELEARNING,
+    follow_line,
+    leave_line,
+    needs_relearning,
+    relearn,
+)
+from ..watching.explanation import draw_uniforms, explain, with_dispersion
+from ..watching.fields import EVIDENCE, FULL, PLACE, REVIEW, TESTED, VALUE, WAKING
+from ..watching.jump_detectors import learn_drift, learn_moves, watch_far_runs
+from ..watching.known_noise import learn_noise
+from ..watching.sequential_ranks import advance
+from ..watching.stream import (
+    NONE_ABSENT,
     Stream,
     make_room,
     newest,
@@ -16,20 +27,14 @@ from ..ranking.stream import (
     prewhiten_again,
     refill,
 )
-from ..reference.learning import (
-    FIRST_RELEARNING,
-    follow_line,
-    leave_line,
-    needs_relearning,
-    relearn,
-)
-from .carried_noise import learn, watch
 from .change_sizes import hold, levels_around, next_look, release
 from .diagnosis import Change, changes_behind
-from .large_jumps import learn_drift, learn_moves
 from .leaks import find_leak, has_stopped_growing, lengthen_memory
 
 _FEWEST_REFITTED, _ROWS_REFITTED, _SHORTEST_REFIT = 100, 2000, 20
+
+
+_ROWS_EXPLAINED = 512  # at once. Those after a change must be explained again
 
 
 class Alarm(NamedTuple):
@@ -42,6 +47,71 @@ class Alarm(NamedTuple):
     sign: int
     median_before: float
     median_after: float
+
+
+class Rows(NamedTuple):
+    """``values`` are NaN in skipped rows. The other two may be empty.
+
+    ``absent`` counts the time steps left out before each row, and ``evidence`` gets that of
+    each usable one.
+    """
+
+    values: np.ndarray
+    absent: np.ndarray = NONE_ABSENT
+    evidence: np.ndarray = np.zeros(0)
+
+    def take(self, part: slice) -> "Rows":
+        return Rows(self.values[part], self.absent[part], self.evidence[part])
+
+
+def feed(stream: Stream, rows: Rows, phases: np.ndarray, limit: float) -> list[Alarm]:
+    """Take all ``rows``, each in its phase."""
+    first, alarms, done = stream.counters.position, [], 0
+    while done < len(phases):
+        usable = stream.counters.usable
+        rest = rows.values[done:], phases[done:], rows.absent[done:]
+        if stream.explanations:
+            _advance_explained(stream, *rest, limit)
+        else:
+            advance(*rest, limit, *stream.arguments())
+        done = stream.counters.position - first
+        if len(rows.evidence):
+            records = stream.ring[0, newest(stream, stream.counters.usable - usable)]
+            rows.evidence[records[:, PLACE].astype(np.int64) - first] = records[
+                :, EVIDENCE
+            ]
+        if stream.counters.pending and (alarm := settle(stream, limit)):
+            alarms.append(alarm)
+    return alarms
+
+
+def _advance_explained(
+    stream: Stream,
+    rows: np.ndarray,
+    phases: np.ndarray,
+    absent: np.ndarray,
+    limit: float,
+) -> None:
+    """`advance` on what covariates and exposure leave of the first rows."""
+    rows, first = rows[:_ROWS_EXPLAINED], stream.counters.usable
+    usable, fits = np.flatnonzero(~np.isnan(rows[:, 0])), stream.explanations
+
+    def unexplained(usable: np.ndarray) -> np.ndarray:
+        left, stream.explanations = np.full((len(rows), len(fits)), np.nan), fits.copy()
+        for column, fit in fits.items() if len(usable) else ():
+            uniforms = draw_uniforms(stream.counters.seed, column, first, len(usable))
+            season = stream.season[column, phases[usable]]
+            left[usable, column], stream.explanations[column] = explain(
+                fit, column, rows[usable], season, uniforms
+            )
+        return left
+
+    advance(unexplained(usable), phases, absent, limit, *stream.arguments())
+    taken = usable[: stream.counters.usable - first]
+    if len(taken) < len(usable):  # it stopped early, and the fits must stop there too
+        unexplained(taken)
+    slots = newest(stream, len(taken))
+    stream.inputs[slots] = rows[taken[len(taken) - len(slots) :]]
 
 
 def _refit_rate(stream: Stream, column: int, but_last: int) -> None:
@@ -83,7 +153,7 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
     status.earlier_onset, status.onset = status.onset, usable - rows
     refill(stream, [column], rows, stream.counters.capacity // 2)
     stream.counters.oldest = min(stream.counters.oldest, usable - rows)
-    watch(stream, column)
+    watch_far_runs(stream, column)
 
 
 def _restart(
@@ -172,7 +242,7 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
         if stream.status[change.column].least_change:
             hold(stream, change)
         elif alarm is None:
-            learn(stream, change.column, change.since)
+            learn_noise(stream, change.column, change.since)
             alarm = _alarm(stream, change, levels_around(stream, change))
             since = change.since
     bent = [c.column for c in changes if c.kind == "level" and not c.is_jump]
@@ -181,7 +251,7 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
     for columns, rows in [(list(stream.columns), since)] if alarm else restarts:
         for column in columns:
             if not alarm or column != alarm.column:
-                learn(stream, column, rows)
+                learn_noise(stream, column, rows)
             learn_moves(stream, column, rows)
         _restart(stream, columns, rows, bent)
     for change, leak in zip(changes, leaks, strict=True):

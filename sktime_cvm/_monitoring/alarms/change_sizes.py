@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
-from ..ranking.explanation import effective_exposure, net_values
-from ..ranking.fields import TIME, VALUE, Status
-from ..ranking.stream import Stream, newest, phases_at
-from .carried_noise import middle, robust_slope
+from ..watching.explanation import effective_exposure, net_values
+from ..watching.fields import TIME, VALUE, Status
+from ..watching.known_noise import middle, robust_slope
+from ..watching.stream import Stream, newest, phases_at
 from .diagnosis import Change
 
 MEDIAN_ROWS = 1000

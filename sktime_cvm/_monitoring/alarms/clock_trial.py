@@ -14,14 +14,13 @@ import math
 import numpy as np
 
 from ..._input.timeline import Stamps
-from ..ranking.explanation import plain_residuals
-from ..ranking.fields import STATUS, TESTED, VALUE
-from ..ranking.prewhitening import autoregression_residuals, transformed
-from ..ranking.stream import Stream, newest, split_phases
 from ..reading.schedule import CLOSED, Schedule, Trial
-from .alarm_handling import Alarm, forget_season
-from .carried_noise import adjusted, learn, middle, usual_reach
-from .feeding import Rows, feed
+from ..watching.explanation import plain_residuals
+from ..watching.fields import STATUS, TESTED, VALUE
+from ..watching.known_noise import adjusted, learn_noise, middle, usual_reach
+from ..watching.prewhitening import autoregression_residuals, transformed
+from ..watching.stream import Stream, newest, split_phases
+from .alarm_handling import Alarm, Rows, feed, forget_season
 
 # A round is a cycle, or this many rows.
 _SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
@@ -79,7 +78,7 @@ def feed_timed(
 def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
     move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
     for column in stream.columns:
-        learn(stream, column, 0)
+        learn_noise(stream, column, 0)
     if schedule.is_in_turn(stream.counters.period):
         # On one of the clocks, rows two hours apart now fall between the old phases.
         parts = schedule.grid.parts_of_step(abs(move))

@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ranking.fields import CROSSED, FAR, HIGH, JUMPED, LOW, TESTED
-from ..ranking.sequential_ranks import JUMP_ROWS, SHORTEST_RUN
-from ..ranking.stopping_rule import IS_LEVEL, WEIGHTS, onset_weights
-from ..ranking.stream import Stream, newest
-from .carried_noise import (
-    adjusted,
-    find_jump,
-    middle,
+from ..watching.fields import CROSSED, FAR, HIGH, JUMPED, LOW, TESTED
+from ..watching.jump_detectors import (
+    JUMP_ROWS,
+    SHORTEST_RUN,
+    find_far_run,
+    find_large_move,
     rows_at_new_level,
-    spread_ratio,
-    usual_reach,
 )
-from .large_jumps import find_large_jump
+from ..watching.known_noise import adjusted, middle, spread_ratio, usual_reach
+from ..watching.stopping_rule import IS_LEVEL, WEIGHTS, onset_weights
+from ..watching.stream import Stream, newest
 
 _LOOK_BACK = 5000
 # So many rows, all on one side, are no mere rise of the spread: that has odds of 1 in 128.
@@ -42,7 +40,7 @@ def likelier_sign(mass: np.ndarray, of_level: bool) -> int:
 def _diagnose(stream: Stream, column: int) -> Change:
     """The likeliest change behind a column's evidence."""
     # An autoregression leaves one outlier of a jump, which ranks would take for spread.
-    if jump := find_large_jump(stream, column, 2):
+    if jump := find_large_move(stream, column, 2):
         return Change(column, jump[0], "level", jump[1], True)
     usable, status = stream.counters.usable, stream.status[column]
     count = min(usable - status.quiet_until, _LOOK_BACK, stream.ring.shape[1])
@@ -58,11 +56,11 @@ def _diagnose(stream: Stream, column: int) -> Change:
         if sides.min() >= 0 or sides.max() <= 0:
             level, sign = True, 1 if sides.max() > 0 else -1
     if level and status.stride == 1:
-        since = _since_large_jump(stream, column, since) or since
+        since = _since_jump(stream, column, since) or since
     return Change(column, since, "level" if level else "spread", sign)
 
 
-def _since_large_jump(stream: Stream, column: int, since: int) -> int:
+def _since_jump(stream: Stream, column: int, since: int) -> int:
     """Ranks can miss the start of a large jump by a few rows, and sizes cannot. 0 if small."""
     in_regime = stream.age(column)
     values = adjusted(
@@ -119,8 +117,8 @@ def changes_behind(stream: Stream, outcome: int, limit: float) -> list[Change]:
         status, jump = stream.status[column], None
         is_evidence = (stream.counters.usable - 1) % status.stride == 0
         if outcome & FAR and abs(status.run) >= SHORTEST_RUN and is_evidence:
-            jump = find_jump(stream, column, limit)
-        if jump := jump or find_large_jump(stream, column, JUMP_ROWS):
+            jump = find_far_run(stream, column, limit)
+        if jump := jump or find_large_move(stream, column, JUMP_ROWS):
             changes.append(Change(column, jump[0], "level", jump[1], True))
     if outcome & CROSSED:
         jumped = {change.column for change in changes}

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
-from ..ranking.fields import TIME
-from ..ranking.prewhitening import LONGEST_MEMORY
-from ..ranking.stream import Stream, newest
-from ..reference.rounded_lines import rounding_error
-from .carried_noise import middle, robust_slope, unexplained
+from ..watching.fields import TIME
+from ..watching.known_noise import middle, robust_slope, rounding_error, unexplained
+from ..watching.prewhitening import LONGEST_MEMORY
+from ..watching.stream import Stream, newest
 from .change_sizes import autocorrelation_time, in_units, summarise
 from .diagnosis import Change
 

@@ -22,12 +22,14 @@ from ..._input.observations import (
 from ..._input.stream_labels import regular_step
 from ..._input.timeline import Stamps
 from ..._input.timestamps import read_stamps
-from .value_precision import bits_by_type
 
 _LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
 _LARGEST_EXPLAINED = 1e100  # and a regression
 _MOST_CATEGORIES = 12
 OTHER = "(other)"  # stands for all categories that are not watched singly
+
+
+_SINGLE, _DOUBLE = 24, 53
 
 
 class Chunk(NamedTuple):
@@ -277,3 +279,28 @@ def _as_column(cell: Any, name: Any, coded_as: Any) -> pd.Series:
             f"{coded_as.categories.tolist()}. Map it to one of them, or call fit."
         )
     return pd.Series([None if cell is np.ma.masked else cell], dtype=coded_as)
+
+
+def bits_by_type(dtype: np.dtype) -> int:
+    """To how many significant bits such values are compared.
+
+    A reading of 0.1 is another number in single precision than in double. If both forms reach
+    one stream, the values that should tie all fall to one side, which looks like a change.
+    """
+    return min(np.finfo(dtype).nmant + 1, _DOUBLE) if dtype.kind == "f" else _DOUBLE
+
+
+def bits_by_values(values: np.ndarray) -> int:
+    """Single precision for fractional readings that repeat and lose nothing by it.
+
+    Their type is no guide: a list, or a join of two tables, hides where they came from.
+    """
+    values = values[-10_000:]
+    if np.all(values == np.rint(values)):
+        return _DOUBLE
+    ordered = np.sort(values)
+    gaps, size = np.diff(ordered), np.abs(ordered[[0, -1]]).max()
+    steps = gaps[gaps > 1e-12 * size]  # smaller ones are rounding errors
+    far_apart = len(steps) and steps.min() > 2.0 ** (4 - _SINGLE) * size
+    alike = not len(steps) and not gaps.any()
+    return _SINGLE if (far_apart or alike) and len(steps) < 0.9 * len(gaps) else _DOUBLE

@@ -6,18 +6,19 @@ import numpy as np
 from scipy import special
 
 from ..._input.clocks import Clock
-from ..alarms.carried_noise import (
+from ..watching.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE, Status
+from ..watching.jump_detectors import least_jump, watch_far_runs
+from ..watching.known_noise import (
     adjusted,
+    grid_spacing,
     learn_from,
     middle,
+    rounding_error,
     rows_for_season,
     season_of,
-    watch,
 )
-from ..alarms.large_jumps import least_jump
-from ..ranking.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE, Status
-from ..ranking.prewhitening import transformed
-from ..ranking.stream import (
+from ..watching.prewhitening import transformed
+from ..watching.stream import (
     Stream,
     newest,
     phases_at,
@@ -25,9 +26,13 @@ from ..ranking.stream import (
     prewhitened_anew,
     refill,
 )
-from .reference_changes import Regimes, find_regimes, without_wild_values
-from .reference_memory import NoiseModel, fit_noise_model, stabilising_transformation
-from .rounded_lines import grid_spacing, rounding_error
+from .reference_changes import Regimes, find_regimes
+from .reference_noise import (
+    NoiseModel,
+    fit_noise_model,
+    stabilising_transformation,
+    without_wild_values,
+)
 
 # A regime with so many rows and cycles, and half of all, tells its noise with no help.
 _ROWS_ALONE, _CYCLES_ALONE = 500, 4
@@ -181,7 +186,7 @@ def take_up(
     held = usable - max(onset, stream.counters.oldest)
     refill(stream, [column], held, stream.counters.capacity - 1)
     if onset or stream.counters.period > 1:  # otherwise the sample knows as much
-        watch(stream, column)
+        watch_far_runs(stream, column)
     if model.width or model.volatility.reaction:
         _plan_relearning(stream, column, min(usable - onset, count))
 
@@ -204,7 +209,7 @@ def _rank_again(stream: Stream, column: int) -> None:
     prewhiten_again(stream, column, stream.age(column), keep_slope=False)
     held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
     refill(stream, [column], held, stream.sizes.sum(axis=1))
-    watch(stream, column)
+    watch_far_runs(stream, column)
 
 
 def leave_line(stream: Stream, column: int) -> None:

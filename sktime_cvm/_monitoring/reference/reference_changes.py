@@ -12,26 +12,28 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import standardise, typical_size
+from ..._signal.autoregression import fit_autoregression
 from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.seasons import fit_season
-from ..alarms.carried_noise import robust_slope
-from ..alarms.large_jumps import jumps_within
-from ..ranking.prewhitening import autoregression_residuals
-from .autoregression import lag_products, least_squares
-from .rounded_lines import rounding_error
-from .volatility import constant_variance_cost, fit_volatility, size_scores
+from ..watching.jump_detectors import jumps_within
+from ..watching.known_noise import robust_slope, rounding_error
+from ..watching.prewhitening import autoregression_residuals
+from .reference_noise import (
+    CYCLES_FOR_SPREAD,
+    constant_variance_cost,
+    fit_volatility,
+    size_scores,
+    without_wild_values,
+)
 
 _FEWEST_ROWS, _SHORTEST_REGIME, _MOST_STEPS, _LAGS = 30, 5, 24, 4
 # So many rows show a regime's spread.
 _ROWS_FOR_SPREAD = 50
-# With fewer cycles, a spread that follows the season cannot be told from one that changes.
-CYCLES_FOR_SPREAD = 8
+
 _BENDS_TRIED = 24
-_WILD = 30.0  # in median distances from the neighbours
 
 
 class Regimes(NamedTuple):
@@ -96,13 +98,6 @@ def find_regimes(
     return Regimes(changes, aligned, slope * float(unit))
 
 
-def without_wild_values(values: np.ndarray) -> np.ndarray:
-    """With glitches replaced by the median of five rows, as in Hampel's filter."""
-    near = ndimage.median_filter(values, 5, mode="mirror")
-    is_wild = np.abs(values - near) > _WILD * typical_size(values - near)
-    return np.where(is_wild, near, values)
-
-
 def _rows_held(values: np.ndarray) -> float:
     """For how many rows a value is repeated, beyond what chance ties explain."""
     shares = np.unique(values, return_counts=True)[1] / len(values)
@@ -123,7 +118,7 @@ def _clipped(residuals: np.ndarray, reach: float) -> np.ndarray:
 def _cost(residuals: np.ndarray) -> float:
     """Minus twice the log likelihood as an autoregression, up to a constant."""
     order = min(_LAGS, len(residuals) // 20)
-    left = least_squares(lag_products(residuals, order), order)[1]
+    left = fit_autoregression(residuals, order)[1]
     return len(residuals) * math.log(left)
 
 
@@ -297,7 +292,7 @@ def _spread_changes(
     if n < 2 * _ROWS_FOR_SPREAD or len(np.unique(residuals.round(9))) < 10:
         return []
     tame = _clipped(residuals, 8 * typical_size(residuals))
-    lags = least_squares(lag_products(tame, _LAGS), _LAGS)[0]
+    lags = fit_autoregression(tame, _LAGS)[0]
     shocks = autoregression_residuals(np.pad(residuals, (_LAGS, 0), "edge"), lags)
     shocks -= np.median(shocks)
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.clocks import Clock
-from ..alarms.carried_noise import season_and_residuals
-from ..ranking.explanation import (
+from ..watching.explanation import (
     Explanation,
     draw_uniforms,
     explain,
     fit_explanation,
     net_values,
 )
-from ..ranking.fields import PHASE, PLACE, TIME, VALUE
-from ..ranking.stream import Stream, newest, rounded
+from ..watching.fields import PHASE, PLACE, TIME, VALUE
+from ..watching.known_noise import season_and_residuals
+from ..watching.stream import Stream, newest, rounded
 from .learning import Lesson, study, take_up
 from .reference_changes import find_regimes
 

@@ -1,30 +1,19 @@
-"""Second jumps, found with the season and the noise that were known before the last alarm.
+"""A column's season and the sizes of its noise, as its last long regime showed them.
 
-A sample that holds few rows gives no extreme ranks, however far out a value lies. That is
-so after an alarm, and for a long time with a season. Until the samples have grown, a run of
-rows far from the level is also ranked among the absolute residuals of all phases in the
-last long regime.
+The ranks need neither. They serve the tests for jumps and the sizes of changes, and so they
+are kept when an alarm empties the samples.
 """
 
 import math
 
 import numpy as np
-from scipy import special
 
-from ..ranking.fields import TESTED, TIME, VALUE
-from ..ranking.sequential_ranks import SHORTEST_RUN
-from ..ranking.stream import NOISE_ROWS, Stream, newest, phases_at
+from .fields import TESTED, TIME, VALUE
+from .prewhitening import ROUNDING
+from .stream import NOISE_ROWS, Stream, newest, phases_at
 
 # A regime's noise replaces the known one if it has this many rows and cycles, or more rows.
 _ENOUGH_ROWS, _ENOUGH_CYCLES, _FEWEST_ROWS, _MOST_CYCLES = 200, 4, 10, 16
-_LONGEST_RUN, _ROWS_BEFORE = 16, 32
-# The alternative is a normal shift of this size. Its prior weight bounds the share that
-# it adds to the false alarms.
-_SHIFT, _WEIGHT = 3.0, 0.02
-# A season that grew offers a false step at each of its slopes, so a step must fit this
-# much better. `python tests/benchmarks/monitor.py once` has the case.
-_SEASON_MARGIN = 4.0
-_HUGE = 1e150  # its square is finite
 
 
 def middle(values: np.ndarray) -> float:
@@ -92,6 +81,25 @@ def robust_slope(values: np.ndarray, times: np.ndarray, period: int) -> float:
     return 0.0 if math.isnan(slope) else slope
 
 
+def grid_spacing(values: np.ndarray) -> float:
+    """The spacing of the grid that the moves of ``values`` lie on, or 0 if there is none."""
+    bends = np.abs(np.diff(values, 2))
+    bends = bends[bends > ROUNDING * np.median(np.abs(values))]
+    if not len(bends):
+        return 0.0
+    multiples = bends.clip(0, 1e6 * bends.min()) / bends.min()
+    return float(bends.min()) * (np.abs(multiples - multiples.round()).max() < 0.01)
+
+
+def rounding_error(values: np.ndarray, times: np.ndarray) -> float:
+    """How far rounding takes ``values`` from a line, if they have no other noise. Else 0."""
+    residuals = values - robust_slope(values, times, 1) * (times - times[0])
+    step = max(grid_spacing(values), ROUNDING * np.median(np.abs(values)))
+    return (
+        step if np.ptp(residuals) <= 1.5 * step and np.ptp(values) > 1.9 * step else 0.0
+    )
+
+
 def season_of(
     stream: Stream, column: int, slots: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
@@ -129,7 +137,7 @@ def learn_from(
     stream.noise[column, len(noise) :] = np.nan
 
 
-def learn(stream: Stream, column: int, but_last: int) -> None:
+def learn_noise(stream: Stream, column: int, but_last: int) -> None:
     """Take season and noise from the column's regime, unless the known ones are better."""
     period = stream.counters.period
     rows = stream.age(column) - stream.status[column].order
@@ -145,21 +153,6 @@ def learn(stream: Stream, column: int, but_last: int) -> None:
     learn_from(stream, column, slots, values, tested)
 
 
-def watch(stream: Stream, column: int) -> None:
-    """Look for runs far from the level of the regime's latest rows."""
-    status, rows = stream.status[column], min(stream.age(column), _ROWS_BEFORE)
-    level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
-    level = status.level if math.isnan(level) else level
-    status.level, status.reach, status.run = level, usual_reach(stream, column), 0
-
-
-def rows_at_new_level(values: np.ndarray, old: float) -> int:
-    """How many of the last values are nearer to the median of the last few than to ``old``."""
-    new = middle(values[-SHORTEST_RUN:])
-    others = np.flatnonzero(np.abs(values - old) <= np.abs(values - new))
-    return len(values) - 1 - int(others[-1]) if len(others) else len(values)
-
-
 def spread_ratio(stream: Stream, column: int, *groups: np.ndarray) -> float:
     """The mean absolute deviation within ``groups``, over that of the known noise."""
     noise, free = known_noise(stream, column), sum(map(len, groups)) - len(groups)
@@ -170,74 +163,9 @@ def spread_ratio(stream: Stream, column: int, *groups: np.ndarray) -> float:
     return within / usual if usual else math.inf if within else 1.0
 
 
-def _log_ratio(distances: np.ndarray, noise: np.ndarray) -> float:
-    """Of a shift to no change, from the ranks of ``distances`` within ``noise``."""
-    earlier = np.arange(len(distances))  # these may be farther still
-    beyond = len(noise) - noise.searchsorted(distances, "right")
-    as_far = len(noise) - noise.searchsorted(distances, "left") + earlier + 1
-    tails = np.array([beyond, as_far]) / (len(noise) + earlier + 1)
-    shifted = special.ndtr(_SHIFT + special.ndtri(tails / 2))
-    return float(np.log((shifted[1] - shifted[0]) / (tails[1] - tails[0])).sum())
-
-
 def unexplained(values: np.ndarray, regressor: np.ndarray) -> float:
     """The residual sum of squares of a simple regression."""
     values, regressor = values - values.mean(), regressor - regressor.mean()
     size = regressor @ regressor
     residuals = values - regressor * (values @ regressor / size) if size else values
     return float(residuals @ residuals)
-
-
-def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
-    """Whether a step fits better than a ramp, and than a season that grew or stopped."""
-    values, season = (part / (np.abs(part).max() or 1) for part in (values, season))
-    rows = np.arange(float(len(values)))
-    step = unexplained(values, 1.0 * (rows >= len(values) - after))
-    return step < min(
-        unexplained(values, rows), unexplained(values, season) / _SEASON_MARGIN
-    )
-
-
-def find_jump(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
-    """The number of rows since a jump, and its sign, if a column's run of rows is one."""
-    status, stride = stream.status[column], stream.status[column].stride
-    in_regime = stream.age(column)
-    if in_regime > 2 * len(known_noise(stream, column)) < NOISE_ROWS:
-        learn(stream, column, _LONGEST_RUN * stride)
-    # After a jump, the autoregression needs as many rows to settle as it has lags.
-    order = status.order
-    slots = newest(
-        stream, min(in_regime - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
-    )
-    ages = np.arange(len(slots), 0, -1)
-    values = adjusted(stream, column, slots, TESTED).clip(-_HUGE, _HUGE)
-    used = ((ages - 1) % stride == 0) & ~np.isnan(values)
-    slots, ages, values = slots[used], ages[used], values[used]
-    run = rows_at_new_level(values, status.level)
-    if run > min(_LONGEST_RUN + order, len(values) - 2):
-        if len(values):  # the level was wrong, or has moved too little to ring
-            status.level, status.run = middle(values[-_LONGEST_RUN:]), 0
-        return None
-    if run < max(SHORTEST_RUN, order + 2):
-        return None
-
-    before, after = values[:-run], values[order - run :]
-    scale = max(spread_ratio(stream, column, before, after), 1.0)
-    sign = 1 if middle(after) > middle(before) else -1
-    ordered, n = np.sort(sign * before), len(before)
-    # The old level is at most this order statistic, with a confidence of about 90%.
-    bound = ordered[min(round(n / 2 + 0.75 * math.sqrt(n)), n) - 1]
-    distances = np.maximum(sign * values[-run:] - bound, 0) / scale
-    if (sign * after).min() <= ordered[n - 1 - n // 12]:
-        # The old rows reach as far, so the spread has grown. Stop less often for it.
-        status.reach = max(status.reach, middle(np.abs(after - status.level)))
-        status.level, status.run = middle(values), 0
-        return None
-    needed = math.log(limit / (_WEIGHT * stride))
-    if _log_ratio(distances, known_noise(stream, column)) < needed:
-        return None
-    near = np.r_[max(n - 8, 0) : n, n + order : len(values)]
-    season = stream.ring[column, slots[near], TESTED] - values[near]
-    if not _is_abrupt(values[near], len(after), season):
-        return None
-    return int(ages[-run]), sign

@@ -70,11 +70,11 @@ class Status(ctypes.Structure):
         ("slope_variance", c_double),
         ("mean_error", c_double),  # the moving mean of the absolute residuals
         ("variance", c_double),  # GARCH's, over its long-run value
-        # `jumps`: far runs
+        # `jump_detectors`: far runs
         ("level", c_double),  # the moving mean of the tested values
         ("reach", c_double),  # a row is far if it lies beyond this distance from it
         ("run", c_int64),  # the latest far rows on one side; negative below the level
-        # `jumps`: large moves
+        # `jump_detectors`: large moves
         ("drift", c_double),  # the slope of the values, of which moves are net
         ("jump_size", c_double),  # a move is large beyond this size
         ("jump_run", c_int64),  # the latest large moves of one sign, with that sign

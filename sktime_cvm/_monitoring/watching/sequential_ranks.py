@@ -1,17 +1,10 @@
-"""The loop over a stream's rows: rank each among those before it, and add up the evidence.
-
-A *sample* holds the history of one column in one phase of the season, as a short sorted
-array followed by a long one, into which the short one is merged when full. ``ring`` holds
-the newest usable rows, by column and field. The samples can always be rebuilt from it and
-their sizes.
-"""
+"""The loop over a stream's rows: rank each among those before it, and add up the evidence."""
 
 import math
 
 import numpy as np
 
-from ..._kernels.intrinsics import larger, smaller
-from ..._kernels.jit import inlined, kernel
+from ..._kernels.jit import kernel
 from ..._kernels.shuffle import GOLDEN, mix
 from .fields import (
     COUNTERS,
@@ -32,108 +25,14 @@ from .fields import (
     TIME,
     VALUE,
     WAKING,
-    Status,
 )
+from .jump_detectors import extends_far_run, extends_large_move
 from .prewhitening import prewhitened
 from .stopping_rule import ALTERNATIVES, WEIGHTS, add_rank
+from .stream import rank_and_insert, rounded_value, short_length
 
-SHORTEST_RUN = 3
 # A sample this large rings for a large jump within about that many rows, with no help.
 _SELF_SUFFICIENT = 256
-# A large jump lasts JUMP_ROWS rows, each far from the row JUMP_LAG before it. So up to two
-# rows may lie between the old level and the new.
-JUMP_ROWS, JUMP_LAG = 5, 7
-SHORT_ARRAY = 512
-
-
-@inlined
-def _count_below(
-    samples: np.ndarray, sample: int, first: int, size: int, value: float
-) -> int:
-    low = first
-    while size > 1:  # with no branch to mispredict
-        half = size >> 1
-        low += half * (samples[sample, np.uint64(low + half - 1)] < value)
-        size -= half
-    return low - first + (size == 1 and samples[sample, np.uint64(low)] < value)
-
-
-@inlined
-def short_length(width: int) -> int:
-    """Of the short array, in samples that have room for ``width`` values."""
-    return SHORT_ARRAY if width > 2 * SHORT_ARRAY else width // 2
-
-
-@inlined
-def rank_and_insert(
-    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
-) -> tuple[int, int]:
-    """How many earlier values are below ``value``, and how many equal it."""
-    short, long = sizes[sample, 0], sizes[sample, 1]
-    split = short_length(samples.shape[1])
-    slot = _count_below(samples, sample, 0, short, value)
-    below, equal = _count_below(samples, sample, split, long, value), 0
-    if below < long and samples[sample, split + below] == value:
-        above = np.nextafter(value, np.inf)
-        equal = _count_below(samples, sample, split + below, long - below, above)
-    if slot < short and samples[sample, slot] == value:
-        equal += _count_below(
-            samples, sample, slot, short - slot, np.nextafter(value, np.inf)
-        )
-    for i in range(short - slot):
-        samples[sample, np.uint64(short - i)] = samples[
-            sample, np.uint64(short - i - 1)
-        ]
-    samples[sample, slot], sizes[sample, 0] = value, short + 1
-    if short + 1 == split:
-        end = long
-        for i in range(short, -1, -1):
-            cut = _count_below(samples, sample, split, end, samples[sample, i])
-            for j in range(end - cut):
-                source = np.uint64(split + end - 1 - j)
-                samples[sample, source + np.uint64(i + 1)] = samples[sample, source]
-            samples[sample, split + cut + i], end = samples[sample, i], cut
-        sizes[sample, 0], sizes[sample, 1] = 0, long + split
-    return below + slot, equal
-
-
-@inlined
-def _rounded(value: float, bits: int) -> float:
-    if bits == 53:
-        return value
-    if bits == 24 and 1e-37 < abs(value) < 1e38:
-        return np.float64(np.float32(value))
-    fraction, exponent = math.frexp(value)
-    return math.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
-
-
-@inlined
-def extends_run(status: Status, adjusted: float) -> bool:
-    """Follow a column's level. True if enough successive rows lie far to one side of it."""
-    gap = adjusted - status.level
-    if abs(gap) > status.reach:
-        side = 1 if gap > 0 else -1
-        status.run = status.run + side if status.run * side > 0 else side
-        return abs(status.run) >= SHORTEST_RUN
-    if not math.isnan(gap):  # as in a phase that was never seen
-        status.run = 0
-        status.level += gap / 16
-    return False
-
-
-@inlined
-def extends_jump(
-    status: Status, ring: np.ndarray, column: int, slot: int, age: int
-) -> bool:
-    """True if the moves up to the row in ``slot`` have been large, and of one sign."""
-    # The regime's first rows may still have been on their way to its level.
-    lag = larger(smaller(age - (JUMP_LAG - JUMP_ROWS), JUMP_LAG), 0)
-    move = ring[column, slot, VALUE] - ring[column, slot - lag, VALUE]
-    if status.drift:
-        move -= status.drift * (ring[0, slot, TIME] - ring[0, slot - lag, TIME])
-    side = 0 if abs(move) <= status.jump_size else 1 if move > 0 else -1
-    status.jump_run = status.jump_run + side if status.jump_run * side > 0 else side
-    return abs(status.jump_run) >= JUMP_ROWS
 
 
 @kernel
@@ -182,10 +81,10 @@ def advance(
         outcome = FULL if usable >= last_row else DONE
         for column in range(columns):
             status, season = statuses[column], tested_season[column, phase]
-            given = _rounded(rows[row, column], status.bits)
+            given = rounded_value(rows[row, column], status.bits)
             value = prewhitened(status, column, given, time, season)
             ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
-            outcome |= JUMPED * extends_jump(
+            outcome |= JUMPED * extends_large_move(
                 status, ring, column, slot, usable - status.onset
             )
             outcome |= REVIEW * (usable + 1 >= status.review_at)
@@ -206,7 +105,7 @@ def advance(
                     bits = mix(mix(np.uint64(counters.seed) + GOLDEN) + key)
                     low = high = low + (bits >> np.uint64(11)) * 2.0**-53 / count
                 if count < _SELF_SUFFICIENT * status.stride:
-                    outcome |= FAR * extends_run(status, value - season)
+                    outcome |= FAR * extends_far_run(status, value - season)
             ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
 
             if usable < status.quiet_until:

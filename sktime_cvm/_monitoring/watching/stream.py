@@ -1,5 +1,12 @@
-"""The state of a stream: its arrays, how they grow and forget, and how to undo an update."""
+"""The state of a stream: its arrays, how they grow and forget, and how to undo an update.
 
+The *ring* holds the newest usable rows in their order. A *sample* holds the tested values of
+one column in one phase of the season, sorted so that a new value is ranked quickly. It is a
+short sorted array followed by a long one, into which the short one is merged when full. The
+samples can always be rebuilt from the ring and their sizes.
+"""
+
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,15 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from ..._kernels.jit import inlined
 from .explanation import Explanation
 from .fields import PHASE, PLACE, RECORD, STATUS, TESTED, TIME, VALUE, Counters, Status
 from .prewhitening import LONGEST_MEMORY, prewhiten, start_afresh
-from .sequential_ranks import SHORT_ARRAY, short_length
 from .stopping_rule import ALTERNATIVES
 
 NOISE_ROWS = 1000
 NONE_ABSENT = np.zeros(0, np.int64)
 _FIRST_LENGTH = 128
+
+
+SHORT_ARRAY = 512
 
 
 @dataclass
@@ -122,6 +132,16 @@ def oldest_position(stream: Stream) -> int:
     return int(stream.ring[0, usable % length if usable > length else 0, PLACE])
 
 
+@inlined
+def rounded_value(value: float, bits: int) -> float:
+    if bits == 53:
+        return value
+    if bits == 24 and 1e-37 < abs(value) < 1e38:
+        return np.float64(np.float32(value))
+    fraction, exponent = math.frexp(value)
+    return math.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
+
+
 def rounded(values: np.ndarray, bits: int) -> np.ndarray:
     """To so many significant bits, as `advance` rounds."""
     if bits == 53:
@@ -196,6 +216,57 @@ def prewhiten_again(stream: Stream, column: int, count: int, keep_slope: bool) -
         stream, column, slots, stream.ring[column, slots, VALUE], keep_slope
     )
     overwrite(stream, column, slots, TESTED, tested)
+
+
+@inlined
+def short_length(width: int) -> int:
+    """Of the short array, in samples that have room for ``width`` values."""
+    return SHORT_ARRAY if width > 2 * SHORT_ARRAY else width // 2
+
+
+@inlined
+def _count_below(
+    samples: np.ndarray, sample: int, first: int, size: int, value: float
+) -> int:
+    low = first
+    while size > 1:  # with no branch to mispredict
+        half = size >> 1
+        low += half * (samples[sample, np.uint64(low + half - 1)] < value)
+        size -= half
+    return low - first + (size == 1 and samples[sample, np.uint64(low)] < value)
+
+
+@inlined
+def rank_and_insert(
+    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
+) -> tuple[int, int]:
+    """How many earlier values are below ``value``, and how many equal it."""
+    short, long = sizes[sample, 0], sizes[sample, 1]
+    split = short_length(samples.shape[1])
+    slot = _count_below(samples, sample, 0, short, value)
+    below, equal = _count_below(samples, sample, split, long, value), 0
+    if below < long and samples[sample, split + below] == value:
+        above = np.nextafter(value, np.inf)
+        equal = _count_below(samples, sample, split + below, long - below, above)
+    if slot < short and samples[sample, slot] == value:
+        equal += _count_below(
+            samples, sample, slot, short - slot, np.nextafter(value, np.inf)
+        )
+    for i in range(short - slot):
+        samples[sample, np.uint64(short - i)] = samples[
+            sample, np.uint64(short - i - 1)
+        ]
+    samples[sample, slot], sizes[sample, 0] = value, short + 1
+    if short + 1 == split:
+        end = long
+        for i in range(short, -1, -1):
+            cut = _count_below(samples, sample, split, end, samples[sample, i])
+            for j in range(end - cut):
+                source = np.uint64(split + end - 1 - j)
+                samples[sample, source + np.uint64(i + 1)] = samples[sample, source]
+            samples[sample, split + cut + i], end = samples[sample, i], cut
+        sizes[sample, 0], sizes[sample, 1] = 0, long + split
+    return below + slot, equal
 
 
 def _widen_samples(stream: Stream, size: int) -> None:

@@ -5,20 +5,25 @@ needs. A stopping rule needs each row's innovation, and so a model that predicts
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
 from ..._input.clocks import Clock
-from ..._input.magnitudes import OUTLYING, standardise
+from ..._input.magnitudes import OUTLYING, standardise, typical_size
+from ..._kernels.jit import kernel
+from ..._kernels.ranks import midranks
+from ..._signal.autoregression import best_autoregression, fit_autoregression
 from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.seasons import fit_season, phase_means
 from ..._signal.unsteady import like_a_walk
-from ..ranking.prewhitening import autoregression_residuals, transformed
-from .autoregression import autoregression, lag_products, least_squares
-from .reference_changes import CYCLES_FOR_SPREAD, without_wild_values
-from .volatility import Volatility, fit_volatility, size_scores
+from ..watching.fields import MOST_LAGS
+from ..watching.prewhitening import (
+    LARGEST_SQUARE,
+    autoregression_residuals,
+    transformed,
+)
 
 # Standard errors. A filter fitted to chance would put autocorrelation in.
 _CLEAR = 3.0
@@ -28,6 +33,33 @@ _CHANCE, _HARMLESS, _FADED = 0.001, 0.1, 0.05
 _MOST_ROWS = 20_000
 # How far a transformation's pivot may lie beyond the values, over their median's distance.
 _NEAREST_PIVOT, _FARTHEST_PIVOT = 0.01, 20.0
+
+
+# With fewer cycles, a spread that follows the season cannot be told from one that changes.
+CYCLES_FOR_SPREAD = 8
+_WILD = 30.0  # in median distances from the neighbours
+
+
+_DEGREES = 12
+_POWER = _DEGREES + 1
+# The reactions to a squared residual that are tried, and the rates at which a variance
+# returns to its mean. A finer grid follows, of these multiples of the best pair.
+_REACTIONS, _DECAYS = (0.025, 0.05, 0.1, 0.2, 0.4), (0.015, 0.04, 0.1, 0.2, 0.4)
+_MULTIPLES = np.array([0.6, 0.8, 1, 1.2, 1.45])
+# In standard errors, of the sizes' correlation with a weighted mean of earlier ones. This
+# spares most references the fit. A filter that is not needed would hide a change of spread.
+_CLEAR_CLUSTERS, _LAGS, _DECAY = 2.5, 20, 0.9
+_LEAST_GAIN, _AS_WELL = 9.0, 3.0  # as twice log likelihood ratios
+_FEWEST_SHOCKS, _MOST_SHOCKS = 200, 4000
+
+
+class Volatility(NamedTuple):
+    """``gain`` is twice the log likelihood ratio to a constant variance."""
+
+    deviation: float
+    reaction: float = 0.0
+    persistence: float = 0.0
+    gain: float = 0.0
 
 
 class NoiseModel(NamedTuple):
@@ -72,7 +104,7 @@ def fit_noise_model(
         if not trend.any() and (skew := stabilising_transformation(values, phases)):
             model = model._replace(pivot=skew[0], width=skew[1])
             noise, unit = stationary(transformed(values, *skew))
-        lags = autoregression(noise.clip(-2 * OUTLYING, 2 * OUTLYING))
+        lags = best_autoregression(noise.clip(-2 * OUTLYING, 2 * OUTLYING), MOST_LAGS)
         if trend.any() and like_a_walk(lags.sum(), len(noise)):
             # A running total. Fitting its line has biased the lags' sum below 1.
             lags[0] += 1 - lags.sum()
@@ -91,6 +123,13 @@ def fit_noise_model(
     return model._replace(
         volatility=clusters._replace(deviation=clusters.deviation * unit)
     )
+
+
+def without_wild_values(values: np.ndarray) -> np.ndarray:
+    """With glitches replaced by the median of five rows, as in Hampel's filter."""
+    near = ndimage.median_filter(values, 5, mode="mirror")
+    is_wild = np.abs(values - near) > _WILD * typical_size(values - near)
+    return np.where(is_wild, near, values)
 
 
 def _is_autocorrelated(values: np.ndarray) -> bool:
@@ -116,7 +155,7 @@ def stabilising_transformation(
         values = standardise(values).values
         values = values - phase_means(values, phases)
         tame = values.clip(*np.quantile(values, [0.005, 0.995]))
-        lags = least_squares(lag_products(tame, order), order)[0]
+        lags = fit_autoregression(tame, order)[0]
         shocks = autoregression_residuals(values, lags)
         levels = exact_normal_scores((values[order:] - shocks).round(9))
         sizes = size_scores(shocks - np.median(shocks), phases[order:])
@@ -181,3 +220,82 @@ def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
     size = fft.next_fast_len(2 * n, real=True)
     products = fft.irfft(np.abs(fft.rfft(scores, size)) ** 2, size)
     return products[1 : n // 4 + 1] / max(products[0], 1e-300)
+
+
+@kernel
+def _garch_costs(squares: np.ndarray, grid: np.ndarray, costs: np.ndarray) -> None:
+    """Minus twice the log likelihood, up to a constant. The variance's mean is 1."""
+    for k in range(len(grid)):
+        reaction, persistence, variance, cost = grid[k, 0], grid[k, 1], 1.0, 0.0
+        for square in squares:
+            square /= variance
+            cost += math.log(variance * (1 + square / (_DEGREES - 2)) ** _POWER)
+            square = square if square < LARGEST_SQUARE else LARGEST_SQUARE
+            variance *= reaction * square + persistence
+            variance += 1 - reaction - persistence
+        costs[k] = cost
+
+
+def _costs_on_grid(
+    squares: np.ndarray, reactions: Any, decays: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of reaction and persistence, and their `_garch_costs`."""
+    grid = np.array(
+        [(a, 1 - a - decay) for a in reactions for decay in decays if a + decay < 1]
+    )
+    costs = np.empty(len(grid))
+    _garch_costs(squares, grid, costs)
+    return grid, costs
+
+
+def robust_deviation(residuals: np.ndarray) -> float:
+    """The root mean square, with sizes cut at 10 median ones."""
+    unit = typical_size(residuals)
+    if not unit:
+        return 0.0
+    return unit * math.sqrt(np.mean((np.abs(residuals).clip(0, 10 * unit) / unit) ** 2))
+
+
+def constant_variance_cost(residuals: np.ndarray) -> float:
+    """Minus twice the log likelihood, up to a constant. ``residuals`` are of moderate size."""
+    variance = max(robust_deviation(residuals) ** 2, 1e-12)
+    shocks = np.log1p(residuals**2 / variance / (_DEGREES - 2)).sum()
+    return len(residuals) * math.log(variance) + _POWER * float(shocks)
+
+
+def size_scores(residuals: np.ndarray, phases: np.ndarray) -> np.ndarray:
+    """Normal scores of the sizes' ranks, less the mean of each phase, with variance 1."""
+    scores = special.ndtri((1 + midranks(np.abs(residuals).round(9))) / 2)
+    scores = scores - phase_means(scores, phases)
+    return scores / (scores.std() or 1)
+
+
+def fit_volatility(residuals: np.ndarray, phases: np.ndarray) -> Volatility:
+    """GARCH(1, 1) with Student's t shocks (Bollerslev 1987), for centred ``residuals``.
+
+    It has no reaction unless their sizes clearly cluster.
+    """
+    residuals, phases = residuals[-_MOST_SHOCKS:], phases[-_MOST_SHOCKS:]
+    n, deviation = len(residuals), robust_deviation(residuals)
+    # The sizes of few distinct values tell which value came, and not how noisy it is.
+    if n < _FEWEST_SHOCKS or len(np.unique(residuals.round(9))) < 10:
+        return Volatility(deviation)
+    scores, weights = size_scores(residuals, phases), _DECAY ** np.arange(_LAGS)
+    earlier = np.convolve(scores[:-1], weights)[: n - 1]
+    if scores[1:] @ earlier < _CLEAR_CLUSTERS * math.sqrt(n * (weights @ weights)):
+        return Volatility(deviation)
+    residuals = (residuals / deviation).clip(-1e6, 1e6)
+    grid, costs = _costs_on_grid(residuals**2, _REACTIONS, _DECAYS)
+    reaction, persistence = grid[costs.argmin()]
+    finer = reaction * _MULTIPLES, (1 - reaction - persistence) * _MULTIPLES**1.5
+    grid, costs = _costs_on_grid(residuals**2, *finer)
+    gain = constant_variance_cost(residuals) - float(costs.min())
+    if gain < _LEAST_GAIN:
+        return Volatility(deviation)
+    # Too weak a filter raises false alarms. So of the pairs that fit about as well, take the
+    # one that follows a lasting change of the variance farthest.
+    followed = np.where(
+        costs < costs.min() + _AS_WELL, grid[:, 0] / (1 - grid[:, 1]), 0
+    )
+    reaction, persistence = grid[followed.argmax()].tolist()
+    return Volatility(deviation, reaction, persistence, gain)

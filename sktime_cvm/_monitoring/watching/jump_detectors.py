@@ -1,0 +1,279 @@
+"""Two tests that look at sizes, for the jumps that ranks are slow to see.
+
+**Large moves.** An autoregression turns a jump into one outlier and a small shift, and
+thinning passes over most rows. So the values themselves are watched too. A *move* is
+x[t] - x[t - JUMP_LAG], net of any trend. A step makes several successive moves large, and
+an outlier only one. The *lasting size* of JUMP_ROWS successive moves of one sign is the
+least of their sizes. A jump's lasting size is over twice the largest that was seen before,
+and over twice the 99% quantile of the moves' sizes.
+
+**Far runs.** A sample that holds few rows gives no extreme ranks, however far out a value
+lies. That is so after an alarm, and for a long time with a season. Until the samples have
+grown, a run of rows far from the level is also ranked among the `known_noise`.
+
+Each test has a cheap part, `extends_...`, which `advance` runs on every row. Only when that
+fires does its `find_...` decide.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..._kernels.intrinsics import larger, smaller
+from ..._kernels.jit import inlined
+from .fields import TESTED, TIME, VALUE, Status
+from .known_noise import (
+    adjusted,
+    known_noise,
+    learn_noise,
+    middle,
+    robust_slope,
+    spread_ratio,
+    unexplained,
+    usual_reach,
+)
+from .prewhitening import ROUNDING
+from .stream import NOISE_ROWS, Stream, newest
+
+SHORTEST_RUN = 3
+# A large jump lasts JUMP_ROWS rows, each far from the row JUMP_LAG before it. So up to two
+# rows may lie between the old level and the new.
+JUMP_ROWS, JUMP_LAG = 5, 7
+_LONGEST_RUN, _ROWS_BEFORE = 16, 32
+# The alternative is a normal shift of this size. Its prior weight bounds the share that
+# it adds to the false alarms.
+_SHIFT, _WEIGHT = 3.0, 0.02
+# A season that grew offers a false step at each of its slopes, so a step must fit this
+# much better. `python tests/benchmarks/monitor.py once` has the case.
+_SEASON_MARGIN = 4.0
+_HUGE = 1e150  # its square is finite
+
+
+_MARGIN, _QUANTILE = 2.0, 0.99
+_SPAN = JUMP_LAG + JUMP_ROWS
+_FEWEST_MOVES = 10
+# A regime of the first length replaces what is known of the moves. The second is looked at.
+_ENOUGH_ROWS, _MOST_ROWS = 1000, 2000
+
+
+@inlined
+def extends_large_move(
+    status: Status, ring: np.ndarray, column: int, slot: int, age: int
+) -> bool:
+    """True if the moves up to the row in ``slot`` have been large, and of one sign."""
+    # The regime's first rows may still have been on their way to its level.
+    lag = larger(smaller(age - (JUMP_LAG - JUMP_ROWS), JUMP_LAG), 0)
+    move = ring[column, slot, VALUE] - ring[column, slot - lag, VALUE]
+    if status.drift:
+        move -= status.drift * (ring[0, slot, TIME] - ring[0, slot - lag, TIME])
+    side = 0 if abs(move) <= status.jump_size else 1 if move > 0 else -1
+    status.jump_run = status.jump_run + side if status.jump_run * side > 0 else side
+    return abs(status.jump_run) >= JUMP_ROWS
+
+
+def _lasting(moves: np.ndarray) -> np.ndarray:
+    """How far the moves from each one on last. Negative if they change their sign."""
+    count = len(moves) - JUMP_ROWS + 1
+    low, high = moves[:count].copy(), moves[:count].copy()
+    for row in range(1, JUMP_ROWS):
+        np.minimum(low, moves[row : row + count], out=low)
+        np.maximum(high, moves[row : row + count], out=high)
+    return np.maximum(low, -high)
+
+
+def _bound(moves: np.ndarray, lasting: np.ndarray) -> float:
+    rank = int(_QUANTILE * len(moves))
+    return _MARGIN * max(
+        np.partition(np.abs(moves), rank)[rank], lasting.max(initial=0)
+    )
+
+
+def least_jump(values: np.ndarray) -> float:
+    """The size beyond which a move is a jump, after ``values``. Infinite if they are few."""
+    if len(values) < JUMP_LAG + _FEWEST_MOVES:
+        return math.inf
+    moves = values[JUMP_LAG:] - values[:-JUMP_LAG]
+    return _bound(moves, _lasting(moves))
+
+
+def _start_of_jump(values: np.ndarray, count: int, size: float) -> int | None:
+    """The first row at the new level, in ``values`` that end with ``count`` large moves.
+
+    None if the rows are still on their way, as on a ramp or at the start of a burst.
+    """
+    before, after = values[:-count][:JUMP_ROWS], values[-count:]
+    ramp = abs(np.median(np.diff(values))) * min(len(values) - count, JUMP_LAG)
+    if max(ramp, abs(after[-1] - after[0]) * JUMP_ROWS / count) > size / 2:
+        return None
+    is_old = np.abs(values - np.median(before)) <= np.abs(values - np.median(after))
+    return int(np.flatnonzero(is_old[:-count]).max(initial=0)) + 1
+
+
+def jumps_within(values: np.ndarray) -> list[int]:
+    """The first rows after the jumps in a reference.
+
+    Each is judged among the smaller moves alone, so that several do not hide each other
+    (Rosner 1983).
+    """
+    moves = values[JUMP_LAG:] - values[:-JUMP_LAG]
+    lasting, is_clear = _lasting(moves), np.ones(len(moves), bool)
+    plausible, candidates, count = _MARGIN * np.quantile(np.abs(moves), 0.7), [], 0
+    for _ in range(min(len(values) // (3 * _SPAN), 50) or 1):
+        row = int(np.where(is_clear[: len(lasting)], lasting, -np.inf).argmax())
+        if lasting[row] <= plausible or not is_clear[row]:
+            break
+        is_clear[max(row - JUMP_LAG, 0) : row + _SPAN] = False
+        if is_clear.sum() < _FEWEST_MOVES:
+            break
+        start = _start_of_jump(values[row : row + _SPAN], JUMP_ROWS, lasting[row])
+        if start is not None:
+            candidates.append(row + start)
+            if lasting[row] > _bound(
+                moves[is_clear], lasting[is_clear[: len(lasting)]]
+            ):
+                count = len(candidates)
+    return sorted(set(candidates[:count]))
+
+
+def _detrended(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
+    values, drift = stream.ring[column, :, VALUE][slots], stream.status[column].drift
+    return values - drift * stream.ring[0, slots, TIME] if drift else values
+
+
+def learn_drift(stream: Stream, column: int) -> None:
+    """From the regime's rows, if the column follows a trend."""
+    status, slots = (
+        stream.status[column],
+        newest(stream, min(stream.age(column), _MOST_ROWS)),
+    )
+    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
+    period = stream.counters.period
+    status.drift = robust_slope(values, times, period) if status.trend else 0
+
+
+def learn_moves(stream: Stream, column: int, but_last: int) -> None:
+    """From the column's regime, which only adds to what is known unless it is long."""
+    slots = newest(stream, min(stream.age(column), but_last + _MOST_ROWS))
+    # The first rows of a regime may still be on their way to its level.
+    slots = slots[JUMP_LAG - JUMP_ROWS : max(len(slots) - but_last, 0)]
+    size, status = least_jump(_detrended(stream, column, slots)), stream.status[column]
+    if len(slots) >= _ENOUGH_ROWS or status.jump_size == math.inf:
+        status.jump_size = size
+    elif size < math.inf:
+        status.jump_size = max(status.jump_size, size)
+
+
+def find_large_move(stream: Stream, column: int, rows: int) -> tuple[int, int] | None:
+    """The number of rows since a jump and its sign, if at least ``rows`` moves show one."""
+    status = stream.status[column]
+    run, known = status.jump_run, status.jump_size
+    if abs(run) < rows or stream.age(column) <= min(abs(run), JUMP_ROWS):
+        return None
+    learn_moves(stream, column, _SPAN)
+    status.jump_size = max(status.jump_size, known)
+    count = min(abs(run), JUMP_ROWS)
+    slots = newest(stream, min(stream.age(column), JUMP_LAG + count))
+    values = _detrended(stream, column, slots)
+    size = abs(np.median(values[-count:]) - np.median(values[:-count][:JUMP_ROWS]))
+    rounding = ROUNDING * abs(stream.ring[column, slots[-1], VALUE])
+    status.jump_size = max(status.jump_size, 2 * rounding, 2 * status.tolerance)
+    if size <= status.jump_size:
+        status.jump_run = 0
+        return None
+    start = _start_of_jump(values, count, size)
+    return None if start is None else (len(values) - start, 1 if run > 0 else -1)
+
+
+def watch_far_runs(stream: Stream, column: int) -> None:
+    """Look for runs far from the level of the regime's latest rows."""
+    status, rows = stream.status[column], min(stream.age(column), _ROWS_BEFORE)
+    level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
+    level = status.level if math.isnan(level) else level
+    status.level, status.reach, status.run = level, usual_reach(stream, column), 0
+
+
+@inlined
+def extends_far_run(status: Status, adjusted: float) -> bool:
+    """Follow a column's level. True if enough successive rows lie far to one side of it."""
+    gap = adjusted - status.level
+    if abs(gap) > status.reach:
+        side = 1 if gap > 0 else -1
+        status.run = status.run + side if status.run * side > 0 else side
+        return abs(status.run) >= SHORTEST_RUN
+    if not math.isnan(gap):  # as in a phase that was never seen
+        status.run = 0
+        status.level += gap / 16
+    return False
+
+
+def rows_at_new_level(values: np.ndarray, old: float) -> int:
+    """How many of the last values are nearer to the median of the last few than to ``old``."""
+    new = middle(values[-SHORTEST_RUN:])
+    others = np.flatnonzero(np.abs(values - old) <= np.abs(values - new))
+    return len(values) - 1 - int(others[-1]) if len(others) else len(values)
+
+
+def _log_ratio(distances: np.ndarray, noise: np.ndarray) -> float:
+    """Of a shift to no change, from the ranks of ``distances`` within ``noise``."""
+    earlier = np.arange(len(distances))  # these may be farther still
+    beyond = len(noise) - noise.searchsorted(distances, "right")
+    as_far = len(noise) - noise.searchsorted(distances, "left") + earlier + 1
+    tails = np.array([beyond, as_far]) / (len(noise) + earlier + 1)
+    shifted = special.ndtr(_SHIFT + special.ndtri(tails / 2))
+    return float(np.log((shifted[1] - shifted[0]) / (tails[1] - tails[0])).sum())
+
+
+def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
+    """Whether a step fits better than a ramp, and than a season that grew or stopped."""
+    values, season = (part / (np.abs(part).max() or 1) for part in (values, season))
+    rows = np.arange(float(len(values)))
+    step = unexplained(values, 1.0 * (rows >= len(values) - after))
+    return step < min(
+        unexplained(values, rows), unexplained(values, season) / _SEASON_MARGIN
+    )
+
+
+def find_far_run(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
+    """The number of rows since a jump, and its sign, if a column's run of rows is one."""
+    status, stride = stream.status[column], stream.status[column].stride
+    in_regime = stream.age(column)
+    if in_regime > 2 * len(known_noise(stream, column)) < NOISE_ROWS:
+        learn_noise(stream, column, _LONGEST_RUN * stride)
+    # After a jump, the autoregression needs as many rows to settle as it has lags.
+    order = status.order
+    slots = newest(
+        stream, min(in_regime - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
+    )
+    ages = np.arange(len(slots), 0, -1)
+    values = adjusted(stream, column, slots, TESTED).clip(-_HUGE, _HUGE)
+    used = ((ages - 1) % stride == 0) & ~np.isnan(values)
+    slots, ages, values = slots[used], ages[used], values[used]
+    run = rows_at_new_level(values, status.level)
+    if run > min(_LONGEST_RUN + order, len(values) - 2):
+        if len(values):  # the level was wrong, or has moved too little to ring
+            status.level, status.run = middle(values[-_LONGEST_RUN:]), 0
+        return None
+    if run < max(SHORTEST_RUN, order + 2):
+        return None
+
+    before, after = values[:-run], values[order - run :]
+    scale = max(spread_ratio(stream, column, before, after), 1.0)
+    sign = 1 if middle(after) > middle(before) else -1
+    ordered, n = np.sort(sign * before), len(before)
+    # The old level is at most this order statistic, with a confidence of about 90%.
+    bound = ordered[min(round(n / 2 + 0.75 * math.sqrt(n)), n) - 1]
+    distances = np.maximum(sign * values[-run:] - bound, 0) / scale
+    if (sign * after).min() <= ordered[n - 1 - n // 12]:
+        # The old rows reach as far, so the spread has grown. Stop less often for it.
+        status.reach = max(status.reach, middle(np.abs(after - status.level)))
+        status.level, status.run = middle(values), 0
+        return None
+    needed = math.log(limit / (_WEIGHT * stride))
+    if _log_ratio(distances, known_noise(stream, column)) < needed:
+        return None
+    near = np.r_[max(n - 8, 0) : n, n + order : len(values)]
+    season = stream.ring[column, slots[near], TESTED] - values[near]
+    if not _is_abrupt(values[near], len(after), season):
+        return None
+    return int(ages[-run]), sign
