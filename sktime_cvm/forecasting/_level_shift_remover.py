@@ -9,11 +9,10 @@ from sktime.datatypes import convert_to
 from .._base.public_path import exported_from
 from .._base.sklearn_interface import SeriesTransformer
 from .._base.stored_state import OpensOlderState
-from .._input.observations import Observations
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes
 from ._panels import LONG_FORMS, check_not_empty, each_series, is_empty, with_new_rows
-from ._step_sizes import at_their_jumps, glitches, step_sizes
+from ._step_sizes import level_shifts
 
 
 @exported_from("sktime_cvm.forecasting")
@@ -22,9 +21,9 @@ class LevelShiftRemover(OpensOlderState, SeriesTransformer):
 
     ``LevelShiftRemover() * forecaster`` learns the season and the trend from the whole
     history, and forecasts at the latest level. The detector says where the series changed.
-    The steps there are measured by a regression on a line, a season and autoregressive
-    errors, which skips missing values and glitches. A change in spread or slope alone is
-    left as it is.
+    The steps there are measured by a regression with autoregressive errors, beside any
+    clear line and season, which skips missing values and glitches. A change in spread or
+    slope alone is left as it is.
 
     Only `fit` and `update` look for changes. `transform` and `inverse_transform` go by the
     index, so rows after the training data are in its last regime. Each column and each
@@ -45,10 +44,6 @@ class LevelShiftRemover(OpensOlderState, SeriesTransformer):
     Box, G. E. P. and Tiao, G. C. (1975). Intervention analysis with applications to
     economic and environmental problems. Journal of the American Statistical Association.
 
-    Cochrane, D. and Orcutt, G. H. (1949). Application of least squares regression to
-    relationships containing auto-correlated error terms. Journal of the American
-    Statistical Association.
-
     Examples
     --------
     >>> from sktime.forecasting.naive import NaiveForecaster
@@ -56,7 +51,7 @@ class LevelShiftRemover(OpensOlderState, SeriesTransformer):
     >>> from sktime_cvm.forecasting import LevelShiftRemover
     >>> forecaster = LevelShiftRemover() * NaiveForecaster("mean")
     >>> forecaster.fit(load_nile()).predict(fh=1).round(-1).tolist()
-    [840.0]
+    [850.0]
     """
 
     _tags = {
@@ -101,24 +96,7 @@ class LevelShiftRemover(OpensOlderState, SeriesTransformer):
         return self
 
     def _find_shifts(self, X: pd.Series) -> pd.Series:
-        changes = detect_changes(self.detector, X)
-        values = X.to_numpy(float, na_value=np.nan)
-        rows = np.flatnonzero(np.isfinite(values))
-        if len(changes) and len(rows):
-            rows = rows[~glitches(values[rows], rows.searchsorted(changes))]
-        # A change inside a gap shows at the next value that is present.
-        changes = np.setdiff1d(rows.searchsorted(changes), [0, len(rows)])
-        if not len(changes):
-            return pd.Series(0.0, X.index[:0], name="shift")
-        values, kept = values[rows], rows if len(rows) < len(X) else None
-        usable = Observations([values], [X.name], [None], X.index, True, kept)
-        # To sktime an index of integers is time, though it may be left over from a filter.
-        timelines = [*filter(None, [usable.numeric_timeline()]), usable.timeline()]
-        changes = at_their_jumps(values, timelines[0].times, changes)
-        sizes = step_sizes(
-            values, changes, *(timeline.clocks for timeline in timelines)
-        )
-        return pd.Series(sizes, X.index[rows[changes]], name="shift")[sizes != 0]
+        return level_shifts(X, detect_changes(self.detector, X))
 
     def _offsets(self, index: pd.Index) -> np.ndarray:
         if self.shifts_.empty:

@@ -21,9 +21,8 @@ from sktime.forecasting.reconcile import ReconcilerForecaster
 from sktime.transformations.hierarchical.aggregate import Aggregator
 
 from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
-from sktime_cvm.forecasting._step_sizes import step_sizes
 
-from .test_forecasting import MEAN, WRAPPERS, At, either
+from .test_forecasting import MEAN, WRAPPERS, At, either, step_sizes
 
 
 def months(values):

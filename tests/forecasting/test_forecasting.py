@@ -17,9 +17,8 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.difference import Differencer
 from sktime.utils.estimator_checks import check_estimator
 
-from sktime_cvm import CvMChangePointDetector, CvMSegmenter
+from sktime_cvm import CvMChangePointDetector, CvMSegmenter, cvm_test, find_changes
 from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
-from sktime_cvm.forecasting._step_sizes import step_sizes
 
 from ..reference import ar1
 
@@ -42,6 +41,14 @@ class At(BaseDetector):
 
     def _predict(self, X):
         return pd.DataFrame({"ilocs": [p for p in self.positions if p < len(X)]})
+
+
+def step_sizes(values, changes):
+    """What the remover takes out at each of these rows, or within three of it."""
+    shifts = LevelShiftRemover(At(list(changes))).fit(pd.Series(values)).shifts_
+    return shifts.reindex(
+        changes, method="nearest", tolerance=3, fill_value=0
+    ).to_numpy()
 
 
 class Outliers(At):
@@ -117,6 +124,29 @@ def test_steps_are_measured_apart_from_the_background(rng, background):
         found = step_sizes(x, changes)
         assert_allclose(found, sizes, atol=3.5 if background == "walk" else 2.2)
         assert_allclose(step_sizes(1e3 + 4 * x, changes), 4 * found, rtol=1e-4)
+
+
+def test_a_step_has_one_size_in_all_calls(rng, nile):
+    drawn = []
+    for n in rng.integers(100, 400, 5):
+        later = np.arange(n) >= rng.uniform(0.2, 0.8) * n
+        drawn.append(pd.Series(rng.normal(size=n) + rng.uniform(4, 9) * later))
+    for y in (nile, *drawn):
+        found = find_changes(y, alpha=0.001).describe()
+        size, row = found["size"].item(), found["change_point"].item()
+        assert_allclose(cvm_test(y, at=row).describe()["size"], size, rtol=0.02)
+        for detector in (CvMSegmenter(alpha=0.001), At([row])):
+            assert_allclose(
+                LevelShiftRemover(detector).fit(y).shifts_, [size], rtol=0.02
+            )
+    assert_allclose(LevelShiftRemover().fit(nile).shifts_, [-248], rtol=0.02)
+
+
+def test_a_step_in_the_last_rows_or_a_faint_one_is_measured_if_it_is_named(rng):
+    t, noise = np.arange(200), rng.normal(size=200)
+    for row in (198, 196):
+        assert_allclose(step_sizes(noise + 30 * (t >= row), [row]), 30, atol=3.5)
+    assert_allclose(step_sizes(noise + 1.2 * (t >= 90), [90]), 1.2, atol=0.5)
 
 
 def test_changes_that_are_no_steps_and_steps_with_no_noise(rng):
