@@ -19,7 +19,7 @@ JOBS = ["_one_change", "_segmentation", "_monitoring", "_many_series"]
 # The files of a job that face the user. All the others are statistics on arrays.
 FRONTS = {
     "_one_change": "change_point_result change_score cvm_and_mean_tests cvm_detector "
-    "effect_in_units history known_split_plot mean_detector outcome shared_detector "
+    "effect_in_units history mean_detector outcome shared_detector "
     "size_in_units",
     "_segmentation": "result_text segmentation_result segmenter",
     "_monitoring": "live_stream monitor monitor_fit "

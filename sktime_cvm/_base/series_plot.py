@@ -247,6 +247,8 @@ def plot_changes(
 ) -> Any:
     """Draw ``changes``, each a usable row and the input positions of its interval.
 
+    One with no interval is a known split, and then only its own score is drawn.
+
     ``background`` gives a column's trend and season, or None for medians by segment. Each
     change's text in ``labels`` goes on the top panel.
     ``ax`` is as in `new_panels`. ``candidates`` are usable rows that are not
@@ -267,8 +269,15 @@ def plot_changes(
             panels[0].axvline(place, color="gray", ls="--", label="not significant")
     if below is not None:
         panels.append(below)
-        rows = envelope(profile)
-        below.plot(times[rows], profile[rows], color="tab:green")
+        if known := [observations.position(row) for row, *ends in changes if not ends]:
+            below.plot(
+                times[known], profile[known], "o", c="tab:green", label="statistic"
+            )
+            below.update_datalim([(0, 0)], updatex=False)
+            below.margins(y=0.2)
+        else:
+            rows = envelope(profile)
+            below.plot(times[rows], profile[rows], color="tab:green")
         below.set_ylabel(profile_name)
         if threshold is not None and math.isfinite(threshold):
             below.axhline(
@@ -278,13 +287,15 @@ def plot_changes(
             below.set_yscale("symlog", linthresh=3)
             below.set_ylim(0, max(4 * below.dataLim.y1, 3))
     for axes in panels:
-        for split, low, high in changes:
-            axes.axvline(usable_times[split], color=CHANGE_COLOUR, label="change")
-            axes.axvspan(
-                *times[[low, high]],
-                color=CHANGE_COLOUR,
-                alpha=0.15,
-                lw=0,
-                label="95% interval",
-            )
+        for split, *ends in changes:
+            name = "change" if ends else "tested split"
+            axes.axvline(usable_times[split], color=CHANGE_COLOUR, label=name)
+            if ends:
+                axes.axvspan(
+                    *times[ends],
+                    color=CHANGE_COLOUR,
+                    alpha=0.15,
+                    lw=0,
+                    label="95% interval",
+                )
     return finish(figure, observations, title, len(column_order), ax)

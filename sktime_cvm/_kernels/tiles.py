@@ -60,19 +60,6 @@ def add_tile_profiles(
         sweep_for(tree)(tile_ranks, table[:count], unit, tree, profile[start:stop])
 
 
-def tile_maximisers(profiles: np.ndarray, min_size: int) -> np.ndarray:
-    """Each row's best split."""
-    splits = np.empty(len(profiles), np.int64)
-    _fill_maximisers(profiles, min_size, splits)
-    return splits
-
-
-@kernel
-def _fill_maximisers(profiles: np.ndarray, min_size: int, splits: np.ndarray) -> None:
-    for tile in range(len(splits)):
-        splits[tile] = first_maximiser(profiles[tile], min_size)
-
-
 def tile_lag_one_sums(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
     """`lag_one_sums` of each row about its split, one column a row."""
     sums = np.empty((3, len(splits)))
@@ -102,26 +89,33 @@ def _fill_holds(ranks: np.ndarray, splits: np.ndarray, holds: np.ndarray) -> Non
         holds[tile] = hold(ranks[tile], splits[tile])
 
 
-def tile_distances(
-    ranks: np.ndarray, cumulative: np.ndarray, groups: np.ndarray, splits: np.ndarray
-) -> np.ndarray:
-    """Kolmogorov's distance between the two sides of each row's split."""
-    n, gaps = ranks.shape[1], np.empty(len(splits), np.int64)
-    _fill_widest_gaps(ranks, cumulative, groups, splits, np.zeros(n, np.int32), gaps)
-    return gaps / (splits * (n - splits))
-
-
-@kernel
-def _fill_widest_gaps(
+def tile_splits(
+    profiles: np.ndarray,
     ranks: np.ndarray,
     cumulative: np.ndarray,
     groups: np.ndarray,
-    splits: np.ndarray,
+    min_size: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's best split, and Kolmogorov's distance between its two sides."""
+    n, (splits, gaps) = ranks.shape[1], np.empty((2, len(ranks)), np.int64)
+    counts = np.zeros(n, np.int32)
+    _fill_splits(profiles, ranks, cumulative, groups, min_size, counts, splits, gaps)
+    return splits, gaps / (splits * (n - splits))
+
+
+@kernel
+def _fill_splits(
+    profiles: np.ndarray,
+    ranks: np.ndarray,
+    cumulative: np.ndarray,
+    groups: np.ndarray,
+    min_size: int,
     counts: np.ndarray,
+    splits: np.ndarray,
     gaps: np.ndarray,
 ) -> None:
     for tile in range(len(splits)):
-        split, before, widest = splits[tile], 0, 0
+        split, before, widest = first_maximiser(profiles[tile], min_size), 0, 0
         for i in range(split):
             counts[np.uint32(ranks[tile, i])] += 1
         for group in range(groups[tile]):
@@ -129,4 +123,4 @@ def _fill_widest_gaps(
             counts[group] = 0
             gap = before * len(counts) - cumulative[tile, group] * split
             widest = larger(widest, abs(gap))
-        gaps[tile] = widest
+        splits[tile], gaps[tile] = split, widest

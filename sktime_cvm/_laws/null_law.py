@@ -35,18 +35,6 @@ class ConstantLaw(NullLaw):
         return math.inf
 
 
-@dataclass(frozen=True)
-class _Widened(NullLaw):
-    law: NullLaw
-    factor: float
-
-    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
-        return self.law.log_pvalues(np.divide(w, self.factor))
-
-    def critical_value(self, alpha: float) -> float:
-        return self.factor * self.law.critical_value(alpha)
-
-
 @dataclass(frozen=True, eq=False)
 class MixtureLaw(NullLaw):
     """One of several ``laws``, each with its chance."""
@@ -66,8 +54,3 @@ class MixtureLaw(NullLaw):
             min(ends) - 1e-6,
             max(ends) + 1e-6,
         )
-
-
-def widened(law: NullLaw, factor: float) -> NullLaw:
-    """The law of ``factor`` times the statistic."""
-    return law if factor == 1 else _Widened(law, factor)

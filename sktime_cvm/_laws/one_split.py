@@ -8,16 +8,14 @@ and m the mass that it gives the group. So a resample need not visit all n rows.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._kernels.jit import kernel
-from .null_law import NullLaw
-from .permutation import EQUAL
+from .permutation import PermutationLaw
 from .quadratic_form import QuadraticForm
 
 _NUMBERS_AT_ONCE = 500_000
@@ -26,25 +24,8 @@ _NUMBERS_AT_ONCE = 500_000
 Moves = Callable[[np.ndarray, range], np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
-class ExactLaw(NullLaw):
-    """A law on ascending ``values``, with the chance of reaching each."""
-
-    values: np.ndarray
-    tails: np.ndarray
-
-    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
-        below = np.searchsorted(self.values, np.divide(w, 1 + EQUAL))
-        return np.log(self.tails[np.minimum(below, len(self.tails) - 1)])
-
-    def critical_value(self, alpha: float) -> float:
-        if self.tails[-1] > alpha:
-            return math.inf
-        return float(self.values[self.tails > alpha][-1] * (1 + EQUAL))
-
-
 @lru_cache(maxsize=16)
-def exact_law(n: int, k: int) -> ExactLaw:
+def exact_law(n: int, k: int) -> PermutationLaw:
     """For short samples without ties, by counting the ways to interleave the two sides."""
     # By the number of the k that are placed: the sums of squares so far, and their counts.
     paths: dict[int, tuple[np.ndarray, np.ndarray]]
@@ -60,8 +41,8 @@ def exact_law(n: int, k: int) -> ExactLaw:
                 np.bincount(same, counts),
             )
     sums, counts = paths[k]
-    tails = counts[::-1].cumsum()[::-1] / counts.sum()
-    return ExactLaw(sums / (n * n * k * (n - k)), tails)
+    reaching = np.append(counts[::-1].cumsum()[::-1], 0)
+    return PermutationLaw(sums / (n * n * k * (n - k)), True, reaching)
 
 
 def moment_matched_limit(limit: QuadraticForm, n: int, k: int) -> QuadraticForm:

@@ -1,6 +1,7 @@
 """The law of a statistic over reorderings of the observed rows."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,18 +24,24 @@ _VALUES_PER_JOB = 500_000
 
 @dataclass(frozen=True, eq=False)
 class PermutationLaw(NullLaw):
-    """Ascending statistics of random orders or, if ``exhaustive``, of all orders."""
+    """Ascending statistics of random orders or, if ``exhaustive``, of all orders.
+
+    If each stands for several orders, ``reaching`` counts those that reach it, and ends in 0.
+    """
 
     statistics: np.ndarray
     exhaustive: bool = False
+    reaching: np.ndarray | None = None
 
-    def _pvalue_of_count(self, count: Any) -> Any:
-        observed = 0 if self.exhaustive else 1  # it is one of the orders
-        return (count + observed) / (len(self.statistics) + observed)
+    def orders_from(self, place: Any) -> Any:
+        """How many orders reach the statistic at ``place``. The observed one always does."""
+        if self.reaching is not None:
+            return self.reaching[place]
+        return len(self.statistics) - place + (not self.exhaustive)
 
     def pvalues(self, w: ArrayLike) -> np.ndarray:
         below = np.searchsorted(self.statistics, np.divide(w, 1 + EQUAL))
-        return self._pvalue_of_count(len(self.statistics) - below)
+        return self.orders_from(below) / self.orders_from(0)
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         return np.log(self.pvalues(w))
@@ -43,20 +50,22 @@ class PermutationLaw(NullLaw):
         return float(self.pvalues(self.statistics[-1] if self.exhaustive else math.inf))
 
     def critical_value(self, alpha: float) -> float:
-        """The value above which the p-value is at most ``alpha``; inf if it never is."""
         if self.smallest_pvalue() > alpha:
             return math.inf
-        count = min(int(alpha * len(self.statistics)) + 2, len(self.statistics) - 1)
-        while self._pvalue_of_count(count) > alpha:
-            count -= 1
-        return float(self.statistics[-1 - count] * (1 + EQUAL))
+        places, orders = range(len(self.statistics)), self.orders_from(0)
+        rare = bisect_left(
+            places, True, key=lambda k: self.orders_from(k) / orders <= alpha
+        )
+        return float(self.statistics[rare - 1] * (1 + EQUAL))
 
 
 def studentised_law(
-    statistics: np.ndarray, dof: float, seed: int | np.random.Generator
+    statistics: np.ndarray, dof: float | None, seed: int | np.random.Generator
 ) -> PermutationLaw:
-    """For ``statistics`` whose scale was estimated on ``dof`` degrees of freedom."""
-    errors = np.random.default_rng(seed).chisquare(dof, len(statistics)) / dof
+    """For ``statistics`` whose scale was estimated on ``dof`` degrees of freedom, if it was."""
+    errors = (
+        np.random.default_rng(seed).chisquare(dof, len(statistics)) / dof if dof else 1
+    )
     return PermutationLaw(np.sort(statistics / errors))
 
 

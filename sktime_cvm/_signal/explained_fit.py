@@ -7,7 +7,7 @@ import numpy as np
 from .._input.magnitudes import OUTLYING, typical_size
 from .rates import fit_rates
 from .regression import robust_fit
-from .seasons import phase_means
+from .seasons import phase_means, phase_medians
 
 # A rate is an outlier from this many deviations and this many events on. Clipping any
 # sooner would lower the rate where counts are few, and so make it follow the exposure.
@@ -40,12 +40,6 @@ def tie_width(values: np.ndarray) -> float:
     return max(float(np.diff(distinct).min()), around_mode * counts.max() / len(values))
 
 
-def _phase_medians(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    ordered, sizes = values[np.lexsort([values, phase])], np.bincount(phase)[phase]
-    first = np.sort(phase).searchsorted(phase)
-    return (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2]) / 2
-
-
 def explained_fit(
     values: np.ndarray,
     design: np.ndarray,
@@ -71,7 +65,7 @@ def explained_fit(
         )
         season = level - design @ within.coefficients
         if exposure is None:
-            season = _phase_medians(season, phase)
+            season = phase_medians(season, phase)
         else:
             season = phase_means(season, phase, squares)
         season -= np.average(season, weights=squares)

@@ -11,6 +11,7 @@ from scipy import fft
 from .._input.clocks import Clock, coverage
 from .._input.magnitudes import OUTLYING, median, typical_size
 from .autoregression import COST, LAG1, MA_COEFFICIENT, best_arma, whiten
+from .pruning import LONG
 from .seasons import CLEAR_POWER, MOST_HARMONICS, fit_season
 
 FEWEST_CYCLES = 3
@@ -29,7 +30,6 @@ _CALENDAR_HARMONICS = (1, 2, 3, 4)
 _SHORT_PERIODS = (4, 7, 12)  # quarters, days of the week and months
 # A peak is worth a fit from log n plus this, and a usual period's from log n plus 1.
 _UNUSUAL_PEAK = 3.0
-_LONG = 50_000  # rows
 
 
 def find_periods(
@@ -71,7 +71,7 @@ def _periods(
     n, calendar = len(values), clock.calendar
     span = clock.times[-1] - clock.times[0] + 1
     periods: list[float] = []
-    jitter = _jitter(n - 1) if n < _LONG else _jitter.__wrapped__(n - 1)
+    jitter = _jitter(n - 1) if n < LONG else _jitter.__wrapped__(n - 1)
 
     def steps_of(rest: np.ndarray) -> np.ndarray:
         steps = (_driftless_steps(rest, clock, 5000) / reach).clip(-1, 1)
@@ -148,7 +148,7 @@ def _periods(
         if peak and (clock.has_gaps or span < _FEW_CYCLES * peak):
             # The aliases from gaps, or a slow wave, can pass for a longer period's harmonics.
             attempt(_strongest_period(white, clock, periods, 2))
-        if peak in trials and n < _LONG:
+        if peak in trials and n < LONG:
             # The noise shows only now, and with it how exactly the period is known.
             attempt(
                 _strongest_period(_whitened(steps, trials[peak][2]), clock, periods)
@@ -260,7 +260,7 @@ def _strongest_period(
     peak = slowest + int(inner.argmax())
     if inner.max() < math.log(span) + 1 or power[peak - 1] > power[peak]:
         return None
-    if peak < 2 * slowest and span > _LONG and power[:slowest].max() > 4 * power[peak]:
+    if peak < 2 * slowest and span > LONG and power[:slowest].max() > 4 * power[peak]:
         return None  # power that leaks from a bend in the trend, and dear to try
     frequency, usual = peak / length, (*_SHORT_PERIODS, *clock.calendar, *CALENDAR)
     if power[peak] < math.log(span) + _UNUSUAL_PEAK and not any(

@@ -19,22 +19,11 @@ _ROUNDING = 1e-13
 
 
 class LinearFit(NamedTuple):
-    """``values = intercept + design @ coefficients + residuals``.
-
-    ``scale`` is the noise's standard deviation at a weight of 1. ``covariance`` is that of
-    the coefficients if the noise is independent. ``weights`` are those of the last
-    least-squares fit, which are small for outliers.
-    """
+    """``values = intercept + design @ coefficients + residuals``."""
 
     intercept: float
     coefficients: np.ndarray
     residuals: np.ndarray
-    scale: float
-    covariance: np.ndarray
-    weights: np.ndarray
-
-    def predict(self, design: np.ndarray) -> np.ndarray:
-        return self.intercept + design @ self.coefficients
 
 
 def robust_fit(
@@ -68,21 +57,11 @@ def robust_fit(
         if np.abs(shift * trust).max() <= max(_TOLERANCE * scale, floor):
             break
     residuals[np.abs(residuals) <= floor] = 0
-    scale = _scale(residuals, floor)
-
-    clipped = residuals.clip(-HUBER * scale, HUBER * scale)
-    inside = max(float(np.mean(clipped == residuals)), 1 / n)
-    variance = clipped @ clipped / max(n - rows.shape[1], 1) / inside**2
-    trusted = rows * trust[:, None]
-    influence = trusted @ _inverse(trusted.T @ rows) / sizes
     coefficients = solution[1:] / sizes[1:]
     return LinearFit(
         origin + float(solution[0] / sizes[0] - centre @ coefficients),
         coefficients,
         residuals / root,
-        scale,
-        variance * (influence.T @ influence)[1:, 1:],
-        trust * huber * root**2,
     )
 
 

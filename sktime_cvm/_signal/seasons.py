@@ -12,6 +12,7 @@ from scipy import fft, linalg
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, noise_scale, resolution, typical_size
 from .._kernels.moving_mean import fill_moving_mean
+from .pruning import LONG
 
 MOST_HARMONICS = 64
 _FINE_PHASES = 4096  # for a period that is no whole number of rows
@@ -28,6 +29,13 @@ def phase_means(
     """At each row, the mean of its phase: Σ w x / Σ w over the rows that share it."""
     sums = np.bincount(phase, values if weights is None else values * weights)
     return (sums / np.maximum(np.bincount(phase, weights), 1e-300))[phase]
+
+
+def phase_medians(values: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """At each row, the median of its phase."""
+    ordered, sizes = values[np.lexsort([values, phase])], np.bincount(phase)[phase]
+    first = np.sort(phase).searchsorted(phase)
+    return (ordered[first + (sizes - 1) // 2] + ordered[first + sizes // 2]) / 2
 
 
 def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
@@ -90,7 +98,7 @@ def _fit_pattern(
         pattern += means.of(np.bincount(phase, residual.clip(-reach, reach), count))
         residual = values - pattern[phase]
         reach = OUTLYING * max(typical_size(residual[:: 1 + n // 5000]), least / 2)
-    noise = noise_scale(residual[:50_000], least) ** 2 / max(n - means.terms, n / 4)
+    noise = noise_scale(residual[:LONG], least) ** 2 / max(n - means.terms, n / 4)
     spectrum = means.clear_part(pattern, CLEAR_POWER * noise)
     spectrum[0] = 0
     return fft.irfft(spectrum, count)[phase], 2 * int(np.count_nonzero(spectrum))

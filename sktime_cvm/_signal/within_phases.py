@@ -10,14 +10,12 @@ import numpy as np
 from .._input.clocks import Clock
 from .._input.magnitudes import standardise
 from .._kernels.ranks import dense_ranks, middle_places
-from .._kernels.row_profiles import row_profiles
 from .clock_choice import CLEARLY_BETTER, choose_clock, other_clock_lead
 from .period_search import find_periods
 
 FEWEST_CYCLES_FOR_LIMIT = 10
 # From this `phase_drift` on, the plain limit law is off by about 3% of its mean.
 HARMFUL_DRIFT = 0.05
-_VALUES_AT_ONCE = 500_000
 
 
 def main_period(columns: Sequence[np.ndarray], clocks: Sequence[Clock]) -> float | None:
@@ -81,37 +79,11 @@ def phase_drift(ranks: np.ndarray, phase: np.ndarray) -> np.ndarray:
     return shortfall.mean(axis=1) * (np.ptp(shortfall, axis=1) > 1e-12) * phases**2 / n
 
 
-def orders_within(
-    phase: np.ndarray, count: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Permutations, one a row, that keep each row in its phase."""
-    orders = np.empty((count, len(phase)), np.int64)
-    places = np.argsort(phase, kind="stable")
-    orders[:, places] = np.argsort(phase + rng.random(orders.shape), axis=1)
-    return orders
-
-
-def shuffle_within(
-    columns: Sequence[np.ndarray],
-    phase: np.ndarray,
-    weight: str,
-    min_size: int,
-    count: int,
-    seed: int,
-) -> np.ndarray:
-    """The profile's mean and maximum, as two rows, for ``count`` shuffles of each phase."""
-    n = len(phase)
-    rng = np.random.default_rng(seed)
-    step, parts = max(_VALUES_AT_ONCE // n, 1), []
-    for first in range(0, count, step):
-        orders = orders_within(phase, min(step, count - first), rng)
-        profiles = np.zeros(orders.shape)
-        for column in columns:
-            profiles += row_profiles(column[orders], weight).profiles
-        parts.append(
-            [
-                profiles[:, 1:].mean(axis=1),
-                profiles[:, min_size : n - min_size + 1].max(axis=1),
-            ]
-        )
-    return np.hstack(parts)
+def orders_within(phase: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """Permutations that keep each row in its phase, from ``orders`` of all the rows."""
+    phase, within = phase.astype(np.min_scalar_type(phase.max())), np.empty_like(orders)
+    by_phase = np.argsort(phase[orders], kind="stable")
+    within[..., np.argsort(phase, kind="stable")] = np.take_along_axis(
+        orders, by_phase, -1
+    )
+    return within

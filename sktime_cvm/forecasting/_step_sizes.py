@@ -102,7 +102,7 @@ def _clear_sizes(
         len(changes) >= _STEPS_AT_ONCE
     ):  # a slope may be clear only in all the rows together
         values = values - times * shared_slope(values, times**0, times, changes)[0]
-    bounds, sizes = np.array([0, *changes, len(values)]), []
+    bounds, sizes = np.array([0, *changes, len(values)]), list[float]()
     for some in np.array_split(bounds[1:-1], 1 + len(changes) // _STEPS_AT_ONCE):
         rows = np.arange(bounds[len(sizes)], bounds[len(sizes) + len(some) + 1])
         terms = np.vstack([rows >= some[:, None], times[rows] - times[rows[0]]])

@@ -17,8 +17,9 @@ def test_the_fit_is_hubers(rng):
     np.testing.assert_allclose(
         [ours.intercept, *ours.coefficients], theirs.params, 1e-3
     )
-    np.testing.assert_allclose(ours.covariance.diagonal() ** 0.5, theirs.bse[1:], 0.02)
-    np.testing.assert_allclose(ours.predict(design) + ours.residuals, values)
+    np.testing.assert_allclose(
+        ours.intercept + design @ ours.coefficients + ours.residuals, values
+    )
 
 
 @pytest.mark.parametrize("glitch", [-999, 1e9])

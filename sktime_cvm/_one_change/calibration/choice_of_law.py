@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -10,20 +12,19 @@ from ..._kernels.scores import hold
 from ..._kernels.shuffle import MEAN, Plan
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.long_run import LongRun, StudentisedLaw, block_bounds, estimate_long_run
-from ..._laws.null_law import ConstantLaw, NullLaw, widened
+from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.permutation import PermutationLaw, count_orders, studentised_law
 from ..._laws.rare_events import shuffle_events, shuffle_outliers
 from ..._signal.within_phases import (
     FEWEST_CYCLES_FOR_LIMIT,
+    orders_within,
     phase_widening,
-    shuffle_within,
 )
 from .. import paper
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import MeanSample, RankSample, Sample
-from ..statistic.two_sample import WEIGHTS
 from .explained_law import explained_law
 from .long_cycle_law import long_cycle_law
 from .shortcuts import SHORTEST_FOR_OUTLIERS, event_gram, short_stand_in, split_outliers
@@ -65,14 +66,16 @@ def calibrate(
     sample: AnySample, split: int, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     """The null law of ``sample``, reusing a ``known`` simulation only if it is its own."""
-    if isinstance(sample, ExplainedSample):
-        return calibrate_explained(sample, split, options, searched=True)
     method = options.calibration
     if method == "auto":
-        is_suited = options.statistic == "mean" and has_limit(sample)
+        is_suited = isinstance(sample, ExplainedSample) or (
+            options.statistic == "mean" and has_limit(sample)
+        )
         method = "asymptotic" if is_suited else "bootstrap"
     if sample.is_constant:
         return Calibration(ConstantLaw(), method, {})
+    if isinstance(sample, ExplainedSample):
+        return calibrate_explained(sample, split, options, searched=True)
     if isinstance(sample, RankSample) and sample.derivation.phase is not None:
         return _seasonal(sample, split, method, options, known)
     if options.dependence == "serial":
@@ -98,8 +101,8 @@ def _seasonal(
     if options.dependence == "serial":
         return _serial(sample, split, method, options, known)
     if method == "asymptotic":
-        law = widened(sample.limit_law(), phase_widening(sample.n, period))
-        return Calibration(law, method, {})
+        spectrum = sample.spectrum().scaled(phase_widening(sample.n, period))
+        return Calibration(paper.averaged_law(spectrum), method, {})
     return _phase_permutations(sample, options, known)
 
 
@@ -126,7 +129,11 @@ def _shortcut(
         return None
     if isinstance(sample, RankSample):
         if (gram := event_gram(sample)) is not None:
-            return _event_permutations(gram, sample.n, options, known)
+            n, plan, count = sample.n, shuffle_plan(options), options.n_resamples
+            simulate = partial(shuffle_events, gram, n, plan.min_size, count, plan.seed)
+            return _remembered(
+                ("events", n, *plan, count), [gram], simulate, options, known
+            )
         if options.statistic == "max" and (
             short := short_stand_in(sample, options.min_size)
         ):
@@ -150,9 +157,6 @@ def _shortcut(
 def calibrate_explained(
     sample: ExplainedSample, split: int, options: Options, searched: bool
 ) -> Calibration:
-    if sample.is_constant:
-        method = "asymptotic" if options.calibration == "auto" else options.calibration
-        return Calibration(ConstantLaw(), method, {})
     memory = long_run(sample, split) if options.dependence == "serial" else None
     return Calibration(*explained_law(sample, split, searched, options, memory), {})
 
@@ -185,10 +189,7 @@ def _permutations(
     sample: Sample | GappedSample, options: Options, known: Mapping[str, np.ndarray]
 ) -> Calibration:
     if isinstance(sample, GappedSample):  # sorting would move its gaps
-        rows, plan = np.arange(sample.n, dtype=np.int32), shuffle_plan(options)
-        return _simulated_law(
-            *_simulate(sample, rows, plan, None, options, known), options
-        )
+        return _simulate(sample, shuffle_plan(options), options, known)
     sample = sample.sorted()
     changes = np.any([column[1:] != column[:-1] for column in sample.series], axis=0)
     starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
@@ -196,29 +197,7 @@ def _permutations(
     orders = count_orders(sizes, options.n_resamples)
     plan = shuffle_plan(options)._replace(exhaustive=orders is not None)
     # Equal rows share a number, so that each distinct order is met once.
-    rows = np.repeat(starts, sizes)
-    key, table = _simulate(sample, rows, plan, orders, options, known)
-    return _simulated_law(key, table, options, plan.exhaustive)
-
-
-def _event_permutations(
-    gram: np.ndarray, n: int, options: Options, known: Mapping[str, np.ndarray]
-) -> Calibration:
-    plan, count = shuffle_plan(options), options.n_resamples
-    key, table = _remembered(
-        ("events", n, *plan, count),
-        [gram],
-        lambda: shuffle_events(gram, n, plan.min_size, count, plan.seed),
-        known,
-    )
-    return _simulated_law(key, table, options)
-
-
-def _simulated_law(
-    key: str, table: np.ndarray, options: Options, exhaustive: bool = False
-) -> Calibration:
-    law = paper.bootstrap_law(table, options.statistic, exhaustive)
-    return Calibration(law, "bootstrap", {key: table})
+    return _simulate(sample, plan, options, known, np.repeat(starts, sizes), orders)
 
 
 def _phase_permutations(
@@ -226,19 +205,9 @@ def _phase_permutations(
 ) -> Calibration:
     phase = cast(np.ndarray, sample.derivation.phase)
     # Sorted within each phase, all series without ties look alike and share a law.
-    order = np.empty(sample.n, np.int64)
-    order[np.argsort(phase, kind="stable")] = np.lexsort([*sample.series, phase])
-    columns, plan = [column[order] for column in sample.series], shuffle_plan(options)
-    weight = WEIGHTS[sample.tail_weighted]
-    key, table = _remembered(
-        (sample.settings, *plan, options.n_resamples),
-        [phase, *columns],
-        lambda: shuffle_within(
-            columns, phase, weight, plan.min_size, options.n_resamples, plan.seed
-        ),
-        known,
-    )
-    return _simulated_law(key, table, options)
+    order = orders_within(phase, np.lexsort(sample.series))
+    sample = replace(sample, series=[column[order] for column in sample.series])
+    return _simulate(sample, shuffle_plan(options), options, known, phase=phase)
 
 
 def _block_permutations(
@@ -255,61 +224,69 @@ def _block_permutations(
     memory = (estimate.inflation - 1 / estimate.inflation) / 2
     block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
     plan = shuffle_plan(options)._replace(block=max(block, 1))
-    rows = np.arange(sample.n, dtype=np.int32)
-    key, table = _simulate(sample, rows, plan, None, options, known)
+    simulated = _simulate(sample, plan, options, known).simulated
+    (table,) = simulated.values()
     scale = estimate.spectrum.mean / table[MEAN].mean()
     statistics = paper.bootstrap_law(table, options.statistic).statistics
     law = studentised_law(statistics * scale, estimate.dof, options.seed)
-    return Calibration(law, "bootstrap", {key: table})
+    return Calibration(law, "bootstrap", simulated)
 
 
 def _simulate(
     sample: Sample | GappedSample,
-    rows: np.ndarray,
     plan: Plan,
-    orders: int | None,
     options: Options,
     known: Mapping[str, np.ndarray],
-) -> tuple[str, np.ndarray]:
+    rows: np.ndarray | None = None,
+    orders: int | None = None,
+    phase: np.ndarray | None = None,
+) -> Calibration:
+    """The bootstrap of ``rows``, which have so many ``orders`` or must keep their ``phase``."""
     count = orders or options.n_resamples
 
     def simulate() -> np.ndarray:
-        scorer, columns = sample.order_scorer(), len(sample.series)
+        scorer = sample.order_scorer()
         return paper.bootstrap(
-            scorer, rows, plan, count, columns, options.n_jobs, options.verbose
+            scorer
+            if phase is None
+            else lambda drawn, *job: scorer(orders_within(phase, drawn), *job),
+            np.arange(sample.n, dtype=np.int32) if rows is None else rows,
+            plan,
+            count,
+            len(sample.series),
+            options.n_jobs,
+            options.verbose,
         )
 
-    return _remembered(
-        (sample.settings, sample.n, *plan, count), sample.series, simulate, known
-    )
+    arrays = sample.series if phase is None else [phase, *sample.series]
+    settings = sample.settings, sample.n, *plan, count
+    return _remembered(settings, arrays, simulate, options, known, plan.exhaustive)
 
 
 def _remembered(
     settings: tuple,
     arrays: Sequence[np.ndarray],
     simulate: Callable[[], np.ndarray],
+    options: Options,
     known: Mapping[str, np.ndarray],
-) -> tuple[str, np.ndarray]:
-    """A digest of all that a simulation depends on, and its sorted means and maxima."""
+    exhaustive: bool = False,
+) -> Calibration:
+    """The law of a simulation, which is kept under a digest of all that it depends on."""
     digest = hashlib.sha256(repr(settings).encode())
     for array in arrays:
         digest.update(array.data)
     key = digest.hexdigest()
-    if key in known:
-        return key, known[key]
-    table = _simulated.pop(key, None)
-    if table is None:
-        table = np.sort(simulate(), axis=1)
-    _remember(key, table)
-    return key, table
+    if (table := known.get(key)) is None:
+        if (table := _simulated.pop(key, None)) is None:
+            table = np.sort(simulate(), axis=1)
+        _remember(key, table)
+    law = paper.bootstrap_law(table, options.statistic, exhaustive)
+    return Calibration(law, "bootstrap", {key: table})
 
 
 def _remember(key: str, table: np.ndarray) -> None:
-    _simulated[key] = table
-    entries = _simulated.copy()
-    size, count = sum(entry.nbytes for entry in entries.values()), len(entries)
-    for oldest, entry in entries.items():
-        if size <= _CACHE_BYTES and count <= _CACHE_ENTRIES:
-            break
-        _simulated.pop(oldest, None)
-        size, count = size - entry.nbytes, count - 1
+    _simulated[key], size = table, 0
+    for age, (other, entry) in enumerate(reversed(_simulated.copy().items())):
+        size += entry.nbytes
+        if size > _CACHE_BYTES or age >= _CACHE_ENTRIES:
+            _simulated.pop(other, None)

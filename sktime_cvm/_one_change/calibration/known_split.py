@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from ..._kernels.shuffle import AT_SPLIT, Plan
-from ..._laws.long_run import LongRun, StudentisedLaw
-from ..._laws.null_law import ConstantLaw, NullLaw, widened
+from ..._laws.long_run import StudentisedLaw
+from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.one_split import (
     RankedColumn,
     all_statistics,
@@ -36,7 +36,10 @@ _FEWEST_WINDOWS = 5
 def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration:
     """The null law of W_n(``split``)."""
     n, asked = sample.n, options.calibration
-    if sample.is_constant:
+    has_one_side = isinstance(sample, GappedSample) and not any(
+        rows[0] < split <= rows[-1] for _, rows in sample.varying
+    )
+    if sample.is_constant or has_one_side:
         return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
     if isinstance(sample, ExplainedSample):
         return calibrate_explained(sample, split, options, searched=False)
@@ -60,14 +63,16 @@ def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration
             law, use_limit = _rotated(sample, side, period, options), False
         elif use_limit:
             law = StudentisedLaw(estimate.spectrum, estimate.dof)
-        else:
-            law = _inflated(sample, side, estimate, options)
+        else:  # permutations give the law its shape, and the long-run estimate its scale
+            scale = estimate.spectrum.mean / sample.spectrum().mean
+            statistics = scale * _shuffled(sample, side, options)
+            law = studentised_law(statistics, estimate.dof, options.seed)
     elif use_limit and _is_classical(sample):
         law = moment_matched_limit(sample.spectrum(), n, k)
     elif use_limit:
         # The spectrum of several columns has the permutations' exact mean already.
         finite = n / (n - 1) if len(sample.varying) == 1 else 1
-        law = widened(sample.spectrum(), finite * phase_widening(n, period))
+        law = sample.spectrum().scaled(finite * phase_widening(n, period))
     elif _is_classical(sample) and n - k <= _SHORT_SIDE:
         law = exact_law(n, k)
     elif phase is None and k <= _SHORT_SIDE and math.comb(n, k) <= options.n_resamples:
@@ -81,8 +86,6 @@ def _calibrate_gapped(
     sample: GappedSample, split: int, options: Options
 ) -> Calibration:
     n, asked = sample.n, options.calibration
-    if not any(rows[0] < split <= rows[-1] for _, rows in sample.varying):
-        return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
     spectrum, side = sample.spectrum(split), min(split, n - split)
     shortest = max(
         _SHORT_SIDE + 1, FEWEST_CYCLES_FOR_LIMIT * sample.derivation.phase_count
@@ -96,23 +99,18 @@ def _calibrate_gapped(
     ):
         law = spectrum.scaled(scale)
         return Calibration(StudentisedLaw(law, dof) if dof else law, "asymptotic", {})
-    statistics = (
-        scale
-        * score_orders(
-            sample.order_scorer(split),
-            np.arange(n, dtype=np.int32),
-            Plan(options.seed, 1),
-            options.n_resamples,
-            len(sample.series),
-            options.n_jobs,
-            options.verbose,
-        )[:, AT_SPLIT]
+    statistics = score_orders(
+        sample.order_scorer(split),
+        np.arange(n, dtype=np.int32),
+        Plan(options.seed, 1),
+        options.n_resamples,
+        len(sample.series),
+        options.n_jobs,
+        options.verbose,
+    )[:, AT_SPLIT]
+    return Calibration(
+        studentised_law(scale * statistics, dof, options.seed), "bootstrap", {}
     )
-    if dof:
-        return Calibration(
-            studentised_law(statistics, dof, options.seed), "bootstrap", {}
-        )
-    return Calibration(PermutationLaw(np.sort(statistics)), "bootstrap", {})
 
 
 def _is_classical(sample: RankSample) -> bool:
@@ -132,15 +130,6 @@ def _shuffled(sample: RankSample, side: np.ndarray, options: Options) -> np.ndar
     phase = sample.derivation.phase
     moves = shuffles(np.zeros(sample.n, int) if phase is None else phase, options.seed)
     return resampled_statistics(_columns(sample), side, moves, options.n_resamples)
-
-
-def _inflated(
-    sample: RankSample, side: np.ndarray, estimate: LongRun, options: Options
-) -> PermutationLaw:
-    """Permutations give the law its shape, and the long-run estimate its scale."""
-    statistics = _shuffled(sample, side, options)
-    scale = estimate.spectrum.mean / sample.spectrum().mean
-    return studentised_law(statistics * scale, estimate.dof, options.seed)
 
 
 def _rotated(

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from ..._kernels.row_profiles import row_profiles
+from ..._kernels.shuffle import MEAN, Plan, draw_orders
 from ..._laws.long_run import block_bounds, estimate_long_run
 from ..._laws.null_law import MixtureLaw, NullLaw
 from ..._laws.phase_limit import phase_limit, phase_means
@@ -14,23 +14,19 @@ from ..._laws.quadratic_form import QuadraticForm
 from ..._signal.within_phases import orders_within, phase_widening
 from ..hypothesis_test.options import Options
 from ..statistic.samples import RankSample
-from ..statistic.two_sample import WEIGHTS
 
 _ORDERS_FOR_LIMIT, _NODES = 64, 7
 
 
 def long_cycle_law(sample: RankSample, split: int, options: Options) -> NullLaw:
-    phase, weight = (
-        cast(np.ndarray, sample.derivation.phase),
-        WEIGHTS[sample.tail_weighted],
-    )
-    rng = np.random.default_rng(options.seed)
+    phase, scorer = cast(np.ndarray, sample.derivation.phase), sample.order_scorer()
+    rows, plan = np.arange(sample.n, dtype=np.int32), Plan(options.seed, 1)
 
     def permutations() -> Iterator[tuple[np.ndarray, float]]:
-        for _ in range(_ORDERS_FOR_LIMIT):
-            order = orders_within(phase, 1, rng)
-            profiles = (row_profiles(c[order], weight).profiles for c in sample.series)
-            yield order[0], sum(profile[0, 1:].mean() for profile in profiles)
+        for resample in range(_ORDERS_FOR_LIMIT):
+            order = orders_within(phase, draw_orders(rows, plan, resample, 1))
+            scorer(order, plan, score := np.empty((1, 3)))
+            yield order[0], score[0, MEAN]
 
     scores = sample.block_scores(np.arange(sample.n + 1))
     law = phase_limit(scores, phase, permutations())

@@ -11,7 +11,7 @@ from ..._input.observations import Observations
 from ..._input.option_checks import check_choice, draw_seed
 from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
 from ..hypothesis_test.options import Options
-from ..hypothesis_test.outcome import Outcome, prepare, read_table, run_test
+from ..hypothesis_test.outcome import prepare, read_table, run_test
 from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import TwoSample
 from . import history
@@ -44,31 +44,24 @@ class SingleChangeDetector(ChangeDetector):
 
     def _calibrate(
         self, table: Observations, options: Options, predicting: bool
-    ) -> Outcome:
-        outcome = run_test(
+    ) -> ChangePointResult:
+        result, self._simulated = run_test(
             prepare(table, options), options, check_independence=predicting
         )
-        self.critical_value_ = outcome.decision.critical_value
-        self.calibration_ = outcome.decision.calibration.method
+        self.critical_value_ = result.critical_value
+        self.calibration_ = result.calibration
         self._seed = options.seed
-        self._simulated = outcome.decision.calibration.simulated
         self._seen = history.record(table)
         self._is_fitted = True
-        return outcome
+        return result
 
-    def _fit_to(self, X: Any, predicting: bool) -> Outcome:
+    def _fit_to(self, X: Any, predicting: bool) -> ChangePointResult:
         options = self._options(draw_seed(self.random_state))
         return self._calibrate(read_table(X, options), options, predicting)
 
     def _fitted_options(self) -> Options:
         self.check_is_fitted()
         return self._options(self._seed)
-
-    def _run(self, X: Any) -> Outcome:
-        options = self._fitted_options()
-        return run_test(
-            prepare(read_table(X, options), options), options, self._simulated
-        )
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Calibrate the test for series like ``X``. ``y`` is ignored.
@@ -81,14 +74,16 @@ class SingleChangeDetector(ChangeDetector):
 
     def test(self, X: Any) -> ChangePointResult:
         """Test ``X``, and return the full `ChangePointResult`."""
-        return self._run(X).result()
+        options = self._fitted_options()
+        tested = prepare(read_table(X, options), options)
+        return run_test(tested, options, self._simulated)[0]
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The change in a column ``"ilocs"``: one row if the test rejects, else none.
 
         ``attrs`` always holds ``change_point``, ``reject``, ``pvalue`` and ``statistic``.
         """
-        return _prediction(self._run(X))
+        return _prediction(self.test(X))
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """`fit`, then `predict`, with the test computed only once."""
@@ -128,13 +123,9 @@ class SingleChangeDetector(ChangeDetector):
         return self
 
 
-def _prediction(outcome: Outcome) -> pd.DataFrame:
+def _prediction(result: ChangePointResult) -> pd.DataFrame:
     # A second column would be read as positions by sktime's helpers; hence attrs.
-    frame = points_frame([outcome.change_point] if outcome.decision.reject else [])
-    frame.attrs = {
-        "change_point": outcome.change_point,
-        "reject": outcome.decision.reject,
-        "pvalue": outcome.decision.pvalue,
-        "statistic": outcome.found.statistic,
-    }
+    frame = points_frame([result.change_point] if result.reject else [])
+    names = "change_point", "reject", "pvalue", "statistic"
+    frame.attrs = {name: getattr(result, name) for name in names}
     return frame

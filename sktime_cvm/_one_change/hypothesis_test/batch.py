@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._input.layout import PLAIN, Layout
 from ..._kernels.row_profiles import row_profiles
-from ..._kernels.tiles import tile_distances, tile_lag_one_sums, tile_maximisers
+from ..._kernels.tiles import tile_lag_one_sums, tile_splits
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.unsteady import wandering, wandering_rows
 from ..._signal.within_phases import (
@@ -139,9 +139,9 @@ def _judge_at_once(
     The values were ranked within ``period`` phases, which may come ``in_turn``.
     """
     (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
-    profiles, ranks, cumulative, groups = rows = row_profiles(matrix, weight)
-    verdicts["split"] = splits = tile_maximisers(profiles, options.min_size)
-    verdicts["effect"] = tile_distances(ranks, cumulative, groups, splits)
+    profiles, ranks, _, groups = rows = row_profiles(matrix, weight)
+    splits, verdicts["effect"] = tile_splits(*rows, options.min_size)
+    verdicts["split"] = splits
     verdicts["statistic"] = statistics = (
         profiles[np.arange(count), splits]
         if options.statistic == "max"

@@ -9,9 +9,10 @@ from scipy import special
 
 from ..._input.layout import Layout
 from ..._kernels.scores import lag_one_sums
+from ..._laws.null_law import NullLaw
 from ..._signal.placement import likeliest
 from .. import paper
-from ..calibration.choice_of_law import Calibration, own_series
+from ..calibration.choice_of_law import own_series
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
 from .options import AnySample, Options
@@ -30,15 +31,6 @@ class Scan(NamedTuple):
     statistic: float
     shares: np.ndarray  # of each column in the profile at the change point
     likelihood: np.ndarray | None = None  # the profile that refined the change point
-
-
-class Decision(NamedTuple):
-    """A scan judged against its null law."""
-
-    pvalue: float
-    critical_value: float
-    reject: bool
-    calibration: Calibration
 
 
 def scan(sample: AnySample, options: Options, at: int | None = None) -> Scan:
@@ -113,16 +105,13 @@ def _refined(
     return total
 
 
-def decide(found: Scan, calibration: Calibration, options: Options) -> Decision:
-    pvalue = float(calibration.law.pvalues(found.statistic))
-    critical = calibration.law.critical_value(options.alpha)
-    reject = pvalue <= options.alpha
+def decide(statistic: float, law: NullLaw, alpha: float) -> tuple[float, float]:
+    """The p-value and the critical value."""
+    pvalue, critical = float(law.pvalues(statistic)), law.critical_value(alpha)
     # The quantile is a root found to rounding; the p-value has the last word.
-    if reject:
-        critical = min(critical, math.nextafter(found.statistic, -math.inf))
-    else:
-        critical = max(critical, math.nextafter(found.statistic, math.inf))
-    return Decision(pvalue, critical, reject, calibration)
+    if pvalue <= alpha:
+        return pvalue, min(critical, math.nextafter(statistic, -math.inf))
+    return pvalue, max(critical, math.nextafter(statistic, math.inf))
 
 
 def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One test from start to end, for the functions and the detectors alike."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,13 @@ from ..._input.option_checks import check_cycles, check_kinds
 from ..._input.timestamps import looks_even
 from ..._kernels.ranks import dense_ranks
 from ..._laws.long_maximum import LongMaximumLaw
-from ..._laws.one_split import ExactLaw
+from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw
 from ..._signal.unsteady import clear_period, line_rivals_step, wandering
 from ..calibration.choice_of_law import calibrate
 from ..calibration.known_split import calibrate_at
 from ..result.change_point_result import ChangePointResult
 from .decision import (
-    Decision,
     Scan,
     decide,
     leading_series,
@@ -29,45 +28,6 @@ from .decision import (
     scan,
 )
 from .options import AnySample, Options
-
-
-class Outcome(NamedTuple):
-    """A finished test, before it is dressed as a result or a frame."""
-
-    tested: Explained
-    options: Options
-    found: Scan
-    decision: Decision
-    searched: bool
-
-    @property
-    def observations(self) -> Observations:
-        return self.tested.observations
-
-    @property
-    def change_point(self) -> int:
-        return int(self.observations.position(self.found.change_point))
-
-    def result(self) -> ChangePointResult:
-        profile = self.observations.on_input_rows(self.found.profile)
-        profile.flags.writeable = False
-        return ChangePointResult(
-            statistic=self.found.statistic,
-            pvalue=self.decision.pvalue,
-            critical_value=self.decision.critical_value,
-            alpha=self.options.alpha,
-            reject=self.decision.reject,
-            change_point=self.change_point,
-            change_label=self.observations.labels([self.change_point])[0],
-            profile=profile,
-            calibration=self.decision.calibration.method,
-            _tested=self.tested._replace(observations=self.observations.copied()),
-            _options=self.options,
-            _split=self.found.change_point,
-            _shares=self.found.shares,
-            _likelihood=self.found.likelihood,
-            _searched=self.searched,
-        )
 
 
 def read_for_test(x: Any, options: Options) -> Observations:
@@ -115,42 +75,57 @@ def run_test(
     *,
     check_independence: bool = True,
     at: int | None = None,
-) -> Outcome:
-    """Test, reusing a ``known`` simulation where it fits, and warn where due.
+) -> tuple[ChangePointResult, dict[str, np.ndarray]]:
+    """The result and any simulation behind it, which may be a ``known`` one. Warns where due.
 
     ``at`` is the one split to test, among the usable rows. The formulas are in ../paper.py.
     """
     observations, layout = tested.observations, tested.layout
     sample = options.sample(observations.columns, layout)  # the ranks
     found = scan(sample, options, at)  # W_n(c), ĉ, and W̄ or W_max
-    if at is None:  # the limit law, or the bootstrap
-        calibration = calibrate(sample, found.change_point, options, known or {})
-    else:
-        calibration = calibrate_at(sample, at, options)
-    decision = decide(found, calibration, options)  # the p-value
-    _warn_if_powerless(decision, options)
+    law, method, simulated = (  # the limit law, or the bootstrap
+        calibrate(sample, found.change_point, options, known or {})
+        if at is None
+        else calibrate_at(sample, at, options)
+    )
+    pvalue, critical_value = decide(found.statistic, law, options.alpha)
+    _warn_if_powerless(law, options.alpha)
     if check_independence and "dynamics" not in options.kinds:
-        _warn_if_unsteady(observations, sample, found, decision.reject, options)
+        _warn_if_unsteady(observations, sample, found, pvalue <= options.alpha, options)
     found = locate(found, sample, observations.columns, layout, options)
-    return Outcome(tested, options, found, decision, searched=at is None)
+    change_point = int(observations.position(found.change_point))
+    profile = observations.on_input_rows(found.profile)
+    profile.flags.writeable = False
+    del sample  # before the values are copied
+    return ChangePointResult(
+        statistic=found.statistic,
+        pvalue=pvalue,
+        critical_value=critical_value,
+        alpha=options.alpha,
+        reject=pvalue <= options.alpha,
+        change_point=change_point,
+        change_label=observations.labels([change_point])[0],
+        profile=profile,
+        calibration=method,
+        _tested=tested._replace(observations=observations.copied()),
+        _options=options,
+        _split=found.change_point,
+        _shares=found.shares,
+        _likelihood=found.likelihood,
+        _searched=at is None,
+    ), simulated
 
 
-def _warn_if_powerless(decision: Decision, options: Options) -> None:
-    law = decision.calibration.law
-    if isinstance(law, LongMaximumLaw):
-        law = law.ends
-    if isinstance(law, ExactLaw):
-        smallest, way_out = float(law.tails[-1]), "Use more data"
-    elif isinstance(law, PermutationLaw):
-        smallest, way_out = law.smallest_pvalue(), "Raise n_resamples"
-        if law.exhaustive:
-            orders = len(law.statistics)
-            way_out = f"The values have only {orders} distinct orders: use more data"
-    else:
-        return
-    if smallest > options.alpha:
+def _warn_if_powerless(law: NullLaw, alpha: float) -> None:
+    law = law.ends if isinstance(law, LongMaximumLaw) else law
+    if isinstance(law, PermutationLaw) and (smallest := law.smallest_pvalue()) > alpha:
+        way_out = (
+            f"The values have only {law.orders_from(0):.0f} distinct orders: use more data"
+            if law.exhaustive
+            else "Raise n_resamples"
+        )
         warn(
-            f"The test cannot reject: alpha={options.alpha:g} is below the smallest "
+            f"The test cannot reject: alpha={alpha:g} is below the smallest "
             f"p-value possible, {smallest:.3g}. {way_out} or raise alpha."
         )
 
@@ -175,18 +150,19 @@ def _warn_if_unsteady(
     split, series = found.change_point, sample.series
     if observations.own_rows:
         series = [dense_ranks(column)[0] for column in observations.columns]
-    if reject and options.dependence == "independent":
-        autocorrelation = misleading_autocorrelation(sample, split)
-        if autocorrelation is not None:
-            warn(
-                "The p-value assumes independent observations and is probably too small: "
-                f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
-                "Pass dependence='serial'. A trend, a season or further changes look the "
-                "same; CvMSegmenter allows for all three.",
-                AutocorrelationWarning,
-            )
-            return
     if (
+        reject
+        and options.dependence == "independent"
+        and (autocorrelation := misleading_autocorrelation(sample, split))
+    ):
+        warn(
+            "The p-value assumes independent observations and is probably too small: "
+            f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
+            "Pass dependence='serial'. A trend, a season or further changes look the "
+            "same; CvMSegmenter allows for all three.",
+            AutocorrelationWarning,
+        )
+    elif (
         reject
         and options.dependence == "serial"
         and (how := wandering(*leading_series(sample, found)))

@@ -19,7 +19,6 @@ from ..statistic.explained_sample import ExplainedSample
 from .change_size import size_columns
 from .effect_in_units import column_effect, effects_frame
 from .interval import change_interval, inflation_at
-from .known_split_plot import plot_known_split
 from .size_in_units import column_sizes, covariate_name, kind_names, size_in_words
 
 _DIGITS = 6
@@ -312,27 +311,17 @@ class ChangePointResult:
         if is_shown and len(self._shares) == 1 and ax is None:
             facts = (f"{key} {text}" for key, text in self._effect_facts())
             title += "\n" + ",  ".join(facts)
-        if not self._searched:
-            return plot_known_split(
-                observations,
-                self._split,
-                self.profile,
-                self.critical_value,
-                title,
-                self._leading_columns(),
-                labels,
-                ax,
-            )
-        changes = [(self._split, *self.confidence_interval())] if self.reject else []
+        ends = self.confidence_interval() if self.reject and self._searched else ()
+        # The critical value of the mean says nothing about single splits.
+        is_of_splits = self._options.statistic == "max" or not self._searched
         return plot_changes(
             observations,
-            changes,
+            [(self._split, *ends)] if is_shown else [],
             self.profile,
             title=title,
             profile_name=self._options.two_sample.axis_label,
             column_order=self._leading_columns(),
-            # The critical value of the mean says nothing about single splits.
-            threshold=self.critical_value if self._options.statistic == "max" else None,
+            threshold=self.critical_value if is_of_splits else None,
             labels=labels,
             ax=ax,
         )

@@ -8,9 +8,10 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from ..._signal.explained_fit import ExplainedFit, explained_fit, influence
+from ..._signal.seasons import phase_means
 from .side_moments import LEVEL, REACH, side_moments
 
 KINDS = ("level", "spread", "coefficient", "slope", "season", "correlation")
@@ -71,14 +72,13 @@ def _without_season(
 ) -> np.ndarray:
     """Fit the two levels and the phases' means in turn."""
     later = np.arange(len(phase)) >= splits[:, None]
-    members = sparse.csr_matrix(
-        (1 / np.bincount(phase)[phase], (phase, np.arange(len(phase))))
-    )
+    places = (phase + (phase.max() + 1) * np.arange(len(matrix))[:, None]).ravel()
     for _ in range(_SEASON_STEPS):
         moments = side_moments(matrix, splits)[..., None]
         reach = 2 * moments[REACH].max(axis=0)
         rest = matrix - np.where(later, moments[LEVEL, 1], moments[LEVEL, 0])
-        matrix = matrix - (members @ rest.clip(-reach, reach).T).T[:, phase]
+        season = phase_means(rest.clip(-reach, reach).ravel(), places)
+        matrix = matrix - season.reshape(matrix.shape)
     return matrix
 
 
