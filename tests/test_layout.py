@@ -16,16 +16,8 @@ MODULES = {
 }
 FOUNDATIONS = ["_kernels", "_laws", "_input", "_signal", "_base"]
 JOBS = ["_one_change", "_segmentation", "_monitoring", "_many_series"]
-# The files of a job that face the user. All the others are statistics on arrays.
-FRONTS = {
-    "_one_change": "change_point_result change_score cvm_and_mean_tests cvm_detector "
-    "effect_in_units history known_split_plot mean_detector outcome shared_detector "
-    "size_in_units",
-    "_segmentation": "findings summary segmentation_result segmenter",
-    "_monitoring": "live_stream monitor monitor_fit monitor_options "
-    "stream_input stream_plot stream_season stream_storage",
-    "_many_series": "all_changes features screened_sizes screening",
-}
+# Where the statistics of a job begin. So does any file with a compiled kernel.
+ENTRIES = "_one_change.paper", "_segmentation.search"
 
 
 @cache
@@ -58,12 +50,12 @@ def folder(module):
     "module", [m for m in MODULES if folder(m) in FOUNDATIONS + JOBS]
 )
 def test_imports_point_down_and_statistics_take_arrays(module):
-    home, *_, name = module.split(".")
+    home = folder(module)
     if home in JOBS:
         allowed = {*FOUNDATIONS, "_one_change", home}
         if module in ("_many_series.all_changes", "_many_series.screening"):
             allowed.add("_segmentation")
-        on_arrays = name not in FRONTS[home].split()
+        on_arrays = module in ENTRIES or "@kernel" in MODULES[module].read_text("utf-8")
     else:
         allowed = set(FOUNDATIONS[: FOUNDATIONS.index(home) + 1])
         on_arrays = home in ("_kernels", "_laws", "_signal")

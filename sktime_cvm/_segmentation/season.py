@@ -26,6 +26,7 @@ from .._laws.chi_square import studentised
 from .._signal.effect_size import distance
 from .._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .._signal.period_search import CALENDAR, find_periods
+from .._signal.pruning import LONG
 from .._signal.seasons import (
     fit_season,
     moving_level,
@@ -46,7 +47,7 @@ _PARTS, _MOST_PARTS = 12, 1000  # of a cycle, and of the series
 # A slow season leaves at most this share, and a walk would do so with at most this chance.
 _MOST_LEFT, _SLOW_LEVEL = 0.6, 0.003
 _FEW_CYCLES, _SLOPES_A_CYCLE = 8, 32
-_MANY_CYCLES, _MANY_ROWS = 100, 50_000  # enough to tell a season from changes
+_MANY_CYCLES = 100  # enough to tell a season from changes
 # Two levels explain 81% of a sine, and all of a square wave but its edges.
 _SQUARE = 0.88
 # The best sawtooth leaves 39% of a sine.
@@ -155,7 +156,7 @@ def _changes_do_as_well(
     if period < 4 * min_size:
         return False
     seen = clock.times.searchsorted(clock.times[0] + _MANY_CYCLES * period)
-    rivals = [rest[: max(seen, _MANY_ROWS)] for rest in rivals]
+    rivals = [rest[: max(seen, LONG)] for rest in rivals]
     rows = _steps_that_do_as_well(rivals, min_size, price)
     times = np.rint(clock.times[rows])
     if len(rows) > 4 * np.isin(np.rint(times + period), times).sum():

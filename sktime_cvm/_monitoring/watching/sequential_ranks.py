@@ -1,0 +1,157 @@
+"""The loop over a stream's rows: rank each among those before it, and add up the evidence."""
+
+import math
+
+import numpy as np
+
+from ..._kernels.jit import kernel
+from ..._kernels.shuffle import GOLDEN, mix
+from .fields import (
+    COUNTERS,
+    CROSSED,
+    DONE,
+    EVIDENCE,
+    FAR,
+    FULL,
+    HIGH,
+    JUMPED,
+    LOW,
+    PHASE,
+    PLACE,
+    REFUSED,
+    REVIEW,
+    STATUS,
+    TESTED,
+    TIME,
+    VALUE,
+    WAKING,
+)
+from .jump_detectors import extends_far_run, extends_large_move
+from .prewhitening import prewhitened
+from .stopping_rule import ALTERNATIVES, WEIGHTS, add_rank
+from .stream import rank_and_insert, rounded_value, short_length
+
+# A sample this large rings for a large jump within about that many rows, with no help.
+_SELF_SUFFICIENT = 256
+
+
+@kernel
+def advance(
+    rows: np.ndarray,
+    phases: np.ndarray,
+    absent: np.ndarray,
+    limit: float,
+    counter_bytes: np.ndarray,
+    status_bytes: np.ndarray,
+    samples: np.ndarray,
+    sizes: np.ndarray,
+    ring: np.ndarray,
+    sums: np.ndarray,
+    tested_season: np.ndarray,
+) -> int:
+    """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
+
+    That is when the evidence has CROSSED ``limit``, an array is FULL, a run of rows lies
+    FAR from the level or has JUMPED, a column watched one way is WAKING from its quiet
+    rows, or one is due for a REVIEW. ``counters.position`` tells how far it came.
+
+    A row of NaN is skipped. ``absent``, unless it is empty, counts the time steps left out
+    before each row. The arguments after ``limit`` are those of `Stream.arguments`.
+    """
+    counters, statuses = counter_bytes.view(COUNTERS)[0], status_bytes.view(STATUS)
+    if counters.pending:
+        return REFUSED
+    columns, length, watched = len(ring), ring.shape[1], counters.watched
+    slot = counters.usable % length
+    # A ring that can still grow must not wrap round.
+    last_row = length - 1 + (counters.oldest if length == counters.history else 0)
+    room = samples.shape[1] - short_length(samples.shape[1])
+    for row in range(len(rows)):
+        position, usable, phase = counters.position, counters.usable, phases[row]
+        counters.position += 1
+        counters.absent += absent[row] if len(absent) else 0
+        if math.isnan(rows[row, 0]):
+            continue
+        rise, fall, time = 0.0, 0.0, float(position + counters.absent)
+        ring[0, slot, PLACE], ring[0, slot, PHASE], ring[0, slot, TIME] = (
+            position,
+            phase,
+            time,
+        )
+        outcome = FULL if usable >= last_row else DONE
+        for column in range(columns):
+            status, season = statuses[column], tested_season[column, phase]
+            given = rounded_value(rows[row, column], status.bits)
+            value = prewhitened(status, column, given, time, season)
+            ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
+            outcome |= JUMPED * extends_large_move(
+                status, ring, column, slot, usable - status.onset
+            )
+            outcome |= REVIEW * (usable + 1 >= status.review_at)
+
+            sample, low, high = column * counters.period + phase, 0.0, 1.0
+            count, below, equal = sizes[sample, 0] + sizes[sample, 1] + 1, 0, 0
+            is_ranked = not math.isnan(value)
+            if is_ranked:
+                outcome |= FULL * (count >= room)
+                below, equal = rank_and_insert(samples, sizes, sample, value)
+                is_ranked = status.stride == 1 or usable % status.stride == 0
+            if is_ranked:
+                low, high = below / count, (below + equal + 1) / count
+                if not equal and count > 1:
+                    # A random place within its cell makes the rank exactly uniform.
+                    serial = position if counters.draws_by_position else usable
+                    key = np.uint64(serial * columns + column) * GOLDEN
+                    bits = mix(mix(np.uint64(counters.seed) + GOLDEN) + key)
+                    low = high = low + (bits >> np.uint64(11)) * 2.0**-53 / count
+                if count < _SELF_SUFFICIENT * status.stride:
+                    outcome |= FAR * extends_far_run(status, value - season)
+            ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
+
+            if usable < status.quiet_until:
+                outcome |= WAKING * (watched != 0 and usable + 1 == status.quiet_until)
+                continue
+            if is_ranked:
+                add_rank(sums, column, low, high, status.stride)
+            for k in range(0, ALTERNATIVES, 2):
+                rise += WEIGHTS[k] * sums[column, k]
+                fall += WEIGHTS[k + 1] * sums[column, k + 1]
+        evidence = (1 + watched) * rise + (1 - watched) * fall
+        ring[0, slot, EVIDENCE] = evidence / columns
+        counters.usable, slot = usable + 1, slot + 1 if slot + 1 < length else 0
+        outcome |= CROSSED * (max(evidence, rise, fall) >= limit * columns)
+        if outcome:
+            counters.pending = outcome
+            return outcome
+    return DONE
+
+
+@kernel
+def advance_by(
+    value: float,
+    limit: float,
+    counter_bytes: np.ndarray,
+    status_bytes: np.ndarray,
+    samples: np.ndarray,
+    sizes: np.ndarray,
+    ring: np.ndarray,
+    sums: np.ndarray,
+    tested_season: np.ndarray,
+) -> int:
+    """`advance` by one number in the next phase, which saves Python making arrays."""
+    counters = counter_bytes.view(COUNTERS)[0]
+    row, phase = np.empty((1, 1)), np.empty(1, np.int64)
+    row[0, 0], phase[0] = value, (counters.position + counters.shift) % counters.period
+    return advance(
+        row,
+        phase,
+        phase[:0],
+        limit,
+        counter_bytes,
+        status_bytes,
+        samples,
+        sizes,
+        ring,
+        sums,
+        tested_season,
+    )
