@@ -141,6 +141,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
             side,
             seasonal,
             columns=settings.columns,
+            bends=trends,
             is_held=held > 1,
         ),
         steps.spans,

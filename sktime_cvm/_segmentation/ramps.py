@@ -155,7 +155,7 @@ def _log_pvalue(
 
     It is 0 if the event is faint, or if steps tell it as well.
     """
-    n = len(series.values)
+    n, family = len(series.values), family._replace(bends=False)
     rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
     around = series.between(rows[0], rows[-1] + 1)
     scale, values = (

@@ -78,7 +78,7 @@ def jump_gains(stretch: Series) -> np.ndarray:
 
 
 def best_knots(
-    series: Series, side: int, jumps: bool = True
+    series: Series, side: int, jumps: bool
 ) -> tuple[list[dict[int, bool]], np.ndarray]:
     """From no knot to ever more, at least ``side`` points apart; and the squares left.
 

@@ -59,6 +59,7 @@ class Family(NamedTuple):
     walks: bool = True
     curves: bool = True
     columns: int = 1  # of the table, any of which a change might be in
+    bends: bool = False  # whether a broken line is a rival of the steps
     is_held: bool = False  # if so, the series' floor is no white noise
 
 

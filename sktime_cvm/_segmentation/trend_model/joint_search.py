@@ -20,13 +20,17 @@ from .criterion import (
     Family,
     Fit,
     irregularity,
+    path,
 )
 from .interventions import Intervention, SharedSlope, step_profile
+from .sketch import Form, Sketch
 from .state_space import Model, Series
 
 _MOST_ROUNDS, _ROUNDS_IF_LONG = 5, 2
 # The p-value of a step that ties with no change, and with gradual movement.
 _AT_A_TIE, _AT_A_TIE_OF_CHANGES = 0.1, 0.03
+_KNOT = 17.0  # -2 log of the prior odds against one, with Occam's factor
+_BENT = Model(0.0, 0.0, 0.0, 1.0, 1.0)  # stands for a broken line
 _NOTABLE = 6.0  # a gain
 _IRREGULAR, _MANY_STEPS = 0.7, 20  # for `_is_plainly_steps`
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
@@ -43,13 +47,32 @@ _RESTLESS = 20_000
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
     search = _Search(series, family, given)
-    best, fits = search.best(), search.fits
+    unchanged, best, fits = search.unchanged, search.best(), search.fits
     n, model = len(series.values), best.model
     is_restless = n**2 * model.level_variance > _RESTLESS**2 * model.noise_variance
     if model.moves_gradually and not is_restless:
         # A wandering level absorbs many steps, so that none of them pays by itself.
         steady = _Search(series, family._replace(walks=False, curves=False), given)
         best, fits = min(best, steady.best()), fits + steady.fits
+    has_steps = len(best.interventions) > len(unchanged.interventions)
+    if family.bends and has_steps and not _is_plainly_steps(best):
+        # Steps can climb a curve, so a broken line is their rival.
+        rest = series._replace(
+            values=series.values - path(series, unchanged.interventions)
+        )
+        sketch = Sketch(rest, family.min_size, Form(True, jumps=False))
+        if knots := sketch.changes:
+            straightened = series._replace(values=series.values - sketch.fitted())
+            bent = Criterion(
+                straightened, family._replace(sloped=True), search.given
+            ).fit(unchanged.interventions)
+            fits.append(
+                bent._replace(
+                    criterion=bent.criterion + _KNOT * len(knots), model=_BENT
+                )
+            )
+            if fits[-1].criterion < best.criterion:
+                best = unchanged
     return best._replace(doubts=_doubts(best, fits, n, family.columns))
 
 

@@ -47,6 +47,7 @@ class Form(NamedTuple):
     """What a sketch is made of, and how much a change must explain."""
 
     bends: bool  # if not, it is flat between its steps
+    jumps: bool = True
     demand: float = 1.0  # times the usual share
     beside: float = 0.0  # the variance of what else is drawn, such as a season
 
@@ -90,7 +91,7 @@ class Sketch:
         values, weights, form = blocks.values, self._totals, self.form
         side = max(math.ceil(self._min_size / self._width), 1 + form.bends)
         if form.bends:
-            lists, squares = best_knots(blocks, side)
+            lists, squares = best_knots(blocks, side, form.jumps)
         else:
             levels = Levels(values[None], weights, side)
             steps = [NO_CHANGES, *reversed(list(levels.ever_fewer()))]
