@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.magnitudes import ROUNDING, TINY, Standardised, noise_scale, standardise
+from .._input.magnitudes import (
+    ROUNDING,
+    TINY,
+    Standardised,
+    noise_scale,
+    resolution,
+    standardise,
+)
 from .._signal.autoregression import arma_long_run_variance, best_arma
 from .._signal.effect_size import distance
 from .._signal.levels import fitted_levels
@@ -114,7 +121,12 @@ def _alternated(
         found = replace(
             found,
             regression=Regression(
-                effect, sizes[:count], adjusted[:count], switching, tuple(switches)
+                effect,
+                sizes[:count],
+                adjusted[:count],
+                switching,
+                tuple(switches),
+                resolution(standard.values) > found.series.scale.mean(),
             ),
         )
 

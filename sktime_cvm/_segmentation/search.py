@@ -153,7 +153,9 @@ def _rate_noise(
     # Only whole counts need their unit. The squares of other values could overflow in it.
     counts = counts.round(6) if 1 <= largest < 2**53 else counts / largest / 2
     model = fit_rates(counts, exposure)
-    fewest = model.rate * np.quantile(exposure, 0.05)
+    # Of a share near one, it is the failures that are few.
+    rarer = min(model.rate, 1 - model.rate) if rates.max() <= 1 else model.rate
+    fewest = rarer * np.quantile(exposure, 0.05)
     return RateNoise(
         model.relative_deviations(exposure),
         model.are_counts / exposure / abs(float(standard.unit)),
@@ -177,8 +179,10 @@ def _column_sources(
     level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
     sources: list[Source] = [level]
     scores = []
-    # The spread and the shape of few counts follow their exposure.
-    if background.has_noise and not (rates and rates.has_few_counts):
+    # The spread and the shape of few counts follow their exposure, and those of a coarse
+    # response follow its covariates.
+    is_coarse = background.regression and background.regression.is_coarse
+    if background.has_noise and not (is_coarse or (rates and rates.has_few_counts)):
         scores.append(
             ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
         )

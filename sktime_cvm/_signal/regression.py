@@ -42,7 +42,8 @@ def robust_fit(
     sizes[sizes == 0] = 1
     rows /= sizes
     target = (values - origin) * root
-    floor = _ROUNDING * float(np.median(np.abs(values) * root))
+    magnitudes = np.abs(values) * root
+    floor = _ROUNDING * float(np.median(magnitudes) or magnitudes.max())
     trust = _leverage_weights(rows)
 
     # Starting at the median, no outlier can spoil the first fit.
