@@ -11,7 +11,7 @@ from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.option_checks import Period, RandomState
 from .live_stream import ALARM_COLUMNS, LiveStream
-from .monitor_fit import MonitorOptions, open_stream
+from .monitor_fit import open_stream
 from .stream_plot import plot_stream
 from .stream_storage import opened, stored
 from .watching.fields import REFUSED
@@ -145,10 +145,9 @@ class CvMMonitor(ChangeDetector):
         return points_frame(self._start(X, watch_it=True))
 
     def _start(self, X: Any, watch_it: bool) -> list[int]:
-        options = MonitorOptions.of(self)
-        live, rang = open_stream(X, options, watch_it)
+        live, limit, rang = open_stream(X, self, watch_it)
         with self._lock:  # in one step, which no interrupt can split
-            self.__dict__.update(_live=live, threshold_=options.limit)
+            self.__dict__.update(_live=live, threshold_=limit)
             self._is_fitted = True
         return rang
 

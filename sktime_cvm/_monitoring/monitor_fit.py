@@ -1,13 +1,12 @@
 """From a user's options and reference to a live stream, with warnings of what it holds."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._input.caller_warning import warn
 from .._input.column_roles import check_covariates, split_roles
-from .._input.durations import Duration
 from .._input.least_change import LeastChange, read_min_change
 from .._input.observations import Observations, read_series, warn_if_misread
 from .._input.option_checks import (
@@ -21,7 +20,7 @@ from .._input.option_checks import (
 from .._input.stream_labels import absent_rows
 from .._one_change.hypothesis_test.options import NAN_POLICIES
 from .._signal.unsteady import like_a_walk
-from .alarms.alarm_handling import Alarm, Rows, feed, forget_season
+from .alarms.alarm_handling import Rows, feed, forget_season
 from .alarms.change_sizes import MEDIAN_ROWS, summarise
 from .alarms.clock_trial import feed_timed
 from .live_stream import LiveStream
@@ -39,127 +38,100 @@ _DEFAULT_HISTORY, _LONGEST_HISTORY, _ROWS_A_PHASE = 100_000, 10_000_000, 10
 _MOST_NAMED = 5
 
 
-class MonitorOptions(NamedTuple):
-    """``limit`` is the threshold, and ``watched`` the sign of the direction."""
-
-    limit: float
-    watched: int
-    dependence: str
-    sp: int | Duration
-    max_history: int
-    nan_policy: str
-    seed: int
-    least: LeastChange | None
-    covariates: Any
-    exposure: Any
-
-    @classmethod
-    def of(cls, monitor: Any) -> "MonitorOptions":
-        run_length = monitor.average_run_length
-        if not (is_real(run_length) and 10 <= run_length < math.inf):
-            raise ValueError(
-                "average_run_length must be a number of rows of at least 10; "
-                f"got {run_length!r}."
-            )
-        check_choice(
-            "dependence", monitor.dependence, ("auto", "independent", "serial")
+def _check_options(monitor: Any) -> None:
+    run_length = monitor.average_run_length
+    if not (is_real(run_length) and 10 <= run_length < math.inf):
+        raise ValueError(
+            "average_run_length must be a number of rows of at least 10; "
+            f"got {run_length!r}."
         )
-        check_choice("nan_policy", monitor.nan_policy, NAN_POLICIES)
-        check_choice("direction", monitor.direction, tuple(SIGNS))
-        if (sp := read_one_period(monitor.sp)) is None:
-            raise ValueError(
-                "sp must be an integer of at least 1 or a duration such as '1D'; "
-                f"got {monitor.sp!r}."
-            )
-        check_integer("max_history", monitor.max_history, 100)
-        if monitor.max_history > _LONGEST_HISTORY:
-            raise ValueError(
-                f"max_history must be at most {_LONGEST_HISTORY:,}; got {monitor.max_history}."
-            )
-        check_roles(monitor.covariates, monitor.exposure)
-        return cls(
-            threshold(run_length, monitor.direction),
-            SIGNS[monitor.direction],
-            monitor.dependence,
-            sp,
-            int(monitor.max_history),
-            monitor.nan_policy,
-            draw_seed(monitor.random_state),
-            read_min_change(monitor.min_change),
-            monitor.covariates,
-            monitor.exposure,
+    check_choice("dependence", monitor.dependence, ("auto", "independent", "serial"))
+    check_choice("nan_policy", monitor.nan_policy, NAN_POLICIES)
+    check_choice("direction", monitor.direction, tuple(SIGNS))
+    if read_one_period(monitor.sp) is None:
+        raise ValueError(
+            "sp must be an integer of at least 1 or a duration such as '1D'; "
+            f"got {monitor.sp!r}."
         )
+    check_integer("max_history", monitor.max_history, 100)
+    if monitor.max_history > _LONGEST_HISTORY:
+        raise ValueError(
+            f"max_history must be at most {_LONGEST_HISTORY:,}; got {monitor.max_history}."
+        )
+    check_roles(monitor.covariates, monitor.exposure)
 
-    def history(self, phases: int) -> int:
-        """The rows to remember. The default grows with a long season."""
-        needed = _ROWS_A_PHASE * phases
-        if self.max_history != _DEFAULT_HISTORY:
-            check_integer("max_history", self.max_history, needed)
-        return max(self.max_history, needed)
+
+def _history(max_history: int, phases: int) -> int:
+    """The rows to remember. The default grows with a long season."""
+    if max_history != _DEFAULT_HISTORY:
+        check_integer("max_history", max_history, _ROWS_A_PHASE * phases)
+    return max(int(max_history), _ROWS_A_PHASE * phases)
 
 
 def open_stream(
-    X: Any, options: MonitorOptions, watch_it: bool
-) -> tuple[LiveStream, list[int]]:
-    """The stream after ``X``, and the rows that rang.
+    X: Any, monitor: Any, watch_it: bool
+) -> tuple[LiveStream, float, list[int]]:
+    """The stream after ``X``, the threshold, and the rows that rang.
 
-    If ``watch_it``, only the first rows are the reference.
+    ``monitor`` has the options. If ``watch_it``, only the first rows are the reference.
     """
-    table = read_series(X, options.nan_policy, warnings=False)
-    explained = split_roles(table, options.covariates, options.exposure)
+    _check_options(monitor)
+    seed, least = draw_seed(monitor.random_state), read_min_change(monitor.min_change)
+    table = read_series(X, monitor.nan_policy, warnings=False)
+    explained = split_roles(table, monitor.covariates, monitor.exposure)
     check_covariates(explained)
     given, schema = (
         explained.observations,
-        Schema.of(table, options.covariates, options.exposure),
+        Schema.of(table, monitor.covariates, monitor.exposure),
     )
     is_named = len(table.names) > 1 or hasattr(X, "columns")
-    warn_if_misread(given, is_named, counters=options.exposure is None)
+    warn_if_misread(given, is_named, counters=monitor.exposure is None)
     rows, bits, *_ = schema.as_chunk(explained)
     places = given.position(np.arange(given.n))
     columns = rows[places, : len(bits)].T
-    season = read_season(given, columns, options.sp, watch_it)
+    season = read_season(given, columns, read_one_period(monitor.sp) or 1, watch_it)
     absent = absent_rows((), 0, given.index, schema.step)
-    end, schedule = len(season.phases), season.schedule
+    end, schedule, period = len(season.phases), season.schedule, season.phase_count
 
     reference = _reference(rows, places, absent, season, schema)
-    history = options.history(season.phase_count)
     stream = blank(
-        len(bits), season.phase_count, history, options.seed, reference.length
+        len(bits), period, _history(monitor.max_history, period), seed, reference.length
     )
-    stream.counters.position, stream.counters.watched, stream.counters.absent = (
-        end,
-        options.watched,
-        int(absent[:end].sum()),
-    )
-    if schedule:
-        stream.counters.shift = round(schedule.ahead) % season.phase_count
+    stream.counters.position, stream.counters.absent = end, int(absent[:end].sum())
+    stream.counters.watched = SIGNS[monitor.direction]
+    stream.counters.shift = round(schedule.ahead) % period if schedule else 0
     if not schema.is_explained:
         stream.each("bits")[:] = np.minimum(bits, [*map(bits_by_values, columns)])
-    _set_sizes(stream, schema, options.least)
-    lessons = start(stream, reference, options.dependence)
-    changes = [
+    stream.each("is_share")[:] = [
+        category is not None for _, category in schema.watched()
+    ]
+    lessons = start(stream, reference, monitor.dependence)
+    changes = (
         (k, int(reference.places[row]))
         for k, lesson in enumerate(lessons)
         for row in lesson.regimes.changes
-    ]
+    )
     schema = schema._replace(changes=tuple(changes))
     _warn_of_reference(lessons, schema, given)
-    if options.least:
-        _warn_if_near_zero(stream, schema, options.least)
+    if least:
+        _set_least_change(stream, schema, least)
     forget_season(stream, *season.dissent)
 
-    rest, alarms = Rows(rows[end:], absent[end:]), list[Alarm]()
+    rest, limit = (
+        Rows(rows[end:], absent[end:]),
+        threshold(monitor.average_run_length, monitor.direction),
+    )
     if schedule and given.stamps and end < len(rows):
         stamps = given.stamps.take(slice(end, None))
-        schedule, alarms, _ = feed_timed(stream, schedule, rest, stamps, options.limit)
+        schedule, alarms, _ = feed_timed(stream, schedule, rest, stamps, limit)
     else:
-        alarms = feed(stream, rest, next_phases(stream, len(rows) - end), options.limit)
+        alarms = feed(stream, rest, next_phases(stream, len(rows) - end), limit)
     live = LiveStream(
         stream, schema, ((0, given.index),) * given.has_labels, (), schedule
     )
     live.record(alarms)
     live.detach_labels()
-    return live, [alarm.position for alarm in alarms]
+    return live, limit, [alarm.position for alarm in alarms]
 
 
 def _reference(
@@ -189,17 +161,12 @@ def _reference(
     )
 
 
-def _set_sizes(stream: Stream, schema: Schema, least: LeastChange | None) -> None:
-    for status, (j, category) in zip(stream.status, schema.watched(), strict=True):
-        status.is_share = category is not None
-        if least:
-            status.least_change, status.is_relative = least.for_column(
-                schema.coded_as[j], schema.names[j]
-            )[:2]
-
-
-def _warn_if_near_zero(stream: Stream, schema: Schema, least: LeastChange) -> None:
+def _set_least_change(stream: Stream, schema: Schema, least: LeastChange) -> None:
     for column, (j, category) in enumerate(schema.watched()):
+        status = stream.status[column]
+        status.least_change, status.is_relative = least.for_column(
+            schema.coded_as[j], schema.names[j]
+        )[:2]
         if least.is_relative and category is None and schema.exposure is None:
             slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
             summary = summarise(stream, column, slots)

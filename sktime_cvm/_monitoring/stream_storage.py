@@ -198,7 +198,7 @@ def _old_schedule(stream: Stream, grid: tuple, *rest: Any) -> Schedule:
     *fields, trial = rest
     fits = np.frombuffer(stream.status, STATUS).copy(), stream.explanations.copy()
     return Schedule(Grid(*grid), *fields)._replace(
-        trial=Trial._make([*trial[:7], *fits]) if trial else None
+        trial=Trial._make([*trial[:3], *trial[4:7], *fits]) if trial else None
     )
 
 

@@ -14,7 +14,6 @@ from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
 from sktime_cvm import CvMMonitor
-from sktime_cvm._monitoring.watching.known_noise import season_and_residuals
 
 from ..reference import ar1, steps
 
@@ -53,15 +52,6 @@ def test_a_season_that_stops_rings_once(rng):
         return len(alarms(x, sp=24))
 
     assert np.mean([count() == 1 for _ in range(30)]) >= 0.83
-
-
-def test_residuals_leave_their_own_row_out(rng):
-    values, phases = rng.normal(size=40), rng.integers(5, size=40)
-    others = (phases == phases[:, None]) & ~np.eye(40, dtype=bool)
-    season, residuals = season_and_residuals(values, phases, 6)
-    assert_allclose(residuals, values - [np.median(values[own]) for own in others])
-    medians = [np.median(values[phases == k]) for k in range(5)]
-    assert_allclose(season, [*(medians - np.median(medians)), np.nan])
 
 
 @pytest.mark.parametrize("window", [5, 20, 50])

@@ -91,6 +91,14 @@ def test_memory_and_clusters_are_no_changes_in_the_reference(rng):
         CvMMonitor().fit(draw(rng, 800))
 
 
+@pytest.mark.filterwarnings("error:The reference holds")
+def test_plain_noise_and_glitches_are_no_changes_in_the_reference(rng):
+    for size in [0, 0, 0, 1e4] * 40:
+        x, at = rng.normal(size=rng.integers(100, 600)), rng.integers(5, 90)
+        x[at : at + rng.integers(1, 3)] += size
+        CvMMonitor().fit(x)
+
+
 def test_a_change_of_spread_in_the_reference_is_no_cluster(rng):
     x = rng.normal(size=1400) * np.repeat([5, 1, 2.5], [500, 700, 200])
     with pytest.warns(UserWarning, match="holds changes"):

@@ -13,7 +13,7 @@ from ..reference.learning import (
     relearn,
 )
 from ..watching.explanation import draw_uniforms, explain, with_dispersion
-from ..watching.fields import EVIDENCE, FULL, PLACE, REVIEW, TESTED, VALUE, WAKING
+from ..watching.fields import EVIDENCE, FULL, PLACE, REVIEW, TESTED, VALUE
 from ..watching.jump_detectors import learn_drift, learn_moves, watch_far_runs
 from ..watching.known_noise import learn_noise
 from ..watching.sequential_ranks import advance
@@ -114,19 +114,17 @@ def _advance_explained(
     stream.inputs[slots] = rows[taken[len(taken) - len(slots) :]]
 
 
-def _refit_rate(stream: Stream, column: int, but_last: int) -> None:
+def _refit_rate(stream: Stream, column: int) -> None:
     """Fit a rate's dispersion again, which the reference's exposure may have hidden or faked.
 
     Only the regime's rows serve, since another rate would pass for dispersion.
     """
-    if (fit := stream.explanations.get(column)) and fit.rates:
-        slots = newest(stream, min(stream.age(column), _ROWS_REFITTED))[
-            : -but_last or None
-        ]
-        if len(slots) >= _FEWEST_REFITTED:
-            stream.explanations[column] = with_dispersion(
-                fit, column, stream.inputs[slots]
-            )
+    fit, slots = (
+        stream.explanations.get(column),
+        newest(stream, min(stream.age(column), _ROWS_REFITTED)),
+    )
+    if fit and fit.rates and len(slots) >= _FEWEST_REFITTED:
+        stream.explanations[column] = with_dispersion(fit, column, stream.inputs[slots])
 
 
 def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
@@ -138,7 +136,6 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
             stream.counters.seed, column, usable - rows, len(slots)
         )
         season = stream.season[column, phases_at(stream, slots)]
-        _refit_rate(stream, column, rows)
         values, stream.explanations[column] = explain(
             stream.explanations[column],
             column,
@@ -190,14 +187,6 @@ def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
     _restart(stream, columns, int(max(min(since, held), bool(is_fitted))))
 
 
-def _drop_picked_rows(stream: Stream) -> None:
-    """Keep only the quiet rows. Those that rang a false rise would hold off the next."""
-    usable = stream.counters.usable
-    for column in np.flatnonzero(stream.each("quiet_until") == usable).tolist():
-        held = min(stream.age(column) // 2, usable - stream.counters.oldest)
-        refill(stream, [column], held, stream.counters.capacity // 2)
-
-
 def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm:
     places = stream.ring[0, newest(stream, change.since)[[-1, 0]], PLACE]
     position, change_point = places.astype(np.int64).tolist()
@@ -223,7 +212,7 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
     if status.trend and has_stopped_growing(stream, column):
         leave_line(stream, column)
     lengthen_memory(stream, column)
-    _refit_rate(stream, column, 0)
+    _refit_rate(stream, column)
     if status.trend or status.drift:
         learn_drift(stream, column)
     if status.held and may_ring and (released := release(stream, column)):
@@ -265,8 +254,6 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
 def settle(stream: Stream, limit: float) -> Alarm | None:
     """Deal with the outcome that `advance` left pending."""
     outcome = stream.counters.pending
-    if outcome & WAKING:
-        _drop_picked_rows(stream)
     changes = changes_behind(stream, outcome, limit)
     alarm = _take_in(stream, changes) if changes else None
     if outcome & REVIEW or changes:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
+from ..._signal.autoregression import lag_one_correlation
 from ..watching.explanation import effective_exposure, net_values
 from ..watching.fields import TIME, VALUE, Status
 from ..watching.known_noise import middle, robust_slope
@@ -64,7 +65,7 @@ def _level(stream: Stream, column: int, slots: np.ndarray, values: np.ndarray) -
 
 def autocorrelation_time(residuals: np.ndarray) -> float:
     """(1 + ρ) / (1 - ρ) for a positive lag-1 autocorrelation ρ, and else 1."""
-    rho = float(residuals[1:] @ residuals[:-1]) / (float(residuals @ residuals) or 1)
+    rho = lag_one_correlation(residuals)
     return max((1 + rho) / max(1 - rho, 1e-3), 1)
 
 
@@ -168,19 +169,17 @@ def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] |
     if math.isnan(anchor.level):  # its season was unknown
         status.anchor = summarise(stream, column, slots)
         return None
-    # The whole regime measures a step best, and its last rows a drift.
-    time = float(stream.ring[0, slots[-1], TIME])
-    for rows in dict.fromkeys(
-        [len(slots), min(max(len(slots) // 8, _FEWEST_ROWS), len(slots))]
+    now = summarise(stream, column, slots)
+    if not (
+        found := _clear_change(
+            status, anchor, now, float(stream.ring[0, slots[-1], TIME])
+        )
     ):
-        now = summarise(stream, column, slots[-rows:])
-        if found := _clear_change(status, anchor, now, time):
-            kind, before, after, sign = found
-            status.held = 0
-            is_watched = sign != -stream.counters.watched
-            return (
-                (Change(column, age, kind, sign), (before, after))
-                if is_watched
-                else None
-            )
-    return None
+        return None
+    kind, before, after, sign = found
+    status.held = 0
+    return (
+        (Change(column, age, kind, sign), (before, after))
+        if sign != -stream.counters.watched
+        else None
+    )

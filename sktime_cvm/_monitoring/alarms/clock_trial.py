@@ -14,11 +14,12 @@ import math
 import numpy as np
 
 from ..._input.timeline import Stamps
+from ..._signal.autoregression import whiten
 from ..reading.schedule import CLOSED, Schedule, Trial
 from ..watching.explanation import plain_residuals
 from ..watching.fields import STATUS, TESTED, VALUE
 from ..watching.known_noise import adjusted, learn_noise, middle, usual_reach
-from ..watching.prewhitening import autoregression_residuals, transformed
+from ..watching.prewhitening import transformed
 from ..watching.stream import Stream, newest, split_phases
 from .alarm_handling import Alarm, Rows, feed, forget_season
 
@@ -77,7 +78,8 @@ def feed_timed(
 
 def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
     move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
-    for column in stream.columns:
+    # A fitted line or level would take a new season's offset for a change.
+    for column in np.flatnonzero(~stream.each("is_centred")).tolist():
         learn_noise(stream, column, 0)
     if schedule.is_in_turn(stream.counters.period):
         # On one of the clocks, rows two hours apart now fall between the old phases.
@@ -99,12 +101,8 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
     is_decided = (np.sign(schedule.lead) * leads[0] > _DECISIVE).all()
     if rounds >= (_FEWEST_ROUNDS if is_decided else _MOST_ROUNDS):
         return schedule._replace(trial=None)
-    count, onset = stream.counters.period, int(stream.each("onset").max())
+    count = stream.counters.period
     length = max(count // schedule.parts, _SHORTEST_ROUND)
-    if trial and trial.onset == onset and not stream.each("trend").any():
-        return schedule._replace(
-            trial=trial._replace(rounds=rounds + 1, rows_left=length)
-        )
     expected, scales = stream.tested_season.copy(), []
     guessed, places = np.isnan(expected), np.arange(count)
     for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
@@ -123,7 +121,6 @@ def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
         rounds + 1,
         length,
         leads,
-        onset,
         expected,
         guessed,
         np.array(scales),
@@ -188,7 +185,7 @@ def _uncentred(stream: Stream, trial: Trial, rows: np.ndarray) -> np.ndarray:
         else:
             values = np.append(stream.ring[column, past, VALUE], rows[:, column])
         values = transformed(values, status["pivot"], status["width"])
-        tested[column] = autoregression_residuals(values, status["lags"][:order])
+        tested[column] = whiten(values, status["lags"][:order].copy(), 0.0)[order:]
     return tested
 
 

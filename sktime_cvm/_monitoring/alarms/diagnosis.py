@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..watching.fields import CROSSED, FAR, HIGH, JUMPED, LOW, TESTED
+from ..watching.fields import CROSSED, FAR, JUMPED, TESTED
 from ..watching.jump_detectors import (
     JUMP_ROWS,
     SHORTEST_RUN,
@@ -49,12 +49,6 @@ def _diagnose(stream: Stream, column: int) -> Change:
     since = count - int(by_row.searchsorted(by_row[-1] / 2))
     level = 2 * (mass @ IS_LEVEL) >= by_row[-1]
     sign = likelier_sign(mass, level)
-    if not level and sign > 0:
-        # A few extreme ranks suit a wide spread best, even if they are all on one side.
-        slots = newest(stream, since)
-        sides = stream.ring[column, slots, LOW] + stream.ring[column, slots, HIGH] - 1
-        if sides.min() >= 0 or sides.max() <= 0:
-            level, sign = True, 1 if sides.max() > 0 else -1
     if level and status.stride == 1:
         since = _since_jump(stream, column, since) or since
     return Change(column, since, "level" if level else "spread", sign)

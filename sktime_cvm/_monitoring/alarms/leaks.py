@@ -6,8 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import typical_size
+from ..._signal.seasons import phase_means
 from ..watching.fields import TIME
-from ..watching.known_noise import middle, robust_slope, rounding_error, unexplained
+from ..watching.known_noise import (
+    middle,
+    regression_residuals,
+    robust_slope,
+    rounding_error,
+)
 from ..watching.prewhitening import LONGEST_MEMORY
 from ..watching.stream import Stream, newest
 from .change_sizes import autocorrelation_time, in_units, summarise
@@ -49,9 +55,9 @@ def find_leak(stream: Stream, change: Change) -> Leak:
     spans = [(usable - status.earlier_onset, [age, since])] * (streak >= 2)
     for rows, steps in [*spans, (age, [since])]:
         if _FEWEST_ROWS <= rows <= most:
-            lead, from_start = _lead_of_line(stream, column, rows, steps, sign)
+            lead = _lead_of_line(stream, column, rows, steps, sign)
             if lead > -_PLACEMENT * len(steps):
-                goes_on = streak >= 2 or (streak and from_start and lead > _PLACEMENT)
+                goes_on = streak >= 2 or (streak and lead > _PLACEMENT)
                 status.streak = 0
                 # The ramp may have begun a little after the regime did.
                 return Leak(max(rows - rows // 5, since), bool(goes_on))
@@ -60,29 +66,29 @@ def find_leak(stream: Stream, change: Change) -> Leak:
 
 def _lead_of_line(
     stream: Stream, column: int, rows: int, steps: list[int], sign: int
-) -> tuple[float, bool]:
+) -> float:
     """Of a line through the last ``rows`` over ``steps`` so many rows ago.
 
-    That is twice a log likelihood ratio, or -inf with no clear slope of that ``sign``. It
-    comes with whether the first half of the rows has that slope too.
+    That is twice a log likelihood ratio, or -inf with no clear slope of that ``sign``.
     """
     slots = newest(stream, rows)
     values, half = in_units(stream, column, slots), (len(slots) - steps[-1]) // 2
     first, second, last = map(middle, np.split(values, [half, len(slots) - steps[-1]]))
     if not sign * (second - first) > _LEAST_RISE * sign * (last - first):
-        return -math.inf, False  # as after most false alarms, and quick to see
-    times, known = stream.ring[0, slots, TIME], ~np.isnan(values)
-    groups = np.searchsorted(rows - np.array(steps), np.arange(len(slots)), "right")[
-        known
-    ]
-    values, times = values[known], times[known] - times[0]
+        return -math.inf  # as after most false alarms, and quick to see
+    known = np.flatnonzero(~np.isnan(values))
+    groups = np.searchsorted(rows - np.array(steps), known, "right")
+    values, times = (
+        values[known],
+        stream.ring[0, slots[known], TIME] - stream.ring[0, slots[0], TIME],
+    )
     if (
         len(values) < _FEWEST_ROWS
         or (slope := robust_slope(values, times, 1)) * sign <= 0
     ):
-        return -math.inf, False
+        return -math.inf
     if rounding_error(values, times):  # its stairs would fit better than any line
-        return math.inf, True
+        return math.inf
     residuals = values - slope * times
     residuals -= middle(residuals)
     unit = max(typical_size(residuals), 1e-9 * abs(slope))
@@ -90,17 +96,14 @@ def _lead_of_line(
         residuals = residuals.clip(-6 * unit, 6 * unit)
     values = (slope / unit * times + residuals / unit).clip(-1e100, 1e100)
 
-    means = np.bincount(groups, values) / np.maximum(np.bincount(groups), 1)
-    about_steps = values - means[groups]
-    line, stairs = unexplained(values, times) + 1e-9, about_steps @ about_steps + 1e-9
+    misfits = regression_residuals(values, times), values - phase_means(values, groups)
+    line, stairs = (misfit @ misfit + 1e-9 for misfit in misfits)
     # Misfit passes for autocorrelation, so the lesser one is the noise's.
-    about_line = values - np.polyval(np.polyfit(times, values, 1), times)
-    count = len(values) / min(map(autocorrelation_time, (about_steps, about_line)))
-    if count * math.log(values.var() * len(values) / line + 1e-9) < _CLEAR_SLOPE:
-        return -math.inf, False
-    half = len(values) // 2
-    early = robust_slope(values[:half], times[:half], 1) * unit
-    return count * math.log(stairs / line), early / slope > 0.5
+    count = len(values) / min(map(autocorrelation_time, misfits))
+    is_clear = (
+        count * math.log(values.var() * len(values) / line + 1e-9) >= _CLEAR_SLOPE
+    )
+    return count * math.log(stairs / line) if is_clear else -math.inf
 
 
 def has_stopped_growing(stream: Stream, column: int) -> bool:

@@ -18,10 +18,9 @@ class Trial(NamedTuple):
     rows_left: int  # in this one
     # Of the local clock in each column, and what the season predicts of them.
     leads: np.ndarray
-    onset: float  # of the latest regime, whose level is expected
-    expected: np.ndarray
-    guessed: np.ndarray
-    scales: np.ndarray
+    expected: np.ndarray  # the tested value in each phase
+    guessed: np.ndarray  # True in the phases whose season is interpolated
+    scales: np.ndarray  # of the errors
     # The stream's status and explanations when ``expected`` was worked out.
     status: np.ndarray
     explanations: dict

@@ -63,7 +63,7 @@ def study(
     if not lesson.regimes.slope or dependence == "independent":
         return lesson
     if grid_spacing(values) > _COARSE * _usual_move(values):
-        return lesson  # it would put equal moves in the order of their levels
+        return lesson  # a transformation would put equal moves in the order of their levels
     phases = clock.phases(period) if period else np.zeros(len(values), np.int64)
     if not (skew := stabilising_transformation(without_wild_values(values), phases)):
         return lesson
@@ -113,15 +113,9 @@ def _usual_move(values: np.ndarray) -> float:
 
 
 def _set_model(status: Status, model: NoiseModel) -> None:
-    order = len(model.lags)
-    status.order, status.stride, status.pivot, status.width = (
-        order,
-        model.stride,
-        model.pivot,
-        model.width,
-    )
-    status.lags[:order] = model.lags
-    status.deviation, status.reaction, status.persistence = model.volatility[:3]
+    lags, status.stride, status.pivot, status.width, volatility = model
+    status.order, status.lags[: len(lags)] = len(lags), lags
+    status.deviation, status.reaction, status.persistence = volatility[:3]
     status.is_centred = bool(status.reaction or status.trend)
 
 

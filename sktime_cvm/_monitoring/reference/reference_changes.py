@@ -8,23 +8,24 @@ history before it.
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import standardise, typical_size
-from ..._signal.autoregression import fit_autoregression
+from ..._kernels.scores import hold
+from ..._signal.autoregression import fit_autoregression, whiten
 from ..._signal.derived_columns import exact_normal_scores
+from ..._signal.levels import Levels
 from ..._signal.seasons import fit_season
 from ..watching.jump_detectors import jumps_within
 from ..watching.known_noise import robust_slope, rounding_error
-from ..watching.prewhitening import autoregression_residuals
 from .reference_noise import (
     CYCLES_FOR_SPREAD,
     constant_variance_cost,
     fit_volatility,
+    robust_deviation,
     size_scores,
     without_wild_values,
 )
@@ -34,6 +35,8 @@ _FEWEST_ROWS, _SHORTEST_REGIME, _MOST_STEPS, _LAGS = 30, 5, 24, 4
 _ROWS_FOR_SPREAD = 50
 
 _BENDS_TRIED = 24
+# `Levels` proposes for about this penalty, so a higher one is passed on as more noise.
+_USUAL_PENALTY = 15.0
 
 
 class Regimes(NamedTuple):
@@ -70,16 +73,14 @@ def find_regimes(
     tame = without_wild_values(values)
     level, _, unit = standardise(tame)
     times, jumps = times - times[0], jumps_within(level)
-    season = np.zeros(n)
-    if period:
-        season = fit_season(_without_steps(level, jumps), clock, [period])[0]
-    penalty = (10 + 2.5 * math.log(n)) * _rows_held(
-        _without_steps(level, jumps, np.median)
+    season = (
+        fit_season(_without_steps(level, jumps), clock, [period])[0] if period else 0
+    )
+    # A reading that is held for several rows is evidence only once.
+    penalty = (10 + 2.5 * math.log(n)) * hold(
+        _without_steps(level, jumps, np.median), n
     )
     mean = _best_mean(level - season, times, jumps, penalty)
-    if period and mean.steps != jumps:
-        steady = _without_steps(level - season - mean.trend, mean.steps) + season
-        season = fit_season(steady, clock, [period])[0]
     residuals = _without_steps(level - season - mean.trend, mean.steps, np.median)
     changes = sorted({*mean.steps, *([mean.bend] if mean.bend else [])})
     if n >= CYCLES_FOR_SPREAD * (period or 1):
@@ -98,21 +99,10 @@ def find_regimes(
     return Regimes(changes, aligned, slope * float(unit))
 
 
-def _rows_held(values: np.ndarray) -> float:
-    """For how many rows a value is repeated, beyond what chance ties explain."""
-    shares = np.unique(values, return_counts=True)[1] / len(values)
-    moves = max(np.mean(values[1:] != values[:-1]), 1 / len(values))
-    return max(float((1 - shares @ shares) / moves), 1.0)
-
-
 def _without_steps(
     values: np.ndarray, steps: list[int], centre: Callable = np.mean
 ) -> np.ndarray:
     return np.concatenate([part - centre(part) for part in np.split(values, steps)])
-
-
-def _clipped(residuals: np.ndarray, reach: float) -> np.ndarray:
-    return residuals.clip(-reach, reach)
 
 
 def _cost(residuals: np.ndarray) -> float:
@@ -122,67 +112,22 @@ def _cost(residuals: np.ndarray) -> float:
     return len(residuals) * math.log(left)
 
 
-def _candidates(scores: np.ndarray, least_gain: float) -> list[int]:
-    """The splits with the largest CUSUM on intervals that hold no earlier one, best first."""
-    n, sums = len(scores), np.append(0, scores.cumsum())
-    found, length = [], n
-    while length >= min(n, _FEWEST_ROWS):
-        starts = np.linspace(0, n - length, 2 * (n // length) - 1).astype(int)[:, None]
-        left = np.arange(_SHORTEST_REGIME, length - _SHORTEST_REGIME + 1)
-        expected = (sums[starts + length] - sums[starts]) * (left / length)
-        gains = (sums[starts + left] - sums[starts] - expected) ** 2
-        gains *= length / (left * (length - left))
-        best, gain = left[gains.argmax(axis=1)], gains.max(axis=1)
-        found += [
-            (gain[k], int(starts[k, 0]), int(starts[k, 0] + best[k]), length)
-            for k in np.flatnonzero(gain > least_gain)
-        ]
-        length //= 2
-    splits: list[int] = []
-    for _, start, split, length in sorted(found, reverse=True):
-        if len(splits) < _MOST_STEPS and not any(
-            start < other < start + length for other in splits
-        ):
-            splits.append(split)
-    return splits
-
-
-def _relocated(scores: np.ndarray, splits: list[int]) -> list[int]:
-    """Each split at the best place between its neighbours."""
-    bounds = [0, *sorted(splits), len(scores)]
-    for k in range(1, len(bounds) - 1):
-        part = scores[bounds[k - 1] : bounds[k + 1]]
-        left = np.arange(_SHORTEST_REGIME, len(part) - _SHORTEST_REGIME + 1)
-        if len(left):
-            sums = (part - part.mean()).cumsum()[left - 1]
-            gains = sums**2 / (left * (len(part) - left))
-            bounds[k] = bounds[k - 1] + int(left[gains.argmax()])
-    return bounds[1:-1]
-
-
 def _selected(
     scores: np.ndarray, cost: Callable[[list[int]], float], penalty: float
 ) -> list[int]:
     """The splits of ``scores`` with the least penalised ``cost``."""
     # Later changes are large beside the noise even if they are small beside the first.
-    variance = np.mean(np.diff(scores) ** 2) / 2
-    candidates = _candidates(scores, max(variance, 1e-3) * penalty * 0.7)
-    if not candidates:
-        return []
-
-    def penalised(splits: list[int]) -> float:
-        return cost(splits) + penalty * len(splits)
-
-    nested = (sorted(candidates[:count]) for count in range(len(candidates) + 1))
-    splits = _relocated(scores, min(nested, key=penalised))
-    while splits:
-        fewer = [
-            _relocated(scores, splits[:k] + splits[k + 1 :]) for k in range(len(splits))
-        ]
-        if (best := min([*fewer, splits], key=penalised)) is splits:
-            break
-        splits = best
-    return splits
+    variance = max(np.mean(np.diff(scores) ** 2) / 2, 1e-3)
+    unit = math.sqrt(variance * penalty / _USUAL_PENALTY)
+    levels = Levels(scores[None] / unit, np.ones(len(scores)), _SHORTEST_REGIME)
+    lists = [
+        splits.tolist() for splits in levels.ever_fewer() if len(splits) <= _MOST_STEPS
+    ]
+    return (
+        min([[], *lists], key=lambda splits: cost(splits) + penalty * len(splits))
+        if lists
+        else []
+    )
 
 
 def _steps(values: np.ndarray, jumps: list[int], penalty: float) -> list[int]:
@@ -206,7 +151,7 @@ def _best_mean(
     reach = 8 * typical_size(_without_steps(values, jumps, np.median)) or 1.0
 
     def residuals(trend: np.ndarray, steps: list[int]) -> np.ndarray:
-        rest = _clipped(_without_steps(values - trend, steps, np.median), reach)
+        rest = _without_steps(values - trend, steps, np.median).clip(-reach, reach)
         return _without_steps(rest, steps)
 
     def cost(trend: np.ndarray, steps: list[int]) -> float:
@@ -228,12 +173,11 @@ def _best_mean(
 
     # The median over moves of a tenth of the length is blind to a few steps.
     lag, terms = max(n // 10, 1), times[None]
-    rest = values - np.repeat(
-        np.cumsum([0, *(_size(values, jump) for jump in jumps)]),
-        np.diff([0, *jumps, n]),
-    )
     slope = (
-        np.median(rest[lag:] - rest[:-lag], keepdims=True) * (n - 1) / lag / times[-1]
+        np.median(values[lag:] - values[:-lag], keepdims=True)
+        * (n - 1)
+        / lag
+        / times[-1]
     )
     on_line = (
         _steps(values - slope * times, jumps, penalty) if steps != jumps else jumps
@@ -242,7 +186,8 @@ def _best_mean(
     line = cost(slope * times, on_line) + 2 * math.log(n)
     means.append(_Mean(line, on_line, slope * times, (slope[0], slope[0])))
 
-    if steps != jumps or line < means[0].cost or _is_smooth(rest):
+    # A bend is sought only if the level moves: by steps, by a slope, or more than the noise.
+    if steps != jumps or line < means[0].cost or np.diff(values).var() < values.var():
         bend = _likeliest_bend(residuals(slope * times, jumps), times, jumps)
         later = np.maximum(times - times[bend], 0)
         for terms in map(np.array, ([times - later], [later], [times - later, later])):
@@ -255,16 +200,6 @@ def _best_mean(
             total = cost(trend, jumps) + penalty + math.log(n) * len(terms)
             means.append(_Mean(total, jumps, trend, slopes, bend))
     return min(means, key=lambda mean: mean.cost)
-
-
-def _is_smooth(values: np.ndarray) -> bool:
-    """Whether the level's moves outweigh the noise, so that steps may fit them badly."""
-    return bool(np.diff(values).var() < values.var())
-
-
-def _size(values: np.ndarray, jump: int) -> float:
-    before, after = values[max(jump - 5, 0) : jump], values[jump : jump + 5]
-    return float(np.median(after) - np.median(before))
 
 
 def _likeliest_bend(residuals: np.ndarray, times: np.ndarray, steps: list[int]) -> int:
@@ -291,9 +226,8 @@ def _spread_changes(
     n = len(residuals)
     if n < 2 * _ROWS_FOR_SPREAD or len(np.unique(residuals.round(9))) < 10:
         return []
-    tame = _clipped(residuals, 8 * typical_size(residuals))
-    lags = fit_autoregression(tame, _LAGS)[0]
-    shocks = autoregression_residuals(np.pad(residuals, (_LAGS, 0), "edge"), lags)
+    lags = fit_autoregression(residuals, _LAGS)[0]
+    shocks = whiten(np.pad(residuals, (_LAGS, 0), "edge"), lags, 0.0)[_LAGS:]
     shocks -= np.median(shocks)
 
     def cost(splits: list[int]) -> float:
@@ -314,19 +248,16 @@ def _spread_changes(
 def _at_one_spread(
     residuals: np.ndarray, changes: list[int], keep_first: bool
 ) -> np.ndarray:
-    """At that of the long regime nearest to the kept one, where they clearly differ."""
-    parts = [residuals[a:b] for a, b in pairwise([0, *changes, len(residuals)])]
+    """The long regimes rescaled to the spread of the one that is nearest to the kept one."""
+    parts = np.split(residuals, changes)
     spreads = [
-        float(np.abs(_clipped(part, 8 * typical_size(part))).mean())
-        if len(part) >= _ROWS_FOR_SPREAD
-        else 0.0
+        robust_deviation(part) if len(part) >= _ROWS_FOR_SPREAD else 0.0
         for part in parts
     ]
     target = next(filter(None, spreads if keep_first else spreads[::-1]), 0.0)
-    ratios = [target / spread if spread else 1.0 for spread in spreads]
     return np.concatenate(
         [
-            part if 0.8 < ratio < 1.25 else part * ratio
-            for part, ratio in zip(parts, ratios, strict=True)
+            part * (target / spread if spread else 1)
+            for part, spread in zip(parts, spreads, strict=True)
         ]
     )

@@ -8,22 +8,24 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import special
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import OUTLYING, standardise, typical_size
 from ..._kernels.jit import kernel
 from ..._kernels.ranks import midranks
-from ..._signal.autoregression import best_autoregression, fit_autoregression
+from ..._kernels.spikes import despike
+from ..._signal.autoregression import (
+    autocovariances,
+    best_autoregression,
+    fit_autoregression,
+    whiten,
+)
 from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.seasons import fit_season, phase_means
 from ..._signal.unsteady import like_a_walk
 from ..watching.fields import MOST_LAGS
-from ..watching.prewhitening import (
-    LARGEST_SQUARE,
-    autoregression_residuals,
-    transformed,
-)
+from ..watching.prewhitening import LARGEST_SQUARE, transformed
 
 # Standard errors. A filter fitted to chance would put autocorrelation in.
 _CLEAR = 3.0
@@ -37,7 +39,8 @@ _NEAREST_PIVOT, _FARTHEST_PIVOT = 0.01, 20.0
 
 # With fewer cycles, a spread that follows the season cannot be told from one that changes.
 CYCLES_FOR_SPREAD = 8
-_WILD = 30.0  # in median distances from the neighbours
+# In usual moves. A glitch lies 2.5 times as far out: about 19 deviations of normal noise.
+_WILD = 8.0
 
 
 _DEGREES = 12
@@ -118,7 +121,7 @@ def fit_noise_model(
         model = model._replace(lags=lags)
     if len(noise) < CYCLES_FOR_SPREAD * (period or 1):
         return model
-    shocks = autoregression_residuals(noise, model.lags)
+    shocks = whiten(noise, model.lags, 0.0)[len(model.lags) :]
     clusters = fit_volatility(shocks - np.median(shocks), phases[len(model.lags) :])
     return model._replace(
         volatility=clusters._replace(deviation=clusters.deviation * unit)
@@ -126,10 +129,14 @@ def fit_noise_model(
 
 
 def without_wild_values(values: np.ndarray) -> np.ndarray:
-    """With glitches replaced by the median of five rows, as in Hampel's filter."""
-    near = ndimage.median_filter(values, 5, mode="mirror")
-    is_wild = np.abs(values - near) > _WILD * typical_size(values - near)
-    return np.where(is_wild, near, values)
+    """With glitches of one or two rows moved to their neighbours' median."""
+    values, scale = (
+        values.copy(),
+        np.full(len(values), _WILD * typical_size(np.diff(values))),
+    )
+    return np.where(
+        despike(values, scale, 3) != values, despike(values, 0 * scale, 3), values
+    )
 
 
 def _is_autocorrelated(values: np.ndarray) -> bool:
@@ -156,7 +163,7 @@ def stabilising_transformation(
         values = values - phase_means(values, phases)
         tame = values.clip(*np.quantile(values, [0.005, 0.995]))
         lags = fit_autoregression(tame, order)[0]
-        shocks = autoregression_residuals(values, lags)
+        shocks = whiten(values, lags, 0.0)[order:]
         levels = exact_normal_scores((values[order:] - shocks).round(9))
         sizes = size_scores(shocks - np.median(shocks), phases[order:])
         return float(levels @ sizes) / len(sizes)
@@ -191,7 +198,7 @@ def _stride(values: np.ndarray, lags: np.ndarray) -> int:
     window = int(of_steps.argmin()) + 1
     is_window = of_steps.min() < -clear and max(faded / 8, 1) < window < 4 * faded
 
-    residuals = autoregression_residuals(values, lags)
+    residuals = whiten(values, lags, 0.0)[len(lags) :]
     left = _rank_autocorrelation(residuals)
     if np.mean(values[1:] == values[:-1]) > _HARMLESS:
         # A rolling median or maximum stands still for a while, which shows in their sizes.
@@ -215,11 +222,8 @@ def _least_clear(n: int) -> float:
 
 def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
     """From lag 1 to a quarter of the length."""
-    scores = exact_normal_scores(values.round(9))
-    scores, n = scores - scores.mean(), len(values)
-    size = fft.next_fast_len(2 * n, real=True)
-    products = fft.irfft(np.abs(fft.rfft(scores, size)) ** 2, size)
-    return products[1 : n // 4 + 1] / max(products[0], 1e-300)
+    products = autocovariances(exact_normal_scores(values.round(9)))
+    return products[1 : len(values) // 4 + 1] / max(products[0], 1e-300)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.clocks import Clock
+from ..._signal.seasons import phase_medians
 from ..watching.explanation import (
     Explanation,
     draw_uniforms,
@@ -14,7 +15,6 @@ from ..watching.explanation import (
     net_values,
 )
 from ..watching.fields import PHASE, PLACE, TIME, VALUE
-from ..watching.known_noise import season_and_residuals
 from ..watching.stream import Stream, newest, rounded
 from .learning import Lesson, study, take_up
 from .reference_changes import find_regimes
@@ -119,7 +119,8 @@ def _explained(
     if regimes.changes:
         net, fit = fitted(regimes.changes)
         regimes = find_regimes(net, times, clock, period, reference.looks_ahead)
-    season = season_and_residuals(regimes.aligned, phases, phases.max() + 1)[0][phases]
+    season = phase_medians(regimes.aligned, phases)
+    season -= np.median(season)
     values, parts = np.empty(len(rows)), [*pairwise([0, *regimes.changes, len(rows)])]
     # The fit must end where the stream goes on.
     for first, end in parts + [(0, count)] * reference.looks_ahead:

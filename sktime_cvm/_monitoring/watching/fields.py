@@ -106,4 +106,4 @@ RECORD = "value", "tested", "low", "high", "evidence", "place", "phase", "time"
 VALUE, TESTED, LOW, HIGH, EVIDENCE, PLACE, PHASE, TIME = range(len(RECORD))
 
 # The outcomes of `advance`, as flags. A row is REFUSED while an outcome is pending.
-DONE, CROSSED, FULL, FAR, WAKING, REFUSED, JUMPED, REVIEW = 0, 1, 2, 4, 8, 16, 32, 64
+DONE, CROSSED, FULL, FAR, REFUSED, JUMPED, REVIEW = 0, 1, 2, 4, 8, 16, 32

@@ -26,15 +26,14 @@ from .fields import TESTED, TIME, VALUE, Status
 from .known_noise import (
     adjusted,
     known_noise,
-    learn_noise,
     middle,
+    regression_residuals,
     robust_slope,
     spread_ratio,
-    unexplained,
     usual_reach,
 )
 from .prewhitening import ROUNDING
-from .stream import NOISE_ROWS, Stream, newest
+from .stream import Stream, newest
 
 SHORTEST_RUN = 3
 # A large jump lasts JUMP_ROWS rows, each far from the row JUMP_LAG before it. So up to two
@@ -228,22 +227,20 @@ def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
     """Whether a step fits better than a ramp, and than a season that grew or stopped."""
     values, season = (part / (np.abs(part).max() or 1) for part in (values, season))
     rows = np.arange(float(len(values)))
-    step = unexplained(values, 1.0 * (rows >= len(values) - after))
-    return step < min(
-        unexplained(values, rows), unexplained(values, season) / _SEASON_MARGIN
+    step, ramp, grown = (
+        np.var(regression_residuals(values, shape))
+        for shape in (1.0 * (rows >= len(values) - after), rows, season)
     )
+    return bool(step < min(ramp, grown / _SEASON_MARGIN))
 
 
 def find_far_run(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
     """The number of rows since a jump, and its sign, if a column's run of rows is one."""
     status, stride = stream.status[column], stream.status[column].stride
-    in_regime = stream.age(column)
-    if in_regime > 2 * len(known_noise(stream, column)) < NOISE_ROWS:
-        learn_noise(stream, column, _LONGEST_RUN * stride)
     # After a jump, the autoregression needs as many rows to settle as it has lags.
     order = status.order
     slots = newest(
-        stream, min(in_regime - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
+        stream, min(stream.age(column) - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
     )
     ages = np.arange(len(slots), 0, -1)
     values = adjusted(stream, column, slots, TESTED).clip(-_HUGE, _HUGE)

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from ..._input.magnitudes import resolution, typical_size
+from ..._signal.seasons import phase_medians
 from .fields import TESTED, TIME, VALUE
 from .prewhitening import ROUNDING
 from .stream import NOISE_ROWS, Stream, newest, phases_at
@@ -43,31 +45,6 @@ def usual_reach(stream: Stream, column: int) -> float:
     return float(noise[int(0.95 * len(noise))]) if len(noise) else math.inf
 
 
-def season_and_residuals(
-    values: np.ndarray, phases: np.ndarray, period: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each phase's median, about 0, and each value less the median of its phase's others.
-
-    Leaving a value out makes its residual as large as that of a future one.
-    """
-    order = values.argsort()
-    order = order[
-        phases[order].astype(np.min_scalar_type(period)).argsort(kind="stable")
-    ]
-    ordered, counts = values[order] / 2, np.bincount(phases, minlength=period)
-    starts, seen = counts.cumsum() - counts, counts > 0
-    season = np.full(period, np.nan)
-    season[seen] = sum(ordered[(starts + k // 2)[seen]] for k in (counts - 1, counts))
-    rows = np.flatnonzero(counts[phases[order]] > 1)
-    phase = phases[order[rows]]
-    halves = (starts[phase] + (counts[phase] - k) // 2 for k in (2, 1))
-    residuals = np.full(len(values), np.nan)
-    residuals[order[rows]] = 2 * ordered[rows] - sum(
-        ordered[half + (half >= rows)] for half in halves
-    )
-    return season - middle(season), residuals
-
-
 def rows_for_season(stream: Stream) -> int:
     """How many of the latest rows are enough for `learn_from`."""
     return max(NOISE_ROWS, _MOST_CYCLES * stream.counters.period)
@@ -82,19 +59,18 @@ def robust_slope(values: np.ndarray, times: np.ndarray, period: int) -> float:
 
 
 def grid_spacing(values: np.ndarray) -> float:
-    """The spacing of the grid that the moves of ``values`` lie on, or 0 if there is none."""
-    bends = np.abs(np.diff(values, 2))
-    bends = bends[bends > ROUNDING * np.median(np.abs(values))]
-    if not len(bends):
-        return 0.0
-    multiples = bends.clip(0, 1e6 * bends.min()) / bends.min()
-    return float(bends.min()) * (np.abs(multiples - multiples.round()).max() < 0.01)
+    """The spacing of rounded values, whatever their slope. For others it is negligible."""
+    precision = max(ROUNDING * typical_size(values), 1e-300)
+    moves = np.rint(
+        np.diff(values).clip(-1e30 * precision, 1e30 * precision) / precision
+    )
+    return precision * max(resolution(moves), 1)
 
 
 def rounding_error(values: np.ndarray, times: np.ndarray) -> float:
     """How far rounding takes ``values`` from a line, if they have no other noise. Else 0."""
     residuals = values - robust_slope(values, times, 1) * (times - times[0])
-    step = max(grid_spacing(values), ROUNDING * np.median(np.abs(values)))
+    step = grid_spacing(values)
     return (
         step if np.ptp(residuals) <= 1.5 * step and np.ptp(values) > 1.9 * step else 0.0
     )
@@ -103,11 +79,17 @@ def rounding_error(values: np.ndarray, times: np.ndarray) -> float:
 def season_of(
     stream: Stream, column: int, slots: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
-    """Each phase's median, about 0, and net of a trend if the column follows one."""
+    """Each phase's median, about 0, and net of a trend if the column follows one.
+
+    It is NaN in a phase with no value.
+    """
     period, times = stream.counters.period, stream.ring[0, slots, TIME]
     if stream.status[column].trend:
         values = values - robust_slope(values, times, period) * (times - times[-1])
-    return season_and_residuals(values, phases_at(stream, slots), period)[0]
+    season, known = np.full(period, np.nan), ~np.isnan(values)
+    phases = phases_at(stream, slots[known])
+    season[phases] = phase_medians(values[known], phases)
+    return season - middle(season)
 
 
 def learn_from(
@@ -118,23 +100,15 @@ def learn_from(
     tested: np.ndarray,
 ) -> None:
     """Take season and noise from rows with no change. ``tested`` is NaN in unranked ones."""
-    period, status = stream.counters.period, stream.status[column]
-    ranked = ~np.isnan(tested)
-    if period == 1:
-        residuals = tested[ranked] - middle(tested)
-    else:
-        phases = phases_at(stream, slots[ranked])
-        stream.tested_season[column], residuals = season_and_residuals(
-            tested[ranked], phases, period
-        )
-        stream.season[column] = (
-            season_of(stream, column, slots, values)
-            if status.order or status.is_centred
-            else stream.tested_season[column]
-        )
-    noise = np.sort(np.abs(residuals[-NOISE_ROWS:]))
-    stream.noise[column, : len(noise)] = noise
-    stream.noise[column, len(noise) :] = np.nan
+    if stream.counters.period > 1:
+        stream.season[column] = season_of(stream, column, slots, values)
+        stream.tested_season[column] = season_of(stream, column, slots, tested)
+        tested = tested - stream.tested_season[column, phases_at(stream, slots)]
+    noise = np.sort(np.abs(tested - middle(tested))[-NOISE_ROWS:])
+    stream.noise[column, : len(noise)], stream.noise[column, len(noise) :] = (
+        noise,
+        np.nan,
+    )
 
 
 def learn_noise(stream: Stream, column: int, but_last: int) -> None:
@@ -163,9 +137,7 @@ def spread_ratio(stream: Stream, column: int, *groups: np.ndarray) -> float:
     return within / usual if usual else math.inf if within else 1.0
 
 
-def unexplained(values: np.ndarray, regressor: np.ndarray) -> float:
-    """The residual sum of squares of a simple regression."""
+def regression_residuals(values: np.ndarray, regressor: np.ndarray) -> np.ndarray:
+    """By least squares, with an intercept."""
     values, regressor = values - values.mean(), regressor - regressor.mean()
-    size = regressor @ regressor
-    residuals = values - regressor * (values @ regressor / size) if size else values
-    return float(residuals @ residuals)
+    return values - regressor * (values @ regressor / (regressor @ regressor or 1))

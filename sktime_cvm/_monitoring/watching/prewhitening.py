@@ -141,11 +141,6 @@ def transformed(values: np.ndarray, pivot: float, width: float) -> np.ndarray:
         return width * np.arcsinh(((values - pivot) / width).clip(-1e300, 1e300))
 
 
-def autoregression_residuals(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """Step 2 alone. The first ``len(lags)`` values have none."""
-    return np.convolve(values, np.append(1, -lags), "valid")
-
-
 def start_afresh(status: Status, keep_slope: bool) -> None:
     """Make one column's ``status`` forget the regime before."""
     status.centre, status.centre_variance, status.covariance, status.variance = (

@@ -24,7 +24,6 @@ from .fields import (
     TESTED,
     TIME,
     VALUE,
-    WAKING,
 )
 from .jump_detectors import extends_far_run, extends_large_move
 from .prewhitening import prewhitened
@@ -52,8 +51,8 @@ def advance(
     """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
     That is when the evidence has CROSSED ``limit``, an array is FULL, a run of rows lies
-    FAR from the level or has JUMPED, a column watched one way is WAKING from its quiet
-    rows, or one is due for a REVIEW. ``counters.position`` tells how far it came.
+    FAR from the level or has JUMPED, or a column is due for a REVIEW.
+    ``counters.position`` tells how far it came.
 
     A row of NaN is skipped. ``absent``, unless it is empty, counts the time steps left out
     before each row. The arguments after ``limit`` are those of `Stream.arguments`.
@@ -109,7 +108,6 @@ def advance(
             ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
 
             if usable < status.quiet_until:
-                outcome |= WAKING * (watched != 0 and usable + 1 == status.quiet_until)
                 continue
             if is_ranked:
                 add_rank(sums, column, low, high, status.stride)
