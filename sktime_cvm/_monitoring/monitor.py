@@ -27,8 +27,9 @@ class CvMMonitor(ChangeDetector):
     Each new value is ranked among those before it. While nothing changes these ranks are
     independent and uniform, so one threshold serves all continuous data. The evidence is a
     Shiryaev-Roberts statistic, averaged over 16 changes of level and spread. Its threshold
-    was set by simulation. After an alarm, the rows since the estimated change become the
-    reference. A reference may itself hold changes, of which `fit` warns, or grow steadily.
+    was set by simulation. Two further tests look at sizes, and ring for large jumps. After an
+    alarm, the rows since the estimated change become the reference. A reference may itself
+    hold changes, of which `fit` warns, or grow steadily.
 
     An update happens whole or not at all, and threads may share one monitor.
 
@@ -225,10 +226,14 @@ class CvMMonitor(ChangeDetector):
 
         ``alarm`` and ``change_point`` are positions in the stream, which starts with the
         reference; ``alarm_label`` and ``change_label`` their index labels; ``kind`` is
-        ``"level"`` or ``"spread"``; ``column`` the one that changed; and ``direction`` is
-        ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows since the
-        change before, and ``median_after`` that of the rows from the change to the alarm.
-        Both are net of season, trend and covariates, and with ``exposure`` they are rates.
+        ``"level"``, ``"spread"`` or ``"slope"``; ``column`` the one that changed; and
+        ``direction`` is ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows
+        since the change before, and ``median_after`` that of the rows from the change to the
+        alarm. Both are net of season and covariates, and with ``exposure`` they are rates.
+
+        The kind is ``"slope"`` when a climb or a decline slows down or ends. ``direction``
+        is then that of the slope, so ``"down"`` at the end of a climb. For the other kinds,
+        the medians are also net of any trend.
 
         A stream with unordered categories has one more column, ``category``. Its alarms of
         the kind ``"share"`` have that category's shares in place of the medians.

@@ -162,6 +162,37 @@ def test_steady_growth_is_quiet_across_a_gap_and_rings_when_it_triples(rng, is_c
         assert first["direction"] == "up" and 1900 <= first["alarm"] < 2100
 
 
+@pytest.mark.parametrize("options", [{}, {"min_change": 1}])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_end_of_a_climb_is_a_change_of_slope(rng, sign, options):
+    away, back = ["up", "down"][::sign]
+    kinds = []
+    for rows in [300, 1000, *rng.integers(200, 1200, 8)]:
+        x = rng.normal(size=3000) + sign * 3 * ((ROWS - 600) / rows).clip(0, 1)
+        alarms = CvMMonitor(1e6, **options).fit(x[:500]).update(x[500:]).alarms_
+        assert alarms["direction"][0] == away
+        for alarm in alarms[alarms["direction"] == back].itertuples():
+            kinds.append(alarm.kind)
+            if alarm.kind == "slope":
+                # With min_change, it is the median about the line through these rows.
+                since = np.median(x[alarm.change_point : alarm.alarm + 1])
+                assert_allclose(alarm.median_after, since, atol=0.2 * bool(options))
+                assert alarm.alarm > 600 + rows and 0 < sign * alarm.median_before < 3.2
+    # In about 1 run of 100, the noise dips so far that it passes for a step.
+    assert kinds.count("slope") >= max(len(kinds) - 1, 5)
+
+
+def test_a_counter_that_slows_down_has_not_fallen_but_a_drop_on_a_climb_has(rng):
+    def kinds(x):
+        alarms = CvMMonitor(1e6).fit(x[:1000]).update(x[1000:1800]).alarms_
+        return alarms[["kind", "direction"]].values.tolist()
+
+    slower = rng.poisson(np.where(ROWS < 1500, 20, 10)).cumsum()
+    assert kinds(slower) == [["slope", "down"]]
+    dropped = rng.normal(size=3000) + 0.01 * ROWS - 4 * (ROWS >= 1500)
+    assert kinds(dropped) == [["level", "down"]]
+
+
 def test_a_line_that_chance_suggested_is_given_up(rng):
     x = rng.normal(size=150_000)
     x[:1000] += np.linspace(-1.2, 0, 1000)

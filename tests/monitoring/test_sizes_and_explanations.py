@@ -1,6 +1,7 @@
 """The options min_change, covariates and exposure, and the picture of the sizes."""
 
 import pickle
+import time
 
 import numpy as np
 import pandas as pd
@@ -150,6 +151,27 @@ def test_quickly_growing_traffic_keeps_the_run_length(rng):
     assert (
         sum(rang) <= 10
     )  # 3 are due, and a dispersion that is fitted once gives about 20
+
+
+@pytest.mark.parametrize("mean", [2**30, 2**50, 2**60])
+def test_huge_counts_are_as_quick_and_as_right_as_small_ones(rng, mean):
+    shocks = rng.normal(size=2000) + 5 * (ROWS >= 1900)
+
+    def timed(mean):
+        counts = mean + (mean**0.5 * shocks).round().astype(np.int64)
+        x, start = np.c_[counts, np.full(2000, 4 * mean)], time.process_time()
+        return watched(x, exposure=1).alarms_, time.process_time() - start
+
+    (_, usual), (alarms, spent) = timed(1000), timed(mean)
+    (alarm,) = alarms.itertuples()
+    assert (alarm.change_point, alarm.direction) == (1900, "up")
+    assert_allclose(alarm.median_before, 0.25, rtol=1e-4)
+    assert spent < 10 * usual  # the exact tails took a hundred times as long
+
+
+def test_huge_overdispersed_counts_ring_nothing(rng):
+    counts = (2.0**62 * rng.gamma(1e4, 1e-4, 2000)).round()
+    assert watched(np.c_[counts, np.full(2000, 2.0**64)], exposure=1).alarms_.empty
 
 
 def test_bad_explanations_are_named_and_change_nothing(rng):

@@ -27,7 +27,7 @@ from ..watching.stream import (
     prewhiten_again,
     refill,
 )
-from .change_sizes import hold, levels_around, next_look, release
+from .change_sizes import hold_back, measure, next_look, release
 from .diagnosis import Change, changes_behind
 from .leaks import find_leak, has_stopped_growing, lengthen_memory
 
@@ -128,10 +128,10 @@ def _refit_rate(stream: Stream, column: int) -> None:
 
 
 def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
-    """Make the last ``rows`` the normal of one column."""
+    """Make the last ``rows`` the normal of one column, and forget those before them."""
     usable, status = stream.counters.usable, stream.status[column]
     slots = newest(stream, rows)
-    if is_explained := bool(stream.explanations):
+    if stream.explanations:
         uniforms = draw_uniforms(
             stream.counters.seed, column, usable - rows, len(slots)
         )
@@ -145,8 +145,8 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
             True,
         )
         overwrite(stream, column, slots, VALUE, values)
-    if is_explained or status.is_centred:
-        prewhiten_again(stream, column, rows, keep_slope and not is_explained)
+    if stream.explanations or status.is_centred:
+        prewhiten_again(stream, column, rows, keep_slope and not stream.explanations)
     status.earlier_onset, status.onset = status.onset, usable - rows
     refill(stream, [column], rows, stream.counters.capacity // 2)
     stream.counters.oldest = min(stream.counters.oldest, usable - rows)
@@ -196,6 +196,7 @@ def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm
 
 
 def _plan_review(stream: Stream, column: int) -> None:
+    """Have `advance` stop at the next row at which `_review` has something to do."""
     status, usable = stream.status[column], stream.counters.usable
     for_trend = max(stream.age(column), 100) if status.trend else np.inf
     wait = min(next_look(stream, column), for_trend)
@@ -229,10 +230,10 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
         if change.sign == -watched or leak.goes_on:
             continue
         if stream.status[change.column].least_change:
-            hold(stream, change)
+            hold_back(stream, change)
         elif alarm is None:
             learn_noise(stream, change.column, change.since)
-            alarm = _alarm(stream, change, levels_around(stream, change))
+            alarm = _alarm(stream, *measure(stream, change))
             since = change.since
     bent = [c.column for c in changes if c.kind == "level" and not c.is_jump]
     # A silent change must not wipe out the evidence in the other columns.

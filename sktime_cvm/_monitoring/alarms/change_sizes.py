@@ -10,18 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.magnitudes import typical_size
+from ..._input.magnitudes import standardise, typical_size
 from ..._signal.autoregression import lag_one_correlation
+from ..._signal.seasons import phase_means
+from ..reference.reference_noise import without_wild_values
 from ..watching.explanation import effective_exposure, net_values
 from ..watching.fields import TIME, VALUE, Status
-from ..watching.known_noise import middle, robust_slope
+from ..watching.known_noise import middle, regression_residuals, robust_slope
 from ..watching.stream import Stream, newest, phases_at
 from .diagnosis import Change
 
 MEDIAN_ROWS = 1000
-_OF_LEVEL, _OF_SPREAD = 1, 2  # the flags of HELD
+_OF_LEVEL, _OF_SPREAD, _OF_SLOPE = 1, 2, 4  # the flags of ``status.held``
+
 _STANDARD_ERRORS, _FEWEST_ROWS, _ROWS_FOR_SLOPE = 3.0, 5, 10
 _LONGEST_WAIT = 32
+# The ends of a climb that are tried, and the shares of its slope that may be left after one.
+_ENDS_TRIED, _SLOPE_LEFT = 16, (0.0, 0.5)
+
+
 _HUGE = 1e150  # its square is finite
 
 
@@ -97,33 +104,72 @@ def _slots_around(stream: Stream, change: Change) -> tuple[np.ndarray, np.ndarra
 
 
 def levels(
-    stream: Stream, column: int, before: np.ndarray, after: np.ndarray
+    stream: Stream,
+    column: int,
+    before: np.ndarray,
+    after: np.ndarray,
+    slope: float = 0.0,
 ) -> tuple[float, float]:
-    """Of two sets of slots. A trend before is taken out of both, from where they meet."""
-    slope, meeting = 0.0, stream.ring[0, after[0], TIME]
-    if stream.status[column].trend:
-        slope = summarise(stream, column, before).slope
+    """Of two sets of slots. A line of this ``slope`` is taken out, from where they meet."""
 
     def level(slots: np.ndarray) -> float:
-        values = in_units(stream, column, slots)
-        if slope:
-            values = values - slope * (stream.ring[0, slots, TIME] - meeting)
-        return _level(stream, column, slots, values)
+        elapsed = stream.ring[0, slots, TIME] - stream.ring[0, after[0], TIME]
+        return _level(
+            stream, column, slots, in_units(stream, column, slots) - slope * elapsed
+        )
 
     return level(before), level(after)
 
 
-def levels_around(stream: Stream, change: Change) -> tuple[float, float]:
-    return levels(stream, change.column, *_slots_around(stream, change))
+def _is_turn(stream: Stream, column: int, slots: np.ndarray, since: int) -> bool:
+    """Whether a line that flattens fits about as well as one with a step ``since`` rows ago."""
+    slots = slots[~np.isnan(in_units(stream, column, slots))]
+    values = standardise(without_wild_values(in_units(stream, column, slots))).values
+    times, sides = (
+        stream.ring[0, slots, TIME],
+        1 * (np.arange(len(slots)) >= len(slots) - since),
+    )
+    step = regression_residuals(*(v - phase_means(v, sides) for v in (values, times)))
+    ends = times[-np.geomspace(1, len(times), _ENDS_TRIED).astype(int)]
+    lines = (
+        times - (1 - left) * (times - end).clip(0)
+        for end in ends
+        for left in _SLOPE_LEFT
+    )
+    turn = min((regression_residuals(values, line) for line in lines), key=np.var)
+    # The step must win clearly, since its rows were picked for being odd.
+    margin = _STANDARD_ERRORS**2 * autocorrelation_time(step) / len(step)
+    return bool(turn.var() <= step.var() * (1 + margin))
 
 
-def hold(stream: Stream, change: Change) -> None:
+def measure(stream: Stream, change: Change) -> tuple[Change, tuple[float, float]]:
+    """The change as it is reported, and the levels before and after it.
+
+    Values that stop climbing drop below their line, but do not fall. That is a change of
+    slope, and its levels keep their trend. Those of other changes are net of it.
+    """
+    column, (before, after) = change.column, _slots_around(stream, change)
+    slope = (
+        summarise(stream, column, before).slope if stream.status[column].trend else 0.0
+    )
+    may_be_turn = (
+        change.sign * slope < 0 and change.kind == "level" and not change.is_jump
+    )
+    if may_be_turn and _is_turn(stream, column, np.append(before, after), len(after)):
+        change, slope = change._replace(kind="slope"), 0.0
+    return change, levels(stream, column, before, after, slope)
+
+
+def hold_back(stream: Stream, change: Change) -> None:
     """Keep the state before ``change`` as the anchor, unless an earlier one is held."""
-    status = stream.status[change.column]
+    status, kind = stream.status[change.column], measure(stream, change)[0].kind
     if not status.held:
-        anchor = summarise(stream, change.column, _slots_around(stream, change)[0])
-        status.anchor = anchor
-    status.held = status.held | _OF_LEVEL | _OF_SPREAD * (change.kind == "spread")
+        status.anchor = summarise(
+            stream, change.column, _slots_around(stream, change)[0]
+        )
+    status.held |= (
+        _OF_LEVEL | _OF_SPREAD * (kind == "spread") | _OF_SLOPE * (kind == "slope")
+    )
 
 
 def next_look(stream: Stream, column: int) -> float:
@@ -148,7 +194,14 @@ def _clear_change(
         max(now.spread, anchor.spread) * math.sqrt(now.variance_at(time)),
     )
     if abs(after - before) - _STANDARD_ERRORS * error >= least:
-        return "level", before, after, 1 if after > before else -1
+        sign = 1 if after > before else -1
+        # Unless the values have come back past the anchor, only the old line has left them.
+        is_turn = status.held & _OF_SLOPE and sign * (now.level - anchor.level) <= 0
+        return (
+            ("slope", anchor.level, now.level, sign)
+            if is_turn
+            else ("level", before, after, sign)
+        )
     # The log of a spread has about this standard error.
     margin = math.exp(
         min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50)

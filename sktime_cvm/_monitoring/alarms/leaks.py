@@ -37,7 +37,7 @@ class Leak(NamedTuple):
 
 
 def find_leak(stream: Stream, change: Change) -> Leak:
-    """Whether ``change`` only continues a ramp. This also counts the column's STREAK."""
+    """Whether ``change`` only continues a ramp. This also counts ``status.streak``."""
     column, since, kind, sign, is_jump = change
     status, usable = stream.status[column], stream.counters.usable
     if kind != "level":

@@ -24,6 +24,9 @@ _UNKNOWN, _UNPREDICTED = 1e6, 1e3
 _LARGEST_PULL = 4.0  # in mean errors
 # No row is expected to have less than this share of the usual rate.
 _LEAST_SHARE = 0.02
+# Counts as precise as Poisson's of the first mean are normal, and their exact tails are slow
+# to compute. Beyond the second mean, rounding spoils the tails of any counts.
+_NORMAL_COUNT, _HUGE_COUNT = 1e9, 1e13
 
 
 class Explanation(NamedTuple):
@@ -177,9 +180,17 @@ def _rate_residuals(
     # Half a count keeps the rate above 0 (Jeffreys' prior).
     rates = (counted[known] + 0.5 / model.usual_exposure) / exposed[known]
     # At another rate, counts vary as they would at a proportionally larger exposure.
-    return model.quantile_residuals(
-        counts, exposure * rates / model.rate, uniforms
-    ), fit
+    exposure = exposure * rates / model.rate
+    residuals = model.residuals(counts, exposure)
+    mean, precision = (
+        model.rate * exposure,
+        (model.rate / model.deviations(exposure)) ** 2,
+    )
+    exact = (np.minimum(mean, precision) < _NORMAL_COUNT) & (mean < _HUGE_COUNT)
+    residuals[exact] = model.quantile_residuals(
+        counts[exact], exposure[exact], uniforms[exact]
+    )
+    return residuals, fit
 
 
 def draw_uniforms(seed: int, column: int, first: int, count: int) -> np.ndarray:

@@ -36,8 +36,7 @@ from .prewhitening import ROUNDING
 from .stream import Stream, newest
 
 SHORTEST_RUN = 3
-# A large jump lasts JUMP_ROWS rows, each far from the row JUMP_LAG before it. So up to two
-# rows may lie between the old level and the new.
+# The lag exceeds the rows by 2, so two rows may lie between the old level and the new.
 JUMP_ROWS, JUMP_LAG = 5, 7
 _LONGEST_RUN, _ROWS_BEFORE = 16, 32
 # The alternative is a normal shift of this size. Its prior weight bounds the share that
@@ -72,7 +71,7 @@ def extends_large_move(
 
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
-    """How far the moves from each one on last. Negative if they change their sign."""
+    """The lasting size of the moves from each one on. Negative where their signs differ."""
     count = len(moves) - JUMP_ROWS + 1
     low, high = moves[:count].copy(), moves[:count].copy()
     for row in range(1, JUMP_ROWS):
@@ -82,6 +81,7 @@ def _lasting(moves: np.ndarray) -> np.ndarray:
 
 
 def _bound(moves: np.ndarray, lasting: np.ndarray) -> float:
+    """The lasting size that a jump must exceed, after these moves."""
     rank = int(_QUANTILE * len(moves))
     return _MARGIN * max(
         np.partition(np.abs(moves), rank)[rank], lasting.max(initial=0)
@@ -141,7 +141,7 @@ def _detrended(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
 
 
 def learn_drift(stream: Stream, column: int) -> None:
-    """From the regime's rows, if the column follows a trend."""
+    """Set the slope of which moves are net: the regime's, if the column follows a trend."""
     status, slots = (
         stream.status[column],
         newest(stream, min(stream.age(column), _MOST_ROWS)),
@@ -152,7 +152,7 @@ def learn_drift(stream: Stream, column: int) -> None:
 
 
 def learn_moves(stream: Stream, column: int, but_last: int) -> None:
-    """From the column's regime, which only adds to what is known unless it is long."""
+    """Set ``jump_size`` from the regime, less its last rows. A short one can only raise it."""
     slots = newest(stream, min(stream.age(column), but_last + _MOST_ROWS))
     # The first rows of a regime may still be on their way to its level.
     slots = slots[JUMP_LAG - JUMP_ROWS : max(len(slots) - but_last, 0)]
@@ -185,7 +185,7 @@ def find_large_move(stream: Stream, column: int, rows: int) -> tuple[int, int] |
 
 
 def watch_far_runs(stream: Stream, column: int) -> None:
-    """Look for runs far from the level of the regime's latest rows."""
+    """Set the level and the reach from which `extends_far_run` starts."""
     status, rows = stream.status[column], min(stream.age(column), _ROWS_BEFORE)
     level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
     level = status.level if math.isnan(level) else level

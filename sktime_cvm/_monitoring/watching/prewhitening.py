@@ -2,17 +2,17 @@
 
 A column goes through those of four steps that its reference called for:
 
-1. ``WIDTH * asinh((x - PIVOT) / WIDTH)``, if its noise grows with its level (Johnson 1949).
-2. An autoregression of ORDER lags is subtracted.
-3. If it follows a TREND, so is a line, fitted to the regime's earlier rows by a Kalman
+1. ``width * asinh((x - pivot) / width)``, if its noise grows with its level (Johnson 1949).
+2. An autoregression of ``order`` lags is subtracted.
+3. If it follows a ``trend``, so is a line, fitted to the regime's earlier rows by a Kalman
    filter. That leaves recursive residuals (Brown, Durbin and Evans 1975). The three
-   variances of CENTRE and SLOPE are in units of the noise's. The line forgets over MEMORY
-   rows, so that it can follow a gentle curve. Residuals within TOLERANCE are 0, and the
-   others are jittered over RESOLUTION, lest the line decide the order of equal counts.
+   variances of its centre and slope are in units of the noise's. The line forgets over
+   ``memory`` rows, so that it can follow a gentle curve. Residuals within ``tolerance`` are 0.
+   The others are jittered over ``resolution``, lest the line decide the order of equal counts.
 4. The distance from that line, or from a level fitted likewise, is divided by a GARCH(1, 1)
-   deviation (Bollerslev 1986), relative to DEVIATION.
+   deviation (Bollerslev 1986), relative to its long-run value.
 
-A column with step 3 or 4 IS_CENTRED.
+The names are fields of `Status`. A column with step 3 or 4 ``is_centred``.
 """
 
 import math
