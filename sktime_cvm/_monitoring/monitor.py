@@ -11,7 +11,7 @@ from .._base.estimator_lock import EstimatorLock
 from .._base.public_path import exported_from
 from .._input.option_checks import Period, RandomState
 from .live_stream import ALARM_COLUMNS, LiveStream
-from .monitor_fit import MonitorOptions, open_stream
+from .monitor_fit import open_stream
 from .stream_plot import plot_stream
 from .stream_storage import opened, stored
 from .watching.fields import REFUSED
@@ -27,8 +27,9 @@ class CvMMonitor(ChangeDetector):
     Each new value is ranked among those before it. While nothing changes these ranks are
     independent and uniform, so one threshold serves all continuous data. The evidence is a
     Shiryaev-Roberts statistic, averaged over 16 changes of level and spread. Its threshold
-    was set by simulation. After an alarm, the rows since the estimated change become the
-    reference. A reference may itself hold changes, of which `fit` warns, or grow steadily.
+    was set by simulation. Two further tests look at sizes, and ring for large jumps. After an
+    alarm, the rows since the estimated change become the reference. A reference may itself
+    hold changes, of which `fit` warns, or grow steadily.
 
     An update happens whole or not at all, and threads may share one monitor.
 
@@ -145,10 +146,9 @@ class CvMMonitor(ChangeDetector):
         return points_frame(self._start(X, watch_it=True))
 
     def _start(self, X: Any, watch_it: bool) -> list[int]:
-        options = MonitorOptions.of(self)
-        live, rang = open_stream(X, options, watch_it)
+        live, limit, rang = open_stream(X, self, watch_it)
         with self._lock:  # in one step, which no interrupt can split
-            self.__dict__.update(_live=live, threshold_=options.limit)
+            self.__dict__.update(_live=live, threshold_=limit)
             self._is_fitted = True
         return rang
 
@@ -226,10 +226,14 @@ class CvMMonitor(ChangeDetector):
 
         ``alarm`` and ``change_point`` are positions in the stream, which starts with the
         reference; ``alarm_label`` and ``change_label`` their index labels; ``kind`` is
-        ``"level"`` or ``"spread"``; ``column`` the one that changed; and ``direction`` is
-        ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows since the
-        change before, and ``median_after`` that of the rows from the change to the alarm.
-        Both are net of season, trend and covariates, and with ``exposure`` they are rates.
+        ``"level"``, ``"spread"`` or ``"slope"``; ``column`` the one that changed; and
+        ``direction`` is ``"up"`` or ``"down"``. ``median_before`` is that of up to 1,000 rows
+        since the change before, and ``median_after`` that of the rows from the change to the
+        alarm. Both are net of season and covariates, and with ``exposure`` they are rates.
+
+        The kind is ``"slope"`` when a climb or a decline slows down or ends. ``direction``
+        is then that of the slope, so ``"down"`` at the end of a climb. For the other kinds,
+        the medians are also net of any trend.
 
         A stream with unordered categories has one more column, ``category``. Its alarms of
         the kind ``"share"`` have that category's shares in place of the medians.
