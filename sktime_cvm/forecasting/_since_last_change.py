@@ -1,5 +1,6 @@
 """A forecaster that forgets what came before the last change."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -17,6 +18,12 @@ from ._detection import detect_changes
 from ._panels import LONG_FORMS, between, check_not_empty, each_series, with_new_rows
 
 _FEWEST_ROWS = 10
+# The rows that a model needs for each unit of these parameters.
+_ROWS_FOR = {"sp": 2, "window_length": 2, "lags": 5, "maxlags": 5, "order": 5}
+_CHANGES_TRIED = 3
+# The backtest's origins lie these shares of the last regime back, and so many rows at most.
+_ORIGINS, _HORIZON = {1 / 2: 36, 1 / 3: 24, 1 / 6: 12}, 12
+_ABOUT_AS_GOOD = 1.1  # times the least error
 _TAGS_OF_THE_FORECASTER = [
     "capability:categorical_in_X",
     "capability:exogenous",
@@ -94,16 +101,20 @@ def _ever_earlier(start: Any, y: Any, in_step: bool) -> Iterator[Any]:
 
 @exported_from("sktime_cvm.forecasting")
 class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
-    """Fit a forecaster on the rows since the last change.
+    """Fit a forecaster on the rows since the last change, if that helps it.
 
-    It suits a change of any kind, at the cost of a shorter history. Exogenous data,
-    intervals and `update` are passed on. An update with ``update_params=True`` looks for
-    changes again, and refits if the first training row has moved. There are no in-sample
-    predictions, since the forecaster has not seen the earlier rows.
+    It suits a change of any kind, at the cost of a shorter history. So the last regime is
+    first forecast from three origins, with the whole history and with the rows since each
+    of the last three changes. The longest history whose error is within 10% of the least
+    is kept. That takes up to twelve more fits.
+
+    Exogenous data, intervals and `update` are passed on. An update with
+    ``update_params=True`` looks for changes again, and refits if the first training row has
+    moved. There are no in-sample predictions, since the earlier rows were not seen.
 
     Each series of a panel starts at its own last change, and a global model still gets them
     all together. If the forecaster adds series up, as a reconciler does, or needs equal
-    lengths, all start at the latest of those changes.
+    lengths, all start at the latest of those changes. Neither case has the backtest.
 
     Parameters
     ----------
@@ -111,8 +122,9 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     detector : sktime change detector or None, default=None
         The default is `CvMSegmenter`, which here skips missing values.
     min_train_size : int or None, default=None
-        The fewest rows to fit on, even if some precede the change. The default is
-        10, or twice the forecaster's longest ``sp`` or ``window_length`` if that is more.
+        The fewest rows to fit on, even if some precede the change. If it is given, there
+        is no backtest. The default is the most of 10, twice the forecaster's ``sp`` or
+        ``window_length``, and five times its ``lags`` or ``order``.
         If the forecaster refuses so few rows, their number is doubled until it fits.
 
     Attributes
@@ -162,27 +174,70 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         if self.min_train_size is not None:
             check_integer("min_train_size", self.min_train_size)
             return self.min_train_size
-        spans = [
-            span
+        needed = [
+            rows * span
             for name, value in self.forecaster.get_params().items()
-            if name.rpartition("__")[2] in ("sp", "window_length")
+            if (rows := _ROWS_FOR.get(name.rpartition("__")[2]))
             for span in (value if isinstance(value, list | tuple) else [value])
             if is_integer(span)
         ]
-        return max(_FEWEST_ROWS, 2 * max(spans, default=0))
+        return max([_FEWEST_ROWS, *needed])
 
-    def _last_regime(self, y: Any) -> tuple[Any, Any]:
+    def _last_regime(self, y: Any, X: pd.DataFrame | None) -> tuple[Any, Any]:
         """The labels of the last change, and of the first row to train on."""
         fewest, changes, starts = self._fewest_rows(), [], []
         for _, rows in each_series(y):
-            last = int(detect_changes(self.detector, rows).max(initial=0))
+            found = detect_changes(self.detector, rows)
+            last = int(found.max(initial=0))
             start = min(last, max(len(rows) - fewest, 0))
+            if start and self.min_train_size is None and y.index.nlevels == 1:
+                start = self._backtested_start(y, X, found, fewest)
             change, first = rows.index[[last, start]].tolist()
             changes.append(change if last else None)
             starts.append(first)
         if _adds_series_up(self.forecaster):
             starts = [max(starts)] * len(starts)
         return _by_series(y, changes, object), _by_series(y, starts)
+
+    def _backtested_start(
+        self, y: Any, X: pd.DataFrame | None, changes: np.ndarray, fewest: int
+    ) -> int:
+        """Of row 0 and the last changes, the earliest that forecasts the last regime well.
+
+        If the backtest can tell nothing, that is the last change.
+        """
+        n, since = len(y), len(y) - changes[-1]
+        starts = np.union1d(np.minimum(changes[-_CHANGES_TRIED:], n - fewest), 0)
+        origins = {
+            n - max(min(int(since * share), most), 1)
+            for share, most in _ORIGINS.items()
+        }
+
+        def error(first: int, origin: int) -> float:
+            past, future = y.iloc[first:origin], y.iloc[origin : origin + _HORIZON]
+            known, coming = (
+                between(X, *rows.index[[0, -1]]) for rows in (past, future)
+            )
+            try:
+                fitted = self.forecaster.clone().fit(
+                    past, known, np.arange(len(future)) + 1
+                )
+                misses = np.ravel(fitted.predict(X=coming)) - np.ravel(future)
+                return float(np.abs(misses[pd.notna(np.ravel(future))]).sum())
+            except Exception:  # as when it refuses so few rows
+                return np.nan
+
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # of fits that the user never gets
+            errors = np.array(
+                [
+                    sum(error(min(start, max(at - fewest, 0)), at) for at in origins)
+                    for start in starts
+                ]
+            )
+        is_good = errors <= _ABOUT_AS_GOOD * np.fmin.reduce(errors)
+        return int(starts[is_good.argmax() if np.nansum(errors) else -1])
 
     def _fit_from(self, start: Any, y: Any, X: pd.DataFrame | None, fh: Any) -> None:
         for first in _ever_earlier(start, y, _adds_series_up(self.forecaster)):
@@ -207,7 +262,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
                 f"forecaster must be an sktime forecaster; got {self.forecaster!r}. Wrap a "
                 "regressor with sktime's make_reduction."
             )
-        self.last_change_, start = self._last_regime(y)
+        self.last_change_, start = self._last_regime(y, X)
         self._fit_from(start, y, X, fh)
         self._seen_y, self._seen_X = y.copy(), with_new_rows(None, X)
         return self
@@ -226,7 +281,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
             # A backtest may move the cutoff back, and must not see what lies after it.
             now = _by_series(y, [rows.index[-1] for _, rows in each_series(y)])
             past = between(seen_y, last=now)
-            last_change, start = self._last_regime(past)
+            last_change, start = self._last_regime(past, seen_X)
             same_rows = len(past) == len(seen_y) and between(past, start).index.equals(
                 between(past, self.train_start_).index
             )

@@ -1,8 +1,9 @@
 """Backtest bare and wrapped forecasters on real series, with and without a planted step.
 
-The file is an .npz with one series an entry. Each series is cut to its last 600 rows, and
-forecast 6 rows ahead from two origins. The step is three times the range of the training
-rows, has a random sign, and lies between 30% and 90% of the way through them.
+The file is an .npz with one series an entry. Each series of 100 rows or more is cut to its
+last 600, and forecast 12 rows ahead from ten origins in its last 40%. The step is three
+times the range of the training rows, has a random sign, and lies between 30% and 90% of the
+way through them. A series' ratio is that of its mean absolute errors over all origins.
 """
 
 import argparse
@@ -21,13 +22,13 @@ from sktime.forecasting.trend import TrendForecaster
 from sktime_cvm import CvMSegmenter
 from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
 
-LONGEST, HORIZON, ORIGINS = 600, np.arange(1, 7), (0.8, 1.0)
+SHORTEST, LONGEST, HORIZON, ORIGINS = 100, 600, np.arange(1, 13), 10
 FORECASTERS = {
-    "autoregression on 12 lags": (AutoREG(lags=12), 40),
-    "exponential smoothing": (ExponentialSmoothing(), None),
-    "straight line": (TrendForecaster(), None),
+    "autoregression": AutoREG(lags=13),
+    "smoothing": ExponentialSmoothing(),
+    "line": TrendForecaster(),
 }
-WRAPPERS = "bare", "`LevelShiftRemover`", "`SinceLastChangeForecaster`"
+WRAPPERS = "`LevelShiftRemover`", "`SinceLastChangeForecaster`"
 
 
 class Found(BaseDetector):
@@ -43,72 +44,60 @@ class Found(BaseDetector):
         return pd.DataFrame({"ilocs": self.positions})
 
 
-def errors(train, test, positions):
-    """Mean absolute errors, one row a forecaster and one column a wrapper."""
-    detector = Found(positions)
-    y = pd.Series(train, pd.period_range("2000", periods=len(train), freq="D"))
-    return [
-        [
-            np.abs(f.fit(y).predict(HORIZON).to_numpy() - test).mean()
-            for f in (
-                bare.clone(),
-                LevelShiftRemover(detector) * bare,
-                SinceLastChangeForecaster(bare, detector, fewest),
-            )
-        ]
-        for bare, fewest in FORECASTERS.values()
+def errors(x, n, names):
+    """From the first n rows: one row a forecaster, bare and then in each wrapper."""
+    positions = CvMSegmenter().fit_predict(x[:n])["ilocs"].tolist()
+    if not positions:  # the wrappers then change nothing
+        return np.repeat(mean_errors(x, n, [FORECASTERS[k] for k in names]), 3)
+    wrapped = [
+        forecaster
+        for bare in map(FORECASTERS.get, names)
+        for forecaster in (
+            bare,
+            LevelShiftRemover(Found(positions)) * bare,
+            SinceLastChangeForecaster(bare, Found(positions)),
+        )
     ]
+    return mean_errors(x, n, wrapped)
 
 
-def backtest(name, x, seed, told):
-    rng, x = np.random.default_rng([seed, zlib.crc32(name.encode())]), x[-LONGEST:]
-    scaled, hits = [], []
-    for origin in ORIGINS:
-        n = round(origin * len(x)) - len(HORIZON)
-        place = round(rng.uniform(0.3, 0.9) * n)
-        step = rng.choice([-3, 3]) * np.ptp(x[:n]) * (np.arange(len(x)) >= place)
-        unit, pair = np.abs(np.diff(x[:n])).mean(), []
+def mean_errors(x, n, forecasters):
+    y = pd.Series(x[:n], pd.period_range("2000", periods=n, freq="M"))
+    forecasts = [f.clone().fit(y).predict(HORIZON) for f in forecasters]
+    return np.abs(np.array(forecasts) - x[n - 1 + HORIZON]).mean(axis=1)
+
+
+def backtest(name, x, names):
+    """Of the shape (as it is or with a step, forecaster, bare or wrapper)."""
+    rng, total = np.random.default_rng(zlib.crc32(name.encode())), 0
+    for n in np.linspace(0.6 * len(x), len(x) - len(HORIZON), ORIGINS).astype(int):
+        later = np.arange(len(x)) >= round(rng.uniform(0.3, 0.9) * n)
+        step = rng.choice([-3, 3]) * np.ptp(x[:n]) * later
         with warnings.catch_warnings(action="ignore"):
-            for y, known in (x, []), (x + step, [place] * told):
-                found = CvMSegmenter().fit_predict(y[:n])["ilocs"].tolist()
-                pair.append(
-                    errors(y[:n], y[n:][: len(HORIZON)], sorted({*found, *known}))
-                )
-        scaled.append(np.array(pair) / unit)
-        hits.append(place in found)
-    return np.mean(scaled, axis=0), np.mean(hits)
+            total += np.array([errors(y, n, names) for y in (x, x + step)])
+    return total.reshape(2, -1, 3)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--told", action="store_true", help="add the planted step to what is found"
-    )
+    parser.add_argument("--forecasters", nargs="+", default=list(FORECASTERS))
+    parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    outcomes = Parallel(n_jobs=-1)(
-        delayed(backtest)(name, x.astype(float), arguments.seed, arguments.told)
-        for name, x in np.load(arguments.file).items()
+    totals = 1e-9 + np.array(
+        Parallel(arguments.jobs)(
+            delayed(backtest)(name, x[-LONGEST:].astype(float), arguments.forecasters)
+            for name, x in np.load(arguments.file).items()
+            if len(x) >= SHORTEST
+        )
     )
-    scaled, hits = map(np.array, zip(*outcomes, strict=True))
-    print(
-        f"{len(hits)} series. The segmenter found {hits.mean():.0%} of the steps exactly."
-    )
-    print_header(
-        "median MASE", "", "as it is", "over bare", "with a step", "over as it is"
-    )
-    for i, forecaster in enumerate(FORECASTERS):
-        plain, planted = np.median(scaled[:, :, i], axis=0)
-        for j, wrapper in enumerate(WRAPPERS):
-            print_row(
-                "" if j else forecaster,
-                wrapper,
-                f"{plain[j]:.3f}",
-                f"{plain[j] / plain[0] - 1:+.1%}",
-                f"{planted[j]:.3f}",
-                f"{planted[j] / plain[j] - 1:+.1%}",
-            )
+    print(f"{len(totals)} series. Errors over those of the bare forecaster:")
+    print_header("forecaster", "wrapper", "as it is", "worst", "with a step", "worst")
+    for i, forecaster in enumerate(arguments.forecasters):
+        for j, wrapper in enumerate(WRAPPERS, 1):
+            ratios = totals[:, :, i, j] / totals[:, :, i, 0]
+            figures = np.c_[np.exp(np.log(ratios).mean(axis=0)), ratios.max(axis=0)]
+            print_row(forecaster, wrapper, *(f"{r:.3f}" for r in figures.ravel()))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.linear_model import LinearRegression
 from sktime.detection.base import BaseDetector
 from sktime.detection.moving_window import MovingWindow
+from sktime.forecasting.auto_reg import AutoREG
 from sktime.forecasting.compose import YfromX, make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
@@ -16,6 +17,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.difference import Differencer
 from sktime.utils.estimator_checks import check_estimator
+from statsmodels.datasets import elec_equip
 
 from sktime_cvm import CvMChangePointDetector, CvMSegmenter, cvm_test, find_changes
 from sktime_cvm.forecasting import LevelShiftRemover, SinceLastChangeForecaster
@@ -272,6 +274,26 @@ def test_never_too_few_rows(y, forecaster, fewest, rows):
     since = SinceLastChangeForecaster(forecaster, At([30, 117]), fewest).fit(y, fh=1)
     assert (since.last_change_, since.train_start_) == (y.index[117], y.index[-rows])
     assert since.predict().notna().all()
+
+
+def test_an_autoregression_keeps_enough_rows_after_a_slump():
+    """From the last 30 rows it would forecast a negative turnover."""
+    turnover = elec_equip.load().data.squeeze().to_period("M")
+    past, future = turnover[:"2009-03"], turnover["2009-04":"2010-03"]
+    since = SinceLastChangeForecaster(AutoREG(lags=13), At([len(past) - 30]))
+    wrapped, bare = (
+        np.abs(f.fit(past).predict(future.index) - future).mean()
+        for f in (since, AutoREG(lags=13))
+    )
+    assert len(past[since.train_start_ :]) >= 65 and wrapped < 1.25 * bare
+
+
+def test_rows_are_dropped_only_where_that_helps(y):
+    starts = [
+        SinceLastChangeForecaster(f, At([70, 100])).fit(y).train_start_
+        for f in (MEAN, NaiveForecaster("last"))
+    ]
+    assert starts == [y.index[70], y.index[0]]
 
 
 def test_a_detector_pipeline_that_drops_rows(nile):
