@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .caller_warning import warn
 from .columns import is_unordered, seconds_in_unit
 from .layout import Layout
 from .magnitudes import as_floats
@@ -107,6 +108,14 @@ def explain(
     if warnings:
         # Counts may well rise with their exposure.
         warn_if_misread(explained.observations, named=True, counters=exposure is None)
+        had = dict(zip(table.names, table.counts, strict=False))
+        most = max(had.get(name, 0) for name in explained.observations.names)
+        if 2 * table.n < most:
+            warn(
+                f"Only {table.n} of the {most} rows with a value are used, since rows with a "
+                f"gap are skipped, and column {min(had, key=had.__getitem__)!r} has the most "
+                "gaps. Fill them in, or drop that column."
+            )
     return explained
 
 

@@ -42,6 +42,7 @@ class Observations:
     # For each column, the usable rows that it has, if those differ between the columns.
     # The gaps in `columns` then hold a neighbour's value: read them through `column`.
     own_rows: list[np.ndarray] | None = None
+    counts: tuple[int, ...] = ()  # of the values that each column of the input had
 
     @property
     def n(self) -> int:
@@ -194,6 +195,7 @@ def read_series(
         index is not None,
         kept,
         own_rows,
+        tuple(len(column.values) for column in columns),
     )
     if warnings:
         warn_if_misread(observations, named)

@@ -71,7 +71,11 @@ def _scale(residuals: np.ndarray, floor: float) -> float:
     If most residuals are equal, as with rare counts, the median would shrink to 0 and the
     fit ignore all the others. The scale is therefore at least a share of the 95% quantile.
     """
-    middle, high = np.quantile(np.abs(residuals), [0.5, 0.95])
+    # As `numpy.quantile`, which costs several times as much.
+    sizes = np.sort(np.abs(residuals))
+    middle, high = np.interp(
+        [0.5, 0.95], np.arange(len(sizes)) / max(len(sizes) - 1, 1), sizes
+    )
     return max(float(middle) / _MEDIAN_SIZE, float(high) / 10 if high > floor else 0.0)
 
 

@@ -10,6 +10,7 @@ from sktime_cvm import cvm_test
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests import explained as drawn
+from tests import misspecified
 
 SETTINGS = {
     "default": {},
@@ -64,6 +65,18 @@ def false_alarms(runs):
     for name in drawn.EXPOSURES:
         draw = lambda rng, name=name: drawn.with_exposure(rng, name)  # noqa: E731
         level_row(f"exposure, {name}", draw, runs, exposure="e")
+
+
+def unlike_the_model(runs):
+    print_header("no change", "at 0.05", "at 0.001")
+    for draw, roles in misspecified.KINDS.items():
+
+        def measure(rng, draw=draw, roles=roles):
+            n = int(np.exp(rng.uniform(np.log(80), np.log(1000))))
+            return cvm_test(draw(rng, n), **roles).pvalue
+
+        pvalues = measured(draw.__name__, measure, runs)
+        print_row(draw.__name__, percent(pvalues <= 0.05), percent(pvalues <= 0.001))
 
 
 def ar_noise(rng, n):
@@ -163,4 +176,4 @@ def long_cycles(runs):
 
 
 if __name__ == "__main__":
-    main(false_alarms, changes, sizes, gaps, long_cycles, runs=1000)
+    main(false_alarms, unlike_the_model, changes, sizes, gaps, long_cycles, runs=1000)

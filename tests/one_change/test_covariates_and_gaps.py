@@ -4,6 +4,7 @@
 """
 
 import pickle
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -19,10 +20,12 @@ from sktime_cvm import (
     CvMChangePointDetector,
     cvm_profile,
     cvm_test,
+    find_changes,
     screen,
 )
 
 from .. import explained as drawn
+from .. import misspecified
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SIZES = ["before", "after", "size", "size_low", "size_high", "relative_size"]
@@ -47,6 +50,78 @@ def test_a_fifth_of_the_pvalues_are_under_a_fifth(rng, draw, options):
     """Within three standard errors, so half or twice that rate would fail."""
     pvalues = np.array([cvm_test(draw(rng), **options).pvalue for _ in range(200)])
     assert 0.115 < np.mean(pvalues <= 0.2) < 0.285
+
+
+@pytest.mark.parametrize("draw", misspecified.KINDS)
+def test_the_level_holds_on_data_that_are_unlike_the_model(rng, draw):
+    """Of 100 series, 5 are expected, with a standard error of 2.2."""
+    tables = (draw(rng, rng.integers(150, 400)) for _ in range(100))
+    assert sum(cvm_test(x, **misspecified.KINDS[draw]).reject for x in tables) <= 12
+
+
+def test_a_step_beside_a_curved_effect_is_found_and_sized(rng):
+    x, later = drawn.autoregressive(rng, 400, 0.9), np.arange(400) >= 250
+    y = x + x**2 + 1.5 * later + rng.normal(size=400)
+    result = cvm_test(pd.DataFrame({"y": y, "x": x}), covariates="x")
+    assert result.pvalue < 1e-4 and abs(result.change_point - 250) <= 10
+    step = sm.OLS(y, np.c_[later, np.ones(400), x, x**2]).fit()
+    assert_allclose(result.describe()[SIZES[3:5]].iloc[0], step.conf_int()[0], atol=0.1)
+
+
+def test_successes_and_failures_give_one_answer(rng):
+    trials = np.geomspace(20, 2000, 400).astype(int)
+    failures = rng.binomial(trials, np.repeat([0.01, 0.02], 200))
+    one, two = (
+        cvm_test(pd.DataFrame({"y": y, "e": trials}), exposure="e")
+        for y in (failures, trials - failures)
+    )
+    assert (one.pvalue, one.change_point) == (two.pvalue, two.change_point)
+    assert_allclose(two.describe()[SIZES[:2]], [[0.99, 0.98]], atol=0.003)
+    assert_allclose(one.describe()["size_low"], -two.describe()["size_high"])
+
+
+@pytest.mark.parametrize(
+    ("offset", "unit"), [(1e8, 1), (1.7e12, 1e3), (0, 1e-310), (0, 1e300)]
+)
+def test_a_covariates_offset_and_unit_change_nothing(rng, offset, unit):
+    table = drawn.with_covariate(rng, "trending", 200)
+    table = drawn.with_change(rng, table, "level")[0]
+    plain, moved = (
+        cvm_test(table, covariates="x"),
+        table.assign(x=offset + unit * table.x),
+    )
+    row = screen(moved, covariates="x").iloc[0]
+    assert row["change_point"] == plain.change_point
+    assert_allclose(
+        np.log(cvm_test(moved, covariates="x").pvalue), np.log(plain.pvalue), 1e-4
+    )
+    assert_allclose(row["size"], plain.describe()["size"].item(), 1e-4)
+
+
+def test_many_covariates_take_little_memory_and_score_as_two_regressions_do(rng):
+    table = pd.DataFrame(np.c_[rng.normal(size=(1000, 101)), np.ones(1000)])
+    tracemalloc.start()
+    result = cvm_test(table, covariates=range(1, 101), exposure=101)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 80e6  # the size of one array of rows × covariates²
+    y, design = table[0].to_numpy(), table.iloc[:, 1:].to_numpy()
+    whole = sm.OLS(y, design).fit().ssr
+    for split in (300, 500, 750):
+        sides = zip(np.split(y, [split]), np.split(design, [split]), strict=True)
+        saved = whole - sum(sm.OLS(*side).fit().ssr for side in sides)
+        assert_allclose(result.profile[split], saved / whole * 1000 / 6, 1e-3)
+
+
+@pytest.mark.parametrize("search", [cvm_test, find_changes])
+def test_a_covariate_that_costs_most_rows_is_named(rng, search):
+    table = pd.DataFrame(rng.normal(size=(120, 3)), columns=["y", "x", "gappy"])
+    gaps = np.arange(120) % 10 > 0
+    options = {"covariates": ["x", "gappy"], "nan_policy": "omit"}
+    with pytest.warns(UserWarning, match="Only 12 of the 120 rows.*'gappy'"):
+        search(table.assign(gappy=table.gappy.mask(gaps)), **options)
+    with warnings.catch_warnings(action="error"):
+        search(table.assign(y=table.y.mask(gaps)), **options)
 
 
 def test_a_rate_at_a_known_split_is_tested_as_by_a_chow_regression(rng):

@@ -15,7 +15,7 @@ from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import debiased_spectrum
 from ..hypothesis_test.options import Options
 from ..paper import averaged_law
-from ..statistic.explained_sample import ExplainedSample
+from ..statistic.explained_sample import RIDGE, ExplainedSample
 
 _SHORTEST_FOR_LIMIT = 40
 # The mean over all splits is taken on a grid, which has this many splits or terms at most.
@@ -88,8 +88,13 @@ def _over_time(
         splits, shares = (edges[1:] + edges[:-1] + 1) // 2, np.diff(edges) / (n - 1)
     # Each term of the statistic is a squared contrast of the rows, with one set of weights
     # for those before its split and another for the rest.
-    whitening = sample.whitening[splits - 1] * np.sqrt(shares)[:, None, None]
-    later = -(whitening @ sample.moments[splits - 1]).reshape(-1, width).T
+    moments = np.array(
+        [sample.basis[:split].T @ sample.basis[:split] for split in splits]
+    )
+    sizes, axes = np.linalg.eigh(moments)
+    factors = shares[:, None] / (np.maximum(sizes * (1 - sizes), 0) + RIDGE)
+    whitening = np.sqrt(factors)[:, :, None] * axes.swapaxes(1, 2)
+    later = -(whitening @ moments).reshape(-1, width).T
     earlier, splits = later + whitening.reshape(-1, width).T, splits.repeat(width)
     phi, basis = (
         (inflation - 1) / (inflation + 1),

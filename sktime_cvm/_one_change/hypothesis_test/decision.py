@@ -67,7 +67,7 @@ def locate(
     if isinstance(
         sample, ExplainedSample
     ):  # its interval always rests on the likelihood
-        likelihood = sample.likelihood()
+        likelihood = sample.likelihood
     elif options.location == "profile":
         return located
     else:

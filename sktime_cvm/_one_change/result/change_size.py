@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._signal.explained_fit import ExplainedFit, explained_fit, influence
+from ..._signal.autoregression import lag_one_correlation
+from ..._signal.curved_effects import curved_terms, rival_change
+from ..._signal.explained_fit import (
+    ExplainedFit,
+    explained_fit,
+    influence,
+    standard_covariates,
+)
 from ..._signal.seasons import phase_means
 from .side_moments import LEVEL, REACH, side_moments
 
@@ -146,16 +153,21 @@ def explained_size(
 ) -> tuple[np.ndarray, np.ndarray]:
     """One SIZE, and the values or rates as they would be at the covariates' means."""
     n, later = len(values), 1.0 * (np.arange(len(values)) >= split)[:, None]
-    design = np.empty((n, 0)) if covariates is None else covariates - covariates.mean(0)
-    count, size = design.shape[1], no_sizes(1)
+    design, units = standard_covariates(covariates, n)
+    count, size, straight = design.shape[1], no_sizes(1), design
     fit = explained_fit(values, np.hstack([design, later]), exposure, phase)
+    rivals = np.hstack([later, rival_change(values, design, split)])
+    with_step = fit.clipped + fit.coefficients[-1] * fit.design[:, -1] * fit.weights
+    if (curves := curved_terms(with_step, design, fit.weights, rivals, phase)).size:
+        design = np.hstack([design, curves])
+        fit = explained_fit(values, np.hstack([design, later]), exposure, phase)
     adjusted = fit.intercept + fit.coefficients[-1] * later[:, 0] + fit.residuals
     errors, freedom = _standard_errors(fit, phase)
     noise = fit.clipped.std()
     size[0] = 0, -1, fit.intercept, fit.coefficients[-1], errors[-1], freedom, noise
     if count:
         full = explained_fit(
-            values, np.hstack([design, later, design * later]), exposure, phase
+            values, np.hstack([design, later, straight * later]), exposure, phase
         )
         errors, freedom = _standard_errors(full, phase)
         moves = full.coefficients[-count:]
@@ -166,8 +178,14 @@ def explained_size(
         j = int(scores.argmax())
         # Schwarz's penalty for the coefficient, and more for its choice among several.
         if scores[j] > math.log(n) + 2 + 2 * math.log(count):
-            error = errors[count + 1 + j]
-            size[0] = 2, j, full.coefficients[j], moves[j], error, freedom, errors[j]
+            with np.errstate(over="ignore"):  # a covariate may be as small as floats go
+                before, move, error, noise = (
+                    np.array(
+                        [full.coefficients[j], moves[j], errors[j - count], errors[j]]
+                    )
+                    / units[j]
+                )
+            size[0] = 2, j, before, move, error, freedom, noise
             return size, adjusted + fit.season
     if exposure is None:  # the spread of a rate follows its exposure
         plain = plain_sizes(adjusted[None], np.array([split]))
@@ -196,7 +214,7 @@ def _standard_errors(
     variances = (
         np.maximum(weights**2 @ noise**2, squares * np.mean(noise**2)) * n / free
     )
-    phi = _unbiased(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), rows.shape[1], n)
+    phi = _unbiased(lag_one_correlation(noise), rows.shape[1], n)
     lag_one = (
         phi * np.sum(weights[:, 1:] * weights[:, :-1], axis=1) / (squares + 1e-300)
     )

@@ -8,7 +8,8 @@ import numpy as np
 from ..._input.column_roles import Explained
 from ..._input.columns import seconds_in_unit
 from ..._input.figures import figure, percent
-from ..._input.magnitudes import fits_floats, standardise
+from ..._input.magnitudes import fits_floats
+from ..._signal.explained_fit import standard_response
 from .change_size import KINDS, explained_size, no_sizes, plain_sizes, size_columns
 
 _DAY = 86_400
@@ -46,12 +47,10 @@ def column_sizes(
             continue
         origin, unit, is_plain = 0.0, 1.0, not tested.has_roles
         if not (is_plain and values.dtype.kind != "O" and fits_floats(values)):
-            values, origin, unit = standardise(values)
-            if max(abs(origin), unit) > np.finfo(float).max:
+            values, origin, unit = standard_response(values, tested.exposure)
+            if max(abs(origin), abs(unit)) > np.finfo(float).max:
                 continue
             origin, unit = float(origin), float(unit)
-        if tested.exposure is not None:  # a count has a true zero
-            values, origin = values + origin / unit, 0.0
         seconds = seconds_in_unit(coded_as)
         origin, unit = origin * seconds, unit * seconds
         own_phase = None if phase is None else phase[rows]
@@ -65,7 +64,7 @@ def column_sizes(
             )
             shown[j] = origin + unit * net
         for name in ("before", "size", "error", "noise"):
-            size[name] *= unit
+            size[name] *= abs(unit) if name in ("error", "noise") else unit
         size["before"] += origin * (size["kind"] == KINDS.index("level"))
         sizes[j] = size[0]
     return sizes, shown

@@ -12,18 +12,23 @@ count's distribution follows its mean, and ranks would take that for a change.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._input.magnitudes import OUTLYING, standardise, typical_size
+from ..._input.magnitudes import OUTLYING, typical_size
 from ..._kernels.ranks import midranks
+from ..._signal.curved_effects import curved_terms, rival_change
 from ..._signal.explained_fit import (
     WILD_DEVIATIONS,
     WILD_EVENTS,
     explained_fit,
     influence,
+    noise_growth,
+    orthonormal_basis,
+    standard_covariates,
+    standard_response,
     tie_width,
 )
 from ..._signal.seasons import phase_means
@@ -31,10 +36,8 @@ from .samples import Derivation
 
 _SCORES = np.arange(1, 4)  # level, spread and skewness: 83% of the statistic's mean
 _COARSE = 0.2  # values this many typical residuals apart are counts
-_RIDGE = 1e-9  # for a side on which a covariate is constant
-# The chi-square, for each covariate, from which the noise's size follows them.
-_CLEAR_GROWTH = 8.0
-_LEAST_SCALE = 0.03  # of the mean one
+RIDGE = 1e-9  # for a side on which a covariate is constant
+_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +63,49 @@ class ExplainedSample:
         tail_weighted: bool,
         derivation: Derivation,
     ) -> "ExplainedSample":
-        n, phase = len(columns[0]), derivation.phase
-        design = np.empty((n, 0)) if covariates is None else covariates
+        """With curved effects for a column that needs them beside its likeliest change."""
+        design = standard_covariates(covariates, len(columns[0]))[0]
+        responses = [standard_response(column, exposure).values for column in columns]
+        fitted = partial(
+            cls._of, responses, design, exposure, tail_weighted, derivation
+        )
+        straight = fitted([design[:, :0]] * len(columns))
+        if not design.size:
+            return straight
+        weights = straight.basis[:, 0]
+        curves = [
+            curved_terms(
+                residuals,
+                design,
+                weights / weights.mean(),
+                rival_change(values, design, straight._likeliest_split),
+                derivation.phase,
+            )
+            for values, residuals in zip(responses, straight.residuals.T, strict=True)
+        ]
+        return fitted(curves) if any(terms.size for terms in curves) else straight
+
+    @classmethod
+    def _of(
+        cls,
+        columns: Sequence[np.ndarray],
+        design: np.ndarray,
+        exposure: np.ndarray | None,
+        tail_weighted: bool,
+        derivation: Derivation,
+        curves: Sequence[np.ndarray],
+    ) -> "ExplainedSample":
+        """The ``curves`` of each column are fitted, and not tested for a change."""
+        n, phase = len(design), derivation.phase
         scores, residuals, log_weights = [], [], np.zeros(n)
-        for column in columns:
-            values, origin, unit = standardise(column)
-            if exposure is not None:  # a count has a true zero
-                values = values + float(origin / unit)
-            fit = explained_fit(values, design, exposure, phase)
+        for values, terms in zip(columns, curves, strict=True):
+            fit = explained_fit(values, np.hstack([design, terms]), exposure, phase)
             rest = fit.residuals * fit.weights
             if np.abs(rest).max() < 1e-9 * np.abs(values).max() / (
                 1 if exposure is None else exposure.max()
             ):
                 rest = np.zeros(n)  # the rounding errors of an exact fit
-            scale = _noise_scale(rest, design)
+            scale = noise_growth(rest, design)
             rest /= scale
             typical, width = typical_size(rest), tie_width(values)
             if exposure is not None:
@@ -94,7 +126,7 @@ class ExplainedSample:
             log_weights += np.log(fit.weights / scale) / len(columns)
 
         weights = np.exp(log_weights)
-        basis = _orthonormal(fit.design, weights)
+        basis = orthonormal_basis(fit.design[:, : design.shape[1]], weights)
         table = np.column_stack([*residuals, *scores])
         if phase is not None:
             for score in table.T:
@@ -118,27 +150,26 @@ class ExplainedSample:
         return not self.scores.any()
 
     @cached_property
-    def moments(self) -> np.ndarray:
-        """For the splits 1 to n - 1, the basis' cross products over the earlier rows."""
-        return np.cumsum(self.basis[:-1, :, None] * self.basis[:-1, None], axis=0)
-
-    @cached_property
-    def whitening(self) -> np.ndarray:
-        """For the same splits, what makes the earlier rows' sums uncorrelated."""
-        ridge = _RIDGE * np.eye(self.basis.shape[1])
-        variance = self.moments - self.moments @ self.moments + ridge
-        return np.linalg.inv(np.linalg.cholesky(variance))
+    def _forecasting(self) -> tuple[np.ndarray, np.ndarray]:
+        return _forecast_weights(self.basis), _forecast_weights(self.basis[::-1])[::-1]
 
     def gains(self, table: np.ndarray) -> np.ndarray:
         """The sum of squares that a fit on each side of each split saves, for each column.
 
-        The columns must be orthogonal to the basis.
+        The columns must be orthogonal to the basis. What a side's fit leaves is the sum of
+        its squared recursive residuals (Brown, Durbin and Evans 1975).
         """
-        sums = np.cumsum(self.basis[:-1, :, None] * table[:-1, None], axis=0)
-        sums = self.whitening @ sums
+        forward, backward = self._forecasting
+        sums = np.cumsum(self.basis[:, :, None] * table[:, None], axis=0)
+        saved = []
+        # All the rows sum to 0, so the later ones sum to minus the others.
+        for weights, others in (forward, np.roll(sums, 1, axis=0)), (backward, -sums):
+            errors = table - np.einsum("ij,ijk->ik", weights, others)
+            variances = 1 + np.einsum("ij,ij->i", weights, self.basis)
+            saved.append(table**2 - errors**2 / variances[:, None])
         gains = np.zeros(table.shape)
-        np.einsum("ijk,ijk->ik", sums, sums, out=gains[1:])
-        return gains
+        gains[1:] = saved[0].cumsum(axis=0)[:-1] + saved[1][::-1].cumsum(axis=0)[-2::-1]
+        return np.maximum(gains, 0)
 
     @cached_property
     def _gains(self) -> np.ndarray:
@@ -147,6 +178,7 @@ class ExplainedSample:
     def profiles(self) -> list[np.ndarray]:
         return list(self._gains.sum(axis=2).T)
 
+    @cached_property
     def likelihood(self) -> np.ndarray:
         """Twice the log likelihood ratio of each split: of the regression, and the spread."""
         table = np.column_stack(
@@ -165,9 +197,13 @@ class ExplainedSample:
         return _apart_from(self.scores[:, :, 0], self.basis, split)
 
     @cached_property
+    def _likeliest_split(self) -> int:
+        return 1 + int(self.likelihood[1:].argmax())
+
+    @cached_property
     def series(self) -> list[np.ndarray]:
         """The residuals with only the level's step left in, for the checks of the noise."""
-        split = 1 + int(self.likelihood()[1:].argmax())
+        split = self._likeliest_split
         # A large step is clipped, and then follows the rows' weights only in part.
         level, later = np.abs(self.basis[:, :1]), np.arange(self.n)[:, None] >= split
         shapes = np.column_stack([self.basis, np.ones(self.n), level**-1, level**2])
@@ -194,6 +230,19 @@ class ExplainedSample:
         return np.add.reduceat(table[:, table.any(axis=0)], bounds[:-1])
 
 
+def _forecast_weights(basis: np.ndarray) -> np.ndarray:
+    """For each row, what turns the earlier rows' sums with the basis into its forecast."""
+    (n, width), weights = basis.shape, basis / RIDGE
+    moments, step = RIDGE * np.eye(width)[None], max(_VALUES_AT_ONCE // width**2, 1)
+    for first in range(0, n - 1, step):
+        rows = basis[first : first + step + 1, :, None]
+        moments = moments[-1] + np.cumsum(rows[:-1] * rows[:-1].swapaxes(1, 2), axis=0)
+        weights[first + 1 : first + len(rows)] = np.linalg.solve(moments, rows[1:])[
+            ..., 0
+        ]
+    return weights
+
+
 def _apart_from(table: np.ndarray, shapes: np.ndarray, split: int) -> np.ndarray:
     sides = zip(np.split(table, [split]), np.split(shapes, [split]), strict=True)
     return np.vstack(
@@ -202,32 +251,6 @@ def _apart_from(table: np.ndarray, shapes: np.ndarray, split: int) -> np.ndarray
             for side_scores, rows in sides
         ]
     )
-
-
-def _orthonormal(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    centred = (design - np.average(design, 0, weights**2)) * weights[:, None]
-    sizes = np.abs(centred).max(axis=0, initial=0)
-    axes, lengths, _ = np.linalg.svd(centred / np.where(sizes > 0, sizes, 1), False)
-    level = weights / np.linalg.norm(weights)
-    return np.column_stack([level, axes[:, lengths > 1e-8]])
-
-
-def _noise_scale(residuals: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """Linear in the covariates if it clearly follows them, as in a ratio. Its mean is 1."""
-    n, sizes = len(residuals), np.abs(residuals)
-    scale, rows = (
-        np.ones(n),
-        np.column_stack([np.ones(n), design - design.mean(axis=0)]),
-    )
-    for step in range(3 if design.size and sizes.any() else 0):
-        relative = np.minimum(sizes / scale, OUTLYING * typical_size(sizes / scale))
-        fitted = rows @ (influence(rows / scale[:, None]) @ relative)
-        is_clear = n * fitted.var() > _CLEAR_GROWTH * design.shape[1] * relative.var()
-        if not (step or is_clear) or fitted.mean() <= 0:
-            break
-        slope = fitted / fitted.mean() - 1
-        scale = 1 + slope * min(1, (1 - _LEAST_SCALE) / max(-slope.min(), 1e-9))
-    return scale
 
 
 def _rank_scores(residuals: np.ndarray, tail_weighted: bool) -> np.ndarray:
