@@ -115,7 +115,6 @@ def with_turns(
             added = Change(
                 split,
                 set(),
-                False,
                 log_pvalue=turns.log_pvalue,
                 is_significant=bool(turns.log_pvalue <= math.log(alpha)),
                 placed_by=source,

@@ -33,9 +33,8 @@ class LargeSteps(NamedTuple):
 
     def path(self) -> np.ndarray:
         """The sum of the steps."""
-        moves = np.zeros(len(self.rest))
-        moves[list(self.sizes)] = list(self.sizes.values())
-        return moves.cumsum()
+        rows, sizes = np.array([*self.sizes], int), [*self.sizes.values()]
+        return np.bincount(rows, sizes, len(self.rest)).cumsum(dtype=float)
 
 
 def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
@@ -202,7 +201,7 @@ def _recurrence(
 
 _BRIEF = 3  # times min_size
 _NEARBY = 10  # rows on each side
-_ALIKE = 0.6  # the least ratio of the two ends of a dip
+_ALIKE = 3.3  # the largest ratio of the two ends of a dip
 
 
 def jump_log_pvalues(
@@ -215,16 +214,12 @@ def jump_log_pvalues(
     """
     if not gains:
         return {}
-    pairs = [
-        (first.row, second.row, -first.step / second.step)
-        for first, second in pairwise(background.fit.interventions)
-        if second.step
-    ]
     brief = {
-        row
-        for *ends, ratio in pairs
-        if ends[1] - ends[0] < _BRIEF * min_size and _ALIKE / 2 < ratio < 2 / _ALIKE
-        for row in ends
+        end.row
+        for first, second in pairwise(background.fit.interventions)
+        if second.row - first.row < _BRIEF * min_size
+        and 1 / _ALIKE < -first.step / (second.step or math.inf) < _ALIKE
+        for end in (first, second)
     }
     rows = np.arange(len(background.values))
     if background.hold > 1:  # a held value has no innovation but when it is read
@@ -244,12 +239,6 @@ def jump_log_pvalues(
             for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
                 if row in judged:
                     logs[row] = log
-    # A step and its undoing are one event, which is as rare as both together.
-    alone = dict(logs)
-    for first, second, ratio in pairs:
-        if {first, second} <= logs.keys() and _ALIKE < ratio < 1 / _ALIKE:
-            for row in (first, second):
-                logs[row] = min(logs[row], alone[first] + alone[second])
     return logs | background.ramp_log_pvalues
 
 

@@ -288,9 +288,7 @@ def _largest_steps(values: np.ndarray, period: float) -> np.ndarray:
     """Their sum. The pattern's own error makes steps of up to a third of their size."""
     peaks, sizes = clear_peaks(values, min(max(round(period / 8), 3), len(values) // 2))
     peaks = peaks[np.abs(sizes[peaks]) > np.abs(sizes).max() / 2]
-    moves = np.zeros(len(values))
-    moves[peaks] = sizes[peaks]
-    return moves.cumsum()
+    return np.bincount(peaks, sizes[peaks], len(values)).cumsum()
 
 
 def _measure(

@@ -37,7 +37,6 @@ class Change:
 
     split: int
     sources: set[int]  # those that proposed a change here or nearby
-    fitted: bool  # by a joint fit, and so more than a guess
     window: tuple[int, int] = (0, 0)
     findings: list[Finding] = field(default_factory=list)  # strongest first
     moves: int = 0
@@ -114,7 +113,13 @@ class Selection:
         log = self.log_pvalue(findings, stop - start) if findings else 0.0
         log = min(max(log, math.log(alpha) + ROUNDING), 0.0)
         return Change(
-            split, set(), False, (start, stop), findings, 0, log, False, placed_by
+            split,
+            set(),
+            (start, stop),
+            findings,
+            log_pvalue=log,
+            is_significant=False,
+            placed_by=placed_by,
         )
 
     def window(self, changes: list[Change], i: int) -> tuple[int, int]:
@@ -183,8 +188,7 @@ class Selection:
         """Those of all sources. Of two that are too close, the stronger speaks for both."""
         splits: list[int] = []
         sources: dict[int, set[int]] = {}
-        fitted: set[int] = set()
-        for weakness, j, row in sorted(
+        for _, j, row in sorted(
             (-strength, j, row)
             for j, source in enumerate(self.sources)
             for row, strength in source.candidates.items()
@@ -198,10 +202,9 @@ class Selection:
             ]
             if not near:
                 splits.insert(slot, split)
-                fitted |= {split} if weakness else set()
             for speaker in near or [split]:
                 sources.setdefault(speaker, set()).add(j)
-        return [Change(split, sources[split], split in fitted) for split in splits]
+        return [Change(split, sources[split]) for split in splits]
 
     def _thinned(self, changes: list[Change]) -> list[Change]:
         """In a long series, those that noise is expected to equal go together.
@@ -276,7 +279,7 @@ class Selection:
 def _pass_on_sources(changes: list[Change], i: int) -> None:
     """What a dropped change's sources saw may belong to one of its neighbours."""
     change = changes[i]
-    if change.fitted or change.findings[0].evidence.chi_square > 1:
+    if change.findings[0].evidence.chi_square > 1:
         for other in changes[max(i - 1, 0) : i + 2]:
             other.sources |= change.sources
 

@@ -43,13 +43,10 @@ def _between_rows(values: np.ndarray, offset: float) -> np.ndarray:
 
 
 @kernel
-def _fill_bins(values: np.ndarray, borders: np.ndarray, bins: np.ndarray) -> None:
-    """A value that equals several ``borders`` gets the middle one of their bins."""
-    middle, last = np.empty(_RANK_BINS, np.uint8), _RANK_BINS - 1
-    for below in range(_RANK_BINS - 1, -1, -1):
-        if below < _RANK_BINS - 1 and borders[below] < borders[below + 1]:
-            last = below
-        middle[below] = (below + last) // 2
+def _fill_bins(
+    values: np.ndarray, borders: np.ndarray, middle: np.ndarray, bins: np.ndarray
+) -> None:
+    """A value that equals several ``borders`` gets the ``middle`` one of their bins."""
     for i in range(len(values)):
         value, found = values[i], np.uint64(0)
         for power in range(7, -1, -1):
@@ -127,7 +124,10 @@ def find_features(values: np.ndarray) -> DynamicsFeatures:
         pooled = difference.ravel()
         borders = np.sort(pooled[sampled])[each - 1 :: each].copy()
         bins.append(np.empty(copies.shape, np.uint8))
-        _fill_bins(pooled, borders, bins[-1].ravel())
+        middle = (
+            np.arange(_RANK_BINS) + borders.searchsorted(borders, "right") - 1
+        ) // 2
+        _fill_bins(pooled, borders, middle.astype(np.uint8), bins[-1].ravel())
     stacked = np.array(bins)
     return DynamicsFeatures(
         cycle, block, edges, stacked, _block_means(stacked, edges, block // 4 + 1)

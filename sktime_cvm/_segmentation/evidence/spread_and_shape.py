@@ -5,8 +5,6 @@ is no change.
 """
 
 import math
-from collections.abc import Collection
-from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +50,7 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
                 innovations, waves[LAG1 : LAG2 + 1], waves[MA_COEFFICIENT]
             )
     if background.fit.model.is_flat:  # ties must stay tied, whatever level was fitted
-        parts = _parts(innovations, {*firsts.tolist(), *background.fit.rows.tolist()})
+        parts = np.split(innovations, np.union1d(firsts[1:], background.fit.rows))
         innovations = np.concatenate([part - median(part) for part in parts])
     lengths, power = (
         np.concatenate([firsts[1:], [len(scale)]]) - firsts,
@@ -82,16 +80,11 @@ def shape_scores(background: Background) -> Series:
         found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
     }
     scores = []
-    for part in _parts(background.values, {*clear, *background.jumps}):
+    for part in np.split(background.values, sorted({*clear, *background.jumps})):
         centred = 2 * midranks(part) - 1
         cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
         scores.append(cubic - cubic.sum() / len(part))  # ties move each part's mean
     return _as_series(np.concatenate(scores), background, 1.0)
-
-
-def _parts(values: np.ndarray, splits: Collection[int]) -> list[np.ndarray]:
-    bounds = sorted({0, *splits, len(values)})
-    return [values[start:stop] for start, stop in pairwise(bounds)]
 
 
 def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:

@@ -178,20 +178,17 @@ def _figures(
     """
     trend = background.in_units(drawn.gradual + drawn.steps)
     times = background.series.times * background.index_step
-    unit = float(background.unit)
     noise = background.values - drawn.gradual - drawn.steps
     figures = np.full((len(splits) + 1, len(FIGURES)), np.nan)
-    for row, (start, stop) in zip(
-        figures, pairwise([0, *splits, len(trend)]), strict=True
-    ):
+    for i, (start, stop) in enumerate(pairwise([0, *splits, len(trend)])):
         if start < stop:
             slope = (trend[stop - 1] - trend[start]) / (
                 (times[stop - 1] - times[start]) or 1
             )
-            spread = abs(unit) * pulled_in(noise[start:stop], background.events).std()
-            row[:] = (
+            spread = pulled_in(noise[start:stop], background.events).std()
+            figures[i] = (
                 trend[start:stop].mean(),
                 slope,
-                spread,
+                abs(float(background.unit)) * spread,
             )
     return figures

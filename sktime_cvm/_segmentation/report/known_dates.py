@@ -5,7 +5,7 @@ covariates, with AR(1) errors (Box and Tiao 1975). No search is corrected for.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,26 +19,22 @@ from .description import describe_change
 from .sizes import Sizes, Window, in_units
 
 
+@dataclass(eq=False)
 class _Interruption(Source):
-    """A `Source` for one known row, with its result."""
+    """The test of one known row in one column."""
 
-    def __init__(self, column: int, kind: str, effect: float) -> None:
-        self.column, self._kind, self._effect = column, kind, effect
-
-    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """No other row is in question."""
-        return Profile(100.0 * (np.arange(start, stop) == split), self._kind)
-
-    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
-        return self._effect
-
-
-class _Tested(NamedTuple):
     pvalue: float
     column: int
     kind: str = "level"
-    effect: float = 0.0
+    distance: float = 0.0
     size: np.void | None = None
+
+    def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
+        """No other row is in question."""
+        return Profile(100.0 * (np.arange(start, stop) == split), self.kind)
+
+    def effect(self, start: int, split: int, stop: int, kind: str) -> float:
+        return self.distance
 
 
 def with_known(
@@ -85,22 +81,23 @@ def _known_change(
     tests = [
         _test(window, j, settings, alpha) for j, window in windows.items() if window
     ]
-    best = min(tests, key=lambda tested: tested.pvalue, default=_Tested(1.0, 0))
+    best = min(tests, key=lambda tested: tested.pvalue, default=_Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
         split,
         set(),
-        False,
         log_pvalue=math.log(pvalue + TINY),
         is_significant=pvalue <= alpha,
-        placed_by=_Interruption(best.column, best.kind, best.effect),
+        placed_by=best,
         size=best.size,
         is_known=True,
         sketched=(best.column, best.kind) if best.kind == "slope" else None,
     )
 
 
-def _test(window: Window, column: int, settings: Settings, alpha: float) -> _Tested:
+def _test(
+    window: Window, column: int, settings: Settings, alpha: float
+) -> _Interruption:
     """Both terms are tested together. The size is that of the clearer one."""
     sloped, step, bend = (
         settings.trend == "auto",
@@ -125,7 +122,7 @@ def _test(window: Window, column: int, settings: Settings, alpha: float) -> _Tes
         np.append(fit.innovations[0], fit.innovations) * window.scale
         + estimate.value * terms[k]
     )
-    return _Tested(
+    return _Interruption(
         pvalue,
         column,
         kind,

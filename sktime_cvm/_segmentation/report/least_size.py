@@ -1,7 +1,6 @@
 """Hide the changes under ``min_change``, until they add up to it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,55 +30,52 @@ def large_enough(
     for i, change in enumerate(found.changes):
         described = describe_change(found, found.changes, i)
         j, kind = described.columns[0], described.kind
-        window = sizes.window(described.measured, j)
-        if window is None or j not in least or kind in ("correlation", "dynamics"):
+        if (
+            not sizes.window(described.measured, j)
+            or j not in least
+            or kind in ("correlation", "dynamics")
+        ):
             kept.append(change)
             continue
-        size = sizes.measure(described)
-        level = _level(window)
+        own = sizes.measure(described)
         earlier = pending.pop((j, kind), None)
-        if kind == "level":
-            level = size["before"]
-        if (
-            abs(departure(described, size, window)) < least[j].threshold(level)
-            and earlier is not None
-        ):
-            size = _sum(earlier, size)
-            level = size["before"] if kind == "level" else level
-        if abs(departure(described, size, window)) >= least[j].threshold(level):
-            kept.append(replace(change, size=size))
-        else:
-            others = _in_other_columns(described, sizes, least)
-            if larger := max(
-                others,
-                key=lambda pair: abs(pair[1]["size"]) / (pair[1]["error"] + TINY),
-                default=None,
+        total = own if earlier is None else _sum(earlier, own)
+        options = [(j, own), (j, total), *_clear_elsewhere(described, sizes, least)]
+        for column, size in options:
+            if _reaches(
+                least[column], described, size, sizes.window(described.measured, column)
             ):
-                kept.append(replace(change, column=larger[0], size=larger[1]))
-            else:
-                hidden.append(change)
-                pending[j, kind] = size
+                kept.append(replace(change, column=column, size=size))
+                break
+        else:
+            hidden.append(change)
+            pending[j, kind] = total
     return found._replace(changes=kept, hidden=hidden)
 
 
-def _in_other_columns(
-    change: Description,
-    sizes: Sizes,
-    least: dict[int, LeastChange],
-) -> Iterator[tuple[int, np.void]]:
-    """The columns, and the sizes, of clear changes of its kind there that are large enough."""
-    for j in sorted(least.keys() - {change.columns[0]}):
-        if window := sizes.window(change.measured, j):
-            size = sizes.measure(change._replace(columns=(j,)))
-            is_large = abs(departure(change, size, window)) >= least[j].threshold(
-                _level(window)
-            )
-            if is_large and abs(size["size"]) > _CLEAR * size["error"]:
-                yield j, size
+def _clear_elsewhere(
+    change: Description, sizes: Sizes, least: dict[int, LeastChange]
+) -> list[tuple[int, np.void]]:
+    """The other columns with a clear change of its kind there, and its size; clearest first."""
+    others = sorted(least.keys() - {change.columns[0]})
+    found = {j: sizes.measure(change._replace(columns=(j,))) for j in others}
+    ratios = {
+        j: abs(size["size"]) / (size["error"] + TINY) for j, size in found.items()
+    }
+    clear = (j for j in others if ratios[j] > _CLEAR)
+    return [(j, found[j]) for j in sorted(clear, key=lambda j: -ratios[j])]
 
 
-def _level(window: Window) -> float:
-    return float(window.background.in_units(window.level()))
+def _reaches(
+    least: LeastChange, change: Description, size: np.void, window: Window | None
+) -> bool:
+    assert window is not None
+    level = (
+        size["before"]
+        if change.kind == "level"
+        else window.background.in_units(window.level())
+    )
+    return bool(abs(departure(change, size, window)) >= least.threshold(float(level)))
 
 
 def _sum(earlier: np.void, later: np.void) -> np.void:

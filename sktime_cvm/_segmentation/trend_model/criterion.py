@@ -102,11 +102,8 @@ def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | 
     """What the interventions add to the series."""
     if not interventions:
         return 0.0
-    moves = np.zeros(len(series.times))
-    moves[[found.row for found in interventions]] = [
-        found.step for found in interventions
-    ]
-    return moves.cumsum()
+    rows, steps, *_ = zip(*interventions, strict=True)
+    return np.bincount(rows, steps, len(series.times)).cumsum()
 
 
 def irregularity(interventions: Sequence[Intervention]) -> float:
