@@ -16,7 +16,9 @@ from .._input.magnitudes import (
     standardise,
 )
 from .._signal.autoregression import arma_long_run_variance, best_arma
+from .._signal.curved_effects import curved_terms
 from .._signal.effect_size import distance
+from .._signal.explained_fit import explained_fit, noise_growth
 from .._signal.levels import fitted_levels
 from .._signal.placement import orthonormal, without
 from .._signal.regression import robust_fit
@@ -27,7 +29,7 @@ from .evidence.score_test import Stretch
 from .evidence.source import Evidence, Profile, Source
 from .fitted_column import Background, Regression
 from .preparation import fit_column
-from .settings import Settings
+from .settings import RateNoise, Settings
 from .trend_model.criterion import path
 from .trend_model.state_space import whiten
 
@@ -51,35 +53,80 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
 
 
 def _cost(background: Background) -> float:
-    """The large steps were taken for granted, and must be paid for in a comparison."""
-    jumps = len(background.jumps) * 2 * math.log(len(background.values))
-    return background.fit.criterion + CLEAR_POWER * background.season.terms + jumps
+    """The fit took its large steps and its regressors for granted. Here they are paid for."""
+    changes, terms = len(background.jumps), CLEAR_POWER * background.season.terms
+    if regression := background.regression:
+        changes += len(regression.switches)
+        terms += 2 * len(regression.sizes)
+    return (
+        background.fit.criterion
+        + terms
+        + 2 * changes * math.log(len(background.values))
+    )
 
 
 def _net_of_covariates(standard: Standardised, settings: Settings) -> Background:
+    """With curved effects, if they are clear and explain more than changes would."""
+    if settings.covariates is None:
+        return fit_column(standard, settings)
+    design = settings.covariates.T
+    regressors = np.vstack([design.T, *_noises_beside_steps(settings)])
+    if (
+        len(np.unique(standard.values)) == 2
+    ):  # a line would follow the rows that vary most
+        settings = settings._replace(trend="none")
+    straight = _regressed(standard, settings, regressors)
+    noise = straight.rate_noise
+    weights = 1 / noise.relative if noise else np.ones(len(design))
+    rest = explained_fit(standard.values, design).clipped * weights
+    curves = curved_terms(rest, design, weights, settings.times[:, None])
+    if not curves.size:
+        return straight
+    curved = _regressed(standard, settings, np.vstack([regressors, curves.T]))
+    # The chance of a rare outcome cannot be straight, so there a curve has no rival.
+    return (
+        curved if noise and noise.has_few_counts else min(straight, curved, key=_cost)
+    )
+
+
+def _regressed(
+    standard: Standardised, settings: Settings, regressors: np.ndarray
+) -> Background:
     """Coefficients and background are fitted in turn (Cochrane and Orcutt 1949).
 
     A fit to the levels is misled by the column's steps, and one to the differences knows
     little of a smooth or a stepping covariate. Both serve as starts.
     """
-    if settings.covariates is None:
-        return fit_column(standard, settings)
-    regressors = np.vstack([settings.covariates, *_noises_beside_steps(settings)])
-    values, count = standard.values, len(regressors)
-    line = [settings.times] * (settings.trend == "auto")
-    starts = [
-        robust_fit(np.vstack([regressors, *line]).T, values).coefficients[:count],
-        robust_fit(np.diff(regressors).T, np.diff(values)).coefficients,
-    ]
+    values, line = standard.values, [settings.times] * (settings.trend == "auto")
+    step = resolution(values)  # with a smaller scale, rare events would be outliers
+    by_levels = robust_fit(np.vstack([regressors, *line]).T, values, least=step)
+    by_moves = robust_fit(np.diff(regressors).T, np.diff(values), least=step)
+    starts = [by_levels.coefficients[: len(regressors)], by_moves.coefficients]
     if (
         np.std((starts[0] - starts[1]) @ regressors)
-        < noise_scale(values - starts[0] @ regressors, 0.0) / 5
+        < noise_scale(by_levels.residuals, 0.0) / 5
     ):
         del starts[1]
+    noise = settings.rate_noise or _row_noise(by_moves.residuals, regressors, step)
+    settings = settings._replace(rate_noise=noise)
     return min(
         (_alternated(standard, settings, regressors, start) for start in starts),
         key=_cost,
     )
+
+
+def _row_noise(
+    moves: np.ndarray, regressors: np.ndarray, step: float
+) -> RateNoise | None:
+    """Where the covariates set the size of the ``moves`` that they leave, as an exposure does.
+
+    A response whose least ``step`` exceeds its noise is like a few counts.
+    """
+    n = len(moves) + 1
+    if 0 < moves.std() < step * math.sqrt(2):
+        return RateNoise(np.ones(n), np.full(n, step), True)
+    scale = noise_growth(np.append(moves[0], moves), regressors.T)
+    return RateNoise(scale, np.zeros(n), False) if np.ptp(scale) else None
 
 
 def _noises_beside_steps(settings: Settings) -> list[np.ndarray]:
@@ -126,7 +173,6 @@ def _alternated(
                 adjusted[:count],
                 switching,
                 tuple(switches),
-                resolution(standard.values) > found.series.scale.mean(),
             ),
         )
 
@@ -165,7 +211,10 @@ def _corrections(
     values, *design = whitened_within(
         background, rows, np.array([found.row for found in steps], int)
     )
-    return robust_fit(np.transpose(design), values).coefficients[: len(regressors)]
+    least = float(bool(background.rate_noise))  # the deviation of innovations
+    return robust_fit(np.transpose(design), values, least=least).coefficients[
+        : len(regressors)
+    ]
 
 
 # Chow's (1960) statistic proposes the rows at which a coefficient may have changed.

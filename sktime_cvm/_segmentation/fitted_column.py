@@ -56,7 +56,6 @@ class Regression(NamedTuple):
     # The part of ``effect`` that is due to changes in the coefficients, and their rows.
     switching: np.ndarray | float
     switches: Sequence[tuple[int, int]]  # a covariate, and a row
-    is_coarse: bool  # whether the response's values lie farther apart than its noise
 
 
 class DrawnTrend(NamedTuple):

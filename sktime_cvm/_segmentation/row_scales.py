@@ -89,6 +89,7 @@ def row_scales(
 
     # More events are a higher level, and their noise follows that.
     if has_rare_events(values) or (rates and rates.has_few_counts):
+        least = max(least, rates.one_count.min()) if rates else least
         scale = max(noise_scale(steps.cumsum(), least), floor)
         return RowScales(np.full(n, scale), by_phase, np.zeros(1, int), np.ones(n))
 

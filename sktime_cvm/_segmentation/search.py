@@ -151,15 +151,21 @@ def _rate_noise(
     counts = rates * exposure
     largest = np.abs(counts).max()
     # Only whole counts need their unit. The squares of other values could overflow in it.
-    counts = counts.round(6) if 1 <= largest < 2**53 else counts / largest / 2
-    model = fit_rates(counts, exposure)
+    unit = 1.0 if 1 <= largest < 2**53 else 2 * largest
+    model = fit_rates(counts.round(6) if unit == 1 else counts / unit, exposure)
+    # A sum of amounts, such as revenue, varies as a count of events of this size would.
+    event = (
+        1.0
+        if model.are_counts
+        else model.sampling / (model.rate or 1) * (rates.min() >= 0)
+    )
     # Of a share near one, it is the failures that are few.
-    rarer = min(model.rate, 1 - model.rate) if rates.max() <= 1 else model.rate
-    fewest = rarer * np.quantile(exposure, 0.05)
+    is_share = model.are_counts and rates.max() <= 1
+    rarer = min(model.rate, 1 - model.rate) if is_share else abs(model.rate)
     return RateNoise(
         model.relative_deviations(exposure),
-        model.are_counts / exposure / abs(float(standard.unit)),
-        model.are_counts and fewest < _FEW_COUNTS,
+        event * unit / exposure / abs(float(standard.unit)),
+        rarer * np.quantile(exposure, 0.05) < _FEW_COUNTS * event,
     )
 
 
@@ -179,10 +185,8 @@ def _column_sources(
     level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
     sources: list[Source] = [level]
     scores = []
-    # The spread and the shape of few counts follow their exposure, and those of a coarse
-    # response follow its covariates.
-    is_coarse = background.regression and background.regression.is_coarse
-    if background.has_noise and not (is_coarse or (rates and rates.has_few_counts)):
+    # The spread and the shape of few counts follow their exposure or their covariates.
+    if background.has_noise and not (rates and rates.has_few_counts):
         scores.append(
             ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
         )

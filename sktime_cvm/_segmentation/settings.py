@@ -9,7 +9,7 @@ from .._input.clocks import Clock
 
 
 class RateNoise(NamedTuple):
-    """What its exposure says of the noise of one column of rates, row by row."""
+    """What an exposure, or the covariates, say of the noise of one column, row by row."""
 
     relative: np.ndarray  # standard deviation
     one_count: np.ndarray  # as a rate, in the unit of the standardised column

@@ -27,12 +27,15 @@ class LinearFit(NamedTuple):
 
 
 def robust_fit(
-    design: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None
+    design: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray | None = None,
+    least: float = 0.0,
 ) -> LinearFit:
     """Huber's regression on an intercept and the columns of ``design``, which may be none.
 
     ``weights`` are inverse variances, up to a factor. All numbers must be finite. Columns
-    that repeat each other share their effect.
+    that repeat each other share their effect. The noise's scale is at ``least`` that much.
     """
     n = len(values)
     root = np.ones(n) if weights is None else np.sqrt(weights)
@@ -49,7 +52,7 @@ def robust_fit(
     # Starting at the median, no outlier can spoil the first fit.
     residuals, solution = target, np.zeros(rows.shape[1])
     for _ in range(_MOST_ITERATIONS):
-        scale = max(_scale(residuals, floor), floor, np.finfo(float).tiny)
+        scale = max(_scale(residuals, floor), floor, least, np.finfo(float).tiny)
         huber = HUBER * scale / np.maximum(np.abs(residuals), HUBER * scale)
         weighted = rows * (trust * huber)[:, None]
         move = _inverse(weighted.T @ rows) @ (weighted.T @ residuals)
