@@ -35,6 +35,20 @@ def read_split(at: Any, observations: Observations, min_size: int) -> int:
     return split
 
 
+def read_splits(at: Any, observations: Observations, min_size: int) -> list[int]:
+    """`read_split` of one date or of several, in order."""
+    is_listed = isinstance(at, list | tuple | range | np.ndarray | pd.Index | pd.Series)
+    splits = sorted(
+        read_split(one, observations, min_size) for one in (at if is_listed else [at])
+    )
+    if (np.diff(splits) < min_size).any():
+        raise ValueError(
+            f"at={at!r} has two dates with fewer than min_size={min_size} observations "
+            "between them. Drop one, or lower min_size."
+        )
+    return splits
+
+
 def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
     """The first row at or after ``at``. Errors call it by ``name``."""
     if is_integer(at) and not isinstance(at, np.timedelta64):

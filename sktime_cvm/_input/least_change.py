@@ -9,6 +9,8 @@ import numpy as np
 
 from .caller_warning import warn
 from .durations import read_duration
+from .magnitudes import as_floats, noise_scale
+from .observations import Observations
 from .option_checks import is_real
 
 _PERCENTAGE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
@@ -72,3 +74,24 @@ def read_min_change(value: Any) -> LeastChange | None:
         "min_change must be a number of at least 0 in the data's units, a percentage such "
         f"as '5%', or None; got {value!r}. It applies to rises and falls alike."
     )
+
+
+def least_changes(value: Any, observations: Observations) -> dict[int, LeastChange]:
+    """``min_change`` for each column of numbers or durations."""
+    least, by_column, names = read_min_change(value), {}, observations.names
+    for j, name in enumerate(names):
+        if least and not observations.is_categorical(j):
+            by_column[j] = least.for_column(observations.coded_as[j], name)
+            values = as_floats(observations.columns[j])
+            values = values[np.isfinite(values)]
+            if (
+                least.is_relative
+                and len(values) > 1
+                and (largest := np.abs(values).max())
+            ):
+                least.warn_if_near_zero(
+                    max(abs(values.mean()), np.quantile(np.abs(values), 0.25)),
+                    largest * noise_scale(values / largest, 0.0),
+                    f"Column {name!r}" if len(names) > 1 else "The series",
+                )
+    return by_column

@@ -9,7 +9,7 @@ import pandas as pd
 from .._input.collection import Collection, check_some_were_tested, one_series
 from .._input.option_checks import read_periods
 from .._kernels.jit import NoCompilerError
-from .._segmentation.segmenter import CvMSegmenter
+from .._segmentation.segmenter import CvMSegmenter, find_changes
 from .false_discoveries import change_qvalues
 
 # A job takes a few tenths of a second, which keeps the workers level.
@@ -90,11 +90,13 @@ def _described_columns(segmenter: CvMSegmenter) -> list[str]:
 def _segment_part(
     series: Sequence[Any] | np.ndarray, times: pd.Index | None, segmenter: CvMSegmenter
 ) -> list[_Found]:
-    found, options = [], segmenter._options(0)
+    found, options = [], segmenter.get_params()
     for item in series:
         try:
-            result = segmenter._search(one_series(item, times), None, options)
-            changes, searched = result._records(), result._observations
+            result = find_changes(one_series(item, times), **options)
+            searched, changes = result._observations, []
+            if len(result.change_points):
+                changes = result.describe().to_dict("records")
             for change in changes if len(searched.names) == 1 else ():
                 change["column"] = None  # its name would depend on the container
             found.append(_Found(searched.n, changes))

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.magnitudes import (
-    ROUNDING,
-    TINY,
     Standardised,
     noise_scale,
     resolution,
@@ -30,6 +28,7 @@ from .evidence.source import Evidence, Profile, Source
 from .fitted_column import Background, Regression
 from .preparation import fit_column
 from .settings import RateNoise, Settings
+from .trend_model.broken_line import chow_gains
 from .trend_model.criterion import path
 from .trend_model.state_space import whiten
 
@@ -107,26 +106,24 @@ def _regressed(
         < noise_scale(by_levels.residuals, 0.0) / 5
     ):
         del starts[1]
-    noise = settings.rate_noise or _row_noise(by_moves.residuals, regressors, step)
-    settings = settings._replace(rate_noise=noise)
-    return min(
-        (_alternated(standard, settings, regressors, start) for start in starts),
-        key=_cost,
+
+    def fitted(noise: RateNoise | None) -> Background:
+        noisy = settings._replace(rate_noise=noise)
+        return min(
+            (_alternated(standard, noisy, regressors, s) for s in starts), key=_cost
+        )
+
+    # A response whose least step exceeds its noise is like a few counts.
+    ones, is_coarse = (
+        np.ones(len(values)),
+        0 < by_moves.residuals.std() < step * math.sqrt(2),
     )
-
-
-def _row_noise(
-    moves: np.ndarray, regressors: np.ndarray, step: float
-) -> RateNoise | None:
-    """Where the covariates set the size of the ``moves`` that they leave, as an exposure does.
-
-    A response whose least ``step`` exceeds its noise is like a few counts.
-    """
-    n = len(moves) + 1
-    if 0 < moves.std() < step * math.sqrt(2):
-        return RateNoise(np.ones(n), np.full(n, step), True)
-    scale = noise_growth(np.append(moves[0], moves), regressors.T)
-    return RateNoise(scale, np.zeros(n), False) if np.ptp(scale) else None
+    coarse = RateNoise(ones, step * ones, True) if is_coarse else None
+    if (found := fitted(settings.rate_noise or coarse)).rate_noise:
+        return found
+    # Covariates may set the size of the noise, as an exposure does.
+    scale = noise_growth(found.raw_innovations * found.series.scale, regressors.T)
+    return fitted(RateNoise(scale, 0 * ones, False)) if np.ptp(scale) else found
 
 
 def _noises_beside_steps(settings: Settings) -> list[np.ndarray]:
@@ -228,28 +225,6 @@ class Switch(NamedTuple):
     row: int
 
 
-def chow_gains(
-    x: np.ndarray, y: np.ndarray, side: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """At each row, what two lines in ``x`` explain of ``y``; and the part due to two slopes."""
-    n, x, y = len(x), x - x.mean(), y - y.mean()
-    before = np.cumsum([np.ones(n), x, y, x * x, x * y], axis=1)
-    sides = np.array([before[:, :-1], before[:, -1:] - before[:, :-1]])
-    rows, sx, sy, sxx, sxy = sides.transpose(1, 0, 2)
-    sxx, sxy = (
-        np.maximum(sxx - sx * sx / rows, 0) + ROUNDING * (x @ x) + TINY,
-        sxy - sx * sy / rows,
-    )
-    by_slopes = np.sum(sxy**2 / sxx, axis=0)
-    gains = np.zeros((2, n))
-    gains[0, 1:] = (
-        by_slopes + np.sum(sy**2 / rows, axis=0) - (x @ y) ** 2 / (x @ x + TINY)
-    )
-    gains[1, 1:] = by_slopes - sxy.sum(axis=0) ** 2 / sxx.sum(axis=0)
-    gains[:, :side] = gains[:, n - side + 1 :] = 0
-    return gains[0].clip(0), gains[1].clip(0)
-
-
 def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
     """One between each two known switches, with the fitted steps and without.
 
@@ -278,7 +253,7 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
             x, y = covariates[0, start:stop], values[start:stop]
             if stop - start < max(2 * side, 12) or not np.ptp(x):
                 continue
-            total, by_slopes = chow_gains(x, y, side)
+            total, by_slopes = chow_gains(x, y, np.ones(len(x)), side)
             if not (row := int(total.argmax())):
                 continue
             later = np.arange(len(x)) >= row
@@ -339,16 +314,12 @@ class CoefficientSource(Source):
         return [Evidence("coefficient", 0.0, 1.0)]
 
     def _stretch(self, start: int, split: int, stop: int) -> Stretch:
-        level = self._level
-        return level.stretch(
-            start, split, stop, level.background.values, self.covariate
-        )
+        return self._level.stretch(start, split, stop, self.covariate)
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        stretch = self._stretch(start, split, stop)
-        return Profile(
-            chow_gains(stretch.covariate, stretch.innovations, 2)[0], "coefficient"
-        )
+        stretch, weights = self._stretch(start, split, stop), np.ones(stop - start)
+        gains = chow_gains(stretch.covariate, stretch.innovations, weights, 2)[0]
+        return Profile(gains, "coefficient")
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """Between the residuals from one coefficient, each signed as its covariate is."""

@@ -8,7 +8,7 @@ import numpy as np
 from .._input.clocks import Clock
 from .._input.magnitudes import TINY, median, noise_scale, typical_size
 from .._kernels.scores import hold
-from .._signal.levels import NO_CHANGES, Levels, fitted_levels
+from .._signal.levels import Levels, fitted_levels
 from .._signal.seasons import phase_means
 from .._signal.tied_scores import size_scores
 from .fitted_column import RowScales
@@ -97,10 +97,7 @@ def row_scales(
         # Neighbouring differences share a row, so their sizes count half.
         scores = size_scores(steps, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
-        lists = [*levels.ever_fewer(), NO_CHANGES]
-        if len(lists) == 1:
-            return NO_CHANGES
-        penalties = [levels.penalty(len(rows)) for rows in lists]
+        lists, penalties = levels.rivals()
         return lists[(levels.squares(lists)[0] + penalties).argmin()]
 
     # Noise that grows with a trend would be cut into spells, and too small at each one's end.

@@ -184,9 +184,8 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     """The least BIC of levels in white noise, and their first rows."""
     n, scale = len(values), noise_scale(values, resolution(values)) + ROUNDING
     clean = despike(values, np.full(n, scale), min_size) / scale
-    levels, lists = Levels(clean[None], np.ones(n), min_size), [NO_CHANGES]
-    lists += levels.ever_fewer()
-    penalties = [levels.penalty(len(rows)) for rows in lists]
+    levels = Levels(clean[None], np.ones(n), min_size)
+    lists, penalties = levels.rivals()
     rows = lists[(n * np.log(levels.squares(lists)[0]) + penalties).argmin()]
     # A row midway in a step must not decide the comparison.
     residuals = (clean - fitted_levels(levels.y, levels.weights, rows)[0]).clip(

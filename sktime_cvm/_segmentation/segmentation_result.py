@@ -34,8 +34,6 @@ from .report.summary import (
 from .search import Segmentation
 from .settings import Settings
 
-_LABELS = "change_label", "low_label", "high_label"
-
 
 @exported_from("sktime_cvm")
 class SegmentationResult:
@@ -120,28 +118,6 @@ class SegmentationResult:
             - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
-        columns, index = (
-            self._described_columns(confidence_level),
-            self._observations.index,
-        )
-        columns |= {name: index.take(columns[name]) for name in _LABELS}
-        columns |= {name: effect_series(columns[name]) for name in EFFECT_NAMES}
-        columns["kind"] = pd.Series(columns["kind"], dtype=str)
-        if "covariate" in columns:
-            columns["covariate"] = pd.Series(columns["covariate"], dtype=object)
-        return pd.DataFrame(columns)
-
-    def _records(self) -> list[dict[str, Any]]:
-        """The rows of `describe`, which `screen` joins into one table."""
-        if not self._findings.found.changes:
-            return []
-        columns, index = self._described_columns(0.95), self._observations.index
-        columns |= {name: [index[row] for row in columns[name]] for name in _LABELS}
-        rows = zip(*columns.values(), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
-
-    def _described_columns(self, confidence_level: float) -> dict[str, Any]:
-        """Those of `describe`, with no pandas, and so with positions in place of labels."""
         observations, described = self._observations, self._findings.described
         ends = [
             self._findings.interval(change, confidence_level) for change in described
@@ -157,15 +133,17 @@ class SegmentationResult:
         ]
         columns = {
             "change_point": self.change_points,
-            "change_label": self.change_points,
+            "change_label": observations.index.take(self.change_points),
             "pvalue": pvalues,
             "low": low,
             "high": high,
-            "low_label": low,
-            "high_label": high,
+            "low_label": observations.index.take(low),
+            "high_label": observations.index.take(high),
             "column": [self._names(change) for change in described],
-            **{name: [effect[name] for effect in effects] for name in EFFECT_NAMES},
-            "kind": [change.kind for change in described],
+            **{
+                name: effect_series([e[name] for e in effects]) for name in EFFECT_NAMES
+            },
+            "kind": pd.Series([change.kind for change in described], dtype=str),
             "effect": np.array([change.effect for change in described]),
             **size_columns(self._findings.sizes, 1 - self.alpha),
             "significant": significant,
@@ -174,10 +152,11 @@ class SegmentationResult:
             ),
         }
         if names := self._findings.tested.covariate_names:
-            columns["covariate"] = [
+            changed = [
                 names[c.covariate] if c.covariate >= 0 else None for c in described
             ]
-        return columns
+            columns["covariate"] = pd.Series(changed, dtype=object)
+        return pd.DataFrame(columns)
 
     def segments(self) -> pd.DataFrame:
         """One row a segment, or with several columns one for each segment and ``column``.

@@ -5,18 +5,16 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._base.change_detector import ChangeDetector, points_frame
 from .._base.public_path import exported_from
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.column_roles import Explained, read_explained
-from .._input.known_date import read_split
-from .._input.least_change import LeastChange, read_min_change
-from .._input.magnitudes import as_floats, noise_scale
+from .._input.known_date import read_splits
+from .._input.least_change import LeastChange, least_changes, read_min_change
+from .._input.magnitudes import as_floats
 from .._input.observations import Observations, read_series
 from .._input.option_checks import (
     Period,
@@ -34,6 +32,7 @@ from .._input.option_checks import (
 from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
+from .._signal.explained_fit import standard_covariates
 from .held_values import on_readings
 from .report.description import worth_reporting
 from .report.known_dates import with_known
@@ -211,11 +210,8 @@ class CvMSegmenter(ChangeDetector):
                     gapped={**settings.gapped, j: (rows, alone)}
                 )
         if table.covariates is not None:
-            settings = settings._replace(
-                covariates=stats.zscore(
-                    table.covariates / np.abs(table.covariates).max(axis=0)
-                ).T
-            )
+            design = standard_covariates(table.covariates, observations.n)[0]
+            settings = settings._replace(covariates=(design / design.std(axis=0)).T)
         if table.exposure is not None:
             rates = [
                 as_floats(column) / table.exposure for column in observations.columns
@@ -273,7 +269,7 @@ class CvMSegmenter(ChangeDetector):
         observations = table.observations.copied()  # the result reads them later
         settings = on_readings(observations.columns, settings)
         known = _known_splits(at, observations, settings)
-        least = self._least_changes(observations)
+        least = least_changes(self.min_change, observations)
         found = segment(observations.columns, settings, options.alpha, options.n_jobs)
         if self.dependence == "independent" and ignores_autocorrelation(
             found, settings
@@ -289,30 +285,6 @@ class CvMSegmenter(ChangeDetector):
         return SegmentationResult(
             table._replace(observations=observations), settings, found, options.alpha
         )
-
-    def _least_changes(self, observations: Observations) -> dict[int, LeastChange]:
-        """``min_change`` for each column of numbers or durations."""
-        least, by_column = read_min_change(self.min_change), {}
-        for j, name in enumerate(observations.names):
-            if least and not observations.is_categorical(j):
-                by_column[j] = least.for_column(observations.coded_as[j], name)
-                values = as_floats(observations.columns[j])
-                values = values[np.isfinite(values)]
-                if (
-                    least.is_relative
-                    and len(values) > 1
-                    and (largest := np.abs(values).max())
-                ):
-                    level = max(abs(values.mean()), np.quantile(np.abs(values), 0.25))
-                    subject = (
-                        f"Column {name!r}"
-                        if len(observations.names) > 1
-                        else "The series"
-                    )
-                    least.warn_if_near_zero(
-                        level, largest * noise_scale(values / largest, 0.0), subject
-                    )
-        return by_column
 
     def _as_requested(
         self, found: Segmentation, settings: Settings, least: dict[int, LeastChange]
@@ -380,18 +352,7 @@ def _known_splits(at: Any, observations: Observations, settings: Settings) -> li
             "at tests a level and a slope, which categories and changes_in='dynamics' do not "
             "have. Use cvm_test(x, at=...) for those."
         )
-    listed = (
-        at
-        if isinstance(at, list | tuple | range | np.ndarray | pd.Index | pd.Series)
-        else [at]
-    )
-    splits = sorted(read_split(one, observations, settings.min_size) for one in listed)
-    if (np.diff(splits) < settings.min_size).any():
-        raise ValueError(
-            f"at={at!r} has two dates with fewer than min_size={settings.min_size} "
-            "observations between them. Drop one, or lower min_size."
-        )
-    return splits
+    return read_splits(at, observations, settings.min_size)
 
 
 def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:

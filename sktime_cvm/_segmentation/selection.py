@@ -278,10 +278,8 @@ class Selection:
 
 def _pass_on_sources(changes: list[Change], i: int) -> None:
     """What a dropped change's sources saw may belong to one of its neighbours."""
-    change = changes[i]
-    if change.findings[0].evidence.chi_square > 1:
-        for other in changes[max(i - 1, 0) : i + 2]:
-            other.sources |= change.sources
+    for other in changes[max(i - 1, 0) : i + 2]:
+        other.sources |= changes[i].sources
 
 
 # The correction for the search: how many independent tries a chi-square amounts to. A false

@@ -71,6 +71,11 @@ class Levels:
             enough = 1.3 * max(enough, float(weakest[len(gains) // 10]))
             changes = changes[: _prune(self._sums, changes, gains, side, enough)]
 
+    def rivals(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """No change and each list of `ever_fewer`; and their penalties."""
+        lists = [NO_CHANGES, *self.ever_fewer()]
+        return lists, np.array([self.penalty(len(changes)) for changes in lists])
+
     def _between(self, changes: np.ndarray) -> np.ndarray:
         ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
         return ends[:, 1:] - ends[:, :-1]

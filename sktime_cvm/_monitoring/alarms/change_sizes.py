@@ -222,17 +222,14 @@ def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] |
     if math.isnan(anchor.level):  # its season was unknown
         status.anchor = summarise(stream, column, slots)
         return None
-    now = summarise(stream, column, slots)
-    if not (
-        found := _clear_change(
-            status, anchor, now, float(stream.ring[0, slots[-1], TIME])
-        )
-    ):
-        return None
-    kind, before, after, sign = found
-    status.held = 0
-    return (
-        (Change(column, age, kind, sign), (before, after))
-        if sign != -stream.counters.watched
-        else None
-    )
+    # The whole regime measures a step best, and its last rows a drift.
+    time = float(stream.ring[0, slots[-1], TIME])
+    for rows in len(slots), max(len(slots) // 8, _FEWEST_ROWS):
+        now = summarise(stream, column, slots[-rows:])
+        if found := _clear_change(status, anchor, now, time):
+            (kind, before, after, sign), status.held = found, 0
+            change = Change(column, age, kind, sign)
+            return (
+                None if sign == -stream.counters.watched else (change, (before, after))
+            )
+    return None

@@ -7,7 +7,6 @@ here, the rows are features and the columns are blocks.
 import math
 
 import numpy as np
-from scipy import special
 
 from ..._input.magnitudes import ROUNDING, TINY, standardise
 from ..._laws.chi_square import as_one_degree
@@ -15,7 +14,6 @@ from ..._signal.components import principal_components
 from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.effect_size import distance
 from ..._signal.levels import NO_CHANGES, Levels
-from ..._signal.within_phases import rank_within
 from .dynamics_features import DynamicsFeatures, find_features, weighted_sum
 from .source import Evidence, Profile, Source
 
@@ -27,16 +25,6 @@ _LEAST_INFLATION = 1.25
 _ORDER = 4  # of the autoregressions that place a change
 _NEAR = 3  # blocks on each side, among whose rows it is placed
 _NO_EVIDENCE = Evidence("together", 0.0, 1.0)
-
-
-def _normal_scores(means: np.ndarray) -> np.ndarray:
-    """`exact_normal_scores` of all rows at once."""
-    rows = np.arange(means.size) // means.shape[1]
-    scores = special.ndtri(rank_within(means.round(9).ravel(), rows)).reshape(
-        means.shape
-    )
-    scores -= scores.mean(axis=1, keepdims=True)
-    return scores / (scores.std(axis=1, keepdims=True) + TINY)
 
 
 def _proposed_blocks(scores: np.ndarray) -> list[int]:
@@ -75,7 +63,9 @@ class DynamicsSource(Source):
             features.edges,
             features.means,
         )
-        self._scores = _normal_scores(features.means)
+        self._scores = np.array(
+            [exact_normal_scores(row) for row in features.means.round(9)]
+        )
         rows = features.edges[_proposed_blocks(self._scores)]
         self.candidates = dict.fromkeys(rows.tolist(), 1.0)
 

@@ -63,8 +63,7 @@ class LevelSource(SeriesSource):
         for i, (row, _, gain, width) in enumerate(self.fit.interventions):
             # The fit took a large step for granted, and its covariates' coefficients too.
             if row in background.jumps or (background.regression and width < 2):
-                start, stop = bounds[i], bounds[i + 2]
-                stretch = self.stretch(start, row, stop, background.values)
+                stretch = self.stretch(bounds[i], row, bounds[i + 2])
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if width < 2 or row in background.jumps:
                 gains[row] = max(gain, 0) * background.hold / self._inflation
@@ -84,7 +83,7 @@ class LevelSource(SeriesSource):
         )
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        stretch = self.stretch(start, split, stop, self.background.values)
+        stretch = self.stretch(start, split, stop)
         found, gain = [Evidence("level", 0.0, 1.0)], 0.0
         for direction in orthonormal(stretch.shapes):
             chi_square = score_chi_square(direction, *self.scores(stretch, stop))
@@ -120,7 +119,7 @@ class LevelSource(SeriesSource):
         background, rows, left = self.background, slice(start, stop), split - start
         if self.fit.model.is_flat:
             return distance(background.values[rows], left)
-        stretch = self.stretch(start, split, stop, background.values)
+        stretch = self.stretch(start, split, stop)
         (shape,), values = (
             stretch.shapes,
             background.values[rows] - background.trend[rows],

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._input.magnitudes import TINY
 from ..._signal.autoregression import long_run_variance_ratio
+from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..fitted_column import Background
@@ -69,6 +70,11 @@ class SeriesSource(Source):
             found.row: max(found.gain, 1.0) for found in fit.interventions
         }
         n = len(innovations)
+        if background.is_plain and fit.model.is_flat:
+            # Ranks, or a large alpha, may confirm what the fit did not find worth its penalty.
+            levels = Levels(innovations[None], np.ones(n), settings.min_size)
+            rows = levels.faint(fit.rows, settings.columns).tolist()
+            self.candidates = dict.fromkeys(rows, 0.0) | self.candidates
         # A value that is held for some rows is one piece of evidence.
         self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
         ratio = 1.0
@@ -85,7 +91,6 @@ class SeriesSource(Source):
         start: int,
         split: int,
         stop: int,
-        raw: np.ndarray,
         covariate: int | None = None,
     ) -> Stretch:
         """A step may share the slope of the whole series.
@@ -117,6 +122,7 @@ class SeriesSource(Source):
         for shape, whole in zip(shapes, wholes, strict=True):
             if shape @ shape < 1e-12 * whole:  # a covariate has this very step
                 shape[:] = 0
+        raw = self.background.values if self.kind == "level" else self.series.values
         spikes = raw[start:stop] - self.series.values[start:stop]
         return Stretch(
             start,

@@ -135,7 +135,7 @@ class ScoreSource(SeriesSource):
         )
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
-        stretch = self.stretch(start, split, stop, self.series.values)
+        stretch = self.stretch(start, split, stop)
         (step,) = stretch.shapes
         is_short = min(split - start, stop - split) < _SHORTEST_FOR_SHAPE
         if (self.kind == "shape" and is_short) or not step.any():

@@ -9,6 +9,7 @@ from ..._input.column_roles import Explained
 from ..._input.columns import seconds_in_unit
 from ..._input.magnitudes import as_floats
 from ..._one_change.result.change_size import no_sizes
+from ..._signal.explained_fit import standard_covariates
 from ..covariates import segment_coefficients
 from ..fitted_column import Background, DrawnTrend
 from ..search import Segmentation, segment
@@ -91,11 +92,8 @@ class Findings:
 
     @property
     def covariate_units(self) -> np.ndarray:
-        covariates = self.tested.covariates
-        if covariates is None:
-            return np.empty(0)
-        largest = np.abs(covariates).max(axis=0)  # squares could overflow
-        return largest * (covariates / largest).std(axis=0)
+        design, units = standard_covariates(self.tested.covariates, self.observations.n)
+        return units * design.std(axis=0)
 
     def interval(self, change: Description, level: float) -> tuple[int, int]:
         rows = change.interval(self.settings.min_size, level)

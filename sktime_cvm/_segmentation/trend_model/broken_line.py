@@ -63,18 +63,25 @@ def broken_line(
     return np.interp(times, corners, heights)
 
 
-def jump_gains(stretch: Series) -> np.ndarray:
-    """What two lines that need not meet explain beyond one, for a split at each row."""
-    values, times, scale, *_ = stretch
-    w, t = scale**-2, times - times.mean()
-    y = values - straight_line(values, t, w)
-    before = np.cumsum([w, w * t, w * t * t, w * y, w * t * y], axis=1)
-    gains = np.zeros(len(y))
-    for s, st, stt, sy, sty in (before[:, 1:-2], before[:, -1:] - before[:, 1:-2]):
-        gains[2:-1] += sy**2 / s + (sty - st * sy / s) ** 2 / np.maximum(
-            stt - st**2 / s, ROUNDING * stt + TINY
-        )
-    return gains
+def chow_gains(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray, side: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """What two lines in ``x`` explain of ``y`` beyond one, for a split at each row (Chow
+    1960); and the part of that which is due to their two slopes.
+    """
+    n, x = len(x), x - weights @ x / weights.sum()
+    y = y - straight_line(y, x, weights)
+    before = np.cumsum(weights * [np.ones(n), x, y, x * x, x * y], axis=1)
+    sides = np.array([before[:, :-1], before[:, -1:] - before[:, :-1]])
+    rows, sx, sy, sxx, sxy = sides.transpose(1, 0, 2)
+    rows = np.maximum(rows, ROUNDING * weights.min())
+    sxx = np.maximum(sxx - sx * sx / rows, 0) + ROUNDING * before[3, -1] + TINY
+    sxy = sxy - sx * sy / rows
+    by_slopes, gains = np.sum(sxy**2 / sxx, axis=0), np.zeros((2, n))
+    gains[0, 1:] = by_slopes + np.sum(sy**2 / rows, axis=0)
+    gains[1, 1:] = by_slopes - sxy.sum(axis=0) ** 2 / sxx.sum(axis=0)
+    gains[:, :side] = gains[:, n - side + 1 :] = 0
+    return gains[0], gains[1].clip(0)
 
 
 def best_knots(

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._signal.levels import NO_CHANGES, Levels, shared_slope
+from ..._signal.levels import Levels, shared_slope
 from ..._signal.pruning import LONG, prune
 from .criterion import (
     FEW_CHANGES,
@@ -301,11 +301,8 @@ def _is_plainly_steps(fit: Fit) -> bool:
 
 def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:
     """The steps that are best in AR(1) noise, and those that are best in white noise."""
-    n, lists = len(levels.weights), [NO_CHANGES, *levels.ever_fewer()]
-    if len(lists) == 1:
-        return
+    n, (lists, penalties) = len(levels.weights), levels.rivals()
     squares, moves = levels.squares(lists)
-    penalties = np.array([levels.penalty(len(rows)) for rows in lists])
     penalties[0] = math.log(n)  # one change has few distinct places
     phi = np.maximum(1 - moves / squares / 2, 0)
     white = n * np.log(squares) + penalties

@@ -19,7 +19,7 @@ from .broken_line import (
     JUMP,
     best_knots,
     broken_line,
-    jump_gains,
+    chow_gains,
     straight_line,
     tempered_weights,
 )
@@ -182,7 +182,9 @@ class Sketch:
             step_profile(stretch, model, self._min_size, 0, stop - start)[0] / variance
         )
         if self.form.bends:  # the line may turn where it jumps, if that is worth it
-            return np.maximum(gains, jump_gains(stretch) / variance - _WORTH)
+            values, times, scale, *_ = stretch
+            turned = chow_gains(times, values, scale**-2, 2)[0]
+            return np.maximum(gains, turned / variance - _WORTH)
         return gains
 
     @cached_property
