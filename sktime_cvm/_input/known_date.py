@@ -38,9 +38,8 @@ def read_split(at: Any, observations: Observations, min_size: int) -> int:
 def read_splits(at: Any, observations: Observations, min_size: int) -> list[int]:
     """`read_split` of one date or of several, in order."""
     is_listed = isinstance(at, list | tuple | range | np.ndarray | pd.Index | pd.Series)
-    splits = sorted(
-        read_split(one, observations, min_size) for one in (at if is_listed else [at])
-    )
+    dates = at if is_listed else [at]
+    splits = sorted(read_split(one, observations, min_size) for one in dates)
     if (np.diff(splits) < min_size).any():
         raise ValueError(
             f"at={at!r} has two dates with fewer than min_size={min_size} observations "

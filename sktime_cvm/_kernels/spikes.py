@@ -9,6 +9,8 @@ from .jit import inlined, kernel
 RADIUS = 2.5
 _WIDEST_REACH = 4
 _WILD = 3  # times the radius
+# Past so many radii the pull redescends, as Hampel's does, or a clipped run would be a bump.
+_GLITCH = 2
 
 
 @inlined
@@ -81,4 +83,6 @@ def _clip_spikes(
         for i in range(width):
             window[i] = values[first + i]
         centre = _median(window)
+        distance = abs(values[t] - centre)
+        radius *= smaller(_GLITCH * radius / larger(distance, 1e-300), 1.0) ** 2
         out[t] = smaller(larger(values[t], centre - radius), centre + radius)

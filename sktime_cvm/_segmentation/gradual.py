@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input.magnitudes import median
 from .._signal.effect_size import distance
+from .._signal.levels import staircase
 from .evidence.score_test import SeriesSource
 from .evidence.source import GappedSource, Profile, Source
 from .fitted_column import Background, DrawnTrend
@@ -174,5 +175,5 @@ def drawn_trend(
     bends = rows([*levels, *(c for c in changes if column in c.bent)])
     knots = dict.fromkeys(bends.tolist(), True) | dict.fromkeys(jumps.tolist(), False)
     line = broken_line(values - drawn.steps, times, tempered_weights(scale), knots)
-    stairs = np.bincount(jumps, line[jumps] - line[jumps - 1], len(line)).cumsum()
+    stairs = staircase(jumps, line[jumps] - line[jumps - 1], len(line))
     return DrawnTrend(line - stairs, drawn.steps + stairs)

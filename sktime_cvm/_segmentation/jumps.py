@@ -31,11 +31,6 @@ class LargeSteps(NamedTuple):
     periods: set[float]  # with which other large moves recur
     spans: dict[int, range]  # the rows that each takes
 
-    def path(self) -> np.ndarray:
-        """The sum of the steps."""
-        rows, sizes = np.array([*self.sizes], int), [*self.sizes.values()]
-        return np.bincount(rows, sizes, len(self.rest)).cumsum(dtype=float)
-
 
 def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
     """What a line adds by the rows' uneven spacing. Without it the line has equal steps."""
@@ -97,8 +92,6 @@ def _sawtooth_period(
     moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int]]
 ) -> list[float]:
     """The commonest distance between successive large moves in one direction, if it repeats."""
-    if len(runs) < 3:
-        return []
     firsts = np.array(
         sorted(first + np.abs(moves[first:stop]).argmax() for first, stop in runs),
         int,

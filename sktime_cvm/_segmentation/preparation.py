@@ -8,6 +8,7 @@ import numpy as np
 from .._input.magnitudes import Standardised, median, resolution, variance
 from .._kernels.spikes import despike
 from .._signal.clock_choice import choose_clock
+from .._signal.levels import staircase
 from .fitted_column import INVISIBLE, AdjustedColumn, Background, spread_over_rows
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
@@ -103,7 +104,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         steps.rest - drift, clock, resolution(values), periods, side, rates
     )
     scale = scales.slow * scales.by_phase
-    adjusted = steps.rest + steps.path()
+    adjusted = steps.rest + staircase(steps.sizes, steps.sizes.values(), len(values))
     season_variance = variance(season.values) if periods else 0.0
     floor = INVISIBLE * (scale.min() ** 2 + season_variance)
     floor += _LOST_DIGITS * variance(steps.rest)

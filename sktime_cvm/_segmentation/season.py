@@ -24,7 +24,7 @@ from .._input.magnitudes import (
 from .._kernels.spikes import despike
 from .._laws.chi_square import studentised
 from .._signal.effect_size import distance
-from .._signal.levels import NO_CHANGES, Levels, fitted_levels
+from .._signal.levels import NO_CHANGES, Levels, fitted_levels, staircase
 from .._signal.period_search import CALENDAR, find_periods
 from .._signal.pruning import LONG
 from .._signal.seasons import (
@@ -287,7 +287,7 @@ def _largest_steps(values: np.ndarray, period: float) -> np.ndarray:
     """Their sum. The pattern's own error makes steps of up to a third of their size."""
     peaks, sizes = clear_peaks(values, min(max(round(period / 8), 3), len(values) // 2))
     peaks = peaks[np.abs(sizes[peaks]) > np.abs(sizes).max() / 2]
-    return np.bincount(peaks, sizes[peaks], len(values)).cumsum()
+    return staircase(peaks, sizes[peaks], len(values))
 
 
 def _measure(
@@ -502,8 +502,10 @@ class SeasonSource(Source):
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         """Between the swings about the trend, each signed as the pattern is."""
-        background = self.background
-        season = self.background.season
-        rows = slice(start, stop)
+        background, season, rows = (
+            self.background,
+            self.background.season,
+            slice(start, stop),
+        )
         swings = background.values[rows] - background.trend[rows] + season.values[rows]
         return distance(swings * np.sign(season.pattern[rows]), split - start)

@@ -5,7 +5,7 @@ weighted sum of squares, summed over the channels.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -110,6 +110,11 @@ def fitted_levels(
     sums = np.add.reduceat(y * weights, bounds[:-1], axis=1)
     means = sums / np.add.reduceat(weights, bounds[:-1])
     return means.repeat(bounds[1:] - bounds[:-1], axis=1)
+
+
+def staircase(rows: Iterable[int], sizes: Iterable[float], n: int) -> np.ndarray:
+    """The sum of steps of these ``sizes``, each from its row on."""
+    return np.bincount(np.fromiter(rows, int), list(sizes), n).cumsum(dtype=float)
 
 
 def shared_slope(

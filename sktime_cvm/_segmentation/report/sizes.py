@@ -5,6 +5,7 @@ regression on the rows between the change's neighbours, and takes its place as k
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from ..trend_model.state_space import whiten
 from .description import Description
 
 _CALM = 30.0  # rows' worth of belief that the squares of the noise are uncorrelated
+# A glitch lies so many times as far out as the farthest fortieth of the rows begins.
+_BEYOND_THE_TAIL, _ROWS_A_TAIL = 4.0, 40
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 
@@ -125,11 +128,24 @@ class Window:
         return background.values[self.rows] - background.trend[self.rows]
 
 
+def _with_own_tails(background: Background) -> Background:
+    """The search set all wild rows aside. Those that skewed noise often has are part of its
+    mean, so only the ones far beyond the others stay out of a size.
+    """
+    series, values = background.series, background.values
+    distances = np.abs(values - background.trend) / series.scale
+    in_tail = min(len(values) // _ROWS_A_TAIL + background.family.min_size, len(values))
+    is_glitch = distances > _BEYOND_THE_TAIL * np.sort(distances)[-in_tail]
+    kept = series._replace(values=np.where(is_glitch, series.values, values))
+    return replace(background, series=kept)
+
+
 class Sizes:
     """Of the changes of one search."""
 
     def __init__(self, found: Segmentation, settings: Settings) -> None:
-        self._found, self._settings = found, settings
+        backgrounds = {j: _with_own_tails(b) for j, b in found.backgrounds.items()}
+        self._found, self._settings = found._replace(backgrounds=backgrounds), settings
         self._drawn: dict[int, DrawnTrend] = {}
 
     def drawn_trend(self, column: int) -> DrawnTrend:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import TINY
-from ..._signal.levels import fitted_levels
+from ..._signal.levels import fitted_levels, staircase
 from .interventions import Intervention
 from .state_space import (
     BEND,
@@ -98,12 +98,10 @@ def _forms(family: Family) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return forms, penalties, np.maximum(penalties, faint)
 
 
-def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray | float:
+def path(series: Series, interventions: Sequence[Intervention]) -> np.ndarray:
     """What the interventions add to the series."""
-    if not interventions:
-        return 0.0
-    rows, steps, *_ = zip(*interventions, strict=True)
-    return np.bincount(rows, steps, len(series.times)).cumsum()
+    sizes = {found.row: found.step for found in interventions}
+    return staircase(sizes, sizes.values(), len(series.times))
 
 
 def irregularity(interventions: Sequence[Intervention]) -> float:

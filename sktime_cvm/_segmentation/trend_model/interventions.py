@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.magnitudes import TINY
-from ..._kernels.jit import inlined, kernel
 from ..._signal.levels import shared_slope
 from .state_space import (
     BEND,
@@ -20,6 +19,7 @@ from .state_space import (
 )
 
 _STEP = 1.5  # -2 log of the prior odds against one, beside those of its place
+_IMPLAUSIBLE = 10.0  # rows whose gain is so much lower add nothing to a peak's width
 
 
 class Intervention(NamedTuple):
@@ -37,9 +37,6 @@ class Intervention(NamedTuple):
     def penalty(self, rows_each: float) -> float:
         """With Occam's factor for the size, whose prior variance is its own square."""
         return self.place_penalty(rows_each) + 1 + math.log1p(self.gain)
-
-
-_ROW, _SIZE, _GAIN, _WIDTH = range(len(Intervention._fields))  # as the kernels fill it
 
 
 class SharedSlope:
@@ -88,64 +85,14 @@ class SharedSlope:
         return gains / inflation, step._replace(gain=step.gain / inflation)
 
 
-@inlined
-def _peak_width(gains: np.ndarray, top: int, side: int) -> float:
-    """The sum of the rows' likelihoods over that of ``top``. Far from it a sample serves."""
-    width, row, highest = 0.0, side, gains[top]
-    while row <= len(gains) - side:
-        stride, drop = 1 + (abs(row - top) >> 9), highest - gains[np.uint64(row)]
-        if drop <= 10:
-            width += stride * math.exp(-drop / 2)
-        row += stride
-    return width
-
-
-@kernel
-def _gains(scores: np.ndarray, side: int, best: np.ndarray) -> None:
-    """Turn the scores of a step into gains. ``best`` gets the likeliest `Intervention`."""
-    gains, n = scores[STEP], scores.shape[1]
-    for t in range(n):
-        precision = scores[STEP_PRECISION, t]
-        size = gains[t] / precision if side <= t <= n - side and precision > 0 else 0.0
-        gains[t] *= size
-        if gains[t] > best[_GAIN]:
-            best[_ROW], best[_SIZE], best[_GAIN] = t, size, gains[t]
-    best[_WIDTH] = _peak_width(gains, np.int64(best[_ROW]), side)
-
-
-@kernel
-def _step_gains(
-    values: np.ndarray,
-    scale: np.ndarray,
-    variance: float,
-    side: int,
-    gains: np.ndarray,
-    best: np.ndarray,
-) -> None:
-    """`_gains` of a step in white noise: ``best`` gets its row, size, gain and width."""
-    n, first, whole, total = len(values), values[0], 0.0, 0.0
-    for t in range(n):
-        gains[t] = weight = 1 / (scale[t] * scale[t] * variance)
-        whole, total = whole + weight, total + weight * (values[t] - first)
-    mean, left, score, top, most, step = first + total / whole, 0.0, 0.0, 0, 0.0, 0.0
-    for t in range(n):
-        weight, product = gains[t], left * (whole - left)
-        size = score * whole / product if side <= t <= n - side and product > 0 else 0.0
-        gains[t] = gain = size * score
-        if gain > most:
-            top, most, step = t, gain, size
-        left, score = left + weight, score - weight * (values[t] - mean)
-    best[_ROW], best[_SIZE], best[_GAIN], best[_WIDTH] = (
-        top,
-        step,
-        most,
-        _peak_width(gains, top, side),
-    )
-
-
 def _scores(stretch: Series, model: Model) -> np.ndarray:
     """The stretch has a level of its own, and a slope of its own if the model has any."""
     values, times, scale, *_ = stretch
+    if model.is_plain:  # needs no smoother
+        weights = 1 / (scale * scale * model.noise_variance)
+        whole, earlier = weights.sum(), weights.cumsum() - weights
+        terms = weights * (values - weights @ values / whole)
+        return np.array([terms - terms.cumsum(), earlier * (1 - earlier / whole)])
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = 1e6 * (chord**2 + model.variance * scale[0] ** 2)
     return shock_scores(stretch, np.array([diffuse]), model)
@@ -155,18 +102,25 @@ def step_profile(
     series: Series, model: Model, min_size: int, start: int, stop: int
 ) -> tuple[np.ndarray, Intervention | None]:
     """The gain of a step at each row of a stretch, and the likeliest step."""
-    stretch, best = series.between(start, stop), np.zeros(len(Intervention._fields))
-    if model.is_plain:  # needs no smoother
-        gains = np.empty(stop - start)
-        _step_gains(
-            stretch.values, stretch.scale, model.noise_variance, min_size, gains, best
-        )
-    else:
-        scores = _scores(stretch, model)
-        _gains(scores, max(min_size, 1 + int(model.sloped)), best)
-        gains = scores[STEP]
-    row, *rest = best.tolist()
-    return gains, Intervention(start + int(row), *rest) if row else None
+    scores, side = (
+        _scores(series.between(start, stop), model),
+        max(min_size, 1 + int(model.sloped)),
+    )
+    rows, gains = slice(side, stop - start - side + 1), np.zeros(stop - start)
+    precisions = scores[STEP_PRECISION, rows]
+    np.divide(
+        scores[STEP, rows] ** 2, precisions, out=gains[rows], where=precisions > 0
+    )
+    if not (row := int(gains.argmax())):
+        return gains, None
+    plausible = gains[rows][gains[rows] >= gains[row] - _IMPLAUSIBLE]
+    size, width = (
+        gains[row] / scores[STEP, row],
+        np.exp((plausible - gains[row]) / 2).sum(),
+    )
+    return gains, Intervention(
+        start + row, float(size), float(gains[row]), float(width)
+    )
 
 
 def bend_gains(stretch: Series, model: Model) -> np.ndarray:

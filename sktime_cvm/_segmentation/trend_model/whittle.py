@@ -23,7 +23,9 @@ from .state_space import (
 
 # A form of the model says which of these parts it has. The first three have a parameter.
 SERIAL, WALK, CURVE, LINE = range(4)
-_COUNT, _GAIN, _POWER, _POWER_ABOUT_LINE = range(4)  # the rows of the bands
+# Of each band: its weight, the squared gain of a difference, and the power with and without
+# the line.
+_COUNT, _GAIN, _POWER, _POWER_ABOUT_LINE = range(4)
 _CELLS = 4  # of the first grid, for each parameter
 _BAND_RATIO = 1.35
 _LEAST_GAIN = 2.0  # in deviance
@@ -42,31 +44,6 @@ def _bands(n: int) -> tuple[int, np.ndarray, np.ndarray]:
         np.append(np.geomspace(1, length, count + 1), even).round().astype(np.int64)
     )
     return length, edges, np.sqrt(edges[:-1] * (edges[1:] - 1)) * np.pi / length
-
-
-@kernel
-def _fill_bands(
-    cosines: np.ndarray,
-    of_line: np.ndarray,
-    slope: float,
-    edges: np.ndarray,
-    frequencies: np.ndarray,
-    change_rate: float,
-    floor: float,
-    bands: np.ndarray,
-) -> None:
-    """Each band's weight, its squared gain of a difference, and its power with and without
-    the line.
-    """
-    for band in range(len(frequencies)):
-        count, frequency = edges[band + 1] - edges[band], frequencies[band]
-        with_line = without = floor * count
-        for k in range(np.uint64(edges[band]), np.uint64(edges[band + 1])):
-            with_line += (cosines[k] + slope * of_line[k]) ** 2
-            without += cosines[k] ** 2
-        bands[_COUNT, band] = count / (1 + 8 * (change_rate / frequency) ** 2)
-        bands[_GAIN, band] = (2 * math.sin(frequency / 2)) ** 2
-        bands[_POWER, band], bands[_POWER_ABOUT_LINE, band] = with_line, without
 
 
 @kernel
@@ -168,10 +145,15 @@ class Periodogram:
         The series is ``rest + slope * line``. That many ``changes`` were subtracted, and
         took a part of the slow waves with them, which therefore count for less.
         """
-        n, bands = self._n, np.empty((_POWER_ABOUT_LINE + 1, len(self._frequencies)))
-        spectra = self._cosines(rest), self._line, slope
-        _fill_bands(
-            *spectra, self._edges, self._frequencies, changes / n, self._floor, bands
+        n, edges, frequencies = self._n, self._edges, self._frequencies
+        about_line, counts = self._cosines(rest), edges[1:] - edges[:-1]
+        powers = np.square([about_line + slope * self._line, about_line])
+        bands = np.array(
+            [
+                counts / (1 + 8 * (changes / n / frequencies) ** 2),
+                (2 * np.sin(frequencies / 2)) ** 2,
+                *np.add.reduceat(powers, edges[:-1], axis=1) + self._floor * counts,
+            ]
         )
         roughest = -4 * math.log(n / 6) if self._smooth else _LARGEST_LOG_RATIO
         largest = _LARGEST_PHI if np.count_nonzero(forms[:, WALK]) else 1
