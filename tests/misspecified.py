@@ -79,6 +79,16 @@ def revenue(rng, n):
     )
 
 
+def two_modes(rng, n):
+    """A benchmark whose every run is fast or slow, at random."""
+    is_slow = rng.random(n) < rng.uniform(0.1, 0.5)
+    return 10 ** rng.uniform(1, 4) * is_slow + rng.normal(size=n)
+
+
+AT_A_KNOWN_DATE = {
+    "Poisson(0.2)": lambda rng, n: rng.poisson(0.2, n),
+    "AR(0.8)": lambda rng, n: autoregressive(rng, n, 0.8),
+}
 KINDS = {
     **{
         d: {"covariates": "x"}

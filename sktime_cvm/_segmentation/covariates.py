@@ -70,9 +70,8 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
         return fit_column(standard, settings)
     design = settings.covariates.T
     regressors = np.vstack([design.T, *_noises_beside_steps(settings)])
-    if (
-        len(np.unique(standard.values)) == 2
-    ):  # a line would follow the rows that vary most
+    # Through two values, a line would follow the rows that vary most.
+    if len(np.unique(standard.values)) == 2:
         settings = settings._replace(trend="none")
     straight = _regressed(standard, settings, regressors)
     noise = straight.rate_noise
@@ -170,6 +169,7 @@ def _alternated(
                 adjusted[:count],
                 switching,
                 tuple(switches),
+                [k for k in range(covariates) if len(np.unique(regressors[k])) == 2],
             ),
         )
 
@@ -205,13 +205,8 @@ def _corrections(
     ]
     line = [series.times] * bool(fit.model.sloped)
     rows = np.vstack([background.values - path(series, steps), regressors, *line])
-    values, *design = whitened_within(
-        background, rows, np.array([found.row for found in steps], int)
-    )
-    least = float(bool(background.rate_noise))  # the deviation of innovations
-    return robust_fit(np.transpose(design), values, least=least).coefficients[
-        : len(regressors)
-    ]
+    splits = np.array([found.row for found in steps], int)
+    return _coefficients_within(background, rows, splits)[: len(regressors)]
 
 
 # Chow's (1960) statistic proposes the rows at which a coefficient may have changed.
@@ -248,7 +243,7 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
             values = values - np.polyfit(series.times, values, 1)[0] * series.times
         covariates = regression.regressors[[covariate]]
         if values is background.innovations:
-            covariates = whitened_within(background, covariates, fit.rows)
+            covariates = _whitened_within(background, covariates, fit.rows)
         for start, stop in pairwise(bounds):
             x, y = covariates[0, start:stop], values[start:stop]
             if stop - start < max(2 * side, 12) or not np.ptp(x):
@@ -269,14 +264,28 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
     return found
 
 
-def whitened_within(
-    background: Background, rows: np.ndarray, splits: np.ndarray
+def _whitened_within(
+    background: Background,
+    rows: np.ndarray,
+    splits: np.ndarray,
 ) -> np.ndarray:
     """``rows`` less their means between ``splits``, as the background's innovations."""
     series = background.series
     within = rows - fitted_levels(rows, 1 / series.scale**2, splits)
     whiten(within, series, background.fit.model)
     return within
+
+
+def _coefficients_within(
+    background: Background, rows: np.ndarray, splits: np.ndarray
+) -> np.ndarray:
+    """Of the first of ``rows`` on the others, with a level for each segment."""
+    assert background.regression is not None
+    values, *design = _whitened_within(background, rows, splits)
+    least = float(bool(background.rate_noise))  # the deviation of innovations
+    return robust_fit(
+        np.transpose(design), values, None, least, background.regression.dummies
+    ).coefficients
 
 
 _NOTABLE = 6.0  # a gain
@@ -349,12 +358,8 @@ def segment_coefficients(
     rows, covariates = np.arange(len(values)), regression.regressors[:count]
     changed = [covariates[k] * (rows >= row) for k, row in switches]
     line = [series.times] * bool(background.fit.model.sloped)
-    values, *design = whitened_within(
-        background, np.vstack([values, covariates, *changed, *line]), splits
-    )
-    sizes = robust_fit(np.transpose(design), values).coefficients * float(
-        background.unit
-    )
+    stacked = np.vstack([values, covariates, *changed, *line])
+    sizes = _coefficients_within(background, stacked, splits) * float(background.unit)
     table = np.tile(sizes[:count], (len(splits) + 1, 1))
     for (k, row), size in zip(switches, sizes[count:], strict=False):
         table[np.append(0, splits) >= row, k] += size

@@ -56,6 +56,7 @@ class Regression(NamedTuple):
     # The part of ``effect`` that is due to changes in the coefficients, and their rows.
     switching: np.ndarray | float
     switches: Sequence[tuple[int, int]]  # a covariate, and a row
+    dummies: Sequence[int]  # the covariates that have two values
 
 
 class DrawnTrend(NamedTuple):

@@ -1,9 +1,13 @@
-"""How large a column's noise is at each row, before any trend is known."""
+"""How large a column's noise is at each row, before any trend is known.
+
+Where rival explanations are close, the scale is their average, weighed by their chances.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
 from .._input.clocks import Clock
 from .._input.magnitudes import TINY, median, noise_scale, typical_size
@@ -21,6 +25,7 @@ _TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
+_UNLIKELY = 0.02  # an explanation with less chance is left out
 
 
 def coarse_phases(clock: Clock, period: float) -> np.ndarray:
@@ -93,37 +98,48 @@ def row_scales(
         scale = max(noise_scale(steps.cumsum(), least), floor)
         return RowScales(np.full(n, scale), by_phase, np.zeros(1, int), np.ones(n))
 
-    def spells(steps: np.ndarray) -> np.ndarray:
+    def spells(steps: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        """The likely lists of rows at which the noise steps, with their chances; best first."""
         # Neighbouring differences share a row, so their sizes count half.
         scores = size_scores(steps, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
         lists, penalties = levels.rivals()
-        return lists[(levels.squares(lists)[0] + penalties).argmin()]
+        chances = special.softmax(-(levels.squares(lists)[0] + penalties) / 2)
+        return [
+            (chances[k], lists[k])
+            for k in np.argsort(-chances)
+            if chances[k] > _UNLIKELY
+        ]
 
     # Noise that grows with a trend would be cut into spells, and too small at each one's end.
-    growth, centred = np.ones(n), times - times.sum() / n
+    centred = times - times.sum() / n
     logs = np.log(
         np.maximum(np.abs(steps), max(floor, least / 2, typical_size(steps) / 100))
     )
     logs -= logs.sum() / n
     rate = centred @ logs / (centred @ centred)
-    changes = spells(steps)
-    explained = rate * (centred @ logs)
-    if explained > _GROWTH * (logs @ logs) / n:
-        by_spells = fitted_levels(logs[None], np.ones(n), changes)[0]
-        if explained > by_spells @ by_spells - _SPELL * len(changes) * logs.var():
-            growth = np.exp(rate * centred)
-            changes = spells(steps / growth)
-    evened, bounds = (steps / growth).cumsum(), [0, *changes.tolist(), n]
-    scales = np.array(
-        [
-            noise_scale(evened[a:b], least * (b - a) / growth[a:b].sum())
-            for a, b in pairwise(bounds)
-        ]
-    )
-    # A stretch without noise must not get an endless weight.
-    lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
-    scales = np.maximum(scales, max(lowest, floor, 1e-5 * scales.max()))
-    return RowScales(
-        scales.repeat(np.diff(bounds)) * growth, by_phase, np.array(bounds[:-1]), growth
-    )
+    rivals, noise = spells(steps), logs.var() + TINY
+    by_spells = fitted_levels(logs[None], np.ones(n), rivals[0][1])[0]
+    rival = max(_GROWTH, by_spells @ by_spells / noise - _SPELL * len(rivals[0][1]))
+    # The rate is weighed by the chance that there is any growth.
+    chance = special.expit((rate * (centred @ logs) / noise - rival) / 2)
+    growth = np.exp(max(chance - _UNLIKELY, 0) / (1 - _UNLIKELY) * rate * centred)
+    rivals = spells(steps / growth) if chance > _UNLIKELY else rivals
+    evened = (steps / growth).cumsum()
+
+    def log_scales(changes: np.ndarray) -> np.ndarray:
+        bounds = [0, *changes.tolist(), n]
+        scales = np.array(
+            [
+                noise_scale(evened[a:b], least * (b - a) / growth[a:b].sum())
+                for a, b in pairwise(bounds)
+            ]
+        )
+        # A stretch without noise must not get an endless weight.
+        lowest = scales[scales > floor].min() / 10 if scales.max() > floor else floor
+        lowest = max(lowest, floor, 1e-5 * scales.max())
+        return np.log(np.maximum(scales, lowest)).repeat(np.diff(bounds))
+
+    chances, lists = zip(*rivals, strict=True)
+    slow = np.exp(np.average([log_scales(rows) for rows in lists], 0, chances)) * growth
+    return RowScales(slow, by_phase, np.append(0, lists[0]), growth)

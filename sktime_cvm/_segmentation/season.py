@@ -277,7 +277,9 @@ def fit_seasonal_component(
         bounds = cycles.bounds[step.row - 2 :]
         row, ratios = _place(values, swing, sizes, bounds)
         amplitude[bounds[1] : row], amplitude[row : bounds[3]] = sizes
-        chi_square = studentised(step.gain, 2 / (count - 2))
+        # So few cycles cannot be trusted to alternate, which would make a step surer.
+        trusted = min((1 + fit.model.phi) / (1 - fit.model.phi), 1)
+        chi_square = studentised(step.gain * trusted, 2 / (count - 2))
         changes.append(SeasonChange(row, chi_square, doubt, int(bounds[1]), ratios))
     block = round(len(values) / count)
     return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)

@@ -4,6 +4,7 @@ Huber, P. J. (1973). Robust regression: asymptotics, conjectures and Monte Carlo
 Statistics. Rows of high leverage are weighted down, as in Mallows' generalised M-estimate.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +32,13 @@ def robust_fit(
     values: np.ndarray,
     weights: np.ndarray | None = None,
     least: float = 0.0,
+    dummies: Sequence[int] = (),
 ) -> LinearFit:
     """Huber's regression on an intercept and the columns of ``design``, which may be none.
 
     ``weights`` are inverse variances, up to a factor. All numbers must be finite. Columns
     that repeat each other share their effect. The noise's scale is at ``least`` that much.
+    The columns at ``dummies`` hold no glitch, so a few rows may decide their coefficients.
     """
     n = len(values)
     root = np.ones(n) if weights is None else np.sqrt(weights)
@@ -47,7 +50,7 @@ def robust_fit(
     target = (values - origin) * root
     magnitudes = np.abs(values) * root
     floor = _ROUNDING * float(np.median(magnitudes) or magnitudes.max())
-    trust = _leverage_weights(rows)
+    trust = _leverage_weights(np.delete(rows, [1 + k for k in dummies], axis=1))
 
     # Starting at the median, no outlier can spoil the first fit.
     residuals, solution = target, np.zeros(rows.shape[1])

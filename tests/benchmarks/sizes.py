@@ -9,7 +9,7 @@ from simulation import main, percent, print_header, print_row, simulate
 from sktime_cvm import find_changes
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests import explained, sized
+from tests import explained, misspecified, sized
 
 
 def outcomes(name, measure, runs):
@@ -38,6 +38,35 @@ def coverage(runs):
             print_row(background, kind, percent(found), percent(covered[found]))
 
 
+def skewed(runs):
+    print_header("a lognormal series triples", "size over the true one", "covered, %")
+    true = 2 * np.exp(0.5)
+
+    def measure(rng):
+        table = find_changes(
+            rng.lognormal(size=400) * np.repeat([1, 3], 200)
+        ).describe()
+        table = table[
+            (table["kind"] == "level") & table["change_point"].between(170, 230)
+        ]
+        found = table[["size", "size_low", "size_high"]].mean()
+        return found["size"] / true, found["size_low"] <= true <= found["size_high"]
+
+    table = outcomes("skewed", measure, runs)
+    ratios, covered = table[~np.isnan(table[:, 0])].T
+    print_row("n = 400", f"{ratios.mean():.2f}", percent(covered))
+
+
+def faint_line(runs):
+    print_header("a line that rises by 1.5 over 150 rows", "reported as one step, %")
+
+    def measure(rng):
+        table = find_changes(rng.normal(np.arange(150) / 100)).describe()
+        return table["kind"].tolist() == ["level"]
+
+    print_row("", percent(outcomes("faint", measure, runs)))
+
+
 def known_dates(runs):
     print_header("background", "no change, rejected, %")
     for background in sized.BACKGROUNDS:
@@ -48,6 +77,15 @@ def known_dates(runs):
             return table.loc[row, "significant"]
 
         print_row(background, percent(outcomes(background, measure, runs)))
+    for name, draw in misspecified.AT_A_KNOWN_DATE.items():
+
+        def rejects(rng, draw=draw):
+            n = rng.integers(100, 1000)
+            row = int(n * rng.uniform(0.1, 0.9))
+            table = find_changes(draw(rng, n), at=row).describe()
+            return table.set_index("change_point").loc[row, "significant"]
+
+        print_row(name, percent(outcomes(name, rejects, runs)))
 
 
 def covariates(runs):
@@ -92,6 +130,25 @@ def exposure(runs):
         print_row(name, *map(percent, outcomes(name, measure, runs).T))
 
 
+def unlike_the_model(runs):
+    print_header("no change", "at 0.05", "at 0.001")
+    for draw, roles in {**misspecified.KINDS, misspecified.two_modes: {}}.items():
+
+        def measure(rng, draw=draw, roles=roles):
+            x = draw(rng, int(np.exp(rng.uniform(np.log(80), np.log(1000)))))
+            found = find_changes(x, **roles).change_points
+            strict = (
+                find_changes(x, alpha=0.001, **roles).change_points
+                if len(found)
+                else []
+            )
+            return len(found) > 0, len(strict) > 0
+
+        print_row(
+            draw.__name__, *map(percent, outcomes(draw.__name__, measure, runs).T)
+        )
+
+
 def least_change(runs):
     print_header("step", "any report, %", "reported at its row, %")
     for share in (0.01, 0.08):
@@ -105,4 +162,14 @@ def least_change(runs):
 
 
 if __name__ == "__main__":
-    main(coverage, known_dates, covariates, exposure, least_change, runs=1000)
+    main(
+        coverage,
+        skewed,
+        faint_line,
+        known_dates,
+        covariates,
+        exposure,
+        unlike_the_model,
+        least_change,
+        runs=1000,
+    )

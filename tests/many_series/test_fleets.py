@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import stats
 
-from sktime_cvm import CvMSegmenter, SegmentationResult, cvm_test, screen
+from sktime_cvm import CvMSegmenter, cvm_test, find_changes, screen
 from sktime_cvm._many_series import all_changes
 from sktime_cvm._many_series.false_discoveries import change_qvalues
 
@@ -218,16 +218,16 @@ def test_the_segmenter_keeps_its_defaults_unless_they_are_given(wide, monkeypatc
 def test_weak_changes_are_corrected_for_and_a_crash_is_one_row(monkeypatch):
     changes = {1: [1e-9, 0.04], 2: [0.03], 3: [1e-9], 4: []}
 
-    def records(result):
-        name = result._observations.columns[0][0]
-        effect = 0.2 if name == 3 else 0.9
-        pvalues = changes[name] if name else []
-        return [
-            {"change_point": 10 + k, "pvalue": pvalue, "effect": effect}
-            for k, pvalue in enumerate(pvalues)
-        ]
+    def with_those(x, **options):
+        result, name = find_changes(x, **options), np.ravel(x)[0]
+        table = pd.DataFrame({"pvalue": changes[name]})
+        table = table.assign(
+            change_point=10 + table.index, effect=0.2 if name == 3 else 0.9
+        )
+        result.change_points, result.describe = table["change_point"], lambda: table
+        return result
 
-    monkeypatch.setattr(SegmentationResult, "_records", records)
+    monkeypatch.setattr(all_changes, "find_changes", with_those)
     X = np.ones((30, 1)) * [1, 2, 3, 99, *[4] * 7]
     table = screen(X, changes="all", min_effect=0.5)
     assert table.index.is_unique and table["reject"].tolist() == [True] + [False] * 10

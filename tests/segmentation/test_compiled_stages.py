@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,6 +12,7 @@ from scipy import fft, optimize, signal, stats
 from sktime_cvm._segmentation import jumps
 from sktime_cvm._segmentation.evidence.score_test import Stretch
 from sktime_cvm._segmentation.trend_model import interventions
+from sktime_cvm._segmentation.trend_model.broken_line import chow_gains
 from sktime_cvm._segmentation.trend_model.criterion import (
     Fit,
     trend_and_innovations,
@@ -18,7 +20,6 @@ from sktime_cvm._segmentation.trend_model.criterion import (
 from sktime_cvm._segmentation.trend_model.interventions import Intervention
 from sktime_cvm._segmentation.trend_model.state_space import Model, Series
 from sktime_cvm._segmentation.trend_model.whittle import Periodogram
-from sktime_cvm._signal import levels
 from sktime_cvm._signal.levels import NO_CHANGES, Levels
 from sktime_cvm._signal.pruning import LONG
 from sktime_cvm._signal.seasons import moving_level
@@ -57,14 +58,14 @@ def test_the_sums_of_squares_of_lists_of_changes(seed, n):
     assert_allclose(Levels(y[None], weights, 1).squares(lists).T, expected, atol=1e-3)
 
 
-@given(seeds, st.integers(1, 3), st.integers(1, 4))
-def test_the_best_split_on_a_grid(seed, channels, stride):
+@given(seeds, st.integers(1, 3))
+def test_one_clear_change_lies_at_the_best_split_of_all_channels(seed, channels):
     rng = np.random.default_rng(seed)
-    y, weights = rng.normal(size=(channels, 40)), rng.uniform(0.5, 2, 40)
-    splits = range(8, 33, stride)
-    gains = [sum(gain(row[5:35], weights[5:35], c - 5) for row in y) for c in splits]
-    found = levels._best_split(Levels(y, weights, 1)._sums, 5, 35, 8, 32, stride)
-    assert found == (splits[np.argmax(gains)], pytest.approx(max(gains)))
+    y = rng.normal(size=(channels, 60)) + 3 * (np.arange(60) >= rng.integers(15, 45))
+    weights = rng.uniform(0.5, 2, 60)
+    gains = [sum(gain(row, weights, split) for row in y) for split in range(2, 59)]
+    *_, strongest = Levels(y, weights, 2).ever_fewer()
+    assert 2 + np.argmax(gains) in strongest
 
 
 @pytest.mark.parametrize("n", [2000, 2 * LONG])
@@ -102,13 +103,20 @@ def test_the_gains_of_a_step_in_white_noise(seed, n):
         assert step.width == pytest.approx(np.exp(-drops[drops <= 10] / 2).sum())
 
 
-def test_the_width_of_a_broad_peak_is_sampled_closely(rng):
-    series = Series(
-        rng.normal(size=10**5), np.arange(1e5), np.ones(10**5), 0.0, np.ones(10**5)
-    )
-    gains, step = interventions.step_profile(series, WHITE, 5, 0, 10**5)
-    expected = np.exp((gains[5:-4] - step.gain) / 2).sum()
-    assert step.width == pytest.approx(expected, rel=0.02)
+@given(seeds, st.integers(12, 60))
+def test_chows_gains_are_those_of_two_regressions(seed, n):
+    rng = np.random.default_rng(seed)
+    x, y, weights = *rng.normal(size=(2, n)), rng.uniform(0.5, 2, n)
+
+    def squares(*terms):
+        return sm.WLS(y, np.column_stack(terms), weights).fit().ssr
+
+    split = rng.integers(3, n - 2)
+    later, ones = np.arange(n) >= split, np.ones(n)
+    left = squares(ones, x, later, x * later)
+    expected = squares(ones, x) - left, squares(ones, x, later) - left
+    found = np.array(chow_gains(x, y, weights, 3))[:, split]
+    assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
 
 
 def test_plain_levels_are_what_the_smoother_gives(rng):
@@ -191,18 +199,12 @@ def test_the_gains_of_a_stretch(rng):
     assert_allclose(stretch.gains(direction), [size**2, size**2 / whites_variance])
 
 
-@given(seeds, st.integers(1, 6))
-def test_which_moves_last(seed, side):
-    level = np.random.default_rng(seed).standard_cauchy(40).cumsum()
-    padded, expected = np.pad(level, side, "edge"), []
-    for first in range(side, side + 40 - 1):
-        move = padded[first + 1] - padded[first]
-        before = padded[first : first - side : -1] / move
-        after = padded[first + 1 : first + 1 + side] / move
-        is_apart = after[:3].min() - before[:3].max() > 0.5
-        expected.append(is_apart and after.mean() - before.mean() > 0.65)
-    found = jumps._lasting(level, side, np.arange(40 - 1))
-    assert_array_equal(found, expected)
+@pytest.mark.parametrize(("rows", "steps"), [(1, []), (4, []), (5, [50, 55])])
+def test_a_large_move_is_a_step_only_if_it_lasts(rng, rows, steps):
+    x = rng.normal(size=200)
+    x[50 : 50 + rows] += 40
+    found = jumps.find_large_steps(x, np.arange(200.0), 5, [], False)
+    assert sorted(found.sizes) == steps
 
 
 @pytest.mark.parametrize("count", [3, 300, 5000])

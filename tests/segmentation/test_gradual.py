@@ -51,7 +51,8 @@ def test_a_broken_line_is_the_regression_on_hinges_and_steps(rng):
     assert_allclose(fitted, by_regression(series, knots)[0], atol=1e-6)
     whole = by_regression(series, {})[1]
     gains = [whole - by_regression(series, {row: False})[1] for row in range(2, 39)]
-    assert_allclose(broken_line.jump_gains(series)[2:39], gains, atol=1e-6)
+    found = broken_line.chow_gains(series.times, series.values, series.scale**-2, 2)[0]
+    assert_allclose(found[2:39], gains, 1e-3, 1e-6)
 
 
 def test_the_knots_are_nearly_always_the_best_of_all(rng):

@@ -285,7 +285,7 @@ def test_a_dummy_of_one_row_leaves_the_sizes_alone(rng):
         pd.DataFrame({"y": y, "holiday": T == 20}), covariates="holiday", alpha=0.001
     )
     assert_allclose(result.describe()["before"], [10, 20], atol=0.1)
-    assert_allclose(result.segments()["holiday"], 5, atol=1.2)
+    assert_allclose(result.segments()["holiday"], y[20] - y[:200].mean(), atol=0.1)
 
 
 def test_a_least_change_looks_at_every_column(rng):

@@ -7,6 +7,7 @@ import numpy as np
 from ..._input.magnitudes import TINY
 from ..._laws.chi_square import chi_square_with
 from ..._signal.effect_size import distance
+from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import (
     linear_scores,
@@ -52,6 +53,15 @@ class LevelSource(SeriesSource):
         if background.events and not background.rate_noise:
             noise = series.scale.mean() * math.sqrt(fit.model.noise_variance)
             self._reach = max(_CLIP, background.events / noise)
+        # Ranks, or a large alpha, may confirm what the fit did not find worth its penalty.
+        if background.is_plain:
+            levels = Levels(
+                background.innovations[None],
+                np.ones(len(series.times)),
+                settings.min_size,
+            )
+            rows = levels.faint(fit.rows, settings.columns).tolist()
+            self.candidates = dict.fromkeys(rows, 0.0) | self.candidates
         self.candidates |= {
             row: _LARGE_STEP + gains.get(row, 0) for row in background.jumps
         }

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._input.magnitudes import TINY
 from ..._signal.autoregression import long_run_variance_ratio
-from ..._signal.levels import Levels
 from ..._signal.placement import orthonormal
 from ..._signal.tied_scores import smoothed_normal_scores
 from ..fitted_column import Background
@@ -70,11 +69,6 @@ class SeriesSource(Source):
             found.row: max(found.gain, 1.0) for found in fit.interventions
         }
         n = len(innovations)
-        if background.is_plain and fit.model.is_flat:
-            # Ranks, or a large alpha, may confirm what the fit did not find worth its penalty.
-            levels = Levels(innovations[None], np.ones(n), settings.min_size)
-            rows = levels.faint(fit.rows, settings.columns).tolist()
-            self.candidates = dict.fromkeys(rows, 0.0) | self.candidates
         # A value that is held for some rows is one piece of evidence.
         self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
         ratio = 1.0
