@@ -1,5 +1,7 @@
 """Pull lone outliers in, and leave steps, bursts and slopes as they are."""
 
+import math
+
 import numpy as np
 
 from .intrinsics import larger, smaller
@@ -7,7 +9,8 @@ from .jit import inlined, kernel
 
 # Deviations, as Huber's loss has them: normal noise loses under 1% of its information.
 RADIUS = 2.5
-_WIDEST_REACH = 4
+_WIDEST_REACH, _WIDEST_BY_CHANCE = 4, 16
+_UNLIKELY = 0.001
 _WILD = 3  # times the radius
 # Past so many radii the pull redescends, as Hampel's does, or a clipped run would be a bump.
 _GLITCH = 2
@@ -44,9 +47,33 @@ def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
     """
     reach = min(max(min_size - 1, 1), _WIDEST_REACH, (len(values) - 1) // 2)
     # A wild value beside a step would tip the median of the step's last row.
+    clean = values
     if reach > 1 and (wild := _clipped(values, _WILD * scale, 1) != values).any():
-        values = np.where(wild, _clipped(values, scale, 1), values)
-    return _clipped(values, scale, reach)
+        clean = np.where(wild, _clipped(values, scale, 1), values)
+    clean = _clipped(clean, scale, reach)
+    return (
+        _without_chance_runs(values, clean, scale) if reach == _WIDEST_REACH else clean
+    )
+
+
+def _without_chance_runs(
+    values: np.ndarray, clean: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Where many rows are wild, some form a majority of their neighbourhood by chance.
+
+    So the neighbourhood is widened until that is unlikely, for values no higher than theirs.
+    """
+    n, reach, least = len(values), _WIDEST_REACH, _WILD * RADIUS * scale
+    heights = (distances := np.abs(values - clean))[distances > least]
+    while reach < min(_WIDEST_BY_CHANCE, n // 4) and (
+        n * math.comb(2 * reach, reach) * (len(heights) / n) ** (reach + 1) > _UNLIKELY
+    ):
+        reach += 1
+    if reach == _WIDEST_REACH:
+        return clean
+    distances = np.abs((wider := _clipped(clean, scale, reach)) - clean)
+    is_alike = (least < distances) & (distances < 2 * np.median(heights))
+    return np.where(is_alike, wider, clean)
 
 
 def _clipped(values: np.ndarray, scale: np.ndarray, reach: int) -> np.ndarray:

@@ -56,7 +56,7 @@ def _cost(background: Background) -> float:
     changes, terms = len(background.jumps), CLEAR_POWER * background.season.terms
     if regression := background.regression:
         changes += len(regression.switches)
-        terms += 2 * len(regression.sizes)
+        terms += 2 * (len(regression.sizes) + len(regression.switches))
     return (
         background.fit.criterion
         + terms

@@ -251,7 +251,7 @@ _ROOT, _FREEDOM = 0.35, 5
 _TWO_TRIES = 1.5
 # The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
 _IN_TAIL, _PRIOR_SIZES = 1.3, 8
-_ELIGIBLE_SHARE, _FIRST_BATCH = 0.8, 256
+_ELIGIBLE_SHARE = 0.8
 
 
 def outlying(
@@ -279,16 +279,10 @@ def outlying(
     k = min(math.ceil(_IN_TAIL * math.sqrt(n)), n - most - 1)
     if most < 1 or k < 2:
         return np.zeros(0, int), np.zeros(0)
+    order = _largest(sizes, most + k + 1)
     if is_eligible is None:
-        order = _largest(sizes, most + k + 1)
         return order[:most], _log_pvalues(sizes[order], n, k, grain, 1.0)
-    batch = min(most, _FIRST_BATCH)
-    while True:
-        order = _largest(sizes, batch + k + 1)
-        shares = is_eligible(order[:batch]).cumsum() / np.arange(1, batch + 1)
-        if batch == most or shares[-1] < _ELIGIBLE_SHARE / 2:
-            break
-        batch = min(16 * batch, most)
+    shares = is_eligible(order[:most]).cumsum() / np.arange(1, most + 1)
     # A gap below sizes of another sort is a trait of the noise.
     (counted,) = (shares >= _ELIGIBLE_SHARE).nonzero()
     if not len(counted):

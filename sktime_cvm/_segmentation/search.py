@@ -1,11 +1,13 @@
 """The whole search, stage by stage.
 
-1. `large_steps`: moves that dwarf all others are set aside.
-2. `background`: the season and the scale of the noise.
-3. `candidates`: the trend, fitted together with steps.
+1. `jumps` and `ramps`: moves that dwarf all others are set aside.
+2. `season` and `row_scales`: the season, and the scale of the noise.
+3. `trend_model`: the trend is fitted together with candidate steps.
 4. `evidence`: each column, and each group of them, can test a candidate.
 5. `selection`: the weakest candidates go until all are significant.
 6. `gradual`: a broken line tells how the level moves beside them.
+
+`preparation` runs the first three on one column, and `covariates` does so net of those.
 """
 
 import math
@@ -33,7 +35,7 @@ from .evidence.spread_and_shape import (
     spread_scores,
 )
 from .fitted_column import Background
-from .gradual import Turns, sketch_sources, with_turns
+from .gradual import Turns, sketch_sources, with_faint_line, with_turns
 from .season import SeasonSource
 from .selection import Change, Selection
 from .settings import RateNoise, Settings
@@ -138,6 +140,11 @@ def segment(
     sketched = sketch_sources(changes, series_sources, settings)
     sure = [turns for turns in sketched if turns.log_pvalue <= math.log(alpha)]
     changes = with_turns(changes, sure, settings, alpha)
+    splits = np.array([change.split for change in changes], int)
+    backgrounds = {
+        j: with_faint_line(background, settings.column_split(j, splits))
+        for j, background in backgrounds.items()
+    }
     return Segmentation(changes, selection, backgrounds, sketched)
 
 

@@ -208,7 +208,7 @@ def test_a_large_move_is_a_step_only_if_it_lasts(rng, rows, steps):
 
 
 @pytest.mark.parametrize("count", [3, 300, 5000])
-def test_outliers_are_found_however_many_batches_they_fill(rng, count):
+def test_outliers_are_found_however_many_there_are(rng, count):
     sizes = np.abs(rng.normal(size=50_000))
     is_step = rng.permutation(50_000) < count
     sizes[is_step] += 30

@@ -55,35 +55,17 @@ def _fill_bins(
         bins[i] = middle[found] if borders[found] == value else found
 
 
-@kernel
 def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
     """A block fades in and out over ``reach`` rows each way, so a cycle need not fit it."""
-    lags, copies, n = bins.shape
-    means = np.empty((3 * lags, len(edges) - 1))
-    # The last block is the longest.
-    weights = np.empty(edges[-1] - edges[-2] + 2 * reach)
-    for block in range(len(edges) - 1):
-        start, full = max(edges[block] - reach, 0), min(edges[block] + reach, n)
-        fading = max(edges[block + 1] - reach, 0)
-        stop = min(edges[block + 1] + reach, n)
-        total = 0.0
-        for i in range(start, stop):
-            weights[i - start] = min((stop - i) / (stop + 1 - fading), 1.0) - max(
-                (full - i) / (full + 1 - start), 0.0
-            )
-            total += weights[i - start] * copies
-        for lag in range(lags):
-            first = second = third = 0.0
-            for copy in range(copies):
-                lag_bins = bins[lag, copy, start:stop]
-                for i in range(len(lag_bins)):
-                    first += weights[i] * _COSINES[0, lag_bins[i]]
-                    second += weights[i] * _COSINES[1, lag_bins[i]]
-                    third += weights[i] * _COSINES[2, lag_bins[i]]
-            means[3 * lag, block] = first / total
-            means[3 * lag + 1, block] = second / total
-            means[3 * lag + 2, block] = third / total
-    return means
+
+    def sums(rows: np.ndarray) -> np.ndarray:
+        faded = ndimage.uniform_filter1d(rows, 2 * reach + 1, mode="constant")
+        return np.add.reduceat(faded, edges[:-1])
+
+    totals = [
+        sums(cosine.take(lag).mean(axis=0)) for lag in bins for cosine in _COSINES
+    ]
+    return np.array(totals) / sums(np.ones(bins.shape[2]))
 
 
 def weighted_sum(

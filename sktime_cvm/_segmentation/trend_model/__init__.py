@@ -1,1 +1,1 @@
-"""The model of a trend with steps and bends, which several stages fit to their series."""
+"""The model of a trend with steps, which several stages fit to their series."""
