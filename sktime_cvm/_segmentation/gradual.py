@@ -3,13 +3,12 @@
 import bisect
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from .._input.magnitudes import median
 from .._signal.effect_size import distance
-from .._signal.levels import shared_slope, staircase
+from .._signal.levels import staircase
 from .evidence.score_test import SeriesSource
 from .evidence.source import GappedSource, Profile, Source
 from .fitted_column import Background, DrawnTrend
@@ -25,7 +24,6 @@ _SHARES = {"level": 0.5, "spread": 0.2}
 # Noise is hard to see under a trend and a season of so many times its variance.
 _DWARFED = 100
 _CLEAR = 30.0  # a gain that makes a turn worth telling beside any other change
-_FAINT_LINE = 6.0  # a chi-square
 _WORTH_A_LOOK = 0.05  # a sketch's p-value against stationary noise
 
 
@@ -145,23 +143,6 @@ def _untold(
         beside = source.profile(first, split, last, set())
         if beside.values[split - first] >= min(alone.values[split - start] / 2, _CLEAR):
             yield split, alone.kind
-
-
-def with_faint_line(background: Background, splits: np.ndarray) -> Background:
-    """A line that lost to several steps in the fit is drawn if it shows beside the reported ones.
-
-    Their sizes would otherwise hold a part of its rise.
-    """
-    (values, times, scale, *_), (_, model, steps, _) = background.series, background.fit
-    splits = np.setdiff1d(splits, [0, len(values)])
-    if not (
-        len(splits) and len(steps) > 1 and model.is_flat and background.family.trend
-    ):
-        return background
-    slope, precision = shared_slope(values, scale**-2, times, splits)
-    variance = model.noise_variance * max((1 + model.phi) / (1 - model.phi), 1)
-    model = model._replace(sloped=float(slope**2 * precision > _FAINT_LINE * variance))
-    return replace(background, fit=background.fit._replace(model=model))
 
 
 def drawn_trend(

@@ -35,7 +35,7 @@ from .evidence.spread_and_shape import (
     spread_scores,
 )
 from .fitted_column import Background
-from .gradual import Turns, sketch_sources, with_faint_line, with_turns
+from .gradual import Turns, sketch_sources, with_turns
 from .season import SeasonSource
 from .selection import Change, Selection
 from .settings import RateNoise, Settings
@@ -140,11 +140,6 @@ def segment(
     sketched = sketch_sources(changes, series_sources, settings)
     sure = [turns for turns in sketched if turns.log_pvalue <= math.log(alpha)]
     changes = with_turns(changes, sure, settings, alpha)
-    splits = np.array([change.split for change in changes], int)
-    backgrounds = {
-        j: with_faint_line(background, settings.column_split(j, splits))
-        for j, background in backgrounds.items()
-    }
     return Segmentation(changes, selection, backgrounds, sketched)
 
 

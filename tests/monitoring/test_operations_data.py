@@ -174,9 +174,9 @@ def test_the_end_of_a_climb_is_a_change_of_slope(rng, sign, options):
         for alarm in alarms[alarms["direction"] == back].itertuples():
             kinds.append(alarm.kind)
             if alarm.kind == "slope":
-                # With min_change, it is the median about the line through these rows.
+                # With min_change, it may be the median of the last eighth of these rows.
                 since = np.median(x[alarm.change_point : alarm.alarm + 1])
-                assert_allclose(alarm.median_after, since, atol=0.2 * bool(options))
+                assert_allclose(alarm.median_after, since, atol=0.5 * bool(options))
                 assert alarm.alarm > 600 + rows and 0 < sign * alarm.median_before < 3.2
     # In about 1 run of 100, the noise dips so far that it passes for a step.
     assert kinds.count("slope") >= max(len(kinds) - 1, 5)

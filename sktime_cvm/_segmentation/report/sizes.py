@@ -8,8 +8,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from ..._input.magnitudes import OUTLYING, typical_size
+from ..._input.magnitudes import OUTLYING, TINY, typical_size
 from ..._one_change.result.change_size import KINDS, SIZE, no_sizes
 from ..._signal.autoregression import ARRegression, Estimate, long_run_variance_ratio
 from ..._signal.tied_scores import normal_scores
@@ -17,6 +18,7 @@ from ..fitted_column import Background, DrawnTrend
 from ..gradual import drawn_trend
 from ..search import Segmentation
 from ..settings import Settings
+from ..trend_model.criterion import FEW_CHANGES
 from ..trend_model.interventions import SharedSlope
 from ..trend_model.state_space import whiten
 from .description import Description
@@ -24,6 +26,7 @@ from .description import Description
 _CALM = 30.0  # rows' worth of belief that the squares of the noise are uncorrelated
 # A glitch lies so many times as far out as the farthest fortieth of the rows begins.
 _BEYOND_THE_TAIL, _ROWS_A_TAIL = 4.0, 40
+_FAINT_LINE = 4.0  # the chi-square at which a slope is as likely as none
 _DECILES = np.arange(0.1, 0.95, 0.2)
 
 
@@ -215,6 +218,18 @@ def _level(window: Window) -> tuple[float, Estimate]:
         inflation = shared.inflation(start, start + window.left, stop)
     regression = window.regress(terms, sloped, values)
     step = regression.estimate(0)._replace(value=window.step())
+    if (
+        fit.model.is_flat
+        and 1 < len(fit.interventions) <= FEW_CHANGES
+        and window.background.family.trend
+    ):
+        # A few steps may stand in for a faint line, whose rise is then part of their sizes.
+        rival = window.regress(terms[:1], True)
+        slope, bias = rival.estimate(2), rival.estimate(0).value - step.value
+        chance = special.expit(
+            (slope.value**2 / (slope.error**2 + TINY) - _FAINT_LINE) / 2
+        )
+        step = step._replace(error=math.sqrt(step.error**2 + chance * bias**2))
     return window.level() + window.explained(), window.widened(
         step, regression, inflation
     )
