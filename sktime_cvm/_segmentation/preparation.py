@@ -29,6 +29,8 @@ _LOST_DIGITS = 1e-14  # the share of the values' variance that floats get wrong
 # In white noise, this share of the rows is within so many deviations of a window's median.
 _MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
 _STILL = 0.1  # the share of the rows that move, in levels without noise
+# Times the usual event. If the peaks of wet spells were outliers, rain would lose its memory.
+_LARGE_EVENT = 2.0
 
 
 def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
@@ -111,7 +113,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     scale = np.maximum(scale, math.sqrt(floor))
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
-    reach = np.maximum(scale, rates.one_count if rates else events)
+    reach = np.maximum(scale, rates.one_count if rates else _LARGE_EVENT * events)
     if len(values) >= _WINDOW:
         reach *= _roughness(adjusted - drift, reach)
     clean = despike(adjusted - drift, reach, side) + drift

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from sktime_cvm import cvm_test, find_changes
 from sktime_cvm.forecasting import LevelShiftRemover
 
-from .. import misspecified
+from .. import drawn, misspecified
 from ..explained import autoregressive
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -106,3 +106,9 @@ def test_the_niles_step_has_one_size_in_all_calls(nile):
     ]
     sizes.append((LevelShiftRemover().fit_transform(nile) - nile).iloc[0])
     assert_allclose(sizes, nile.loc[1899:].mean() - nile.loc[:1898].mean(), 0.01)
+
+
+def test_wet_spells_are_seldom_changes(rng):
+    """The rate is about 7%, and 10% is 2.3 standard errors more."""
+    showers = (drawn.background(rng, drawn.rain, 600) for _ in range(400))
+    assert np.mean([len(find_changes(x).change_points) > 0 for x in showers]) <= 0.1
