@@ -7,7 +7,15 @@ from numpy.testing import assert_array_equal
 
 from sktime_cvm import find_changes
 
-from ..dated import around_clock_change, daily_rhythm, events, hours, present, stepped
+from ..dated import (
+    around_clock_change,
+    at_most,
+    daily_rhythm,
+    events,
+    hours,
+    present,
+    stepped,
+)
 from .test_segmenter import changes, finds
 
 
@@ -29,6 +37,14 @@ def test_a_gap_in_a_trend_is_no_step(rng):
     series = 0.1 * days + rng.normal(size=(40, len(days)))
     assert np.mean([len(changes(pd.Series(x, index))) > 0 for x in series]) <= 0.15
     assert 150 in changes(series[0])
+
+
+def test_a_walk_that_goes_on_through_gaps_does_not_turn(rng):
+    alarms = 0
+    for n in rng.integers(300, 1500, 60):
+        walk = pd.Series(rng.normal(size=n).cumsum(), pd.date_range("2020", periods=n))
+        alarms += len(changes(walk[present(rng, n, rng.uniform(0.1, 0.3), 3)])) > 0
+    assert alarms <= at_most(60, 0.05)
 
 
 @pytest.mark.parametrize("clock", ["local", "sun"])

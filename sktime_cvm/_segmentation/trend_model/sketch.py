@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..._input.magnitudes import TINY
+from ..._input.magnitudes import TINY, median
 from ..._signal.autoregression import lag_one_correlation
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from .broken_line import (
@@ -302,6 +302,10 @@ def noise_deviance(
     later, earlier = rest[1:] / scale[1:], rest[:-1] / scale[1:]
     power = (later @ later + earlier @ earlier) / 2 + TINY
     first = min(later @ earlier / power, largest)
+    # Over absent rows the innovations add up, to at most the variance of the noise itself.
+    gaps, fresh = np.diff(series.times), max(1 - first**2, 1 / n)
+    spreads = np.sqrt(np.rint(gaps / median(gaps)).clip(1, 1 / fresh))
+    later, earlier = later / spreads, earlier / spreads
     later, earlier = (later - first * earlier)[1:], (earlier - first * later)[:-1]
     power, product = (later @ later + earlier @ earlier) / 2 + TINY, later @ earlier
     count = waves * n * math.acos(max(first, -1)) / (2 * math.pi)
@@ -311,5 +315,6 @@ def noise_deviance(
     squares = (sizes @ np.sqrt(sizes) / n) ** (4 / 3) + series.floor * (
         scale**-2
     ).mean()
-    start = math.log(max(1 - first**2, 1 / n)) + 2 * math.log(1 - second**2)
-    return n * math.log(squares) - start + 2 * float(np.log(scale).sum())
+    start = math.log(fresh) + 2 * math.log(1 - second**2)
+    log_scales = np.log(scale).sum() + np.log(spreads).sum()
+    return n * math.log(squares) - start + 2 * float(log_scales)
