@@ -48,5 +48,7 @@ def test_autocovariances_and_autoregressions_are_those_of_statsmodels(rng):
     assert autocovariances(values) / 2000 == pytest.approx(sm.tsa.acovf(values))
     theirs = sm.tsa.AutoReg(values - values.mean(), 2, trend="n").fit()
     lags, squares = fit_autoregression(values, 2)
-    assert [*lags, squares] == pytest.approx([*theirs.params, theirs.ssr])
+    assert [*lags, squares] == pytest.approx(
+        [*theirs.params, theirs.resid @ theirs.resid]
+    )
     assert best_autoregression(values, 8) == pytest.approx(lags, abs=0.01)
