@@ -105,8 +105,8 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
 
     It suits a change of any kind, at the cost of a shorter history. So the last regime is
     first forecast from three origins, with the whole history and with the rows since each
-    of the last three changes. The longest history whose error is within 10% of the least
-    is kept. That takes up to twelve more fits.
+    of the last three changes that leave enough rows. The longest history whose error is
+    within 10% of the least is kept. That takes up to twelve more fits.
 
     Exogenous data, intervals and `update` are passed on. An update with
     ``update_params=True`` looks for changes again, and refits if the first training row has
@@ -122,10 +122,11 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     detector : sktime change detector or None, default=None
         The default is `CvMSegmenter`, which here skips missing values.
     min_train_size : int or None, default=None
-        The fewest rows to fit on, even if some precede the change. If it is given, there
-        is no backtest. The default is the most of 10, twice the forecaster's ``sp`` or
-        ``window_length``, and five times its ``lags`` or ``order``.
-        If the forecaster refuses so few rows, their number is doubled until it fits.
+        The fewest rows to fit on. If it is given, there is no backtest, and a shorter last
+        regime is filled up with the rows before it. The default is the most of 10, twice
+        the forecaster's ``sp`` or ``window_length``, and five times its ``lags`` or
+        ``order``. If the forecaster refuses so few rows, their number is doubled until it
+        fits.
 
     Attributes
     ----------
@@ -204,10 +205,11 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     ) -> int:
         """Of row 0 and the last changes, the earliest that forecasts the last regime well.
 
-        If the backtest can tell nothing, that is the last change.
+        A change needs the ``fewest`` rows after it. A short history with a change in it is
+        the worst of all. If the backtest can tell nothing, the latest start is taken.
         """
         n, since = len(y), len(y) - changes[-1]
-        starts = np.union1d(np.minimum(changes[-_CHANGES_TRIED:], n - fewest), 0)
+        starts = np.union1d(changes[changes <= n - fewest][-_CHANGES_TRIED:], 0)
         origins = {
             n - max(min(int(since * share), most), 1)
             for share, most in _ORIGINS.items()
@@ -227,9 +229,8 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
             except Exception:  # as when it refuses so few rows
                 return np.nan
 
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # of fits that the user never gets
+        # The warnings are of fits that the user never gets.
+        with warnings.catch_warnings(action="ignore"):
             errors = np.array(
                 [
                     sum(error(min(start, max(at - fewest, 0)), at) for at in origins)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression
 from sktime.detection.base import BaseDetector
 from sktime.detection.moving_window import MovingWindow
@@ -14,6 +15,7 @@ from sktime.forecasting.compose import YfromX, make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.difference import Differencer
 from sktime.utils.estimator_checks import check_estimator
@@ -262,11 +264,9 @@ def test_exogenous_data_and_intervals_are_passed_on(rng, y):
 @pytest.mark.parametrize(
     ("forecaster", "fewest", "rows"),
     [
-        (MEAN, None, 10),
         (MEAN, 2, 3),
+        (MEAN, 10, 10),
         (MEAN, 500, 120),
-        (NaiveForecaster("mean", sp=12), None, 24),
-        (make_reduction(LinearRegression(), window_length=15), None, 30),
         (make_reduction(LinearRegression(), window_length=15), 5, 20),
     ],
 )
@@ -274,6 +274,28 @@ def test_never_too_few_rows(y, forecaster, fewest, rows):
     since = SinceLastChangeForecaster(forecaster, At([30, 117]), fewest).fit(y, fh=1)
     assert (since.last_change_, since.train_start_) == (y.index[117], y.index[-rows])
     assert since.predict().notna().all()
+
+
+@pytest.mark.parametrize(
+    ("forecaster", "rows"),
+    [
+        (MEAN, 10),
+        (NaiveForecaster("mean", sp=12), 24),
+        (make_reduction(DummyRegressor(), window_length=15), 30),
+    ],
+)
+def test_a_regime_is_used_once_it_has_enough_rows(forecaster, rows):
+    for since, start in (rows, 120 - rows), (rows - 1, 0):
+        y = pd.Series(np.random.default_rng(0).normal(size=120))
+        y[-since:] += 50
+        wrapper = SinceLastChangeForecaster(forecaster, At([120 - since]))
+        assert wrapper.fit(y, fh=1).train_start_ == start
+
+
+def test_a_line_is_not_drawn_through_the_few_rows_around_a_step():
+    y = pd.Series(np.r_[np.zeros(95), np.full(5, 10.0)])
+    wrapper = SinceLastChangeForecaster(TrendForecaster(), At([95]))
+    assert 0 < wrapper.fit(y).predict([12]).item() <= 10
 
 
 def test_an_autoregression_keeps_enough_rows_after_a_slump():
