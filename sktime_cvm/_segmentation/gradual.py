@@ -84,13 +84,14 @@ def sketch_sources(
 ) -> list[Turns]:
     """Of each level and spread that may move beside these ``changes``, the surest first."""
     sketched = []
-    for source in sources:
+    for source in (s for s in sources if s.kind in _SHARES):
         model = source.fit.model
-        may_move = model.moves_gradually or model.level_variance
-        if source.kind == "level":
-            may_move = not model.is_white or len(source.fit.interventions) > len(
-                changes
-            )
+        may_move = (
+            model.level_variance
+            or model.slope_variance
+            or (model.phi and source.kind == "level")
+            or len(source.fit.interventions) > len(changes)
+        )
         is_long = len(source.series.values) >= SHORTEST_FOR_TRENDS
         if may_move and is_long and source.background.family.trend:
             splits = [

@@ -40,7 +40,7 @@ _EACH_MODEL = np.arange(MODELS_AT_ONCE)
 # Penalties: -2 log of the prior odds against each part of a model, set by simulation. With
 # less, small steps pass for that part; with more, the part passes for steps. A faint walk
 # would hide a small step, and is rarer than a plain one.
-_AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.0, 20.0, 6.0
+_AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.0, 30.0, 6.0
 # A slope is more usual beside autocorrelation, and far more so beside a season.
 _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where

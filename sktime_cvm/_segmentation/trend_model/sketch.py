@@ -288,7 +288,9 @@ def _growth(series: Series, blocks: Series) -> tuple[Series, np.ndarray]:
     return fit(series, min(searches, key=lambda found: found.fun).x)
 
 
-_FEWEST_WAVES = 1.5  # or one smooth hill would be noise too
+# Noise may have waves from the first count on, and any from the second. A smooth hill or
+# a curve seems to have up to three.
+_FEWEST_WAVES, _MANY_WAVES = 1.5, 5.0
 
 
 def noise_deviance(
@@ -309,7 +311,8 @@ def noise_deviance(
     later, earlier = (later - first * earlier)[1:], (earlier - first * later)[:-1]
     power, product = (later @ later + earlier @ earlier) / 2 + TINY, later @ earlier
     count = waves * n * math.acos(max(first, -1)) / (2 * math.pi)
-    second = min(max(product / power, _FEWEST_WAVES - count, 1 / n - 1), 0)
+    strongest = np.interp(count, [_FEWEST_WAVES, _MANY_WAVES], [0, 1 - 1 / n])
+    second = min(max(product / power, -strongest), 0)
     # The law exp(-|e| ** 1.5) has tails heavy enough that one burst does not decide.
     sizes = np.abs(later - second * earlier)
     squares = (sizes @ np.sqrt(sizes) / n) ** (4 / 3) + series.floor * (
