@@ -244,6 +244,7 @@ def plot_changes(
     log_profile: bool = False,
     ax: Any = None,
     candidates: Mapping[int, str] | None = None,
+    outliers: Sequence[tuple[int, int]] = (),
 ) -> Any:
     """Draw ``changes``, each a usable row and the input positions of its interval.
 
@@ -252,7 +253,7 @@ def plot_changes(
     ``background`` gives a column's trend and season, or None for medians by segment. Each
     change's text in ``labels`` goes on the top panel.
     ``ax`` is as in `new_panels`. ``candidates`` are usable rows that are not
-    significant, with their labels.
+    significant, with their labels. Each of ``outliers`` is a column and a usable row.
     """
     figure, (*panels, below), times = new_panels(observations, len(column_order), ax)
     usable_times = times[observations.position(slice(None))]
@@ -261,6 +262,12 @@ def plot_changes(
         draw_column(
             axes, observations, column, usable_times, splits, background(column)
         )
+        if wild := [row for j, row in outliers if j == column]:
+            heights = as_floats(observations.columns[column][wild])
+            heights *= seconds_in_unit(observations.coded_as[column])
+            axes.scatter(
+                usable_times[wild], heights, fc="none", ec="purple", label="outlier"
+            )
     label_changes(panels[0], usable_times[splits], labels)
     if candidates:
         places = usable_times[list(candidates)]

@@ -83,7 +83,7 @@ def _described_columns(segmenter: CvMSegmenter) -> list[str]:
         sp=1, min_size=1, covariates=None, exposure=None, min_change=None
     )
     flat = np.zeros(20)
-    names = [name for name in trial.fit(flat).describe(flat) if name != "significant"]
+    names = list(trial.fit(flat).describe(flat).columns.drop(["significant", "status"]))
     return names + ["covariate"] * (segmenter.covariates is not None)
 
 

@@ -88,9 +88,9 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     times, usual = settings.times, usual_periods(settings)
     events = event_size(values)  # which are the noise, and no outliers
     is_still = np.count_nonzero(values[1:] != values[:-1]) < _STILL * len(values)
-    if (
-        is_still and held == 1 and not events
-    ):  # or a glitch would set the size of the noise
+    with_glitches = values
+    if is_still and held == 1 and not events:
+        # A glitch would otherwise set the size of the noise.
         values = despike(values, np.full(len(values), resolution(values)), side)
     steps = find_large_steps(values, times, side, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
@@ -129,7 +129,7 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     # A weaker season may be chance.
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return AdjustedColumn(
-        adjusted,
+        adjusted + (with_glitches - values),
         Series(clean, settings.times, scale, floor, pace),
         season._replace(values=season.values + recurring),
         clock,

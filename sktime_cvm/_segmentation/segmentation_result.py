@@ -8,9 +8,7 @@ import pandas as pd
 
 from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
-from .._input.column_roles import Explained
 from .._input.columns import seconds_in_unit
-from .._input.magnitudes import as_floats
 from .._input.option_checks import check_fraction
 from .._one_change.result.change_size import size_columns
 from .._one_change.result.effect_in_units import column_effect, effect_series
@@ -31,8 +29,6 @@ from .report.summary import (
     size_words,
     summary_sections,
 )
-from .search import Segmentation
-from .settings import Settings
 
 
 @exported_from("sktime_cvm")
@@ -47,19 +43,13 @@ class SegmentationResult:
         The error rate that the search was held to.
     """
 
-    def __init__(
-        self,
-        table: Explained,
-        settings: Settings,
-        found: Segmentation,
-        alpha: float,
-    ) -> None:
-        self._findings = findings = Findings(table, settings, found, alpha)
-        self._observations = table.observations
+    def __init__(self, findings: Findings, previous: pd.DataFrame | None) -> None:
+        self._findings, self._observations = findings, findings.observations
+        self._previous = None if previous is None else previous.copy()
         self.change_points = np.array(
-            table.observations.position(findings.splits), np.int64
+            self._observations.position(findings.splits), np.int64
         )
-        self.alpha = alpha
+        self.alpha = findings.alpha
 
     @property
     def profile(self) -> pd.Series:
@@ -115,6 +105,9 @@ class SegmentationResult:
             - ``significant``: False only for what ``n_change_points`` or ``at`` added.
             - ``duration``: the rows that a change of level took, or 1. ``change_point`` is
               then the middle one, and ``size`` the whole move.
+            - ``status``: ``"kept"`` if ``previous`` had the change, and else ``"new"``. One
+              that is kept only as a known date has its earlier place and interval, and a
+              p-value no smaller than its earlier one.
             - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
@@ -150,12 +143,55 @@ class SegmentationResult:
             "duration": np.array(
                 [self._findings.duration(c) for c in described], np.int64
             ),
+            "status": pd.Series(
+                ["new" if self._findings.is_new(c.split) else "kept" for c in changes],
+                dtype=str,
+            ),
         }
         if names := self._findings.tested.covariate_names:
             changed = [
                 names[c.covariate] if c.covariate >= 0 else None for c in described
             ]
             columns["covariate"] = pd.Series(changed, dtype=object)
+        return pd.DataFrame(columns)
+
+    def withdrawn(self) -> pd.DataFrame:
+        """The rows of ``previous`` whose changes no longer hold, as they were given."""
+        comparison = self._findings.comparison
+        if self._previous is None or comparison is None:
+            return self.describe().iloc[:0]
+        return self._previous.iloc[[change.line for change in comparison.withdrawn]]
+
+    def outliers(self) -> pd.DataFrame:
+        """One row for each run of fewer than ``min_size`` rows that stands out.
+
+        A run is judged against the tail of the series' own noise, at the level ``alpha``
+        for all rows and columns together. One that reaches the end of the series may yet
+        prove to be a step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With these columns:
+
+            - ``start``, ``end``: its first position, and the one after its last.
+            - ``start_label``, ``column``: the index label of the first, and its column.
+            - ``size``: its farthest value less the fit that `decompose` gives.
+            - ``pvalue``: it assumes a tail no heavier than that of exp(-sqrt(x)).
+        """
+        observations, runs = self._observations, self._findings.outliers
+        starts = observations.position(np.array([run.start for run in runs], np.int64))
+        lasts = observations.position(
+            np.array([run.stop for run in runs], np.int64) - 1
+        )
+        columns = {
+            "start": starts,
+            "end": lasts + 1,
+            "start_label": observations.index.take(starts),
+            "column": [observations.names[run.column] for run in runs],
+            "size": np.array([run.size for run in runs]),
+            "pvalue": np.array([run.pvalue for run in runs]),
+        }
         return pd.DataFrame(columns)
 
     def segments(self) -> pd.DataFrame:
@@ -213,19 +249,8 @@ class SegmentationResult:
             the columns are pairs of a variable and a part, and the periods a dict.
         """
         observations, frames = self._observations, []
-        for j, column in enumerate(observations.columns):
-            rows = self._findings.rows_of(j)
-            parts = dict(
-                zip(
-                    ("trend", "season"), self._findings.trend_and_season(j), strict=True
-                )
-            )
-            if self._findings.tested.covariate_names:
-                parts["covariates"] = self._findings.explained(j) + np.zeros(
-                    observations.n
-                )
-            with np.errstate(invalid="ignore"):
-                parts["residual"] = as_floats(column)[rows] - sum(parts.values())
+        for j in range(len(observations.columns)):
+            rows, parts = self._findings.rows_of(j), self._findings.parts(j)
             table = np.full((len(observations.index), len(parts)), np.nan)
             table[observations.position(rows)] = np.transpose(list(parts.values()))
             frames.append(pd.DataFrame(table, observations.index, list(parts)))
@@ -239,10 +264,10 @@ class SegmentationResult:
         return frame
 
     def summary(self) -> str:
-        """A few lines to print: the changes, the course of the trend, and the background.
+        """A few lines to print: the changes, the outliers, the trend and the background.
 
-        Sizes and places have 95% intervals. Of more than 20 changes it lists the largest
-        and the newest.
+        With ``previous`` it leads with what is new and what is withdrawn. Sizes and places
+        have 95% intervals. Of more than 20 changes it lists the largest and the newest.
         """
         return as_plain_text(summary_sections(self._findings, self.describe()))
 
@@ -259,7 +284,8 @@ class SegmentationResult:
         """Draw the background and the changes, with 95% intervals, above their evidence.
 
         The evidence is each change's likelihood profile, scaled to peak at -log10 of its
-        p-value. Whatever is not significant is dashed. Needs the extra ``plot``.
+        p-value. Whatever is not significant is dashed, and outliers are ringed. Needs the
+        extra ``plot``.
 
         Parameters
         ----------
@@ -304,6 +330,7 @@ class SegmentationResult:
                 for change in self._findings.found.changes
                 if not change.is_significant
             },
+            outliers=[(run.column, run.farthest) for run in self._findings.outliers],
             log_profile=True,
             ax=ax,
         )

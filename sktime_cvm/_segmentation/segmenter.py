@@ -29,14 +29,17 @@ from .._input.option_checks import (
     read_kinds,
     read_periods,
 )
+from .._input.previous_changes import read_previous
 from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.explained_fit import standard_covariates
 from .held_values import on_readings
 from .report.description import worth_reporting
+from .report.findings import Findings
 from .report.known_dates import with_known
 from .report.least_size import large_enough
+from .report.previous import with_previous
 from .report.requested import with_requested
 from .search import Segmentation, ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult
@@ -248,7 +251,9 @@ class CvMSegmenter(ChangeDetector):
             numeric and (numeric.clocks[0], numeric.index_step or 1.0),
         )
 
-    def find_changes(self, X: Any, at: Any = None) -> SegmentationResult:
+    def find_changes(
+        self, X: Any, at: Any = None, previous: pd.DataFrame | None = None
+    ) -> SegmentationResult:
         """Search ``X`` once, for all outputs. The other methods each call this.
 
         Parameters
@@ -260,15 +265,24 @@ class CvMSegmenter(ChangeDetector):
             Each is tested for a step and a change of slope, with no correction for a
             search. It joins the changes that are found, whether significant or not,
             and however near to one of them.
+        previous : pandas.DataFrame, optional
+            The `describe` table of the last search of this history, also from a CSV file.
+            Its rows are matched by label, or by position if ``X`` has no labels. A change
+            in it is kept if it is found again, or still holds as a known date. Otherwise
+            `SegmentationResult.withdrawn` lists it, unless it was trimmed off with the
+            start of the history. A row of your own needs only a ``change_label``.
         """
         self.check_is_fitted()
-        return self._search(X, at, self._options(self._seed))
+        return self._search(X, at, previous, self._options(self._seed))
 
-    def _search(self, X: Any, at: Any, options: Options) -> SegmentationResult:
+    def _search(
+        self, X: Any, at: Any, previous: Any, options: Options
+    ) -> SegmentationResult:
         table, settings = self._read(X, options)
         observations = table.observations.copied()  # the result reads them later
         settings = on_readings(observations.columns, settings)
         known = _known_splits(at, observations, settings)
+        earlier = [] if previous is None else read_previous(previous, observations)
         least = least_changes(self.min_change, observations)
         found = segment(observations.columns, settings, options.alpha, options.n_jobs)
         if self.dependence == "independent" and ignores_autocorrelation(
@@ -282,9 +296,12 @@ class CvMSegmenter(ChangeDetector):
         found = self._as_requested(found, settings, least)
         if known:
             found = with_known(found, settings, known, options.alpha)
-        return SegmentationResult(
-            table._replace(observations=observations), settings, found, options.alpha
-        )
+        comparison = None
+        if previous is not None:
+            found, comparison = with_previous(found, settings, earlier, options.alpha)
+        table = table._replace(observations=observations)
+        findings = Findings(table, settings, found, options.alpha, comparison)
+        return SegmentationResult(findings, previous)
 
     def _as_requested(
         self, found: Segmentation, settings: Settings, least: dict[int, LeastChange]
@@ -355,7 +372,9 @@ def _known_splits(at: Any, observations: Observations, settings: Settings) -> li
     return read_splits(at, observations, settings.min_size)
 
 
-def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:
+def find_changes(
+    x: Any, at: Any = None, previous: pd.DataFrame | None = None, **options: Any
+) -> SegmentationResult:
     """Find all the changes in a series.
 
     Parameters
@@ -364,6 +383,9 @@ def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:
         One row a time point, oldest first.
     at : int, date, label or list of these, optional
         Known positions or dates to test: see `CvMSegmenter.find_changes`.
+    previous : pandas.DataFrame, optional
+        The `SegmentationResult.describe` table of the last search of this history. Each
+        change is then ``"new"`` or ``"kept"``: see `CvMSegmenter.find_changes`.
     **options
         Those of `CvMSegmenter`, which describes the method.
 
@@ -375,5 +397,5 @@ def find_changes(x: Any, at: Any = None, **options: Any) -> SegmentationResult:
     """
     segmenter = CvMSegmenter(**options)
     return segmenter._search(
-        x, at, segmenter._options(draw_seed(segmenter.random_state))
+        x, at, previous, segmenter._options(draw_seed(segmenter.random_state))
     )

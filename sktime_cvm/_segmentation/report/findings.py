@@ -1,7 +1,9 @@
 """One search beside its input: the figures from which tables, words and plots are made."""
 
+import math
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +17,37 @@ from ..fitted_column import Background, DrawnTrend
 from ..search import Segmentation, segment
 from ..settings import Settings
 from .description import Description, describe_change
+from .outliers import find_outliers
+from .previous import Comparison
 from .sizes import Sizes, pulled_in
 
 FIGURES = "level", "slope", "spread"  # of a segment, before its coefficients
+
+
+class Outlier(NamedTuple):
+    """A run of them, in the table's usable rows."""
+
+    start: int
+    stop: int
+    column: int
+    farthest: int
+    size: float  # at the farthest row
+    pvalue: float
 
 
 class Findings:
     """Each figure is computed when it is first asked for."""
 
     def __init__(
-        self, tested: Explained, settings: Settings, found: Segmentation, alpha: float
+        self,
+        tested: Explained,
+        settings: Settings,
+        found: Segmentation,
+        alpha: float,
+        comparison: Comparison | None,
     ) -> None:
-        self.tested, self.settings, self.found, self.alpha = (
-            tested,
-            settings,
-            found,
-            alpha,
-        )
+        self.tested, self.settings, self.found = tested, settings, found
+        self.alpha, self.comparison = alpha, comparison
         self.observations = tested.observations
         self.splits = np.array([change.split for change in found.changes], np.int64)
 
@@ -83,6 +99,33 @@ class Findings:
                 sizes[name][i] *= unit
         return sizes
 
+    @cached_property
+    def outliers(self) -> list[Outlier]:
+        """In time order. The columns share alpha."""
+        settings, observations, listed = self.settings, self.observations, []
+        columns = [
+            j
+            for j in self.backgrounds
+            if not observations.is_categorical(j) and self.fits_floats(j)
+        ]
+        for j in columns:
+            side, level = settings.of_column(j).min_size, self.alpha / len(columns)
+            rows, residuals = np.arange(observations.n), np.zeros(observations.n)
+            residuals[self.rows_of(j)] = self.parts(j)["residual"]
+            residuals *= seconds_in_unit(observations.coded_as[j])
+            rows = rows[settings.rows_of(j)]
+            for start, stop, log in find_outliers(self.backgrounds[j], side, level):
+                row = max(rows[start:stop], key=lambda row: abs(residuals[row]))
+                end = rows[stop - 1] + 1
+                if settings.is_held(j):  # it lasts until the next reading
+                    end = rows[stop] if stop < len(rows) else observations.n
+                pvalue = math.exp(log) * len(columns)
+                listed.append(Outlier(rows[start], end, j, row, residuals[row], pvalue))
+        return sorted(listed)
+
+    def is_new(self, split: int) -> bool:
+        return self.comparison is None or split not in self.comparison.kept
+
     def fits_floats(self, column: int) -> bool:
         background = self.found.backgrounds.get(column)
         return (
@@ -123,6 +166,16 @@ class Findings:
                 column, season
             )
         return trend, season
+
+    def parts(self, column: int) -> dict[str, np.ndarray]:
+        """They add up to the column, on the rows that it has."""
+        trend, season = self.trend_and_season(column)
+        parts = {"trend": trend, "season": season}
+        if self.tested.covariate_names:
+            parts["covariates"] = self.explained(column) + np.zeros(len(trend))
+        values = as_floats(self.observations.columns[column])[self.rows_of(column)]
+        with np.errstate(invalid="ignore"):
+            return parts | {"residual": values - sum(parts.values())}
 
     def rows_of(self, column: int) -> np.ndarray | slice:
         """A held column has all rows, though it was searched on some."""

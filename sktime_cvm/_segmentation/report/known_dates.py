@@ -28,10 +28,11 @@ class _Interruption(Source):
     kind: str = "level"
     distance: float = 0.0
     size: np.void | None = None
+    place: range | None = None  # the rows in question, if not the split alone
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """No other row is in question."""
-        return Profile(100.0 * (np.arange(start, stop) == split), self.kind)
+        rows = self.place or [split]
+        return Profile(100.0 * np.isin(np.arange(start, stop), rows), self.kind)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         return self.distance
@@ -57,12 +58,8 @@ def with_known(
     sizes = Sizes(found, settings)
     for split in splits:
         slot = rows.index(split)
-        bounded = tuple(rows[slot - 1 : slot + 2])
-        windows = {j: sizes.window(bounded, j) for j in found.backgrounds}
-        for window in filter(None, windows.values()):
-            # A background that follows a bend would hide it.
-            window.is_sketched = any(kind == "slope" for _, kind in near[split])
-        tested = _known_change(windows, settings, split, alpha)
+        may_bend = any(kind == "slope" for _, kind in near[split])
+        tested = known_change(sizes, tuple(rows[slot - 1 : slot + 2]), may_bend, alpha)
         if tested.is_significant:
             replaced |= {
                 c.split for c, kind in near[split] if kind in ("level", "slope")
@@ -74,23 +71,33 @@ def with_known(
     return found._replace(changes=sorted(changes, key=lambda c: c.split), hidden=hidden)
 
 
-def _known_change(
-    windows: dict[int, Window | None], settings: Settings, split: int, alpha: float
+def known_change(
+    sizes: Sizes,
+    rows: tuple[int, ...],
+    may_bend: bool,
+    alpha: float,
+    place: range | None = None,
 ) -> Change:
-    """In the column that shows it best."""
-    tests = [
-        _test(window, j, settings, alpha) for j, window in windows.items() if window
-    ]
+    """At the middle one of three ``rows``, in the column that shows it best.
+
+    If a search chose that row, ``place`` is the interval that it gave.
+    """
+    tests = []
+    for j in sizes.found.backgrounds:
+        if window := sizes.window(rows, j):
+            window.is_sketched = may_bend  # a background that follows a bend hides it
+            tests.append(_test(window, j, sizes.settings, alpha))
     best = min(tests, key=lambda tested: tested.pvalue, default=_Interruption(1.0, 0))
+    best.place = place
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
-        split,
+        rows[1],
         set(),
         log_pvalue=math.log(pvalue + TINY),
         is_significant=pvalue <= alpha,
         placed_by=best,
         size=best.size,
-        is_known=True,
+        is_known=place is None,
         sketched=(best.column, best.kind) if best.kind == "slope" else None,
     )
 

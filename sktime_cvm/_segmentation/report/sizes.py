@@ -148,20 +148,20 @@ class Sizes:
 
     def __init__(self, found: Segmentation, settings: Settings) -> None:
         backgrounds = {j: _with_own_tails(b) for j, b in found.backgrounds.items()}
-        self._found, self._settings = found._replace(backgrounds=backgrounds), settings
+        self.found, self.settings = found._replace(backgrounds=backgrounds), settings
         self._drawn: dict[int, DrawnTrend] = {}
 
     def drawn_trend(self, column: int) -> DrawnTrend:
         if column not in self._drawn:
-            found = self._found
+            found = self.found
             self._drawn[column] = drawn_trend(
-                found.backgrounds[column], column, found.in_order, self._settings
+                found.backgrounds[column], column, found.in_order, self.settings
             )
         return self._drawn[column]
 
     def window(self, rows: tuple[int, ...], column: int) -> Window | None:
         """None if the column has no background, or too few of the table's ``rows``."""
-        settings, background = self._settings, self._found.backgrounds.get(column)
+        settings, background = self.settings, self.found.backgrounds.get(column)
         start, split, stop = (int(settings.column_split(column, row)) for row in rows)
         if background is None or not start < split < stop:
             return None
@@ -172,7 +172,7 @@ class Sizes:
     def measure(self, change: Description) -> np.void:
         """Its SIZE. A shape and dynamics have none."""
         if change.kind == "correlation":
-            return _correlation(change, self._found.backgrounds, self._settings)
+            return _correlation(change, self.found.backgrounds, self.settings)
         window = self.window(change.measured, change.columns[0])
         if window and change.kind == "coefficient":
             return _coefficient(window, change.covariate)

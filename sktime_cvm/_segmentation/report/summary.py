@@ -17,6 +17,7 @@ from .findings import Findings
 
 MOST_LISTED = 20
 _MOST_COURSES = 4  # of a table's columns
+_MOST_PLACES = 3  # in one sentence
 # A summary is a list of sentences and of tables from `_changes_as_text`.
 Section: TypeAlias = "str | pd.DataFrame"
 
@@ -257,12 +258,10 @@ def _course_words(findings: Findings, column: int) -> str:
         trend = background.in_units(slow[0].sketch.fitted())
         if findings.settings.is_held(column):
             trend = findings.settings.on_all_rows(column, trend)
-    labels = observations.usable_index[findings.rows_of(column)]
+    rows = np.arange(observations.n)[findings.rows_of(column)]
     course = _course_in_words(
         trend,
-        lambda row: (
-            "row " * (not observations.has_labels) + str(labels[[row]].astype(str)[0])
-        ),
+        lambda row: _place(findings, rows[row]),
         keeps_its_sign(findings.tested, column)
         and (trend.min() > 0 or trend.max() < 0),
     )
@@ -289,9 +288,45 @@ def background_words(findings: Findings) -> list[str]:
     return [f"Background of {name}: {text}." for name, text in words.items()]
 
 
+def _place(findings: Findings, row: int) -> str:
+    """The label of a usable row."""
+    observations = findings.observations
+    label = observations.index[observations.position([row])].astype(str)[0]
+    return "row " * (not observations.has_labels) + label
+
+
+def _counted(findings: Findings, rows: list[int], noun: str) -> str:
+    """Such as "2 outliers, at 1871 and 1913". Of many, it names the newest."""
+    places = [_place(findings, row) for row in rows[-_MOST_PLACES:]]
+    where = ", the newest at " if len(rows) > len(places) else ", at " * bool(rows)
+    return f"{len(rows) or 'no'} {noun}{'s' * (len(rows) > 1)}{where}{' and '.join(places)}"
+
+
+def _news(findings: Findings) -> list[str]:
+    """What differs from the earlier search, if there was one."""
+    if findings.comparison is None:
+        return []
+    changes = [c for c in findings.found.changes if c.is_significant]
+    new = [change.split for change in changes if findings.is_new(change.split)]
+    gone = [change.split for change in findings.comparison.withdrawn]
+    return [
+        f"Since the last search: {_counted(findings, new, 'new change')}; "
+        f"{_counted(findings, gone, 'withdrawn change')}."
+    ]
+
+
+def _outlier_words(findings: Findings) -> list[str]:
+    runs = findings.outliers
+    is_open = any(run.stop == findings.observations.n for run in runs)
+    words = f"{_counted(findings, [run.start for run in runs], 'outlier')}."
+    remark = " The series ends in an outlier, which may yet prove to be a step."
+    return [words + remark * is_open] if runs else []
+
+
 def summary_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
     sections: list[Section] = [
-        f"{headline(findings)}, in {findings.observations.n:,} observations."
+        *_news(findings),
+        f"{headline(findings)}, in {findings.observations.n:,} observations.",
     ]
     if len(findings.splits):
         sections += _change_sections(findings, table)
@@ -305,4 +340,4 @@ def summary_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
         if not findings.observations.is_categorical(j) and findings.fits_floats(j)
     ]
     courses = [_course_words(findings, j) for j in numbers[:_MOST_COURSES]]
-    return [*sections, *courses, *background_words(findings)]
+    return [*sections, *_outlier_words(findings), *courses, *background_words(findings)]

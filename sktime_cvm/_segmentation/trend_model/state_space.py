@@ -315,4 +315,6 @@ def whitened_spikes(spikes: np.ndarray, series: Series, model: Model) -> np.ndar
     """
     whitened = spikes.copy()
     whiten(whitened[None], series, model)
+    # The filter expects no move of the level in the first row.
+    whitened[0] = spikes[0] / series.scale[0] / math.sqrt(model.variance)
     return whitened * (spikes != 0)

@@ -1,0 +1,71 @@
+"""Outliers: runs of fewer than ``min_size`` rows that are too wild for the series' own tail."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.magnitudes import median
+from ..fitted_column import Background
+from ..row_scales import has_rare_events
+
+_WILD = (
+    3.0  # deviations from the fit. Such rows in a row, on one side of it, are one run
+)
+_LEAST_SIZE = 0.1  # deviations. Smaller ones count as equal
+_FEW_EVENTS = 5  # on a constant are outliers. More of them are its noise
+# The tail is the largest 1.3 sqrt(n) sizes, and up to 2 sqrt(n) may lie beyond it.
+_IN_TAIL, _MOST = 1.3, 2.0
+# The prior tail counts as so many sizes, and has this mean excess, in deviations.
+_PRIOR_SIZES, _PRIOR_EXCESS = 50, 0.52
+
+
+class Run(NamedTuple):
+    """Of a column's rows, from ``start`` to just before ``stop``."""
+
+    start: int
+    stop: int
+    log_pvalue: float
+
+
+def find_outliers(background: Background, min_size: int, alpha: float) -> list[Run]:
+    """In time order. Each run counts as one size, that of its largest innovation."""
+    values, scale = background.values, background.series.scale
+    unit = scale * math.sqrt(background.fit.model.variance)
+    residuals = (values - background.trend) / unit
+    sides = np.sign(residuals) * (np.abs(residuals) > _WILD)
+    starts = np.flatnonzero((np.diff(sides, prepend=0) != 0) | (sides == 0))
+    stops = np.append(starts[1:], len(values))
+    least = _LEAST_SIZE
+    if has_rare_events(values) and np.sum(values != median(values)) > _FEW_EVENTS:
+        least = max(least, background.events / unit.mean())
+    sizes = np.maximum.reduceat(np.abs(background.raw_innovations), starts).clip(least)
+    is_brief = (sides[starts] != 0) & (stops - starts < min_size)
+    logs = _log_pvalues(sizes, is_brief)
+    listed = np.flatnonzero(is_brief & (logs <= math.log(alpha)))
+    return [Run(starts[i], stops[i], logs[i]) for i in listed]
+
+
+def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
+    """Of each size, allowing for their number.
+
+    The tail is taken to be exp(-sqrt(x)) or lighter, so the roots of the largest sizes
+    exceed a threshold by exponential amounts (Weissman 1978). Their mean is drawn towards a
+    prior one, which follows the deviation of the smaller sizes. As in Rosner's (1983) test,
+    each size is judged among those alone, and is an outlier if any eligible one of them is.
+    """
+    n, logs = len(sizes), np.zeros(len(sizes))
+    k, most = min(int(_IN_TAIL * n**0.5), n // 2), min(int(_MOST * n**0.5), n // 4)
+    if not most:
+        return logs
+    order = np.argsort(-sizes, kind="stable")
+    largest, roots = order[:most], np.sqrt(sizes[order[: most + k + 1]])
+    thresholds, sums = roots[k + 1 :], roots.cumsum()
+    excess = sums[k:-1] - sums[:most] - k * thresholds
+    smaller_squares = np.cumsum(sizes[order[::-1]] ** 2)[::-1][1 : most + 1]
+    prior = _PRIOR_EXCESS * np.sqrt(smaller_squares / n) / (2 * thresholds)
+    ratios = (roots[:most] - thresholds) / (excess + _PRIOR_SIZES * prior)
+    each = math.log(k + 1) - (k + _PRIOR_SIZES) * np.log1p(ratios)
+    each = np.minimum(each, 0) * is_eligible[largest]
+    logs[largest] = np.minimum.accumulate(each[::-1])[::-1]
+    return logs
