@@ -40,6 +40,9 @@ def read_column(data: Any, name: Any = None, needs_order: bool = True) -> Column
     if data.dtype.kind == "V" and isinstance(data, np.ndarray):
         raise TypeError("The series is a structured array. Pass pd.DataFrame(x).")
 
+    if data.dtype.kind == "f":
+        # Nullable floats can hold a NaN that pandas does not count as missing.
+        data = np.asanyarray(data)
     if isinstance(data, np.ma.MaskedArray):
         missing = _any_or_none(np.ma.getmaskarray(data) | pd.isna(data.data))
     elif isinstance(data, np.ndarray) and data.dtype.kind in "iub":
@@ -49,13 +52,6 @@ def read_column(data: Any, name: Any = None, needs_order: bool = True) -> Column
     values = np.asarray(_without(data, missing))
     if values.dtype.kind == "O":
         values = _from_objects(values, name)
-    if values.dtype.kind == "f" and not isinstance(data, np.ndarray):
-        # Nullable floats can hold a NaN that pandas does not count as missing.
-        hidden = _any_or_none(np.isnan(values))
-        if hidden is not None:
-            missing = np.zeros(len(data), bool) if missing is None else missing.copy()
-            missing[~missing] = hidden
-            values = values[~hidden]
     if values.dtype.kind == "m":
         return Column(values.astype(np.int64), missing, values.dtype)
     if values.dtype.kind not in "fiubO":
@@ -67,11 +63,10 @@ def decode(value: float, coded_as: Any) -> Any:
     """A number on the scale of `Column.values`, as the user would write it."""
     if isinstance(coded_as, pd.CategoricalDtype):
         return coded_as.categories[int(value)]
-    if coded_as is not None and not has_fixed_length(coded_as):
-        return np.int64(round(value)).astype(coded_as)
-    if coded_as is not None:
-        return pd.Timedelta(np.int64(round(value)).astype(coded_as))
-    return value
+    if coded_as is None:
+        return value
+    duration = np.int64(round(value)).astype(coded_as)
+    return pd.Timedelta(duration) if has_fixed_length(coded_as) else duration
 
 
 def is_unordered(coded_as: Any) -> bool:

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._kernels.profile import MAX_OBSERVATIONS
 from .caller_warning import warn
 from .collection import Collection, is_plain, one_series, read_collection
 from .column_roles import column_roles
 from .foreign_containers import as_pandas, is_xarray, time_axis
 from .long_table import read_long_table, warn_if_long
-from .observations import read_series, split_columns
+from .observations import check_not_too_long, split_columns
 from .time_index import check_time_order
 
 
@@ -27,8 +26,8 @@ def read_fleet(X: Any, by: Any, time: Any) -> Collection:
             return grid
     shape: tuple[int, ...] = getattr(X, "shape", ())
     is_long = by is not None or isinstance(getattr(X, "index", None), pd.MultiIndex)
-    if len(shape) in (2, 3) and not is_long:
-        _check_length(shape[0] if len(shape) == 2 else shape[2])
+    if len(shape) in (2, 3) and not is_long:  # before anything is copied
+        check_not_too_long(shape[0] if len(shape) == 2 else shape[2])
     table = as_pandas(X)
     if by is None and time is None:
         if isinstance(table, pd.DataFrame):
@@ -84,12 +83,6 @@ def with_roles(
     )
 
 
-def _check_length(rows: int) -> None:
-    """Refuse series that are all too long, before anything is copied."""
-    if rows > MAX_OBSERVATIONS:
-        read_series(np.broadcast_to(0.0, rows), "raise")  # raises the usual error
-
-
 def _read_grid(x: Any, time: Any) -> Collection | None:
     """One series for each combination of the other dimensions; None if there is no grid."""
     along, times = time_axis(x, time)
@@ -100,7 +93,7 @@ def _read_grid(x: Any, time: Any) -> Collection | None:
                 "read as instance, variable and time. Name the time dimension with time=."
             )
         return None
-    _check_length(x.sizes[along])
+    check_not_too_long(x.sizes[along])
     variables = dict(x.data_vars) if hasattr(x, "data_vars") else {x.name: x}
     variables = {name: v for name, v in variables.items() if along in v.dims}
     dimensions = {name: v.dims for name, v in variables.items()}

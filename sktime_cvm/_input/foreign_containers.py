@@ -27,8 +27,7 @@ def as_pandas(x: Any) -> Any:
         return _from_xarray(x)
     if "pyarrow" in libraries and hasattr(x, "to_pandas"):
         return _on_its_dates(x.to_pandas(types_mapper=_arrow_dtype))
-    converted = _from_narwhals(x)
-    return x if converted is x else _on_its_dates(converted)
+    return _on_its_dates(_from_narwhals(x))
 
 
 def _on_its_dates(table: Any) -> Any:
@@ -48,13 +47,6 @@ def _on_its_dates(table: Any) -> Any:
     if not (dates.is_monotonic_increasing or dates.is_unique):  # a long table
         return table
     return table.drop(columns=others).set_axis(pd.DatetimeIndex(dates))
-
-
-def has_row_labels(x: Any, converted: Any) -> bool:
-    """Whether the index of ``converted = as_pandas(x)`` came with ``x``."""
-    if converted is x:
-        return isinstance(x, pd.Series | pd.DataFrame)
-    return not converted.index.equals(pd.RangeIndex(len(converted)))
 
 
 def _arrow_dtype(arrow_type: Any) -> pd.ArrowDtype | None:

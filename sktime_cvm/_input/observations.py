@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._kernels.profile import MAX_OBSERVATIONS
 from .columns import Column, is_unordered, read_column, subject
-from .foreign_containers import as_pandas, has_row_labels
+from .foreign_containers import as_pandas
 from .layout import Layout, Periods
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
@@ -154,11 +154,7 @@ def read_series(
     """
     raw, names, index = split_columns(x)
     rows = len(raw[0])
-    if rows > MAX_OBSERVATIONS:
-        raise ValueError(
-            f"The series has {rows:,} rows, and at most {MAX_OBSERVATIONS:,} are "
-            "supported. Aggregate it, or test it in parts."
-        )
+    check_not_too_long(rows)
     if rows < at_least:
         advice = " Rows are time points: transpose it." if rows and len(raw) > 1 else ""
         raise ValueError(
@@ -182,11 +178,9 @@ def read_series(
                 f"{subject(name if named else None)} has only missing values. Drop it, "
                 "or check how it was read."
             )
-    own_rows = None
-    if by_column and nan_policy == "omit" and _gaps_differ(columns):
-        values, kept, own_rows = _union_of_rows(columns, rows)
-    else:
-        values, kept = _complete_rows(columns, names, nan_policy, at_least)
+    values, kept, own_rows = _usable_rows(
+        columns, names, rows, nan_policy, at_least, by_column
+    )
     observations = Observations(
         values,
         names,
@@ -200,6 +194,14 @@ def read_series(
     if warnings:
         warn_if_misread(observations, named)
     return observations
+
+
+def check_not_too_long(rows: int) -> None:
+    if rows > MAX_OBSERVATIONS:
+        raise ValueError(
+            f"The series has {rows:,} rows, and at most {MAX_OBSERVATIONS:,} are "
+            "supported. Aggregate it, or test it in parts."
+        )
 
 
 def warn_if_misread(
@@ -252,7 +254,9 @@ def split_columns(given: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
     index = None
     if isinstance(x, pd.Series | pd.DataFrame):
         check_separator(x)
-        index = x.index if has_row_labels(given, x) else None
+        # A conversion to pandas numbers the rows if they had no labels.
+        if x is given or not x.index.equals(pd.RangeIndex(len(x))):
+            index = x.index
     if isinstance(x, pd.Series):
         return [_unwrap(x)], [0 if x.name is None else x.name], index
     if isinstance(x, pd.Index):
@@ -304,52 +308,38 @@ def as_array(x: Any) -> np.ndarray:
     return array
 
 
-def _gaps_differ(columns: list[Column]) -> bool:
-    """Whether skipping each incomplete row would cost many values, or a whole stretch."""
-    masks = [column.missing for column in columns if column.missing is not None]
-    if not masks or len(columns) == 1 or not all(len(c.values) for c in columns):
-        return False
-    incomplete = np.any(masks, axis=0)
-    if len(masks) == len(columns):
-        incomplete = incomplete[~np.all(masks, axis=0)]
-    complete = np.flatnonzero(~incomplete)
-    longest = np.diff(complete, prepend=-1, append=len(incomplete)).max() - 1
-    return bool(incomplete.mean() > _FEW_ROWS or longest > _SHORT_STRETCH)
-
-
-def _union_of_rows(
-    columns: list[Column], rows: int
-) -> tuple[list[np.ndarray], np.ndarray | None, list[np.ndarray]]:
-    present = [
-        np.ones(rows, bool) if c.missing is None else ~c.missing for c in columns
-    ]
-    kept = np.flatnonzero(np.any(present, axis=0))
-    filled = [
-        column.values[np.maximum(has_value[kept].cumsum() - 1, 0)]
-        for column, has_value in zip(columns, present, strict=True)
-    ]
-    own_rows = [np.flatnonzero(has_value[kept]) for has_value in present]
-    return filled, kept if len(kept) < rows else None, own_rows
-
-
-def _complete_rows(
-    columns: list[Column], names: list[Any], nan_policy: str, at_least: int
-) -> tuple[list[np.ndarray], np.ndarray | None]:
-    masks = [column.missing for column in columns if column.missing is not None]
-    if not masks:
-        return [column.values for column in columns], None
-    incomplete = np.any(masks, axis=0)
-    counts = [0 if c.missing is None else int(c.missing.sum()) for c in columns]
-    where = ""
-    if len(columns) > 1:
-        where = f" (most in column {names[int(np.argmax(counts))]!r})"
+def _usable_rows(
+    columns: list[Column],
+    names: list[Any],
+    rows: int,
+    nan_policy: str,
+    at_least: int,
+    by_column: bool,
+) -> tuple[list[np.ndarray], np.ndarray | None, list[np.ndarray] | None]:
+    """The ``columns``, ``kept`` and ``own_rows`` of `Observations`."""
+    if all(column.missing is None for column in columns):
+        return [column.values for column in columns], None, None
+    present = np.array(
+        [np.ones(rows, bool) if c.missing is None else ~c.missing for c in columns]
+    )
+    if by_column and nan_policy == "omit" and _gaps_differ(present):
+        kept = np.flatnonzero(present.any(axis=0))
+        filled = [
+            column.values[np.maximum(has_value[kept].cumsum() - 1, 0)]
+            for column, has_value in zip(columns, present, strict=True)
+        ]
+        own_rows = [np.flatnonzero(has_value[kept]) for has_value in present]
+        return filled, kept if len(kept) < rows else None, own_rows
+    complete = np.all(present, axis=0)
+    kept = np.flatnonzero(complete)
+    gaps = [rows - len(column.values) for column in columns]
+    where = f" (most in column {names[np.argmax(gaps)]!r})" if len(names) > 1 else ""
     if nan_policy == "raise":
         raise ValueError(
-            f"The series has {sum(counts)} missing value{'s' * (sum(counts) > 1)}{where}, "
-            f"the first at position {int(incomplete.argmax())}. Pass nan_policy='omit' "
+            f"The series has {sum(gaps)} missing value{'s' * (sum(gaps) > 1)}{where}, "
+            f"the first at position {complete.argmin()}. Pass nan_policy='omit' "
             "to skip them, or fill them in."
         )
-    kept = np.flatnonzero(~incomplete)
     if len(kept) < at_least:
         raise ValueError(
             f"Too few observations: need at least {at_least}; got {len(kept)} after "
@@ -357,10 +347,20 @@ def _complete_rows(
             "empty columns."
         )
     values = [
-        c.values[kept if c.missing is None else ~incomplete[~c.missing]]
-        for c in columns
+        column.values[complete[has_value]]
+        for column, has_value in zip(columns, present, strict=True)
     ]
-    return values, kept
+    return values, kept, None
+
+
+def _gaps_differ(present: np.ndarray) -> bool:
+    """Whether skipping each incomplete row would cost many values, or a whole stretch."""
+    if len(present) == 1 or not present.any(axis=1).all():
+        return False
+    incomplete = ~np.all(present, axis=0)[np.any(present, axis=0)]
+    complete = np.flatnonzero(~incomplete)
+    longest = np.diff(complete, prepend=-1, append=len(incomplete)).max() - 1
+    return bool(incomplete.mean() > _FEW_ROWS or longest > _SHORT_STRETCH)
 
 
 def column_order(names: list[Any], expected: list[Any]) -> list[int]:
