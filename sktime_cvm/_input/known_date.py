@@ -11,7 +11,7 @@ from .caller_warning import warn
 from .model_calendars import as_model_date, holds_model_dates, is_model_date
 from .observations import Observations
 from .option_checks import is_integer, is_real
-from .time_index import as_times
+from .time_index import as_pandas_times
 
 
 def read_split(at: Any, observations: Observations, min_size: int) -> int:
@@ -57,7 +57,7 @@ def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
         raise TypeError(
             f"{name} must be one position, date or index label; got {at!r}."
         )
-    times = as_times(index)
+    times = as_pandas_times(index)
     if times is None or index.inferred_type == "string":
         matches = np.flatnonzero(index == at)
         if len(matches):
@@ -70,12 +70,6 @@ def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
         )
     if index.inferred_type == "string" and pd.Timestamp(index[0]).tz is None:
         times = times.tz_localize(None)  # it was read as UTC only to be ordered
-    elif times.dtype.kind == "m" or times.inferred_type == "timedelta":
-        times = pd.TimedeltaIndex(times)  # an Arrow-backed index is not one yet
-    elif times.dtype.kind == "M":
-        times = pd.DatetimeIndex(times)
-    elif times.inferred_type in ("date", "datetime"):
-        times = pd.to_datetime(times, utc=getattr(times[0], "tzinfo", None) is not None)
     try:
         if holds_model_dates(index) and not is_real(at):
             return int(np.sum(np.asarray(index) < as_model_date(at, index[0])))

@@ -35,6 +35,28 @@ def as_times(index: pd.Index) -> pd.Index | None:
     return None
 
 
+def as_pandas_times(index: pd.Index) -> pd.Index | None:
+    """`as_times`, with Python's and Arrow's times in pandas' own kinds of index.
+
+    Python's dates that have a time zone come in UTC, since each may have its own.
+    """
+    times = as_times(index)
+    if times is None or isinstance(times, pd.DatetimeIndex):
+        return times
+    if times.inferred_type == "period":
+        return pd.PeriodIndex(times)
+    if times.dtype.kind == "m" or times.inferred_type == "timedelta":
+        return pd.TimedeltaIndex(times)
+    if times.dtype.kind != "M" and times.inferred_type not in ("date", "datetime"):
+        return times
+    if times.dtype == object and getattr(times[0], "tzinfo", None):
+        return pd.to_datetime(times, utc=True)
+    try:
+        return pd.DatetimeIndex(times)
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds
+        return pd.DatetimeIndex(np.array(times, "datetime64[us]"))
+
+
 def _is_time(label: Any) -> bool:
     if isinstance(label, str):
         return bool(_WRITTEN_TIME.fullmatch(label.strip()))

@@ -67,9 +67,7 @@ class Timeline(NamedTuple):
     @classmethod
     def of_positions(cls, n: int, kept: np.ndarray | None = None) -> "Timeline":
         """Of n rows with no timestamps, which are those ``kept`` if some are missing."""
-        if kept is None:
-            return cls((Clock.of_rows(n),))
-        clock, unit = _on_steps(kept.astype(float), True)
+        clock, unit = _on_rows(n, kept)
         return cls((clock,), None, unit)
 
     def spaced_as(self, numbers: np.ndarray) -> "Timeline | None":
@@ -211,9 +209,7 @@ def _timeline_as_stamped(
     if (ticks[1:] - ticks[:-1] == ticks[1] - ticks[0]).all():
         step = float(gap * stamps.tick)
         grid = Grid(usual_step(step) if stamps.year == YEAR else step, year=stamps.year)
-        clock, unit = Clock.of_rows(n), 1.0
-        if kept is not None:
-            clock, unit = _on_steps(kept.astype(float), True)
+        clock, unit = _on_rows(n, kept)
     else:
         elapsed = stamps.since(stamps.first)
         grid, is_local = _grid_and_clock(elapsed, moved, stamps.year)
@@ -272,6 +268,13 @@ def _grid_and_clock(
     ours, theirs = merit(local, elapsed + moved), merit(grid, elapsed)
     better = local.is_even and (ours >= theirs if local.opening else ours > theirs)
     return (local, True) if better else (grid, False)
+
+
+def _on_rows(n: int, kept: np.ndarray | None) -> tuple[Clock, float]:
+    """`_on_steps` of n evenly spaced rows, or of the ``kept`` ones."""
+    return (
+        (Clock.of_rows(n), 1.0) if kept is None else _on_steps(kept.astype(float), True)
+    )
 
 
 def _on_steps(steps: np.ndarray, is_even: bool) -> tuple[Clock, float]:

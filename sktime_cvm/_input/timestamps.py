@@ -8,7 +8,8 @@ import pandas as pd
 
 from .durations import Duration
 from .model_calendars import holds_model_dates, year_length
-from .time_index import as_times
+from .time_grid import YEAR
+from .time_index import as_pandas_times
 from .timeline import Stamps, Timeline, read_timeline
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
@@ -29,61 +30,46 @@ class TimestampReader:
     def __call__(
         self, durations: tuple[Duration, ...], in_steps: bool
     ) -> Timeline | None:
-        if (key := (durations, in_steps)) not in self._read:
-            stamps = self.stamps
-            self._read[key] = stamps and read_timeline(stamps, self._kept, *key)
-        return self._read[key]
+        key = durations, in_steps
+        if self.stamps and key not in self._read:
+            self._read[key] = read_timeline(self.stamps, self._kept, *key)
+        return self._read.get(key)
 
 
 def read_stamps(index: pd.Index) -> Stamps | None:
     """None for numbers and names, which are only labels."""
-    if isinstance(index, pd.DatetimeIndex) and len(index):
-        return _of_moments(index)
-    times = as_times(index)
-    if times is None or times.dtype.kind in "iuf" or not len(times):
-        return None
-    if holds_model_dates(index):
-        return Stamps(times.asi8, NANOSECONDS["us"], year=year_length(index[0]))
-    kind, local = times.inferred_type, None
-    if kind == "period":
-        times = pd.PeriodIndex(times)
+    times = as_pandas_times(index) if len(index) else None
+    if isinstance(times, pd.PeriodIndex):
         unit = times.freq.rule_code if times.freq.rule_code in NANOSECONDS else "s"
         return Stamps(times.asfreq(unit, how="start").asi8, NANOSECONDS[unit])
-    if kind in ("integer", "floating"):
+    if isinstance(times, pd.TimedeltaIndex):
+        year = year_length(index[0]) if holds_model_dates(index) else YEAR
+        return Stamps(times.asi8, NANOSECONDS[times.unit], year=year)
+    if not isinstance(times, pd.DatetimeIndex) or _holds_written_numbers(index):
         return None
-    if times.dtype.kind == "m" or kind == "timedelta":
-        times = pd.TimedeltaIndex(times)
-        return Stamps(times.asi8, NANOSECONDS[times.unit])
-    if times.dtype == object and getattr(times[0], "tzinfo", None):
-        local = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in times])
-        times = pd.to_datetime(times, utc=True)
-    elif not isinstance(times, pd.DatetimeIndex):
-        try:
-            times = pd.DatetimeIndex(times)
-        except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds
-            times = pd.DatetimeIndex(np.array(times, "datetime64[us]"))
-    elif times is not index and isinstance(index[0], str):
-        if len(index[0]) <= 4:  # years, or any other numbers
-            return None
-        if re.search(":.*" + _OFFSET, index[0]):
-            written = pd.Index(np.asarray(index)).str.replace(_OFFSET, "", regex=True)
-            local = pd.to_datetime(written, format="ISO8601")
-        else:
-            times = times.tz_localize(None)
-    return _of_moments(times, local)
-
-
-def _of_moments(
-    times: pd.DatetimeIndex, local: pd.DatetimeIndex | None = None
-) -> Stamps:
-    """``local`` is what the local clock read, if the time zone does not say."""
     moments = times.array
     ticks, tick = moments.asi8, NANOSECONDS[moments.unit]
-    if local is not None:
-        return Stamps(ticks, tick, (local.as_unit(moments.unit).asi8 - ticks) * tick)
-    if moments.tz is None:
-        return Stamps(ticks, tick)
-    return Stamps(ticks, tick, (moments.tz_localize(None).asi8 - ticks) * tick)
+    offsets = None if moments.tz is None else _offsets(index, moments)
+    return Stamps(ticks, tick, None if offsets is None else offsets * tick)
+
+
+def _holds_written_numbers(index: pd.Index) -> bool:
+    """Such as years, which would pass for dates."""
+    return index.dtype.kind != "M" and isinstance(index[0], str) and len(index[0]) <= 4
+
+
+def _offsets(index: pd.Index, moments: pd.arrays.DatetimeArray) -> np.ndarray | None:
+    """By how many ticks the local clock is ahead of UTC, if ``index`` says."""
+    if index.dtype.kind == "M":
+        return moments.tz_localize(None).asi8 - moments.asi8
+    if not isinstance(index[0], str):
+        local = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in index])
+    elif re.search(":.*" + _OFFSET, index[0]):
+        written = pd.Index(np.asarray(index)).str.replace(_OFFSET, "", regex=True)
+        local = pd.to_datetime(written, format="ISO8601")
+    else:
+        return None
+    return local.as_unit(moments.unit).asi8 - moments.asi8
 
 
 def looks_even(index: pd.Index) -> bool:

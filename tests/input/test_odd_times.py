@@ -144,6 +144,12 @@ def test_at_finds_its_row_in_an_arrow_backed_index(rng, index, ats):
             assert cvm_test(x, at=at).change_point == 24
 
 
+def test_at_finds_its_row_among_periods_that_are_held_as_objects(rng):
+    months = pd.period_range("2000-01", periods=120, freq="M").astype(object)
+    x = pd.Series(rng.normal(size=120), months)
+    assert cvm_test(x, at="2002-01").change_point == 24
+
+
 @pytest.mark.parametrize("parts", [{"month": 1}, {"days": 7, "hour": 3}])
 def test_an_offset_that_sets_a_field_is_no_period(rng, parts):
     with pytest.raises(ValueError, match="no length of time.*plural"):
