@@ -79,9 +79,9 @@ def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
     if isinstance(sp, str) and sp == "auto":
         return None
     is_list = isinstance(sp, list | tuple) or getattr(sp, "ndim", 0) == 1
-    periods = [_read_period(period) for period in (sp if is_list else [sp])]
-    if not several:
-        periods = [read_one_period(sp)]
+    periods = (
+        list(map(_read_period, sp)) if several and is_list else [read_one_period(sp)]
+    )
     if None in periods:
         raise ValueError(
             "sp must be 'auto', a number of rows of at least 1 or a duration such as '1D'"
@@ -113,6 +113,12 @@ def _read_period(value: Any) -> int | Duration | None:
     """None for what is no period."""
     if is_integer(value) and not isinstance(value, np.timedelta64):
         return int(value) if value >= 1 else None
+    if isinstance(value, float | np.floating) and 1 <= value < np.inf:
+        raise ValueError(
+            f"sp counts rows only as an integer; got {value}. Pass {round(value)}, or give "
+            "the series an index of dates and pass the period as a duration, such as '1Y', "
+            "which need not be a whole number of rows."
+        )
     return read_duration(value)
 
 

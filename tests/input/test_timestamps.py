@@ -118,6 +118,14 @@ def test_a_duration_that_the_index_cannot_support_says_why(rng, index, sp, messa
             call(x, sp=sp)
 
 
+@pytest.mark.parametrize("sp", [52.18, [52.18], np.float32(52)])
+def test_a_period_in_rows_that_is_no_integer_has_a_way_out(rng, sp):
+    x = pd.Series(rng.normal(size=200), GRIDS["W"])
+    for call in (cvm_test, find_changes, lambda x, sp: CvMMonitor(sp=sp).fit(x)):
+        with pytest.raises(ValueError, match="only as an integer.*Pass 52, or.*'1Y'"):
+            call(x, sp=sp)
+
+
 def test_one_period_stands_for_those_that_divide_it(rng):
     x = daily_rhythm(rng, hours(30))
     assert cvm_test(x, sp=["1D", "7D"]).statistic == cvm_test(x, sp=168).statistic
