@@ -73,26 +73,23 @@ def draw_column(
     background: tuple[np.ndarray, np.ndarray] | None,
 ) -> None:
     """``times`` and ``splits`` go by the usable rows, ``background`` by the column's."""
-    values, unit = as_floats(observations.columns[column]), 1.0
+    coded_as, name = observations.coded_as[column], observations.names[column]
+    unit = seconds_in_unit(coded_as)
+    values = as_floats(observations.columns[column]) * unit
     if observations.own_rows is not None:
         column_rows = observations.own_rows[column]
         values, times = values[column_rows], times[column_rows]
         splits = sorted(
             {*column_rows.searchsorted(splits).tolist()} - {0, len(column_rows)}
         )
-    coded_as, name = observations.coded_as[column], observations.names[column]
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):
         ticks = range(
             0, len(coded_as.categories), 1 + len(coded_as.categories) // _MOST_NAMED
         )
         axes.set_yticks(ticks, [str(coded_as.categories[tick]) for tick in ticks])
-    elif coded_as is not None and not has_fixed_length(coded_as):
-        label += f" ({coded_as})"
     elif coded_as is not None:
-        unit = seconds_in_unit(coded_as)
-        values *= unit
-        label += " (seconds)"
+        label += " (seconds)" if has_fixed_length(coded_as) else f" ({coded_as})"
     axes.set_ylabel(label)
     if is_unordered(coded_as):
         step = 1 + len(values) // _MOST_POINTS

@@ -126,11 +126,9 @@ def _split_long(data: pd.Series | pd.DataFrame) -> Collection:
     instances = data.index.droplevel(-1)
     codes, names = pd.factorize(instances, use_na_sentinel=False)
     timed = data.droplevel(list(range(instances.nlevels)))
-    timed = timed.take(np.argsort(codes, kind="stable"))
     if isinstance(timed, pd.DataFrame) and timed.shape[1] == 1:
         timed = timed.iloc[:, 0]
-    stops = np.cumsum(np.bincount(codes)).tolist()
-    series = [timed.iloc[a:b] for a, b in zip([0, *stops], stops, strict=False)]
+    series = [rows for _, rows in timed.groupby(codes)]
     return Collection(names.set_names(instances.names), series)
 
 

@@ -89,8 +89,6 @@ def read_explained(
     warnings: bool = True,
 ) -> Explained:
     """`read_series`, then `explain`."""
-    if covariates is None and exposure is None:
-        return Explained(read_series(x, nan_policy, at_least, warnings))
     table = read_series(x, nan_policy, at_least, warnings=False)
     return explain(table, covariates, exposure, at_least, warnings)
 

@@ -37,10 +37,7 @@ def read_long_table(table: pd.DataFrame, by: Any, time: Any) -> Collection:
     times = (
         _implied_times(values, keys) if time is None else _column(table, time, "time")
     )
-    if times is not None:
-        times, ticks = _read_times(times)
-    else:
-        ticks = np.arange(len(table))
+    ticks = np.arange(len(table)) if times is None else _time_ranks(times)
     if not keys:
         wide = values.set_axis(times).take(np.argsort(ticks, kind="stable"))
         warn_if_long(wide)
@@ -117,10 +114,10 @@ def _holds_dates(column: pd.Index) -> bool:
     return column.inferred_type in kinds or holds_model_dates(column)
 
 
-def _read_times(times: pd.Index) -> tuple[pd.Index, np.ndarray]:
-    """The times as an index, and the rank of each among them; -1 where it is missing."""
+def _time_ranks(times: pd.Index) -> np.ndarray:
+    """The rank of each time among them all; -1 where it is missing."""
     if isinstance(times, pd.CategoricalIndex) and times.ordered:
-        return times, times.codes.astype(np.int64)
+        return times.codes.astype(np.int64)
     codes, distinct = pd.factorize(times)
     ordered = as_times(distinct)
     if ordered is None:
@@ -128,7 +125,7 @@ def _read_times(times: pd.Index) -> tuple[pd.Index, np.ndarray]:
             f"time={times.name!r} holds {list(distinct[:3])}, which cannot be put in time "
             "order. Convert that column to dates or numbers, as with pd.to_datetime."
         )
-    return times, np.append(pd.factorize(ordered, sort=True)[0], -1)[codes]
+    return np.append(pd.factorize(ordered, sort=True)[0], -1)[codes]
 
 
 def _sorted_codes(key: pd.Index) -> np.ndarray:

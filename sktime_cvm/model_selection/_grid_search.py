@@ -131,16 +131,13 @@ class DetectorGridSearch(DetectorWrapper):
             raise ValueError("param_grid has no candidates. Pass at least one, or {}.")
         jobs = [(self._candidate(params), labelled, metric) for params in grid]
         outcomes = run_on_backend(_score, jobs, None, None, self.n_jobs, None)
-        scores = np.full((len(grid), len(labelled)), np.nan)
-        failed = [isinstance(outcome, Exception) for outcome in outcomes]
-        for row, outcome in enumerate(outcomes):
-            if failed[row] and (self.error_score == "raise" or all(failed)):
-                raise outcome
-            if failed[row]:
-                warn(
-                    f"Candidate {grid[row]} gets the score {self.error_score}: {outcome}"
-                )
-            scores[row] = self.error_score if failed[row] else outcome
+        errors = {k: o for k, o in enumerate(outcomes) if isinstance(o, Exception)}
+        for row, error in errors.items():
+            if self.error_score == "raise" or len(errors) == len(grid):
+                raise error
+            warn(f"Candidate {grid[row]} gets the score {self.error_score}: {error}")
+            outcomes[row] = [self.error_score] * len(labelled)
+        scores = np.array(outcomes, float)
         means = scores.mean(axis=1)
         if np.isnan(means).all():
             raise ValueError(

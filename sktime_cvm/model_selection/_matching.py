@@ -40,7 +40,6 @@ def cover(true_sets: Sequence[np.ndarray], predicted: np.ndarray, n: int) -> flo
         jaccard = overlap / (
             np.diff(true)[in_true] + np.diff(found)[in_found] - overlap
         )
-        best = np.zeros(len(true) - 1)
-        np.maximum.at(best, in_true, jaccard)
+        best = np.maximum.reduceat(jaccard, np.searchsorted(pieces, true[:-1]))
         scores.append(best @ np.diff(true) / n)
     return float(np.mean(scores))
