@@ -11,8 +11,8 @@ from .magnitudes import as_floats
 from .observations import Observations
 
 _WAY_OUT = "Pass the describe() table of an earlier search of this series, or None."
-_NEEDED = "change_point", "change_label"
-_READ = "low", "high", "low_label", "high_label", "kind", "column", "median_after"
+_PLACES = "change_point", "change_label", "low", "low_label", "high", "high_label"
+_FIGURES = "kind", "column", "median_after", "effect", "pvalue", "significant"
 
 
 class Earlier(NamedTuple):
@@ -22,7 +22,9 @@ class Earlier(NamedTuple):
     split: int  # the usable rows before it, as are the ends of its interval
     low: int
     high: int
-    kind: str
+    kind: str | None
+    column: int
+    effect: float
     pvalue: float
     is_significant: bool
 
@@ -34,12 +36,12 @@ def read_previous(previous: Any, observations: Observations) -> list[Earlier]:
             f"previous must be a DataFrame; got {type(previous).__name__}. {_WAY_OUT} "
             "Read a file with pandas.read_csv first."
         )
-    if previous.columns.has_duplicates or not set(_NEEDED) & set(previous.columns):
+    if previous.columns.has_duplicates or not set(_PLACES[:2]) & set(previous.columns):
         raise ValueError(
             "previous needs one column change_label or change_point; it has "
             f"{list(previous.columns)}. {_WAY_OUT}"
         )
-    table = previous.reindex(columns=[*_NEEDED, *_READ, "pvalue", "significant"])
+    table = previous.reindex(columns=[*_PLACES, *_FIGURES])
     changes = []
     for line, cells in enumerate(table.convert_dtypes().to_dict("records")):
         try:
@@ -59,29 +61,25 @@ def read_previous(previous: Any, observations: Observations) -> list[Earlier]:
 
 
 def _read_row(line: int, cells: dict[Any, Any], observations: Observations) -> Earlier:
-    split = _split(cells["change_point"], cells["change_label"], observations)
-    if split is None:
-        raise ValueError("it has neither a change_label nor a change_point.")
-    if split >= observations.n:
-        raise ValueError("it lies past the end of the series.")
-    pvalue, significant = cells["pvalue"], cells["significant"]
-    pvalue = 0.0 if pd.isna(pvalue) else float(pvalue)
-    if not 0 <= pvalue <= 1:
-        raise ValueError(f"its pvalue is {pvalue}.")
-    if split and cells["kind"] != "correlation" and pd.notna(cells["column"]):
-        _check_column(cells, split, observations)
-    low, high = (
-        _split(cells[end], cells[f"{end}_label"], observations)
-        for end in ("low", "high")
+    """Its empty ``cells`` are None."""
+    split, low, high = (
+        _split(cells[position], cells[label], observations)
+        for position, label in zip(_PLACES[::2], _PLACES[1::2], strict=True)
     )
+    if split is None or split >= observations.n:
+        raise ValueError("it has no change_label or change_point inside the series.")
+    if not 0 <= (pvalue := float(cells["pvalue"] or 0)) <= 1:
+        raise ValueError(f"its pvalue is {pvalue}.")
     return Earlier(
         line,
         split,
         split if low is None else min(low, split),
         max(high or 0, split),
-        cells["kind"] or "level",
+        cells["kind"],
+        _column(cells, split, observations),
+        float(cells["effect"] or 0),
         pvalue,
-        pd.isna(significant) or bool(significant),
+        cells["significant"] in (None, True),
     )
 
 
@@ -97,20 +95,20 @@ def _split(position: Any, label: Any, observations: Observations) -> int | None:
         if (row := float(position)) % 1 or row < 0:
             raise ValueError(f"{position} is no position.")
     elif index.dtype.kind in "iuf":
-        row = np.sum(index < pd.to_numeric(label))
+        row = int(np.sum(index < pd.to_numeric(label)))
     elif observations.stamps:
         row = position_of(label, index, "its label")
     else:
-        row = np.argmax(index.astype(str) == str(label))
+        row = int(np.argmax(index.astype(str) == str(label)))
     return int(
         row if observations.kept is None else observations.kept.searchsorted(row)
     )
 
 
-def _check_column(
-    cells: dict[Any, Any], split: int, observations: Observations
-) -> None:
-    """Two series often share their dates, and seldom their names and their levels."""
+def _column(cells: dict[Any, Any], split: int, observations: Observations) -> int:
+    """Its number. Two series often share their dates, but seldom names and levels."""
+    if cells["column"] is None or cells["kind"] == "correlation" or not split:
+        return 0
     names, median = list(map(str, observations.names)), cells["median_after"]
     if str(cells["column"]) not in names:
         raise ValueError(f"its column is {cells['column']!r}, and not one of {names}.")
@@ -123,3 +121,4 @@ def _check_column(
                 f"its median_after is {median}, but from there on the series lies "
                 f"between {low:g} and {high:g}."
             )
+    return j

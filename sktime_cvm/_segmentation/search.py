@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
+from .._input.previous_changes import Earlier
 from .._kernels.threads import run_jobs
 from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
@@ -61,6 +62,7 @@ class Segmentation(NamedTuple):
     backgrounds: dict[int, Background]
     sketched: list[Turns]  # significant or not
     hidden: Sequence[Change] = ()  # significant, but under ``min_change``
+    withdrawn: Sequence[Earlier] | None = None  # if there was an earlier search
 
     @property
     def in_order(self) -> list[Change]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._base.public_path import exported_from
 from .._base.series_plot import plot_changes
+from .._input.column_roles import Explained
 from .._input.columns import seconds_in_unit
 from .._input.option_checks import check_fraction
 from .._one_change.result.change_size import size_columns
@@ -29,6 +30,8 @@ from .report.summary import (
     size_words,
     summary_sections,
 )
+from .search import Segmentation
+from .settings import Settings
 
 
 @exported_from("sktime_cvm")
@@ -43,13 +46,21 @@ class SegmentationResult:
         The error rate that the search was held to.
     """
 
-    def __init__(self, findings: Findings, previous: pd.DataFrame | None) -> None:
-        self._findings, self._observations = findings, findings.observations
+    def __init__(
+        self,
+        table: Explained,
+        settings: Settings,
+        found: Segmentation,
+        alpha: float,
+        previous: pd.DataFrame | None,
+    ) -> None:
+        self._findings = findings = Findings(table, settings, found, alpha)
+        self._observations = table.observations
         self._previous = None if previous is None else previous.copy()
         self.change_points = np.array(
             self._observations.position(findings.splits), np.int64
         )
-        self.alpha = findings.alpha
+        self.alpha = alpha
 
     @property
     def profile(self) -> pd.Series:
@@ -143,10 +154,7 @@ class SegmentationResult:
             "duration": np.array(
                 [self._findings.duration(c) for c in described], np.int64
             ),
-            "status": pd.Series(
-                ["new" if self._findings.is_new(c.split) else "kept" for c in changes],
-                dtype=str,
-            ),
+            "status": pd.Series([change.status for change in changes], dtype=str),
         }
         if names := self._findings.tested.covariate_names:
             changed = [
@@ -157,10 +165,8 @@ class SegmentationResult:
 
     def withdrawn(self) -> pd.DataFrame:
         """The rows of ``previous`` whose changes no longer hold, as they were given."""
-        comparison = self._findings.comparison
-        if self._previous is None or comparison is None:
-            return self.describe().iloc[:0]
-        return self._previous.iloc[[change.line for change in comparison.withdrawn]]
+        table = self.describe() if self._previous is None else self._previous
+        return table.iloc[[e.line for e in self._findings.found.withdrawn or ()]]
 
     def outliers(self) -> pd.DataFrame:
         """One row for each run of fewer than ``min_size`` rows that stands out.
@@ -180,19 +186,17 @@ class SegmentationResult:
             - ``pvalue``: it assumes a tail no heavier than that of exp(-sqrt(x)).
         """
         observations, runs = self._observations, self._findings.outliers
-        starts = observations.position(np.array([run.start for run in runs], np.int64))
-        lasts = observations.position(
-            np.array([run.stop for run in runs], np.int64) - 1
+        starts = observations.position(runs["start"])
+        return pd.DataFrame(
+            {
+                "start": starts,
+                "end": observations.position(runs["stop"] - 1) + 1,
+                "start_label": observations.index.take(starts),
+                "column": [observations.names[j] for j in runs["column"]],
+                "size": runs["size"],
+                "pvalue": runs["pvalue"],
+            }
         )
-        columns = {
-            "start": starts,
-            "end": lasts + 1,
-            "start_label": observations.index.take(starts),
-            "column": [observations.names[run.column] for run in runs],
-            "size": np.array([run.size for run in runs]),
-            "pvalue": np.array([run.pvalue for run in runs]),
-        }
-        return pd.DataFrame(columns)
 
     def segments(self) -> pd.DataFrame:
         """One row a segment, or with several columns one for each segment and ``column``.
@@ -330,7 +334,7 @@ class SegmentationResult:
                 for change in self._findings.found.changes
                 if not change.is_significant
             },
-            outliers=[(run.column, run.farthest) for run in self._findings.outliers],
+            outliers=self._findings.outliers[["column", "farthest"]].tolist(),
             log_profile=True,
             ax=ax,
         )

@@ -36,7 +36,6 @@ from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.explained_fit import standard_covariates
 from .held_values import on_readings
 from .report.description import worth_reporting
-from .report.findings import Findings
 from .report.known_dates import with_known
 from .report.least_size import large_enough
 from .report.previous import with_previous
@@ -296,12 +295,10 @@ class CvMSegmenter(ChangeDetector):
         found = self._as_requested(found, settings, least)
         if known:
             found = with_known(found, settings, known, options.alpha)
-        comparison = None
         if previous is not None:
-            found, comparison = with_previous(found, settings, earlier, options.alpha)
+            found = with_previous(found, settings, earlier, options.alpha)
         table = table._replace(observations=observations)
-        findings = Findings(table, settings, found, options.alpha, comparison)
-        return SegmentationResult(findings, previous)
+        return SegmentationResult(table, settings, found, options.alpha, previous)
 
     def _as_requested(
         self, found: Segmentation, settings: Settings, least: dict[int, LeastChange]

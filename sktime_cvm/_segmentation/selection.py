@@ -52,6 +52,7 @@ class Change:
     # The columns whose broken line has a knot too near to it to be reported.
     bent: frozenset[int] = frozenset()
     is_placed: bool = False  # at the best split of ``window``
+    status: str = "new"  # or "kept", if an earlier search had it
 
     def moves_a(self, kind: str) -> bool:
         """Whether it has notable evidence of this ``kind``. Any but a spread is a level."""

@@ -46,20 +46,25 @@ def replay(x, first, **options):
 
 
 def deviation(x, row):
-    """Of what the trend and the season leave in the 100 rows around, and of the trend's moves."""
+    """In the 100 rows around: of the residuals together with the trend's moves."""
     parts = find_changes(x).decompose()[max(row - 50, 0) : row + 50]
     return np.hypot(parts["residual"].std(), parts["trend"].diff().std())
 
 
-def alerts(x, sign):
-    """For a step of 3 deviations: how often it is new, and the days until it first is. Then
+def alerts(x, size):
+    """For a step of this size: how often it is new, and the days until it first is. Then
     of all changes: how many were kept, and how many of those were withdrawn and new again.
+
+    An alert is the step's if it is placed near it, on that day or once it is kept.
     """
     row = len(x) - AFTER
-    x = x + 3 * sign * deviation(x, row) * (np.arange(len(x)) >= row)
-    days, kept, gone, returns = [], [], [], 0
+    x = x + size * (np.arange(len(x)) >= row)
+    days, kept, gone, returns, last_alert = [], [], [], 0, 0
     for day, (new, held, withdrawn) in enumerate(replay(x, row - BEFORE), -BEFORE):
-        days += [day for change in new if abs(change - row) <= NEAR and day > 0]
+        days += [day for change in new if is_near(change, [row]) and day > 0]
+        last_alert = day if new else last_alert
+        if not days and is_near(row, held) and last_alert > 0:
+            days.append(last_alert)
         returns += sum(is_near(change, gone) for change in new)
         gone = [change for change in gone if not is_near(change, new)]
         kept += [change for change in held if not is_near(change, kept)]
@@ -71,22 +76,33 @@ def is_near(row, others):
     return any(abs(row - other) <= NEAR for other in others)
 
 
-def history(rng, _, source):
+def history(rng, _, source, unit):
     while len(x := source(rng)) < SHORTEST:
         pass
-    return x[-LONGEST:].astype(float), rng.choice([-1, 1])
+    x = x[-LONGEST:].astype(float)
+    return x, rng.choice([-3, 3]) * unit(x)
 
 
 def steps(runs, real):
+    def of_noise(x):
+        return deviation(x, len(x) - AFTER)
+
+    def any_real(rng):
+        return real[rng.integers(len(real))]
+
     sources = {
-        family.__name__: partial(drawn.background, family=family, longest=LONGEST)
+        family.__name__: (
+            partial(drawn.background, family=family, longest=LONGEST),
+            of_noise,
+        )
         for family in (drawn.independent, drawn.counts, drawn.line, drawn.season)
     }
-    sources["real"] = lambda rng: real[rng.integers(len(real))]
+    sources["real"] = any_real, of_noise
+    sources["real, by the whole series' deviation"] = any_real, np.std
     titles = "% never new", "once", "more often", "median delay", "kept", "came back"
     print_header("history", *titles)
-    for name, source in sources.items():
-        draw = partial(history, source=source)
+    for name, (source, unit) in sources.items():
+        draw = partial(history, source=source, unit=unit)
         times, delays, kept, returns = simulate(
             name, draw, 0, lambda case: alerts(*case), runs
         ).T

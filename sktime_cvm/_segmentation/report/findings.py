@@ -1,9 +1,7 @@
 """One search beside its input: the figures from which tables, words and plots are made."""
 
-import math
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,37 +16,24 @@ from ..search import Segmentation, segment
 from ..settings import Settings
 from .description import Description, describe_change
 from .outliers import find_outliers
-from .previous import Comparison
 from .sizes import Sizes, pulled_in
 
 FIGURES = "level", "slope", "spread"  # of a segment, before its coefficients
-
-
-class Outlier(NamedTuple):
-    """A run of them, in the table's usable rows."""
-
-    start: int
-    stop: int
-    column: int
-    farthest: int
-    size: float  # at the farthest row
-    pvalue: float
+# In the table's usable rows. The size is that of the farthest row.
+OUTLIER = np.dtype(
+    [(name, int) for name in ("start", "stop", "column", "farthest")]
+    + [("size", float), ("pvalue", float)]
+)
 
 
 class Findings:
     """Each figure is computed when it is first asked for."""
 
     def __init__(
-        self,
-        tested: Explained,
-        settings: Settings,
-        found: Segmentation,
-        alpha: float,
-        comparison: Comparison | None,
+        self, tested: Explained, settings: Settings, found: Segmentation, alpha: float
     ) -> None:
         self.tested, self.settings, self.found = tested, settings, found
-        self.alpha, self.comparison = alpha, comparison
-        self.observations = tested.observations
+        self.alpha, self.observations = alpha, tested.observations
         self.splits = np.array([change.split for change in found.changes], np.int64)
 
     @cached_property
@@ -81,9 +66,7 @@ class Findings:
             zip(found.changes, self.described, strict=True)
         ):
             j = described.columns[0]
-            if described.kind != "correlation" and (
-                observations.is_categorical(j) or not self.fits_floats(j)
-            ):
+            if described.kind != "correlation" and not self.has_numbers(j):
                 continue
             sizes[i] = (
                 self.measures.measure(described) if change.size is None else change.size
@@ -100,35 +83,27 @@ class Findings:
         return sizes
 
     @cached_property
-    def outliers(self) -> list[Outlier]:
-        """In time order. The columns share alpha."""
+    def outliers(self) -> np.ndarray:
+        """One OUTLIER a run, in time order. The columns share alpha."""
         settings, observations, listed = self.settings, self.observations, []
-        columns = [
-            j
-            for j in self.backgrounds
-            if not observations.is_categorical(j) and self.fits_floats(j)
-        ]
+        columns = [j for j in self.backgrounds if self.has_numbers(j)]
         for j in columns:
             side, level = settings.of_column(j).min_size, self.alpha / len(columns)
-            rows, residuals = np.arange(observations.n), np.zeros(observations.n)
-            residuals[self.rows_of(j)] = self.parts(j)["residual"]
-            residuals *= seconds_in_unit(observations.coded_as[j])
-            rows = rows[settings.rows_of(j)]
-            for start, stop, log in find_outliers(self.backgrounds[j], side, level):
-                row = max(rows[start:stop], key=lambda row: abs(residuals[row]))
-                end = rows[stop - 1] + 1
-                if settings.is_held(j):  # it lasts until the next reading
-                    end = rows[stop] if stop < len(rows) else observations.n
-                pvalue = math.exp(log) * len(columns)
-                listed.append(Outlier(rows[start], end, j, row, residuals[row], pvalue))
-        return sorted(listed)
+            sizes = np.zeros(observations.n)
+            sizes[self.rows_of(j)] = self.parts(j)["residual"]
+            rows = np.append(np.arange(observations.n)[settings.rows_of(j)], len(sizes))
+            for start, stop, pvalue in find_outliers(self.backgrounds[j], side, level):
+                row = rows[start + np.abs(sizes[rows[start:stop]]).argmax()]
+                # A held reading lasts until the next one.
+                end = rows[stop] if settings.is_held(j) else rows[stop - 1] + 1
+                size = sizes[row] * seconds_in_unit(observations.coded_as[j])
+                listed.append((rows[start], end, j, row, size, pvalue * len(columns)))
+        return np.array(sorted(listed), OUTLIER)
 
-    def is_new(self, split: int) -> bool:
-        return self.comparison is None or split not in self.comparison.kept
-
-    def fits_floats(self, column: int) -> bool:
+    def has_numbers(self, column: int) -> bool:
+        """Whether it is no category, and its unit fits a float."""
         background = self.found.backgrounds.get(column)
-        return (
+        return not self.observations.is_categorical(column) and (
             background is None
             or max(abs(background.origin), abs(background.unit)) < 1e300
         )

@@ -20,7 +20,7 @@ from .sizes import Sizes, Window, in_units
 
 
 @dataclass(eq=False)
-class _Interruption(Source):
+class Interruption(Source):
     """The test of one known row in one column."""
 
     pvalue: float
@@ -31,8 +31,8 @@ class _Interruption(Source):
     place: range | None = None  # the rows in question, if not the split alone
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        rows = self.place or [split]
-        return Profile(100.0 * np.isin(np.arange(start, stop), rows), self.kind)
+        is_possible = np.isin(np.arange(start, stop), self.place or split)
+        return Profile(100.0 * is_possible, self.kind)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         return self.distance
@@ -72,23 +72,15 @@ def with_known(
 
 
 def known_change(
-    sizes: Sizes,
-    rows: tuple[int, ...],
-    may_bend: bool,
-    alpha: float,
-    place: range | None = None,
+    sizes: Sizes, rows: tuple[int, ...], may_bend: bool, alpha: float
 ) -> Change:
-    """At the middle one of three ``rows``, in the column that shows it best.
-
-    If a search chose that row, ``place`` is the interval that it gave.
-    """
+    """At the middle one of three ``rows``, in the column that shows it best."""
     tests = []
     for j in sizes.found.backgrounds:
         if window := sizes.window(rows, j):
             window.is_sketched = may_bend  # a background that follows a bend hides it
             tests.append(_test(window, j, sizes.settings, alpha))
-    best = min(tests, key=lambda tested: tested.pvalue, default=_Interruption(1.0, 0))
-    best.place = place
+    best = min(tests, key=lambda tested: tested.pvalue, default=Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
         rows[1],
@@ -97,14 +89,14 @@ def known_change(
         is_significant=pvalue <= alpha,
         placed_by=best,
         size=best.size,
-        is_known=place is None,
+        is_known=True,
         sketched=(best.column, best.kind) if best.kind == "slope" else None,
     )
 
 
 def _test(
     window: Window, column: int, settings: Settings, alpha: float
-) -> _Interruption:
+) -> Interruption:
     """Both terms are tested together. The size is that of the clearer one."""
     sloped, step, bend = (
         settings.trend == "auto",
@@ -129,7 +121,7 @@ def _test(
         np.append(fit.innovations[0], fit.innovations) * window.scale
         + estimate.value * terms[k]
     )
-    return _Interruption(
+    return Interruption(
         pvalue,
         column,
         kind,

@@ -1,7 +1,7 @@
 """Outliers: runs of fewer than ``min_size`` rows that are too wild for the series' own tail."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,30 +20,28 @@ _IN_TAIL, _MOST = 1.3, 2.0
 _PRIOR_SIZES, _PRIOR_EXCESS = 50, 0.52
 
 
-class Run(NamedTuple):
-    """Of a column's rows, from ``start`` to just before ``stop``."""
+def find_outliers(
+    background: Background, min_size: int, alpha: float
+) -> Iterator[tuple[int, int, float]]:
+    """Each run's first row, the row after its last, and its p-value.
 
-    start: int
-    stop: int
-    log_pvalue: float
-
-
-def find_outliers(background: Background, min_size: int, alpha: float) -> list[Run]:
-    """In time order. Each run counts as one size, that of its largest innovation."""
-    values, scale = background.values, background.series.scale
-    unit = scale * math.sqrt(background.fit.model.variance)
+    A run counts as one size, that of its largest innovation.
+    """
+    values, model = background.values, background.fit.model
+    unit = background.series.scale * math.sqrt(model.variance)
     residuals = (values - background.trend) / unit
     sides = np.sign(residuals) * (np.abs(residuals) > _WILD)
     starts = np.flatnonzero((np.diff(sides, prepend=0) != 0) | (sides == 0))
     stops = np.append(starts[1:], len(values))
-    least = _LEAST_SIZE
-    if has_rare_events(values) and np.sum(values != median(values)) > _FEW_EVENTS:
-        least = max(least, background.events / unit.mean())
+    is_noise = (
+        has_rare_events(values) and np.sum(values != median(values)) > _FEW_EVENTS
+    )
+    least = max(_LEAST_SIZE, is_noise * background.events / unit.mean())
     sizes = np.maximum.reduceat(np.abs(background.raw_innovations), starts).clip(least)
     is_brief = (sides[starts] != 0) & (stops - starts < min_size)
-    logs = _log_pvalues(sizes, is_brief)
-    listed = np.flatnonzero(is_brief & (logs <= math.log(alpha)))
-    return [Run(starts[i], stops[i], logs[i]) for i in listed]
+    pvalues = np.exp(_log_pvalues(sizes, is_brief))
+    listed = is_brief & (pvalues <= alpha)
+    return zip(starts[listed], stops[listed], pvalues[listed], strict=True)
 
 
 def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
@@ -56,8 +54,6 @@ def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
     """
     n, logs = len(sizes), np.zeros(len(sizes))
     k, most = min(int(_IN_TAIL * n**0.5), n // 2), min(int(_MOST * n**0.5), n // 4)
-    if not most:
-        return logs
     order = np.argsort(-sizes, kind="stable")
     largest, roots = order[:most], np.sqrt(sizes[order[: most + k + 1]])
     thresholds, sums = roots[k + 1 :], roots.cumsum()

@@ -2,41 +2,36 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+
+from scipy import special
 
 from ..._input.magnitudes import TINY
 from ..._input.previous_changes import Earlier
+from ..._laws.chi_square import log_tail
 from ..._signal.pruning import prune
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
 from .description import describe_change
-from .known_dates import known_change
-from .sizes import Sizes
-
-
-class Comparison(NamedTuple):
-    """With the earlier search."""
-
-    kept: set[int]  # the splits of today's changes that it had too
-    withdrawn: list[Earlier]
+from .known_dates import Interruption, known_change
+from .sizes import MEASURES, Sizes
 
 
 def with_previous(
     found: Segmentation, settings: Settings, earlier: list[Earlier], alpha: float
-) -> tuple[Segmentation, Comparison]:
+) -> Segmentation:
     """An earlier change that is not found again stays while it holds as a known date."""
     matches = _matches(found, earlier, settings.min_size)
     lost = [e for e in earlier if e.is_significant and e not in matches.values()]
     holding = _still_holding(found, settings, lost, alpha)
-    kept = {*matches, *(change.split for change in holding)}
-    changes = [*found.changes, *(c for c in found.hidden if c.split in kept), *holding]
-    found = found._replace(
+    kept = [c for c in found.in_order if c.split in matches] + list(holding.values())
+    changes = [c for c in found.changes if c.split not in matches]
+    changes += [replace(change, status="kept") for change in kept]
+    return found._replace(
         changes=sorted(changes, key=lambda change: change.split),
-        hidden=[change for change in found.hidden if change.split not in kept],
+        hidden=[change for change in found.hidden if change.split not in matches],
+        withdrawn=[e for e in lost if e not in holding],
     )
-    held = {change.split for change in holding}
-    return found, Comparison(kept, [e for e in lost if e.split not in held])
 
 
 def _matches(
@@ -64,33 +59,54 @@ def _matches(
 
 def _still_holding(
     found: Segmentation, settings: Settings, lost: list[Earlier], alpha: float
-) -> list[Change]:
+) -> dict[Earlier, Change]:
     """Each is tested between its neighbours, and the weakest go first."""
-    selection, sizes = found.selection, Sizes(found, settings)
-    bounds = {0, *(change.split for change in found.in_order), selection.n}
+    sizes = Sizes(found, settings)
+    bounds = {0, *(change.split for change in found.in_order), found.selection.n}
 
     def tested(e: Earlier, others: list[Earlier]) -> Change:
         rows = bounds | {other.split for other in others if other is not e}
         start = max(row for row in rows if row <= e.split)
         stop = min(row for row in rows if row > e.split)
-        change = Change(e.split, set(), (start, stop))
         if min(e.split - start, stop - e.split) < settings.min_size:
-            return change
-        if e.kind in ("level", "slope"):
-            place = range(e.low, e.high + 1)
-            window = start, e.split, stop
-            return known_change(sizes, window, e.kind == "slope", alpha, place)
-        findings = selection.test(range(len(selection.sources)), start, e.split, stop)
-        change.findings = [f for f in findings if f.evidence.kind == e.kind]
-        change.log_pvalue = min((f.log_chance for f in change.findings), default=0.0)
-        return change
+            return Change(e.split, set())
+        change = _as_known(e, (start, e.split, stop), sizes, alpha)
+        # A search chose the date, so the test of a known one would overstate the evidence.
+        earlier = math.log(min(e.pvalue, alpha) + TINY)
+        return replace(change, log_pvalue=max(change.log_pvalue, earlier))
 
     holding = prune(
         lost, lambda kept: [math.log(alpha) - tested(e, kept).log_pvalue for e in kept]
     )
-    # A search chose the date, so the test of a known one would overstate the evidence.
-    changes = [tested(e, holding) for e in holding]
-    return [
-        replace(c, log_pvalue=max(c.log_pvalue, math.log(e.pvalue + TINY)))
-        for c, e in zip(changes, holding, strict=True)
-    ]
+    return {e: tested(e, holding) for e in holding}
+
+
+def _as_known(e: Earlier, rows: tuple[int, ...], sizes: Sizes, alpha: float) -> Change:
+    """By the search's own test of its kind, or else by its size.
+
+    Today's background may have absorbed it, and a size is estimated without that.
+    """
+    if e.kind is None:  # a user's mark, which may be of any kind
+        return known_change(sizes, rows, True, alpha)
+    selection = sizes.found.selection
+    findings = selection.test(range(len(selection.sources)), *rows)
+    findings = [f for f in findings if f.evidence.kind == e.kind]
+    log = min((log_tail(f.evidence.chi_square) for f in findings), default=0.0)
+    window = sizes.window(rows, e.column)
+    if log <= math.log(alpha) or not window or e.kind not in MEASURES:
+        return Change(e.split, set(), findings=findings, log_pvalue=log)
+    window.is_sketched = True
+    size = MEASURES[e.kind](window)[1]
+    if e.kind in ("level", "slope"):  # which the drawn trend does not have yet
+        term = window.later * (window.times if e.kind == "slope" else 1)
+        size = window.regress([term], True, pooled=False).estimate(0)
+    pvalue = 2 * special.stdtr(size.freedom, -abs(size.value) / (size.error + TINY))
+    return Change(
+        e.split,
+        set(),
+        log_pvalue=math.log(pvalue + TINY),
+        placed_by=Interruption(
+            pvalue, e.column, e.kind, e.effect, place=range(e.low, e.high + 1)
+        ),
+        sketched=(e.column, e.kind) if e.kind in ("slope", "spread") else None,
+    )

@@ -176,15 +176,15 @@ class Sizes:
         window = self.window(change.measured, change.columns[0])
         if window and change.kind == "coefficient":
             return _coefficient(window, change.covariate)
-        if window is None or change.kind not in _MEASURES:
+        if window is None or change.kind not in MEASURES:
             return no_sizes(1)[0]
         window.is_sketched = change.is_sketched
-        return in_units(change.kind, *_MEASURES[change.kind](window), window)
+        return in_units(change.kind, *MEASURES[change.kind](window), window)
 
     def visible_size(self, change: Description, size: np.void) -> float:
         """How far it moves its column, in typical deviations; with no size, its effect."""
         window = self.window(change.measured, change.columns[0])
-        if window is None or change.kind not in _MEASURES or np.isnan(size["size"]):
+        if window is None or change.kind not in MEASURES or np.isnan(size["size"]):
             return change.effect
         return abs(departure(change, size, window) / float(window.background.unit))
 
@@ -336,4 +336,4 @@ def departure(change: Description, size: np.void, window: Window) -> float:
     return float(size["size"])
 
 
-_MEASURES = {"level": _level, "slope": _slope, "spread": _spread, "season": _season}
+MEASURES = {"level": _level, "slope": _slope, "spread": _spread, "season": _season}

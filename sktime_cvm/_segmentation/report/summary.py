@@ -302,42 +302,35 @@ def _counted(findings: Findings, rows: list[int], noun: str) -> str:
     return f"{len(rows) or 'no'} {noun}{'s' * (len(rows) > 1)}{where}{' and '.join(places)}"
 
 
-def _news(findings: Findings) -> list[str]:
-    """What differs from the earlier search, if there was one."""
-    if findings.comparison is None:
-        return []
-    changes = [c for c in findings.found.changes if c.is_significant]
-    new = [change.split for change in changes if findings.is_new(change.split)]
-    gone = [change.split for change in findings.comparison.withdrawn]
-    return [
+def _news(findings: Findings) -> str:
+    """What differs from the earlier search."""
+    found = findings.found
+    new = [c.split for c in found.changes if c.is_significant and c.status == "new"]
+    gone = [change.split for change in found.withdrawn or ()]
+    return (
         f"Since the last search: {_counted(findings, new, 'new change')}; "
         f"{_counted(findings, gone, 'withdrawn change')}."
-    ]
-
-
-def _outlier_words(findings: Findings) -> list[str]:
-    runs = findings.outliers
-    is_open = any(run.stop == findings.observations.n for run in runs)
-    words = f"{_counted(findings, [run.start for run in runs], 'outlier')}."
-    remark = " The series ends in an outlier, which may yet prove to be a step."
-    return [words + remark * is_open] if runs else []
+    )
 
 
 def summary_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
     sections: list[Section] = [
-        *_news(findings),
         f"{headline(findings)}, in {findings.observations.n:,} observations.",
     ]
+    if findings.found.withdrawn is not None:
+        sections.insert(0, _news(findings))
     if len(findings.splits):
         sections += _change_sections(findings, table)
     if hidden := len(findings.found.hidden):
         sections.append(
             f"{hidden} more {'are' if hidden > 1 else 'is'} under min_change."
         )
-    numbers = [
-        j
-        for j in findings.leading_columns()
-        if not findings.observations.is_categorical(j) and findings.fits_floats(j)
-    ]
+    if len(runs := findings.outliers):
+        sections.append(f"{_counted(findings, runs['start'].tolist(), 'outlier')}.")
+    if findings.observations.n in runs["stop"]:
+        sections.append(
+            "The series ends in an outlier, which may yet prove to be a step."
+        )
+    numbers = [j for j in findings.leading_columns() if findings.has_numbers(j)]
     courses = [_course_words(findings, j) for j in numbers[:_MOST_COURSES]]
-    return [*sections, *_outlier_words(findings), *courses, *background_words(findings)]
+    return [*sections, *courses, *background_words(findings)]
