@@ -127,14 +127,25 @@ def year(runs, _):
         print_row(alpha, f"{counts.mean():.2f}", f"{error:.2f}", percent(counts > 0))
 
 
+def spike_unit(x, row, family):
+    """The deviation of the noise: at that row if it grows, and at noon for daylight."""
+    if family is drawn.growth:
+        return deviation(x, row)
+    parts = find_changes(x).decompose()
+    if family is drawn.daylight:
+        parts = parts[np.abs(x - x[np.abs(np.diff(x)).argmin()]) > np.ptp(x) / 2]
+    return (np.diff(x) if family is drawn.walk else parts["residual"]).std()
+
+
 def outliers(runs, _):
     def draw(rng, _, family):
         x = drawn.background(rng, family)
-        return x, rng.integers(len(x)), rng.choice([-10, 10])
+        row = rng.integers(len(x))
+        return x, row, rng.choice([-10, 10]) * spike_unit(x, row, family)
 
     def measure(case):
         x, row, size = case
-        spiked = x + size * deviation(x, row) * (np.arange(len(x)) == row)
+        spiked = x + size * (np.arange(len(x)) == row)
         listed = find_changes(spiked).outliers()
         is_listed = ((listed["start"] <= row) & (row < listed["end"])).any()
         return len(find_changes(x).outliers()) > 0, is_listed

@@ -16,8 +16,9 @@ _LEAST_SIZE = 0.1  # deviations. Smaller ones count as equal
 _FEW_EVENTS = 5  # on a constant are outliers. More of them are its noise
 # The tail is the largest 1.3 sqrt(n) sizes, and up to 2 sqrt(n) may lie beyond it.
 _IN_TAIL, _MOST = 1.3, 2.0
-# The prior tail counts as so many sizes, and has this mean excess, in deviations.
-_PRIOR_SIZES, _PRIOR_EXCESS = 50, 0.52
+# The prior tail counts as so many sizes. Its mean excess is the second number times
+# rms * (rms / mean) ** 2 of the sizes, and the last factor grows with their skewness.
+_PRIOR_SIZES, _PRIOR_EXCESS = 200, 0.315
 
 
 def find_outliers(
@@ -49,7 +50,7 @@ def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
 
     The tail is taken to be exp(-sqrt(x)) or lighter, so the roots of the largest sizes
     exceed a threshold by exponential amounts (Weissman 1978). Their mean is drawn towards a
-    prior one, which follows the deviation of the smaller sizes. As in Rosner's (1983) test,
+    prior one, which follows the moments of the smaller sizes. As in Rosner's (1983) test,
     each size is judged among those alone, and is an outlier if any eligible one of them is.
     """
     n, logs = len(sizes), np.zeros(len(sizes))
@@ -58,8 +59,11 @@ def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
     largest, roots = order[:most], np.sqrt(sizes[order[: most + k + 1]])
     thresholds, sums = roots[k + 1 :], roots.cumsum()
     excess = sums[k:-1] - sums[:most] - k * thresholds
-    smaller_squares = np.cumsum(sizes[order[::-1]] ** 2)[::-1][1 : most + 1]
-    prior = _PRIOR_EXCESS * np.sqrt(smaller_squares / n) / (2 * thresholds)
+    mean, square = (
+        np.cumsum(sizes[order[::-1]] ** power)[::-1][1 : most + 1] / n
+        for power in (1, 2)
+    )
+    prior = _PRIOR_EXCESS * square**1.5 / mean**2 / (2 * thresholds)
     ratios = (roots[:most] - thresholds) / (excess + _PRIOR_SIZES * prior)
     each = math.log(k + 1) - (k + _PRIOR_SIZES) * np.log1p(ratios)
     each = np.minimum(each, 0) * is_eligible[largest]
