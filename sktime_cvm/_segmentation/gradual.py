@@ -147,10 +147,15 @@ def _untold(
 
 
 def drawn_trend(
-    background: Background, column: int, changes: list[Change], settings: Settings
+    background: Background,
+    column: int,
+    changes: list[Change],
+    settings: Settings,
+    sketched: Sequence[Turns],
 ) -> DrawnTrend:
     """The trend that tells these changes. Beside its steps it is a broken line if any of
-    them lies on one, and else the smoothed background.
+    them lies on one, or if the fit took a short random walk for noise. Else it is the
+    smoothed background.
     """
 
     def rows(chosen: Iterable[Change]) -> np.ndarray:
@@ -168,6 +173,9 @@ def drawn_trend(
         )
     )
     if not any(c.sketched in on_line or column in c.bent for c in changes):
+        slow = [t.sketch for t in sketched if t.column == column and t.is_no_noise]
+        if slow and is_flat and not any(c.moves_a("level") for c in changes):
+            return drawn._replace(gradual=slow[0].fitted())
         return drawn
     values, times, scale, *_ = background.series
     levels = [c for c in changes if c.moves_a("level")]

@@ -31,7 +31,7 @@ def test_a_run_has_its_rows_its_label_and_the_size_of_its_farthest_value():
     assert table["start_label"].tolist() == list(x.index[[40, 150]])
     assert table["column"].tolist() == ["ms", "ms"] and (table["pvalue"] < 0.01).all()
     assert_allclose(table["size"], result.decompose()["residual"].iloc[[40, 151]])
-    assert "2 outliers, at 2024-02-10 and 2024-05-30." in result.summary()
+    assert "2 outliers, at 2024-02-10, 2024-05-30." in result.summary()
     assert "may yet" not in result.summary()
     (rings,) = (
         c for c in result.plot().axes[0].collections if c.get_label() == "outlier"

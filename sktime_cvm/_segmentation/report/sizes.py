@@ -123,12 +123,9 @@ class Window:
         return (first - knot) / (self.times[0] or 1), (last - knot) / self.times[-1]
 
     def noise(self) -> np.ndarray:
-        """What the trend leaves; of a random walk, its moves."""
-        background, model = self.background, self.background.fit.model
-        if model.level_variance + model.slope_variance > model.noise_variance:
-            size = math.sqrt(model.variance)
-            return background.raw_innovations[self.rows] * self.scale * size
-        return background.values[self.rows] - background.trend[self.rows]
+        """The innovations, scaled to the size of the noise, or of a random walk's moves."""
+        size = math.sqrt(self.background.fit.model.variance)
+        return self.background.raw_innovations[self.rows] * self.scale * size
 
 
 def _with_own_tails(background: Background) -> Background:
@@ -155,7 +152,11 @@ class Sizes:
         if column not in self._drawn:
             found = self.found
             self._drawn[column] = drawn_trend(
-                found.backgrounds[column], column, found.in_order, self.settings
+                found.backgrounds[column],
+                column,
+                found.in_order,
+                self.settings,
+                found.sketched,
             )
         return self._drawn[column]
 

@@ -248,16 +248,13 @@ def _course_words(findings: Findings, column: int) -> str:
         )
         if described.columns[0] == column and described.kind in ("level", "slope")
     ]
-    slow = [t for t in findings.found.sketched if t.column == column and t.is_no_noise]
-    is_flat = background is None or (background.fit.model.is_flat and not moves)
-    if background is None or (is_flat and not slow):
-        return f"{subject} held steady."
     trend = findings.trend_and_season(column)[0]
-    if is_flat:  # the fit took a short random walk for noise
-        subject = subject.replace("trend", "level", 1)
-        trend = background.in_units(slow[0].sketch.fitted())
-        if findings.settings.is_held(column):
-            trend = findings.settings.on_all_rows(column, trend)
+    if background is None or (
+        background.fit.model.is_flat
+        and not moves
+        and np.ptp(findings.measures.drawn_trend(column).gradual) < 1e-6
+    ):
+        return f"{subject} held steady."
     rows = np.arange(observations.n)[findings.rows_of(column)]
     course = _course_in_words(
         trend,
@@ -268,7 +265,8 @@ def _course_words(findings: Findings, column: int) -> str:
     could = background.is_like_a_walk and not any(
         change.is_significant for change in moves
     )
-    verdict = "could have done" if could else "would hardly do"
+    drift = "with drift " * bool(background.fit.model.sloped)
+    verdict = f"{drift}could have done" if could else "would hardly do"
     return f"{subject} {course}. A random walk {verdict} that."
 
 
@@ -296,10 +294,12 @@ def _place(findings: Findings, row: int) -> str:
 
 
 def _counted(findings: Findings, rows: list[int], noun: str) -> str:
-    """Such as "2 outliers, at 1871 and 1913". Of many, it names the newest."""
+    """Such as "2 outliers, at 1871, 1913". Of many, it names the newest."""
     places = [_place(findings, row) for row in rows[-_MOST_PLACES:]]
     where = ", the newest at " if len(rows) > len(places) else ", at " * bool(rows)
-    return f"{len(rows) or 'no'} {noun}{'s' * (len(rows) > 1)}{where}{' and '.join(places)}"
+    return (
+        f"{len(rows) or 'no'} {noun}{'s' * (len(rows) > 1)}{where}{', '.join(places)}"
+    )
 
 
 def _news(findings: Findings) -> str:
