@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from .._kernels.shuffle import Plan, draw_orders
 from .._kernels.threads import run_jobs
@@ -71,16 +72,13 @@ def studentised_law(
 
 def count_orders(sizes: np.ndarray, limit: int) -> int | None:
     """Distinct orders of groups of equal rows, or None if there are over ``limit``."""
-    if len(sizes) > 64:
+    log_orders = math.lgamma(sizes.sum() + 1) - special.gammaln(sizes + 1).sum()
+    if (
+        log_orders > math.log(limit) + 1
+    ):  # the exact count could have millions of digits
         return None
-    orders, placed = 1, int(sizes.max())
-    for size in np.sort(sizes)[:-1].tolist():
-        for i in range(1, size + 1):
-            placed += 1
-            orders = orders * placed // i
-            if orders > limit:
-                return None
-    return orders
+    orders = math.prod(map(math.comb, sizes.cumsum().tolist(), sizes.tolist()))
+    return orders if orders <= limit else None
 
 
 def score_orders(
