@@ -16,12 +16,6 @@ _UINT128 = types.Integer("uint128")
 _I32, _I64, _I128, _I192 = (ir.IntType(bits) for bits in (32, 64, 128, 192))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Address of flat element ``args[1]`` of the contiguous array ``args[0]``."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.gep(array.data, [args[1]])
-
-
 def _add_to_lower_siblings(
     context: Any, builder: Any, data: Any, slot: Any, value: Any
 ) -> None:
@@ -66,12 +60,11 @@ def climb(_: Any, heap: Any, leaf: Any, value: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start loading flat element ``index`` into the cache."""
+    """Start loading flat element ``index`` of a contiguous array into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(
-            _address(context, builder, signature, args), cgutils.voidptr_t
-        )
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), cgutils.voidptr_t)
         hint = cgutils.get_or_insert_function(
             builder.module,
             ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32]),

@@ -88,6 +88,20 @@ def lag_one_sums(series: np.ndarray, split: int) -> tuple[float, float, float]:
     return squares, products, squared_products
 
 
+def row_lag_one_sums(ranks: np.ndarray, splits: np.ndarray) -> np.ndarray:
+    """`lag_one_sums` of each row about its split, one column a row."""
+    sums = np.empty((3, len(splits)))
+    if len(splits):
+        _fill_lag_one_sums(ranks, splits, sums)
+    return sums
+
+
+@kernel
+def _fill_lag_one_sums(ranks: np.ndarray, splits: np.ndarray, sums: np.ndarray) -> None:
+    for row in range(len(splits)):
+        sums[0, row], sums[1, row], sums[2, row] = lag_one_sums(ranks[row], splits[row])
+
+
 @kernel
 def hold(series: np.ndarray, split: int) -> float:
     """How many times more often distant values differ than neighbours, if twice or more.

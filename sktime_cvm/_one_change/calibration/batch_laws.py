@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._kernels.profile import new_tree
 from ..._kernels.row_profiles import RowProfiles
+from ..._kernels.scores import hold
 from ..._kernels.shuffle import MAXIMUM, MEAN
-from ..._kernels.tiles import tile_holds
 from ..._laws.many_laws import averaged_log_tails
 from ..._laws.many_long_runs import long_run_log_tails
 from ..._laws.many_spectra import RowScores, tie_scores, tie_spectra
@@ -90,7 +90,8 @@ def _serial_pvalues(
     light, heavy = rows.groups == n, np.zeros(len(splits), bool)
     if not light.all():
         largest = _largest_ties(rows)
-        suited = (tile_holds(rows.ranks, splits) == 1) & (n - largest >= MIN_VARYING)
+        holds = np.array(list(map(hold, rows.ranks, splits.tolist())))
+        suited = (holds == 1) & (n - largest >= MIN_VARYING)
         light = suited & (largest <= _LIGHT_TIES * n)
         heavy = suited & ~light
     for chosen, find_scores in ((light, _untied_scores), (heavy, tie_scores)):

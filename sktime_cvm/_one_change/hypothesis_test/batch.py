@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from ..._input.layout import PLAIN, Layout
-from ..._kernels.row_profiles import row_profiles
-from ..._kernels.tiles import tile_lag_one_sums, tile_splits
+from ..._kernels.row_profiles import best_splits, row_profiles
+from ..._kernels.scores import row_lag_one_sums
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.unsteady import wandering, wandering_rows
 from ..._signal.within_phases import (
@@ -140,7 +140,7 @@ def _judge_at_once(
     """
     (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
     profiles, ranks, _, groups = rows = row_profiles(matrix, weight)
-    splits, verdicts["effect"] = tile_splits(*rows, options.min_size)
+    splits, verdicts["effect"] = best_splits(rows, options.min_size)
     verdicts["split"] = splits
     verdicts["statistic"] = statistics = (
         profiles[np.arange(count), splits]
@@ -172,7 +172,7 @@ def _judge_at_once(
         )
         methods[rest] = METHODS.index("sequential")
     small = np.flatnonzero(pvalues <= options.alpha)
-    sums = tile_lag_one_sums(ranks[small], splits[small])
+    sums = row_lag_one_sums(ranks[small], splits[small])
     verdicts["doubtful"][small] = (
         np.any(wandering_rows(ranks[small], sums), axis=0)
         if serial
