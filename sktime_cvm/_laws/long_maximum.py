@@ -27,6 +27,7 @@ class LongMaximumLaw(NullLaw):
     spectrum: QuadraticForm
     short: int
     n: int
+    method = "extrapolated"
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         w, spectrum = np.asarray(w, float), self.spectrum

@@ -13,6 +13,8 @@ from scipy import optimize
 class NullLaw(ABC):
     """The law of a statistic in a series with no change."""
 
+    method = "asymptotic"  # what a result reports as its calibration
+
     @abstractmethod
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         """Log of the chance of a statistic of at least ``w``."""
@@ -25,8 +27,11 @@ class NullLaw(ABC):
         """The value above which the p-value is at most ``alpha``; inf if it never is."""
 
 
+@dataclass
 class ConstantLaw(NullLaw):
     """The law of a series with a single value, whose statistic is always 0."""
+
+    method: str
 
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         return np.zeros(np.shape(w))

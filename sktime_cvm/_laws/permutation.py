@@ -33,6 +33,7 @@ class PermutationLaw(NullLaw):
     statistics: np.ndarray
     exhaustive: bool = False
     reaching: np.ndarray | None = None
+    method: str = "bootstrap"
 
     def orders_from(self, place: Any) -> Any:
         """How many orders reach the statistic at ``place``. The observed one always does."""

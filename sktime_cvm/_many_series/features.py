@@ -157,7 +157,7 @@ def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
     return (
         statistic,
         profile[split],
-        float(calibrate(sample, split, options, {}).law.log_pvalues(statistic)),
+        float(calibrate(sample, split, options, {}).log_pvalues(statistic)),
         observations.position(split) / len(x),
         probability_of_increase(*dense_ranks(sample.series[0]), split),
     )

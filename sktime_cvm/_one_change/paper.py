@@ -20,7 +20,7 @@ The paper assumes independent, continuous data. What we add branches off in thes
     ties, several columns   `RankSample.spectrum` in statistic/samples.py
     seasons                 `_seasonal` in calibration/choice_of_law.py
     autocorrelation         `_serial`, in the same file
-    covariates              `calibrate_explained`, in the same file
+    covariates              `explained_law` in calibration/explained_law.py
     a known split           calibration/known_split.py
 
 `Options.sample` first ranks a seasonal series within its phases, or takes the residuals of

@@ -8,7 +8,7 @@ Econometrics.
 import numpy as np
 from scipy import signal
 
-from ..._laws.long_run import LongRun, StudentisedLaw
+from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw, studentised_law
 from ..._laws.quadratic_form import QuadraticForm
@@ -16,6 +16,7 @@ from ..._laws.spectra import debiased_spectrum
 from ..hypothesis_test.options import Options
 from ..paper import averaged_law
 from ..statistic.explained_sample import RIDGE, ExplainedSample
+from .dependence import long_run
 
 _SHORTEST_FOR_LIMIT = 40
 # The mean over all splits is taken on a grid, which has this many splits or terms at most.
@@ -24,15 +25,11 @@ _VALUES_AT_ONCE, _ROWS_AT_ONCE = 500_000, 1024
 
 
 def explained_law(
-    sample: ExplainedSample,
-    split: int,
-    searched: bool,
-    options: Options,
-    memory: LongRun | None,
-) -> tuple[NullLaw, str]:
-    """The law and its method. ``memory`` is None for independent rows."""
-    scores = sample.scores.reshape(sample.n, -1)
-    scores = scores[:, scores.any(axis=0)]
+    sample: ExplainedSample, split: int, options: Options, searched: bool
+) -> NullLaw:
+    """Of the statistic at ``split`` or, if that was ``searched`` for, over all splits."""
+    memory = long_run(sample, split) if options.dependence == "serial" else None
+    scores = sample.varying_scores
     gram = scores.T @ scores / sample.freedom
     spectrum = debiased_spectrum(gram, len(gram), sample.freedom, 0.0)
     share, squares = _own_share(sample, split), np.sum(scores**2, axis=1)
@@ -52,13 +49,13 @@ def explained_law(
     if options.calibration == "asymptotic" or (
         options.calibration == "auto" and is_long
     ):
-        return law if memory is None else StudentisedLaw(law, memory.dof), "asymptotic"
+        return law if memory is None else StudentisedLaw(law, memory.dof)
     rng = np.random.default_rng(options.seed)
     statistics = _resampled(sample, share, at, options, rng)
     if memory is not None:
         scale = law.mean / plain.mean
-        return studentised_law(statistics * scale, memory.dof, rng), "bootstrap"
-    return PermutationLaw(np.sort(statistics)), "bootstrap"
+        return studentised_law(statistics * scale, memory.dof, rng)
+    return PermutationLaw(np.sort(statistics))
 
 
 def _own_share(sample: ExplainedSample, split: int) -> float:
@@ -120,8 +117,7 @@ def _resampled(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """The statistic for permuted scores, with a ``share`` left in place and random in sign."""
-    n, basis, scores = sample.n, sample.basis, sample.scores.reshape(sample.n, -1)
-    scores = scores[:, scores.any(axis=0)]
+    n, basis, scores = sample.n, sample.basis, sample.varying_scores
     step, parts = max(_VALUES_AT_ONCE // (scores.size * basis.shape[1]), 1), []
     for first in range(0, options.n_resamples, step):
         count = min(step, options.n_resamples - first)

@@ -23,7 +23,9 @@ from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import MIN_VARYING, RankSample
-from .choice_of_law import Calibration, calibrate_explained, has_limit, long_run
+from .choice_of_law import has_limit
+from .dependence import long_run
+from .explained_law import explained_law
 
 # The exact law serves sides up to this length, as in SciPy, and the limit longer ones.
 _SHORT_SIDE = 20
@@ -33,16 +35,16 @@ _FEWEST_STRETCHES = 10
 _FEWEST_WINDOWS = 5
 
 
-def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration:
+def calibrate_at(sample: AnySample, split: int, options: Options) -> NullLaw:
     """The null law of W_n(``split``)."""
     n, asked = sample.n, options.calibration
     has_one_side = isinstance(sample, GappedSample) and not any(
         rows[0] < split <= rows[-1] for _, rows in sample.varying
     )
     if sample.is_constant or has_one_side:
-        return Calibration(ConstantLaw(), "bootstrap" if asked == "auto" else asked, {})
+        return ConstantLaw("bootstrap" if asked == "auto" else asked)
     if isinstance(sample, ExplainedSample):
-        return calibrate_explained(sample, split, options, searched=False)
+        return explained_law(sample, split, options, searched=False)
     if isinstance(sample, GappedSample):
         return _calibrate_gapped(sample, split, options)
     sample = cast(RankSample, sample)
@@ -55,36 +57,31 @@ def calibrate_at(sample: AnySample, split: int, options: Options) -> Calibration
     use_limit = asked == "asymptotic" or (
         asked == "auto" and nearly_normal and has_cycles
     )
-    law: NullLaw
     if options.dependence == "serial":
         estimate = long_run(sample, split)
         short = not nearly_normal or k < _FEWEST_STRETCHES * estimate.inflation
         if short and asked != "asymptotic" and n >= _FEWEST_WINDOWS * k:
-            law, use_limit = _rotated(sample, side, period, options), False
-        elif use_limit:
-            law = StudentisedLaw(estimate.spectrum, estimate.dof)
-        else:  # permutations give the law its shape, and the long-run estimate its scale
-            scale = estimate.spectrum.mean / sample.spectrum().mean
-            statistics = scale * _shuffled(sample, side, options)
-            law = studentised_law(statistics, estimate.dof, options.seed)
-    elif use_limit and _is_classical(sample):
-        law = moment_matched_limit(sample.spectrum(), n, k)
-    elif use_limit:
+            return _rotated(sample, side, period, options)
+        if use_limit:
+            return StudentisedLaw(estimate.spectrum, estimate.dof)
+        # Permutations give the law its shape, and the long-run estimate its scale.
+        scale = estimate.spectrum.mean / sample.spectrum().mean
+        statistics = scale * _shuffled(sample, side, options)
+        return studentised_law(statistics, estimate.dof, options.seed)
+    if use_limit and _is_classical(sample):
+        return moment_matched_limit(sample.spectrum(), n, k)
+    if use_limit:
         # The spectrum of several columns has the permutations' exact mean already.
         finite = n / (n - 1) if len(sample.varying) == 1 else 1
-        law = sample.spectrum().scaled(finite * phase_widening(n, period))
-    elif _is_classical(sample) and n - k <= _SHORT_SIDE:
-        law = exact_law(n, k)
-    elif phase is None and k <= _SHORT_SIDE and math.comb(n, k) <= options.n_resamples:
-        law = PermutationLaw(all_statistics(_columns(sample), k), exhaustive=True)
-    else:
-        law = PermutationLaw(_shuffled(sample, side, options))
-    return Calibration(law, "asymptotic" if use_limit else "bootstrap", {})
+        return sample.spectrum().scaled(finite * phase_widening(n, period))
+    if _is_classical(sample) and n - k <= _SHORT_SIDE:
+        return exact_law(n, k)
+    if phase is None and k <= _SHORT_SIDE and math.comb(n, k) <= options.n_resamples:
+        return PermutationLaw(all_statistics(_columns(sample), k), exhaustive=True)
+    return PermutationLaw(_shuffled(sample, side, options))
 
 
-def _calibrate_gapped(
-    sample: GappedSample, split: int, options: Options
-) -> Calibration:
+def _calibrate_gapped(sample: GappedSample, split: int, options: Options) -> NullLaw:
     n, asked = sample.n, options.calibration
     spectrum, side = sample.spectrum(split), min(split, n - split)
     shortest = max(
@@ -98,7 +95,7 @@ def _calibrate_gapped(
         asked == "auto" and side >= shortest and has_limit(sample)
     ):
         law = spectrum.scaled(scale)
-        return Calibration(StudentisedLaw(law, dof) if dof else law, "asymptotic", {})
+        return StudentisedLaw(law, dof) if dof else law
     statistics = score_orders(
         sample.order_scorer(split),
         np.arange(n, dtype=np.int32),
@@ -108,9 +105,7 @@ def _calibrate_gapped(
         options.n_jobs,
         options.verbose,
     )[:, AT_SPLIT]
-    return Calibration(
-        studentised_law(scale * statistics, dof, options.seed), "bootstrap", {}
-    )
+    return studentised_law(scale * statistics, dof, options.seed)
 
 
 def _is_classical(sample: RankSample) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._base.change_detector import ChangeDetector, labels_frame, points_frame
 from ..._input.observations import Observations
 from ..._input.option_checks import check_choice, draw_seed
+from ..calibration.choice_of_law import Simulations
 from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
 from ..hypothesis_test.options import Options
 from ..hypothesis_test.outcome import prepare, read_table, run_test
@@ -45,9 +46,11 @@ class SingleChangeDetector(ChangeDetector):
     def _calibrate(
         self, table: Observations, options: Options, predicting: bool
     ) -> ChangePointResult:
-        result, self._simulated = run_test(
-            prepare(table, options), options, check_independence=predicting
+        simulated: Simulations = {}
+        result = run_test(
+            prepare(table, options), options, simulated, check_independence=predicting
         )
+        self._simulated = simulated
         self.critical_value_ = result.critical_value
         self.calibration_ = result.calibration
         self._seed = options.seed
@@ -76,7 +79,7 @@ class SingleChangeDetector(ChangeDetector):
         """Test ``X``, and return the full `ChangePointResult`."""
         options = self._fitted_options()
         tested = prepare(read_table(X, options), options)
-        return run_test(tested, options, self._simulated)[0]
+        return run_test(tested, options, dict(self._simulated))  # a test stores nothing
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The change in a column ``"ilocs"``: one row if the test rejects, else none.

@@ -18,14 +18,17 @@ from ..._signal.within_phases import (
     shared_phases,
 )
 from ..calibration.batch_laws import limit_pvalues, permuted_pvalues
-from ..calibration.choice_of_law import METHODS, calibrate, own_series
+from ..calibration.choice_of_law import METHODS, calibrate
+from ..calibration.dependence import (
+    is_misleading,
+    misleading_autocorrelation,
+    own_series,
+)
 from ..calibration.shortcuts import SHORTEST_FOR_SHORTCUTS
 from ..statistic.two_sample import CramerVonMises
 from .decision import (
-    is_misleading,
     leading_series,
     locate,
-    misleading_autocorrelation,
     scan,
 )
 from .options import Options
@@ -50,7 +53,7 @@ def judge_series(
     """The VERDICT of one series, its columns' shares in it, and its rows' phases."""
     sample = options.sample(columns, layout)
     found = scan(sample, options)
-    law, method, _ = calibrate(sample, found.change_point, options, {})
+    law = calibrate(sample, found.change_point, options, {})
     pvalue = law.pvalues(found.statistic)
     if options.dependence == "independent":
         doubtful = misleading_autocorrelation(sample, found.change_point) is not None
@@ -71,7 +74,7 @@ def judge_series(
         for j, (column, at) in enumerate(compared)
         if 0 < at < len(column)
     )
-    effect, code = max(distances, default=0.0), METHODS.index(method)
+    effect, code = max(distances, default=0.0), METHODS.index(law.method)
     verdict = split, found.statistic, pvalue, effect, code, doubtful
     return verdict, found.shares, sample.derivation.phase
 
@@ -158,10 +161,10 @@ def _judge_at_once(
         methods[:] = METHODS.index("asymptotic")
     untied = groups == n
     if untied.any() and not serial and options.sp == 1:  # these all share one law
-        law, method, _ = calibrate(options.sample([np.arange(n)]), 1, options, {})
+        law = calibrate(options.sample([np.arange(n)]), 1, options, {})
         pvalues[untied], methods[untied] = (
             law.pvalues(statistics[untied]),
-            METHODS.index(method),
+            METHODS.index(law.method),
         )
     rest = np.flatnonzero(np.isnan(pvalues))
     may_stop_early = many and options.calibration == "auto" and in_turn and not serial

@@ -144,7 +144,7 @@ def cvm_test(
     split = (
         None if at is None else read_split(at, tested.observations, options.min_size)
     )
-    return run_test(tested, options, at=split)[0]
+    return run_test(tested, options, {}, at=split)
 
 
 def mean_test(
@@ -207,4 +207,4 @@ def mean_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    return run_test(prepare(read_table(x, options), options), options)[0]
+    return run_test(prepare(read_table(x, options), options), options, {})

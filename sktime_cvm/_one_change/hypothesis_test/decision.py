@@ -5,22 +5,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._input.layout import Layout
-from ..._kernels.scores import lag_one_sums
 from ..._laws.null_law import NullLaw
 from ..._signal.placement import likeliest
 from .. import paper
-from ..calibration.choice_of_law import own_series
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
 from .options import AnySample, Options
 from .refinement import NOTABLE_PART, refined_profile
-
-# Below this, a 5% test keeps a level under about 9%.
-_HARMLESS_AUTOCORRELATION = 0.1
-_FALSE_WARNING_RATE = 0.002
 
 
 class Scan(NamedTuple):
@@ -112,24 +105,6 @@ def decide(statistic: float, law: NullLaw, alpha: float) -> tuple[float, float]:
     if pvalue <= alpha:
         return pvalue, min(critical, math.nextafter(statistic, -math.inf))
     return pvalue, max(critical, math.nextafter(statistic, math.inf))
-
-
-def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
-    """Whether `lag_one_sums`, along the first axis, show a harmful autocorrelation."""
-    squares, products, squared_products = sums
-    threshold = -special.ndtri(_FALSE_WARNING_RATE / columns)
-    # Normalised by its own terms, so rare values and unequal spreads do no harm.
-    significant = products > threshold * np.sqrt(squared_products)
-    return significant & (products > _HARMLESS_AUTOCORRELATION * squares)
-
-
-def misleading_autocorrelation(sample: AnySample, split: int) -> float | None:
-    """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
-    for column, at in own_series(sample, split):
-        sums = np.array(lag_one_sums(column, at))
-        if is_misleading(sums, len(sample.series)):
-            return float(sums[1] / sums[0])
-    return None
 
 
 def leading_series(sample: AnySample, found: Scan) -> tuple[np.ndarray, int]:

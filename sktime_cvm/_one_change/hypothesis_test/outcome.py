@@ -1,6 +1,6 @@
 """One test from start to end, for the functions and the detectors alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw
 from ..._signal.unsteady import clear_period, line_rivals_step, wandering
-from ..calibration.choice_of_law import calibrate
+from ..calibration.choice_of_law import Simulations, calibrate
+from ..calibration.dependence import misleading_autocorrelation
 from ..calibration.known_split import calibrate_at
 from ..result.change_point_result import ChangePointResult
 from .decision import (
@@ -24,7 +25,6 @@ from .decision import (
     decide,
     leading_series,
     locate,
-    misleading_autocorrelation,
     scan,
 )
 from .options import AnySample, Options
@@ -71,20 +71,20 @@ def check_for_test(observations: Observations, options: Options) -> Observations
 def run_test(
     tested: Explained,
     options: Options,
-    known: Mapping[str, np.ndarray] | None = None,
+    known: Simulations,
     *,
     check_independence: bool = True,
     at: int | None = None,
-) -> tuple[ChangePointResult, dict[str, np.ndarray]]:
-    """The result and any simulation behind it, which may be a ``known`` one. Warns where due.
+) -> ChangePointResult:
+    """The result, with warnings where due. ``known`` is as in `calibrate`.
 
     ``at`` is the one split to test, among the usable rows. The formulas are in ../paper.py.
     """
     observations, layout = tested.observations, tested.layout
     sample = options.sample(observations.columns, layout)  # the ranks
     found = scan(sample, options, at)  # W_n(c), ĉ, and W̄ or W_max
-    law, method, simulated = (  # the limit law, or the bootstrap
-        calibrate(sample, found.change_point, options, known or {})
+    law = (  # the limit law, or the bootstrap
+        calibrate(sample, found.change_point, options, known)
         if at is None
         else calibrate_at(sample, at, options)
     )
@@ -106,14 +106,14 @@ def run_test(
         change_point=change_point,
         change_label=observations.labels([change_point])[0],
         profile=profile,
-        calibration=method,
+        calibration=law.method,
         _tested=tested._replace(observations=observations.copied()),
         _options=options,
         _split=found.change_point,
         _shares=found.shares,
         _likelihood=found.likelihood,
         _searched=at is None,
-    ), simulated
+    )
 
 
 def _warn_if_powerless(law: NullLaw, alpha: float) -> None:

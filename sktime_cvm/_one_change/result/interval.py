@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, Plan
 from ..._laws.permutation import score_orders
-from ..calibration.choice_of_law import long_run
+from ..calibration.dependence import long_run
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.gapped_sample import GappedSample
 from ..statistic.samples import Sample

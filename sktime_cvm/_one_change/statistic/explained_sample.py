@@ -54,6 +54,8 @@ class ExplainedSample:
     freedom: int
     derivation: Derivation
 
+    is_sparse = False  # the law allows for single large scores
+
     @classmethod
     def of(
         cls,
@@ -149,6 +151,11 @@ class ExplainedSample:
     def is_constant(self) -> bool:
         return not self.scores.any()
 
+    @property
+    def varying_scores(self) -> np.ndarray:
+        """The scores that are not 0 throughout, one column each."""
+        return self.scores[:, self.scores.any(axis=0)]
+
     @cached_property
     def _forecasting(self) -> tuple[np.ndarray, np.ndarray]:
         return _forecast_weights(self.basis), _forecast_weights(self.basis[::-1])[::-1]
@@ -171,12 +178,9 @@ class ExplainedSample:
         gains[1:] = saved[0].cumsum(axis=0)[:-1] + saved[1][::-1].cumsum(axis=0)[-2::-1]
         return np.maximum(gains, 0)
 
-    @cached_property
-    def _gains(self) -> np.ndarray:
-        return self.gains(self.scores.reshape(self.n, -1)).reshape(self.scores.shape)
-
     def profiles(self) -> list[np.ndarray]:
-        return list(self._gains.sum(axis=2).T)
+        gains = self.gains(self.scores.reshape(self.n, -1))
+        return list(gains.reshape(self.scores.shape).sum(axis=2).T)
 
     @cached_property
     def likelihood(self) -> np.ndarray:
@@ -213,10 +217,6 @@ class ExplainedSample:
         step = later * (sides[1].mean(axis=0) - sides[0].mean(axis=0))
         return list(np.ascontiguousarray((noise + step).T))
 
-    @property
-    def is_sparse(self) -> bool:
-        return False  # the law allows for single large scores
-
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         variances = np.sum(self.scores**2, axis=0) / self.n
         return [
@@ -226,8 +226,7 @@ class ExplainedSample:
         ]
 
     def block_scores(self, bounds: np.ndarray) -> np.ndarray:
-        table = self.scores.reshape(self.n, -1)
-        return np.add.reduceat(table[:, table.any(axis=0)], bounds[:-1])
+        return np.add.reduceat(self.varying_scores, bounds[:-1])
 
 
 def _forecast_weights(basis: np.ndarray) -> np.ndarray:

@@ -45,14 +45,6 @@ class GappedSample:
     def series(self) -> list[np.ndarray]:
         return [column for part in self.parts for column in part.series]
 
-    def own_series(self, split: int) -> list[tuple[np.ndarray, int]]:
-        """Each varying series, and the nearest of its own splits."""
-        return [
-            (column, int(rows.searchsorted(split).clip(1, part.n - 1)))
-            for part, rows in self.varying
-            for column in part.series
-        ]
-
     @property
     def settings(self) -> tuple:
         digest = hashlib.sha256()

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
-from sktime_cvm._one_change.calibration.choice_of_law import long_run
+from sktime_cvm._one_change.calibration.dependence import long_run
 from sktime_cvm._one_change.paper import averaged_law
 from sktime_cvm._one_change.statistic.samples import MeanSample, RankSample
 
