@@ -13,7 +13,7 @@ from sktime_cvm import (
 )
 from sktime_cvm._laws.rare_events import event_scores
 from sktime_cvm._one_change.calibration.shortcuts import event_gram
-from sktime_cvm._one_change.statistic.samples import RankSample
+from sktime_cvm._one_change.statistic.two_sample import CramerVonMises
 
 from ..reference import ar1, assert_rate
 
@@ -132,7 +132,7 @@ def test_events_alone_give_the_whole_profile(rng, weight):
     x = np.zeros((3000, 2))
     x[[0, 5, 6, 900, 2999], 0], x[[5, 70, 1500], 1] = [2, -1, 2, 7, -3], [1, 1, -4]
     places = np.flatnonzero(x.any(axis=1))
-    gram = event_gram(RankSample.of(list(x.T), weight, 1))
+    gram = event_gram(CramerVonMises(weight).sample(list(x.T), 1))
     profile = cvm_profile(x, weight=weight)
     for min_size in (1, 40):
         found = event_scores(gram, np.arange(7)[None], places[None], 3000, min_size)

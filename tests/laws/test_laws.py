@@ -10,7 +10,7 @@ from sktime_cvm._laws.long_run import StudentisedLaw
 from sktime_cvm._laws.quadratic_form import QuadraticForm
 from sktime_cvm._laws.spectra import tie_spectrum
 from sktime_cvm._one_change.paper import limit_law, one_split_law
-from sktime_cvm._one_change.statistic.samples import RankSample
+from sktime_cvm._one_change.statistic.two_sample import CramerVonMises
 
 from ..reference import imhof_tail
 
@@ -117,7 +117,7 @@ def test_limit_law_has_its_level_over_permutations(values, weight):
     limit = cvm_test(x, weight=weight, calibration="asymptotic")
     runs = 60_000
     exact = cvm_test(x, weight=weight, calibration="bootstrap", n_resamples=runs)
-    law = RankSample.of([x], weight, 1).limit_law()
+    law = CramerVonMises(weight).sample([x], 1).limit_law()
     assert law.critical_value(0.05) == limit.critical_value
     error = np.sqrt(0.05 * 0.95 / runs)
     assert abs(law.pvalues(exact.critical_value) - 0.05) < 3.5 * error

@@ -5,6 +5,7 @@ import numpy as np
 from ..._kernels.ranks import group_midranks
 from ..._laws.rare_events import MOST_EVENTS
 from ..statistic.samples import MeanSample, RankSample
+from ..statistic.two_sample import CramerVonMises
 
 SHORTEST_FOR_SHORTCUTS, SHORTEST_FOR_OUTLIERS, _OUTLIERS = 2000, 10_000, 48
 # A side this long is nearly normal. A skewed score needs this many rows more for each
@@ -52,7 +53,7 @@ def short_stand_in(sample: RankSample, min_size: int) -> RankSample | None:
     else:
         rows = np.argsort(sample.series[sample.varying[0]], kind="stable")[middles]
         columns = [sample.series[j][rows] for j in sample.varying]
-    return RankSample.of(columns, "uniform", sample.n_jobs)
+    return CramerVonMises().sample(columns, sample.n_jobs)
 
 
 def _squared_skew(sizes: np.ndarray) -> float:

@@ -112,7 +112,7 @@ class Options:
         for j, rows in enumerate(layout.own_rows):
             on_rows = derivation._replace(phase=None if phase is None else phase[rows])
             if "dynamics" in self.kinds and len(rows) < SHORTEST_FOR_DYNAMICS:
-                parts.append(RankSample.of([np.zeros(len(rows))], "uniform", 1))
+                parts.append(CramerVonMises().sample([np.zeros(len(rows))], 1))
             else:
                 unordered = (0,) * (j in layout.unordered)
                 parts.append(self._ranked([columns[j][rows]], unordered, on_rows))
@@ -146,15 +146,14 @@ class Options:
         derivation: Derivation,
     ) -> RankSample:
         phase = derivation.phase
-        tested = tested_columns(columns, unordered, self.kinds, phase)
-        sample = cast(RankSample, self.two_sample.sample(tested.columns, self.n_jobs))
+        tested, origins = tested_columns(columns, unordered, self.kinds, phase)
+        sample = cast(RankSample, self.two_sample.sample(tested, self.n_jobs))
         drifts = phase is not None and any(
-            phase_drift(column[None], phase)[0] > HARMFUL_DRIFT
-            for column in tested.columns
+            phase_drift(column[None], phase)[0] > HARMFUL_DRIFT for column in tested
         )
         return replace(
             sample,
-            derivation=derivation._replace(origins=tested.origins, drifts=drifts),
+            derivation=derivation._replace(origins=origins, drifts=drifts),
         )
 
     @property
@@ -173,17 +172,15 @@ class Options:
     def kinds(self) -> tuple[str, ...]:
         return read_kinds(self.changes_in)
 
-    @property
-    def shortest(self) -> int:
-        """The fewest observations that these options can test."""
-        return max(2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial"))
-
     def check_length(self, n: int) -> None:
-        if n < self.shortest:
+        shortest = max(
+            2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial")
+        )
+        if n < shortest:
             cause, way_out = "dependence='serial'", "use dependence='independent'"
-            if self.shortest == 2 * self.min_size:
+            if shortest == 2 * self.min_size:
                 cause, way_out = f"min_size={self.min_size}", "lower min_size"
             raise ValueError(
-                f"Too few observations: {cause} needs at least {self.shortest}; got {n}. "
+                f"Too few observations: {cause} needs at least {shortest}; got {n}. "
                 f"Pass a longer series, or {way_out}."
             )

@@ -3,13 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.magnitudes import unit_interval
 from ..._kernels.mean_profile import fill_mean_profile
 from ..._kernels.profile import mass_table, new_tree
 from ..._kernels.scores import add_block_scores
@@ -31,7 +29,6 @@ from .. import paper
 MIN_LENGTH_FOR_LIMIT = 100
 MIN_VARYING = 15
 _MIN_LENGTH_FOR_DIFFERENCES = 400
-_MIN_LENGTH_FOR_THREADS = 20_000
 _SCORES_AT_ONCE = 1 << 16  # columns are filled one by one, so a chunk must stay cached
 
 
@@ -41,7 +38,7 @@ class Derivation(NamedTuple):
     period: float | None = None
     phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
     held_for: int = 1  # rows that its long-run variance is to take as one
-    origins: np.ndarray | None = None  # as in `Tested`
+    origins: np.ndarray | None = None  # as `tested_columns` gives them
     drifts: bool = (
         False  # whether the phases' ranks differ enough to bend the limit law
     )
@@ -51,9 +48,6 @@ class Derivation(NamedTuple):
         return (
             1 if self.phase is None else int(np.count_nonzero(np.bincount(self.phase)))
         )
-
-
-AS_GIVEN = Derivation()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +62,11 @@ class RankSample:
     cumulative: Sequence[np.ndarray]
     tail_weighted: bool
     n_jobs: int | None
-    derivation: Derivation = AS_GIVEN
+    derivation: Derivation = Derivation()
 
-    @classmethod
-    def of(
-        cls, columns: Sequence[np.ndarray], weight: str, n_jobs: int | None
-    ) -> "RankSample":
-        n_jobs = n_jobs if len(columns[0]) >= _MIN_LENGTH_FOR_THREADS else 1
-        ranks, cumulative = zip(*run_jobs(paper.ranks, columns, n_jobs), strict=True)
-        return cls(ranks, cumulative, weight == "anderson-darling", n_jobs)
+    shortest_for_limit = (
+        MIN_LENGTH_FOR_LIMIT  # the length from which the limit law is accurate
+    )
 
     @property
     def n(self) -> int:
@@ -103,11 +93,6 @@ class RankSample:
             list(zip(self.series, self.cumulative, strict=True)),
             self.n_jobs,
         )
-
-    @property
-    def shortest_for_limit(self) -> int:
-        """The length from which the limit law is accurate."""
-        return MIN_LENGTH_FOR_LIMIT
 
     @property
     def is_sparse(self) -> bool:
@@ -199,18 +184,7 @@ class MeanSample:
 
     centred: np.ndarray
     variance: float  # 0 asks for the difference estimate, made anew for each order
-    derivation: Derivation = AS_GIVEN
-
-    @classmethod
-    def of(cls, values: np.ndarray, sigma: float | str) -> "MeanSample":
-        centred, span = unit_interval(values)
-        centred -= centred.mean()
-        if sigma == "difference":
-            return cls(centred, 0.0)
-        if sigma == "sample":
-            return cls(centred, float(centred.var(ddof=1)))
-        scaled = float(min(Fraction(float(sigma)) / span, Fraction(10**145)))
-        return cls(centred, max(scaled**2, 1e-290))
+    derivation: Derivation = Derivation()
 
     @property
     def n(self) -> int:
@@ -229,9 +203,8 @@ class MeanSample:
         return bool(self.centred.min() == self.centred.max())
 
     def profiles(self) -> list[np.ndarray]:
-        profile = np.zeros(self.n)
-        if not self.is_constant:
-            fill_mean_profile(self.centred, self.variance, profile)
+        profile = np.empty(self.n)
+        fill_mean_profile(self.centred, self.variance, profile)
         return [profile]
 
     @property

@@ -1,7 +1,6 @@
 """The columns that a test compares, made from those of the input."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +16,13 @@ from ..._signal.derived_columns import (
 from ..._signal.within_phases import rank_within
 
 
-class Tested(NamedTuple):
-    """Each tested column, and how much it stands for each column of the input."""
-
-    columns: list[np.ndarray]
-    origins: np.ndarray
-
-
 def tested_columns(
     columns: Sequence[np.ndarray],
     unordered: Sequence[int],
     kinds: Sequence[str],
     phase: np.ndarray | None,
-) -> Tested:
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each tested column, and how much it stands for each column of the input."""
     ordered = [j for j in range(len(columns)) if j not in unordered]
     identity = np.eye(len(columns))
     pairs: list[tuple[np.ndarray, np.ndarray]] = []
@@ -62,7 +55,7 @@ def tested_columns(
             for row in step_sizes(standardise(columns[j]).values)
         ]
     pairs = pairs or [(columns[0], identity[0])]  # every column is constant
-    return Tested(
+    return (
         [seasonless(column) for column, _ in pairs],
         np.array([origin for _, origin in pairs]),
     )

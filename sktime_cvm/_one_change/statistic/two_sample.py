@@ -3,14 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from ..._input.magnitudes import unit_interval
 from ..._input.option_checks import check_choice, is_real
+from ..._kernels.threads import run_jobs
+from .. import paper
 from .samples import MeanSample, RankSample
 
 WEIGHTS = ("uniform", "anderson-darling")
+_MIN_LENGTH_FOR_THREADS = 20_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,9 @@ class CramerVonMises:
         """Refuse `Observations` that cannot be scored. Whatever has an order will do."""
 
     def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> RankSample:
-        return RankSample.of(columns, self.weight, n_jobs)
+        n_jobs = n_jobs if len(columns[0]) >= _MIN_LENGTH_FOR_THREADS else 1
+        ranks, cumulative = zip(*run_jobs(paper.ranks, columns, n_jobs), strict=True)
+        return RankSample(ranks, cumulative, self.weight == "anderson-darling", n_jobs)
 
 
 @dataclass(frozen=True)
@@ -78,7 +85,14 @@ class MeanDifference:
             )
 
     def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> MeanSample:
-        return MeanSample.of(columns[0], self.sigma)
+        centred, span = unit_interval(columns[0])
+        centred -= centred.mean()
+        if self.sigma == "difference":
+            return MeanSample(centred, 0.0)
+        if self.sigma == "sample":
+            return MeanSample(centred, float(centred.var(ddof=1)))
+        scaled = float(min(Fraction(float(self.sigma)) / span, Fraction(10**145)))
+        return MeanSample(centred, max(scaled**2, 1e-290))
 
 
 TwoSample = CramerVonMises | MeanDifference

@@ -7,7 +7,7 @@ from scipy import stats
 from sktime_cvm import AutocorrelationWarning, cvm_test, mean_test
 from sktime_cvm._one_change.calibration.dependence import long_run
 from sktime_cvm._one_change.paper import averaged_law
-from sktime_cvm._one_change.statistic.samples import MeanSample, RankSample
+from sktime_cvm._one_change.statistic.two_sample import CramerVonMises, MeanDifference
 
 from ...reference import ar1, assert_rate
 
@@ -37,7 +37,7 @@ def test_level_and_power_under_autocorrelation(rng, method):
 @pytest.mark.parametrize(("phi", "n"), [(0.6, 1000), (-0.4, 1000), (0.95, 200_000)])
 def test_long_run_variance_of_an_autoregression(rng, phi, n):
     x = ar1(rng, n, phi) + 3 * (np.arange(n) >= n // 3)
-    estimate = long_run(MeanSample.of(x, 1.0), n // 3)
+    estimate = long_run(MeanDifference(1.0).sample([x], 1), n // 3)
     error = np.log(estimate.spectrum.mean * (1 - phi) / (1 + phi))
     assert abs(error) < 3.5 * np.sqrt(2 / estimate.dof) < 0.7
 
@@ -46,7 +46,7 @@ def test_long_run_variance_of_an_autoregression(rng, phi, n):
 def test_pvalue_is_averaged_over_the_error_of_the_long_run_variance(rng, at):
     x = ar1(rng, 200, 0.5) + 0.9 * STEP
     result = cvm_test(x, at=at, dependence="serial", calibration="asymptotic")
-    estimate = long_run(RankSample.of([x], "uniform", 1), result.change_point)
+    estimate = long_run(CramerVonMises("uniform").sample([x], 1), result.change_point)
     law = estimate.spectrum if at else averaged_law(estimate.spectrum)
     errors = stats.chi2.ppf(np.arange(0.5, 2000) / 2000, estimate.dof) / estimate.dof
     expected = law.pvalues(result.statistic * errors).mean()
