@@ -120,12 +120,6 @@ def dense_ranks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ranks, cumulative if groups == len(ranks) else cumulative[:groups].copy()
 
 
-def group_midranks(sizes: np.ndarray) -> np.ndarray:
-    """The middle of each tie group, in (0, 1)."""
-    cumulative = sizes.cumsum()
-    return (cumulative - sizes / 2) / cumulative[-1]
-
-
 def middle_places(values: np.ndarray) -> np.ndarray:
     """The middle of each value's tie group, in (0, n). Halves are exact, so they tie truly."""
     ranks, cumulative = dense_ranks(values)

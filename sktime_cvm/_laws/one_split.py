@@ -106,6 +106,11 @@ class RankedColumn(NamedTuple):
         return self.squares_of_counts(counts, k)
 
 
+def unusual_rows(columns: Sequence[RankedColumn]) -> np.ndarray:
+    """The *events*: the rows in which any column departs from its commonest value."""
+    return np.flatnonzero(np.any([c.ranks != c.commonest for c in columns], axis=0))
+
+
 def _tally(ranks: np.ndarray, groups: int) -> np.ndarray:
     cells = ranks + groups * np.arange(len(ranks))[:, None]
     return np.bincount(cells.ravel(), minlength=len(ranks) * groups).reshape(-1, groups)
@@ -116,7 +121,7 @@ def resampled_statistics(
 ) -> np.ndarray:
     """W for ``count`` resamples, ascending. Follows the side or the unusual rows, if fewer."""
     n, k = len(columns[0].ranks), len(side)
-    events = np.flatnonzero(np.any([c.ranks != c.commonest for c in columns], axis=0))
+    events = unusual_rows(columns)
     step = max(_NUMBERS_AT_ONCE, n) // min(k, len(events))
     parts = []
     for first in range(0, count, step):

@@ -9,7 +9,6 @@ from ..._kernels.shuffle import AT_SPLIT, Plan
 from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.one_split import (
-    RankedColumn,
     all_statistics,
     exact_law,
     moment_matched_limit,
@@ -77,7 +76,9 @@ def calibrate_at(sample: AnySample, split: int, options: Options) -> NullLaw:
     if _is_classical(sample) and n - k <= _SHORT_SIDE:
         return exact_law(n, k)
     if phase is None and k <= _SHORT_SIDE and math.comb(n, k) <= options.n_resamples:
-        return PermutationLaw(all_statistics(_columns(sample), k), exhaustive=True)
+        return PermutationLaw(
+            all_statistics(sample.ranked_columns(), k), exhaustive=True
+        )
     return PermutationLaw(_shuffled(sample, side, options))
 
 
@@ -114,17 +115,12 @@ def _is_classical(sample: RankSample) -> bool:
     return plain and sample.is_continuous
 
 
-def _columns(sample: RankSample) -> list[RankedColumn]:
-    return [
-        RankedColumn.of(sample.series[j], sample.cumulative[j], sample.tail_weighted)
-        for j in sample.varying
-    ]
-
-
 def _shuffled(sample: RankSample, side: np.ndarray, options: Options) -> np.ndarray:
     phase = sample.derivation.phase
     moves = shuffles(np.zeros(sample.n, int) if phase is None else phase, options.seed)
-    return resampled_statistics(_columns(sample), side, moves, options.n_resamples)
+    return resampled_statistics(
+        sample.ranked_columns(), side, moves, options.n_resamples
+    )
 
 
 def _rotated(
@@ -145,5 +141,5 @@ def _rotated(
         rng = np.random.default_rng(options.seed)
         shifts = rng.choice(shifts, options.n_resamples, replace=False)
     moves = rotations(shifts, n)
-    statistics = resampled_statistics(_columns(sample), side, moves, len(shifts))
+    statistics = resampled_statistics(sample.ranked_columns(), side, moves, len(shifts))
     return PermutationLaw(statistics, exhaustive)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.ranks import group_midranks
+from ..._laws.one_split import unusual_rows
 from ..._laws.rare_events import MOST_EVENTS
 from ..statistic.samples import MeanSample, RankSample
 from ..statistic.two_sample import CramerVonMises
@@ -15,24 +15,20 @@ _SHORT, _PER_SKEW = 512, 1000
 
 def event_gram(sample: RankSample) -> np.ndarray | None:
     """For the few rows with any unusual value: the inner products that W is made of."""
-    n = sample.n
-    sizes = [np.diff(sample.cumulative[j], prepend=0) for j in sample.varying]
-    if n < SHORTEST_FOR_SHORTCUTS or any(
-        n - ties.max() > MOST_EVENTS for ties in sizes
-    ):
+    n, most_values = sample.n, max(map(len, sample.cumulative))
+    if n < SHORTEST_FOR_SHORTCUTS or most_values > MOST_EVENTS + 1:
         return None
-    columns, unusual = [sample.series[j] for j in sample.varying], np.zeros(n, bool)
-    for column, ties in zip(columns, sizes, strict=True):
-        unusual |= column != ties.argmax()
-    rows = np.flatnonzero(unusual)
+    columns = sample.ranked_columns()
+    rows = unusual_rows(columns)
     if len(rows) > MOST_EVENTS or len(rows) ** 2 > n:
         return None
     gram = np.zeros((len(rows), len(rows)))
-    for column, ties in zip(columns, sizes, strict=True):
-        groups, below = np.arange(len(ties) - 1), ties.cumsum()[:-1] / n
-        mass = ties[:-1] / (below * (1 - below) if sample.tail_weighted else 1)
-        differences = (column[rows, None] <= groups) * 1.0 - (ties.argmax() <= groups)
-        gram += (differences * mass) @ differences.T
+    for column in columns:
+        groups = np.arange(len(column.mass))
+        differences = (column.ranks[rows, None] <= groups) * 1.0 - (
+            column.commonest <= groups
+        )
+        gram += (differences * n * column.mass) @ differences.T
     return gram
 
 
@@ -61,7 +57,7 @@ def _squared_skew(sizes: np.ndarray) -> float:
     n = sizes.sum()
     if sizes.max() < n / 100:
         return 0.0
-    shares, centred = sizes / n, group_midranks(sizes) - 0.5
+    shares, centred = sizes / n, (sizes.cumsum() - sizes / 2) / n - 0.5
     return float((shares @ centred**3) ** 2 / (shares @ centred**2) ** 3)
 
 

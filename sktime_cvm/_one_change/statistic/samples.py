@@ -14,6 +14,7 @@ from ..._kernels.scores import add_block_scores
 from ..._kernels.shuffle import score_mean_orders, score_rank_orders
 from ..._kernels.threads import run_jobs
 from ..._laws.null_law import NullLaw
+from ..._laws.one_split import RankedColumn
 from ..._laws.permutation import OrderScorer
 from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import (
@@ -157,6 +158,13 @@ class RankSample:
             )
             first += len(scores.variances)
         return sums
+
+    def ranked_columns(self) -> list[RankedColumn]:
+        """The varying ones, for what need not visit every row of a resample."""
+        return [
+            RankedColumn.of(self.series[j], self.cumulative[j], self.tail_weighted)
+            for j in self.varying
+        ]
 
     def sorted(self) -> "RankSample":
         """The rows in ascending order, which is the same for all their permutations."""
