@@ -13,12 +13,10 @@ from ..._base.series_plot import plot_changes
 from ..._input.column_roles import Explained
 from ..._input.observations import Observations
 from ..._input.option_checks import check_fraction
-from ..._signal.placement import plausible
 from ..hypothesis_test.options import Options
-from ..statistic.explained_sample import ExplainedSample
 from .change_size import size_columns
 from .effect_in_units import column_effect, effects_frame
-from .interval import change_interval, inflation_at
+from .interval import change_interval
 from .size_in_units import column_sizes, covariate_name, kind_names, size_in_words
 
 _DIGITS = 6
@@ -153,21 +151,15 @@ class ChangePointResult:
         if confidence_level not in self._intervals:
             observations, options = self._tested.observations, self._options
             sample = options.sample(observations.columns, self._tested.layout)
-            if self._likelihood is None and isinstance(sample, ExplainedSample):
-                ends = options.min_size, sample.n - options.min_size
-            elif self._likelihood is None:
-                assert not isinstance(sample, ExplainedSample)
-                profile = self.profile[observations.position(slice(None))]
-                ends = change_interval(
-                    sample, profile, self._split, confidence_level, options
-                )
-            else:
-                likelihood = self._likelihood / inflation_at(
-                    sample, self._split, options
-                )
-                ends = plausible(
-                    likelihood, self._split, options.min_size, confidence_level
-                )
+            profile = self.profile[observations.position(slice(None))]
+            ends = change_interval(
+                sample,
+                profile,
+                self._likelihood,
+                self._split,
+                confidence_level,
+                options,
+            )
             low, high = observations.position_range(*ends)
             low_label, high_label = observations.labels([low, high])
             if len(self._intervals) >= _INTERVALS_KEPT:

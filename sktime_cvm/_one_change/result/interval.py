@@ -12,43 +12,45 @@ import numpy as np
 
 from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, Plan
 from ..._laws.permutation import score_orders
+from ..._signal.placement import plausible
 from ..calibration.dependence import long_run
 from ..hypothesis_test.options import AnySample, Options
-from ..statistic.gapped_sample import GappedSample
-from ..statistic.samples import Sample
+from ..statistic.explained_sample import ExplainedSample
 
 _VALUES_PER_SIMULATION = 4_000_000
 _MOST_RESAMPLES = 299
 _FEWEST_IN_TAIL = 5
 
 
-def inflation_at(sample: AnySample, split: int, options: Options) -> float:
-    """The factor by which autocorrelation multiplies the drops of a profile."""
-    return (
-        max(long_run(sample, split).inflation, 1.0)
-        if options.dependence == "serial"
-        else 1.0
-    )
-
-
 def change_interval(
-    sample: Sample | GappedSample,
+    sample: AnySample,
     profile: np.ndarray,
+    likelihood: np.ndarray | None,
     split: int,
     level: float,
     options: Options,
 ) -> tuple[int, int]:
-    """The first and last plausible position of the change estimated at ``split``."""
+    """The first and last plausible position of the change estimated at ``split``.
+
+    If there is a ``likelihood``, it takes the place of the ``profile`` and the shuffling.
+    """
     n, min_size = sample.n, options.min_size
-    if sample.is_constant:
+    if likelihood is None and (
+        sample.is_constant or isinstance(sample, ExplainedSample)
+    ):
         return min_size, n - min_size
+    inflation = 1.0  # by which autocorrelation multiplies the drops
+    if options.dependence == "serial":
+        inflation = max(long_run(sample, split).inflation, 1.0)
+    if likelihood is not None:
+        return plausible(likelihood / inflation, split, min_size, level)
+    assert not isinstance(sample, ExplainedSample)
     scorer, rows = sample.order_scorer(), np.arange(n, dtype=np.int32)
     columns = len(sample.series)
     affordable = int(_VALUES_PER_SIMULATION / (n * columns))
     count = max(
         min(affordable, _MOST_RESAMPLES), round(_FEWEST_IN_TAIL / (1 - level)) - 1
     )
-    inflation = inflation_at(sample, split, options)
 
     def allowed_drop(position: int) -> float:
         plan = Plan(options.seed, min_size, split=position)
@@ -58,14 +60,14 @@ def change_interval(
         drops = np.sort(scores[:, MAXIMUM] - scores[:, AT_SPLIT])
         return inflation * drops[min(math.ceil(level * (count + 1) - 1e-9), count) - 1]
 
-    def plausible(drop: float) -> tuple[int, int]:
+    def within(drop: float) -> tuple[int, int]:
         lowest = profile[split] * (1 - 1e-12) - drop
         inside = np.flatnonzero(profile[min_size : n - min_size + 1] >= lowest)
         return min_size + int(inside[0]), min_size + int(inside[-1])
 
     drop = allowed_drop(split)
-    low, high = plausible(drop)
+    low, high = within(drop)
     return (
-        plausible(max(drop, allowed_drop(max(low - 1, min_size))))[0],
-        plausible(max(drop, allowed_drop(min(high + 1, n - min_size))))[1],
+        within(max(drop, allowed_drop(max(low - 1, min_size))))[0],
+        within(max(drop, allowed_drop(min(high + 1, n - min_size))))[1],
     )
