@@ -151,7 +151,7 @@ def _for_sktime(X: Any) -> Any:
 
 
 def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
-    observations = read_for_test(x, options)
+    observations = read_for_test(x, options).observations
     sample = options.sample(observations.columns)
     profile, split, statistic, *_ = scan(sample, options)
     return (

@@ -35,9 +35,7 @@ from .._one_change.hypothesis_test.batch import VERDICT, judge_rows, judge_serie
 from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import (
     plain_season,
-    prepare,
     read_for_test,
-    read_table,
 )
 from .._one_change.result.change_size import no_sizes, plain_sizes, size_columns
 from .._one_change.result.size_in_units import column_sizes, covariate_name, kind_names
@@ -206,28 +204,23 @@ def screen(
         _refuse_options_of_one(statistic, calibration, n_resamples, location)
         check_integer("min_size", min_size)
         check_n_jobs(n_jobs)
-        shared = {"min_size": min_size, "dependence": dependence, "sp": sp}
         collection, covariates, exposure = with_roles(
             read_fleet(X, by, time), covariates, exposure
         )
+        shared = {"min_size": min_size, "dependence": dependence, "sp": sp}
         given = {
-            "min_change": min_change,
-            "covariates": covariates,
-            "exposure": exposure,
+            k: v for k, v in shared.items() if v is not _ONE and v is not _INDEPENDENT
         }
-        shared |= {name: value for name, value in given.items() if value is not None}
         segmenter = CvMSegmenter(
             alpha=alpha,
             weight=weight,
             nan_policy=nan_policy,
             random_state=draw_seed(random_state),
             n_jobs=1,
-        ).set_params(
-            **{
-                k: v
-                for k, v in shared.items()
-                if v is not _ONE and v is not _INDEPENDENT
-            }
+            min_change=min_change,
+            covariates=covariates,
+            exposure=exposure,
+            **given,
         )
         return screen_all(collection, segmenter, fdr_method, min_effect, run)
     options = Options(
@@ -303,7 +296,9 @@ def _screen_part(
     if isinstance(series, np.ndarray) and index is not None:
         # With no fault in the index, a fault can only be in a series' own values.
         with contextlib.suppress(ValueError):
-            blank = read_for_test(pd.Series(np.zeros(len(index)), index), options)
+            blank = read_for_test(
+                pd.Series(np.zeros(len(index)), index), options
+            ).observations
             _check_units(blank, least)
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
@@ -318,9 +313,7 @@ def _screen_part(
     read: dict[int, Explained] = {}
     for row in np.flatnonzero(unread).tolist():
         try:
-            tested = prepare(
-                read_table(one_series(series[row], index), options), options
-            )
+            tested = read_for_test(one_series(series[row], index), options)
             _check_units(tested.observations, least)
             read[row] = tested
         except (TypeError, ValueError) as error:

@@ -76,12 +76,6 @@ class CvMScore(BaseIntervalScorer):
                 f"cuts must be rows of three rising integers from 0 to {n}: a start, a "
                 f"split and an end; got {cuts!r:.80}."
             )
-        return self._score_columns(columns, cuts)
-
-    def _evaluate(self, X: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-        return self._score_columns(list(X.T), cuts)
-
-    def _score_columns(self, columns: list[Any], cuts: np.ndarray) -> np.ndarray:
         check_choice("weight", self.weight, WEIGHTS)
         scores = np.empty((len(cuts), len(columns)))
         if not len(cuts):

@@ -12,7 +12,7 @@ from ..._input.option_checks import check_choice, draw_seed
 from ..calibration.choice_of_law import Simulations
 from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
 from ..hypothesis_test.options import Options
-from ..hypothesis_test.outcome import prepare, read_table, run_test
+from ..hypothesis_test.outcome import prepare, read_for_test, read_table, run_test
 from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import TwoSample
 from . import history
@@ -78,7 +78,7 @@ class SingleChangeDetector(ChangeDetector):
     def test(self, X: Any) -> ChangePointResult:
         """Test ``X``, and return the full `ChangePointResult`."""
         options = self._fitted_options()
-        tested = prepare(read_table(X, options), options)
+        tested = read_for_test(X, options)
         return run_test(tested, options, dict(self._simulated))  # a test stores nothing
 
     def predict(self, X: Any) -> pd.DataFrame:

@@ -10,12 +10,12 @@ from ..result.change_point_result import ChangePointResult
 from ..statistic.two_sample import CramerVonMises, MeanDifference
 from .decision import scan
 from .options import Options
-from .outcome import prepare, read_table, run_test
+from .outcome import read_for_test, run_test
 
 
 def profile_on_input_rows(x: Any, options: Options) -> tuple[np.ndarray, Any]:
     """The profile of ``x`` with no calibration, and the index that it lies on."""
-    tested = prepare(read_table(x, options), options)
+    tested = read_for_test(x, options)
     observations = tested.observations
     profile = scan(options.sample(observations.columns, tested.layout), options).profile
     return observations.on_input_rows(profile), observations.index
@@ -140,7 +140,7 @@ def cvm_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    tested = prepare(read_table(x, options), options)
+    tested = read_for_test(x, options)
     split = (
         None if at is None else read_split(at, tested.observations, options.min_size)
     )
@@ -207,4 +207,4 @@ def mean_test(
         n_jobs=n_jobs,
         verbose=verbose,
     )
-    return run_test(prepare(read_table(x, options), options), options, {})
+    return run_test(read_for_test(x, options), options, {})

@@ -30,9 +30,9 @@ from .decision import (
 from .options import AnySample, Options
 
 
-def read_for_test(x: Any, options: Options) -> Observations:
+def read_for_test(x: Any, options: Options) -> Explained:
     """Read a series and check that it suits ``options``."""
-    return check_for_test(read_series(x, options.nan_policy), options)
+    return prepare(read_table(x, options), options)
 
 
 def read_table(x: Any, options: Options, at_least: int = 2) -> Observations:
