@@ -65,9 +65,8 @@ class RankSample:
     n_jobs: int | None
     derivation: Derivation = Derivation()
 
-    shortest_for_limit = (
-        MIN_LENGTH_FOR_LIMIT  # the length from which the limit law is accurate
-    )
+    # The length from which the limit law is accurate.
+    shortest_for_limit = MIN_LENGTH_FOR_LIMIT
 
     @property
     def n(self) -> int:
