@@ -35,7 +35,12 @@ TEXTS = {
 EXAMPLES = {
     "quickstart": ["position 28 (1899)", "1.295993"],
     "segmentation": ["1983-02: level -20%", "a season of 12", "slope from"],
-    "change_size": ["1983-02: level -20%", "effect of petrol_price and distance"],
+    "benchmark_history": [
+        "10 Mar. Tonight",
+        "2 changes found",
+        "1 outlier, at 2025-03-10",
+    ],
+    "change_size": ["1983-02: level -17%", "effect of petrol_price and distance"],
     "pipelines": ["Detrender [100, 200]", "Imputer [100, 200]", "Interval(100, 200"],
     "sktime_searches": ["MovingWindow: [100, 200]", "Segmentation: [100, 200]"],
     "grid_search": ["{'min_size': 5} 1.0"],

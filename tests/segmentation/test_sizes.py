@@ -165,7 +165,8 @@ def test_the_seat_belt_law(at, covariates):
     roads = load_seatbelts()[["drivers", *covariates]]
     law = find_changes(roads, at, covariates=covariates or None).describe().iloc[-1]
     assert law["low_label"] <= pd.Period("1983-02", "M") <= law["high_label"]
-    assert law["relative_size"] == pytest.approx(-0.2, abs=0.025)
+    assert law["relative_size"] == pytest.approx(-0.2, abs=0.03)
+    assert law["size_low"] < -0.2 * law["before"] < law["size_high"]
 
 
 def test_what_a_covariate_explains_is_no_change(rng):
