@@ -1,6 +1,7 @@
 """A stream with its labels and alarms, which takes each update whole or not at all."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -74,20 +75,16 @@ class LiveStream:
         """How many rows the stream has had."""
         return self.stream.counters.position
 
-    def _whole(self, rows: int, work: Callable[[], Any]) -> Any:
-        """Do ``work``, which takes at most so many rows, whole or not at all."""
-        self.undo = (
-            Checkpoint(self.stream, rows),
-            self.labels,
-            self.alarms,
-            self.schedule,
-        )
-        result = work()
+    @contextmanager
+    def _whole_or_not_at_all(self, rows: int) -> Iterator[None]:
+        """For an update of at most so many rows. If it is cut short, ``undo`` stays set."""
+        checkpoint = Checkpoint(self.stream, rows)
+        self.undo = checkpoint, self.labels, self.alarms, self.schedule
+        yield
         self._find_fast_paths()
         self.undo = self.stream.journal = None
-        return result
 
-    def recover(self, limit: float) -> bool:
+    def recover(self, threshold: float) -> bool:
         """Undo an update that was cut short, or finish a row that went straight to the ranks.
 
         True if that row rang.
@@ -99,33 +96,23 @@ class LiveStream:
             self.undo = None
         if not self.stream.counters.pending:
             return False
+        with self._whole_or_not_at_all(0):
+            if alarm := settle(self.stream, threshold):
+                self._record([alarm])
+        return alarm is not None
 
-        def finish() -> bool:
-            if alarm := settle(self.stream, limit):
-                self.record([alarm])
-            return alarm is not None
-
-        return self._whole(0, finish)
-
-    def record(self, alarms: list[Alarm]) -> None:
-        added = described(alarms, self.labels, self.schema)
+    def _record(self, alarms: list[Alarm]) -> None:
+        added = tuple(described(alarm, self.labels, self.schema) for alarm in alarms)
         self.alarms = (self.alarms + added)[-self.stream.counters.history :]
-
-    def _needed_labels(self) -> Pieces:
-        earliest = self.position - _LABELS_A_ROW * self.stream.counters.history
-        return forget_before(self.labels, max(oldest_position(self.stream), earliest))
-
-    def detach_labels(self) -> None:
-        """Keep copies of those that are needed, so that no frame of the user's stays alive."""
-        self.labels = tuple(extended((), *piece)[0] for piece in self._needed_labels())
 
     def _rows(self, chunk: Chunk) -> Rows:
         absent = absent_rows(self.labels, self.position, chunk.index, self.schema.step)
         return Rows(chunk.rows, absent)
 
     def _feed(
-        self, stream: Stream, chunk: Chunk, rows: Rows, limit: float
+        self, stream: Stream, chunk: Chunk, rows: Rows, threshold: float
     ) -> tuple[Schedule | None, list[Alarm]]:
+        """Give each row its phase, by its time if it has one, and `feed` it."""
         coarsen(stream, chunk.bits)
         schedule, count = self.schedule, len(chunk.rows)
         first, period = self.position, stream.counters.period
@@ -136,7 +123,9 @@ class LiveStream:
             and schedule.can_read(stamps)
             and not schedule.comes_next(stamps, first, period)
         ):
-            schedule, alarms, closed = feed_timed(stream, schedule, rows, stamps, limit)
+            schedule, alarms, closed = feed_timed(
+                stream, schedule, rows, stamps, threshold
+            )
             if closed:
                 warn(
                     "Some rows lie at a time of the day, week or year at which the reference "
@@ -148,26 +137,25 @@ class LiveStream:
             phases = schedule.untimed_phases(first, count, period)
         else:
             phases = next_phases(stream, count)
-        return schedule, feed(stream, rows, phases, limit)
+        return schedule, feed(stream, rows, phases, threshold)
 
-    def take(self, chunk: Chunk, limit: float) -> list[int]:
+    def take(self, chunk: Chunk, threshold: float) -> list[int]:
         """Take ``chunk``, and give those of its rows that rang."""
         if chunk.has_labels:
             check_follows(self.labels, chunk.index)
         first, rows = self.position, self._rows(chunk)
-
-        def take() -> list[int]:
+        with self._whole_or_not_at_all(len(chunk.rows)):
             if chunk.has_labels and len(chunk.rows):
                 self.labels = extended(self.labels, first, chunk.index)
-            self.schedule, alarms = self._feed(self.stream, chunk, rows, limit)
-            if alarms:
-                self.record(alarms)
-            self.labels = self._needed_labels() if self.labels else ()
-            return [alarm.position - first for alarm in alarms]
+            self.schedule, alarms = self._feed(self.stream, chunk, rows, threshold)
+            self._record(alarms)
+            if self.labels:
+                self.labels = forget_before(self.labels, _first_labelled(self.stream))
+        return [alarm.position - first for alarm in alarms]
 
-        return self._whole(len(chunk.rows), take)
-
-    def take_row(self, value: Any, time: Any, nan_policy: str, limit: float) -> bool:
+    def take_row(
+        self, value: Any, time: Any, nan_policy: str, threshold: float
+    ) -> bool:
         """As `CvMMonitor.observe`."""
         schema, stream = self.schema, self.stream
         row = schema.plain_row(value) if self._is_plain else None
@@ -177,9 +165,9 @@ class LiveStream:
         if row is not None and time is None and self.takes_rows:
             phase = next_phases(stream, 1)
             outcome = advance(
-                row.astype(float), phase, NONE_ABSENT, limit, *self.arguments
+                row.astype(float), phase, NONE_ABSENT, threshold, *self.arguments
             )
-            return outcome > 0 and self.recover(limit)
+            return outcome > 0 and self.recover(threshold)
 
         index = pd.RangeIndex(1) if time is None else index_of(time)
         if time is not None and stream.counters.period > 1 and not self.schedule:
@@ -192,37 +180,37 @@ class LiveStream:
             rows, bits, *_ = schema.read(schema.as_table(value), nan_policy)
         else:
             rows, bits = row.astype(float), stream.each("bits")
-        return bool(self.take(Chunk(rows, bits, index, time is not None), limit))
+        return bool(self.take(Chunk(rows, bits, index, time is not None), threshold))
 
-    def rehearse(self, chunk: Chunk, limit: float) -> tuple[np.ndarray, list[int]]:
+    def rehearse(self, chunk: Chunk, threshold: float) -> tuple[np.ndarray, list[int]]:
         """The evidence at each row of ``chunk`` and the rows that ring, on a copy."""
         rows = self._rows(chunk)._replace(evidence=np.zeros(len(chunk.rows)))
-        alarms = self._feed(self.stream.copy(), chunk, rows, limit)[1]
+        alarms = self._feed(self.stream.copy(), chunk, rows, threshold)[1]
         return rows.evidence, [alarm.position - self.position for alarm in alarms]
 
 
-def described(alarms: list[Alarm], labels: Pieces, schema: Schema) -> tuple[tuple, ...]:
-    """Rows of ``alarms_``. They end with the category, if the stream has any."""
-    watched, rows = schema.watched() if alarms else [], []
-    for position, change_point, kind, column, sign, *levels in alarms:
-        j, category = watched[column]
-        if category is not None and levels[0] != levels[1]:
-            sign = 1 if levels[1] > levels[0] else -1
-        rows.append(
-            (
-                *(
-                    position,
-                    change_point,
-                    label_at(labels, position),
-                    label_at(labels, change_point),
-                ),
-                *(
-                    kind if category is None else "share",
-                    schema.names[j],
-                    _DIRECTIONS[sign],
-                ),
-                *(schema.as_given(j, level) for level in levels),
-                *[category] * bool(schema.categories),
-            )
-        )
-    return tuple(rows)
+def _first_labelled(stream: Stream) -> int:
+    """The position of the first row whose label may still be needed."""
+    earliest = stream.counters.position - _LABELS_A_ROW * stream.counters.history
+    return max(oldest_position(stream), earliest)
+
+
+def described(alarm: Alarm, labels: Pieces, schema: Schema) -> tuple:
+    """A row of ``alarms_``. It ends with the category, if the stream has any."""
+    position, change_point, change = alarm
+    j, category = schema.watched()[change.column]
+    sign, (before, after) = change.sign, change.levels
+    if category is not None and before != after:
+        sign = 1 if after > before else -1
+    return (
+        position,
+        change_point,
+        label_at(labels, position),
+        label_at(labels, change_point),
+        change.kind if category is None else "share",
+        schema.names[j],
+        _DIRECTIONS[sign],
+        schema.as_given(j, before),
+        schema.as_given(j, after),
+        *([category] if schema.categories else []),
+    )

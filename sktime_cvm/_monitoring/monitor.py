@@ -146,9 +146,9 @@ class CvMMonitor(ChangeDetector):
         return points_frame(self._start(X, watch_it=True))
 
     def _start(self, X: Any, watch_it: bool) -> list[int]:
-        live, limit, rang = open_stream(X, self, watch_it)
+        live, threshold, rang = open_stream(X, self, watch_it)
         with self._lock:  # in one step, which no interrupt can split
-            self.__dict__.update(_live=live, threshold_=limit)
+            self.__dict__.update(_live=live, threshold_=threshold)
             self._is_fitted = True
         return rang
 

@@ -17,20 +17,19 @@ from .._input.option_checks import (
     is_real,
     read_one_period,
 )
-from .._input.stream_labels import absent_rows
+from .._input.stream_labels import absent_rows, extended
 from .._one_change.hypothesis_test.options import NAN_POLICIES
 from .._signal.unsteady import like_a_walk
-from .alarms.alarm_handling import Rows, feed, forget_season
+from .alarms.alarm_handling import forget_season
 from .alarms.change_sizes import MEDIAN_ROWS, summarise
-from .alarms.clock_trial import feed_timed
 from .live_stream import LiveStream
 from .reading.schedule import CLOSED
-from .reading.stream_input import Schema, bits_by_values
+from .reading.stream_input import Chunk, Schema, bits_by_values
 from .reading.stream_season import Season, read_season
 from .reference.learning import Lesson
 from .reference.stream_start import Reference, start
-from .watching.stopping_rule import SIGNS, threshold
-from .watching.stream import Stream, blank, newest, next_phases
+from .watching.stopping_rule import SIGNS, threshold_for
+from .watching.stream import Stream, blank, newest
 
 _DEFAULT_HISTORY, _LONGEST_HISTORY, _ROWS_A_PHASE = 100_000, 10_000_000, 10
 
@@ -117,21 +116,11 @@ def open_stream(
         _set_least_change(stream, schema, least)
     forget_season(stream, *season.dissent)
 
-    rest, limit = (
-        Rows(rows[end:], absent[end:]),
-        threshold(monitor.average_run_length, monitor.direction),
-    )
-    if schedule and given.stamps and end < len(rows):
-        stamps = given.stamps.take(slice(end, None))
-        schedule, alarms, _ = feed_timed(stream, schedule, rest, stamps, limit)
-    else:
-        alarms = feed(stream, rest, next_phases(stream, len(rows) - end), limit)
-    live = LiveStream(
-        stream, schema, ((0, given.index),) * given.has_labels, (), schedule
-    )
-    live.record(alarms)
-    live.detach_labels()
-    return live, limit, [alarm.position for alarm in alarms]
+    labels = extended((), 0, given.index[:end]) if given.has_labels else ()
+    live = LiveStream(stream, schema, labels, (), schedule)
+    threshold = threshold_for(monitor.average_run_length, monitor.direction)
+    rest = Chunk(rows[end:], bits, given.index[end:], given.has_labels)
+    return live, threshold, [end + row for row in live.take(rest, threshold)]
 
 
 def _reference(

@@ -74,7 +74,7 @@ def _size(alarm: tuple) -> str:
     return f"{kind} {direction or ''}"
 
 
-def plot_stream(live: LiveStream, limit: float, ax: Any) -> Any:
+def plot_stream(live: LiveStream, threshold: float, ax: Any) -> Any:
     """The columns with the most alarms come first."""
     observations, first = _remembered(live), oldest_position(live.stream)
     alarms = [alarm for alarm in live.alarms if alarm[0] >= first]
@@ -111,7 +111,7 @@ def plot_stream(live: LiveStream, limit: float, ax: Any) -> Any:
             color="tab:green",
             lw=0.8,
         )
-        below.axhline(limit, color="gray", linestyle=":", label="threshold")
+        below.axhline(threshold, color="gray", linestyle=":", label="threshold")
         below.set_ylabel("evidence")
     for axes in panels:
         for position, change_point, *_ in alarms:

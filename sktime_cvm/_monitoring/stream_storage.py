@@ -9,7 +9,6 @@ hold their fields in numbered slots.
 """
 
 import copy
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,7 +19,7 @@ from .._input.time_grid import Grid
 from .._signal.rates import RateModel
 from .alarms.alarm_handling import Alarm
 from .alarms.change_sizes import MEDIAN_ROWS, levels
-from .alarms.diagnosis import likelier_sign
+from .alarms.diagnosis import Change, likelier_sign
 from .live_stream import LiveStream, described
 from .reading.schedule import Schedule, Trial
 from .reading.stream_input import Schema, bits_by_values, zone_of
@@ -261,10 +260,8 @@ def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
     onset, end = (
         stream.ring[0, slots, PLACE].searchsorted([change_point, at + 1]).tolist()
     )
-    found, since = (
-        Alarm(at, change_point, kind, column, 0, math.nan, math.nan),
-        len(slots) - onset,
-    )
+    since = len(slots) - onset
+    change = Change(column, since, kind, sign=0)
     if onset:
         for other in stream.columns:
             learn_noise(stream, other, since)
@@ -273,10 +270,9 @@ def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
         )
         before, after = slots[start:onset], slots[onset:end]
         mass = onset_weights(stream.ring[column, after], 0, len(after))[1]
-        found = Alarm(
-            *found[:4],
-            likelier_sign(mass, kind == "level"),
-            *levels(stream, column, before, after),
+        change = change._replace(
+            sign=likelier_sign(mass, kind == "level"),
+            levels=levels(stream, column, before, after),
         )
     stream.each("onset")[:] = stream.counters.usable - since
-    return alarm + described([found], (), schema)[0][len(alarm) :]
+    return alarm + described(Alarm(at, change_point, change), (), schema)[len(alarm) :]

@@ -42,11 +42,7 @@ class Alarm(NamedTuple):
 
     position: int
     change_point: int
-    kind: str
-    column: int
-    sign: int
-    median_before: float
-    median_after: float
+    change: Change
 
 
 class Rows(NamedTuple):
@@ -64,23 +60,25 @@ class Rows(NamedTuple):
         return Rows(self.values[part], self.absent[part], self.evidence[part])
 
 
-def feed(stream: Stream, rows: Rows, phases: np.ndarray, limit: float) -> list[Alarm]:
+def feed(
+    stream: Stream, rows: Rows, phases: np.ndarray, threshold: float
+) -> list[Alarm]:
     """Take all ``rows``, each in its phase."""
     first, alarms, done = stream.counters.position, [], 0
     while done < len(phases):
         usable = stream.counters.usable
         rest = rows.values[done:], phases[done:], rows.absent[done:]
         if stream.explanations:
-            _advance_explained(stream, *rest, limit)
+            _advance_explained(stream, *rest, threshold)
         else:
-            advance(*rest, limit, *stream.arguments())
+            advance(*rest, threshold, *stream.arguments())
         done = stream.counters.position - first
         if len(rows.evidence):
             records = stream.ring[0, newest(stream, stream.counters.usable - usable)]
             rows.evidence[records[:, PLACE].astype(np.int64) - first] = records[
                 :, EVIDENCE
             ]
-        if stream.counters.pending and (alarm := settle(stream, limit)):
+        if stream.counters.pending and (alarm := settle(stream, threshold)):
             alarms.append(alarm)
     return alarms
 
@@ -90,7 +88,7 @@ def _advance_explained(
     rows: np.ndarray,
     phases: np.ndarray,
     absent: np.ndarray,
-    limit: float,
+    threshold: float,
 ) -> None:
     """`advance` on what covariates and exposure leave of the first rows."""
     rows, first = rows[:_ROWS_EXPLAINED], stream.counters.usable
@@ -106,7 +104,7 @@ def _advance_explained(
             )
         return left
 
-    advance(unexplained(usable), phases, absent, limit, *stream.arguments())
+    advance(unexplained(usable), phases, absent, threshold, *stream.arguments())
     taken = usable[: stream.counters.usable - first]
     if len(taken) < len(usable):  # it stopped early, and the fits must stop there too
         unexplained(taken)
@@ -119,10 +117,8 @@ def _refit_rate(stream: Stream, column: int) -> None:
 
     Only the regime's rows serve, since another rate would pass for dispersion.
     """
-    fit, slots = (
-        stream.explanations.get(column),
-        newest(stream, min(stream.age(column), _ROWS_REFITTED)),
-    )
+    fit = stream.explanations.get(column)
+    slots = newest(stream, min(stream.age(column), _ROWS_REFITTED))
     if fit and fit.rates and len(slots) >= _FEWEST_REFITTED:
         stream.explanations[column] = with_dispersion(fit, column, stream.inputs[slots])
 
@@ -149,50 +145,42 @@ def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> N
         prewhiten_again(stream, column, rows, keep_slope and not stream.explanations)
     status.earlier_onset, status.onset = status.onset, usable - rows
     refill(stream, [column], rows, stream.counters.capacity // 2)
-    stream.counters.oldest = min(stream.counters.oldest, usable - rows)
+    oldest = min(stream.counters.oldest, status.onset)
+    stream.counters.oldest = max(oldest, stream.each("onset").min())
     watch_far_runs(stream, column)
 
 
-def _restart(
-    stream: Stream, columns: Sequence[int], since: int, bent: Sequence[int] = ()
-) -> None:
-    """Start a regime in ``columns``, with no evidence. Those ``bent`` have a new slope."""
-    usable = stream.counters.usable
-    if len(columns) == len(stream.ring):
-        stream.counters.oldest = usable - since
-    for column in columns:
-        _start_regime(stream, column, since, keep_slope=True)
-        stream.sums[column] = 0
-        # The rows that rang were picked for being odd. Let as many others join them first.
-        stream.status[column].quiet_until = usable + since
-        if column in bent and stream.status[column].trend:
-            # They would tilt a new line, too.
-            overwrite(stream, column, newest(stream, since), TESTED, np.nan)
-            prewhiten_again(stream, column, 0, keep_slope=False)
-            refill(stream, [column], 0, 0)
-        if needs_relearning(stream, column, since):
-            stream.status[column].relearn_at = usable + FIRST_RELEARNING
-        _plan_review(stream, column)
+def _restart(stream: Stream, column: int, since: int, is_bent: bool = False) -> None:
+    """Start a regime with no evidence. If ``is_bent``, a line gets a new slope."""
+    usable, status = stream.counters.usable, stream.status[column]
+    _start_regime(stream, column, since, keep_slope=True)
+    stream.sums[column] = 0
+    # The rows that rang were picked for being odd. Let as many others join them first.
+    status.quiet_until = usable + since
+    if is_bent and status.trend:
+        # They would tilt a new line, too.
+        overwrite(stream, column, newest(stream, since), TESTED, np.nan)
+        prewhiten_again(stream, column, 0, keep_slope=False)
+        refill(stream, [column], 0, 0)
+    if needs_relearning(stream, column, since):
+        status.relearn_at = usable + FIRST_RELEARNING
+    _plan_review(stream, column)
 
 
 def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
     """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
-    if not len(columns):
-        return
-    stream.tested_season[columns] = stream.season[columns] = np.nan
-    stream.noise[columns] = np.nan
-    held = stream.counters.usable - stream.counters.oldest
-    # A level or a line cannot be fitted again from no row.
-    is_fitted = stream.explanations or stream.each("is_centred")[columns].any()
-    _restart(stream, columns, int(max(min(since, held), bool(is_fitted))))
+    held = min(since, stream.counters.usable - stream.counters.oldest)
+    for column in columns:
+        stream.tested_season[column] = stream.season[column] = np.nan
+        stream.noise[column] = np.nan
+        # A level or a line cannot be fitted again from no row.
+        is_fitted = stream.explanations or stream.status[column].is_centred
+        _restart(stream, column, max(held, 1 if is_fitted else 0))
 
 
-def _alarm(stream: Stream, change: Change, levels: tuple[float, float]) -> Alarm:
-    places = stream.ring[0, newest(stream, change.since)[[-1, 0]], PLACE]
-    position, change_point = places.astype(np.int64).tolist()
-    return Alarm(
-        position, change_point, change.kind, change.column, change.sign, *levels
-    )
+def _alarm(stream: Stream, change: Change) -> Alarm:
+    places = stream.ring[0, newest(stream, change.since), PLACE]
+    return Alarm(int(places[-1]), int(places[0]), change)
 
 
 def _plan_review(stream: Stream, column: int) -> None:
@@ -217,33 +205,32 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
     if status.trend or status.drift:
         learn_drift(stream, column)
     if status.held and may_ring and (released := release(stream, column)):
-        alarm = _alarm(stream, *released)
+        alarm = _alarm(stream, released)
     _plan_review(stream, column)
     return alarm
 
 
 def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
     """Make ``changes`` the normal. The first that is news raises the alarm."""
-    watched, alarm = stream.counters.watched, None
-    leaks = [find_leak(stream, change) for change in changes]
+    leaks, news = [find_leak(stream, change) for change in changes], None
     for change, leak in zip(changes, leaks, strict=True):
-        if change.sign == -watched or leak.goes_on:
+        if change.sign == -stream.counters.watched or leak.goes_on:
             continue
         if stream.status[change.column].least_change:
             hold_back(stream, change)
-        elif alarm is None:
-            learn_noise(stream, change.column, change.since)
-            alarm = _alarm(stream, *measure(stream, change))
-            since = change.since
+        else:
+            news = news or change
+    # An alarm restarts every column. A silent change leaves the others their evidence.
+    restarts = {change.column: change.since for change in changes}
+    if news:
+        restarts = dict.fromkeys(stream.columns, news.since)
+    for column, since in restarts.items():
+        learn_noise(stream, column, since)
+        learn_moves(stream, column, since)
+    alarm = _alarm(stream, measure(stream, news)) if news else None
     bent = [c.column for c in changes if c.kind == "level" and not c.is_jump]
-    # A silent change must not wipe out the evidence in the other columns.
-    restarts = [([change.column], change.since) for change in changes]
-    for columns, rows in [(list(stream.columns), since)] if alarm else restarts:
-        for column in columns:
-            if not alarm or column != alarm.column:
-                learn_noise(stream, column, rows)
-            learn_moves(stream, column, rows)
-        _restart(stream, columns, rows, bent)
+    for column, since in restarts.items():
+        _restart(stream, column, since, is_bent=column in bent)
     for change, leak in zip(changes, leaks, strict=True):
         if leak.rows:
             follow_line(stream, change.column, leak.rows)
@@ -252,10 +239,10 @@ def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
     return alarm
 
 
-def settle(stream: Stream, limit: float) -> Alarm | None:
+def settle(stream: Stream, threshold: float) -> Alarm | None:
     """Deal with the outcome that `advance` left pending."""
     outcome = stream.counters.pending
-    changes = changes_behind(stream, outcome, limit)
+    changes = changes_behind(stream, outcome, threshold)
     alarm = _take_in(stream, changes) if changes else None
     if outcome & REVIEW or changes:
         due = stream.each("review_at") <= stream.counters.usable

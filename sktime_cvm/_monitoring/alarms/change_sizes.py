@@ -142,8 +142,8 @@ def _is_turn(stream: Stream, column: int, slots: np.ndarray, since: int) -> bool
     return bool(turn.var() <= step.var() * (1 + margin))
 
 
-def measure(stream: Stream, change: Change) -> tuple[Change, tuple[float, float]]:
-    """The change as it is reported, and the levels before and after it.
+def measure(stream: Stream, change: Change) -> Change:
+    """The change as it is reported, with the levels before and after it.
 
     Values that stop climbing drop below their line, but do not fall. That is a change of
     slope, and its levels keep their trend. Those of other changes are net of it.
@@ -157,12 +157,12 @@ def measure(stream: Stream, change: Change) -> tuple[Change, tuple[float, float]
     )
     if may_be_turn and _is_turn(stream, column, np.append(before, after), len(after)):
         change, slope = change._replace(kind="slope"), 0.0
-    return change, levels(stream, column, before, after, slope)
+    return change._replace(levels=levels(stream, column, before, after, slope))
 
 
 def hold_back(stream: Stream, change: Change) -> None:
     """Keep the state before ``change`` as the anchor, unless an earlier one is held."""
-    status, kind = stream.status[change.column], measure(stream, change)[0].kind
+    status, kind = stream.status[change.column], measure(stream, change).kind
     if not status.held:
         status.anchor = summarise(
             stream, change.column, _slots_around(stream, change)[0]
@@ -214,8 +214,8 @@ def _clear_change(
     return None
 
 
-def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] | None:
-    """What was held, and the levels before and now, if it has grown into an alarm."""
+def release(stream: Stream, column: int) -> Change | None:
+    """What was held, with the levels before and now, if it has grown into an alarm."""
     status, age = stream.status[column], stream.age(column)
     anchor = Summary(*status.anchor)
     slots = newest(stream, min(age, MEDIAN_ROWS))
@@ -227,9 +227,8 @@ def release(stream: Stream, column: int) -> tuple[Change, tuple[float, float]] |
     for rows in len(slots), max(len(slots) // 8, _FEWEST_ROWS):
         now = summarise(stream, column, slots[-rows:])
         if found := _clear_change(status, anchor, now, time):
-            (kind, before, after, sign), status.held = found, 0
-            change = Change(column, age, kind, sign)
-            return (
-                None if sign == -stream.counters.watched else (change, (before, after))
-            )
+            kind, before, after, sign = found
+            status.held = 0
+            change = Change(column, age, kind, sign, levels=(before, after))
+            return None if sign == -stream.counters.watched else change
     return None

@@ -35,7 +35,7 @@ _WORST, _WORST_GUESS, _GUESS = 16.0, 4.0, 0.2
 
 
 def feed_timed(
-    stream: Stream, schedule: Schedule, rows: Rows, stamps: Stamps, limit: float
+    stream: Stream, schedule: Schedule, rows: Rows, stamps: Stamps, threshold: float
 ) -> tuple[Schedule, list[Alarm], int]:
     """As `feed`. Gives the new schedule, the alarms, and how many rows had no phase.
 
@@ -70,7 +70,7 @@ def feed_timed(
                     values=np.where(shut[:, None], np.nan, taken.values)
                 )
             schedule = schedule.after(readings, stream.counters.position)
-            alarms += feed(stream, taken, phases, limit)
+            alarms += feed(stream, taken, phases, threshold)
             forget_season(stream, dissenters, 0)
     stream.counters.shift = round(schedule.ahead) % stream.counters.period
     return schedule, alarms, closed

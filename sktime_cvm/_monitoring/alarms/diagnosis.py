@@ -29,6 +29,7 @@ class Change(NamedTuple):
     kind: str
     sign: int
     is_jump: bool = False
+    levels: tuple[float, float] = (np.nan, np.nan)  # before and after, once measured
 
 
 def likelier_sign(mass: np.ndarray, of_level: bool) -> int:
@@ -80,7 +81,7 @@ def _may_be_wider_spread(stream: Stream, change: Change) -> bool:
     )
 
 
-def _changes_in_ranks(stream: Stream, limit: float) -> list[Change]:
+def _changes_in_ranks(stream: Stream, threshold: float) -> list[Change]:
     watched = stream.counters.watched
     if not watched:
         return [_diagnose(stream, int((stream.sums @ WEIGHTS).argmax()))]
@@ -93,7 +94,7 @@ def _changes_in_ranks(stream: Stream, limit: float) -> list[Change]:
     changes = []
     for sign, of_columns in evidence.items():
         for column in np.argsort(-of_columns, kind="stable").tolist():
-            if of_columns.sum() < limit:
+            if of_columns.sum() < threshold:
                 break
             change = _diagnose(stream, column)
             if change.sign == sign:
@@ -104,19 +105,19 @@ def _changes_in_ranks(stream: Stream, limit: float) -> list[Change]:
     return changes
 
 
-def changes_behind(stream: Stream, outcome: int, limit: float) -> list[Change]:
+def changes_behind(stream: Stream, outcome: int, threshold: float) -> list[Change]:
     """At most one a column, behind an ``outcome`` of `advance`. Jumps come first."""
-    changes, limit = [], limit * len(stream.ring)
+    changes, threshold = [], threshold * len(stream.ring)
     for column in stream.columns if outcome & (FAR | JUMPED) else ():
         status, jump = stream.status[column], None
         is_evidence = (stream.counters.usable - 1) % status.stride == 0
         if outcome & FAR and abs(status.run) >= SHORTEST_RUN and is_evidence:
-            jump = find_far_run(stream, column, limit)
+            jump = find_far_run(stream, column, threshold)
         if jump := jump or find_large_move(stream, column, JUMP_ROWS):
             changes.append(Change(column, jump[0], "level", jump[1], True))
     if outcome & CROSSED:
         jumped = {change.column for change in changes}
         changes += [
-            c for c in _changes_in_ranks(stream, limit) if c.column not in jumped
+            c for c in _changes_in_ranks(stream, threshold) if c.column not in jumped
         ]
     return changes

@@ -38,7 +38,7 @@ class Leak(NamedTuple):
 
 def find_leak(stream: Stream, change: Change) -> Leak:
     """Whether ``change`` only continues a ramp. This also counts ``status.streak``."""
-    column, since, kind, sign, is_jump = change
+    column, since, kind, sign, is_jump, _ = change
     status, usable = stream.status[column], stream.counters.usable
     if kind != "level":
         return Leak()

@@ -50,8 +50,6 @@ class Schedule(NamedTuple):
         return self.grid.open_steps(times, self.parts) - self.zero
 
     def phases(self, readings: np.ndarray, count: int) -> np.ndarray:
-        if not self.grid.opening:
-            return phases(readings, self.period, count)
         closed = np.isnan(readings)
         found = phases(np.where(closed, 0, readings), self.period, count)
         return np.where(closed, CLOSED, found)

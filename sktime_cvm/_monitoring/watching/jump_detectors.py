@@ -18,6 +18,7 @@ fires does its `find_...` decide.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..._kernels.intrinsics import larger, smaller
@@ -72,12 +73,8 @@ def extends_large_move(
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
     """The lasting size of the moves from each one on. Negative where their signs differ."""
-    count = len(moves) - JUMP_ROWS + 1
-    low, high = moves[:count].copy(), moves[:count].copy()
-    for row in range(1, JUMP_ROWS):
-        np.minimum(low, moves[row : row + count], out=low)
-        np.maximum(high, moves[row : row + count], out=high)
-    return np.maximum(low, -high)
+    runs = sliding_window_view(moves, JUMP_ROWS).T
+    return np.maximum(runs.min(axis=0), -runs.max(axis=0))
 
 
 def _bound(moves: np.ndarray, lasting: np.ndarray) -> float:
@@ -234,7 +231,9 @@ def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
     return bool(step < min(ramp, grown / _SEASON_MARGIN))
 
 
-def find_far_run(stream: Stream, column: int, limit: float) -> tuple[int, int] | None:
+def find_far_run(
+    stream: Stream, column: int, threshold: float
+) -> tuple[int, int] | None:
     """The number of rows since a jump, and its sign, if a column's run of rows is one."""
     status, stride = stream.status[column], stream.status[column].stride
     # After a jump, the autoregression needs as many rows to settle as it has lags.
@@ -266,7 +265,7 @@ def find_far_run(stream: Stream, column: int, limit: float) -> tuple[int, int] |
         status.reach = max(status.reach, middle(np.abs(after - status.level)))
         status.level, status.run = middle(values), 0
         return None
-    needed = math.log(limit / (_WEIGHT * stride))
+    needed = math.log(threshold / (_WEIGHT * stride))
     if _log_ratio(distances, known_noise(stream, column)) < needed:
         return None
     near = np.r_[max(n - 8, 0) : n, n + order : len(values)]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._kernels.jit import kernel
+from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
 from .fields import (
     COUNTERS,
@@ -28,10 +28,55 @@ from .fields import (
 from .jump_detectors import extends_far_run, extends_large_move
 from .prewhitening import prewhitened
 from .stopping_rule import ALTERNATIVES, WEIGHTS, add_rank
-from .stream import rank_and_insert, rounded_value, short_length
+from .stream import rounded_value, short_length
 
 # A sample this large rings for a large jump within about that many rows, with no help.
 _SELF_SUFFICIENT = 256
+
+
+@inlined
+def _count_below(
+    samples: np.ndarray, sample: int, first: int, size: int, value: float
+) -> int:
+    low = first
+    while size > 1:  # with no branch to mispredict
+        half = size >> 1
+        low += half * (samples[sample, np.uint64(low + half - 1)] < value)
+        size -= half
+    return low - first + (size == 1 and samples[sample, np.uint64(low)] < value)
+
+
+@inlined
+def rank_and_insert(
+    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
+) -> tuple[int, int]:
+    """How many earlier values are below ``value``, and how many equal it."""
+    short, long = sizes[sample, 0], sizes[sample, 1]
+    split = short_length(samples.shape[1])
+    slot = _count_below(samples, sample, 0, short, value)
+    below, equal = _count_below(samples, sample, split, long, value), 0
+    if below < long and samples[sample, split + below] == value:
+        above = np.nextafter(value, np.inf)
+        equal = _count_below(samples, sample, split + below, long - below, above)
+    if slot < short and samples[sample, slot] == value:
+        equal += _count_below(
+            samples, sample, slot, short - slot, np.nextafter(value, np.inf)
+        )
+    for i in range(short - slot):
+        samples[sample, np.uint64(short - i)] = samples[
+            sample, np.uint64(short - i - 1)
+        ]
+    samples[sample, slot], sizes[sample, 0] = value, short + 1
+    if short + 1 == split:
+        end = long
+        for i in range(short, -1, -1):
+            cut = _count_below(samples, sample, split, end, samples[sample, i])
+            for j in range(end - cut):
+                source = np.uint64(split + end - 1 - j)
+                samples[sample, source + np.uint64(i + 1)] = samples[sample, source]
+            samples[sample, split + cut + i], end = samples[sample, i], cut
+        sizes[sample, 0], sizes[sample, 1] = 0, long + split
+    return below + slot, equal
 
 
 @kernel
@@ -39,7 +84,7 @@ def advance(
     rows: np.ndarray,
     phases: np.ndarray,
     absent: np.ndarray,
-    limit: float,
+    threshold: float,
     counter_bytes: np.ndarray,
     status_bytes: np.ndarray,
     samples: np.ndarray,
@@ -50,12 +95,12 @@ def advance(
 ) -> int:
     """Take ``rows``, each in its phase, until they are DONE or one needs `settle`.
 
-    That is when the evidence has CROSSED ``limit``, an array is FULL, a run of rows lies
+    That is when the evidence has CROSSED ``threshold``, an array is FULL, a run of rows lies
     FAR from the level or has JUMPED, or a column is due for a REVIEW.
     ``counters.position`` tells how far it came.
 
     A row of NaN is skipped. ``absent``, unless it is empty, counts the time steps left out
-    before each row. The arguments after ``limit`` are those of `Stream.arguments`.
+    before each row. The arguments after ``threshold`` are those of `Stream.arguments`.
     """
     counters, statuses = counter_bytes.view(COUNTERS)[0], status_bytes.view(STATUS)
     if counters.pending:
@@ -117,7 +162,7 @@ def advance(
         evidence = (1 + watched) * rise + (1 - watched) * fall
         ring[0, slot, EVIDENCE] = evidence / columns
         counters.usable, slot = usable + 1, slot + 1 if slot + 1 < length else 0
-        outcome |= CROSSED * (max(evidence, rise, fall) >= limit * columns)
+        outcome |= CROSSED * (max(evidence, rise, fall) >= threshold * columns)
         if outcome:
             counters.pending = outcome
             return outcome
@@ -127,7 +172,7 @@ def advance(
 @kernel
 def advance_by(
     value: float,
-    limit: float,
+    threshold: float,
     counter_bytes: np.ndarray,
     status_bytes: np.ndarray,
     samples: np.ndarray,
@@ -144,7 +189,7 @@ def advance_by(
         row,
         phase,
         phase[:0],
-        limit,
+        threshold,
         counter_bytes,
         status_bytes,
         samples,

@@ -72,7 +72,7 @@ _OVERSHOOTS = {
 }
 
 
-def threshold(average_run_length: float, direction: str) -> float:
+def threshold_for(average_run_length: float, direction: str) -> float:
     overshoot = np.interp(
         np.log(average_run_length), np.log(_RUN_LENGTHS), _OVERSHOOTS[direction]
     )

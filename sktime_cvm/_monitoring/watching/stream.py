@@ -224,51 +224,6 @@ def short_length(width: int) -> int:
     return SHORT_ARRAY if width > 2 * SHORT_ARRAY else width // 2
 
 
-@inlined
-def _count_below(
-    samples: np.ndarray, sample: int, first: int, size: int, value: float
-) -> int:
-    low = first
-    while size > 1:  # with no branch to mispredict
-        half = size >> 1
-        low += half * (samples[sample, np.uint64(low + half - 1)] < value)
-        size -= half
-    return low - first + (size == 1 and samples[sample, np.uint64(low)] < value)
-
-
-@inlined
-def rank_and_insert(
-    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
-) -> tuple[int, int]:
-    """How many earlier values are below ``value``, and how many equal it."""
-    short, long = sizes[sample, 0], sizes[sample, 1]
-    split = short_length(samples.shape[1])
-    slot = _count_below(samples, sample, 0, short, value)
-    below, equal = _count_below(samples, sample, split, long, value), 0
-    if below < long and samples[sample, split + below] == value:
-        above = np.nextafter(value, np.inf)
-        equal = _count_below(samples, sample, split + below, long - below, above)
-    if slot < short and samples[sample, slot] == value:
-        equal += _count_below(
-            samples, sample, slot, short - slot, np.nextafter(value, np.inf)
-        )
-    for i in range(short - slot):
-        samples[sample, np.uint64(short - i)] = samples[
-            sample, np.uint64(short - i - 1)
-        ]
-    samples[sample, slot], sizes[sample, 0] = value, short + 1
-    if short + 1 == split:
-        end = long
-        for i in range(short, -1, -1):
-            cut = _count_below(samples, sample, split, end, samples[sample, i])
-            for j in range(end - cut):
-                source = np.uint64(split + end - 1 - j)
-                samples[sample, source + np.uint64(i + 1)] = samples[sample, source]
-            samples[sample, split + cut + i], end = samples[sample, i], cut
-        sizes[sample, 0], sizes[sample, 1] = 0, long + split
-    return below + slot, equal
-
-
 def _widen_samples(stream: Stream, size: int) -> None:
     """Make sure that a sample of this size has room for one more."""
     width = stream.samples.shape[1]
