@@ -189,7 +189,7 @@ def _warn_of_reference(
         )
     wandering = [
         j
-        for j, (_, model, rows, _) in zip(columns, lessons, strict=True)
+        for j, (_, model, rows) in zip(columns, lessons, strict=True)
         if like_a_walk(model.lags.sum(), n := rows.stop - rows.start)
         or model.stride > max(n / 10, 1)
     ]

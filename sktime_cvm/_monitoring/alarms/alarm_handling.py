@@ -13,7 +13,7 @@ from ..reference.learning import (
     relearn,
 )
 from ..watching.explanation import draw_uniforms, explain, with_dispersion
-from ..watching.fields import EVIDENCE, FULL, PLACE, REVIEW, TESTED, VALUE
+from ..watching.fields import EVIDENCE, FULL, PLACE, TESTED, VALUE
 from ..watching.jump_detectors import learn_drift, learn_moves, watch_far_runs
 from ..watching.known_noise import learn_noise
 from ..watching.sequential_ranks import advance
@@ -202,8 +202,7 @@ def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
         leave_line(stream, column)
     lengthen_memory(stream, column)
     _refit_rate(stream, column)
-    if status.trend or status.drift:
-        learn_drift(stream, column)
+    learn_drift(stream, column)
     if status.held and may_ring and (released := release(stream, column)):
         alarm = _alarm(stream, released)
     _plan_review(stream, column)
@@ -244,12 +243,11 @@ def settle(stream: Stream, threshold: float) -> Alarm | None:
     outcome = stream.counters.pending
     changes = changes_behind(stream, outcome, threshold)
     alarm = _take_in(stream, changes) if changes else None
-    if outcome & REVIEW or changes:
-        due = stream.each("review_at") <= stream.counters.usable
-        for change in changes:  # one that is held may be large enough at once
-            due[change.column] |= bool(stream.status[change.column].held)
-        for column in np.flatnonzero(due).tolist():
-            alarm = _review(stream, column, alarm is None) or alarm
+    due = stream.each("review_at") <= stream.counters.usable
+    for change in changes:  # one that is held may be large enough at once
+        due[change.column] |= bool(stream.status[change.column].held)
+    for column in np.flatnonzero(due).tolist():
+        alarm = _review(stream, column, may_ring=alarm is None) or alarm
     if outcome & FULL:
         make_room(stream)
     stream.counters.pending = 0

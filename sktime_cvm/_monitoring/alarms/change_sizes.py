@@ -15,7 +15,7 @@ from ..._signal.autoregression import lag_one_correlation
 from ..._signal.seasons import phase_means
 from ..reference.reference_noise import without_wild_values
 from ..watching.explanation import effective_exposure, net_values
-from ..watching.fields import TIME, VALUE, Status
+from ..watching.fields import TIME, VALUE
 from ..watching.known_noise import middle, regression_residuals, robust_slope
 from ..watching.stream import Stream, newest, phases_at
 from .diagnosis import Change
@@ -181,9 +181,11 @@ def next_look(stream: Stream, column: int) -> float:
 
 
 def _clear_change(
-    status: Status, anchor: Summary, now: Summary, time: float
-) -> tuple[str, float, float, int] | None:
-    """The kind, the two levels and the sign, if ``now`` is clearly far from ``anchor``."""
+    stream: Stream, column: int, now: Summary, time: float
+) -> Change | None:
+    """The regime as a change, if ``now`` is clearly far from the anchor at this ``time``."""
+    status, age = stream.status[column], stream.age(column)
+    anchor = Summary(*status.anchor)
     now = now._replace(memory=max(now.memory, anchor.memory))
     if now.rows < _ROWS_FOR_SLOPE or not now.slope:
         now, time = now._replace(slope=0.0), now.time
@@ -196,12 +198,9 @@ def _clear_change(
     if abs(after - before) - _STANDARD_ERRORS * error >= least:
         sign = 1 if after > before else -1
         # Unless the values have come back past the anchor, only the old line has left them.
-        is_turn = status.held & _OF_SLOPE and sign * (now.level - anchor.level) <= 0
-        return (
-            ("slope", anchor.level, now.level, sign)
-            if is_turn
-            else ("level", before, after, sign)
-        )
+        if status.held & _OF_SLOPE and sign * (now.level - anchor.level) <= 0:
+            return Change(column, age, "slope", sign, levels=(anchor.level, now.level))
+        return Change(column, age, "level", sign, levels=(before, after))
     # The log of a spread has about this standard error.
     margin = math.exp(
         min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50)
@@ -210,25 +209,22 @@ def _clear_change(
         now.spread / margin - anchor.spread, anchor.spread - now.spread * margin
     )
     if status.held & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
-        return "spread", before, after, 1 if now.spread > anchor.spread else -1
+        sign = 1 if now.spread > anchor.spread else -1
+        return Change(column, age, "spread", sign, levels=(before, after))
     return None
 
 
 def release(stream: Stream, column: int) -> Change | None:
     """What was held, with the levels before and now, if it has grown into an alarm."""
-    status, age = stream.status[column], stream.age(column)
-    anchor = Summary(*status.anchor)
-    slots = newest(stream, min(age, MEDIAN_ROWS))
-    if math.isnan(anchor.level):  # its season was unknown
-        status.anchor = summarise(stream, column, slots)
+    status = stream.status[column]
+    slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
+    now = summarise(stream, column, slots)
+    if math.isnan(Summary(*status.anchor).level):  # its season was unknown
+        status.anchor = now
         return None
-    # The whole regime measures a step best, and its last rows a drift.
     time = float(stream.ring[0, slots[-1], TIME])
-    for rows in len(slots), max(len(slots) // 8, _FEWEST_ROWS):
-        now = summarise(stream, column, slots[-rows:])
-        if found := _clear_change(status, anchor, now, time):
-            kind, before, after, sign = found
-            status.held = 0
-            change = Change(column, age, kind, sign, levels=(before, after))
-            return None if sign == -stream.counters.watched else change
-    return None
+    change = _clear_change(stream, column, now, time)
+    if change is None:
+        return None
+    status.held = 0
+    return None if change.sign == -stream.counters.watched else change

@@ -18,7 +18,7 @@ from ..._signal.autoregression import whiten
 from ..reading.schedule import CLOSED, Schedule, Trial
 from ..watching.explanation import plain_residuals
 from ..watching.fields import STATUS, TESTED, VALUE
-from ..watching.known_noise import adjusted, learn_noise, middle, usual_reach
+from ..watching.known_noise import adjusted, middle, usual_reach
 from ..watching.prewhitening import transformed
 from ..watching.stream import Stream, newest, split_phases
 from .alarm_handling import Alarm, Rows, feed, forget_season
@@ -78,9 +78,6 @@ def feed_timed(
 
 def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
     move, shift = offset - (schedule.offset or 0), schedule.shifts[schedule.lead > 0]
-    # A fitted line or level would take a new season's offset for a change.
-    for column in np.flatnonzero(~stream.each("is_centred")).tolist():
-        learn_noise(stream, column, 0)
     if schedule.is_in_turn(stream.counters.period):
         # On one of the clocks, rows two hours apart now fall between the old phases.
         parts = schedule.grid.parts_of_step(abs(move))

@@ -107,19 +107,17 @@ def _lead_of_line(
 
 
 def has_stopped_growing(stream: Stream, column: int) -> bool:
-    """Whether the line's slope is about 0, and that is clearly not for want of rows.
+    """Whether the line's slope is about 0, and that is not for want of rows.
 
-    It must be far less than when the line was taken up, or the column must have been level
-    for long, as it is if false alarms only looked like a ramp.
+    False alarms may keep every regime short, so the rows before a short one count too.
     """
     status = stream.status[column]
     error = math.sqrt(math.pi / 2 * max(status.slope_variance, 0)) * status.mean_error
-    if (slope := abs(status.slope)) >= 3 * error:
+    if abs(status.slope) >= 3 * error:
         return False
-    if slope + 3 * error < abs(status.trend) / 2:
-        return True
     recent = summarise(stream, column, newest(stream, _ROWS_LEVEL))
-    return abs(recent.slope) * recent.rows < recent.spread / 2
+    is_level = abs(recent.slope) * recent.rows < recent.spread / 2
+    return is_level or stream.age(column) >= LONGEST_MEMORY
 
 
 def lengthen_memory(stream: Stream, column: int) -> None:

@@ -62,13 +62,9 @@ def read_season(
         j for j, other in enumerate(leads) if other * np.sign(lead) < -CLEARLY_BETTER
     ]
     stamps, lead = given.stamps.take(slice(rows)), -lead if timeline.is_local else lead
-    moved, is_whole = stamps.moved(), given.kept is None and not grid.opening
-    if moved is None and is_whole and steps == count and timeline.is_regular:
-        schedule = plan_schedule(stamps.take(slice(1)), grid, steps, count, lead)[0]
-        return Season(period, clock, count, np.arange(rows) % count, schedule)
     schedule, readings, count = plan_schedule(stamps, grid, steps, count, lead)
     season = Season(period, clock, count, schedule.phases(readings, count), schedule)
-    if moved is None or not dissenters:
+    if not dissenters or (moved := stamps.moved()) is None:
         return season
     usable = np.arange(rows) if given.kept is None else given.kept[given.kept < rows]
     since = np.count_nonzero(usable > np.flatnonzero(moved != moved[-1])[-1])

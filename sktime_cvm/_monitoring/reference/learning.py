@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..._input.clocks import Clock
-from ..watching.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE, Status
-from ..watching.jump_detectors import least_jump, watch_far_runs
+from ..watching.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE
+from ..watching.jump_detectors import watch_far_runs
 from ..watching.known_noise import (
     adjusted,
     grid_spacing,
@@ -15,7 +15,6 @@ from ..watching.known_noise import (
     middle,
     rounding_error,
     rows_for_season,
-    season_of,
 )
 from ..watching.prewhitening import transformed
 from ..watching.stream import (
@@ -47,7 +46,6 @@ class Lesson(NamedTuple):
     regimes: Regimes
     model: NoiseModel
     rows: slice
-    level: np.ndarray  # all aligned rows, less their trend
 
 
 def study(
@@ -70,7 +68,7 @@ def study(
     # The noise grows with the trend, which may well be a line on the scale that stops that.
     pivot, width = skew
     scaled = transformed(values, pivot, width)
-    regimes, model, rows, _ = _study_as_given(
+    regimes, model, rows = _study_as_given(
         scaled, times, clock, period, dependence, keep_first
     )
     if not regimes.slope or model.stride > 1:
@@ -79,8 +77,7 @@ def study(
         (regimes.aligned / width).clip(-_LARGEST_LOG, _LARGEST_LOG)
     )
     regimes = Regimes(regimes.changes, aligned, lesson.regimes.slope)
-    level = aligned - regimes.slope * times
-    return Lesson(regimes, model._replace(pivot=pivot, width=width), rows, level)
+    return Lesson(regimes, model._replace(pivot=pivot, width=width), rows)
 
 
 def _study_as_given(
@@ -96,14 +93,13 @@ def _study_as_given(
     rows = slice(*(bounds[:2] if keep_first else bounds[-2:]))
     if rows.stop - rows.start < max(_ROWS_ALONE, n / 2, _CYCLES_ALONE * (period or 1)):
         rows = slice(0, n)
-    trend = regimes.slope * (times - times[-1])
-    is_exact = regimes.slope and rounding_error(regimes.aligned[rows], times[rows])
+    aligned = regimes.aligned[rows]
+    is_exact = regimes.slope and rounding_error(aligned, times[rows])
     if dependence == "independent" or is_exact:
-        return Lesson(regimes, NoiseModel(), rows, regimes.aligned - trend)
-    model = fit_noise_model(
-        regimes.aligned[rows], trend[rows], clock.take(rows), period, dependence
-    )
-    return Lesson(regimes, model, rows, regimes.aligned - trend)
+        return Lesson(regimes, NoiseModel(), rows)
+    trend = regimes.slope * (times[rows] - times[-1])
+    model = fit_noise_model(aligned, trend, clock.take(rows), period, dependence)
+    return Lesson(regimes, model, rows)
 
 
 def _usual_move(values: np.ndarray) -> float:
@@ -112,51 +108,55 @@ def _usual_move(values: np.ndarray) -> float:
     return float(np.nan_to_num(middle(np.abs(moves - middle(moves)))))
 
 
-def _set_model(status: Status, model: NoiseModel) -> None:
+def _set_model(
+    stream: Stream, column: int, model: NoiseModel, values: np.ndarray
+) -> None:
+    """Also learn the season and noise. ``values`` are the latest rows, less any change."""
+    status = stream.status[column]
     lags, status.stride, status.pivot, status.width, volatility = model
     status.order, status.lags[: len(lags)] = len(lags), lags
     status.deviation, status.reaction, status.persistence = volatility[:3]
-    status.is_centred = bool(status.reaction or status.trend)
-
-
-def _learn_season_and_noise(stream: Stream, column: int, values: np.ndarray) -> None:
-    """From the latest rows, as ``values`` would have them with no change."""
     slots = newest(stream, min(len(values), rows_for_season(stream) + MOST_LAGS))
-    values, status = values[-len(slots) :], stream.status[column]
+    values = values[-len(slots) :]
 
-    if status.is_centred:
-        status.is_centred, order = False, status.order
-        uncentred = prewhitened_anew(stream, column, slots, values, False)[order:]
-        if stream.counters.period > 1:
-            stream.tested_season[column] = season_of(
-                stream, column, slots[order:], uncentred
-            )
-        season = stream.tested_season[column][phases_at(stream, slots[order:])]
-        status.mean_error = _usual_move(uncentred - season)
-        status.is_centred = True
-    learn_from(
-        stream,
-        column,
-        slots,
-        values,
-        prewhitened_anew(stream, column, slots, values, False),
-    )
+    status.is_centred = False
+    tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
+    learn_from(stream, column, slots, values, tested)
+    if status.reaction or status.trend:  # the centre is fitted net of that first season
+        season = stream.tested_season[column, phases_at(stream, slots)]
+        status.mean_error, status.is_centred = _usual_move(tested - season), True
+        tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
+        learn_from(stream, column, slots, values, tested)
+
+
+def _rank_again(stream: Stream, column: int) -> None:
+    """Make the regime's history what the column's present model would have made it."""
+    prewhiten_again(stream, column, stream.age(column), keep_slope=False)
+    held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
+    refill(stream, [column], held, stream.counters.capacity - 1)
+    watch_far_runs(stream, column)
 
 
 def follow_line(stream: Stream, column: int, count: int) -> None:
-    """From now on, rank what a line through the last ``count`` rows and later ones leaves."""
-    status = stream.status[column]
-    slots = newest(stream, count)
+    """Have a line subtracted from now on, which the last ``count`` rows showed.
+
+    The caller must then prewhiten those rows again.
+    """
+    status, slots = stream.status[column], newest(stream, count)
     values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
     if not status.is_centred:
         status.mean_error = _usual_move(adjusted(stream, column, slots, TESTED))
-    status.trend, status.is_centred = 1, True
+    status.trend = status.is_centred = True
     status.tolerance = 0 if status.order else rounding_error(values, times)
     status.resolution = 0 if status.width else grid_spacing(values)
     status.mean_error = max(status.mean_error, status.resolution / 4)
-    prewhiten_again(stream, column, count, keep_slope=False)
-    status.trend = status.slope or 1e-300
     status.review_at = min(status.review_at, stream.counters.usable + count)
+
+
+def leave_line(stream: Stream, column: int) -> None:
+    status = stream.status[column]
+    status.trend, status.is_centred = False, bool(status.reaction)
+    _rank_again(stream, column)
 
 
 def take_up(
@@ -166,23 +166,15 @@ def take_up(
 
     Its regime began at the usable row ``onset``.
     """
-    status, usable = stream.status[column], stream.counters.usable
-    aligned, model = lesson.regimes.aligned, lesson.model
-    status.trend, status.drift = lesson.regimes.slope, lesson.regimes.slope
-    status.jump_size = least_jump(lesson.level)
+    status, (regimes, model, rows) = stream.status[column], lesson
+    status.trend, status.drift = bool(regimes.slope), regimes.slope
     status.onset = status.earlier_onset = onset
-    _set_model(status, model)
-    _learn_season_and_noise(stream, column, aligned[lesson.rows.start : count])
+    _set_model(stream, column, model, regimes.aligned[rows.start : count])
     if status.trend:
-        follow_line(stream, column, usable - onset)
-    else:
-        prewhiten_again(stream, column, usable - onset, keep_slope=False)
-    held = usable - max(onset, stream.counters.oldest)
-    refill(stream, [column], held, stream.counters.capacity - 1)
-    if onset or stream.counters.period > 1:  # otherwise the sample knows as much
-        watch_far_runs(stream, column)
+        follow_line(stream, column, stream.age(column))
+    _rank_again(stream, column)
     if model.width or model.volatility.reaction:
-        _plan_relearning(stream, column, min(usable - onset, count))
+        _plan_relearning(stream, column, min(stream.age(column), count))
 
 
 def _plan_relearning(stream: Stream, column: int, rows: int) -> None:
@@ -198,20 +190,6 @@ def _rows_relearned(stream: Stream) -> int:
     return min(max(_ROWS_RELEARNED, _CYCLES_ALONE * period), history - 1)
 
 
-def _rank_again(stream: Stream, column: int) -> None:
-    """Make the regime's history what the column's present model would have made it."""
-    prewhiten_again(stream, column, stream.age(column), keep_slope=False)
-    held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
-    refill(stream, [column], held, stream.sizes.sum(axis=1))
-    watch_far_runs(stream, column)
-
-
-def leave_line(stream: Stream, column: int) -> None:
-    status = stream.status[column]
-    status.trend, status.is_centred = 0, bool(status.reaction)
-    _rank_again(stream, column)
-
-
 def relearn(stream: Stream, column: int) -> None:
     """Fit a skewed or volatile column's model to its latest rows. The evidence is kept.
 
@@ -224,8 +202,7 @@ def relearn(stream: Stream, column: int) -> None:
     # Changes that pass for memory must not make a column blind that had none.
     dependence = "lags" if status.order else "no lags"
     lesson = study(values, times, clock, period if period > 1 else None, dependence)
-    _set_model(status, lesson.model)
-    _learn_season_and_noise(stream, column, lesson.regimes.aligned[lesson.rows])
+    _set_model(stream, column, lesson.model, lesson.regimes.aligned[lesson.rows])
     if lesson.regimes.slope and not status.trend:
         follow_line(stream, column, stream.age(column))
     _rank_again(stream, column)

@@ -5,6 +5,7 @@ needs. A stopping rule needs each row's innovation, and so a model that predicts
 """
 
 import math
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,9 +35,7 @@ _CLEAR = 3.0
 _CHANCE, _HARMLESS, _FADED = 0.001, 0.1, 0.05
 _MOST_ROWS = 20_000
 # How far a transformation's pivot may lie beyond the values, over their median's distance.
-_NEAREST_PIVOT, _FARTHEST_PIVOT = 0.01, 20.0
-
-
+_PIVOT_DISTANCES = np.geomspace(0.01, 20, 128)
 # With fewer cycles, a spread that follows the season cannot be told from one that changes.
 CYCLES_FOR_SPREAD = 8
 # In usual moves. A glitch lies 2.5 times as far out: about 19 deviations of normal noise.
@@ -175,24 +174,20 @@ def stabilising_transformation(
     if edge == middle:
         return None
 
-    def at(log_distance: float) -> tuple[float, float]:
-        distance = math.exp(log_distance) * abs(middle - edge)
+    def at(distance: float) -> tuple[float, float]:
         return edge - side * distance, distance / 4
 
-    near, far = math.log(_NEAREST_PIVOT), math.log(_FARTHEST_PIVOT)
-    for _ in range(7):
-        between = (near + far) / 2
-        is_too_weak = side * correlation(transformed(values, *at(between))) > 0
-        near, far = (near, between) if is_too_weak else (between, far)
-    return at((near + far) / 2)
+    def is_too_weak(distance: float) -> bool:
+        return side * correlation(transformed(values, *at(distance))) > 0
+
+    distances = _PIVOT_DISTANCES * abs(middle - edge)
+    return at(distances[bisect_left(distances[:-1], True, key=is_too_weak)])
 
 
 def _stride(values: np.ndarray, lags: np.ndarray) -> int:
     """1 if ``lags`` suffice. Else a rolling window, or the lag at which memory dies out."""
     n, of_values = len(values), _rank_autocorrelation(values)
     of_steps, clear = _rank_autocorrelation(np.diff(values)), _least_clear(n)
-    if not len(of_steps):
-        return 1
     faded = int(np.argmax(np.append(of_values, 0) < _FADED)) + 1
     # What enters a window leaves it, so a step is undone exactly one window later.
     window = int(of_steps.argmin()) + 1

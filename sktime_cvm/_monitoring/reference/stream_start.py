@@ -15,6 +15,7 @@ from ..watching.explanation import (
     net_values,
 )
 from ..watching.fields import PHASE, PLACE, TIME, VALUE
+from ..watching.jump_detectors import least_jump
 from ..watching.stream import Stream, newest, rounded
 from .learning import Lesson, study, take_up
 from .reference_changes import find_regimes
@@ -71,7 +72,8 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
     lessons = []
     times, clock = reference.times[studied], reference.clock.take(studied)
     for column in stream.columns:
-        values = rounded(reference.rows[:, column], stream.status[column].bits)
+        status = stream.status[column]
+        values = rounded(reference.rows[:, column], status.bits)
         known: list[int] = []
         if is_explained:
             stream.explanations[column], values, known = _explained(
@@ -84,8 +86,8 @@ def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]
         changes = {*known, *(studied.start + row for row in lesson.regimes.changes)}
         changes = set() if reference.looks_ahead else changes
         take_up(stream, column, lesson, count - studied.start, max(changes, default=0))
-        is_filtered = dependence != "independent" and lesson.model.stride == 1
-        stream.status[column].may_relearn = is_filtered
+        status.may_relearn = dependence != "independent" and lesson.model.stride == 1
+        status.jump_size = least_jump(lesson.regimes.aligned - status.drift * times)
         lessons.append(
             lesson._replace(regimes=lesson.regimes._replace(changes=sorted(changes)))
         )

@@ -47,7 +47,7 @@ class Status(ctypes.Structure):
         ("width", c_double),  # 0 with no transformation
         ("order", c_int64),  # the number of lags in use
         ("lags", c_double * MOST_LAGS),  # the autoregression's coefficients
-        ("trend", c_double),  # the slope when a line was taken up, or 0 with no line
+        ("trend", c_bool),  # whether a line is followed
         ("memory", c_double),  # the rows over which the line forgets
         ("tolerance", c_double),  # smaller residuals from the line are 0
         ("resolution", c_double),  # the others are jittered over this width
@@ -62,10 +62,8 @@ class Status(ctypes.Structure):
         ("centre", c_double),  # the line's value at ``centre_time``
         ("centre_time", c_double),
         ("slope", c_double),
-        (
-            "centre_variance",
-            c_double,
-        ),  # these three are in units of the noise's variance
+        # These three are in units of the noise's variance.
+        ("centre_variance", c_double),
         ("covariance", c_double),
         ("slope_variance", c_double),
         ("mean_error", c_double),  # the moving mean of the absolute residuals

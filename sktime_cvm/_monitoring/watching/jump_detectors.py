@@ -18,7 +18,6 @@ fires does its `find_...` decide.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..._kernels.intrinsics import larger, smaller
@@ -73,7 +72,8 @@ def extends_large_move(
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
     """The lasting size of the moves from each one on. Negative where their signs differ."""
-    runs = sliding_window_view(moves, JUMP_ROWS).T
+    count = len(moves) - JUMP_ROWS + 1
+    runs = np.array([moves[row : row + count] for row in range(JUMP_ROWS)])
     return np.maximum(runs.min(axis=0), -runs.max(axis=0))
 
 

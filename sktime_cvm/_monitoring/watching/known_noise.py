@@ -27,11 +27,8 @@ def middle(values: np.ndarray) -> float:
 
 def adjusted(stream: Stream, column: int, slots: np.ndarray, field: int) -> np.ndarray:
     """VALUE or TESTED, less its season. NaN in a phase whose season is unknown."""
-    values = stream.ring[column, slots, field]
-    if stream.counters.period == 1:
-        return values
-    season = stream.season[column] if field == VALUE else stream.tested_season[column]
-    return values - season[phases_at(stream, slots)]
+    season = stream.season if field == VALUE else stream.tested_season
+    return stream.ring[column, slots, field] - season[column, phases_at(stream, slots)]
 
 
 def known_noise(stream: Stream, column: int) -> np.ndarray:

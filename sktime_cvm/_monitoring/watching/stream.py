@@ -167,8 +167,6 @@ def coarsen(stream: Stream, bits: np.ndarray) -> None:
 
 def split_phases(stream: Stream, parts: int) -> None:
     """Let ``parts - 1`` empty phases follow each old one."""
-    if parts == 1:
-        return
 
     def spread(array: np.ndarray, axis: int, empty: float) -> np.ndarray:
         wide = array.repeat(parts, axis)
@@ -243,20 +241,13 @@ def refill(
 ) -> None:
     """Make the last ``count`` rows the history of ``columns``, with ``most`` in a sample."""
     slots, period = newest(stream, count), stream.counters.period
-    ends = [len(slots)]
-    if period > 1:
-        phases = phases_at(stream, slots)
-        slots = slots[np.argsort(phases, kind="stable")]
-        ends = np.bincount(phases, minlength=period).cumsum().tolist()
     limits = np.full(len(stream.sizes), most).tolist()
     for column in columns:
-        values, first = stream.ring[column, slots, TESTED], column * period
-        stops = ends
-        if (unranked := np.isnan(values)).any():
-            values, stops = (
-                values[~unranked],
-                np.append(0, ~unranked).cumsum()[ends].tolist(),
-            )
+        tested, first = stream.ring[column, :, TESTED], column * period
+        ranked = slots[~np.isnan(tested[slots])]
+        phases = phases_at(stream, ranked)
+        values = tested[ranked[np.argsort(phases, kind="stable")]]
+        stops = np.bincount(phases, minlength=period).cumsum().tolist()
         parts = [
             values[max(start, stop - limits[sample]) : stop]
             for sample, (start, stop) in enumerate(pairwise([0, *stops]), first)
