@@ -2,15 +2,18 @@
 
 The way of one value:
 
-1. `monitor` hands it to `live_stream`, which can undo an update that is cut short.
-2. `reading` makes it a float, and finds its phase in the season from its timestamp.
+1. `monitor` has `reading.stream_input` make it a float, and hands it to `live_stream`, which
+   can undo an update that is cut short.
+2. `reading.schedule` finds its phase in the season from its timestamp. After a clock change,
+   `alarms.clock_trial` decides by which clock.
 3. `alarms.alarm_handling.feed` takes out any covariates or exposure, by `explanation`.
 4. `watching.sequential_ranks.advance` prewhitens it, ranks it, adds the rank to the
    evidence of `stopping_rule`, and runs the cheap parts of `jump_detectors`. Most values
    end here. A bare number from `observe` comes straight to this step.
 5. If `advance` stops, `alarms.alarm_handling.settle` asks `diagnosis` what changed, `leaks`
    whether that only continues a ramp, and `change_sizes` how large it is. It then raises
-   the alarm and starts a new *regime*: the rows since the change.
+   the alarm and starts a new *regime*: the rows since the change. `advance` also stops for
+   a *review*, the upkeep of a column whose model, line or held change must be looked at.
 
 `fit` goes through `monitor_fit` to `reference`, which learns the prewhitening. The state is
 a `watching.stream.Stream`, whose numbers are named in `watching.fields`.

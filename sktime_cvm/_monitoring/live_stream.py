@@ -41,7 +41,9 @@ ALARM_COLUMNS = [
 
 
 class LiveStream:
-    """Its owner holds a lock, and calls `recover` before anything else.
+    """A `Stream`, and what ties it to the user's rows: their columns, labels and times.
+
+    Its owner holds a lock, and calls `recover` before anything else.
 
     ``labels``, ``alarms`` and ``schedule`` are replaced, never changed in place. ``undo``
     holds them and a checkpoint of ``stream`` while an update is under way.

@@ -134,7 +134,7 @@ class CvMMonitor(ChangeDetector):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Start the stream afresh, with ``X`` as its reference. ``y`` is ignored."""
-        self._start(X, watch_it=False)
+        self._start(X, is_replay=False)
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -143,10 +143,10 @@ class CvMMonitor(ChangeDetector):
         The first 20 rows, or two cycles, are the reference. The noise is learned from the
         first 2,000, net of their changes. `update` carries on after the last row.
         """
-        return points_frame(self._start(X, watch_it=True))
+        return points_frame(self._start(X, is_replay=True))
 
-    def _start(self, X: Any, watch_it: bool) -> list[int]:
-        live, threshold, rang = open_stream(X, self, watch_it)
+    def _start(self, X: Any, is_replay: bool) -> list[int]:
+        live, threshold, rang = open_stream(X, self, is_replay)
         with self._lock:  # in one step, which no interrupt can split
             self.__dict__.update(_live=live, threshold_=threshold)
             self._is_fitted = True
@@ -185,7 +185,7 @@ class CvMMonitor(ChangeDetector):
         """
         with self._lock:
             live = self._live
-            if (
+            if (  # a bare number goes straight to the ranks
                 live is not None
                 and live.takes_floats
                 and time is None

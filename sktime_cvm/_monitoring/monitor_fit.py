@@ -32,9 +32,7 @@ from .watching.stopping_rule import SIGNS, threshold_for
 from .watching.stream import Stream, blank, newest
 
 _DEFAULT_HISTORY, _LONGEST_HISTORY, _ROWS_A_PHASE = 100_000, 10_000_000, 10
-
-
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # columns in a warning
 
 
 def _check_options(monitor: Any) -> None:
@@ -68,34 +66,35 @@ def _history(max_history: int, phases: int) -> int:
 
 
 def open_stream(
-    X: Any, monitor: Any, watch_it: bool
+    X: Any, monitor: Any, is_replay: bool
 ) -> tuple[LiveStream, float, list[int]]:
     """The stream after ``X``, the threshold, and the rows that rang.
 
-    ``monitor`` has the options. If ``watch_it``, only the first rows are the reference.
+    ``monitor`` has the options. If ``is_replay``, as in `fit_predict`, only the first rows
+    are the reference and the others are watched.
     """
     _check_options(monitor)
     seed, least = draw_seed(monitor.random_state), read_min_change(monitor.min_change)
+
+    # Read the rows, and find their phases. The reference ends at the position ``end``.
     table = read_series(X, monitor.nan_policy, warnings=False)
     explained = split_roles(table, monitor.covariates, monitor.exposure)
     check_covariates(explained)
-    given, schema = (
-        explained.observations,
-        Schema.of(table, monitor.covariates, monitor.exposure),
-    )
+    given = explained.observations
     is_named = len(table.names) > 1 or hasattr(X, "columns")
     warn_if_misread(given, is_named, counters=monitor.exposure is None)
+    schema = Schema.of(table, monitor.covariates, monitor.exposure)
     rows, bits, *_ = schema.as_chunk(explained)
     places = given.position(np.arange(given.n))
     columns = rows[places, : len(bits)].T
-    season = read_season(given, columns, read_one_period(monitor.sp) or 1, watch_it)
+    season = read_season(given, columns, read_one_period(monitor.sp) or 1, is_replay)
     absent = absent_rows((), 0, given.index, schema.step)
     end, schedule, period = len(season.phases), season.schedule, season.phase_count
-
     reference = _reference(rows, places, absent, season, schema)
-    stream = blank(
-        len(bits), period, _history(monitor.max_history, period), seed, reference.length
-    )
+
+    # Make a blank stream.
+    history = _history(monitor.max_history, period)
+    stream = blank(len(bits), period, history, seed, reference.length)
     stream.counters.position, stream.counters.absent = end, int(absent[:end].sum())
     stream.counters.watched = SIGNS[monitor.direction]
     stream.counters.shift = round(schedule.ahead) % period if schedule else 0
@@ -104,6 +103,8 @@ def open_stream(
     stream.each("is_share")[:] = [
         category is not None for _, category in schema.watched()
     ]
+
+    # Learn from the reference, and warn of what it holds.
     lessons = start(stream, reference, monitor.dependence)
     changes = (
         (k, int(reference.places[row]))
@@ -116,6 +117,7 @@ def open_stream(
         _set_least_change(stream, schema, least)
     forget_season(stream, *season.dissent)
 
+    # Any other rows are the stream's first update.
     labels = extended((), 0, given.index[:end]) if given.has_labels else ()
     live = LiveStream(stream, schema, labels, (), schedule)
     threshold = threshold_for(monitor.average_run_length, monitor.direction)

@@ -174,7 +174,7 @@ def test_the_end_of_a_climb_is_a_change_of_slope(rng, sign, options):
         for alarm in alarms[alarms["direction"] == back].itertuples():
             kinds.append(alarm.kind)
             if alarm.kind == "slope":
-                # With min_change, it may be the median of the last eighth of these rows.
+                # With min_change, it is the level of a line through these rows.
                 since = np.median(x[alarm.change_point : alarm.alarm + 1])
                 assert_allclose(alarm.median_after, since, atol=0.5 * bool(options))
                 assert alarm.alarm > 600 + rows and 0 < sign * alarm.median_before < 3.2

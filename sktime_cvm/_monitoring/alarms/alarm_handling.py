@@ -31,9 +31,8 @@ from .change_sizes import hold_back, measure, next_look, release
 from .diagnosis import Change, changes_behind
 from .leaks import find_leak, has_stopped_growing, lengthen_memory
 
+# For a rate's dispersion: the fewest and the most rows of a fit, and the least wait for it.
 _FEWEST_REFITTED, _ROWS_REFITTED, _SHORTEST_REFIT = 100, 2000, 20
-
-
 _ROWS_EXPLAINED = 512  # at once. Those after a change must be explained again
 
 

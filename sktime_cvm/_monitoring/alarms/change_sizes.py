@@ -16,7 +16,7 @@ from ..._signal.seasons import phase_means
 from ..reference.reference_noise import without_wild_values
 from ..watching.explanation import effective_exposure, net_values
 from ..watching.fields import TIME, VALUE
-from ..watching.known_noise import middle, regression_residuals, robust_slope
+from ..watching.known_noise import HUGE, middle, regression_residuals, robust_slope
 from ..watching.stream import Stream, newest, phases_at
 from .diagnosis import Change
 
@@ -27,9 +27,6 @@ _STANDARD_ERRORS, _FEWEST_ROWS, _ROWS_FOR_SLOPE = 3.0, 5, 10
 _LONGEST_WAIT = 32
 # The ends of a climb that are tried, and the shares of its slope that may be left after one.
 _ENDS_TRIED, _SLOPE_LEFT = 16, (0.0, 0.5)
-
-
-_HUGE = 1e150  # its square is finite
 
 
 class Summary(NamedTuple):
@@ -84,7 +81,7 @@ def summarise(stream: Stream, column: int, slots: np.ndarray) -> Summary:
         slope = robust_slope(values, times, 1)
         values = values - slope * (times - time)
     level = _level(stream, column, slots, values)
-    residuals = (values[~np.isnan(values)] - level).clip(-_HUGE, _HUGE)
+    residuals = (values[~np.isnan(values)] - level).clip(-HUGE, HUGE)
     if not (unit := typical_size(residuals)):
         return Summary(level, slope, time, 0.0, 1.0, max(len(residuals), 1))
     residuals = residuals.clip(-8 * unit, 8 * unit) / unit

@@ -12,7 +12,7 @@ from ..watching.jump_detectors import (
     find_large_move,
     rows_at_new_level,
 )
-from ..watching.known_noise import adjusted, middle, spread_ratio, usual_reach
+from ..watching.known_noise import adjusted, middle, usual_reach
 from ..watching.stopping_rule import IS_LEVEL, WEIGHTS, onset_weights
 from ..watching.stream import Stream, newest
 
@@ -70,15 +70,8 @@ def _since_jump(stream: Stream, column: int, since: int) -> int:
 
 def _may_be_wider_spread(stream: Stream, change: Change) -> bool:
     """Whether a fall is too new to be told from a spread that rose."""
-    if change.kind != "level" or change.sign > 0:
-        return False
-    stride = stream.status[change.column].stride
-    values = adjusted(stream, change.column, newest(stream, change.since), TESTED)
-    values = values[::stride]
-    return len(values) < SHORTEST_RUN or (
-        len(values) < _ONE_SIDED_ROWS
-        and spread_ratio(stream, change.column, values) > 2
-    )
+    is_new = change.since < _ONE_SIDED_ROWS * stream.status[change.column].stride
+    return is_new and change.kind == "level" and change.sign < 0
 
 
 def _changes_in_ranks(stream: Stream, threshold: float) -> list[Change]:

@@ -26,7 +26,7 @@ _LEAST_SHARE, _FEWEST_ROWS, _MOST_ROWS = 1 / 12, 8, 10_000
 _CLEAR_SLOPE, _PLACEMENT = 12.0, 5.0
 # Of the whole rise, between the halves of the rows before the change. A ramp has 2 / 3.
 _LEAST_RISE = 0.15
-_SHORTEST_MEMORY, _ROWS_LEVEL = 15, 4000
+_SHORTEST_MEMORY, _LONG_REGIME, _ROWS_LEVEL = 15, 1000, 4000
 
 
 class Leak(NamedTuple):
@@ -78,10 +78,8 @@ def _lead_of_line(
         return -math.inf  # as after most false alarms, and quick to see
     known = np.flatnonzero(~np.isnan(values))
     groups = np.searchsorted(rows - np.array(steps), known, "right")
-    values, times = (
-        values[known],
-        stream.ring[0, slots[known], TIME] - stream.ring[0, slots[0], TIME],
-    )
+    values, times = values[known], stream.ring[0, slots[known], TIME]
+    times -= stream.ring[0, slots[0], TIME]
     if (
         len(values) < _FEWEST_ROWS
         or (slope := robust_slope(values, times, 1)) * sign <= 0
@@ -117,7 +115,7 @@ def has_stopped_growing(stream: Stream, column: int) -> bool:
         return False
     recent = summarise(stream, column, newest(stream, _ROWS_LEVEL))
     is_level = abs(recent.slope) * recent.rows < recent.spread / 2
-    return is_level or stream.age(column) >= LONGEST_MEMORY
+    return is_level or stream.age(column) >= _LONG_REGIME
 
 
 def lengthen_memory(stream: Stream, column: int) -> None:

@@ -27,9 +27,7 @@ _LARGEST = 1e300  # infinities are ordinary extremes, and must survive a filter
 _LARGEST_EXPLAINED = 1e100  # and a regression
 _MOST_CATEGORIES = 12
 OTHER = "(other)"  # stands for all categories that are not watched singly
-
-
-_SINGLE, _DOUBLE = 24, 53
+_SINGLE, _DOUBLE = 24, 53  # the significant bits of floats
 
 
 class Chunk(NamedTuple):
@@ -53,9 +51,8 @@ class Schema(NamedTuple):
     origins: list[Any]
     # The index's dtype, if its time zone has clock changes. Later rows are read in it.
     zoned: pd.DatetimeTZDtype | None = None
-    step: int | None = (
-        None  # nanoseconds between the reference's rows, if they are regular
-    )
+    # The nanoseconds between the reference's rows, if they are regular.
+    step: int | None = None
     covariates: tuple[int, ...] = ()
     exposure: int | None = None
     # For each column with no order, its position and the categories that are watched.
@@ -117,10 +114,11 @@ class Schema(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
+        """Whether the stream takes a user's numbers just as they are."""
         are_numbers = all(coded is None for coded in self.coded_as)
         return are_numbers and not any(self.origins) and not self.is_explained
 
-    def searched(self, table: Observations) -> Explained:
+    def _split_roles(self, table: Observations) -> Explained:
         """``table`` has its columns in our order."""
         covariates = [self.names[j] for j in self.covariates]
         exposure = None if self.exposure is None else self.names[self.exposure]
@@ -129,8 +127,9 @@ class Schema(NamedTuple):
         )
 
     def as_chunk(self, explained: Explained) -> Chunk:
+        """Columns that have been checked, as the floats that the stream takes."""
         given, categories = explained.observations, dict(self.categories)
-        columns, bits = list[np.ndarray](), list[int]()
+        columns: list[np.ndarray] = []
         for j, column in enumerate(given.columns):
             if j in categories:
                 columns += _indicators(column, given.coded_as[j], categories[j])
@@ -139,10 +138,10 @@ class Schema(NamedTuple):
                 columns.append(
                     as_floats(column.astype(object) - origin if origin else column)
                 )
-            exact = self.is_explained or j in categories
-            bits += [53 if exact else bits_by_type(column.dtype)] * (
-                len(columns) - len(bits)
-            )
+        bits = [
+            _DOUBLE if self.is_explained else bits_by_type(given.columns[j].dtype)
+            for j, _ in self.watched()
+        ]
         if explained.covariates is not None:
             columns += [*explained.covariates.T]
         if self.is_explained:
@@ -157,6 +156,7 @@ class Schema(NamedTuple):
         return Chunk(rows, np.array(bits), given.index, given.has_labels)
 
     def read(self, X: Any, nan_policy: str) -> Chunk:
+        """A user's later rows, checked and matched to the reference's columns."""
         X, has_labels = self._with_categories(X) if self.categories else (X, True)
         given = read_series(X, nan_policy, at_least=0, warnings=False)
         given = given if has_labels else replace(given, has_labels=False)
@@ -165,7 +165,7 @@ class Schema(NamedTuple):
             width = len(self.watched())
             extra = len(self.covariates) + 1 if self.is_explained else 0
             rows = np.full((len(given.index), width + extra), np.nan)
-            return Chunk(rows, np.full(width, 53), given.index, given.has_labels)
+            return Chunk(rows, np.full(width, _DOUBLE), given.index, given.has_labels)
         # An array's columns have the names 0, 1, ..., which a table's may have too.
         if given.names != self.names and (
             given.names != order or isinstance(as_pandas(named_rows(X)), pd.DataFrame)
@@ -184,7 +184,7 @@ class Schema(NamedTuple):
             given, columns=[given.columns[j] for j in order], coded_as=coded_as
         )
         return self.as_chunk(
-            self.searched(given) if self.is_explained else Explained(given)
+            self._split_roles(given) if self.is_explained else Explained(given)
         )
 
     def _with_categories(self, X: Any) -> tuple[Any, bool]:

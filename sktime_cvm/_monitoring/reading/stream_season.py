@@ -32,13 +32,13 @@ class Season(NamedTuple):
 
 
 def read_season(
-    given: Observations, columns: np.ndarray, sp: int | Duration, watch_it: bool
+    given: Observations, columns: np.ndarray, sp: int | Duration, is_replay: bool
 ) -> Season:
-    """``columns`` hold the usable rows. If ``watch_it``, only the first are the reference."""
+    """``columns`` hold the usable rows. In a replay, only the first are the reference."""
 
     def length(cycle: int) -> int:
         shortest = max(_SHORTEST_REFERENCE, 2 * cycle)
-        is_cut = watch_it and given.n > shortest
+        is_cut = is_replay and given.n > shortest
         return int(given.position(shortest)) if is_cut else len(given.index)
 
     if sp == 1:

@@ -35,8 +35,11 @@ from .reference_noise import (
 
 # A regime with so many rows and cycles, and half of all, tells its noise with no help.
 _ROWS_ALONE, _CYCLES_ALONE = 500, 4
+# The most rows that a model is fitted to again, and the least wait for that.
 _ROWS_RELEARNED, FIRST_RELEARNING = 4000, 50
-_LARGEST_LOG, _COARSE = 30.0, 0.1
+_LARGEST_LOG = 30.0
+_COARSE = 0.1  # a spacing of rounded values, in usual moves
+# The test for missed clusters: the most blocks, the rows in one, and its level.
 _BLOCKS, _BLOCK, _CHANCE = 80, 25, 0.0003
 
 

@@ -41,8 +41,7 @@ CYCLES_FOR_SPREAD = 8
 # In usual moves. A glitch lies 2.5 times as far out: about 19 deviations of normal noise.
 _WILD = 8.0
 
-
-_DEGREES = 12
+_DEGREES = 12  # of the Student's t that shocks are taken to follow
 _POWER = _DEGREES + 1
 # The reactions to a squared residual that are tried, and the rates at which a variance
 # returns to its mean. A finer grid follows, of these multiples of the best pair.
@@ -129,10 +128,8 @@ def fit_noise_model(
 
 def without_wild_values(values: np.ndarray) -> np.ndarray:
     """With glitches of one or two rows moved to their neighbours' median."""
-    values, scale = (
-        values.copy(),
-        np.full(len(values), _WILD * typical_size(np.diff(values))),
-    )
+    values = values.copy()
+    scale = np.full(len(values), _WILD * typical_size(np.diff(values)))
     return np.where(
         despike(values, scale, 3) != values, despike(values, 0 * scale, 3), values
     )

@@ -26,7 +26,10 @@ _MOST_ROWS, _ROWS_AHEAD, _CYCLES = 100_000, 2000, 6
 
 
 class Reference(NamedTuple):
-    """Usable rows. The first ``length`` are the reference, and any others will be watched."""
+    """Usable rows. The first ``length`` are the reference, and any others will be watched.
+
+    ``places`` are their positions in the input, and ``times`` count the absent rows too.
+    """
 
     rows: np.ndarray
     length: int
@@ -107,10 +110,8 @@ def _explained(
     def fitted(changes: list[int]) -> tuple[np.ndarray, Explanation]:
         regimes = np.searchsorted(changes, np.arange(len(rows)), "right")
         groups = regimes * (phases.max() + 1) + phases
-        if len(rows) < 2 * len(
-            np.unique(groups)
-        ):  # the levels would leave nothing to fit
-            groups = phases
+        if len(rows) < 2 * len(np.unique(groups)):
+            groups = phases  # the regimes' levels would leave nothing to fit
         fit = fit_explanation(rows, column, covariates, has_exposure, groups)
         if fit.rates:
             return explain(fit, column, rows, np.zeros(0), uniforms, True)

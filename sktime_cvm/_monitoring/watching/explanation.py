@@ -17,11 +17,10 @@ from ..._kernels.jit import kernel
 from ..._signal.rates import RateModel, fit_rates
 from ..._signal.regression import robust_fit
 from ..._signal.seasons import phase_means
-from .prewhitening import ROUNDING
+from .prewhitening import LARGEST_PULL, ROUNDING
 
 # Variances, in units of the noise's: of an unknown term, and of a row that tells nothing.
 _UNKNOWN, _UNPREDICTED = 1e6, 1e3
-_LARGEST_PULL = 4.0  # in mean errors
 # No row is expected to have less than this share of the usual rate.
 _LEAST_SHARE = 0.02
 # Counts as precise as Poisson's of the first mean are normal, and their exact tails are slow
@@ -64,11 +63,8 @@ def fit_explanation(
     rows: np.ndarray, column: int, covariates: int, exposed: bool, groups: np.ndarray
 ) -> Explanation:
     """A column's fit to ``rows``. Each of the ``groups`` of rows has a level to itself."""
-    given, exposure, first = (
-        rows[:, -covariates - 1 : -1],
-        rows[:, -1],
-        np.zeros(covariates + 1),
-    )
+    given, exposure = rows[:, -covariates - 1 : -1], rows[:, -1]
+    first = np.zeros(covariates + 1)
     usual, variances = np.append(0, given.mean(axis=0)), np.append(1, given.var(axis=0))
     fit = Explanation(usual, variances, first, first.copy(), np.diag(first))
     values = rows[:, column] / exposure
@@ -142,7 +138,7 @@ def _recursive_least_squares(
             magnitude += abs(coefficients[i] * design[row, i])
             variance += gain[i] * design[row, i]
         pull = error = error if abs(error) > ROUNDING * magnitude else 0.0
-        root, reach = math.sqrt(variance), _LARGEST_PULL * mean_error
+        root, reach = math.sqrt(variance), LARGEST_PULL * mean_error
         if 0 < reach * root < abs(error) and variance < _UNPREDICTED:
             pull = math.copysign(reach * root, error)
         for i in range(size):

@@ -24,6 +24,7 @@ from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined
 from .fields import TESTED, TIME, VALUE, Status
 from .known_noise import (
+    HUGE,
     adjusted,
     known_noise,
     middle,
@@ -45,9 +46,8 @@ _SHIFT, _WEIGHT = 3.0, 0.02
 # A season that grew offers a false step at each of its slopes, so a step must fit this
 # much better. `python tests/benchmarks/monitor.py once` has the case.
 _SEASON_MARGIN = 4.0
-_HUGE = 1e150  # its square is finite
 
-
+# A jump is this many times that quantile of the moves, and their largest lasting size.
 _MARGIN, _QUANTILE = 2.0, 0.99
 _SPAN = JUMP_LAG + JUMP_ROWS
 _FEWEST_MOVES = 10
@@ -139,12 +139,9 @@ def _detrended(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
 
 def learn_drift(stream: Stream, column: int) -> None:
     """Set the slope of which moves are net: the regime's, if the column follows a trend."""
-    status, slots = (
-        stream.status[column],
-        newest(stream, min(stream.age(column), _MOST_ROWS)),
-    )
+    status, period = stream.status[column], stream.counters.period
+    slots = newest(stream, min(stream.age(column), _MOST_ROWS))
     values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    period = stream.counters.period
     status.drift = robust_slope(values, times, period) if status.trend else 0
 
 
@@ -242,7 +239,7 @@ def find_far_run(
         stream, min(stream.age(column) - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
     )
     ages = np.arange(len(slots), 0, -1)
-    values = adjusted(stream, column, slots, TESTED).clip(-_HUGE, _HUGE)
+    values = adjusted(stream, column, slots, TESTED).clip(-HUGE, HUGE)
     used = ((ages - 1) % stride == 0) & ~np.isnan(values)
     slots, ages, values = slots[used], ages[used], values[used]
     run = rows_at_new_level(values, status.level)

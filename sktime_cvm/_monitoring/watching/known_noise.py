@@ -16,6 +16,7 @@ from .stream import NOISE_ROWS, Stream, newest, phases_at
 
 # A regime's noise replaces the known one if it has this many rows and cycles, or more rows.
 _ENOUGH_ROWS, _ENOUGH_CYCLES, _FEWEST_ROWS, _MOST_CYCLES = 200, 4, 10, 16
+HUGE = 1e150  # its square is finite
 
 
 def middle(values: np.ndarray) -> float:
@@ -102,10 +103,8 @@ def learn_from(
         stream.tested_season[column] = season_of(stream, column, slots, tested)
         tested = tested - stream.tested_season[column, phases_at(stream, slots)]
     noise = np.sort(np.abs(tested - middle(tested))[-NOISE_ROWS:])
-    stream.noise[column, : len(noise)], stream.noise[column, len(noise) :] = (
-        noise,
-        np.nan,
-    )
+    stream.noise[column] = np.nan
+    stream.noise[column, : len(noise)] = noise
 
 
 def learn_noise(stream: Stream, column: int, but_last: int) -> None:

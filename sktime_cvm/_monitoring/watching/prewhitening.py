@@ -27,8 +27,8 @@ LONGEST_MEMORY = 500
 _UNKNOWN_SLOPE = 1e6  # as a variance
 # A squared residual raises the GARCH variance as if it were at most this many variances.
 LARGEST_SQUARE = 25.0
-# In mean errors: 3.2 deviations of normal noise. No row pulls harder at the line.
-_LARGEST_PULL = 4.0
+# In mean errors: 3.2 deviations of normal noise. No row pulls harder at a fit.
+LARGEST_PULL = 4.0
 # The variance of an error that is predicted from few rows, and the pulls in a wild one.
 _FIRST_ROWS, _WILD = 1.3, 20.0
 ROUNDING = 1e-11  # as a share of a value
@@ -56,7 +56,7 @@ def _recursive_residual(
     root = math.sqrt(of_error)
     # An unknown slope is not quite free, which leaves a trace of it in the errors.
     tolerance = status.tolerance + abs(slope) * 10 / _UNKNOWN_SLOPE
-    reach = _LARGEST_PULL * (status.mean_error + tolerance) * root
+    reach = LARGEST_PULL * (status.mean_error + tolerance) * root
     pull = error
     if of_error < _UNKNOWN_SLOPE and 0 < reach < abs(error):
         if of_error > _FIRST_ROWS and abs(error) > _WILD * reach:
@@ -142,14 +142,9 @@ def transformed(values: np.ndarray, pivot: float, width: float) -> np.ndarray:
 
 
 def start_afresh(status: Status, keep_slope: bool) -> None:
-    """Make one column's ``status`` forget the regime before."""
-    status.centre, status.centre_variance, status.covariance, status.variance = (
-        np.nan,
-        1,
-        0,
-        1,
-    )
-    status.warm_up = status.order
+    """Make a column's ``status`` forget the regime before, but perhaps not its slope."""
+    status.centre, status.centre_variance, status.covariance = np.nan, 1, 0
+    status.variance, status.warm_up = 1, status.order
     if not (keep_slope and status.trend):
         # Lags that sum to 1 take differences, which turns a line into a level.
         is_total = abs(sum(status.lags[: status.order]) - 1) < 1e-9

@@ -8,7 +8,7 @@ samples can always be rebuilt from the ring and their sizes.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -20,12 +20,10 @@ from .fields import PHASE, PLACE, RECORD, STATUS, TESTED, TIME, VALUE, Counters,
 from .prewhitening import LONGEST_MEMORY, prewhiten, start_afresh
 from .stopping_rule import ALTERNATIVES
 
-NOISE_ROWS = 1000
+NOISE_ROWS = 1000  # the residuals that `Stream.noise` holds
 NONE_ABSENT = np.zeros(0, np.int64)
-_FIRST_LENGTH = 128
-
-
-SHORT_ARRAY = 512
+_FIRST_LENGTH = 128  # of the ring
+_SHORT_ARRAY = 512  # the most values in the short part of a sample
 
 
 @dataclass
@@ -52,25 +50,26 @@ class Stream:
     def arguments(self) -> tuple[np.ndarray, ...]:
         """The last arguments of `advance`. numba takes bytes much faster than records."""
         return (
-            *(
-                np.frombuffer(self.counters, np.uint8),
-                np.frombuffer(self.status, np.uint8),
-            ),
-            *(self.samples, self.sizes, self.ring, self.sums, self.tested_season),
+            np.frombuffer(self.counters, np.uint8),
+            np.frombuffer(self.status, np.uint8),
+            self.samples,
+            self.sizes,
+            self.ring,
+            self.sums,
+            self.tested_season,
         )
 
     def copy(self, rows_too: bool = True) -> "Stream":
         """Without ``rows_too`` it shares the three arrays that grow with the history."""
         names = ["sizes", "sums", "noise", "season", "tested_season", "explanations"]
         names += ["ring", "samples", "inputs"] * rows_too
-        copies: dict[str, Any] = {
-            name: getattr(self, name).copy() for name in names
-        } | {
-            "counters": Counters.from_buffer_copy(self.counters),
-            "status": type(self.status).from_buffer_copy(self.status),
-            "journal": None,
-        }
-        return Stream(**vars(self) | copies)
+        return replace(
+            self,
+            counters=Counters.from_buffer_copy(self.counters),
+            status=type(self.status).from_buffer_copy(self.status),
+            journal=None,
+            **{name: getattr(self, name).copy() for name in names},
+        )
 
     def each(self, field: str) -> np.ndarray:
         """One field of every column's status, as a view that can be written."""
@@ -219,7 +218,7 @@ def prewhiten_again(stream: Stream, column: int, count: int, keep_slope: bool) -
 @inlined
 def short_length(width: int) -> int:
     """Of the short array, in samples that have room for ``width`` values."""
-    return SHORT_ARRAY if width > 2 * SHORT_ARRAY else width // 2
+    return _SHORT_ARRAY if width > 2 * _SHORT_ARRAY else width // 2
 
 
 def _widen_samples(stream: Stream, size: int) -> None:
@@ -229,7 +228,7 @@ def _widen_samples(stream: Stream, size: int) -> None:
     if size < width - split:
         return
     room = min(max(2 * size, 8), stream.counters.capacity)
-    wider = np.zeros((len(stream.samples), room + min(room, SHORT_ARRAY)))
+    wider = np.zeros((len(stream.samples), room + min(room, _SHORT_ARRAY)))
     start = short_length(wider.shape[1])
     wider[:, :split] = stream.samples[:, :split]
     wider[:, start : start + width - split] = stream.samples[:, split:]
@@ -269,11 +268,8 @@ def rebuild_samples(stream: Stream) -> None:
 
 def make_room(stream: Stream) -> None:
     """Grow the arrays that are full. At their limit, forget the older half of the history."""
-    usable, history, capacity = (
-        stream.counters.usable,
-        stream.counters.history,
-        stream.counters.capacity,
-    )
+    usable, history = stream.counters.usable, stream.counters.history
+    capacity = stream.counters.capacity
     length, sizes = stream.ring.shape[1], stream.sizes.sum(axis=1)
     if length <= usable and length < history:
         longer = min(2 * length, history)
