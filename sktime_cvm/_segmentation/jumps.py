@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from .._input.magnitudes import ROUNDING, TINY, median, noise_scale, resolution
 from .._kernels.spikes import despike
@@ -193,7 +193,6 @@ def _recurrence(
 
 
 _BRIEF = 3  # times min_size
-_NEARBY = 10  # rows on each side
 _ALIKE = 3.3  # the largest ratio of the two ends of a dip
 
 
@@ -226,24 +225,12 @@ def jump_log_pvalues(
     ):
         if judged:
             sizes = np.abs(innovations)
-            local = _local_scale(sizes)
             sizes[list(gains)] = np.sqrt(list(gains.values()))
-            tops, found = outlying((sizes / local)[rows], 2 * len(gains), 0.1)
+            tops, found = outlying(sizes[rows], 2 * len(gains), 0.1)
             for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
                 if row in judged:
                     logs[row] = log
     return logs | background.ramp_log_pvalues
-
-
-def _local_scale(sizes: np.ndarray) -> np.ndarray:
-    """The mean size around each row over that of all rows, shrunk by a third towards 1.
-
-    A jump is judged by the volatility of its time (after Lee and Mykland 2008).
-    """
-    sizes, width = np.minimum(sizes, 5) + 0.01, 2 * _NEARBY + 1
-    sizes *= len(sizes) / sizes.sum()
-    around = ndimage.uniform_filter1d(sizes, width) * width - sizes
-    return (around + _NEARBY) / (3 * _NEARBY)
 
 
 _ROOT, _FREEDOM = 0.35, 5

@@ -35,11 +35,9 @@ from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.explained_fit import standard_covariates
 from .held_values import on_readings
-from .report.description import worth_reporting
 from .report.known_dates import with_known
-from .report.least_size import large_enough
 from .report.previous import with_previous
-from .report.requested import with_requested
+from .report.requested import large_enough, with_requested, worth_reporting
 from .search import Segmentation, ignores_autocorrelation, segment
 from .segmentation_result import SegmentationResult
 from .settings import Settings

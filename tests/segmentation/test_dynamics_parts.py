@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sktime_cvm._segmentation.evidence.dynamics import _split_gains, _welch
-from sktime_cvm._segmentation.evidence.dynamics_features import (
+from sktime_cvm._segmentation.evidence.dynamics import (
+    _split_gains,
+    _welch,
     find_features,
     weighted_sum,
 )

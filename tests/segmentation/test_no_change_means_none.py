@@ -110,6 +110,7 @@ def test_minutes_that_are_lower_at_weekends(rng):
 
 
 def test_no_season_is_invented(rng):
+    """Bursts put peaks in the periodogram, whose patterns then predict nothing."""
     assert periods(macrodata.load_pandas().data["realint"]) == []
     invented = []
     for _ in range(40):

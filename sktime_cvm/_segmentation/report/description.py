@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._one_change.statistic.two_sample import CramerVonMises
 from ..._signal.placement import plausible
-from ..._signal.pruning import prune
 from ..covariates import CoefficientSource
 from ..evidence.source import Source
 from ..search import Segmentation
@@ -110,28 +109,6 @@ def _new_coefficient(
     ]
     chi_square, _, source = max(tested, default=(0.0, 0, None))
     return source if chi_square > _CLEAR_COEFFICIENT else None
-
-
-def worth_reporting(
-    found: Segmentation, min_effect: float, limit: int | None
-) -> list[Change]:
-    """The strongest ``limit`` of the changes with at least ``min_effect``."""
-
-    def surpluses(changes: list[Change]) -> list[float]:
-        described = (describe_change(found, changes, i) for i in range(len(changes)))
-        return [change.effect - min_effect for change in described]
-
-    changes = prune(found.changes, surpluses) if min_effect else found.changes
-    if limit is not None and len(changes) > limit:
-        strength = [
-            describe_change(found, changes, i).profile.max()
-            for i in range(len(changes))
-        ]
-        changes = [
-            changes[i]
-            for i in np.sort(np.argsort(np.negative(strength), kind="stable")[:limit])
-        ]
-    return changes
 
 
 def score_profile(

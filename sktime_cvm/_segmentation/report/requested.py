@@ -1,12 +1,23 @@
-"""The changes that ``n_change_points`` asks for beyond the significant ones."""
+"""The options that add to the significant changes, or take from them."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
+from ..._input.least_change import LeastChange
+from ..._input.magnitudes import TINY
+from ..._signal.pruning import prune
 from ..evidence.source import Source
 from ..gradual import with_turns
 from ..search import Segmentation
+from ..selection import Change
 from ..settings import Settings
+from .description import Description, describe_change
+from .sizes import Sizes, Window, departure
+
+_CLEAR = 4.0  # standard errors
 
 
 def with_requested(
@@ -42,3 +53,96 @@ def with_requested(
     return found._replace(
         changes=sorted([*changes, *extra], key=lambda change: change.split)
     )
+
+
+def worth_reporting(
+    found: Segmentation, min_effect: float, limit: int | None
+) -> list[Change]:
+    """The strongest ``limit`` of the changes with at least ``min_effect``."""
+
+    def surpluses(changes: list[Change]) -> list[float]:
+        described = (describe_change(found, changes, i) for i in range(len(changes)))
+        return [change.effect - min_effect for change in described]
+
+    changes = prune(found.changes, surpluses) if min_effect else found.changes
+    if limit is not None and len(changes) > limit:
+        strength = [
+            describe_change(found, changes, i).profile.max()
+            for i in range(len(changes))
+        ]
+        changes = [
+            changes[i]
+            for i in np.sort(np.argsort(np.negative(strength), kind="stable")[:limit])
+        ]
+    return changes
+
+
+def large_enough(
+    found: Segmentation, settings: Settings, least: dict[int, LeastChange]
+) -> Segmentation:
+    """Hide the changes under ``min_change``, until they add up to it.
+
+    ``least`` is by column. Correlations, dynamics and categories have no size, and stay.
+    A hidden change still bounds its neighbours' rows, so it does not blur their sizes.
+    """
+    kept: list[Change] = []
+    hidden: list[Change] = []
+    pending: dict[tuple[int, str], np.void] = {}  # the sum since the last report
+    sizes = Sizes(found, settings)
+    for i, change in enumerate(found.changes):
+        described = describe_change(found, found.changes, i)
+        j, kind = described.columns[0], described.kind
+        if (
+            not sizes.window(described.measured, j)
+            or j not in least
+            or kind in ("correlation", "dynamics")
+        ):
+            kept.append(change)
+            continue
+        own = sizes.measure(described)
+        earlier = pending.pop((j, kind), None)
+        total = own if earlier is None else _sum(earlier, own)
+        options = [(j, own), (j, total), *_clear_elsewhere(described, sizes, least)]
+        for column, size in options:
+            if _reaches(
+                least[column], described, size, sizes.window(described.measured, column)
+            ):
+                kept.append(replace(change, column=column, size=size))
+                break
+        else:
+            hidden.append(change)
+            pending[j, kind] = total
+    return found._replace(changes=kept, hidden=hidden)
+
+
+def _clear_elsewhere(
+    change: Description, sizes: Sizes, least: dict[int, LeastChange]
+) -> list[tuple[int, np.void]]:
+    """The other columns with a clear change of its kind there, and its size; clearest first."""
+    others = sorted(least.keys() - {change.columns[0]})
+    found = {j: sizes.measure(change._replace(columns=(j,))) for j in others}
+    ratios = {
+        j: abs(size["size"]) / (size["error"] + TINY) for j, size in found.items()
+    }
+    clear = (j for j in others if ratios[j] > _CLEAR)
+    return [(j, found[j]) for j in sorted(clear, key=lambda j: -ratios[j])]
+
+
+def _reaches(
+    least: LeastChange, change: Description, size: np.void, window: Window | None
+) -> bool:
+    assert window is not None
+    level = (
+        size["before"]
+        if change.kind == "level"
+        else window.background.in_units(window.level())
+    )
+    return bool(abs(departure(change, size, window)) >= least.threshold(float(level)))
+
+
+def _sum(earlier: np.void, later: np.void) -> np.void:
+    """The two share a segment, so their errors partly cancel, and this one is generous."""
+    total = earlier.copy()
+    total["size"] += later["size"]
+    total["error"] = math.hypot(earlier["error"], later["error"])
+    return total

@@ -74,15 +74,12 @@ class SharedSlope:
         apart = (last[1] - middle[1]) / right - (middle[1] - first[1]) / left
         return 1 + apart**2 / self._precision / (1 / left + 1 / right)
 
-    def profile(
-        self, min_size: int, start: int, stop: int
-    ) -> tuple[np.ndarray, Intervention | None]:
-        """As `step_profile`."""
-        gains, step = step_profile(self.series, self.model, min_size, start, stop)
+    def best_step(self, min_size: int, start: int, stop: int) -> Intervention | None:
+        """That of `step_profile`, with its gain allowing for the slope's error."""
+        _, step = step_profile(self.series, self.model, min_size, start, stop)
         if step is None:
-            return gains, None
-        inflation = self.inflation(start, step.row, stop)
-        return gains / inflation, step._replace(gain=step.gain / inflation)
+            return None
+        return step._replace(gain=step.gain / self.inflation(start, step.row, stop))
 
 
 def _scores(stretch: Series, model: Model) -> np.ndarray:

@@ -35,11 +35,7 @@ _NOTABLE = 6.0  # a gain
 _IRREGULAR, _MANY_STEPS = 0.7, 20  # for `_is_plainly_steps`
 # The rest only saves time. No pruning makes up for a criterion that is this far behind.
 _HOPELESS = 200.0
-# What fitting the model again can add to a step's gain: usually, and if it had absorbed a part.
-_FROM_REFITTING, _IF_ABSORBED = 2.0, 6.0
-# The model cannot absorb a peak if the series is this many times as wide, nor can
-# autoregressive noise with this many independent rows.
-_NARROW, _MANY_ROWS = 500, 2000
+_FROM_REFITTING = 6.0  # what fitting the model again can add to a step's gain
 # n times the deviation of a walk's moves over the noise's. A tenth as many steps match it.
 _RESTLESS = 20_000
 
@@ -102,6 +98,7 @@ class _Search:
         self.criterion = Criterion(series, family, self.given)
         self.fits: list[Fit] = []  # all that were tried
         values = series.values
+        # The best step of each stretch, since a settled model is asked again.
         self._known: dict[tuple, Intervention | None] = {}
         self._levels = Levels(values[None], 1 / series.scale**2, family.min_size)
         self.unchanged = self._fit(self._steps((), self._levels))
@@ -188,38 +185,23 @@ class _Search:
         return fit
 
     def _extended(self, fit: Fit) -> Iterator[Fit]:
-        """With one more step, and with all that might pay."""
+        """With the best further step, and with the best of each segment that might pay."""
         model, fitted = fit.model, fit.interventions
         shared, peaks = SharedSlope.of(self.series, model, fitted), []
         for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
-            if stop - start >= max(2 * self.family.min_size, 3):
-                gains, top = self._profile(model, shared, start, stop)
-                peaks += [top, *_peaks(gains, start, top)] if top else []
+            is_roomy = stop - start >= max(2 * self.family.min_size, 3)
+            if is_roomy and (peak := self._best_step(model, shared, start, stop)):
+                peaks.append(peak)
         if not peaks:
             return
-        peaks.sort(key=lambda peak: -peak.gain)
+        top = max(peaks, key=lambda peak: peak.gain)
         count = len(fitted) - len(self.given) + 1
         further = self.criterion.further_penalty(count, fit)
-        may_absorb = self._may_absorb(model, top := peaks[0])
-        hoped = _IF_ABSORBED if may_absorb else _FROM_REFITTING
-        if top.gain + hoped <= top.penalty(self.n / count) + further:
+        if top.gain + _FROM_REFITTING <= top.penalty(self.n / count) + further:
             return
-        notable = [peak.row for peak in peaks if peak.gain > _NOTABLE]
-        rows = self._spaced(fit.rows.tolist(), notable)
-        by_row = {peak.row: peak for peak in [*peaks, *fitted]}
-        one, every = sorted([*fitted, top]), [by_row[row] for row in rows]
-        if self.n > LONG and not may_absorb:  # the model will stay as it is
-            yield self._fit(self._pruned(model, max(one, every, key=len), further))
-            return
-        yield self._settled(one)
-        if len(every) > len(one):
-            yield self._settled(self._pruned(model, every, None))
-
-    def _may_absorb(self, model: Model, peak: Intervention) -> bool:
-        """A model that was fitted without a change may have taken much of it for its own."""
-        is_slow = model.phi and self.n * (1 - model.phi) < _MANY_ROWS
-        has_memory = bool(is_slow or model.level_variance or model.slope_variance)
-        return has_memory and self.n < _NARROW * peak.width
+        yield self._settled(sorted([*fitted, top]))
+        if len(notable := [peak for peak in peaks if peak.gain > _NOTABLE]) > 1:
+            yield self._settled(self._pruned(model, sorted(fitted + notable), None))
 
     def _pruned(
         self, model: Model, interventions: list[Intervention], further: float | None
@@ -247,12 +229,15 @@ class _Search:
 
         return prune(interventions, surpluses, rows=self.n)
 
-    def _profile(
+    def _best_step(
         self, model: Model, shared: SharedSlope | None, start: int, stop: int
-    ) -> tuple[np.ndarray, Intervention | None]:
+    ) -> Intervention | None:
+        side = self.family.min_size
         if shared:
-            return shared.profile(self.family.min_size, start, stop)
-        return step_profile(self.series, model, self.family.min_size, start, stop)
+            return shared.best_step(side, start, stop)
+        if (key := (model, start, stop)) not in self._known:
+            self._known[key] = step_profile(self.series, model, side, start, stop)[1]
+        return self._known[key]
 
     def _moved(
         self,
@@ -265,16 +250,10 @@ class _Search:
     ) -> tuple[Intervention, float]:
         """Its likeliest row within ``window``, and by how much that pays."""
         is_given = found.row in self.given
-        if shared and not is_given:
-            best = self._profile(model, shared, *window)[1]
-        elif (key := (model, *window)) in self._known:  # a settled model is asked again
-            best = self._known[key]
-        else:
-            best = self._known[key] = self._profile(model, None, *window)[1]
+        best = self._best_step(model, None if is_given else shared, *window)
         if is_given:
-            return best if best and best.row == found.row else found._replace(
-                gain=0.0
-            ), math.inf
+            stays = best if best and best.row == found.row else found._replace(gain=0.0)
+            return stays, math.inf
         if not best:
             return found, -math.inf
         return best, best.gain - (
@@ -315,18 +294,3 @@ def _starts(levels: Levels, family: Family) -> Iterator[list[int]]:
         behind < _HOPELESS or family.dependence == "independent"
     ):
         yield lists[second].tolist()
-
-
-def _peaks(gains: np.ndarray, start: int, top: Intervention) -> list[Intervention]:
-    """The highest row of each run of notable gains, with the sizes still to be found."""
-    if top.gain <= _NOTABLE:
-        return []
-    rows = np.flatnonzero(gains > _NOTABLE / 2)
-    firsts = np.append(0, np.flatnonzero(rows[1:] - rows[:-1] > 1) + 1)
-    heights = np.maximum.reduceat(gains[rows], firsts)
-    tops = rows[
-        gains[rows] == heights.repeat(np.append(firsts[1:], len(rows)) - firsts)
-    ]
-    # Noise has peaks in proportion to its length.
-    tops = tops[gains[tops] > max(_NOTABLE, 2 * math.log(len(gains) / 50))]
-    return [top._replace(row=start + row, gain=gains[row]) for row in tops.tolist()]
