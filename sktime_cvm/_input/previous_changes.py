@@ -36,14 +36,16 @@ def read_previous(previous: Any, observations: Observations) -> list[Earlier]:
             f"previous must be a DataFrame; got {type(previous).__name__}. {_WAY_OUT} "
             "Read a file with pandas.read_csv first."
         )
-    if previous.columns.has_duplicates or not set(_PLACES[:2]) & set(previous.columns):
+    if len(previous) and not previous.columns.isin(_PLACES[:2]).any():
         raise ValueError(
-            "previous needs one column change_label or change_point; it has "
+            "previous needs a column change_label or change_point; it has "
             f"{list(previous.columns)}. {_WAY_OUT}"
         )
-    table = previous.reindex(columns=[*_PLACES, *_FIGURES])
+    table = previous.reset_index(drop=True).reindex(columns=[*_PLACES, *_FIGURES])
     changes = []
-    for line, cells in enumerate(table.convert_dtypes().to_dict("records")):
+    for line, cells in (
+        table.dropna(how="all").convert_dtypes().to_dict("index").items()
+    ):
         try:
             changes.append(_read_row(line, cells, observations))
         except (TypeError, ValueError) as error:
@@ -51,58 +53,74 @@ def read_previous(previous: Any, observations: Observations) -> list[Earlier]:
                 f"Row {line} of previous is damaged, or is from another series: {error} "
                 f"{_WAY_OUT}"
             ) from error
-    inside = {change.split: change for change in changes[::-1] if change.split > 0}
-    if changes and not inside:
+    if changes and not changes[-1].split:  # trimming takes the oldest first
         warn(
-            "No change of previous lies inside the series. Either their rows have been "
-            "trimmed off, or the table is from another series."
+            f"Row {changes[-1].line} of previous does not lie inside the series. Either it "
+            "has been trimmed off, or the table is from another series."
         )
+    inside = {e.split: e for e in changes[::-1] if e.split}
     return [inside[split] for split in sorted(inside)]
 
 
 def _read_row(line: int, cells: dict[Any, Any], observations: Observations) -> Earlier:
     """Its empty ``cells`` are None."""
-    split, low, high = (
-        _split(cells[position], cells[label], observations)
+    places, lows, highs = (
+        _splits(cells[position], cells[label], observations)
         for position, label in zip(_PLACES[::2], _PLACES[1::2], strict=True)
     )
-    if split is None or split >= observations.n:
-        raise ValueError("it has no change_label or change_point inside the series.")
+    if not places or places[0] >= observations.n:
+        raise ValueError(
+            f"its change_label, {cells['change_label']}, is missing or lies past the end. "
+            "Dates in a JSON file need date_format='iso'."
+        )
     if not 0 <= (pvalue := float(cells["pvalue"] or 0)) <= 1:
         raise ValueError(f"its pvalue is {pvalue}.")
     return Earlier(
         line,
-        split,
-        split if low is None else min(low, split),
-        max(high or 0, split),
+        places[0],
+        min(lows + places),
+        max(highs + places),
         cells["kind"],
-        _column(cells, split, observations),
+        _column(cells, places[0], observations),
         float(cells["effect"] or 0),
         pvalue,
-        cells["significant"] in (None, True),
+        str(cells["significant"]).lower() not in ("false", "0"),
     )
 
 
-def _split(position: Any, label: Any, observations: Observations) -> int | None:
-    """The usable rows before a label, if the series has labels, or else before a position.
+def _splits(position: Any, label: Any, observations: Observations) -> list[int]:
+    """The usable rows before each row that a place may mean.
 
-    It is 0 for a name that the index no longer has.
+    The label counts if the series has labels. If it repeats, the position may tell which.
     """
-    index = observations.index
-    if pd.isna(position) and pd.isna(label):
-        return None
-    if pd.isna(label) or (pd.notna(position) and not observations.has_labels):
-        if (row := float(position)) % 1 or row < 0:
-            raise ValueError(f"{position} is no position.")
-    elif index.dtype.kind in "iuf":
-        row = int(np.sum(index < pd.to_numeric(label)))
-    elif observations.stamps:
-        row = position_of(label, index, "its label")
+    if label is not None and (observations.has_labels or position is None):
+        rows = _rows_labelled(label, observations)
+        rows = [position] if position in rows else rows
+    elif position is not None and (float(position) % 1 or float(position) < 0):
+        raise ValueError(f"{position} is no position.")
     else:
-        row = int(np.argmax(index.astype(str) == str(label)))
-    return int(
-        row if observations.kept is None else observations.kept.searchsorted(row)
+        rows = [] if position is None else [int(float(position))]
+    return (
+        rows
+        if observations.kept is None
+        else observations.kept.searchsorted(rows).tolist()
     )
+
+
+def _rows_labelled(label: Any, observations: Observations) -> list[int]:
+    """If there are none, the next later row; or 0 for a name that the index has lost."""
+    index = observations.index
+    if index.dtype.kind in "iuf":
+        row = int(np.sum(index < pd.to_numeric(label)))
+    elif index.dtype.kind in "mM":
+        row = position_of(label, index, "its label")
+    else:  # a file turns each label into text, and reads some of that as numbers
+        names = index.astype(str)
+        is_match = (names == str(label)) | (pd.to_numeric(names, "coerce") == label)
+        if is_match.any() or not observations.stamps:
+            return np.flatnonzero(is_match).tolist() or [0]
+        row = position_of(label, index, "its label")
+    return np.flatnonzero(index.isin(index[row : row + 1])).tolist() or [row]
 
 
 def _column(cells: dict[Any, Any], split: int, observations: Observations) -> int:
@@ -119,6 +137,7 @@ def _column(cells: dict[Any, Any], split: int, observations: Observations) -> in
         if not np.isclose(float(median), np.clip(float(median), low, high), atol=0):
             raise ValueError(
                 f"its median_after is {median}, but from there on the series lies "
-                f"between {low:g} and {high:g}."
+                f"between {low:g} and {high:g}. If the data were corrected, drop "
+                "that column."
             )
     return j

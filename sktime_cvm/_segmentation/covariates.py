@@ -40,7 +40,10 @@ _SWITCH_MARGIN = 8.0  # beyond 2 log n
 
 
 def find_background(standard: Standardised, settings: Settings) -> Background:
-    """An uneven index of numbers may be a time axis, or labels left over from a filter."""
+    """With no covariates and an even index, this is `preparation.fit_column`.
+
+    An uneven index of numbers may be a time axis, or labels left over from a filter.
+    """
     even = _net_of_covariates(standard, settings)
     if settings.numeric is None or settings.trend == "none":
         return even
@@ -53,7 +56,7 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
 
 def _cost(background: Background) -> float:
     """The fit took its large steps and its regressors for granted. Here they are paid for."""
-    changes, terms = len(background.jumps), CLEAR_POWER * background.season.terms
+    changes, terms = len(background.large_steps), CLEAR_POWER * background.season.terms
     if regression := background.regression:
         changes += len(regression.switches)
         terms += 2 * (len(regression.sizes) + len(regression.switches))
@@ -201,7 +204,7 @@ def _corrections(
     steps = [
         found
         for found in fit.interventions
-        if found.row in background.jumps or not has_new_switch
+        if found.row in background.large_steps or not has_new_switch
     ]
     line = [series.times] * bool(fit.model.sloped)
     rows = np.vstack([background.values - path(series, steps), regressors, *line])
@@ -230,7 +233,7 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
     assert regression is not None
     n, side = len(series.values), max(background.family.min_size, 3)
     bounds, found = sorted({0, n, *(row for _, row in regression.switches)}), []
-    large = [step for step in fit.interventions if step.row in background.jumps]
+    large = [step for step in fit.interventions if step.row in background.large_steps]
     for steps in [large, fit.interventions][
         : 1 + (len(large) < len(fit.interventions))
     ]:

@@ -71,14 +71,14 @@ class DrawnTrend(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AdjustedColumn:
+class PreparedColumn:
     """The standardised column is ``values + season.values``, but for the rows inside a ramp."""
 
     values: np.ndarray
     series: Series  # the same, despiked
     season: Season
     clock: Clock  # that the season follows
-    jumps: dict[int, float]  # the large steps' sizes, by row
+    large_steps: dict[int, float]  # their sizes, by row
     scales: RowScales
     events: float  # `event_size`
     hold: float  # for how many rows a reading is repeated
@@ -89,7 +89,7 @@ class AdjustedColumn:
 
 
 @dataclass(frozen=True)
-class Background(AdjustedColumn):
+class Background(PreparedColumn):
     """The column is ``origin + unit * (values + season.values)``, beside covariates."""
 
     fit: Fit

@@ -31,7 +31,7 @@ class Turns(Source):
     """A `Source` for the changes of one `Sketch`, which share its p-value."""
 
     def __init__(self, of: SeriesSource, splits: np.ndarray) -> None:
-        series, background, columns = of.series, of.background, of.settings.columns
+        series, background, columns = of.series, of.background, of.settings.n_columns
         self.kind, self.column = of.kind, of.column
         self._min_size, demand = of.settings.min_size, 1 + 2 * math.log(columns)
         if of.kind == "level":

@@ -81,7 +81,7 @@ def find_large_steps(
             continue
         parts = np.where(share > min(share.max() / 4, 0.2), run, 0)
         removed[first + 1 : stop + 1] += parts
-        run -= parts
+        run -= parts  # a view of ``moves``, so later runs do not see this step
         found.sizes[row] = parts.sum()
         moved = first + 1 + np.flatnonzero(parts)
         found.spans[row] = range(moved[0], moved[-1] + 1)

@@ -9,7 +9,7 @@ from .._input.magnitudes import Standardised, median, resolution, variance
 from .._kernels.spikes import despike
 from .._signal.clock_choice import choose_clock
 from .._signal.levels import staircase
-from .fitted_column import INVISIBLE, AdjustedColumn, Background, spread_over_rows
+from .fitted_column import INVISIBLE, Background, PreparedColumn, spread_over_rows
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
 from .ramps import find_ramps
@@ -45,31 +45,34 @@ def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
     return max(float(np.sort(distances)[int(_MOST * len(distances))]) / _ROUGH, 1.0)
 
 
-def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
+def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     """A ramp distorts the season and the scales, so these are found again without it. It is
     then put back as a step of one row, which is all that the later stages need know.
     """
-    column = _adjusted(values, settings)
+    column = _prepared(values, settings)
     if not column.family.trend or column.hold > 1 or len(values) < 2 * _WINDOW:
         return column
-    spread_out = spread_over_rows(column.jumps, column.spans, len(values))
+    spread_out = spread_over_rows(column.large_steps, column.spans, len(values))
     ramps = find_ramps(
         column.series._replace(values=column.series.values + spread_out),
         column.family,
-        column.jumps,
+        column.large_steps,
     )
     if not ramps:
         return column
     rows = np.arange(len(values))
     moved = sum(ramp.path(rows) for ramp in ramps)
-    column, stairs = _adjusted(values - moved, settings), np.zeros(len(values))
+    column, stairs = _prepared(values - moved, settings), np.zeros(len(values))
     for ramp in ramps:
         row = ramp.middle
         for near in range(row - settings.min_size + 1, row + settings.min_size):
-            column.jumps.pop(near, None)
+            column.large_steps.pop(near, None)
             column.spans.pop(near, None)
         stairs[row:] += ramp.size
-        column.jumps[row], column.spans[row] = ramp.size, range(ramp.start, ramp.stop)
+        column.large_steps[row], column.spans[row] = (
+            ramp.size,
+            range(ramp.start, ramp.stop),
+        )
         column.series.scale[row] *= math.sqrt(ramp.duration)
     return replace(
         column,
@@ -79,10 +82,11 @@ def adjust(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     )
 
 
-def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
+def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
+    """In order: recurring steps, large steps, the season, the noise's scale, and spikes."""
     calendar = calendar_steps(values, settings.clocks[0], settings.periods)
     recurring = sum(calendar.values(), 0.0)
-    values, side = values - recurring, settings.min_size
+    values, min_size = values - recurring, settings.min_size
 
     held = hold_length(values, settings)
     times, usual = settings.times, usual_periods(settings)
@@ -91,32 +95,34 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     with_glitches = values
     if is_still and held == 1 and not events:
         # A glitch would otherwise set the size of the noise.
-        values = despike(values, np.full(len(values), resolution(values)), side)
-    steps = find_large_steps(values, times, side, usual, held > 1)
+        values = despike(values, np.full(len(values), resolution(values)), min_size)
+    steps = find_large_steps(values, times, min_size, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
     periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
     periods += [period for period in calendar if period not in periods]
     season = fit_seasonal_component(steps.rest, clock, periods, settings.dependence)
     if periods:  # a step may stand out only now, and its size is clearer
-        steps = find_large_steps(values - season.values, times, side, usual, held > 1)
+        steps = find_large_steps(
+            values - season.values, times, min_size, usual, held > 1
+        )
 
     rates, drift = settings.rate_noise, uneven_drift(steps.rest, times)
     scales = row_scales(
-        steps.rest - drift, clock, resolution(values), periods, side, rates
+        steps.rest - drift, clock, resolution(values), periods, min_size, rates
     )
     scale = scales.slow * scales.by_phase
-    adjusted = steps.rest + staircase(steps.sizes, steps.sizes.values(), len(values))
+    deseasoned = steps.rest + staircase(steps.sizes, steps.sizes.values(), len(values))
     season_variance = variance(season.values) if periods else 0.0
     floor = INVISIBLE * (scale.min() ** 2 + season_variance)
     floor += _LOST_DIGITS * variance(steps.rest)
     scale = np.maximum(scale, math.sqrt(floor))
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
-    reach = np.maximum(scale, rates.one_count if rates else _LARGE_EVENT * events)
+    spike_scale = np.maximum(scale, rates.one_count if rates else _LARGE_EVENT * events)
     if len(values) >= _WINDOW:
-        reach *= _roughness(adjusted - drift, reach)
-    clean = despike(adjusted - drift, reach, side) + drift
+        spike_scale *= _roughness(deseasoned - drift, spike_scale)
+    clean = despike(deseasoned - drift, spike_scale, min_size) + drift
     for row, span in steps.spans.items():  # it holds the noise of all its rows
         scale[row] *= math.sqrt(len(span))
 
@@ -125,12 +131,14 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
     if has_rare_events(values):  # a trend would part the equal values
         gap, trends = round(1 / np.mean(values != median(values))), False
         # Each event would otherwise be a segment.
-        side = side if steps.sizes else max(side, min(2 * gap, len(values) // 10))
+        min_size = (
+            min_size if steps.sizes else max(min_size, min(2 * gap, len(values) // 10))
+        )
     # A weaker season may be chance.
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
-    return AdjustedColumn(
-        adjusted + (with_glitches - values),
-        Series(clean, settings.times, scale, floor, pace),
+    return PreparedColumn(
+        deseasoned + (with_glitches - values),
+        Series(clean, times, scale, floor=floor, pace=pace),
         season._replace(values=season.values + recurring),
         clock,
         steps.sizes,
@@ -141,9 +149,9 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
         Family(
             settings.dependence,
             trends,
-            side,
+            min_size,
             seasonal,
-            columns=settings.columns,
+            columns=settings.n_columns,
             bends=trends,
             is_held=held > 1,
         ),
@@ -153,9 +161,12 @@ def _adjusted(values: np.ndarray, settings: Settings) -> AdjustedColumn:
 
 
 def fit_column(standard: Standardised, settings: Settings) -> Background:
-    column = adjust(standard.values, settings)
+    column = prepare(standard.values, settings)
     series = column.series
-    given = [*sorted(column.jumps), *(change.row for change in column.season.changes)]
+    given = [
+        *sorted(column.large_steps),
+        *(change.row for change in column.season.changes),
+    ]
     fit = best_fit(series, column.family, given)
     if (
         column.clock.is_sparse

@@ -107,7 +107,7 @@ def _events(ramps: list[Ramp]) -> Iterator[list[Ramp]]:
 
 
 def _drift(values: np.ndarray) -> np.ndarray:
-    lag = min(2 * _SIDE, len(values) - 1)
+    lag = 2 * _SIDE
     return median(values[lag:] - values[:-lag]) / lag * np.arange(len(values))
 
 
@@ -180,6 +180,7 @@ def _log_pvalue(
     if log > math.log(_LEVEL):
         return 0.0
     price = len(event) * Intervention(0, gain=gain).penalty(len(rows))
-    return log * (
+    beats_steps = (
         best_fit(without, family).criterion + price < best_fit(kept, family).criterion
     )
+    return log if beats_steps else 0.0

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
-from .._input.previous_changes import Earlier
 from .._kernels.threads import run_jobs
 from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
@@ -61,7 +60,8 @@ class Segmentation(NamedTuple):
     backgrounds: dict[int, Background]
     sketched: list[Turns]  # significant or not
     hidden: Sequence[Change] = ()  # significant, but under ``min_change``
-    withdrawn: Sequence[Earlier] | None = None  # if there was an earlier search
+    # If there was an earlier search: the splits that no longer hold, by line of its table.
+    withdrawn: dict[int, int] | None = None
 
     @property
     def in_order(self) -> list[Change]:
@@ -76,7 +76,7 @@ def segment(
     n_jobs = n_jobs if n >= _MIN_LENGTH_FOR_THREADS else 1
     columns = [column[settings.rows_of(j)] for j, column in enumerate(columns)]
     varying = [j for j, x in enumerate(columns) if len(x) > 3 and (x != x[0]).any()]
-    settings = settings._replace(columns=max(len(varying), 1))
+    settings = settings._replace(n_columns=max(len(varying), 1))
     standard = {
         j: _canonical(columns[j]) for j in varying if j not in settings.unordered
     }
@@ -113,7 +113,7 @@ def segment(
             sources += on_all_rows(j, local)
             series_sources += [s for s in local if isinstance(s, SeriesSource)]
         for j in sorted({*varying} & {*settings.unordered}):
-            mix = CategorySource(columns[j], j, settings, 1 / settings.columns)
+            mix = CategorySource(columns[j], j, settings, 1 / settings.n_columns)
             sources += on_all_rows(j, [mix])
         shared += _joint_level(backgrounds, settings)
     if "correlation" in kinds and len(ordered) > 1:
@@ -184,7 +184,7 @@ def _canonical(column: np.ndarray) -> Standardised:
 def _column_sources(
     background: Background, column: int, settings: Settings
 ) -> list[Source]:
-    share, rates = 1 / settings.columns, background.rate_noise
+    share, rates = 1 / settings.n_columns, background.rate_noise
     level = LevelSource(background, settings, _LEVEL_SHARE * share, column)
     sources: list[Source] = [level]
     scores = []
@@ -237,7 +237,7 @@ def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
     for b in found.backgrounds.values() if found.changes else ():
         trend = settings.trend == "auto" or len(found.changes) > 2
         family = Family("auto", trend, settings.min_size)
-        model = best_fit(b.series, family, list(b.jumps)).model
+        model = best_fit(b.series, family, list(b.large_steps)).model
         is_ramp = model.sloped > b.fit.model.sloped and len(found.changes) > 2
         if model.phi > 0.2 or model.level_variance or is_ramp:
             return True

@@ -20,7 +20,7 @@ from .report.description import (
     score_profile,
     significance,
 )
-from .report.findings import FIGURES, Findings
+from .report.report import FIGURES, Report
 from .report.summary import (
     MOST_LISTED,
     as_html,
@@ -54,11 +54,11 @@ class SegmentationResult:
         alpha: float,
         previous: pd.DataFrame | None,
     ) -> None:
-        self._findings = findings = Findings(table, settings, found, alpha)
+        self._report = report = Report(table, settings, found, alpha)
         self._observations = table.observations
         self._previous = None if previous is None else previous.copy()
         self.change_points = np.array(
-            self._observations.position(findings.splits), np.int64
+            self._observations.position(report.splits), np.int64
         )
         self.alpha = alpha
 
@@ -72,12 +72,12 @@ class SegmentationResult:
         """
         observations, weighted = (
             self._observations,
-            self._findings.settings.tail_weighted,
+            self._report.settings.tail_weighted,
         )
         statistic = CramerVonMises("anderson-darling" if weighted else "uniform")
         scores = score_profile(
-            self._findings.found,
-            self._findings.described,
+            self._report.found,
+            self._report.described,
             observations.columns,
             statistic,
         )
@@ -122,12 +122,10 @@ class SegmentationResult:
             - ``covariate``, if there are any: the one whose coefficient changed.
         """
         check_fraction("confidence_level", confidence_level)
-        observations, described = self._observations, self._findings.described
-        ends = [
-            self._findings.interval(change, confidence_level) for change in described
-        ]
+        observations, described = self._observations, self._report.described
+        ends = [self._report.interval(change, confidence_level) for change in described]
         low, high = np.array(ends, int).reshape(-1, 2).T
-        changes = self._findings.found.changes
+        changes = self._report.found.changes
         significant = np.array([change.is_significant for change in changes], bool)
         pvalues = np.exp([change.log_pvalue for change in changes])
         np.minimum(pvalues, self.alpha, out=pvalues, where=significant)  # for rounding
@@ -149,14 +147,14 @@ class SegmentationResult:
             },
             "kind": pd.Series([change.kind for change in described], dtype=str),
             "effect": np.array([change.effect for change in described]),
-            **size_columns(self._findings.sizes, 1 - self.alpha),
+            **size_columns(self._report.sizes, 1 - self.alpha),
             "significant": significant,
             "duration": np.array(
-                [self._findings.duration(c) for c in described], np.int64
+                [self._report.duration(c) for c in described], np.int64
             ),
             "status": pd.Series([change.status for change in changes], dtype=str),
         }
-        if names := self._findings.tested.covariate_names:
+        if names := self._report.table.covariate_names:
             changed = [
                 names[c.covariate] if c.covariate >= 0 else None for c in described
             ]
@@ -166,7 +164,7 @@ class SegmentationResult:
     def withdrawn(self) -> pd.DataFrame:
         """The rows of ``previous`` whose changes no longer hold, as they were given."""
         table = self.describe() if self._previous is None else self._previous
-        return table.iloc[[e.line for e in self._findings.found.withdrawn or ()]]
+        return table.iloc[list(self._report.found.withdrawn or ())]
 
     def outliers(self) -> pd.DataFrame:
         """One row for each run of fewer than ``min_size`` rows that stands out.
@@ -185,7 +183,7 @@ class SegmentationResult:
             - ``size``: its farthest value less the fit that `decompose` gives.
             - ``pvalue``: it assumes a tail no heavier than that of exp(-sqrt(x)).
         """
-        observations, runs = self._observations, self._findings.outliers
+        observations, runs = self._observations, self._report.outliers
         starts = observations.position(runs["start"])
         return pd.DataFrame(
             {
@@ -216,13 +214,13 @@ class SegmentationResult:
         """
         observations, names = (
             self._observations,
-            list(self._findings.tested.covariate_names),
+            list(self._report.table.covariate_names),
         )
         bounds = [0, *self.change_points.tolist(), len(observations.index)]
         frames = []
         for j, name in enumerate(observations.names):
             frame = pd.DataFrame(
-                self._findings.segment_figures(j)
+                self._report.segment_figures(j)
                 * seconds_in_unit(observations.coded_as[j]),
                 columns=[*FIGURES, *names],
             )
@@ -237,9 +235,9 @@ class SegmentationResult:
         return tuple(names) if change.kind == "correlation" else names[0]
 
     def _periods(self, column: int) -> list[float]:
-        background = self._findings.backgrounds.get(column)
+        background = self._report.backgrounds.get(column)
         found = background.periods if background else ()
-        return sorted(int(p) if p % 1 == 0 else float(p) for p in found)
+        return [int(p) if p % 1 == 0 else float(p) for p in found]
 
     def decompose(self) -> pd.DataFrame:
         """What was taken as background, on the index of the series.
@@ -254,7 +252,7 @@ class SegmentationResult:
         """
         observations, frames = self._observations, []
         for j in range(len(observations.columns)):
-            rows, parts = self._findings.rows_of(j), self._findings.parts(j)
+            rows, parts = self._report.rows_of(j), self._report.parts(j)
             table = np.full((len(observations.index), len(parts)), np.nan)
             table[observations.position(rows)] = np.transpose(list(parts.values()))
             frames.append(pd.DataFrame(table, observations.index, list(parts)))
@@ -273,7 +271,7 @@ class SegmentationResult:
         With ``previous`` it leads with what is new and what is withdrawn. Sizes and places
         have 95% intervals. Of more than 20 changes it lists the largest and the newest.
         """
-        return as_plain_text(summary_sections(self._findings, self.describe()))
+        return as_plain_text(summary_sections(self._report, self.describe()))
 
     def __repr__(self) -> str:
         points = np.array2string(
@@ -282,7 +280,7 @@ class SegmentationResult:
         return f"SegmentationResult(change_points={points}, alpha={self.alpha:g})"
 
     def _repr_html_(self) -> str:
-        return as_html(summary_sections(self._findings, self.describe()))
+        return as_html(summary_sections(self._report, self.describe()))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the background and the changes, with 95% intervals, above their evidence.
@@ -300,41 +298,41 @@ class SegmentationResult:
         -------
         matplotlib.figure.Figure
         """
-        observations, described = self._observations, self._findings.described
+        observations, described = self._observations, self._report.described
 
         def background(j: int) -> tuple[np.ndarray, np.ndarray] | None:
-            fitted = self._findings.found.backgrounds.get(j)
+            fitted = self._report.found.backgrounds.get(j)
             if fitted is None:
                 return None
-            trend, season = self._findings.trend_and_season(j)
-            return trend + self._findings.explained(j), season
+            trend, season = self._report.trend_and_season(j)
+            return trend + self._report.explained(j), season
 
         sure = [
             i
-            for i, change in enumerate(self._findings.found.changes)
+            for i, change in enumerate(self._report.found.changes)
             if change.is_significant
         ]
         return plot_changes(
             observations,
             [
-                (described[i].split, *self._findings.interval(described[i], 0.95))
+                (described[i].split, *self._report.interval(described[i], 0.95))
                 for i in sure
             ],
             observations.on_input_rows(
-                significance(self._findings.found, described, self.alpha)
+                significance(self._report.found, described, self.alpha)
             ),
-            title=f"{headline(self._findings)}\n{background_words(self._findings)[0]}",
+            title=f"{headline(self._report)}\n{background_words(self._report)[0]}",
             profile_name="evidence, −log₁₀ p",
-            column_order=self._findings.leading_columns(),
+            column_order=self._report.leading_columns(),
             threshold=-math.log10(self.alpha),
             background=background,
-            labels=[size_words(self._findings, i, False) for i in sure],
+            labels=[size_words(self._report, i, False) for i in sure],
             candidates={
                 change.split: f"p = {math.exp(change.log_pvalue):.2g}"
-                for change in self._findings.found.changes
+                for change in self._report.found.changes
                 if not change.is_significant
             },
-            outliers=self._findings.outliers[["column", "farthest"]].tolist(),
+            outliers=self._report.outliers[["column", "farthest"]].tolist(),
             log_profile=True,
             ax=ax,
         )

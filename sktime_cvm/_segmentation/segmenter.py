@@ -264,10 +264,12 @@ class CvMSegmenter(ChangeDetector):
             and however near to one of them.
         previous : pandas.DataFrame, optional
             The `describe` table of the last search of this history, also from a CSV file.
-            Its rows are matched by label, or by position if ``X`` has no labels. A change
-            in it is kept if it is found again, or still holds as a known date. Otherwise
+            Its rows are placed by label, or by position if ``X`` has no labels. A change
+            in it is kept if one is found at that place again, or if it still holds as a
+            known date, whatever ``min_change`` and the limits on their number. Otherwise
             `SegmentationResult.withdrawn` lists it, unless it was trimmed off with the
-            start of the history. A row of your own needs only a ``change_label``.
+            start of the history. A row of your own needs only a ``change_label``, with
+            ``min_size`` rows between it and any other change or end.
         """
         self.check_is_fitted()
         return self._search(X, at, previous, self._options(self._seed))
@@ -359,7 +361,7 @@ class CvMSegmenter(ChangeDetector):
 def _known_splits(at: Any, observations: Observations, settings: Settings) -> list[int]:
     if at is None:
         return []
-    if settings.kinds == ("dynamics",) or len(settings.unordered) == settings.columns:
+    if settings.kinds == ("dynamics",) or len(settings.unordered) == settings.n_columns:
         raise ValueError(
             "at tests a level and a slope, which categories and changes_in='dynamics' do not "
             "have. Use cvm_test(x, at=...) for those."

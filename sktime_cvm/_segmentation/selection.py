@@ -42,7 +42,7 @@ class Change:
     moves: int = 0
     log_pvalue: float = 0.0
     is_significant: bool = True
-    placed_by: Source | None = None  # if it was asked for, and not selected
+    placed_by: Source | None = None  # if `Selection` did not select it
     size: np.void | None = None  # if it is known before the change is described
     column: int | None = None  # that this size is of, if it is not the clearest one
     # To the user, and so neither sought nor held to ``min_size``.
@@ -78,13 +78,14 @@ class Selection:
         """The changes that are all significant together, each with its p-value."""
 
         def surpluses(changes: list[Change]) -> list[float]:
+            """Place and test them all. A negative one fails, and the lowest goes first."""
             self._settle(changes)
             alone, paired = self._log_pvalues(changes)
             count = len(changes)
             failing = alone > math.log(alpha * relaxation(count))
             # The two ends of the only segment are one finding.
             failing |= paired > math.log(alpha * relaxation(1 if count == 2 else count))
-            logs = adjusted(np.maximum(alone, paired)).tolist()
+            logs = step_up(np.maximum(alone, paired)).tolist()
             for change, log in zip(changes, logs, strict=True):
                 change.log_pvalue = log
             return np.where(failing, -np.logaddexp(alone, 0) - TINY, 1.0).tolist()
@@ -337,8 +338,11 @@ def relaxation(count: int) -> float:
     return 1.0 if count == 1 else min(count * _RELAXED_EACH, _MOST_RELAXED)
 
 
-def adjusted(log_pvalues: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's step-up adjustment, with `relaxation` for their ranks."""
+def step_up(log_pvalues: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg's step-up adjustment, with `relaxation` for their ranks.
+
+    It never raises a p-value, though two or three changes have a stricter threshold.
+    """
     order, out = np.argsort(log_pvalues, kind="stable"), np.empty(len(log_pvalues))
     ranks = (np.arange(1, len(order) + 1) * _RELAXED_EACH).clip(1, _MOST_RELAXED)
     out[order] = np.minimum.accumulate((log_pvalues[order] - np.log(ranks))[::-1])[::-1]

@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     """The options of `CvMSegmenter`, and the shape of the series."""
 
     clocks: Sequence[Clock]  # that a season may follow; all have the same times
-    columns: int  # how many
+    n_columns: int  # during the search, only those that vary
     min_size: int
     dependence: str
     trend: str
@@ -46,7 +46,7 @@ class Settings(NamedTuple):
     def of_column(self, column: int) -> "Settings":
         if column not in self.gapped:
             return self
-        return self.gapped[column][1]._replace(columns=self.columns)
+        return self.gapped[column][1]._replace(n_columns=self.n_columns)
 
     def is_held(self, column: int) -> bool:
         return column in self.gapped and bool(self.gapped[column][1].reading_step)

@@ -16,6 +16,10 @@ INDEXES = {
         "2024-03-27", periods=N, freq="h", tz="Europe/Oslo"
     ),
     "months": pd.period_range("2000", periods=N, freq="M"),
+    "weeks": pd.period_range("2000", periods=N, freq="W"),
+    "versions": pd.Index([f"1.{i}" for i in range(N)]),
+    "padded numbers": pd.Index([f"{i:05}" for i in range(N)]),
+    "eight runs a day": pd.date_range("2024", periods=N // 8).repeat(8),
     "durations": pd.to_timedelta(np.arange(N), "min"),
     "years": pd.Index(np.arange(1800, 1800 + N)),
     "builds": pd.RangeIndex(5, 5 + N),
@@ -65,6 +69,23 @@ def test_an_array_matches_by_position_and_an_empty_table_is_fine():
         table = through_csv(result)
         news += table["change_point"][table["status"] == "new"].tolist()
     assert news == [60, 120]
+
+
+def test_a_table_of_text_with_a_blank_row_and_one_with_no_columns_are_read():
+    y = history((100, 8))
+    previous = find_changes(y).describe().astype(str).reindex([0, 1])
+    assert statuses(find_changes(y, previous=previous)) == {100: "kept"}
+    assert statuses(find_changes(y, previous=pd.DataFrame())) == {100: "new"}
+
+
+def test_a_change_that_leaves_a_rolling_window_is_not_withdrawn():
+    y = history((30, 8), (100, 8))
+    table = find_changes(y).describe()
+    for start in range(20, 34):
+        result = find_changes(y[start:], previous=table)
+        table = result.describe()
+        assert result.withdrawn().empty and set(table["status"]) == {"kept"}
+    assert len(table) == 1
 
 
 def test_a_change_near_alpha_does_not_come_and_go():
@@ -160,10 +181,10 @@ def test_a_table_with_gaps_and_a_correlation():
     [
         (
             lambda t: t.drop(columns=["change_point", "change_label"]),
-            "needs one column",
+            "needs a column",
         ),
-        (lambda t: t.assign(change_label="2031-01-01"), "inside the series"),
-        (lambda t: t.assign(change_label=None, change_point=None), "inside the series"),
+        (lambda t: t.assign(change_label="2031-01-01"), "past the end"),
+        (lambda t: t.assign(change_label=None, change_point=None), "is missing"),
         (lambda t: t.assign(change_label="soon"), "cannot be placed"),
         (lambda t: t.assign(change_label=1899), "Row 0"),
         (lambda t: t.assign(change_label=None, change_point=2.5), "no position"),

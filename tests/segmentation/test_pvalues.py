@@ -9,7 +9,7 @@ from scipy import signal, stats
 from sktime_cvm import find_changes
 from sktime_cvm._segmentation.jumps import outlying
 from sktime_cvm._segmentation.search import _LEVEL_SHARE
-from sktime_cvm._segmentation.selection import adjusted
+from sktime_cvm._segmentation.selection import step_up
 
 from ..reference import assert_rate
 
@@ -64,7 +64,7 @@ def test_equal_outliers_do_not_hide_each_other(rng):
 def test_the_adjustment_is_never_below_benjamini_and_hochbergs(rng):
     pvalues = rng.random(40) ** 4
     theirs = stats.false_discovery_control(pvalues) / len(pvalues)
-    ours = np.exp(adjusted(np.log(pvalues)))
+    ours = np.exp(step_up(np.log(pvalues)))
     assert (theirs <= ours * (1 + 1e-12)).all() and (
         ours <= pvalues * (1 + 1e-12)
     ).all()

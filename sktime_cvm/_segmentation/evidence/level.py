@@ -60,10 +60,10 @@ class LevelSource(SeriesSource):
                 np.ones(len(series.times)),
                 settings.min_size,
             )
-            rows = levels.faint(fit.rows, settings.columns).tolist()
+            rows = levels.faint(fit.rows, settings.n_columns).tolist()
             self.candidates = dict.fromkeys(rows, 0.0) | self.candidates
         self.candidates |= {
-            row: _LARGE_STEP + gains.get(row, 0) for row in background.jumps
+            row: _LARGE_STEP + gains.get(row, 0) for row in background.large_steps
         }
 
     def _sharp_gains(self) -> dict[int, float]:
@@ -72,10 +72,10 @@ class LevelSource(SeriesSource):
         gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
         for i, (row, _, gain, width) in enumerate(self.fit.interventions):
             # The fit took a large step for granted, and its covariates' coefficients too.
-            if row in background.jumps or (background.regression and width < 2):
+            if row in background.large_steps or (background.regression and width < 2):
                 stretch = self.stretch(bounds[i], row, bounds[i + 2])
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
-            if width < 2 or row in background.jumps:
+            if width < 2 or row in background.large_steps:
                 gains[row] = max(gain, 0) * background.hold / self._inflation
         return gains
 
@@ -101,7 +101,7 @@ class LevelSource(SeriesSource):
             gain = min(stretch.gains(direction))
         # One end of a burst is no jump once the other end has been dropped.
         if self._jumps.get(split) and (
-            split in self.background.jumps
+            split in self.background.large_steps
             or gain > min(self.candidates[split] / 3, _CLEAR_GAIN)
         ):
             found.append(
@@ -120,7 +120,7 @@ class LevelSource(SeriesSource):
         if self._shared:
             series, model = self._shared.series, self._shared.model
         gains, _ = step_profile(series, model, self.settings.min_size, start, stop)
-        if "jump" in kinds and split in self.background.jumps:
+        if "jump" in kinds and split in self.background.large_steps:
             gains = (np.arange(start, stop) == split) * max(gains[split - start], 100.0)
         return Profile(gains, "level")
 

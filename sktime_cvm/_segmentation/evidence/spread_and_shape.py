@@ -73,7 +73,7 @@ def shape_scores(background: Background) -> Series:
         found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
     }
     scores = []
-    for part in np.split(background.values, sorted({*clear, *background.jumps})):
+    for part in np.split(background.values, sorted({*clear, *background.large_steps})):
         centred = 2 * midranks(part) - 1
         cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
         scores.append(cubic - cubic.sum() / len(part))  # ties move each part's mean
@@ -88,7 +88,7 @@ def _as_series(scores: np.ndarray, background: Background, noise: float) -> Seri
 def could_change(series: Series, settings: Settings) -> bool:
     """What does not stand out even from white noise needs no background."""
     levels = Levels(series.values[None], 1 / series.scale**2, settings.min_size)
-    return len(levels.faint(NO_CHANGES, settings.columns, _WORTH_A_FIT)) > 0
+    return len(levels.faint(NO_CHANGES, settings.n_columns, _WORTH_A_FIT)) > 0
 
 
 class ScoreSource(SeriesSource):
@@ -110,7 +110,7 @@ class ScoreSource(SeriesSource):
             settings.min_size,
             sloped=sloped,
             walks=kind == "spread",
-            columns=settings.columns,
+            columns=settings.n_columns,
         )
         fit = best_fit(series, family)
         _, innovations = trend_and_innovations(series, fit)

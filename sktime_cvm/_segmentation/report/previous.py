@@ -30,7 +30,12 @@ def with_previous(
     return found._replace(
         changes=sorted(changes, key=lambda change: change.split),
         hidden=[change for change in found.hidden if change.split not in matches],
-        withdrawn=[e for e in lost if e not in holding],
+        # One that is nearer the start than ``min_size`` is only being trimmed off.
+        withdrawn={
+            e.line: e.split
+            for e in lost
+            if e not in holding and e.split >= settings.min_size
+        },
     )
 
 
@@ -96,10 +101,11 @@ def _as_known(e: Earlier, rows: tuple[int, ...], sizes: Sizes, alpha: float) -> 
     if log <= math.log(alpha) or not window or e.kind not in MEASURES:
         return Change(e.split, set(), findings=findings, log_pvalue=log)
     window.is_sketched = True
-    size = MEASURES[e.kind](window)[1]
     if e.kind in ("level", "slope"):  # which the drawn trend does not have yet
         term = window.later * (window.times if e.kind == "slope" else 1)
         size = window.regress([term], True, pooled=False).estimate(0)
+    else:
+        size = MEASURES[e.kind](window)[1]
     pvalue = 2 * special.stdtr(size.freedom, -abs(size.value) / (size.error + TINY))
     return Change(
         e.split,

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._input.figures import figure, percent
 from ..._one_change.result.size_in_units import keeps_its_sign, size_in_words
 from ..fitted_column import Background
-from .findings import Findings
+from .report import Report
 
 MOST_LISTED = 20
 _MOST_COURSES = 4  # of a table's columns
@@ -166,27 +166,23 @@ def _course_in_words(
     return ", ".join(phrases)
 
 
-def headline(findings: Findings) -> str:
-    count = sum(bool(change.is_significant) for change in findings.found.changes)
-    return (
-        f"{count or 'No'} change{'s' * (count > 1)} found at level {findings.alpha:g}"
-    )
+def headline(report: Report) -> str:
+    count = sum(bool(change.is_significant) for change in report.found.changes)
+    return f"{count or 'No'} change{'s' * (count > 1)} found at level {report.alpha:g}"
 
 
-def size_words(findings: Findings, i: int, interval: bool) -> str:
-    change = findings.described[i]
-    j, duration = change.columns[0], findings.duration(change)
-    words = size_in_words(
-        findings.sizes[i], findings.tested, j, interval, _step(findings, j)
-    )
+def size_words(report: Report, i: int, interval: bool) -> str:
+    change = report.described[i]
+    j, duration = change.columns[0], report.duration(change)
+    words = size_in_words(report.sizes[i], report.table, j, interval, _step(report, j))
     return (words or change.kind) + f" over {duration} rows" * (duration > 1)
 
 
-def _step(findings: Findings, column: int) -> float | None:
+def _step(report: Report, column: int) -> float | None:
     """Seconds in a slope's unit of time: 0 with no dates, and None on a numeric axis."""
     observations, background = (
-        findings.observations,
-        findings.found.backgrounds.get(column),
+        report.observations,
+        report.found.backgrounds.get(column),
     )
     if background and background.index_step != background.row_step:
         return None
@@ -195,12 +191,12 @@ def _step(findings: Findings, column: int) -> float | None:
     first, last = stamps.since(0)[
         observations.position(np.array([0, observations.n - 1]))
     ]
-    return float((last - first) / 1e9 / np.ptp(findings.settings.times))
+    return float((last - first) / 1e9 / np.ptp(report.settings.times))
 
 
-def _change_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
+def _change_sections(report: Report, table: pd.DataFrame) -> list[Section]:
     """The table of the changes, and each p-value that several of them share."""
-    observations, changes = findings.observations, findings.found.changes
+    observations, changes = report.observations, report.found.changes
     groups: list[Any] = [c.placed_by if c.sketched else None for c in changes]
     shared = [g for g, count in Counter(groups).items() if g and count > 1]
     marks = {
@@ -210,15 +206,15 @@ def _change_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
     rows = _listed_rows(
         np.array(
             [
-                findings.measures.visible_size(*pair)
-                for pair in zip(findings.described, findings.sizes, strict=True)
+                report.measures.visible_size(*pair)
+                for pair in zip(report.described, report.sizes, strict=True)
             ]
         )
     )
     sections: list[Section] = [
         _changes_as_text(
             table.iloc[rows],
-            [size_words(findings, i, True) for i in rows],
+            [size_words(report, i, True) for i in rows],
             observations.has_labels,
             len(observations.names) > 1,
             [marks.get(groups[i], "") for i in rows],
@@ -235,32 +231,31 @@ def _change_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
     return sections
 
 
-def _course_words(findings: Findings, column: int) -> str:
+def _course_words(report: Report, column: int) -> str:
     """What the trend did, and whether a random walk could have done it."""
-    observations, background = findings.observations, findings.backgrounds.get(column)
+    observations, background = report.observations, report.backgrounds.get(column)
     subject = "The trend" + f" of {observations.names[column]}" * (
         len(observations.names) > 1
     )
     moves = [
         change
         for change, described in zip(
-            findings.found.changes, findings.described, strict=True
+            report.found.changes, report.described, strict=True
         )
         if described.columns[0] == column and described.kind in ("level", "slope")
     ]
-    trend = findings.trend_and_season(column)[0]
+    trend = report.trend_and_season(column)[0]
     if background is None or (
         background.fit.model.is_flat
         and not moves
-        and np.ptp(findings.measures.drawn_trend(column).gradual) < 1e-6
+        and np.ptp(report.measures.drawn_trend(column).gradual) < 1e-6
     ):
         return f"{subject} held steady."
-    rows = np.arange(observations.n)[findings.rows_of(column)]
+    rows = np.arange(observations.n)[report.rows_of(column)]
     course = _course_in_words(
         trend,
-        lambda row: _place(findings, rows[row]),
-        keeps_its_sign(findings.tested, column)
-        and (trend.min() > 0 or trend.max() < 0),
+        lambda row: _place(report, rows[row]),
+        keeps_its_sign(report.table, column) and (trend.min() > 0 or trend.max() < 0),
     )
     could = background.is_like_a_walk and not any(
         change.is_significant for change in moves
@@ -270,14 +265,14 @@ def _course_words(findings: Findings, column: int) -> str:
     return f"{subject} {course}. A random walk {verdict} that."
 
 
-def background_words(findings: Findings) -> list[str]:
-    observations, names = findings.observations, findings.tested.covariate_names
+def background_words(report: Report) -> list[str]:
+    observations, names = report.observations, report.table.covariate_names
     explained = f", and the effect of {' and '.join(map(str, names))}" * bool(names)
     words = {
         name: "one mix of categories"
         if j in observations.layout.unordered
-        else _background_in_words(findings.backgrounds.get(j))
-        + ", with each reading held for some rows" * findings.settings.is_held(j)
+        else _background_in_words(report.backgrounds.get(j))
+        + ", with each reading held for some rows" * report.settings.is_held(j)
         + explained
         for j, name in enumerate(observations.names[:MOST_LISTED])
     }
@@ -286,51 +281,51 @@ def background_words(findings: Findings) -> list[str]:
     return [f"Background of {name}: {text}." for name, text in words.items()]
 
 
-def _place(findings: Findings, row: int) -> str:
+def _place(report: Report, row: int) -> str:
     """The label of a usable row."""
-    observations = findings.observations
+    observations = report.observations
     label = observations.index[observations.position([row])].astype(str)[0]
     return "row " * (not observations.has_labels) + label
 
 
-def _counted(findings: Findings, rows: list[int], noun: str) -> str:
+def _counted(report: Report, rows: list[int], noun: str) -> str:
     """Such as "2 outliers, at 1871, 1913". Of many, it names the newest."""
-    places = [_place(findings, row) for row in rows[-_MOST_PLACES:]]
+    places = [_place(report, row) for row in rows[-_MOST_PLACES:]]
     where = ", the newest at " if len(rows) > len(places) else ", at " * bool(rows)
     return (
         f"{len(rows) or 'no'} {noun}{'s' * (len(rows) > 1)}{where}{', '.join(places)}"
     )
 
 
-def _news(findings: Findings) -> str:
+def _news(report: Report) -> str:
     """What differs from the earlier search."""
-    found = findings.found
+    found = report.found
     new = [c.split for c in found.changes if c.is_significant and c.status == "new"]
-    gone = [change.split for change in found.withdrawn or ()]
+    gone = list((found.withdrawn or {}).values())
     return (
-        f"Since the last search: {_counted(findings, new, 'new change')}; "
-        f"{_counted(findings, gone, 'withdrawn change')}."
+        f"Since the last search: {_counted(report, new, 'new change')}; "
+        f"{_counted(report, gone, 'withdrawn change')}."
     )
 
 
-def summary_sections(findings: Findings, table: pd.DataFrame) -> list[Section]:
+def summary_sections(report: Report, table: pd.DataFrame) -> list[Section]:
     sections: list[Section] = [
-        f"{headline(findings)}, in {findings.observations.n:,} observations.",
+        f"{headline(report)}, in {report.observations.n:,} observations.",
     ]
-    if findings.found.withdrawn is not None:
-        sections.insert(0, _news(findings))
-    if len(findings.splits):
-        sections += _change_sections(findings, table)
-    if hidden := len(findings.found.hidden):
+    if report.found.withdrawn is not None:
+        sections.insert(0, _news(report))
+    if len(report.splits):
+        sections += _change_sections(report, table)
+    if hidden := len(report.found.hidden):
         sections.append(
             f"{hidden} more {'are' if hidden > 1 else 'is'} under min_change."
         )
-    if len(runs := findings.outliers):
-        sections.append(f"{_counted(findings, runs['start'].tolist(), 'outlier')}.")
-    if findings.observations.n in runs["stop"]:
+    if len(runs := report.outliers):
+        sections.append(f"{_counted(report, runs['start'].tolist(), 'outlier')}.")
+    if report.observations.n in runs["stop"]:
         sections.append(
             "The series ends in an outlier, which may yet prove to be a step."
         )
-    numbers = [j for j in findings.leading_columns() if findings.has_numbers(j)]
-    courses = [_course_words(findings, j) for j in numbers[:_MOST_COURSES]]
-    return [*sections, *courses, *background_words(findings)]
+    numbers = [j for j in report.leading_columns() if report.has_numbers(j)]
+    courses = [_course_words(report, j) for j in numbers[:_MOST_COURSES]]
+    return [*sections, *courses, *background_words(report)]

@@ -26,14 +26,14 @@ OUTLIER = np.dtype(
 )
 
 
-class Findings:
+class Report:
     """Each figure is computed when it is first asked for."""
 
     def __init__(
-        self, tested: Explained, settings: Settings, found: Segmentation, alpha: float
+        self, table: Explained, settings: Settings, found: Segmentation, alpha: float
     ) -> None:
-        self.tested, self.settings, self.found = tested, settings, found
-        self.alpha, self.observations = alpha, tested.observations
+        self.table, self.settings, self.found = table, settings, found
+        self.alpha, self.observations = alpha, table.observations
         self.splits = np.array([change.split for change in found.changes], np.int64)
 
     @cached_property
@@ -110,7 +110,7 @@ class Findings:
 
     @property
     def covariate_units(self) -> np.ndarray:
-        design, units = standard_covariates(self.tested.covariates, self.observations.n)
+        design, units = standard_covariates(self.table.covariates, self.observations.n)
         return units * design.std(axis=0)
 
     def interval(self, change: Description, level: float) -> tuple[int, int]:
@@ -146,7 +146,7 @@ class Findings:
         """They add up to the column, on the rows that it has."""
         trend, season = self.trend_and_season(column)
         parts = {"trend": trend, "season": season}
-        if self.tested.covariate_names:
+        if self.table.covariate_names:
             parts["covariates"] = self.explained(column) + np.zeros(len(trend))
         values = as_floats(self.observations.columns[column])[self.rows_of(column)]
         with np.errstate(invalid="ignore"):
