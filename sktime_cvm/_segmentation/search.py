@@ -30,6 +30,7 @@ from .evidence.source import GappedSource, Source
 from .evidence.spread_and_shape import (
     ScoreSource,
     could_change,
+    has_a_shape,
     shape_scores,
     spread_scores,
 )
@@ -193,7 +194,7 @@ def _column_sources(
         scores.append(
             ("spread", spread_scores(background, settings.tail_weighted), _SPREAD_SHARE)
         )
-        if background.is_plain and not rates:
+        if background.is_plain and not rates and has_a_shape(background):
             scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
     if background.season.changes:
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))

@@ -110,3 +110,11 @@ def test_the_work_stays_linear(rng, monkeypatch, name):
     monkeypatch.setattr(LevelSource, "test", counted)
     changes(x)
     assert sum(windows) < 25 * n
+
+
+def test_a_coarse_sensor_whose_readings_creep_has_no_change_of_shape(rng):
+    """Ranks would magnify a creep of a five-hundredth of its step."""
+    for _ in range(5):
+        readings = rng.normal(rng.uniform(-0.3, 0.3, 4).repeat(300), 0.45).round()
+        x = readings + 0.002 * (np.arange(1200) // 300)
+        assert "shape" not in find_changes(x).describe()["kind"].tolist()

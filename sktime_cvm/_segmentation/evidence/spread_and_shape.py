@@ -67,6 +67,13 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
     return _as_series(scores, background, max(math.sqrt(variance(ratios)), 0.5))
 
 
+def has_a_shape(background: Background) -> bool:
+    """Two or three values, as of a coarse sensor, have only a level and a spread."""
+    values, scale = background.values, background.series.scale
+    is_still = np.abs(values[1:] - values[:-1]) < 0.1 * scale[1:]
+    return bool(3 * np.count_nonzero(is_still) < len(is_still))
+
+
 def shape_scores(background: Background) -> Series:
     """Legendre's third polynomial of the ranks, centred between the clear steps."""
     clear = {
