@@ -67,7 +67,8 @@ def find_ramps(
     sharp = [Ramp(row, row + 1, size) for row, size in steps.items()]
     fits = (_fitted(level, sharp, rough) for rough in candidates)
     ramps: list[Ramp] = []
-    for ramp in sorted(fits, key=lambda ramp: (ramp.duration == 1, -abs(ramp.size))):
+    # Of those that overlap, the one that a random walk would least often make is tried.
+    for ramp in sorted(fits, key=lambda r: (r.duration == 1, -(r.size**2) / r.duration)):
         is_inside = min(ramp.start, n - ramp.stop + 1) >= max(side, ramp.duration)
         if (
             ramp.size

@@ -207,3 +207,14 @@ def test_runs_of_wild_rows_are_no_changes_of_spread(rng, background):
             x[start : start + rng.integers(2, 4)] += rng.choice([-200, 200])
         reported.append("spread" in find_changes(x).describe()["kind"].tolist())
     assert np.mean(reported) <= 0.15  # two standard errors above the level
+
+
+def test_a_sharp_move_is_not_lost_in_the_slower_one_around_it(rng):
+    found = []
+    for _ in range(20):
+        moves = rng.normal(size=300)
+        moves[150:153] += 6
+        moves[153:165] += 1
+        changes = find_changes(moves.cumsum()).change_points
+        found.append(any(abs(changes - 151) <= 1))
+    assert np.mean(found) >= 0.9
