@@ -40,6 +40,8 @@ class Duration:
 
 def read_duration(value: Any) -> Duration | None:
     """None unless ``value`` is a positive length of time, such as ``"1D"`` or ``"1Y"``."""
+    if isinstance(value, Duration):  # `dataclasses.replace` checks options again
+        return value
     text, length = value, 0.0
     if isinstance(value, timedelta):
         length = (value // timedelta(microseconds=1)) * 1e3
