@@ -51,6 +51,20 @@ def test_small_changes_are_silent_until_they_add_up(rng, least):
     assert 1090 < drift.alarm < 1160
 
 
+def test_a_leak_after_a_held_step_rings_soon_after_it_adds_up(rng):
+    # The whole regime's median would lag far behind the newest values.
+    rows = ROWS[:700]
+    path = 2 * (rows >= 380) + 0.1 * (rows - 500).clip(0)  # passes 5 at row 530
+    path = path + 7 * np.sin(2 * np.pi * rows / 24)
+    alarms = [
+        watched(path + rng.normal(size=700), 300, min_change=5, sp=24).alarms_["alarm"][
+            0
+        ]
+        for _ in range(9)
+    ]
+    assert 530 < np.median(alarms) < 560
+
+
 def test_min_change_applies_to_the_spread_and_to_one_direction(rng):
     noise = rng.normal(size=2000)
     assert watched(noise * np.where(ROWS < 900, 1, 3), min_change=4).alarms_.empty

@@ -215,13 +215,14 @@ def release(stream: Stream, column: int) -> Change | None:
     """What was held, with the levels before and now, if it has grown into an alarm."""
     status = stream.status[column]
     slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
-    now = summarise(stream, column, slots)
     if math.isnan(Summary(*status.anchor).level):  # its season was unknown
-        status.anchor = now
+        status.anchor = summarise(stream, column, slots)
         return None
+    # The whole regime measures a step best, and its last rows a drift.
     time = float(stream.ring[0, slots[-1], TIME])
-    change = _clear_change(stream, column, now, time)
-    if change is None:
-        return None
-    status.held = 0
-    return None if change.sign == -stream.counters.watched else change
+    for rows in slots, slots[-max(len(slots) // 8, _FEWEST_ROWS) :]:
+        now = summarise(stream, column, rows)
+        if change := _clear_change(stream, column, now, time):
+            status.held = 0
+            return None if change.sign == -stream.counters.watched else change
+    return None
