@@ -68,7 +68,9 @@ def find_ramps(
     fits = (_fitted(level, sharp, rough) for rough in candidates)
     ramps: list[Ramp] = []
     # Of those that overlap, the one that a random walk would least often make is tried.
-    for ramp in sorted(fits, key=lambda r: (r.duration == 1, -(r.size**2) / r.duration)):
+    for ramp in sorted(
+        fits, key=lambda r: (r.duration == 1, -(r.size**2) / r.duration)
+    ):
         is_inside = min(ramp.start, n - ramp.stop + 1) >= max(side, ramp.duration)
         if (
             ramp.size

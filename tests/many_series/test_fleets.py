@@ -195,7 +195,7 @@ def test_all_changes_are_the_segmenters(wide):
     assert table["reject"].tolist() == [True] * 3 + [False] * 4
     assert table["change_point"][:3].tolist() == [70, 30, 70]
     described = CvMSegmenter(alpha=0.01).fit(wide[11]).describe(wide[11])
-    for name in described.columns.drop(["column", "significant"]):
+    for name in described.columns.drop(["column", "significant", "status"]):
         assert table.loc[11, name].tolist() == described[name].tolist()
     quiet = screen(wide[[12]], changes="all", alpha=0.01)
     assert list(quiet) == list(table) and quiet["n"].tolist() == [120]
