@@ -130,8 +130,13 @@ class Background(PreparedColumn):
         return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 
     def smoothed(self, steps: np.ndarray) -> DrawnTrend:
-        """The trend with steps at these rows and at its ramps, and nowhere else."""
-        rows = np.array([*steps, *self.spans], int)
+        """The trend with steps at these rows, and nowhere else.
+
+        One that follows the data must follow their unreported jumps and ramps too.
+        """
+        model = self.fit.model
+        followed = self.spans if model.level_variance or model.slope_variance else ()
+        rows = np.array([*steps, *followed], int)
         trend, stairs = smoothed_steps(self.series, self.fit, rows)
         return DrawnTrend(trend - stairs, stairs)
 

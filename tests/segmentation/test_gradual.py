@@ -1,5 +1,6 @@
 """Broken lines, their test, and changes of level that take several rows."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -151,6 +152,18 @@ def test_a_spread_that_collapses_keeps_its_interval_above_nothing(rng):
     x = rng.standard_t(3, 60) * np.repeat([30, 1], [15, 45])
     row = next(find_changes(x).describe().query("kind == 'spread'").itertuples())
     assert -row.before < row.size_low < row.size < row.size_high < 0
+
+
+def test_a_positive_level_is_never_said_to_lose_more_than_all(rng):
+    series = rng.lognormal(size=(20, 60)) * np.repeat([1, 0.05], [10, 50])
+    words = " ".join(find_changes(x).summary() for x in series)
+    assert max(map(int, re.findall(r"-(\d+)%", words))) == 100
+
+
+def test_a_flat_trend_steps_only_at_the_reported_changes(rng):
+    x = rng.normal(size=300) + np.repeat([0, 20, 80], 100)
+    trend = find_changes(x, max_change_points=1).decompose()["trend"]
+    assert np.flatnonzero(trend.diff().abs() > 1e-9).tolist() == [200]
 
 
 def test_a_table_hides_no_columns_turn_behind_another_change(rng):

@@ -121,8 +121,9 @@ def size_in_words(
         is_relative = (
             keeps_its_sign(tested, column) and size["size"] / size["before"] >= -1
         )
-    if is_relative:
-        texts = [percent(value / abs(size["before"])) for value in figures]
+    if is_relative:  # what keeps its sign cannot lose more than all it has
+        shares = np.maximum(figures / size["before"], -1) * np.sign(size["before"])
+        texts = [percent(share) for share in shares]
     else:
         texts = [figure(value) for value in figures]
     if kind == "coefficient":
