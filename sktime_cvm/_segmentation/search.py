@@ -19,6 +19,7 @@ import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
 from .._kernels.threads import run_jobs
+from .._signal.autoregression import lag_one_correlation
 from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
 from .covariates import CoefficientSource, find_background
@@ -39,8 +40,7 @@ from .gradual import Turns, sketch_sources, with_turns
 from .season import SeasonSource
 from .selection import Change, Selection
 from .settings import RateNoise, Settings
-from .trend_model.criterion import Family
-from .trend_model.joint_search import best_fit
+from .trend_model.broken_line import straight_line
 from .trend_model.state_space import whiten
 
 _MIN_LENGTH_FOR_THREADS = 20_000
@@ -50,6 +50,7 @@ _LEVEL_SHARE, _SPREAD_SHARE, _SHAPE_OR_SEASON_SHARE = 0.6, 0.25, 0.15
 _JOINT_SHARE, _CORRELATION_SHARE, _DYNAMICS_SHARE = 0.3, 0.2, 0.5
 _COEFFICIENT_SHARE = 0.25  # of a column's share, for all its covariates
 _FEW_COUNTS = 20  # expected in a row
+_CLEAR = 2.33  # standard errors
 
 
 class Segmentation(NamedTuple):
@@ -233,13 +234,20 @@ def _joint_level(
     return [JointLevelSource(rows, list(quiet), settings, _JOINT_SHARE)]
 
 
-def ignores_autocorrelation(found: Segmentation, settings: Settings) -> bool:
-    """Whether a column that was taken as independent is better explained as correlated."""
+def ignores_autocorrelation(found: Segmentation) -> bool:
+    """Whether a column that was taken as independent is correlated between its steps, or
+    has three or more steps that a line would replace, by Schwarz's criterion.
+    """
     for b in found.backgrounds.values() if found.changes else ():
-        trend = settings.trend == "auto" or len(found.changes) > 2
-        family = Family("auto", trend, settings.min_size)
-        model = best_fit(b.series, family, list(b.large_steps)).model
-        is_ramp = model.sloped > b.fit.model.sloped and len(found.changes) > 2
-        if model.phi > 0.2 or model.level_variance or is_ramp:
+        values, times, scale, *_ = b.series
+        n, steps = len(values), len(b.fit.interventions)
+        # Each fitted level takes about 2 / n from the correlation.
+        correlation = lag_one_correlation(b.innovations) + 2 * (steps + 1) / n
+        by_line, by_steps = (
+            np.mean(((values - fitted) / scale) ** 2)
+            for fitted in (straight_line(values, times, scale**-2), b.trend)
+        )
+        is_line = steps > 2 and by_line < by_steps * n ** (steps / n)
+        if b.has_noise and (is_line or correlation * math.sqrt(n) > _CLEAR):
             return True
     return False

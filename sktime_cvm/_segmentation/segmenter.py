@@ -284,9 +284,7 @@ class CvMSegmenter(ChangeDetector):
         earlier = [] if previous is None else read_previous(previous, observations)
         least = least_changes(self.min_change, observations)
         found = segment(observations.columns, settings, options.alpha, options.n_jobs)
-        if self.dependence == "independent" and ignores_autocorrelation(
-            found, settings
-        ):
+        if self.dependence == "independent" and ignores_autocorrelation(found):
             warn(
                 "The series is autocorrelated, so some of these changes are probably "
                 "false. Pass dependence='auto' or dependence='serial'.",

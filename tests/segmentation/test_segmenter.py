@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,6 +42,19 @@ def test_autocorrelation_is_not_taken_for_changes(rng):
     with pytest.warns(AutocorrelationWarning, match="dependence='auto'"):
         counts = [len(changes(x, dependence="independent")) for x in series[:5]]
     assert np.mean(counts) > 3
+
+
+def test_the_warning_of_autocorrelation_tells_true_steps_from_a_cut_line(rng):
+    def warns(x):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            changes(x, dependence="independent", trend="none", sp=1)
+        return any(w.category is AutocorrelationWarning for w in caught)
+
+    steps = rng.normal(0, 2, (150, 10)).repeat(15, axis=1)
+    assert_rate([warns(x) for x in steps + rng.normal(size=steps.shape)], 0, 0.04)
+    lines = np.linspace(0, 10, 300) + rng.normal(size=(30, 300))
+    assert_rate([warns(x) for x in lines], 0.9, 1)
 
 
 @pytest.mark.parametrize(
