@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from sktime_cvm import find_changes
 
 from .. import drawn
+from ..reference import ar1
 
 COLUMNS = ["start", "end", "start_label", "column", "size", "pvalue"]
 
@@ -115,3 +116,9 @@ def test_heavy_tails_do_not_flood_the_list():
     rng = np.random.default_rng(0)
     for draw in rng.standard_cauchy, rng.lognormal:
         assert np.mean([len(runs(draw(size=1000))) for _ in range(10)]) < 5
+
+
+def test_a_spike_in_slow_noise_is_judged_by_the_innovations(rng):
+    for x in ar1(rng, (1000, 10), 0.97).T:
+        x[400] += 12 * np.diff(x).std()
+        assert 400 in find_changes(x).outliers()["start"].tolist()

@@ -51,9 +51,9 @@ def test_the_warning_of_autocorrelation_tells_true_steps_from_a_cut_line(rng):
             changes(x, dependence="independent", trend="none", sp=1)
         return any(w.category is AutocorrelationWarning for w in caught)
 
-    steps = rng.normal(0, 2, (150, 10)).repeat(15, axis=1)
+    steps = rng.normal(0, 2, (300, 10)).repeat(15, axis=1)
     assert_rate([warns(x) for x in steps + rng.normal(size=steps.shape)], 0, 0.04)
-    lines = np.linspace(0, 10, 300) + rng.normal(size=(30, 300))
+    lines = np.linspace(0, 10, 300) + rng.normal(size=(40, 300))
     assert_rate([warns(x) for x in lines], 0.9, 1)
 
 

@@ -9,9 +9,8 @@ from ..._input.magnitudes import median
 from ..fitted_column import Background
 from ..row_scales import has_rare_events
 
-_WILD = (
-    3.0  # deviations from the fit. Such rows in a row, on one side of it, are one run
-)
+# Consecutive rows that lie so many deviations to one side of the fit are one run.
+_WILD = 3.0
 _LEAST_SIZE = 0.1  # deviations. Smaller ones count as equal
 _FEW_EVENTS = 5  # on a constant are outliers. More of them are its noise
 # The tail is the largest 1.3 sqrt(n) sizes, and up to 2 sqrt(n) may lie beyond it.
@@ -30,7 +29,9 @@ def find_outliers(
     """
     values, model = background.values, background.fit.model
     unit = background.series.scale * math.sqrt(model.variance)
-    residuals = (values - background.trend) / unit
+    # A spike counts in deviations of the innovations, which slow noise far exceeds.
+    spikes = background.raw_innovations - background.innovations
+    residuals = (background.series.values - background.trend) / unit + spikes
     sides = np.sign(residuals) * (np.abs(residuals) > _WILD)
     starts = np.flatnonzero((np.diff(sides, prepend=0) != 0) | (sides == 0))
     stops = np.append(starts[1:], len(values))
