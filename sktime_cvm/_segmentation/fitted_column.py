@@ -130,13 +130,15 @@ class Background(PreparedColumn):
         return bool(variance > 10 * INVISIBLE * max(moves**2, 1))
 
     def smoothed(self, steps: np.ndarray) -> DrawnTrend:
-        """The trend with steps at these rows, and nowhere else.
+        """The trend with steps at these rows.
 
-        One that follows the data must follow their unreported jumps and ramps too.
+        One that follows the data must follow their unreported jumps and ramps too. A new
+        coefficient comes with a new intercept, whether or not it is reported.
         """
         model = self.fit.model
         followed = self.spans if model.level_variance or model.slope_variance else ()
-        rows = np.array([*steps, *followed], int)
+        switches = self.regression.switches if self.regression else ()
+        rows = np.array([*steps, *followed, *(row for _, row in switches)], int)
         trend, stairs = smoothed_steps(self.series, self.fit, rows)
         return DrawnTrend(trend - stairs, stairs)
 

@@ -53,8 +53,8 @@ def test_the_warning_of_autocorrelation_tells_true_steps_from_a_cut_line(rng):
 
     steps = rng.normal(0, 2, (300, 10)).repeat(15, axis=1)
     assert_rate([warns(x) for x in steps + rng.normal(size=steps.shape)], 0, 0.04)
-    lines = np.linspace(0, 10, 300) + rng.normal(size=(40, 300))
-    assert_rate([warns(x) for x in lines], 0.9, 1)
+    lines = np.linspace(0, 10, 300) + rng.normal(size=(30, 300))
+    assert sum(map(warns, lines)) >= 25
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,8 @@ def find_outliers(
     values, model = background.values, background.fit.model
     unit = background.series.scale * math.sqrt(model.variance)
     # A spike counts in deviations of the innovations, which slow noise far exceeds.
-    spikes = background.raw_innovations - background.innovations
-    residuals = (background.series.values - background.trend) / unit + spikes
+    spikes = (values - background.series.values) / math.sqrt(1 - model.phi**2)
+    residuals = (background.series.values - background.trend + spikes) / unit
     sides = np.sign(residuals) * (np.abs(residuals) > _WILD)
     starts = np.flatnonzero((np.diff(sides, prepend=0) != 0) | (sides == 0))
     stops = np.append(starts[1:], len(values))
