@@ -76,14 +76,15 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
     # Through two values, a line would follow the rows that vary most.
     if len(np.unique(standard.values)) == 2:
         settings = settings._replace(trend="none")
-    straight = _regressed(standard, settings, regressors)
+    noises = slice(design.shape[1], len(regressors))
+    straight = _regressed(standard, settings, regressors, noises)
     noise = straight.rate_noise
     weights = 1 / noise.relative if noise else np.ones(len(design))
     rest = explained_fit(standard.values, design).clipped * weights
     curves = curved_terms(rest, design, weights, settings.times[:, None])
     if not curves.size:
         return straight
-    curved = _regressed(standard, settings, np.vstack([regressors, curves.T]))
+    curved = _regressed(standard, settings, np.vstack([regressors, curves.T]), noises)
     # The chance of a rare outcome cannot be straight, so there a curve has no rival.
     return (
         curved if noise and noise.has_few_counts else min(straight, curved, key=_cost)
@@ -91,7 +92,7 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
 
 
 def _regressed(
-    standard: Standardised, settings: Settings, regressors: np.ndarray
+    standard: Standardised, settings: Settings, regressors: np.ndarray, noises: slice
 ) -> Background:
     """Coefficients and background are fitted in turn (Cochrane and Orcutt 1949).
 
@@ -101,7 +102,10 @@ def _regressed(
     values, line = standard.values, [settings.times] * (settings.trend == "auto")
     step = resolution(values)  # with a smaller scale, rare events would be outliers
     by_levels = robust_fit(np.vstack([regressors, *line]).T, values, least=step)
-    by_moves = robust_fit(np.diff(regressors).T, np.diff(values), least=step)
+    # Moves cannot tell a covariate from its noise, which therefore starts with no effect.
+    moves = np.diff(regressors)
+    moves[noises] = 0
+    by_moves = robust_fit(moves.T, np.diff(values), least=step)
     starts = [by_levels.coefficients[: len(regressors)], by_moves.coefficients]
     if (
         np.std((starts[0] - starts[1]) @ regressors)

@@ -27,6 +27,15 @@ def test_the_level_holds(rng, draw):
     )
 
 
+@pytest.mark.parametrize("seed", [260, 294, 1600, 1978, 486, 500, 797])
+def test_the_fit_of_a_covariate_leaves_no_step_of_its_own(seed):
+    """In the first four draws the covariate seems to step, and in the others its coefficient."""
+    rng = np.random.default_rng(seed)
+    n = int(np.exp(rng.uniform(np.log(80), np.log(1000))))
+    table = misspecified.growing_noise(rng, n)
+    assert not len(find_changes(table, covariates="x", alpha=0.001).change_points)
+
+
 def test_a_step_beside_a_curved_effect_is_found_and_sized(rng):
     x, later = autoregressive(rng, 400, 0.9), np.arange(400) >= 250
     table = pd.DataFrame({"y": x + x**2 + 1.5 * later + rng.normal(size=400), "x": x})
