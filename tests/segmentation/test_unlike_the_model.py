@@ -29,7 +29,7 @@ def test_the_level_holds(rng, draw):
 
 @pytest.mark.parametrize("seed", [260, 294, 1600, 1978, 486, 500, 797])
 def test_the_fit_of_a_covariate_leaves_no_step_of_its_own(seed):
-    """In the first four draws the covariate seems to step, and in the others its coefficient."""
+    """In four draws the covariate seems to step, and in three its coefficient does."""
     rng = np.random.default_rng(seed)
     n = int(np.exp(rng.uniform(np.log(80), np.log(1000))))
     table = misspecified.growing_noise(rng, n)
