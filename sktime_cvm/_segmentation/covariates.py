@@ -25,7 +25,7 @@ from .._signal.tied_scores import score_chi_square
 from .evidence.level import LevelSource
 from .evidence.score_test import Stretch
 from .evidence.source import Evidence, Profile, Source
-from .fitted_column import Background, Regression
+from .fitted_column import Background, Regression, Rival
 from .preparation import fit_column
 from .settings import RateNoise, Settings
 from .trend_model.broken_line import chow_gains
@@ -37,6 +37,9 @@ _SPACING_LEAD = 2.0
 _MOST_ROUNDS = 8
 _SETTLED = 0.05  # deviations of the noise
 _SWITCH_MARGIN = 8.0  # beyond 2 log n
+# A curve can mimic any change beside a covariate that trends, so it must lead by this much.
+# A change that it explains as well as the straight fit does has this p-value at least.
+_CURVE_LEAD, _AT_A_TIE = 8.0, 0.002
 
 
 def find_background(standard: Standardised, settings: Settings) -> Background:
@@ -86,8 +89,11 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
         return straight
     curved = _regressed(standard, settings, np.vstack([regressors, curves.T]), noises)
     # The chance of a rare outcome cannot be straight, so there a curve has no rival.
-    return (
-        curved if noise and noise.has_few_counts else min(straight, curved, key=_cost)
+    lead = _cost(straight) - _cost(curved)
+    if lead > _CURVE_LEAD or (noise and noise.has_few_counts):
+        return curved
+    return replace(
+        straight, rival=Rival(curved.changed_rows, math.log(_AT_A_TIE) + lead / 2)
     )
 
 

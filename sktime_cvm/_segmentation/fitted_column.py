@@ -1,5 +1,6 @@
 """What is known of a column once its background is fitted. The later stages only read it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -59,6 +60,13 @@ class Regression(NamedTuple):
     dummies: Sequence[int]  # the covariates that have two values
 
 
+class Rival(NamedTuple):
+    """Another fit, and the least log p-value that it leaves to a change that it lacks."""
+
+    rows: Sequence[int] = ()  # of its own changes
+    doubt: float = -math.inf
+
+
 class DrawnTrend(NamedTuple):
     """The two parts of the trend that is shown, and from which sizes are read."""
 
@@ -99,6 +107,7 @@ class Background(PreparedColumn):
     origin: Any
     unit: Any
     regression: Regression | None = None
+    rival: Rival = Rival()  # with curved effects of the covariates
     row_step: float = 1.0  # the table's time in one unit of time, if values are held
     index_step: float = (
         1.0  # the same in units of a numeric index, if it is the time axis
@@ -108,6 +117,12 @@ class Background(PreparedColumn):
     def periods(self) -> list[float]:
         """In the table's time."""
         return sorted(period * self.row_step for period in self.season.periods)
+
+    @property
+    def changed_rows(self) -> list[int]:
+        """Of the fitted steps and new coefficients."""
+        switches = self.regression.switches if self.regression else ()
+        return [*self.fit.rows.tolist(), *(row for _, row in switches)]
 
     @property
     def is_plain(self) -> bool:
