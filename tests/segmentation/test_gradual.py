@@ -119,6 +119,13 @@ def test_a_background_seldom_gets_a_slope(rng, draw):
     assert sum((table["kind"] == "slope").any() for table in tables) < 9
 
 
+def test_a_walks_own_turns_do_not_share_the_p_value_of_a_new_drift(rng):
+    """About 5% get a second knot, or none. At that rate, 23 or more come once in 400 times."""
+    walks = rng.normal(np.arange(300) >= 200, size=(250, 300)).cumsum(axis=1)
+    counts = [len(find_changes(x).change_points) for x in walks]
+    assert np.count_nonzero(np.not_equal(counts, 1)) < 23
+
+
 @pytest.mark.parametrize("duration", [1, 2, 3, 6, 11, 25])
 def test_a_move_over_several_rows_is_one_change_with_its_whole_size(rng, duration):
     t = np.arange(400)

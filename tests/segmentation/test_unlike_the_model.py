@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from sktime_cvm import cvm_test, find_changes
 from sktime_cvm.forecasting import LevelShiftRemover
 
-from .. import drawn, misspecified
+from .. import drawn, explained, misspecified
 from ..explained import autoregressive
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -41,6 +41,17 @@ def test_a_step_beside_a_curved_effect_is_found_and_sized(rng):
     table = pd.DataFrame({"y": x + x**2 + 1.5 * later + rng.normal(size=400), "x": x})
     (found,) = find_changes(table, covariates="x").describe().itertuples()
     assert found.low <= 250 <= found.high and found.size_low < 1.5 < found.size_high
+
+
+def test_a_curve_seldom_hides_a_step_beside_a_trending_covariate(rng):
+    """About 1.5% are missed. At that rate, 8 or more come once in 450 times."""
+    misses = 0
+    for _ in range(150):
+        table = explained.with_covariate(rng, "trending", 120)
+        x, row, _ = explained.with_change(rng, table, "level")
+        found = find_changes(x, covariates="x").change_points
+        misses += not (abs(found - row) < 24).any()
+    assert misses < 8
 
 
 def test_a_season_is_not_taken_for_noise_that_follows_a_covariate(rng):

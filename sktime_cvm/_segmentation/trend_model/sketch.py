@@ -35,6 +35,9 @@ _INVISIBLE = (
     1e-3  # a share of what a line leaves, which the blocks are too coarse to fit
 )
 _WORTH = 8.0  # the deviance that each change must also gain
+_BEND_IN_A_WALK = (
+    14.0  # what a bend must gain beyond that, as a walk has turns of its own
+)
 _ABOUT = 1.3  # a draft is about as good if it wins when the prices move by this factor
 _MEMORIES = 40.0  # stationary noise forgets its past this often in the series
 _QUIETEST = (
@@ -59,7 +62,7 @@ class Draft(NamedTuple):
     price: float  # in knots, as is the misfit
     misfit: float
     fitted: np.ndarray  # on the blocks
-    deviance: float  # of the blocks, in stationary noise
+    deviance: float  # of the blocks, in AR(1) noise
 
 
 class Sketch:
@@ -75,6 +78,9 @@ class Sketch:
         self._firsts = np.arange(0, len(weights), self._width)
         self._totals = np.add.reduceat(weights, self._firsts)
         self.blocks = self.in_blocks(self.series)
+        # A random walk's share of the moves, whose autocorrelation is -1/2 in white noise.
+        moves = np.diff(series.values)
+        self._walk = np.clip(1 + 2 * lag_one_correlation(moves - moves.mean()), 0, 1)
         self.drafts = self._drafts(self.blocks._replace(scale=self._totals**-0.5))
         self.chosen = self._choice(1.0)
 
@@ -114,19 +120,21 @@ class Sketch:
             self._fitted(blocks, changes)
             for changes in lists[: (misfits + prices / _ABOUT).argmin() + 1]
         ]
+        memory = max(_stationary_memory(self.blocks), self._walk)
         return [
-            Draft(*draft, stationary_deviance(self.blocks, draft[-1]))
+            Draft(*draft, noise_deviance(self.blocks, draft[-1], largest=memory))
             for draft in zip(lists, prices, misfits, fits, strict=False)
         ]
 
     def _choice(self, factor: float) -> Draft:
         """Of the drafts that can be seen, the likeliest, at ``factor`` times the prices."""
         seen = np.argmin([draft.misfit + factor * draft.price for draft in self.drafts])
-        return min(
-            self.drafts[1 : seen + 1],
-            key=lambda draft: draft.deviance + _WORTH * factor * draft.price,
-            default=self.drafts[0],
-        )
+
+        def cost(draft: Draft) -> float:
+            of_a_walk = self._walk * _BEND_IN_A_WALK * sum(draft.changes.values())
+            return draft.deviance + factor * (_WORTH * draft.price + of_a_walk)
+
+        return min(self.drafts[1 : seen + 1], key=cost, default=self.drafts[0])
 
     def _fitted(self, series: Series, changes: dict[int, bool]) -> np.ndarray:
         values, times, scale, *_ = series
@@ -196,10 +204,9 @@ class Sketch:
         return float(squares / len(rest) * (1 + phi) / (1 - phi))
 
 
-def stationary_deviance(
-    blocks: Series, fitted: np.ndarray, waves: bool = False
-) -> float:
-    return noise_deviance(blocks, fitted, waves, max(1 - _MEMORIES / len(fitted), 0.5))
+def _stationary_memory(blocks: Series) -> float:
+    """The largest lag-1 autocorrelation of stationary noise."""
+    return max(1 - _MEMORIES / len(blocks.values), 0.5)
 
 
 # A sketch need not have one row that a local test could confirm, so it is tested as a whole:
@@ -228,9 +235,10 @@ def log_pvalues(sketch: Sketch, family: Family) -> tuple[float, float]:
     unchanged = [(series, line), (series, chord)]
     unchanged += [_growth(series, blocks)] if sketch.form.bends else []
     of_rows = min(noise_deviance(*fit, waves=True) for fit in unchanged)
+    memory = _stationary_memory(blocks)
     of_blocks = min(
-        stationary_deviance(
-            sketch.in_blocks(noisy), np.interp(blocks.times, times, fit), True
+        noise_deviance(
+            sketch.in_blocks(noisy), np.interp(blocks.times, times, fit), True, memory
         )
         for noisy, fit in unchanged
     )
@@ -253,7 +261,10 @@ def log_pvalues(sketch: Sketch, family: Family) -> tuple[float, float]:
             max(ratio - each * draft.price for ratio, draft in pairs) + offset
         ) / _TAIL
 
-    on_blocks = [of_blocks - draft.deviance for draft in drafts]
+    on_blocks = [
+        of_blocks - noise_deviance(blocks, draft.fitted, largest=memory)
+        for draft in drafts
+    ]
     against_noise = max(
         surprise(on_blocks, *_IN_STATIONARY_NOISE),
         # The blocks' memory alone may be too long, which is a test of one parameter.
