@@ -56,6 +56,12 @@ def test_wild_newest_rows_are_an_outlier_until_they_are_a_step(background):
     assert runs(x[:195]) == [] and find_changes(x[:195]).change_points.tolist() == [190]
 
 
+def test_rain_below_nothing_is_an_outlier_though_showers_are_as_large():
+    x = (noise(300) - 0.7).clip(0) ** 2
+    x[150] = -x.max()
+    assert runs(x) == [[150, 151]]
+
+
 def test_min_size_parts_outliers_from_changes():
     x = noise()
     x[100:103] += 20

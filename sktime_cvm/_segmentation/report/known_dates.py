@@ -79,7 +79,7 @@ def known_change(
     for j in sizes.found.backgrounds:
         if window := sizes.window(rows, j):
             window.is_sketched = may_bend  # a background that follows a bend hides it
-            tests.append(_test(window, j, sizes.settings, alpha))
+            tests.append(interruption(window, j, sizes.settings, alpha))
     best = min(tests, key=lambda tested: tested.pvalue, default=Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
@@ -94,7 +94,7 @@ def known_change(
     )
 
 
-def _test(
+def interruption(
     window: Window, column: int, settings: Settings, alpha: float
 ) -> Interruption:
     """Both terms are tested together. The size is that of the clearer one."""

@@ -12,6 +12,7 @@ from ..row_scales import has_rare_events
 # Consecutive rows that lie so many deviations to one side of the fit are one run.
 _WILD = 3.0
 _LEAST_SIZE = 0.1  # deviations. Smaller ones count as equal
+_ONE_SIDE = 4.0  # the factor on a p-value among one side's sizes
 _FEW_EVENTS = 5  # on a constant are outliers. More of them are its noise
 # The tail is the largest 1.3 sqrt(n) sizes, and up to 2 sqrt(n) may lie beyond it.
 _IN_TAIL, _MOST = 1.3, 2.0
@@ -25,7 +26,8 @@ def find_outliers(
 ) -> Iterator[tuple[int, int, float]]:
     """Each run's first row, the row after its last, and its p-value.
 
-    A run counts as one size, that of its largest innovation.
+    A run counts as one size, that of its largest innovation. It is judged among all
+    sizes, and among those of its own side, which in skewed noise may have a shorter tail.
     """
     values, model = background.values, background.fit.model
     unit = background.series.scale * math.sqrt(model.variance)
@@ -41,7 +43,11 @@ def find_outliers(
     least = max(_LEAST_SIZE, is_noise * background.events / unit.mean())
     sizes = np.maximum.reduceat(np.abs(background.raw_innovations), starts).clip(least)
     is_brief = (sides[starts] != 0) & (stops - starts < min_size)
+    is_high = np.where(sides, sides, background.raw_innovations)[starts] > 0
     pvalues = np.exp(_log_pvalues(sizes, is_brief))
+    for side in is_high, ~is_high:
+        alone = _ONE_SIDE * np.exp(_log_pvalues(sizes[side], is_brief[side]))
+        pvalues[side] = np.minimum(pvalues[side], alone)
     listed = is_brief & (pvalues <= alpha)
     return zip(starts[listed], stops[listed], pvalues[listed], strict=True)
 

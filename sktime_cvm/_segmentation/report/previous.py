@@ -13,7 +13,7 @@ from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
 from .description import describe_change
-from .known_dates import Interruption, known_change
+from .known_dates import Interruption, interruption, known_change
 from .sizes import MEASURES, Sizes
 
 
@@ -87,9 +87,9 @@ def _still_holding(
 
 
 def _as_known(e: Earlier, rows: tuple[int, ...], sizes: Sizes, alpha: float) -> Change:
-    """By the search's own test of its kind, or else by its size.
+    """By the search's own test of its kind, or else as ``at=`` tests a date, or by its size.
 
-    Today's background may have absorbed it, and a size is estimated without that.
+    Today's background may have absorbed it, and the last two do without that.
     """
     if e.kind is None:  # a user's mark, which may be of any kind
         return known_change(sizes, rows, True, alpha)
@@ -101,12 +101,11 @@ def _as_known(e: Earlier, rows: tuple[int, ...], sizes: Sizes, alpha: float) -> 
     if log <= math.log(alpha) or not window or e.kind not in MEASURES:
         return Change(e.split, set(), findings=findings, log_pvalue=log)
     window.is_sketched = True
-    if e.kind in ("level", "slope"):  # which the drawn trend does not have yet
-        term = window.later * (window.times if e.kind == "slope" else 1)
-        size = window.regress([term], True, pooled=False).estimate(0)
+    if e.kind in ("level", "slope"):
+        pvalue = interruption(window, e.column, sizes.settings, alpha).pvalue
     else:
         size = MEASURES[e.kind](window)[1]
-    pvalue = 2 * special.stdtr(size.freedom, -abs(size.value) / (size.error + TINY))
+        pvalue = 2 * special.stdtr(size.freedom, -abs(size.value) / (size.error + TINY))
     return Change(
         e.split,
         set(),
