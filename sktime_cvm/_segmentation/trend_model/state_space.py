@@ -171,12 +171,13 @@ def _filter(
             for k in range(MODELS_AT_ONCE):
                 s[_DECAY, k] = _decay(s[PHI, k], d)
             last_gap = d
-        value, last, step = values[t], values[t - 1], priors[t]
+        # The loop over the models vectorises only if it reads no other array than ``s``.
+        value, last, step, paced = values[t], values[t - 1], priors[t], pace[t] ** 2
         extreme = 0
         for k in range(MODELS_AT_ONCE):
             level, slope, phi = s[_LEVEL, k], s[_SLOPE, k], s[_DECAY, k]
             turn = s[SLOPE_VARIANCE, k] * unit * d
-            q = (s[LEVEL_VARIANCE, k] * unit + s[_PACED, k] * pace[t] ** 2) * d + step
+            q = (s[LEVEL_VARIANCE, k] * unit + s[_PACED, k] * paced) * d + step
             r = s[NOISE_VARIANCE, k] * unit * (1 - phi * phi)
             a, error = s[_A, k], value - level - phi * (last - level) - d * slope
             inverse, to_level, to_slope, a, b, c, det = _advance(
