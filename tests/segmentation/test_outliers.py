@@ -62,6 +62,15 @@ def test_rain_below_nothing_is_an_outlier_though_showers_are_as_large():
     assert runs(x) == [[150, 151]]
 
 
+def test_the_row_after_a_spike_is_no_outlier_of_the_other_sign(rng):
+    """The filter would carry the spike into that row."""
+    for _ in range(20):
+        x = ar1(rng, 400, 0.6)
+        x[200:202] += 150, -6
+        found = find_changes(x).outliers().set_index("start")["pvalue"]
+        assert found[200] < 1e-10 < 1e-6 < found.get(201, 1)
+
+
 def test_min_size_parts_outliers_from_changes():
     x = noise()
     x[100:103] += 20

@@ -41,9 +41,11 @@ def find_outliers(
         has_rare_events(values) and np.sum(values != median(values)) > _FEW_EVENTS
     )
     least = max(_LEAST_SIZE, is_noise * background.events / unit.mean())
-    sizes = np.maximum.reduceat(np.abs(background.raw_innovations), starts).clip(least)
+    # Filtered, a spike would have an echo of the other sign in the next row.
+    innovations = background.innovations + spikes / unit
+    sizes = np.maximum.reduceat(np.abs(innovations), starts).clip(least)
     is_brief = (sides[starts] != 0) & (stops - starts < min_size)
-    is_high = np.where(sides, sides, background.raw_innovations)[starts] > 0
+    is_high = np.where(sides, sides, innovations)[starts] > 0
     pvalues = np.exp(_log_pvalues(sizes, is_brief))
     for side in is_high, ~is_high:
         alone = _ONE_SIDE * np.exp(_log_pvalues(sizes[side], is_brief[side]))
