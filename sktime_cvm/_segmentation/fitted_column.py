@@ -28,9 +28,13 @@ class SeasonChange(NamedTuple):
 
 
 class Season(NamedTuple):
-    """``values`` is the pattern, scaled by the amplitude."""
+    """``values`` is the pattern, scaled by the amplitude.
+
+    Scaled about its trough, say, it has a ``mean``, which is shown as part of the trend.
+    """
 
     values: np.ndarray
+    mean: np.ndarray
     pattern: np.ndarray
     periods: Sequence[float] = ()
     terms: int = 0

@@ -245,7 +245,7 @@ def fit_seasonal_component(
 ) -> Season:
     """About a moving mean."""
     if not periods:
-        return Season(np.zeros(len(values)), np.zeros(len(values)))
+        return Season(*np.zeros((3, len(values))))
     times = clock.times
     level = seasonless_level(values, clock, periods)
     pattern, terms = fit_season(values, clock, periods, level)
@@ -259,7 +259,7 @@ def fit_seasonal_component(
     cycles = _measure(values, level, pattern, times, span)
     count = len(cycles.times)
     if count < 2 * _FEWEST_CYCLES:
-        return Season(pattern, pattern, periods, terms)
+        return Season(pattern, 0 * pattern, pattern, periods, terms)
 
     scale = cycles.errors * max(noise_scale(cycles.amplitudes, 0.0), 1e-3)
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
@@ -281,8 +281,10 @@ def fit_seasonal_component(
         trusted = min((1 + fit.model.phi) / (1 - fit.model.phi), 1)
         chi_square = studentised(step.gain * trusted, 2 / (count - 2))
         changes.append(SeasonChange(row, chi_square, doubt, int(bounds[1]), ratios))
-    block = round(len(values) / count)
-    return Season(amplitude * swing + anchor, pattern, periods, terms, changes, block)
+    block, mean = round(len(values) / count), anchor * (1 - amplitude)
+    return Season(
+        amplitude * swing + anchor, mean, pattern, periods, terms, changes, block
+    )
 
 
 def _largest_steps(values: np.ndarray, period: float) -> np.ndarray:

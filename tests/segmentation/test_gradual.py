@@ -173,6 +173,17 @@ def test_a_flat_trend_steps_only_at_the_reported_changes(rng):
     assert np.flatnonzero(trend.diff().abs() > 1e-9).tolist() == [200]
 
 
+def test_the_trend_stays_among_the_data_when_a_daily_job_stops(rng):
+    rows = np.arange(960)
+    x = rng.normal(10 + 20 * ((rows % 24 < 6) & (rows < 600)), 0.5)
+    result = find_changes(x)
+    parts, means = result.decompose(), [x[:600].mean(), x[600:].mean()]
+    assert result.describe()["kind"].tolist() == ["season"]
+    assert_allclose(parts["trend"].iloc[[300, 800]], means, atol=0.3)
+    assert_allclose(result.segments()["level"], means, atol=0.3)
+    assert "fell by 3" in result.summary()
+
+
 def test_a_table_hides_no_columns_turn_behind_another_change(rng):
     t = np.arange(600)
     x = rng.normal(size=(600, 5))

@@ -134,8 +134,11 @@ class Report:
             return values, np.zeros(len(values))
         trend = background.in_units(
             self.measures.drawn_trend(column).with_ramps(background.spans)
+            + background.season.mean
         )
-        season = float(background.unit) * background.season.values
+        season = float(background.unit) * (
+            background.season.values - background.season.mean
+        )
         if settings.is_held(column):
             return settings.on_all_rows(column, trend), settings.on_all_rows(
                 column, season
@@ -202,7 +205,7 @@ def _figures(
     """One row a segment, in the column's units: the mean of its trend, and that trend's
     mean slope; and the standard deviation of what it leaves. NaN if it has no row.
     """
-    trend = background.in_units(drawn.gradual + drawn.steps)
+    trend = background.in_units(drawn.gradual + drawn.steps + background.season.mean)
     times = background.series.times * background.index_step
     noise = background.values - drawn.gradual - drawn.steps
     figures = np.full((len(splits) + 1, len(FIGURES)), np.nan)

@@ -46,7 +46,8 @@ class Window:
         self.rows, self.left = slice(start, stop), split - start
         self.series = background.series.between(start, stop)
         self.values, times, self.scale, *_ = self.series
-        self.gradual, self._steps = (part[self.rows] for part in drawn)
+        self.gradual = drawn.gradual[self.rows]
+        self._steps = drawn.steps[self.rows] + background.season.mean[self.rows]
         self.is_sketched = False
         self.later = np.arange(stop - start) >= self.left
         # Since the last row before the change.
@@ -268,7 +269,9 @@ def _season(window: Window) -> tuple[float, Estimate]:
     pattern = season.pattern[window.rows] / (np.ptp(season.pattern) or 1.0)
     terms = [pattern * window.later, pattern, window.later]
     fit = window.regress(terms, True, window.values + season.values[window.rows])
-    return fit.estimate(1).value, window.widened(fit.estimate(0), fit)
+    size, before = window.widened(fit.estimate(0), fit), fit.estimate(1).value
+    before, after = max(before, 0), max(before + size.value, 0)  # no range is negative
+    return before, size._replace(value=after - before)
 
 
 def _coefficient(window: Window, covariate: int) -> np.void:

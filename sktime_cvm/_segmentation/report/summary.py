@@ -245,9 +245,11 @@ def _course_words(report: Report, column: int) -> str:
         if described.columns[0] == column and described.kind in ("level", "slope")
     ]
     trend = report.trend_and_season(column)[0]
+    # A flat trend steps at a change of any kind, mostly by far less than its noise.
     if background is None or (
         background.fit.model.is_flat
         and not moves
+        and np.ptp(trend) <= abs(background.unit) * background.series.scale.mean()
         and np.ptp(report.measures.drawn_trend(column).gradual) < 1e-6
     ):
         return f"{subject} held steady."
