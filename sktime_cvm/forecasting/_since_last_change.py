@@ -22,7 +22,8 @@ _FEWEST_ROWS = 10
 _ROWS_FOR = {"sp": 2, "window_length": 2, "lags": 5, "maxlags": 5, "order": 5}
 _CHANGES_TRIED = 3
 # The backtest's origins lie these shares of the last regime back, and so many rows at most.
-_ORIGINS, _HORIZON = {1 / 2: 36, 1 / 3: 24, 1 / 6: 12}, 12
+# The last one sees the newest rows, where an outlier can wreck a fit to a short history.
+_ORIGINS, _HORIZON = {1 / 2: 36, 1 / 3: 24, 1 / 6: 12, 1 / 24: 3}, 12
 _ABOUT_AS_GOOD = 1.1  # times the least error
 _TAGS_OF_THE_FORECASTER = [
     "capability:categorical_in_X",
@@ -104,7 +105,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     """Fit a forecaster on the rows since the last change, if that helps it.
 
     It suits a change of any kind, at the cost of a shorter history. So the last regime is
-    first forecast from three origins, with the whole history and with the rows since each
+    first forecast from four origins, with the whole history and with the rows since each
     of the last three changes that leave enough rows. The longest history whose error is
     within 10% of the least is kept. That takes up to twelve more fits.
 
@@ -225,7 +226,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
                     past, known, np.arange(len(future)) + 1
                 )
                 misses = np.ravel(fitted.predict(X=coming)) - np.ravel(future)
-                return float(np.abs(misses[pd.notna(np.ravel(future))]).sum())
+                return np.abs(misses[pd.notna(np.ravel(future))]).sum() / len(future)
             except Exception:  # as when it refuses so few rows
                 return np.nan
 

@@ -310,6 +310,19 @@ def test_an_autoregression_keeps_enough_rows_after_a_slump():
     assert len(past[since.train_start_ :]) >= 65 and wrapped < 1.25 * bare
 
 
+def test_a_recent_spike_does_not_wreck_a_fit_to_a_short_history(rng):
+    x = rng.normal(size=(3, 410))
+    x[:, np.r_[140:146, 228:234]] += 180
+    x[:, 404:406] += 80
+    for values in x:
+        y = pd.Series(values, pd.period_range("2000", periods=410, freq="M"))
+        wrapped, bare = (
+            f.fit(y).predict(np.arange(1, 13)).abs().mean()
+            for f in (SinceLastChangeForecaster(AutoREG(lags=13)), AutoREG(lags=13))
+        )
+        assert wrapped < 1.25 * bare
+
+
 def test_rows_are_dropped_only_where_that_helps(y):
     starts = [
         SinceLastChangeForecaster(f, At([70, 100])).fit(y).train_start_
