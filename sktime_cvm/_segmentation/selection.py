@@ -154,20 +154,21 @@ class Selection:
     def profiles(self, change: Change, start: int, stop: int) -> dict[Source, Profile]:
         """By source, of those with notable evidence, the strongest first.
 
-        A jump has its row, and a change of season moves the level too. So the surer of
-        these speaks alone.
+        A jump has its row, and a change of season moves the level too. Either speaks alone.
         """
         if change.placed_by:
             profile = change.placed_by.profile(start, change.split, stop, {"level"})
             return {change.placed_by: profile}
         findings, kinds = change.findings, dict[int, set[str]]()
         enough = max(_NOTABLE, _NOTABLE_PART * findings[0].evidence.chi_square)
-        decisive = [
+        jumps = [f for f in findings if f.evidence.kind == "jump"]
+        seasons = [
             f
             for f in findings
-            if f.evidence.kind == "jump"
-            or (f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE)
+            if f.evidence.kind == "season" and f.evidence.chi_square > 2 * _NOTABLE
         ]
+        is_sharp = any(f.evidence.chi_square > _NOTABLE for f in jumps)
+        decisive = jumps if is_sharp else seasons or jumps
         for _, source, evidence in decisive[:1] or findings:
             if not kinds or evidence.chi_square > enough:
                 kinds.setdefault(source, set()).add(evidence.kind)

@@ -184,6 +184,14 @@ def test_the_trend_stays_among_the_data_when_a_daily_job_stops(rng):
     assert "fell by 3" in result.summary()
 
 
+def test_a_jump_beside_a_change_of_season_keeps_its_row(rng):
+    rows = np.arange(720)
+    for row in 357, 358, 362, 363:
+        wave = np.sin(2 * np.pi * rows / 12) * np.where(rows < 360, 1, 6)
+        table = find_changes(rng.normal(wave + 40 * (rows >= row), 0.1)).describe()
+        assert table.set_index("change_point").loc[row, "kind"] == "level"
+
+
 def test_a_table_hides_no_columns_turn_behind_another_change(rng):
     t = np.arange(600)
     x = rng.normal(size=(600, 5))
