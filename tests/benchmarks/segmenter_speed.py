@@ -5,7 +5,9 @@ import os
 import subprocess
 import sys
 import warnings
+from collections import defaultdict
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from sktime_cvm import find_changes, screen
 sys.path.insert(0, str(SOURCE))
 from tests import drawn
 
+OPTIONS = {"": "", ", declared plain": "dependence='independent', trend='none', sp=1"}
 WORKER = """
 import sys, warnings
 import numpy as np
@@ -26,8 +29,8 @@ from sktime_cvm import find_changes, screen
 warnings.simplefilter("ignore")
 rng = np.random.default_rng(0)
 three_steps = lambda n: np.repeat([0, 2, 0, 3], n // 4) + rng.normal(size=(100, n))
-short, longer, t = three_steps(200), three_steps(2000), np.arange(10**6)
-sales = short + 0.03 * t[:200] + rng.normal(0, 2, (100, 7))[:, t[:200] % 7]
+by_length, t = {n: three_steps(n) for n in (200, 2000, 100_000)}, np.arange(10**6)
+sales = by_length[200] + 0.03 * t[:200] + rng.normal(0, 2, (100, 7))[:, t[:200] % 7]
 steps = rng.normal(size=10**6) + t * 101 // 10**6 % 2
 fleet = rng.normal(size=(200, 5000))
 fleet[120:, ::10] += 1.5
@@ -63,28 +66,45 @@ def seasonal(rng, n):
     return steps(rng, n) + 1e-4 * t + 3 * np.sin(2 * np.pi * t / 24)
 
 
-def rivals():
+def rivals(baseline):
+    """All take turns on series of one kind. The slowest skip the longest series."""
+    import fastcpd
+    import Rbeast
     import ruptures
+    from skchange.detectors import SeededBinarySegmentation
 
-    print_header("`find_changes`, three steps in noise", "baseline", "ms", "ratio")
-    rng = np.random.default_rng(0)
-    for n, count, repeats in ((200, 20, 5), (2000, 20, 3), (100_000, 1, 1)):
+    def linear_kernel(x):
+        return ruptures.KernelCPD("linear").fit_predict(x, pen=2 * np.log(len(x)))
+
+    others = {
+        "fastcpd's `detect_mean`": fastcpd.detect_mean,
+        "skchange, seeded": lambda x: SeededBinarySegmentation().fit_predict(
+            x[:, None]
+        ),
+        "ruptures' `KernelCPD`, linear": linear_kernel,
+    }
+    slowest = {
+        "sktime's `PELT`": PELT().fit_predict,
+        "Rbeast, no season": partial(Rbeast.beast, season="none", quiet=True),
+    }
+    runs = {"`find_changes`": in_version(SOURCE)}
+    runs |= {"the baseline": in_version(baseline)} if baseline else {}
+    rng, times = np.random.default_rng(0), defaultdict(list)
+    for n, count, repeats in ((200, 20, 5), (2000, 10, 3), (100_000, 2, 2)):
         series = np.repeat([0, 2, 0, 3], n // 4) + rng.normal(size=(count, n))
-        linear = partial(ruptures.KernelCPD("linear").fit_predict, pen=2 * np.log(n))
-        others = {"ruptures' `KernelCPD`, linear": linear}
-        if n <= 2000:
-            others["sktime's `PELT`"] = PELT().fit_predict
-        for name, other in others.items():
-            works = (
-                lambda f=f, X=series: list(map(f, X)) for f in (find_changes, other)
-            )
-            ours, theirs = 1000 * medians(*works, repeats=repeats) / count
-            print_row(
-                f"n = {n:,}",
-                name,
-                f"{ours:,.1f} / {theirs:,.1f}",
-                f"{ours / theirs:.2f}",
-            )
+        works = {}
+        for (name, run), (suffix, options) in product(runs.items(), OPTIONS.items()):
+            search = f"[find_changes(x, {options}) for x in by_length[{n}][:{count}]]"
+            works[name + suffix] = partial(run, search)
+        for name, other in (others | slowest if n <= 2000 else others).items():
+            works[name] = lambda other=other, series=series: list(map(other, series))
+        for name, time in zip(
+            works, medians(*works.values(), repeats=repeats), strict=True
+        ):
+            times[name].append(f"{1000 * time / count:,.2f}")
+    print_header("three steps in noise, ms", "n = 200", "n = 2,000", "n = 100,000")
+    for name, row in times.items():
+        print_row(name, *row, *[""] * (3 - len(row)))
 
 
 def versions(baseline):
@@ -93,9 +113,7 @@ def versions(baseline):
     for run in runs:
         run("screen(fleet[:, :20], changes='all'), find_changes(steps[:40_000])")
     for name, expression, count, repeats in (
-        ("200 rows, three steps", "list(map(find_changes, short))", 100, 3),
-        ("the same, with a line and a week", "list(map(find_changes, sales))", 100, 3),
-        ("2,000 rows, three steps", "list(map(find_changes, longer))", 100, 2),
+        ("200 rows, with a line and a week", "list(map(find_changes, sales))", 100, 3),
         ("1,000,000 rows, 100 steps", "find_changes(steps)", 1, 2),
     ):
         works = (partial(run, expression) for run in runs)
@@ -182,7 +200,8 @@ if __name__ == "__main__":
     )
     baseline = parser.parse_args().baseline
     warnings.simplefilter("ignore", UserWarning)
-    for table in (rivals, long_series, scaling, workers):
+    rivals(baseline)
+    for table in (long_series, scaling, workers):
         table()
     if baseline:
         versions(baseline)
