@@ -1,7 +1,7 @@
 """What is known of a column once its background is fitted. The later stages only read it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input.clocks import Clock
 from .._input.magnitudes import median
+from .ramps import Ramp
 from .settings import RateNoise
 from .trend_model.criterion import Family, Fit, smoothed_steps
 from .trend_model.state_space import Series
@@ -77,9 +78,12 @@ class DrawnTrend(NamedTuple):
     gradual: np.ndarray
     steps: np.ndarray  # each in one row
 
-    def with_ramps(self, spans: dict[int, range]) -> np.ndarray:
-        sizes = np.diff(self.steps, prepend=0)
-        return self.gradual + self.steps + spread_over_rows(sizes, spans, len(sizes))
+    def with_ramps(self, ramps: dict[int, Ramp]) -> np.ndarray:
+        trend, rows = self.gradual + self.steps, np.arange(len(self.steps))
+        for row, ramp in ramps.items():
+            size = self.steps[row] - self.steps[row - 1]
+            trend += ramp._replace(size=size).path(rows) - size * (rows >= row)
+        return trend
 
 
 @dataclass(frozen=True)
@@ -96,8 +100,7 @@ class PreparedColumn:
     hold: float  # for how many rows a reading is repeated
     rate_noise: RateNoise | None
     family: Family  # of the trends that suit it
-    spans: dict[int, range]  # the rows that each large step takes
-    ramp_log_pvalues: dict[int, float]
+    ramps: dict[int, Ramp]  # those of the large steps that take several rows
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,7 @@ class Background(PreparedColumn):
         coefficient comes with a new intercept, whether or not it is reported.
         """
         model = self.fit.model
-        followed = self.spans if model.level_variance or model.slope_variance else ()
+        followed = self.large_steps if model.level_variance or model.slope_variance else ()
         switches = self.regression.switches if self.regression else ()
         rows = np.array([*steps, *followed, *(row for _, row in switches)], int)
         trend, stairs = smoothed_steps(self.series, self.fit, rows)
@@ -163,15 +166,3 @@ class Background(PreparedColumn):
 
     def in_units(self, values: Any) -> Any:
         return float(self.origin) + float(self.unit) * values
-
-
-def spread_over_rows(
-    sizes: Mapping[int, float] | np.ndarray, spans: Mapping[int, range], n: int
-) -> np.ndarray:
-    """What turns steps of these ``sizes``, by row, into ramps over these ``spans``."""
-    added = np.zeros(n)
-    for row, span in spans.items():
-        rows = np.arange(min(span.start, row), max(span.stop, row))
-        done = np.interp(rows, [span.start - 1, span.stop - 1], [0, 1])
-        added[rows] += sizes[row] * (done - (rows >= row))
-    return added

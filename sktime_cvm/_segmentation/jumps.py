@@ -7,7 +7,6 @@ Both ask `outlying` whether a size is too large for the tail of the others.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,20 +15,19 @@ from scipy import special
 
 from .._input.magnitudes import ROUNDING, TINY, median, noise_scale, resolution
 from .._kernels.spikes import despike
+from .._signal.levels import staircase
 from .fitted_column import Background
 
-_LONGEST_MOVE = 4  # outlying moves in a row, which make one step
 _CYCLES_AROUND = 8
 _LEVEL = 0.025  # a move with a smaller p-value is a large step
 
 
 class LargeSteps(NamedTuple):
-    """A column is ``rest`` plus these steps, but for the rows that lie midway in one."""
+    """A column is ``rest`` plus these steps."""
 
     rest: np.ndarray
     sizes: dict[int, float]  # by the first row of the new level
     periods: set[float]  # with which other large moves recur
-    spans: dict[int, range]  # the rows that each takes
 
 
 def uneven_drift(values: np.ndarray, times: np.ndarray) -> np.ndarray | float:
@@ -56,60 +54,34 @@ def find_large_steps(
     scale = np.full(n, noise_scale(values, resolution(values)))
     drift = uneven_drift(values, times)
     clean = despike(values - drift, scale, min_size) + drift
-    moves, removed = clean[1:] - clean[:-1], np.zeros(n)
+    moves = clean[1:] - clean[:-1]
     moves -= median(moves / gaps) * gaps
-    found, grain = LargeSteps(values, {}, set(), {}), ROUNDING * np.abs(clean).max()
-    runs = _outlying_moves(moves, times, min_size, grain, is_held)
-    periods = [*periods, *_sawtooth_period(moves, times, runs)]
-    for first, stop in runs:
-        run = moves[first:stop]
-        if len(run) > _LONGEST_MOVE or not run.sum():
+    grain = ROUNDING * np.abs(clean).max()
+    firsts = _outlying_moves(moves, times, min_size, grain, is_held)
+    periods = [*periods, *_sawtooth_period(moves, times, np.sort(firsts))]
+    sizes, recurring = dict[int, float](), set[float]()
+    for first in firsts.tolist():
+        row, around = first + 1, moves[max(first - 2, 0) : first + 3]
+        is_steep_line = np.count_nonzero(around / moves[first] > 0.8) > 2
+        is_crowded = sizes.keys() & range(row - min_size + 1, row + min_size)
+        if is_steep_line or is_crowded or not min_size <= row <= n - min_size:
             continue
-        around = np.concatenate(
-            [moves[max(first - 2, 0) : first], moves[stop : stop + 2]]
-        )
-        if np.count_nonzero(around / run.mean() > 0.8) > 1:  # a steep line
-            continue
-        share = run / run.sum()
-        passed = share.cumsum() >= _midway(values, first, stop)
-        row = first + 1 + int(passed.argmax())
-        near = range(row - min_size + 1, row + min_size)
-        if not min_size <= row <= n - min_size or any(r in found.sizes for r in near):
-            continue
-        if period := _recurrence(clean, times, first, stop, periods):
-            found.periods.add(period)
-            continue
-        parts = np.where(share > min(share.max() / 4, 0.2), run, 0)
-        removed[first + 1 : stop + 1] += parts
-        run -= parts  # a view of ``moves``, so later runs do not see this step
-        found.sizes[row] = parts.sum()
-        moved = first + 1 + np.flatnonzero(parts)
-        found.spans[row] = range(moved[0], moved[-1] + 1)
-    return found._replace(rest=values - removed.cumsum()) if found.sizes else found
+        if period := _recurrence(clean, times, first, periods):
+            recurring.add(period)
+        else:
+            sizes[row] = moves[first]
+    return LargeSteps(values - staircase(sizes, sizes.values(), n), sizes, recurring)
 
 
 def _sawtooth_period(
-    moves: np.ndarray, times: np.ndarray, runs: list[tuple[int, int]]
+    moves: np.ndarray, times: np.ndarray, firsts: np.ndarray
 ) -> list[float]:
     """The commonest distance between successive large moves in one direction, if it repeats."""
-    firsts = np.array(
-        sorted(first + np.abs(moves[first:stop]).argmax() for first, stop in runs),
-        int,
-    )
     signs = np.sign(moves[firsts])
     distances, counts = np.unique(
         np.diff(times[firsts])[signs[1:] == signs[:-1]].round(), return_counts=True
     )
     return [float(distances[counts.argmax()])] if counts.max(initial=0) > 1 else []
-
-
-def _midway(values: np.ndarray, first: int, stop: int) -> float:
-    """The part of a move at which the new level begins. Rows between go to the noisier side."""
-    if stop - first == 1:
-        return 0.5
-    before = values[max(first - 4, 0) : first + 1].std()
-    after = values[stop : stop + 5].std()
-    return 0.1 + 0.8 * (before + ROUNDING) / (before + after + 2 * ROUNDING)
 
 
 def _outlying_moves(
@@ -118,33 +90,19 @@ def _outlying_moves(
     min_size: int,
     grain: float,
     is_held: bool,
-) -> list[tuple[int, int]]:
-    """Runs of lasting, outlying moves, the largest first, each as a start and a stop."""
-    level = np.zeros(len(times))
-    moves.cumsum(out=level[1:])
+) -> np.ndarray:
+    """The rows just before the lasting, outlying moves, the largest first."""
+    level = np.append(0, moves.cumsum())
     sizes = np.abs(moves) / np.maximum(times[1:] - times[:-1], 1)
-    most, lasting = len(level) // max(min_size, 4), partial(_lasting, level, min_size)
-    if is_held:
-        (read,) = (sizes > grain).nonzero()
-        firsts, logs = outlying(sizes[read], most, grain, lambda k: lasting(read[k]))
-        firsts = read[firsts]
-    else:
-        firsts, logs = outlying(sizes, most, grain, lasting)
-    firsts = np.sort(firsts[logs < math.log(_LEVEL)])
-    if not len(firsts):
-        return []
-    is_first = np.append(True, firsts[1:] - firsts[:-1] >= min(min_size, 3))
-    (starts,) = is_first.nonzero()
-    runs = sorted(
-        zip(
-            (-np.maximum.reduceat(sizes[firsts], starts)).tolist(),
-            firsts[starts].tolist(),
-            (np.maximum.reduceat(firsts, starts) + 1).tolist(),
-            np.logical_or.reduceat(lasting(firsts), starts).tolist(),
-            strict=True,
-        )
-    )
-    return [(first, stop) for _, first, stop, lasts in runs if lasts]
+    read = np.flatnonzero(sizes > grain) if is_held else np.arange(len(sizes))
+
+    def is_lasting(among_read: np.ndarray) -> np.ndarray:
+        return _lasting(level, min_size, read[among_read])
+
+    most = len(level) // max(min_size, 4)
+    largest, logs = outlying(sizes[read], most, grain, is_lasting)
+    largest = largest[logs < math.log(_LEVEL)]
+    return read[largest[is_lasting(largest)]]
 
 
 def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray:
@@ -163,17 +121,13 @@ def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray
 
 
 def _recurrence(
-    clean: np.ndarray,
-    times: np.ndarray,
-    first: int,
-    stop: int,
-    periods: Sequence[float],
+    clean: np.ndarray, times: np.ndarray, first: int, periods: Sequence[float]
 ) -> float | None:
-    """The shortest period at which the move is one of three alike in a row.
+    """The shortest period at which the move after row ``first`` is one of three alike.
 
     Cycles in which it would fall into a gap are passed over.
     """
-    periods = [p for p in periods if p > 2 * (stop - first + 1)]
+    periods, stop = [p for p in periods if p > 4], first + 1
     reach = 2 if times[-1] - times[0] == len(times) - 1 else _CYCLES_AROUND
     shifts = np.outer(periods, [*range(-reach, 0), *range(1, reach + 1)])
     starts = np.searchsorted(times, times[first] + shifts - 0.99, "right") - 1
@@ -230,7 +184,7 @@ def jump_log_pvalues(
             for row, log in zip(rows[tops].tolist(), found.tolist(), strict=True):
                 if row in judged:
                     logs[row] = log
-    return logs | background.ramp_log_pvalues
+    return logs | {row: ramp.log_pvalue for row, ramp in background.ramps.items()}
 
 
 _ROOT, _FREEDOM = 0.35, 5

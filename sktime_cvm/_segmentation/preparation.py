@@ -9,7 +9,7 @@ from .._input.magnitudes import Standardised, median, resolution, variance
 from .._kernels.spikes import despike
 from .._signal.clock_choice import choose_clock
 from .._signal.levels import staircase
-from .fitted_column import INVISIBLE, Background, PreparedColumn, spread_over_rows
+from .fitted_column import INVISIBLE, Background, PreparedColumn
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
 from .ramps import find_ramps
@@ -52,33 +52,26 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     column = _prepared(values, settings)
     if not column.family.trend or column.hold > 1 or len(values) < 2 * _WINDOW:
         return column
-    spread_out = spread_over_rows(column.large_steps, column.spans, len(values))
-    ramps = find_ramps(
-        column.series._replace(values=column.series.values + spread_out),
-        column.family,
-        column.large_steps,
-    )
+    ramps = find_ramps(column.series, column.family, column.large_steps)
     if not ramps:
         return column
-    rows = np.arange(len(values))
-    moved = sum(ramp.path(rows) for ramp in ramps)
-    column, stairs = _prepared(values - moved, settings), np.zeros(len(values))
-    for ramp in ramps:
-        row = ramp.middle
-        for near in range(row - settings.min_size + 1, row + settings.min_size):
-            column.large_steps.pop(near, None)
-            column.spans.pop(near, None)
-        stairs[row:] += ramp.size
-        column.large_steps[row], column.spans[row] = (
-            ramp.size,
-            range(ramp.start, ramp.stop),
-        )
+    moved = sum(ramp.path(np.arange(len(values))) for ramp in ramps.values())
+    column = _prepared(values - moved, settings)
+    sizes = {row: ramp.size for row, ramp in ramps.items()}
+    stairs = staircase(sizes, sizes.values(), len(values))
+    apart = {
+        row: size
+        for row, size in column.large_steps.items()
+        if min(abs(row - middle) for middle in ramps) >= settings.min_size
+    }
+    for row, ramp in ramps.items():  # it holds the noise of all its rows
         column.series.scale[row] *= math.sqrt(ramp.duration)
     return replace(
         column,
         values=column.values + stairs,
         series=column.series._replace(values=column.series.values + stairs),
-        ramp_log_pvalues={ramp.middle: log for ramp, log in ramps.items()},
+        large_steps=apart | sizes,
+        ramps=ramps,
     )
 
 
@@ -123,8 +116,6 @@ def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
     if len(values) >= _WINDOW:
         spike_scale *= _roughness(deseasoned - drift, spike_scale)
     clean = despike(deseasoned - drift, spike_scale, min_size) + drift
-    for row, span in steps.spans.items():  # it holds the noise of all its rows
-        scale[row] *= math.sqrt(len(span))
 
     pace = scales.growth * math.sqrt(scale @ scale / (scales.growth @ scales.growth))
     trends = settings.trend == "auto"
@@ -155,7 +146,6 @@ def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
             bends=trends,
             is_held=held > 1,
         ),
-        steps.spans,
         {},
     )
 

@@ -38,6 +38,7 @@ class Ramp(NamedTuple):
     start: int
     stop: int
     size: float
+    log_pvalue: float = 0.0
 
     @property
     def duration(self) -> int:
@@ -57,8 +58,8 @@ class Ramp(NamedTuple):
 
 def find_ramps(
     series: Series, family: Family, steps: Mapping[int, float]
-) -> dict[Ramp, float]:
-    """With their log p-values. One of the large ``steps`` may prove to be part of a ramp."""
+) -> dict[int, Ramp]:
+    """By their middle rows. One of the large ``steps`` may prove to be part of a ramp."""
     level = series.values - _drift(series.values)
     n, side, moves = len(series.values), family.min_size, np.diff(level)
     # In the screen, a large step counts as the largest other move.
@@ -80,14 +81,14 @@ def find_ramps(
             and all(ramp.is_apart(other, side - 1) for other in ramps)
         ):
             ramps.append(ramp)
-    logs: dict[Ramp, float] = {}
+    found: dict[int, Ramp] = {}
     for event in _events(sorted(ramps)):
         others = [
             step for step in sharp if all(step.is_apart(ramp, 2) for ramp in event)
         ]
         if (log := _log_pvalue(series, family, event, others)) < 0:
-            logs |= dict.fromkeys(event, log)
-    return logs
+            found |= {ramp.middle: ramp._replace(log_pvalue=log) for ramp in event}
+    return found
 
 
 def _has_two_ends(level: np.ndarray, ramp: Ramp) -> bool:

@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,7 @@ from .._input.magnitudes import ROUNDING, TINY
 from .._laws.chi_square import log_tail
 from .._laws.overshoot import overshoot
 from .._signal.placement import likeliest
-from .._signal.pruning import LONG, prune
-from .evidence.score_test import SeriesSource
+from .._signal.pruning import prune
 from .evidence.source import Evidence, Profile, Source
 
 _MOST_MOVES = 2
@@ -90,7 +89,7 @@ class Selection:
                 change.log_pvalue = log
             return np.where(failing, -np.logaddexp(alone, 0) - TINY, 1.0).tolist()
 
-        changes = prune(self._thinned(self._candidates()), surpluses, _pass_on_sources)
+        changes = prune(self._candidates(), surpluses, _pass_on_sources, self.n)
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             profile = self._joint_profile(change, start, stop)
@@ -210,28 +209,6 @@ class Selection:
             for speaker in near or [split]:
                 sources.setdefault(speaker, set()).add(j)
         return [Change(split, sources[split]) for split in splits]
-
-    def _thinned(self, changes: list[Change]) -> list[Change]:
-        """In a long series, those that noise is expected to equal go together.
-
-        One by one they would take many passes over the rows. Any that is stronger than both
-        of its neighbours stays, since it may gain from their rows. So does any that was
-        proposed by blocks, whose evidence shows only once it is placed.
-        """
-        by_row = {j for j, s in enumerate(self.sources) if isinstance(s, SeriesSource)}
-        while self.n > LONG and len(changes) > 2:
-            for i, change in enumerate(changes):
-                self._retest(change, self.window(changes, i))
-            logs = np.array([math.inf, *self._log_pvalues(changes)[0], math.inf])
-            is_weak = logs[1:-1] > np.maximum(np.minimum(logs[:-2], logs[2:]), 0)
-            is_weak &= [change.sources <= by_row for change in changes]
-            if 3 * is_weak.sum() < len(changes):
-                break
-            (weak,) = is_weak.nonzero()
-            for i in [*weak, *weak[::-1]]:  # so that they reach the ends of each run
-                _pass_on_sources(changes, i)
-            changes = list(compress(changes, ~is_weak))
-        return changes
 
     def _retest(self, change: Change, window: tuple[int, int]) -> None:
         if window != change.window:

@@ -170,5 +170,6 @@ class SeriesSource(Source):
     def least_log_pvalue(self, split: int) -> float:
         """A change is no surer than the joint fit is of its step, against other backgrounds."""
         if split in self.background.large_steps or not len(self._rows):
-            return self.background.ramp_log_pvalues.get(split, -math.inf)
+            ramp = self.background.ramps.get(split)
+            return ramp.log_pvalue if ramp else -math.inf
         return float(self.fit.doubts[np.abs(self._rows - split).argmin()])

@@ -122,7 +122,8 @@ class Report:
         if change.kind != "level" or j not in self.found.backgrounds:
             return 1
         row = self.settings.column_split(j, change.split)
-        return len(self.found.backgrounds[j].spans.get(row, [row]))
+        ramp = self.found.backgrounds[j].ramps.get(row)
+        return ramp.duration if ramp else 1
 
     def trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         """On the rows that the column has."""
@@ -133,7 +134,7 @@ class Report:
         if (background := self.backgrounds.get(column)) is None:
             return values, np.zeros(len(values))
         trend = background.in_units(
-            self.measures.drawn_trend(column).with_ramps(background.spans)
+            self.measures.drawn_trend(column).with_ramps(background.ramps)
             + background.season.mean
         )
         season = float(background.unit) * (
