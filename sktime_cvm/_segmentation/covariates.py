@@ -88,12 +88,15 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
     if not curves.size:
         return straight
     curved = _regressed(standard, settings, np.vstack([regressors, curves.T]), noises)
-    # The chance of a rare outcome cannot be straight, so there a curve has no rival.
     lead = _cost(straight) - _cost(curved)
+    # The chance of a rare outcome cannot be straight, so there a curve has no rival.
     if lead > _CURVE_LEAD or (noise and noise.has_few_counts):
         return curved
     return replace(
-        straight, rival=Rival(curved.changed_rows, math.log(_AT_A_TIE) + lead / 2)
+        straight,
+        rival=Rival(
+            [*curved.fit.rows, *curved.switch_rows], math.log(_AT_A_TIE) + lead / 2
+        ),
     )
 
 
@@ -173,14 +176,13 @@ def _alternated(
             adjusted = design - [
                 fit_season(row, found.clock, periods)[0] for row in design
             ]
-        switching = sizes[count:] @ adjusted[count:] if switches else 0.0
         found = replace(
             found,
             regression=Regression(
                 effect,
                 sizes[:count],
                 adjusted[:count],
-                switching,
+                sizes[count:] @ adjusted[count:],
                 tuple(switches),
                 [k for k in range(covariates) if len(np.unique(regressors[k])) == 2],
             ),
@@ -242,7 +244,7 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
     regression, series, fit = background.regression, background.series, background.fit
     assert regression is not None
     n, side = len(series.values), max(background.family.min_size, 3)
-    bounds, found = sorted({0, n, *(row for _, row in regression.switches)}), []
+    bounds, found = sorted({0, n, *background.switch_rows}), []
     large = [step for step in fit.interventions if step.row in background.large_steps]
     for steps in [large, fit.interventions][
         : 1 + (len(large) < len(fit.interventions))

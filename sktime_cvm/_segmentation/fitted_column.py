@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.clocks import Clock
-from .._input.magnitudes import median
+from .._input.magnitudes import ROUNDING, median
 from .ramps import Ramp
 from .settings import RateNoise
 from .trend_model.criterion import Family, Fit, smoothed_steps
@@ -60,9 +60,15 @@ class Regression(NamedTuple):
     # Without their seasons: the covariates, and then the noise of those that step.
     regressors: np.ndarray
     # The part of ``effect`` that is due to changes in the coefficients, and their rows.
-    switching: np.ndarray | float
+    switching: np.ndarray
     switches: Sequence[tuple[int, int]]  # a covariate, and a row
     dummies: Sequence[int]  # the covariates that have two values
+
+    def centred(self, start: int, stop: int) -> np.ndarray:
+        """The regressors in a stretch. One that is constant there becomes exactly 0."""
+        rows = self.regressors[:, start:stop]
+        varies = np.ptp(rows, axis=1, keepdims=True) > ROUNDING
+        return (rows - rows.mean(axis=1, keepdims=True)) * varies
 
 
 class Rival(NamedTuple):
@@ -126,10 +132,9 @@ class Background(PreparedColumn):
         return sorted(period * self.row_step for period in self.season.periods)
 
     @property
-    def changed_rows(self) -> list[int]:
-        """Of the fitted steps and new coefficients."""
-        switches = self.regression.switches if self.regression else ()
-        return [*self.fit.rows.tolist(), *(row for _, row in switches)]
+    def switch_rows(self) -> list[int]:
+        """Where a covariate gets a new coefficient."""
+        return [row for _, row in self.regression.switches] if self.regression else []
 
     @property
     def is_plain(self) -> bool:
@@ -158,9 +163,10 @@ class Background(PreparedColumn):
         coefficient comes with a new intercept, whether or not it is reported.
         """
         model = self.fit.model
-        followed = self.large_steps if model.level_variance or model.slope_variance else ()
-        switches = self.regression.switches if self.regression else ()
-        rows = np.array([*steps, *followed, *(row for _, row in switches)], int)
+        followed = (
+            self.large_steps if model.level_variance or model.slope_variance else ()
+        )
+        rows = np.array([*steps, *followed, *self.switch_rows], int)
         trend, stairs = smoothed_steps(self.series, self.fit, rows)
         return DrawnTrend(trend - stairs, stairs)
 

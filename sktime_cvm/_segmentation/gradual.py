@@ -10,7 +10,7 @@ from .._input.magnitudes import median
 from .._signal.effect_size import distance
 from .._signal.levels import staircase
 from .evidence.score_test import SeriesSource
-from .evidence.source import GappedSource, Profile, Source
+from .evidence.source import Profile, Source, on_table_rows
 from .fitted_column import Background, DrawnTrend
 from .selection import Change
 from .settings import Settings
@@ -80,11 +80,13 @@ class Turns(Source):
 
 
 def sketch_sources(
-    changes: list[Change], sources: Sequence[SeriesSource], settings: Settings
+    changes: list[Change], sources: Sequence[Source], settings: Settings
 ) -> list[Turns]:
     """Of each level and spread that may move beside these ``changes``, the surest first."""
     sketched = []
-    for source in (s for s in sources if s.kind in _SHARES):
+    for source in (
+        s for s in sources if isinstance(s, SeriesSource) and s.kind in _SHARES
+    ):
         model = source.fit.model
         may_move = (
             model.level_variance
@@ -110,9 +112,7 @@ def with_turns(
 ) -> list[Change]:
     changes = list(changes)
     for turns in sketched:
-        source: Source = turns
-        if turns.column in settings.gapped:
-            source = GappedSource(turns, *settings.gapped[turns.column])
+        source = on_table_rows(turns, settings)
         for split, kind in list(_untold(source, turns, changes, settings)):
             added = Change(
                 split,

@@ -221,16 +221,12 @@ def outlying(
     if most < 1 or k < 2:
         return np.zeros(0, int), np.zeros(0)
     order = _largest(sizes, most + k + 1)
-    if is_eligible is None:
-        return order[:most], _log_pvalues(sizes[order], n, k, grain, 1.0)
-    shares = is_eligible(order[:most]).cumsum() / np.arange(1, most + 1)
+    eligible = is_eligible(order[:most]) if is_eligible else np.ones(most)
     # A gap below sizes of another sort is a trait of the noise.
-    (counted,) = (shares >= _ELIGIBLE_SHARE).nonzero()
-    if not len(counted):
-        return counted, np.zeros(0)
-    most = counted[-1] + 1
-    largest, counts = sizes[order[: most + k + 1]], shares[:most] >= _ELIGIBLE_SHARE
-    return order[:most], _log_pvalues(largest, n, k, grain, counts)
+    counts = eligible.cumsum() / np.arange(1, most + 1) >= _ELIGIBLE_SHARE
+    most = np.flatnonzero(counts).max(initial=-1) + 1
+    logs = _log_pvalues(sizes[order[: most + k + 1]], n, k, grain)
+    return order[:most], rosner(logs, counts[:most])
 
 
 def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
@@ -240,21 +236,27 @@ def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
     return order[negated[order].argsort(kind="stable")]
 
 
-def _log_pvalues(
-    largest: np.ndarray, n: int, k: int, grain: float, counts: np.ndarray | float
-) -> np.ndarray:
-    """For all but the last k + 1 of the ``largest`` of n. Not each gap ``counts``."""
-    most = len(largest) - k - 1
+def _log_pvalues(largest: np.ndarray, n: int, k: int, grain: float) -> np.ndarray:
+    """For all but the last k + 1 of the ``largest`` of n, each among the smaller ones."""
     roots = np.maximum(largest, grain + TINY) ** _ROOT
-    threshold, sums = roots[k + 1 :], roots.cumsum()
-    excess = sums[k:-1] - sums[:most] - k * threshold
+    beyond, excess = excesses(roots, k)
     # Few or tied sizes say little, so the mean excess is drawn towards that of normal noise.
-    normal = threshold * (_ROOT / (special.ndtri(k / 2 / n) ** 2 + 2.5))
+    normal = roots[k + 1 :] * (_ROOT / (special.ndtri(k / 2 / n) ** 2 + 2.5))
     weight = k + _PRIOR_SIZES
     total = np.maximum(excess + _PRIOR_SIZES * normal, weight * normal) + TINY
-    logs = math.log(k + 1) - weight * np.log1p((roots[:most] - threshold) / total)
-    ratios = np.minimum(roots[:most] / roots[1 : most + 1], 1e9) ** (1 / _ROOT)
+    logs = math.log(k + 1) - weight * np.log1p(beyond / total)
+    ratios = np.minimum(roots[: -k - 1] / roots[1:-k], 1e9) ** (1 / _ROOT)
     second = special.stdtrit(_FREEDOM, 1 / n)  # minus the usual second largest size
     chances = n * special.stdtr(_FREEDOM, second * ratios)
-    logs = (np.minimum(logs, np.log(chances)) + math.log(_TWO_TRIES)) * counts
-    return np.minimum.accumulate(np.minimum(logs, 0)[::-1])[::-1]
+    return np.minimum(logs, np.log(chances)) + math.log(_TWO_TRIES)
+
+
+def excesses(falling: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """How far each value exceeds the (k + 1)-th after it, and how far the k between do."""
+    thresholds, sums, tested = falling[k + 1 :], falling.cumsum(), slice(-k - 1)
+    return falling[tested] - thresholds, sums[k:-1] - sums[tested] - k * thresholds
+
+
+def rosner(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Of falling sizes, each is as outlying as any smaller one that ``counts``."""
+    return np.minimum.accumulate((np.minimum(logs, 0) * counts)[::-1])[::-1]

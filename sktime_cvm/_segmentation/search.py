@@ -13,6 +13,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,7 @@ from .covariates import CoefficientSource, find_background
 from .evidence.dynamics import DynamicsSource
 from .evidence.group_evidence import CategorySource, CorrelationSource, JointLevelSource
 from .evidence.level import LevelSource
-from .evidence.score_test import SeriesSource
-from .evidence.source import GappedSource, Source
+from .evidence.source import Source, on_table_rows
 from .evidence.spread_and_shape import (
     ScoreSource,
     could_change,
@@ -93,54 +93,41 @@ def segment(
             standard[j], settings.of_column(j)._replace(rate_noise=noise)
         )
 
-    def on_all_rows(j: int, found: Sequence[Source]) -> list[Source]:
-        if j not in settings.gapped:
-            return list(found)
-        return [GappedSource(source, *settings.gapped[j]) for source in found]
-
     backgrounds: dict[int, Background] = {}
     if kinds != ("dynamics",):  # stages 1 to 3
         backgrounds = dict(zip(ordered, run_jobs(fitted, ordered, n_jobs), strict=True))
 
-    sources: list[Source] = []  # stage 4
+    local: list[Source] = []  # stage 4
     shared: list[Source] = []
-    series_sources: list[SeriesSource] = []
     if "distribution" in kinds:
         by_column = run_jobs(
             lambda j: _column_sources(backgrounds[j], j, settings.of_column(j)),
             ordered,
             n_jobs,
         )
-        for j, local in zip(ordered, by_column, strict=True):
-            sources += on_all_rows(j, local)
-            series_sources += [s for s in local if isinstance(s, SeriesSource)]
-        for j in sorted({*varying} & {*settings.unordered}):
-            mix = CategorySource(columns[j], j, settings, 1 / settings.n_columns)
-            sources += on_all_rows(j, [mix])
+        local += chain.from_iterable(by_column)
+        local += [
+            CategorySource(columns[j], j, settings, 1 / settings.n_columns)
+            for j in varying
+            if j in settings.unordered
+        ]
         shared += _joint_level(backgrounds, settings)
     if "correlation" in kinds and len(ordered) > 1:
-        scores = np.array(
-            [
-                settings.on_all_rows(j, normal_scores(b.raw_innovations), 0.0)
-                for j, b in backgrounds.items()
-            ]
-        )
-        shared.append(CorrelationSource(scores, ordered, settings, _CORRELATION_SHARE))
+        shared.append(CorrelationSource(backgrounds, settings, _CORRELATION_SHARE))
     if "dynamics" in kinds:
         share = _DYNAMICS_SHARE / max(len(ordered), 1)
         dynamics = run_jobs(
             lambda j: DynamicsSource(standard[j].values, j, share), ordered, n_jobs
         )
-        for j, by_blocks in zip(ordered, dynamics, strict=True):
-            shared += on_all_rows(j, [by_blocks])
+        shared += [on_table_rows(source, settings) for source in dynamics]
     total = ("distribution" in kinds) + sum(source.share for source in shared)
-    sources += shared
+    sources = [on_table_rows(source, settings) for source in local] + shared
     for source in sources:
         source.share /= total
 
     selection = Selection(sources, n, settings.min_size)  # stages 5 and 6
     changes = selection.select(alpha)
-    sketched = sketch_sources(changes, series_sources, settings)
+    sketched = sketch_sources(changes, local, settings)
     sure = [turns for turns in sketched if turns.log_pvalue <= math.log(alpha)]
     changes = with_turns(changes, sure, settings, alpha)
     return Segmentation(changes, selection, backgrounds, sketched)

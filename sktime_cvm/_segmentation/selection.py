@@ -2,21 +2,21 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._input.magnitudes import ROUNDING, TINY
+from .._input.magnitudes import TINY
 from .._laws.chi_square import log_tail
 from .._laws.overshoot import overshoot
 from .._signal.placement import likeliest
 from .._signal.pruning import prune
 from .evidence.source import Evidence, Profile, Source
 
-_MOST_MOVES = 2
+_SWEEPS = 3  # over the changes. The last only tests them, and moves none
 _IMPOSSIBLE = 1000.0  # -2 log of a likelihood ratio
 # Evidence helps to place a change from this chi-square, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
@@ -38,7 +38,6 @@ class Change:
     sources: set[int]  # those that proposed a change here or nearby
     window: tuple[int, int] = (0, 0)
     findings: list[Finding] = field(default_factory=list)  # strongest first
-    moves: int = 0
     log_pvalue: float = 0.0
     is_significant: bool = True
     placed_by: Source | None = None  # if `Selection` did not select it
@@ -50,7 +49,6 @@ class Change:
     sketched: tuple[int, str] | None = None
     # The columns whose broken line has a knot too near to it to be reported.
     bent: frozenset[int] = frozenset()
-    is_placed: bool = False  # at the best split of ``window``
     status: str = "new"  # or "kept", if an earlier search had it
 
     def moves_a(self, kind: str) -> bool:
@@ -102,39 +100,23 @@ class Selection:
         for j, source in enumerate(self.sources if stop - start >= 2 * side else ()):
             profile = source.profile(start, (start + stop) // 2, stop, {"level"}).values
             split = start + side + int(profile[side : stop - start - side + 1].argmax())
-            findings = self.test([j], start, split, stop)
+            findings = self.test(start, split, stop, [j])
             best = min(best, (self.log_pvalue(findings, stop - start), split, j))
         return best
-
-    def unconfirmed(
-        self, placed_by: Source, start: int, split: int, stop: int, alpha: float
-    ) -> Change:
-        """A change that was not selected, so that its p-value is above ``alpha``."""
-        findings = self.test(range(len(self.sources)), start, split, stop)
-        log = self.log_pvalue(findings, stop - start) if findings else 0.0
-        log = min(max(log, math.log(alpha) + ROUNDING), 0.0)
-        return Change(
-            split,
-            set(),
-            (start, stop),
-            findings,
-            log_pvalue=log,
-            is_significant=False,
-            placed_by=placed_by,
-        )
 
     def window(self, changes: list[Change], i: int) -> tuple[int, int]:
         start = changes[i - 1].split if i else 0
         return start, changes[i + 1].split if i + 1 < len(changes) else self.n
 
     def test(
-        self, sources: Sequence[int], start: int, split: int, stop: int
+        self, start: int, split: int, stop: int, sources: Collection[int] = ()
     ) -> list[Finding]:
+        """By these ``sources``, or else by all."""
         return sorted(
             Finding(
                 log_tail(e.chi_square) - math.log(e.share * self.sources[j].share), j, e
             )
-            for j in sources
+            for j in sources or range(len(self.sources))
             for e in self.sources[j].test(start, split, stop)
         )
 
@@ -210,36 +192,25 @@ class Selection:
                 sources.setdefault(speaker, set()).add(j)
         return [Change(split, sources[split]) for split in splits]
 
-    def _retest(self, change: Change, window: tuple[int, int]) -> None:
-        if window != change.window:
-            start, stop = change.window = window
-            change.findings = self.test(
-                sorted(change.sources), start, change.split, stop
-            )
-            change.is_placed = False
-
     def _settle(self, changes: list[Change]) -> None:
-        """Move each change to its best split, and test it there."""
-        for change in changes:
-            change.moves = 0
-        unsettled = True
-        while unsettled:
-            unsettled = False
+        """Move each change whose neighbours are new to its best split, and test it there."""
+        for sweeps_left in reversed(range(_SWEEPS)):
             for i, change in enumerate(changes):
-                start, stop = window = self.window(changes, i)
-                self._retest(change, window)
-                was_placed, change.is_placed = change.is_placed, True
-                if was_placed or change.moves >= _MOST_MOVES:
-                    continue
-                inside = self._joint_profile(change, start, stop)[
-                    self.min_size : stop - start - self.min_size + 1
-                ]
-                best = start + self.min_size + int(inside.argmax())
-                if inside.max() > inside[change.split - start - self.min_size] + 0.5:
-                    change.split, change.moves, unsettled = best, change.moves + 1, True
-                    change.findings = self.test(
-                        sorted(change.sources), start, best, stop
-                    )
+                start, stop = self.window(changes, i)
+                if (start, stop) != change.window:
+                    self._retest(change, start, change.split, stop)
+                    if sweeps_left:
+                        self._move(change, start, stop)
+
+    def _move(self, change: Change, start: int, stop: int) -> None:
+        profile, side = self._joint_profile(change, start, stop), self.min_size
+        best = side + int(profile[side : stop - start - side + 1].argmax())
+        if profile[best] > profile[change.split - start] + 0.5:
+            self._retest(change, start, start + best, stop)
+
+    def _retest(self, change: Change, start: int, split: int, stop: int) -> None:
+        change.split, change.window = split, (start, stop)
+        change.findings = self.test(start, split, stop, change.sources)
 
     def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
         """Log of how many as strong noise is expected to give, alone and in pairs."""

@@ -1,6 +1,7 @@
-"""Backward elimination, which every stage that drops candidates goes through."""
+"""How every stage drops candidates: for lack of room, and by backward elimination."""
 
-from collections.abc import Callable, Sequence
+import bisect
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from .._kernels.jit import inlined
@@ -11,6 +12,16 @@ _CAREFUL_ROUNDS, _CAREFUL_IF_LONG = 40, 2
 LONG = 2**15  # rows, past which the searches take shortcuts
 
 
+def spaced(rows: Iterable[int], side: int, n: int) -> list[int]:
+    """Sorted, those that leave ``side`` rows to both ends and to all that came first."""
+    kept = [0, n]
+    for row in rows:
+        slot = bisect.bisect(kept, row, 1, len(kept) - 1)
+        if kept[slot - 1] + side <= row <= kept[slot] - side:
+            kept.insert(slot, row)
+    return kept[1:-1]
+
+
 @inlined
 def goes_first(before: float, surplus: float, after: float, rounds: int) -> bool:
     """Whether a failing candidate is weaker than its neighbours, which may hold without it."""
@@ -19,7 +30,7 @@ def goes_first(before: float, surplus: float, after: float, rounds: int) -> bool
 
 def prune(
     items: Sequence[Item],
-    surpluses: Callable[[list[Item]], Sequence[float]],
+    surpluses: Callable[[list[Item]], Iterable[float]],
     on_drop: Callable[[list[Item], int], None] | None = None,
     rows: int = 0,
 ) -> list[Item]:

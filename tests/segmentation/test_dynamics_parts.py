@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktime_cvm._segmentation.evidence.dynamics import (
+    DynamicsFeatures,
     _split_gains,
     _welch,
-    find_features,
-    weighted_sum,
 )
 from sktime_cvm._signal.derived_columns import differences
 
@@ -27,20 +26,22 @@ def test_differences_are_centred_and_mirrored(rng):
 @pytest.mark.parametrize("digits", [0, 15])
 def test_features_are_cosines_of_midranks(rng, digits):
     x = rng.normal(size=700).round(digits)
-    features = find_features(x)
+    features = DynamicsFeatures(x)
     for lag, difference in enumerate(differences(x, features.block)):
         midranks = (stats.rankdata(difference) - 0.5) / len(x)
         weights = np.eye(len(features.means))[3 * lag]
-        rows = weighted_sum(features.bins, weights, 0, len(x))
+        rows = features.weighted_sum(weights, 0, len(x))
         # Kolmogorov's bound, since the bins come from a sample of 1,024.
         assert_allclose(np.arccos(rows) / np.pi, midranks, atol=1.95 / 32)
 
 
 def test_block_means_are_those_of_the_smoothed_rows(rng):
-    features = find_features(np.sin(0.3 * np.arange(900)) + 0.2 * rng.normal(size=900))
+    features = DynamicsFeatures(
+        np.sin(0.3 * np.arange(900)) + 0.2 * rng.normal(size=900)
+    )
     assert features.cycle == 21
     weights, width = rng.normal(size=len(features.means)), features.block // 4 * 2 + 3
-    rows = weighted_sum(features.bins, weights, 0, 900)
+    rows = features.weighted_sum(weights, 0, 900)
     smoothed = np.convolve(rows, np.ones(width) / width, "same")
     inner = smoothed[: features.edges[-2]].reshape(-1, features.block).mean(axis=1)[1:]
     assert_allclose((weights @ features.means)[1:-1], inner)

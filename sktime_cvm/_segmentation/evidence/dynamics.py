@@ -6,7 +6,6 @@ two sides of a split are compared. In an array of them, each row is a feature.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +19,7 @@ from ..._signal.components import principal_components
 from ..._signal.derived_columns import differences, exact_normal_scores
 from ..._signal.effect_size import distance
 from ..._signal.levels import NO_CHANGES, Levels
+from ..._signal.pruning import spaced
 from .source import Evidence, Profile, Source
 
 _RANK_BINS, _SAMPLED = 256, 1024  # the bins' borders come from a sample
@@ -75,52 +75,46 @@ def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
     return np.array(totals) / sums(np.ones(bins.shape[2]))
 
 
-def weighted_sum(
-    bins: np.ndarray, weights: np.ndarray, start: int, stop: int
-) -> np.ndarray:
-    """Of the features, row by row."""
-    by_bin = weights.reshape(len(bins), -1) @ _COSINES
-    rows = np.zeros(stop - start)
-    for table, of_lag in zip(by_bin, bins, strict=True):
-        rows += table[of_lag[:, start:stop]].mean(axis=0)
-    return rows
-
-
-class DynamicsFeatures(NamedTuple):
-    """Of one column. Each difference has three features."""
-
-    cycle: int
-    block: int
-    edges: np.ndarray  # of the blocks
-    bins: np.ndarray  # of the ranks: (differences, readings of a row, rows)
-    means: np.ndarray  # (features, blocks)
-
-
-def find_features(values: np.ndarray) -> DynamicsFeatures:
-    n, cycle = len(values), _cycle_length(values)
-    wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
-    block = cycle * max(round(wanted / cycle), 1)
-    edges = np.append(np.arange(n // block) * block, n)
-    # The rows of a cycle of 6.98 creep through its phases, which looks like slow change.
-    # Reading it between the rows too sees all phases at all times.
-    offsets = (-1 / 3, 1 / 3) if cycle > 1 else ()
-    copies = np.array([values, *(_between_rows(values, offset) for offset in offsets)])
+def _rank_bins(readings: np.ndarray) -> np.ndarray:
+    """The bin of each one's rank among them all."""
+    pooled, each = readings.ravel(), _SAMPLED // _RANK_BINS
     # Steps of the golden ratio fall in with no cycle.
-    sampled = (np.arange(_SAMPLED) * _GOLDEN % 1 * copies.size).astype(int)
-    each, bins = _SAMPLED // _RANK_BINS, []
-    # A difference wider than a block would tie neighbouring blocks together.
-    for difference in differences(copies, block):
-        pooled = difference.ravel()
-        borders = np.sort(pooled[sampled])[each - 1 :: each].copy()
-        bins.append(np.empty(copies.shape, np.uint8))
-        middle = (
-            np.arange(_RANK_BINS) + borders.searchsorted(borders, "right") - 1
-        ) // 2
-        _fill_bins(pooled, borders, middle.astype(np.uint8), bins[-1].ravel())
-    stacked = np.array(bins)
-    return DynamicsFeatures(
-        cycle, block, edges, stacked, _block_means(stacked, edges, block // 4 + 1)
-    )
+    sampled = (np.arange(_SAMPLED) * _GOLDEN % 1 * len(pooled)).astype(int)
+    borders = np.sort(pooled[sampled])[each - 1 :: each].copy()
+    middle = (np.arange(_RANK_BINS) + borders.searchsorted(borders, "right") - 1) // 2
+    bins = np.empty(readings.shape, np.uint8)
+    _fill_bins(pooled, borders, middle.astype(np.uint8), bins.ravel())
+    return bins
+
+
+class DynamicsFeatures:
+    """Of one column. Each difference has three features.
+
+    ``bins`` is by difference, reading of a row, and row. ``means`` is by feature and block.
+    """
+
+    def __init__(self, values: np.ndarray) -> None:
+        n, self.cycle = len(values), _cycle_length(values)
+        wanted = min(max(n / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK, n / 12)
+        self.block = self.cycle * max(round(wanted / self.cycle), 1)
+        self.edges = np.append(np.arange(n // self.block) * self.block, n)
+        # The rows of a cycle of 6.98 creep through its phases, which looks like slow change.
+        # Reading it between the rows too sees all phases at all times.
+        offsets = (-1 / 3, 1 / 3) if self.cycle > 1 else ()
+        copies = np.array(
+            [values, *(_between_rows(values, offset) for offset in offsets)]
+        )
+        # A difference wider than a block would tie neighbouring blocks together.
+        self.bins = np.array([_rank_bins(d) for d in differences(copies, self.block)])
+        self.means = _block_means(self.bins, self.edges, self.block // 4 + 1)
+
+    def weighted_sum(self, weights: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """Row by row."""
+        by_bin = weights.reshape(len(self.bins), -1) @ _COSINES
+        rows = np.zeros(stop - start)
+        for table, of_lag in zip(by_bin, self.bins, strict=True):
+            rows += table[of_lag[:, start:stop]].mean(axis=0)
+        return rows
 
 
 _COMPONENTS = 8
@@ -148,12 +142,7 @@ def _proposed_blocks(scores: np.ndarray) -> list[int]:
         )
         blocks = Levels(scaled, np.ones(count), _FEWEST_BLOCKS)
         proposed += blocks.propose(NO_CHANGES, 3.0, 1.0).tolist()
-    kept, free = [], np.ones(count + 2 * _FEWEST_BLOCKS, bool)
-    for block in proposed:
-        if free[block] and _FEWEST_BLOCKS <= block <= count - _FEWEST_BLOCKS:
-            kept.append(block)
-            free[block - _FEWEST_BLOCKS + 1 : block + _FEWEST_BLOCKS] = False
-    return kept
+    return spaced(proposed, _FEWEST_BLOCKS, count)
 
 
 class DynamicsSource(Source):
@@ -161,7 +150,7 @@ class DynamicsSource(Source):
 
     def __init__(self, column: np.ndarray, index: int, share: float) -> None:
         self.share, self.column = share, index
-        self._features = features = find_features(standardise(column).values)
+        self._features = features = DynamicsFeatures(standardise(column).values)
         # A longer cycle is placed by its features, since no short autoregression spans it.
         self._normal = exact_normal_scores(column) if features.cycle <= _ORDER else None
         self._block, self._edges, self._means = (
@@ -233,8 +222,9 @@ class DynamicsSource(Source):
         if not first < middle < last:
             return 0.0
         weights = _discriminant(self._means[:, first:last], middle - first)
-        rows = weighted_sum(self._features.bins, weights, start, stop)
-        return distance(rows, split - start)
+        return distance(
+            self._features.weighted_sum(weights, start, stop), split - start
+        )
 
 
 def _inflation(values: np.ndarray, left: int) -> float:
@@ -329,7 +319,7 @@ def _feature_ratios(
 
     The rows are those within `_NEAR` blocks of the edge before block ``middle``.
     """
-    cycle, block, edges, bins, means = features
+    cycle, block, means = features.cycle, features.block, features.means
     weights = _discriminant(means[:, first:last], middle - first)
     before, after = weights @ means[:, first:middle], weights @ means[:, middle:last]
     pooled = (len(before) * before.var() + len(after) * after.var()) / (last - first)
@@ -338,9 +328,9 @@ def _feature_ratios(
     odds = min(max((before.std() + ROUNDING) / (after.std() + ROUNDING), 1 / 1.6), 1.6)
     border = (before.mean() + odds * after.mean()) / (1 + odds)
     # Each row stands for the cycle around it.
-    start = edges[middle] - _NEAR * block - cycle // 2
-    sums = weighted_sum(
-        bins, weights, start - 1, start + 2 * _NEAR * block + cycle - 1
+    start = features.edges[middle] - _NEAR * block - cycle // 2
+    sums = features.weighted_sum(
+        weights, start - 1, start + 2 * _NEAR * block + cycle - 1
     ).cumsum()
     return slope * (border - (sums[cycle:] - sums[:-cycle]) / cycle)
 

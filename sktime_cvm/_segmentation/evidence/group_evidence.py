@@ -18,7 +18,8 @@ from ..._signal.derived_columns import factors, few_categories, indicators, prod
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.placement import mix_profile
-from ..._signal.tied_scores import score_chi_square
+from ..._signal.tied_scores import normal_scores, score_chi_square
+from ..fitted_column import Background
 from ..settings import Settings
 from .source import Evidence, Profile, Source
 
@@ -170,13 +171,26 @@ class CategorySource(_GroupSource):
         return mix_distance(self._groups[start:stop], split - start)
 
 
+def innovation_scores(
+    backgrounds: dict[int, Background], settings: Settings, fill: float
+) -> np.ndarray:
+    """The normal scores of each column's innovations, with ``fill`` in its gaps."""
+    return np.array(
+        [
+            settings.on_all_rows(j, normal_scores(background.raw_innovations), fill)
+            for j, background in backgrounds.items()
+        ]
+    )
+
+
 class CorrelationSource(_GroupSource):
-    """How columns move together, given the normal scores of their innovations."""
+    """How columns move together."""
 
     def __init__(
-        self, scores: np.ndarray, columns: list[int], settings: Settings, share: float
+        self, backgrounds: dict[int, Background], settings: Settings, share: float
     ) -> None:
-        self._scores, self._columns = scores, columns
+        self._columns = list(backgrounds)
+        self._scores = scores = innovation_scores(backgrounds, settings, 0.0)
         self._factors, pairs, _ = factors(scores)
         super().__init__(
             _components(products(self._factors, pairs)),

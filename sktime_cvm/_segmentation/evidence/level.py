@@ -116,9 +116,7 @@ class LevelSource(SeriesSource):
         return found
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        series, model = self.series, self.fit.model
-        if self._shared:
-            series, model = self._shared.series, self._shared.model
+        series, model = self.finder.series, self.finder.model
         gains, _ = step_profile(series, model, self.settings.min_size, start, stop)
         if "jump" in kinds and split in self.background.large_steps:
             gains = (np.arange(start, stop) == split) * max(gains[split - start], 100.0)

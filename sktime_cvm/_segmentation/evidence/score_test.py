@@ -17,7 +17,7 @@ from ..._signal.tied_scores import smoothed_normal_scores
 from ..fitted_column import Background
 from ..settings import Settings
 from ..trend_model.criterion import Fit
-from ..trend_model.interventions import SharedSlope
+from ..trend_model.interventions import StepFinder
 from ..trend_model.state_space import Series, whiten, whitened_spikes
 from .source import Evidence, Source
 
@@ -63,7 +63,7 @@ class SeriesSource(Source):
     ) -> None:
         self.background, self.series, self.fit = background, series, fit
         self._rows = fit.rows
-        self._shared = SharedSlope.of(series, fit.model, fit.interventions)
+        self.finder = StepFinder(series, fit.model, self._rows)
         self.settings, self.share, self.column = settings, share, column
         self.candidates = {
             found.row: max(found.gain, 1.0) for found in fit.interventions
@@ -91,19 +91,17 @@ class SeriesSource(Source):
 
         Covariates get coefficients of the stretch's own, so no error in theirs is a change.
         """
-        fitted = self._shared
-        values, times, *_ = series = (fitted or self).series.between(start, stop)
+        values, times, *_ = series = self.finder.series.between(start, stop)
         later, level = np.zeros((2, stop - start))
         later[split - start :] = level[:] = 1
         shapes, known = [later], [level]
-        if self.fit.model.sloped and not fitted:
+        if self.finder.model.sloped:
             known.append(times - times[0])
         trend_terms = len(known)
         if regression := self.background.regression:  # which may explain a spread too
-            if regression.switches and self.series is self.background.series:
-                values = values + np.asarray(regression.switching)[start:stop]
-            regressors = regression.regressors[:, start:stop]
-            known += list(regressors - regressors.mean(axis=1, keepdims=True))
+            if self.kind == "level":
+                values = values + regression.switching[start:stop]
+            known += list(regression.centred(start, stop))
             if covariate is not None:
                 shapes.append(later * known[trend_terms + covariate])
         rows = np.array([values - values[0], *shapes, *known])
@@ -124,7 +122,7 @@ class SeriesSource(Source):
             rows[0],
             whitened_spikes(spikes, series, self.fit.model),
             shapes,
-            fitted.inflation(start, split, stop) if fitted else 1.0,
+            self.finder.inflation(start, split, stop),
             rows[0] if covariate is None else known[trend_terms + covariate],
         )
 
@@ -162,7 +160,7 @@ class SeriesSource(Source):
         return Evidence(
             kind,
             chi_square / inflation,
-            _BESIDE_A_SLOPE if self.fit.model.sloped and not self._shared else 1.0,
+            _BESIDE_A_SLOPE if self.finder.model.sloped else 1.0,
             roughness=roughness,
             least=least,
         )

@@ -56,6 +56,12 @@ class Source(ABC):
         return (self.column,)
 
 
+def on_table_rows(source: Source, settings: Settings) -> Source:
+    """A column's source knows only the rows that this column has."""
+    gapped = settings.gapped.get(source.column)
+    return GappedSource(source, *gapped) if gapped else source
+
+
 class GappedSource(Source):
     """A `Source` on the table's rows, for one that knows only its column's ``rows``."""
 

@@ -42,8 +42,12 @@ class Description(NamedTuple):
         return self.start + low, self.start + high
 
 
-def describe_change(found: Segmentation, changes: list[Change], i: int) -> Description:
-    selection, change = found.selection, changes[i]
+def describe_all(selection: Selection, changes: list[Change]) -> list[Description]:
+    return [_describe(selection, changes, i) for i in range(len(changes))]
+
+
+def _describe(selection: Selection, changes: list[Change], i: int) -> Description:
+    change = changes[i]
     start, stop = selection.window(changes, i)
     if not change.is_known and any(
         other.is_known for other in changes[max(i - 1, 0) : i + 2]
@@ -165,7 +169,7 @@ def significance(
     ]
     for j, profile in enumerate(() if described else _unchanged_profiles(found)):
         if profile.any():
-            findings = selection.test([j], 0, int(profile.argmax()), selection.n)
+            findings = selection.test(0, int(profile.argmax()), selection.n, [j])
             log = selection.log_pvalue(findings, selection.n)
             peaks.append((0, profile, min(max(log, math.log(alpha)), 0)))
     for start, profile, log in peaks:

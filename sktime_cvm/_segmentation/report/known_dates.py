@@ -15,7 +15,7 @@ from ..evidence.source import Profile, Source
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
-from .description import describe_change
+from .description import Description, describe_all
 from .sizes import Sizes, Window, in_units
 
 
@@ -44,26 +44,23 @@ def with_known(
     """A step or a bend that was found at a known row, as far as its interval tells, gives
     way to that row if it is significant. Any other change stays.
     """
-    everything, bounds = found.in_order, {0, *splits, found.selection.n}
-    near: dict[int, list[tuple[Change, str]]] = {split: [] for split in splits}
-    for i, change in enumerate(everything):
-        described = describe_change(found, everything, i)
-        low, high = described.interval(settings.min_size, 0.95)
+    bounds = {0, *splits, found.selection.n}
+    near: dict[int, list[Description]] = {split: [] for split in splits}
+    for change in describe_all(found.selection, found.in_order):
+        low, high = change.interval(settings.min_size, 0.95)
         split = splits[np.abs(np.subtract(splits, change.split)).argmin()]
         if low <= split <= high:
-            near[split].append((change, described.kind))
+            near[split].append(change)
         else:
             bounds.add(change.split)
     rows, known, replaced = sorted(bounds), [], set()
     sizes = Sizes(found, settings)
     for split in splits:
         slot = rows.index(split)
-        may_bend = any(kind == "slope" for _, kind in near[split])
+        may_bend = any(c.kind == "slope" for c in near[split])
         tested = known_change(sizes, tuple(rows[slot - 1 : slot + 2]), may_bend, alpha)
         if tested.is_significant:
-            replaced |= {
-                c.split for c, kind in near[split] if kind in ("level", "slope")
-            }
+            replaced |= {c.split for c in near[split] if c.kind in ("level", "slope")}
         if split in replaced or all(c.split != split for c in found.changes):
             known.append(tested)
     changes = [c for c in found.changes if c.split not in replaced] + known

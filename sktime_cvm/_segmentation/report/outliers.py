@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._input.magnitudes import median
 from ..fitted_column import Background
+from ..jumps import excesses, rosner
 from ..row_scales import has_rare_events
 
 # Consecutive rows that lie so many deviations to one side of the fit are one run.
@@ -66,15 +67,13 @@ def _log_pvalues(sizes: np.ndarray, is_eligible: np.ndarray) -> np.ndarray:
     k, most = min(int(_IN_TAIL * n**0.5), n // 2), min(int(_MOST * n**0.5), n // 4)
     order = np.argsort(-sizes, kind="stable")
     largest, roots = order[:most], np.sqrt(sizes[order[: most + k + 1]])
-    thresholds, sums = roots[k + 1 :], roots.cumsum()
-    excess = sums[k:-1] - sums[:most] - k * thresholds
+    beyond, excess = excesses(roots, k)
     mean, square = (
         np.cumsum(sizes[order[::-1]] ** power)[::-1][1 : most + 1] / n
         for power in (1, 2)
     )
-    prior = _PRIOR_EXCESS * square**1.5 / mean**2 / (2 * thresholds)
-    ratios = (roots[:most] - thresholds) / (excess + _PRIOR_SIZES * prior)
+    prior = _PRIOR_EXCESS * square**1.5 / mean**2 / (2 * roots[k + 1 :])
+    ratios = beyond / (excess + _PRIOR_SIZES * prior)
     each = math.log(k + 1) - (k + _PRIOR_SIZES) * np.log1p(ratios)
-    each = np.minimum(each, 0) * is_eligible[largest]
-    logs[largest] = np.minimum.accumulate(each[::-1])[::-1]
+    logs[largest] = rosner(each, is_eligible[largest])
     return logs

@@ -12,7 +12,7 @@ from ..._signal.pruning import prune
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
-from .description import describe_change
+from .description import describe_all
 from .known_dates import Interruption, interruption, known_change
 from .sizes import MEASURES, Sizes
 
@@ -47,8 +47,10 @@ def _matches(
     A change that has become significant is news, and one that has ceased to be is lost.
     """
     changes, pairs = found.in_order, []
-    for i, change in enumerate(changes):
-        low, high = describe_change(found, changes, i).interval(min_size, 0.95)
+    for change, described in zip(
+        changes, describe_all(found.selection, changes), strict=True
+    ):
+        low, high = described.interval(min_size, 0.95)
         pairs += [
             (abs(e.split - change.split), change.split, e)
             for e in earlier
@@ -86,23 +88,31 @@ def _still_holding(
     return {e: tested(e, holding) for e in holding}
 
 
-def _as_known(e: Earlier, rows: tuple[int, ...], sizes: Sizes, alpha: float) -> Change:
+def _as_known(
+    e: Earlier, rows: tuple[int, int, int], sizes: Sizes, alpha: float
+) -> Change:
     """By the search's own test of its kind, or else as ``at=`` tests a date, or by its size.
 
     Today's background may have absorbed it, and the last two do without that.
     """
     if e.kind is None:  # a user's mark, which may be of any kind
         return known_change(sizes, rows, True, alpha)
-    selection = sizes.found.selection
-    findings = selection.test(range(len(selection.sources)), *rows)
-    findings = [f for f in findings if f.evidence.kind == e.kind]
+    findings = [
+        f for f in sizes.found.selection.test(*rows) if f.evidence.kind == e.kind
+    ]
     log = min((log_tail(f.evidence.chi_square) for f in findings), default=0.0)
     window = sizes.window(rows, e.column)
     if log <= math.log(alpha) or not window or e.kind not in MEASURES:
         return Change(e.split, set(), findings=findings, log_pvalue=log)
     window.is_sketched = True
     if e.kind in ("level", "slope"):
-        pvalue = interruption(window, e.column, sizes.settings, alpha).pvalue
+        # A line and a second term cost much power, so its own term is also tried alone.
+        term = window.later * (window.times if e.kind == "slope" else 1)
+        sloped = e.kind == "slope" or bool(window.background.fit.model.sloped)
+        pvalue = min(
+            window.regress([term], sloped, pooled=False).pvalue([0]),
+            interruption(window, e.column, sizes.settings, alpha).pvalue,
+        )
     else:
         size = MEASURES[e.kind](window)[1]
         pvalue = 2 * special.stdtr(size.freedom, -abs(size.value) / (size.error + TINY))

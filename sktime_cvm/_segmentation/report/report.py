@@ -14,7 +14,7 @@ from ..covariates import segment_coefficients
 from ..fitted_column import Background, DrawnTrend
 from ..search import Segmentation, segment
 from ..settings import Settings
-from .description import Description, describe_change
+from .description import Description, describe_all
 from .outliers import find_outliers
 from .sizes import Sizes, pulled_in
 
@@ -38,12 +38,8 @@ class Report:
 
     @cached_property
     def described(self) -> list[Description]:
-        everything, reported = self.found.in_order, set(self.splits.tolist())
-        return [
-            describe_change(self.found, everything, i)
-            for i, change in enumerate(everything)
-            if change.split in reported
-        ]
+        everything = describe_all(self.found.selection, self.found.in_order)
+        return [change for change in everything if change.split in self.splits]
 
     @cached_property
     def measures(self) -> Sizes:

@@ -1,20 +1,21 @@
 """The options that add to the significant changes, or take from them."""
 
+import bisect
 import math
 from dataclasses import replace
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, starmap
 
 import numpy as np
 
 from ..._input.least_change import LeastChange
-from ..._input.magnitudes import TINY
+from ..._input.magnitudes import ROUNDING, TINY
 from ..._signal.pruning import prune
-from ..evidence.source import Source
 from ..gradual import with_turns
 from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
-from .description import Description, describe_change
+from .description import Description, describe_all
 from .sizes import Sizes, Window, departure
 
 _CLEAR = 4.0  # standard errors
@@ -34,25 +35,24 @@ def with_requested(
     turned = with_turns(changes, unsure, settings, alpha)
     if count is None or len(turned) <= count:
         changes = turned
-    added: dict[int, Source] = {}  # by split, the source that placed it
-    splits = [change.split for change in changes]
-    peaks: dict[tuple[int, int], tuple[float, int, int]] = {}
-    while len(splits) + len(added) < (count or 0):
-        windows = pairwise([0, *sorted([*splits, *added]), selection.n])
-        peaks = {w: peaks.get(w) or selection.strongest(*w) for w in windows}
-        log, split, placed_by = min(peaks.values())
+    changes, strongest = list(changes), cache(selection.strongest)
+    while len(changes) < (count or 0):
+        bounds = [0, *(change.split for change in changes), selection.n]
+        log, split, j = min(starmap(strongest, pairwise(bounds)))
         if log == math.inf:
             break
-        added[split] = selection.sources[placed_by]
-    bounds = [0, *sorted([*splits, *added]), selection.n]
-    extra = [
-        selection.unconfirmed(added[split], start, split, stop, alpha)
-        for start, split, stop in zip(bounds, bounds[1:], bounds[2:], strict=False)
-        if split in added
-    ]
-    return found._replace(
-        changes=sorted([*changes, *extra], key=lambda change: change.split)
-    )
+        added = Change(
+            split, set(), is_significant=False, placed_by=selection.sources[j]
+        )
+        changes.insert(bisect.bisect(bounds, split) - 1, added)
+    for i, change in enumerate(changes):
+        if change.placed_by and not change.sketched:
+            # It was not selected, so its p-value is above alpha.
+            start, stop = selection.window(changes, i)
+            findings = selection.test(start, change.split, stop)
+            log = selection.log_pvalue(findings, stop - start)
+            change.log_pvalue = min(max(log, math.log(alpha) + ROUNDING), 0.0)
+    return found._replace(changes=changes)
 
 
 def worth_reporting(
@@ -61,20 +61,13 @@ def worth_reporting(
     """The strongest ``limit`` of the changes with at least ``min_effect``."""
 
     def surpluses(changes: list[Change]) -> list[float]:
-        described = (describe_change(found, changes, i) for i in range(len(changes)))
-        return [change.effect - min_effect for change in described]
+        return [d.effect - min_effect for d in describe_all(found.selection, changes)]
 
     changes = prune(found.changes, surpluses) if min_effect else found.changes
-    if limit is not None and len(changes) > limit:
-        strength = [
-            describe_change(found, changes, i).profile.max()
-            for i in range(len(changes))
-        ]
-        changes = [
-            changes[i]
-            for i in np.sort(np.argsort(np.negative(strength), kind="stable")[:limit])
-        ]
-    return changes
+    if limit is None or len(changes) <= limit:
+        return changes
+    weakness = [-d.profile.max() for d in describe_all(found.selection, changes)]
+    return [changes[i] for i in sorted(np.argsort(weakness, kind="stable")[:limit])]
 
 
 def large_enough(
@@ -89,8 +82,8 @@ def large_enough(
     hidden: list[Change] = []
     pending: dict[tuple[int, str], np.void] = {}  # the sum since the last report
     sizes = Sizes(found, settings)
-    for i, change in enumerate(found.changes):
-        described = describe_change(found, found.changes, i)
+    descriptions = describe_all(found.selection, found.changes)
+    for change, described in zip(found.changes, descriptions, strict=True):
         j, kind = described.columns[0], described.kind
         if (
             not sizes.window(described.measured, j)

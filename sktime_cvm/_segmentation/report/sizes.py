@@ -13,13 +13,13 @@ from scipy import special
 from ..._input.magnitudes import OUTLYING, TINY, typical_size
 from ..._one_change.result.change_size import KINDS, SIZE, no_sizes
 from ..._signal.autoregression import ARRegression, Estimate, long_run_variance_ratio
-from ..._signal.tied_scores import normal_scores
+from ..evidence.group_evidence import innovation_scores
 from ..fitted_column import Background, DrawnTrend
 from ..gradual import drawn_trend
 from ..search import Segmentation
 from ..settings import Settings
 from ..trend_model.criterion import FEW_CHANGES
-from ..trend_model.interventions import SharedSlope
+from ..trend_model.interventions import StepFinder
 from ..trend_model.state_space import whiten
 from .description import Description
 
@@ -37,12 +37,10 @@ class Window:
         self,
         background: Background,
         drawn: DrawnTrend,
-        settings: Settings,
-        start: int,
-        split: int,
-        stop: int,
+        bounds: list[int],
     ) -> None:
-        self.background, self._settings = background, settings
+        self.background = background
+        start, split, stop = self.bounds = bounds
         self.rows, self.left = slice(start, stop), split - start
         self.series = background.series.between(start, stop)
         self.values, times, self.scale, *_ = self.series
@@ -54,16 +52,8 @@ class Window:
         self.times = times - times[self.left - 1]
         self.covariates = np.empty((0, stop - start))
         if regression := background.regression:
-            self.values = (
-                self.values
-                + np.broadcast_to(regression.switching, background.values.shape)[
-                    self.rows
-                ]
-            )
-            regressors = regression.regressors[:, self.rows]
-            self.covariates = regressors - regressors.mean(axis=1, keepdims=True)
-            is_constant = np.ptp(regressors, axis=1) < 1e-9
-            self.covariates[is_constant] = 0
+            self.values = self.values + regression.switching[self.rows]
+            self.covariates = regression.centred(start, stop)
 
     def regress(
         self,
@@ -85,14 +75,14 @@ class Window:
         if not self.is_sketched and (model.level_variance or model.slope_variance):
             whiten(rows, self.series, model)
             return ARRegression(rows[1:], rows[0], (0.0, math.inf))
-        if self._settings.dependence == "independent":
+        if self.background.family.dependence == "independent":
             prior = 0.0, math.inf
         return ARRegression(rows[1:] / self.scale, rows[0] / self.scale, prior)
 
     def inflation(self, fit: ARRegression) -> float:
         """Of a variance, by the season's terms and by leftover autocorrelation."""
         n, left_over = len(self.background.values), 1.0
-        if self._settings.dependence != "independent":
+        if self.background.family.dependence != "independent":
             left_over = long_run_variance_ratio(
                 fit.innovations / (fit.innovations.std() + 1e-150)
             )
@@ -167,9 +157,7 @@ class Sizes:
         start, split, stop = (int(settings.column_split(column, row)) for row in rows)
         if background is None or not start < split < stop:
             return None
-        return Window(
-            background, self.drawn_trend(column), settings, start, split, stop
-        )
+        return Window(background, self.drawn_trend(column), [start, split, stop])
 
     def measure(self, change: Description) -> np.void:
         """Its SIZE. A shape and dynamics have none."""
@@ -210,14 +198,13 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
 
 def _level(window: Window) -> tuple[float, Estimate]:
     series, fit = window.background.series, window.background.fit
-    values, sloped, inflation = window.values, bool(fit.model.sloped), 1.0
-    terms = [window.later]
+    values, terms, inflation = window.values, [window.later], 1.0
     if window.is_sketched:  # the line may turn where it jumps
         terms, sloped = [window.later, window.later * window.times], True
-    elif shared := SharedSlope.of(series, fit.model, fit.interventions):
-        start, stop = window.rows.start, window.rows.stop
-        values, sloped = values - shared.slope * window.times, False
-        inflation = shared.inflation(start, start + window.left, stop)
+    else:
+        finder = StepFinder(series, fit.model, fit.rows)
+        values, sloped = values - finder.slope * window.times, bool(finder.model.sloped)
+        inflation = finder.inflation(*window.bounds)
     regression = window.regress(terms, sloped, values)
     step = regression.estimate(0)._replace(value=window.step())
     if (
@@ -299,14 +286,7 @@ def _correlation(
     size, columns = no_sizes(1)[0], change.columns[:2]
     if len(columns) < 2:
         return size
-    scores = np.array(
-        [
-            settings.on_all_rows(
-                j, normal_scores(backgrounds[j].raw_innovations), math.nan
-            )
-            for j in columns
-        ]
-    )
+    scores = innovation_scores({j: backgrounds[j] for j in columns}, settings, math.nan)
     sign = math.prod(math.copysign(1, backgrounds[j].unit) for j in columns)
     correlations, variance = [], 0.0
     for side in np.split(

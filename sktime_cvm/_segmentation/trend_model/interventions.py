@@ -1,7 +1,6 @@
 """Steps under a given model: the likeliest in a stretch, and its penalty."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,47 +38,43 @@ class Intervention(NamedTuple):
         return self.place_penalty(rows_each) + 1 + math.log1p(self.gain)
 
 
-class SharedSlope:
-    """The one slope of a line that several steps cut, which all its segments estimate.
+class StepFinder:
+    """Steps in stretches of a series, beside those at ``rows``.
 
-    A step between two segments with a slope of their own has four times the variance.
+    If several steps cut a line, all segments estimate its one slope, which is taken out of
+    ``series``. A step between two segments with a slope of their own would have four times
+    the variance.
     """
 
     def __init__(self, series: Series, model: Model, rows: np.ndarray) -> None:
-        values, times, scale, *_ = series
-        weights = 1 / (scale * scale)
-        self.slope, self._precision = shared_slope(values, weights, times, rows)
-        self.series = series._replace(values=values - self.slope * times)
-        self.model = model._replace(sloped=0.0)
-        self._sums = np.zeros((2, len(times) + 1))
-        weights.cumsum(out=self._sums[0, 1:])
-        (weights * times).cumsum(out=self._sums[1, 1:])
-
-    @classmethod
-    def of(
-        cls, series: Series, model: Model, interventions: Sequence[Intervention]
-    ) -> "SharedSlope | None":
-        if not model.is_line or len(interventions) < 2:
-            return None
-        return cls(series, model, np.array([found.row for found in interventions]))
+        self.series, self.model, self.slope = series, model, 0.0
+        self.shares_slope = model.is_line and len(rows) > 1
+        if self.shares_slope:
+            values, times, scale, *_ = series
+            weights = 1 / (scale * scale)
+            self.slope, self._precision = shared_slope(values, weights, times, rows)
+            self.series = series._replace(values=values - self.slope * times)
+            self.model = model._replace(sloped=0.0)
+            self._sums = np.zeros((2, len(times) + 1))
+            np.cumsum([weights, weights * times], axis=1, out=self._sums[:, 1:])
 
     def inflation(self, start: int, split: int, stop: int) -> float:
-        """The factor by which the slope's error raises the variance of a step."""
-        first, middle, last = (
-            self._sums[:, row].tolist() for row in (start, split, stop)
-        )
-        left, right = middle[0] - first[0], last[0] - middle[0]
+        """The factor by which a shared slope's error raises the variance of a step."""
+        if not self.shares_slope:
+            return 1.0
+        sides = np.diff(self._sums[:, [start, split, stop]]).tolist()
+        (left, right), (earlier, later) = sides
         if not (left > 0 and right > 0):
             return 1.0
-        apart = (last[1] - middle[1]) / right - (middle[1] - first[1]) / left
+        apart = later / right - earlier / left
         return 1 + apart**2 / self._precision / (1 / left + 1 / right)
 
     def best_step(self, min_size: int, start: int, stop: int) -> Intervention | None:
         """That of `step_profile`, with its gain allowing for the slope's error."""
         _, step = step_profile(self.series, self.model, min_size, start, stop)
-        if step is None:
-            return None
-        return step._replace(gain=step.gain / self.inflation(start, step.row, stop))
+        return step and step._replace(
+            gain=step.gain / self.inflation(start, step.row, stop)
+        )
 
 
 def _scores(stretch: Series, model: Model) -> np.ndarray:

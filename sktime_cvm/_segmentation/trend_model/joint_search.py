@@ -5,13 +5,13 @@ and drops interventions, and fits the model again, for as long as the criterion 
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from ..._signal.levels import Levels, shared_slope
-from ..._signal.pruning import LONG, prune
+from ..._signal.pruning import LONG, prune, spaced
 from .criterion import (
     FEW_CHANGES,
     MANY_CHANGES,
@@ -22,7 +22,7 @@ from .criterion import (
     irregularity,
     path,
 )
-from .interventions import Intervention, SharedSlope, step_profile
+from .interventions import Intervention, StepFinder
 from .sketch import Form, Sketch
 from .state_space import Model, Series
 
@@ -81,7 +81,7 @@ def _doubts(best: Fit, fits: list[Fit], n: int, columns: int) -> np.ndarray:
     reach = np.minimum(gaps[1:], gaps[:-1]) / 2
     for rival in fits if len(rows) else ():
         model, lead = rival.model, rival.criterion - best.criterion
-        if np.array_equal(*np.not_equal([model, best.model], 0)):
+        if list(map(bool, model)) == list(map(bool, best.model)):
             continue
         tie = _AT_A_TIE_OF_CHANGES if model.moves_gradually else _AT_A_TIE * columns
         lacks = rival.rows.searchsorted(rows - reach) == rival.rows.searchsorted(
@@ -94,13 +94,12 @@ def _doubts(best: Fit, fits: list[Fit], n: int, columns: int) -> np.ndarray:
 class _Search:
     def __init__(self, series: Series, family: Family, given: Sequence[int]) -> None:
         self.series, self.family, self.n = series, family, len(series.values)
-        self.given = set(self._spaced((), given))
+        self.given = set(spaced(given, family.min_size, self.n))
         self.criterion = Criterion(series, family, self.given)
         self.fits: list[Fit] = []  # all that were tried
-        values = series.values
         # The best step of each stretch, since a settled model is asked again.
         self._known: dict[tuple, Intervention | None] = {}
-        self._levels = Levels(values[None], 1 / series.scale**2, family.min_size)
+        self._levels = Levels(series.values[None], 1 / series.scale**2, family.min_size)
         self.unchanged = self._fit(self._steps((), self._levels))
 
     def best(self) -> Fit:
@@ -145,30 +144,19 @@ class _Search:
         return self.fits[-1]
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
-        spaced, least = self._spaced(self.given, rows), math.sqrt(self.series.floor)
-        if not spaced:
-            return []
-        steps = levels.steps(np.array(spaced, np.int64)).tolist()
-        for i, row in enumerate(spaced):
+        rows = spaced([*self.given, *rows], self.family.min_size, self.n)
+        steps, values = (
+            levels.steps(np.array(rows, np.int64)).tolist(),
+            self.series.values,
+        )
+        for i, row in enumerate(rows):
             if row in self.given:
-                steps[i] = float(self.series.values[row] - self.series.values[row - 1])
+                steps[i] = float(values[row] - values[row - 1])
+        least = math.sqrt(self.series.floor)
         return [
             Intervention(row, step or least)
-            for row, step in zip(spaced, steps, strict=True)
+            for row, step in zip(rows, steps, strict=True)
         ]
-
-    def _spaced(self, kept: Collection[int], others: Sequence[int]) -> list[int]:
-        """``kept``, and in their order those of ``others`` that leave room for a segment."""
-        side, rows = self.family.min_size, list(kept)
-        if not len(others):
-            return sorted(rows)
-        free = np.ones(self.n + side, bool)
-        free[:side] = free[self.n - side + 1 :] = False
-        for i, row in enumerate([*kept, *others]):
-            if i < len(kept) or free[row]:
-                free[max(row - side + 1, 0) : row + side] = False
-                rows += [row] * (i >= len(kept))
-        return sorted(rows)
 
     def _settled(self, interventions: list[Intervention]) -> Fit:
         """Fit the model to the interventions and the interventions to the model, in turn."""
@@ -181,17 +169,14 @@ class _Search:
                 break
             count = len(fit.interventions) - len(self.given)
             further = self.criterion.further_penalty(count, fit)
-            fit = self._fit(self._pruned(fit.model, fit.interventions, further - slack))
+            fit = self._fit(self._pruned(fit, further - slack))
         return fit
 
     def _extended(self, fit: Fit) -> Iterator[Fit]:
         """With the best further step, and with the best of each segment that might pay."""
-        model, fitted = fit.model, fit.interventions
-        shared, peaks = SharedSlope.of(self.series, model, fitted), []
-        for start, stop in pairwise([0, *fit.rows.tolist(), self.n]):
-            is_roomy = stop - start >= max(2 * self.family.min_size, 3)
-            if is_roomy and (peak := self._best_step(model, shared, start, stop)):
-                peaks.append(peak)
+        fitted, finder = fit.interventions, StepFinder(self.series, fit.model, fit.rows)
+        windows = pairwise([0, *fit.rows.tolist(), self.n])
+        peaks = list(filter(None, (self._best_step(finder, *w) for w in windows)))
         if not peaks:
             return
         top = max(peaks, key=lambda peak: peak.gain)
@@ -201,64 +186,46 @@ class _Search:
             return
         yield self._settled(sorted([*fitted, top]))
         if len(notable := [peak for peak in peaks if peak.gain > _NOTABLE]) > 1:
-            yield self._settled(self._pruned(model, sorted(fitted + notable), None))
+            extended = fit._replace(interventions=sorted(fitted + notable))
+            yield self._settled(self._pruned(extended, None))
 
-    def _pruned(
-        self, model: Model, interventions: list[Intervention], further: float | None
-    ) -> list[Intervention]:
+    def _pruned(self, fit: Fit, further: float | None) -> list[Intervention]:
         """Move each to its likeliest row; drop, weakest first, those that do not pay.
 
         Each must pay its penalty and ``further``. If that is None, it need only be
         notable.
         """
-        shared = SharedSlope.of(self.series, model, interventions)
-        judged: dict[tuple[int, int, int], float] = {}
+        finder = StepFinder(self.series, fit.model, fit.rows)
 
-        def surpluses(kept: list[Intervention]) -> list[float]:
-            amounts, rows_each = [], self.n / max(len(kept) - len(self.given), 1)
+        def surpluses(kept: list[Intervention]) -> Iterator[float]:
+            rows_each = self.n / max(len(kept) - len(self.given), 1)
             for i, found in enumerate(kept):
                 start = kept[i - 1].row if i else 0
                 stop = kept[i + 1].row if i + 1 < len(kept) else self.n
-                if (start, found.row, stop) not in judged:
-                    kept[i], surplus = self._moved(
-                        found, model, shared, (start, stop), rows_each, further
+                best = self._best_step(finder, start, stop)
+                if found.row in self.given:
+                    stays = best and best.row == found.row
+                    kept[i] = best if best and stays else found._replace(gain=0.0)
+                    yield math.inf
+                elif best:
+                    kept[i] = best
+                    yield best.gain - (
+                        _NOTABLE
+                        if further is None
+                        else best.penalty(rows_each) + further
                     )
-                    judged[start, kept[i].row, stop] = surplus
-                amounts.append(judged[start, kept[i].row, stop])
-            return amounts
+                else:
+                    yield -math.inf
 
-        return prune(interventions, surpluses, rows=self.n)
+        return prune(fit.interventions, surpluses, rows=self.n)
 
     def _best_step(
-        self, model: Model, shared: SharedSlope | None, start: int, stop: int
+        self, finder: StepFinder, start: int, stop: int
     ) -> Intervention | None:
-        side = self.family.min_size
-        if shared:
-            return shared.best_step(side, start, stop)
-        if (key := (model, start, stop)) not in self._known:
-            self._known[key] = step_profile(self.series, model, side, start, stop)[1]
-        return self._known[key]
-
-    def _moved(
-        self,
-        found: Intervention,
-        model: Model,
-        shared: SharedSlope | None,
-        window: tuple[int, int],
-        rows_each: float,
-        further: float | None,
-    ) -> tuple[Intervention, float]:
-        """Its likeliest row within ``window``, and by how much that pays."""
-        is_given = found.row in self.given
-        best = self._best_step(model, None if is_given else shared, *window)
-        if is_given:
-            stays = best if best and best.row == found.row else found._replace(gain=0.0)
-            return stays, math.inf
-        if not best:
-            return found, -math.inf
-        return best, best.gain - (
-            _NOTABLE if further is None else best.penalty(rows_each) + further
-        )
+        key, side = (finder.model, finder.slope, start, stop), self.family.min_size
+        if key not in self._known and stop - start >= max(2 * side, 3):
+            self._known[key] = finder.best_step(side, start, stop)
+        return self._known.get(key)
 
 
 def _is_plainly_steps(fit: Fit) -> bool:

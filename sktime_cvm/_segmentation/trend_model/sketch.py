@@ -35,14 +35,12 @@ _INVISIBLE = (
     1e-3  # a share of what a line leaves, which the blocks are too coarse to fit
 )
 _WORTH = 8.0  # the deviance that each change must also gain
-_BEND_IN_A_WALK = (
-    14.0  # what a bend must gain beyond that, as a walk has turns of its own
-)
+# What a bend must gain beyond that, as a walk has turns of its own.
+_BEND_IN_A_WALK = 14.0
 _ABOUT = 1.3  # a draft is about as good if it wins when the prices move by this factor
 _MEMORIES = 40.0  # stationary noise forgets its past this often in the series
-_QUIETEST = (
-    0.15  # of the mean scale, so that a stretch without noise does not decide a test
-)
+# A share of the mean scale, so that a stretch without noise does not decide a test.
+_QUIETEST = 0.15
 _WHITE = Model(0.0, 1.0, 0.0, 0.0, 0.0)
 
 
