@@ -17,7 +17,8 @@ RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
 def is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    """NumPy's durations pass for integers, as Python's booleans do."""
+    return isinstance(value, numbers.Real) and type(value) not in (bool, np.timedelta64)
 
 
 def is_integer(value: Any) -> bool:
@@ -95,9 +96,9 @@ def read_one_period(sp: Any) -> int | Duration | None:
     if not isinstance(sp, list | tuple):
         return _read_period(sp)
     periods = [_read_period(period) for period in sp]
-    lengths = [p.nanoseconds if isinstance(p, Duration) else p for p in periods if p]
     if not periods or None in periods:
         return None
+    lengths = [p.nanoseconds if isinstance(p, Duration) else p for p in periods if p]
     if len(set(map(type, periods))) > 1 or any(
         max(lengths) % length for length in lengths
     ):
@@ -111,7 +112,7 @@ def read_one_period(sp: Any) -> int | Duration | None:
 
 def _read_period(value: Any) -> int | Duration | None:
     """None for what is no period."""
-    if is_integer(value) and not isinstance(value, np.timedelta64):
+    if is_integer(value):
         return int(value) if value >= 1 else None
     if isinstance(value, float | np.floating) and 1 <= value < np.inf:
         raise ValueError(

@@ -205,6 +205,11 @@ def test_dates_stand_for_their_rows(nile, index):
     assert search.n_splits_ == 2  # as before the refusals
 
 
+def test_numpys_durations_stand_for_their_rows(nile):
+    x = nile.set_axis(pd.timedelta_range(0, periods=100))
+    assert covering(x.index.to_numpy()[[28]], [50], x) == covering([28], [50], 100)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_tie_is_warned_of_only_if_no_candidate_found_anything(nile):
     search = DetectorGridSearch(CvMChangePointDetector(), {"alpha": [0.01, 0.05]})
