@@ -1,6 +1,5 @@
 """The row at which a user says that something happened."""
 
-import numbers
 from datetime import date, timedelta
 from typing import Any
 
@@ -11,7 +10,7 @@ from .caller_warning import warn
 from .model_calendars import as_model_date, holds_model_dates, is_model_date
 from .observations import Observations
 from .option_checks import is_integer, is_real
-from .time_index import as_pandas_times
+from .time_index import as_times
 
 
 def read_split(at: Any, observations: Observations, min_size: int) -> int:
@@ -50,14 +49,14 @@ def read_splits(at: Any, observations: Observations, min_size: int) -> list[int]
 
 def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
     """The first row at or after ``at``. Errors call it by ``name``."""
-    if is_integer(at) and not isinstance(at, np.timedelta64):
+    if is_integer(at):
         return _position_of_integer(int(at), index)
     kinds = str | date | np.datetime64 | pd.Period | timedelta | np.timedelta64
     if not (is_real(at) or isinstance(at, kinds) or is_model_date(at)) or pd.isna(at):
         raise TypeError(
             f"{name} must be one position, date or index label; got {at!r}."
         )
-    times = as_pandas_times(index)
+    times = as_times(index)
     if times is None or index.inferred_type == "string":
         matches = np.flatnonzero(index == at)
         if len(matches):
@@ -99,10 +98,9 @@ def _position_of_integer(at: int, index: pd.Index) -> int:
 
 
 def _as_label(at: Any, times: pd.Index) -> Any:
-    is_number = isinstance(at, numbers.Real) and not isinstance(at, np.timedelta64)
-    if is_number != (times.dtype.kind in "iuf"):
+    if is_real(at) != (times.dtype.kind in "iuf"):
         raise TypeError("only one of them is a number")
-    if is_number:
+    if is_real(at):
         return at
     if isinstance(times, pd.TimedeltaIndex):
         return pd.Timedelta(at)

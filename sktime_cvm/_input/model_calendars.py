@@ -5,7 +5,6 @@ never imported.
 """
 
 import re
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -33,17 +32,13 @@ def year_length(date: Any) -> float:
     return days * DAY if days else YEAR
 
 
-def since_1970(dates: Any, like: Any) -> pd.TimedeltaIndex | None:
-    """In the calendar of ``like``. None if some are no dates of it."""
-    origin, tick = (
-        _in_calendar(like, (1970, 1, 1, 0, 0, 0, 0)),
-        timedelta(microseconds=1),
-    )
+def since_1970(dates: pd.Index) -> pd.TimedeltaIndex | None:
+    """In the calendar of the first. None if some are no dates of it."""
+    origin = _in_calendar(dates[0], (1970, 1, 1, 0, 0, 0, 0))
     try:
-        ticks = [(date - origin) // tick for date in dates]
+        return pd.TimedeltaIndex(np.array([date - origin for date in dates], "m8[us]"))
     except (TypeError, ValueError):
         return None
-    return pd.TimedeltaIndex(np.array(ticks, "m8[us]"))
 
 
 def as_model_date(moment: Any, like: Any) -> Any:

@@ -1,7 +1,7 @@
 """The one place where a user's series is read and checked."""
 
 from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,13 @@ import pandas as pd
 
 from .._kernels.profile import MAX_OBSERVATIONS
 from .columns import Column, is_unordered, read_column, subject
+from .durations import Duration
 from .foreign_containers import as_pandas
 from .layout import Layout, Periods
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
 from .time_index import check_time_order
-from .timeline import Stamps, Timeline
-from .timestamps import TimestampReader
+from .timeline import Stamps, Timeline, read_timeline
+from .timestamps import read_stamps
 
 _PANEL = (
     "{} is a panel of several series, and this takes one. Use sktime_cvm.screen to "
@@ -43,6 +44,7 @@ class Observations:
     # The gaps in `columns` then hold a neighbour's value: read them through `column`.
     own_rows: list[np.ndarray] | None = None
     counts: tuple[int, ...] = ()  # of the values that each column of the input had
+    _timelines: dict[tuple, Timeline | None] = field(default_factory=dict, init=False)
 
     @property
     def n(self) -> int:
@@ -55,34 +57,44 @@ class Observations:
     @property
     def layout(self) -> Layout:
         unordered = (j for j, coded in enumerate(self.coded_as) if is_unordered(coded))
-        return Layout(self.kept, tuple(unordered), self._dated, self.own_rows)
+        dated = self.timeline if self.has_labels else None
+        return Layout(self.kept, tuple(unordered), dated, self.own_rows)
 
     @cached_property
-    def _dated(self) -> TimestampReader | None:
-        return TimestampReader(self.index, self.kept) if self.has_labels else None
-
-    @property
     def stamps(self) -> Stamps | None:
         """Of all rows, usable or not."""
-        return self._dated.stamps if self._dated else None
+        return read_stamps(self.index) if self.has_labels else None
 
     def timeline(self, periods: Periods = ()) -> Timeline:
-        return self.layout.timeline(self.n, periods)
+        """That of the usable rows, fit to measure ``periods`` on.
+
+        With no timestamps, the times are the positions in the input. So they are for a
+        period in rows, if the timestamps are on no grid.
+        """
+        durations = tuple(p for p in periods if isinstance(p, Duration))
+        in_steps = len(durations) < len(periods)
+        if self.stamps and (durations, in_steps) not in self._timelines:
+            self._timelines[durations, in_steps] = read_timeline(
+                self.stamps, self.kept, durations, in_steps
+            )
+        found = self._timelines.get((durations, in_steps))
+        if found and found.grid and (found.grid.is_even or not in_steps):
+            return found
+        if found and durations:
+            raise ValueError(
+                "The timestamps are on no grid, so sp cannot mix durations with numbers "
+                "of rows. Pass every period as a duration, such as '1D'."
+            )
+        return Timeline.of_positions(self.n, self.kept)
 
     def numeric_timeline(self) -> Timeline | None:
         """With the spacing of an uneven index of numbers, which may be a time axis.
 
         Periods still count rows. None for any other index.
         """
-        index = self.usable_index
-        if isinstance(self.index, pd.RangeIndex) or index.dtype.kind not in "iuf":
+        if isinstance(self.index, pd.RangeIndex) or self.index.dtype.kind not in "iuf":
             return None
-        numbers = np.asarray(index)
-        if not len(numbers) or not np.isfinite(numbers[[0, -1]]).all():
-            return None
-        # Unsigned differences are exact for any rising integers.
-        exact = numbers.astype(float if numbers.dtype.kind == "f" else np.uint64)
-        return self.timeline().spaced_as((exact - exact[0]).astype(float))
+        return self.timeline().spaced_as(np.asarray(self.usable_index))
 
     def column(self, j: int) -> "Observations":
         """One column alone, on the rows that it has."""
@@ -216,8 +228,13 @@ def warn_if_misread(
             warn_if_counter(values, name)
 
 
-def _unwrap(data: pd.Series | pd.Index) -> Any:
-    return data.to_numpy() if isinstance(data.dtype, np.dtype) else data.array
+def _unwrap(data: Any) -> Any:
+    """The NumPy or pandas array in a Series or an index, or that array itself."""
+    return (
+        data.to_numpy()
+        if isinstance(data.dtype, np.dtype)
+        else getattr(data, "array", data)
+    )
 
 
 def named_cells(row: Any) -> dict[Any, Any] | None:
@@ -251,29 +268,26 @@ def named_rows(x: Any) -> Any:
 def split_columns(given: Any) -> tuple[list[Any], list[Any], pd.Index | None]:
     """The columns in their own dtypes, their names, and the index if there is one."""
     x = as_pandas(named_rows(given))
-    index = None
+    if isinstance(x, pd.Index | pd.api.extensions.ExtensionArray):
+        return [_unwrap(x)], [0], None
     if isinstance(x, pd.Series | pd.DataFrame):
         check_separator(x)
-        # A conversion to pandas numbers the rows if they had no labels.
-        if x is given or not x.index.equals(pd.RangeIndex(len(x))):
-            index = x.index
+    else:
+        x = as_array(x)
+    if x.ndim > 2:
+        raise ValueError(_PANEL.format(f"An array of shape {x.shape}"))
+    if x.shape[1:] == (0,):
+        raise ValueError("The series has no columns. Pass at least one.")
+    if isinstance(x, np.ndarray):
+        columns = [x] if x.ndim == 1 else list(x.T)
+        return columns, list(range(len(columns))), None
+    # A conversion to pandas numbers the rows if they had no labels.
+    index = (
+        None if x is not given and x.index.equals(pd.RangeIndex(len(x))) else x.index
+    )
     if isinstance(x, pd.Series):
         return [_unwrap(x)], [0 if x.name is None else x.name], index
-    if isinstance(x, pd.Index):
-        x = _unwrap(x)
-    if isinstance(x, pd.api.extensions.ExtensionArray):
-        return [x], [0], None
-    if not isinstance(x, pd.DataFrame):
-        x = as_array(x)
-        if x.ndim > 2:
-            raise ValueError(_PANEL.format(f"An array of shape {x.shape}"))
-        if x.ndim == 1:
-            return [x], [0], None
-    if x.shape[1] == 0:
-        raise ValueError("The series has no columns. Pass at least one.")
-    if isinstance(x, pd.DataFrame):
-        return [_unwrap(column) for _, column in x.items()], list(x.columns), index
-    return list(x.T), list(range(x.shape[1])), None
+    return [_unwrap(column) for _, column in x.items()], list(x.columns), index
 
 
 def as_array(x: Any) -> np.ndarray:
@@ -372,14 +386,13 @@ def column_order(names: list[Any], expected: list[Any]) -> list[int]:
             expected[k] if name == k and k not in expected else name
             for k, name in enumerate(names)
         ]
-        if len(names) == 1 or given == expected:
+        are_unnamed = expected == positions and all(
+            name == k or name not in expected for k, name in enumerate(names)
+        )
+        if len(names) == 1 or given == expected or are_unnamed:
             return positions
         if set(given) == set(expected) and len(set(given)) == len(given):
             return [given.index(name) for name in expected]
-        if expected == positions and all(
-            name == k or name not in expected for k, name in enumerate(names)
-        ):
-            return positions
     raise ValueError(
         f"Expected the columns {expected}; got {names}. Pass the same ones."
     )

@@ -65,12 +65,7 @@ class Grid(NamedTuple):
     def steps(self, times: np.ndarray) -> np.ndarray:
         """Each time's step. One in a closed step belongs to the last open one."""
         steps = (times - self.start) / self.step
-        if not self.is_even:
-            return steps
-        steps = np.rint(steps)
-        for is_open in self.opening:
-            steps = _open_steps(steps, is_open)
-        return steps
+        return _open_steps(np.rint(steps), *self.opening) if self.is_even else steps
 
     def open_steps(self, times: np.ndarray, parts: int = 1) -> np.ndarray:
         """As `steps`, but to the nearest of a step's ``parts``, and NaN in a closed step."""
@@ -78,22 +73,24 @@ class Grid(NamedTuple):
         if not self.is_even:
             return steps
         steps = np.floor(steps * parts + (0.5 + 1e-6)) / parts
-        for is_open in self.opening:
-            known = np.nan_to_num(steps // 1)
-            place = known.astype(np.int64) % len(is_open)
-            steps = np.where(
-                is_open[place], _open_steps(known, is_open) + steps % 1, np.nan
-            )
-        return steps
+        if not self.opening:
+            return steps
+        count = _open_steps(steps // 1, *self.opening)
+        is_open = count > _open_steps(steps // 1 - 1, *self.opening)
+        return np.where(is_open, count + steps % 1, np.nan)
 
     def without_idle_weekend(self, period: float) -> "Grid":
         """With the closed days open if they shift no phase, as with a daily season."""
-        if not self.opening or period % 1:
-            return self
-        if len(self.opening) == 1 and len(self.opening[0]) * self.step != WEEK:
-            return self
-        is_idle = _skips_whole_cycles(self.opening[-1], int(period))
-        return self._replace(opening=self.opening[:-1]) if is_idle else self
+        has_weekend = len(self.opening) > 1 or any(
+            len(is_open) * self.step == WEEK for is_open in self.opening
+        )
+        if (
+            has_weekend
+            and period % 1 == 0
+            and _skips_whole_cycles(self.opening[-1], int(period))
+        ):
+            return self._replace(opening=self.opening[:-1])
+        return self
 
     def steps_in(self, duration: float) -> float | None:
         """The steps in a cycle of this length. None if closed steps make that vary."""
@@ -115,10 +112,13 @@ def _is_whole(count: float) -> bool:
     return count > 0.5 and abs(count - round(count)) < 1e-6
 
 
-def _open_steps(steps: np.ndarray, is_open: np.ndarray) -> np.ndarray:
-    cycles, place = np.divmod(steps.astype(np.int64), len(is_open))
-    before = is_open.cumsum()
-    return (cycles * before[-1] + before[place] - 1).astype(float)
+def _open_steps(steps: np.ndarray, *opening: np.ndarray) -> np.ndarray:
+    """Whole ``steps``, counted without those that each mask closes in turn."""
+    for is_open in opening:
+        cycles, place = np.divmod(steps.astype(np.int64), len(is_open))
+        before = is_open.cumsum()
+        steps = (cycles * before[-1] + before[place] - 1).astype(float)
+    return steps
 
 
 def _skips_whole_cycles(is_open: np.ndarray, period: int) -> bool:

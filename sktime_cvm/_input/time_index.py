@@ -17,44 +17,45 @@ _WRITTEN_TIME = re.compile(
 
 
 def as_times(index: pd.Index) -> pd.Index | None:
-    """The index as something with a time order, or None for mere names."""
+    """The index as numbers, or as pandas' own dates, periods or timedeltas. None for names.
+
+    Text, and Python's dates that have a time zone, come in UTC, since each may have its own.
+    """
     if isinstance(index, pd.CategoricalIndex):
         index = pd.Index(np.asarray(index))
-    if index.dtype.kind in "iufmM" or isinstance(index, pd.PeriodIndex):
+    kind = index.inferred_type
+    if (
+        isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        or index.dtype.kind in "iuf"
+        or kind in ("integer", "floating")
+    ):
         return index
     if holds_model_dates(index):
-        return since_1970(index, index[0])
-    kind = index.inferred_type
-    if kind in ("date", "datetime", "period", "timedelta", "integer", "floating"):
-        return index
-    if kind == "string":
-        try:
-            return pd.to_datetime(index, format="ISO8601", utc=True)
-        except ValueError:
-            return None
-    return None
-
-
-def as_pandas_times(index: pd.Index) -> pd.Index | None:
-    """`as_times`, with Python's and Arrow's times in pandas' own kinds of index.
-
-    Python's dates that have a time zone come in UTC, since each may have its own.
-    """
-    times = as_times(index)
-    if times is None or isinstance(times, pd.DatetimeIndex):
-        return times
-    if times.inferred_type == "period":
-        return pd.PeriodIndex(times)
-    if times.dtype.kind == "m" or times.inferred_type == "timedelta":
-        return pd.TimedeltaIndex(times)
-    if times.dtype.kind != "M" and times.inferred_type not in ("date", "datetime"):
-        return times
-    if times.dtype == object and getattr(times[0], "tzinfo", None):
-        return pd.to_datetime(times, utc=True)
+        return since_1970(index)
+    if kind == "period":
+        return pd.PeriodIndex(index)
+    if kind == "timedelta" or index.dtype.kind == "m":
+        return pd.TimedeltaIndex(index)
+    if kind in ("date", "datetime") or index.dtype.kind == "M":
+        return _as_dates(index)
     try:
-        return pd.DatetimeIndex(times)
+        return (
+            pd.to_datetime(index, format="ISO8601", utc=True)
+            if kind == "string"
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def _as_dates(index: pd.Index) -> pd.DatetimeIndex:
+    """Of Python's or Arrow's dates."""
+    if index.dtype == object and all(getattr(date, "tzinfo", None) for date in index):
+        return pd.to_datetime(index, utc=True)
+    try:
+        return pd.DatetimeIndex(index)
     except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds
-        return pd.DatetimeIndex(np.array(times, "datetime64[us]"))
+        return pd.DatetimeIndex(np.array(index, "datetime64[us]"))
 
 
 def _is_time(label: Any) -> bool:

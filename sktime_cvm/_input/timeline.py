@@ -31,7 +31,7 @@ class Stamps(NamedTuple):
     def first(self) -> int:
         return int(self.ticks[0]) * self.tick
 
-    def take(self, rows: slice) -> "Stamps":
+    def take(self, rows: slice | np.ndarray) -> "Stamps":
         offsets = None if self.offsets is None else self.offsets[rows]
         return self._replace(ticks=self.ticks[rows], offsets=offsets)
 
@@ -59,10 +59,8 @@ class Timeline(NamedTuple):
     grid: Grid | None = None  # None if the rows have no timestamps
     unit: float = 1.0
     is_local: bool = False
-    has_strays: bool = False  # whose times were moved up to the other rows
-    index_step: float | None = (
-        None  # a unit of the times, if they follow a numeric index
-    )
+    # A unit of the times, if they follow a numeric index.
+    index_step: float | None = None
 
     @classmethod
     def of_positions(cls, n: int, kept: np.ndarray | None = None) -> "Timeline":
@@ -75,8 +73,11 @@ class Timeline(NamedTuple):
 
         None if that would change nothing but the unit.
         """
-        if len(numbers) < 3 or not numbers[0] < numbers[-1]:
+        if len(numbers) < 3 or not -math.inf < numbers[0] < numbers[-1] < math.inf:
             return None
+        # Unsigned differences are exact for any rising integers.
+        exact = numbers.astype(float if numbers.dtype.kind == "f" else np.uint64)
+        numbers = (exact - exact[0]).astype(float)
         numbers = beside_the_rest(numbers, without_strays(numbers))
         gaps = np.diff(numbers)
         step = float(np.median(gaps[gaps > 0]))
@@ -97,13 +98,6 @@ class Timeline(NamedTuple):
         """How many rows there would be if none were absent."""
         axis = self.clocks[0].readings if self.index_step else self.times
         return round((axis[-1] - axis[0]) * max(self.unit, 1)) + 1
-
-    @property
-    def is_regular(self) -> bool:
-        """Whether the times and phases are those of an array."""
-        readings = self.clocks[0].readings
-        is_plain = len(self.clocks) == 1 and not (self.has_strays or self.index_step)
-        return is_plain and bool((readings[1:] - readings[:-1] == 1).all())
 
     def period(self, sp: int | Duration) -> float:
         """In the unit of the times. An integer counts steps, or rows that share one."""
@@ -174,12 +168,9 @@ def read_timeline(
     n = len(stamps.ticks)
     if (rest := without_strays(stamps.ticks)) == slice(0, n):
         return _timeline_as_stamped(stamps, kept, durations, in_steps)
-    rows, offsets = np.arange(n), stamps.offsets
+    rows = np.arange(n)
     nearest = rows.clip(rest.start, rest.stop - 1)
-    mended = stamps._replace(
-        ticks=beside_the_rest(stamps.ticks, rest),
-        offsets=None if offsets is None else offsets[nearest],
-    )
+    mended = stamps.take(nearest)._replace(ticks=beside_the_rest(stamps.ticks, rest))
     timeline = _timeline_as_stamped(mended, kept, durations, in_steps)
     if not (timeline and (grid := timeline.grid)):
         return None
@@ -190,7 +181,6 @@ def read_timeline(
     return timeline._replace(
         clocks=tuple(c._replace(readings=c.readings + shift) for c in timeline.clocks),
         grid=grid._replace(start=grid.start + (mended.first - stamps.first)),
-        has_strays=True,
     )
 
 
@@ -233,9 +223,8 @@ def _timeline_as_stamped(
         if steps.max() == steps[0]:
             return None
         clock, unit = _on_steps(steps, grid.is_even)
-        if (
-            in_bursts and unit < 1
-        ):  # a burst's rows share their phase, whatever the period
+        # A burst's rows share their phase, whatever the period.
+        if in_bursts and unit < 1:
             clock = Clock(clock.times, (steps - steps[0]) / unit, math.inf, True)
     counts = map(grid.steps_in, (DAY, WEEK, YEAR))
     calendar = (_tidy(c / unit) for c in counts if c and (c >= 2 or not grid.is_even))

@@ -1,44 +1,22 @@
 """An index of dates, periods or timedeltas as plain numbers."""
 
 import re
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .durations import Duration
 from .model_calendars import holds_model_dates, year_length
 from .time_grid import YEAR
-from .time_index import as_pandas_times
-from .timeline import Stamps, Timeline, read_timeline
+from .time_index import as_times
+from .timeline import Stamps
 
 NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _OFFSET = r"(?<=\d)\s*(Z|[+-]\d\d:?\d\d)$"
 
 
-class TimestampReader:
-    """Gives `read_timeline` of an index when it is first asked, and remembers it."""
-
-    def __init__(self, index: pd.Index, kept: np.ndarray | None = None) -> None:
-        self._index, self._kept = index, kept
-        self._read: dict[tuple, Timeline | None] = {}
-
-    @cached_property
-    def stamps(self) -> Stamps | None:
-        return read_stamps(self._index)
-
-    def __call__(
-        self, durations: tuple[Duration, ...], in_steps: bool
-    ) -> Timeline | None:
-        key = durations, in_steps
-        if self.stamps and key not in self._read:
-            self._read[key] = read_timeline(self.stamps, self._kept, *key)
-        return self._read.get(key)
-
-
 def read_stamps(index: pd.Index) -> Stamps | None:
     """None for numbers and names, which are only labels."""
-    times = as_pandas_times(index) if len(index) else None
+    times = as_times(index) if len(index) else None
     if isinstance(times, pd.PeriodIndex):
         unit = times.freq.rule_code if times.freq.rule_code in NANOSECONDS else "s"
         return Stamps(times.asfreq(unit, how="start").asi8, NANOSECONDS[unit])
