@@ -81,39 +81,26 @@ def _position(names: Sequence[Any], name: Any, option: str) -> int:
 
 
 def read_explained(
-    x: Any,
-    nan_policy: str,
-    covariates: Any,
-    exposure: Any,
-    at_least: int = 2,
-    warnings: bool = True,
+    x: Any, nan_policy: str, covariates: Any, exposure: Any
 ) -> Explained:
     """`read_series`, then `explain`."""
-    table = read_series(x, nan_policy, at_least, warnings=False)
-    return explain(table, covariates, exposure, at_least, warnings)
+    return explain(read_series(x, nan_policy, warnings=False), covariates, exposure)
 
 
-def explain(
-    table: Observations,
-    covariates: Any,
-    exposure: Any,
-    at_least: int = 2,
-    warnings: bool = True,
-) -> Explained:
+def explain(table: Observations, covariates: Any, exposure: Any) -> Explained:
     """`split_roles`, with every check. ``table`` was read with no warnings."""
-    explained = split_roles(table, covariates, exposure, at_least)
+    explained = split_roles(table, covariates, exposure)
     check_covariates(explained)
-    if warnings:
-        # Counts may well rise with their exposure.
-        warn_if_misread(explained.observations, named=True, counters=exposure is None)
-        had = dict(zip(table.names, table.counts, strict=False))
-        most = max(had.get(name, 0) for name in explained.observations.names)
-        if 2 * table.n < most:
-            warn(
-                f"Only {table.n} of the {most} rows with a value are used, since rows with a "
-                f"gap are skipped, and column {min(had, key=had.__getitem__)!r} has the most "
-                "gaps. Fill them in, or drop that column."
-            )
+    # Counts may well rise with their exposure.
+    warn_if_misread(explained.observations, named=True, counters=exposure is None)
+    had = dict(zip(table.names, table.counts, strict=False))
+    most = max(had.get(name, 0) for name in explained.observations.names)
+    if 2 * table.n < most:
+        warn(
+            f"Only {table.n} of the {most} rows with a value are used, since rows with a "
+            f"gap are skipped, and column {min(had, key=had.__getitem__)!r} has the most "
+            "gaps. Fill them in, or drop that column."
+        )
     return explained
 
 
@@ -170,8 +157,7 @@ def _finite(table: Observations, column: int, role: str) -> np.ndarray:
             f"{role} {name!r} holds categories. Convert it to numbers, with "
             f"{'pd.to_numeric' if role == 'Exposure' else way_out}."
         )
-    values = as_floats(table.columns[column])
-    values *= seconds_in_unit(coded_as)
+    values = as_floats(table.columns[column]) * seconds_in_unit(coded_as)
     if not (finite := np.isfinite(values)).all():
         raise ValueError(
             f"{role} {name!r} is infinite at position "

@@ -10,10 +10,6 @@ import pandas as pd
 from .foreign_containers import as_pandas
 from .misread_data import separator_advice, separator_in
 
-_AS_LABELS = (
-    "If it labels the rows, drop it, or make it a pandas index with set_index({})."
-)
-
 
 class Column(NamedTuple):
     """The values that are present, and where the others are missing."""
@@ -26,30 +22,30 @@ class Column(NamedTuple):
 
 def read_column(data: Any, name: Any = None, needs_order: bool = True) -> Column:
     """Read a 1-D array or pandas array. ``name`` is for the error messages."""
+    if type(data) is np.ndarray and data.dtype.kind in "iub":  # none can be missing
+        return Column(data, None)
     if hasattr(getattr(data.dtype, "pyarrow_dtype", None), "ordered"):  # a dictionary
         data = as_pandas(data.__arrow_array__()).array
-    if isinstance(data.dtype, pd.CategoricalDtype):
-        if needs_order and not data.dtype.ordered:
-            raise TypeError(
-                f"{subject(name)} is categorical with no order, so it has no ranks. "
-                "Give it one with .cat.as_ordered() or .cat.reorder_categories(..., "
-                f"ordered=True). {_AS_LABELS.format(_argument(name))}"
-            )
-        missing = _any_or_none(data.codes < 0)
-        return Column(_without(data.codes, missing), missing, data.dtype)
+    if needs_order and is_unordered(data.dtype):
+        raise TypeError(
+            f"{subject(name)} is categorical with no order, so it has no ranks. "
+            "Give it one with .cat.as_ordered() or .cat.reorder_categories(..., "
+            f"ordered=True). {_as_labels(name)}"
+        )
     if data.dtype.kind == "V" and isinstance(data, np.ndarray):
         raise TypeError("The series is a structured array. Pass pd.DataFrame(x).")
-
     if data.dtype.kind == "f":
         # Nullable floats can hold a NaN that pandas does not count as missing.
         data = np.asanyarray(data)
     if isinstance(data, np.ma.MaskedArray):
-        missing = _any_or_none(np.ma.getmaskarray(data) | pd.isna(data.data))
-    elif isinstance(data, np.ndarray) and data.dtype.kind in "iub":
-        missing = None
+        is_missing = np.ma.getmaskarray(data) | pd.isna(data.data)
     else:
-        missing = _any_or_none(np.asarray(pd.isna(data)))
-    values = np.asarray(_without(data, missing))
+        is_missing = np.asarray(pd.isna(data))
+    missing = is_missing if is_missing.any() else None
+    present = data if missing is None else data[~missing]
+    if isinstance(data.dtype, pd.CategoricalDtype):
+        return Column(present.codes, missing, data.dtype)
+    values = np.asarray(present)
     if values.dtype.kind == "O":
         values = _from_objects(values, name)
     if values.dtype.kind == "m":
@@ -85,20 +81,15 @@ def seconds_in_unit(coded_as: Any) -> float:
     return float(np.int64(1).astype(coded_as) / np.timedelta64(1, "s"))
 
 
-def _any_or_none(mask: np.ndarray) -> np.ndarray | None:
-    return mask if mask.any() else None
-
-
-def _without(data: Any, missing: np.ndarray | None) -> Any:
-    return data if missing is None else data[~missing]
-
-
 def subject(name: Any) -> str:
     return "The series" if name is None else f"Column {name!r}"
 
 
-def _argument(name: Any) -> str:
-    return "..." if name is None else repr(name)
+def _as_labels(name: Any) -> str:
+    return (
+        "If it labels the rows, drop it, or make it a pandas index with "
+        f"set_index({'...' if name is None else repr(name)})."
+    )
 
 
 def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
@@ -107,7 +98,8 @@ def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
         return pd.to_timedelta(values).to_numpy()
     for value in values:
         if not isinstance(value, numbers.Real | Decimal | np.bool_):
-            raise _not_numbers(_culprit(values, value), name)
+            example = _unreadable(values, value) if isinstance(value, str) else value
+            raise _not_numbers(example, name)
     # Python's own numbers compare exactly across types; NumPy's round first.
     values = np.array(
         [value.item() if isinstance(value, np.generic) else value for value in values],
@@ -120,16 +112,14 @@ def _from_objects(values: np.ndarray, name: Any) -> np.ndarray:
     return floats if (floats.astype(object) == values).all() else values
 
 
-def _culprit(values: np.ndarray, first: Any) -> Any:
+def _unreadable(values: np.ndarray, first: str) -> Any:
     """In numbers that were read as text, the cell that made them text."""
-    if not isinstance(first, str):
-        return first
     unreadable = pd.isna(pd.to_numeric(values, errors="coerce"))
     return values[unreadable.argmax()] if unreadable.any() else first
 
 
 def _not_numbers(example: Any, name: Any) -> TypeError:
-    who, as_labels = subject(name), _AS_LABELS.format(_argument(name))
+    who, as_labels = subject(name), _as_labels(name)
     if isinstance(example, numbers.Complex):
         return TypeError(
             f"{who} holds complex values, which have no order. Pass np.abs(x), or "

@@ -42,9 +42,11 @@ def _on_its_dates(table: Any) -> Any:
     if len(others) != 1 or not isinstance(table.index, pd.RangeIndex):
         return table
     dates = table[others[0]]
-    if dates.ndim > 1 or pd.api.types.infer_dtype(dates) == "string":
-        return table
-    if not (dates.is_monotonic_increasing or dates.is_unique):  # a long table
+    if (
+        dates.ndim > 1
+        or pd.api.types.infer_dtype(dates) == "string"
+        or not (dates.is_monotonic_increasing or dates.is_unique)  # a long table
+    ):
         return table
     return table.drop(columns=others).set_axis(pd.DatetimeIndex(dates))
 
@@ -78,10 +80,9 @@ def _narwhals_column(column: Any) -> Any:
     import narwhals
 
     dtype = column.dtype
-    if dtype == narwhals.Enum:
-        return pd.Categorical(column.to_list(), dtype.categories, ordered=True)
-    if dtype == narwhals.Categorical:
-        return pd.Categorical(column.to_list())
+    if dtype in (narwhals.Enum, narwhals.Categorical):
+        order = getattr(dtype, "categories", None)
+        return pd.Categorical(column.to_list(), order, ordered=order is not None)
     if zone := getattr(dtype, "time_zone", None):
         return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone).array
     if dtype.is_float() or dtype in (

@@ -22,11 +22,10 @@ def check_separator(table: pd.Series | pd.DataFrame) -> None:
         return
     names = [*table.index.names, *(table.columns if frame else [table.name])]
     header = "".join(name for name in names if isinstance(name, str))
-    for separator in _SEPARATORS:
-        if separator in header:
-            cells = np.ravel(table.index[0]).tolist() + np.ravel(table.iloc[0]).tolist()
-            if any(isinstance(cell, str) and separator in cell for cell in cells):
-                raise TypeError(separator_advice(separator))
+    if separator := separator_in(header):
+        cells = np.ravel(table.index[0]).tolist() + np.ravel(table.iloc[0]).tolist()
+        if any(isinstance(cell, str) and separator in cell for cell in cells):
+            raise TypeError(separator_advice(separator))
 
 
 def separator_in(text: str) -> str | None:
