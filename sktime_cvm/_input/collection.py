@@ -1,7 +1,8 @@
 """Split many series, in any of their usual containers, into single ones."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from .observations import as_array
 from .time_index import check_time_order
 
 
-class Collection(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Collection:
     """Named series, not yet checked.
 
     ``series`` is an array with one row a series if they are all plain numbers of one
@@ -25,13 +27,21 @@ class Collection(NamedTuple):
     series: Sequence[Any] | np.ndarray
     times: pd.Index | None = None
 
-    @property
-    def mean_size(self) -> int:
-        """About how many values a series has, and at least 1."""
-        if isinstance(self.series, np.ndarray):
-            return max(self.series.shape[1], 1)
-        total = sum(getattr(item, "size", 1) for item in self.series)
-        return max(total // len(self.series), 1)
+    def __post_init__(self) -> None:
+        if not len(self.names):
+            raise ValueError("Got no series. Pass at least one.")
+
+    def parts(self, most_series: int, most_values: int) -> list[Any]:
+        """Slices of ``series`` within about these limits, with at least one series each."""
+        series = self.series
+        values = (
+            series.size
+            if isinstance(series, np.ndarray)
+            else sum(getattr(item, "size", 1) for item in series)
+        )
+        mean_size = max(values // len(series), 1)
+        step = max(min(most_series, most_values // mean_size), 1)
+        return [series[first : first + step] for first in range(0, len(series), step)]
 
 
 def one_series(item: Any, times: pd.Index | None) -> Any:
@@ -44,42 +54,32 @@ def one_series(item: Any, times: pd.Index | None) -> Any:
 def is_panel(X: Any) -> bool:
     """Whether ``X`` can only be read as several series."""
     X = as_pandas(X)
-    if isinstance(X, pd.Series | pd.DataFrame):
-        return isinstance(X.index, pd.MultiIndex)
     if isinstance(X, list | tuple):
         first = X[0] if X else None
         if isinstance(first, list | tuple):  # else the rows of several variables
             return len(first) > len(X)
         return isinstance(as_pandas(first), pd.Series | pd.DataFrame | np.ndarray)
-    return isinstance(X, Mapping) or np.ndim(X) == 3
+    return isinstance(X, Mapping) or is_long_panel(X) or np.ndim(X) == 3
 
 
-def read_collection(X: Any) -> Collection:
-    """The series of a wide frame or array, a dict, a list, or an sktime panel."""
-    collection = _split(as_pandas(X))
-    if not len(collection.names):
-        raise ValueError("Got no series. Pass at least one.")
-    return collection
-
-
-def _numbered(series: Any) -> Collection:
-    return Collection(pd.RangeIndex(len(series), name="series"), series)
+def is_long_panel(X: Any) -> bool:
+    """Whether ``X`` is sktime's panel or hierarchy, whose last index level is time."""
+    return isinstance(getattr(X, "index", None), pd.MultiIndex)
 
 
 def is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "fiub"
 
 
-def _split(X: Any) -> Collection:
+def read_collection(X: Any) -> Collection:
+    """The series of a wide frame or array, a dict, a list, or an sktime panel."""
+    X = as_pandas(X)
     if isinstance(X, Mapping):
-        names = pd.Index(list(X))
-        return Collection(
-            names if names.nlevels > 1 else names.rename("series"), list(X.values())
-        )
+        return Collection(_titled(pd.Index(list(X))), list(X.values()))
     if isinstance(X, pd.Series | pd.DataFrame):
         check_separator(X)
-    if isinstance(X, pd.Series | pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
-        return _split_long(X)
+    if is_long_panel(X):
+        return split_panel(X.squeeze("columns") if X.ndim == 2 else X)
     if isinstance(X, pd.DataFrame):
         return _split_frame(X)
     if isinstance(X, list | tuple) and (
@@ -100,8 +100,18 @@ def _split(X: Any) -> Collection:
         return _numbered([instance.T for instance in array])
     rows = array.T if array.ndim == 2 else array[:, 0]
     if is_plain(rows.dtype) and not isinstance(rows, np.ma.MaskedArray):
-        return _numbered(rows)._replace(times=pd.RangeIndex(rows.shape[1]))
+        return _numbered(rows, pd.RangeIndex(rows.shape[1]))
     return _numbered(list(rows))
+
+
+def _numbered(series: Any, times: pd.Index | None = None) -> Collection:
+    return Collection(pd.RangeIndex(len(series), name="series"), series, times)
+
+
+def _titled(names: pd.Index) -> pd.Index:
+    return (
+        names.rename("series") if names.nlevels == 1 and names.name is None else names
+    )
 
 
 def _split_frame(frame: pd.DataFrame) -> Collection:
@@ -109,25 +119,23 @@ def _split_frame(frame: pd.DataFrame) -> Collection:
         instances = [pd.DataFrame(row.to_dict()) for _, row in frame.iterrows()]
         return Collection(frame.index, instances)
     check_time_order(frame.index)
-    names = frame.columns
-    if names.nlevels == 1 and names.name is None:
-        names = names.rename("series")
+    names = _titled(frame.columns)
     dtypes = set(frame.dtypes)
     if len(dtypes) == 1 and is_plain(dtypes.pop()):
         return Collection(names, frame.to_numpy().T, frame.index)
     return Collection(names, [column for _, column in frame.items()])
 
 
-def _split_long(data: pd.Series | pd.DataFrame) -> Collection:
-    """sktime's panel or hierarchy: the last index level is time.
+def split_panel(data: pd.Series | pd.DataFrame) -> Collection:
+    """The series of a long panel. A single series is a panel of one.
 
     Unlike `read_long_table`, it keeps the order of the series and of their rows.
     """
+    if not is_long_panel(data):
+        return Collection(pd.RangeIndex(1), [data])
     instances = data.index.droplevel(-1)
     codes, names = pd.factorize(instances, use_na_sentinel=False)
     timed = data.droplevel(list(range(instances.nlevels)))
-    if isinstance(timed, pd.DataFrame) and timed.shape[1] == 1:
-        timed = timed.iloc[:, 0]
     series = [rows for _, rows in timed.groupby(codes)]
     return Collection(names.set_names(instances.names), series)
 

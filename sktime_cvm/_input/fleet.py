@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .caller_warning import warn
-from .collection import Collection, is_plain, one_series, read_collection
+from .collection import Collection, is_long_panel, is_plain, one_series, read_collection
 from .column_roles import column_roles
 from .foreign_containers import as_pandas, is_xarray, time_axis
 from .long_table import read_long_table, warn_if_long
@@ -25,8 +25,8 @@ def read_fleet(X: Any, by: Any, time: Any) -> Collection:
         if (grid := _read_grid(X, time)) is not None:
             return grid
     shape: tuple[int, ...] = getattr(X, "shape", ())
-    is_long = by is not None or isinstance(getattr(X, "index", None), pd.MultiIndex)
-    if len(shape) in (2, 3) and not is_long:  # before anything is copied
+    # Before anything is copied.
+    if len(shape) in (2, 3) and by is None and not is_long_panel(X):
         check_not_too_long(shape[0] if len(shape) == 2 else shape[2])
     table = as_pandas(X)
     if by is None and time is None:
@@ -86,17 +86,17 @@ def with_roles(
 def _read_grid(x: Any, time: Any) -> Collection | None:
     """One series for each combination of the other dimensions; None if there is no grid."""
     along, times = time_axis(x, time)
-    if along is None:
-        if len(x.sizes) > 2 and not hasattr(x, "data_vars"):
-            warn(
-                f"None of the dimensions {list(x.sizes)} is known to be time, so they are "
-                "read as instance, variable and time. Name the time dimension with time=."
-            )
+    is_array = not hasattr(x, "data_vars")
+    if along is None and is_array and x.ndim > 2:
+        warn(
+            f"None of the dimensions {list(x.sizes)} is known to be time, so they are "
+            "read as instance, variable and time. Name the time dimension with time=."
+        )
+    if along is None or (is_array and x.ndim == 1):
         return None
     check_not_too_long(x.sizes[along])
-    variables = dict(x.data_vars) if hasattr(x, "data_vars") else {x.name: x}
-    variables = {name: v for name, v in variables.items() if along in v.dims}
-    dimensions = {name: v.dims for name, v in variables.items()}
+    variables = {x.name: x} if is_array else x.data_vars
+    dimensions = {name: v.dims for name, v in variables.items() if along in v.dims}
     if len(set(map(frozenset, dimensions.values()))) != 1:
         raise ValueError(
             f"The variables that run along {along!r} must have the same dimensions; got "
@@ -104,17 +104,14 @@ def _read_grid(x: Any, time: Any) -> Collection | None:
         )
     others = [name for name in next(iter(dimensions.values())) if name != along]
     times = pd.RangeIndex(x.sizes[along]) if times is None else times
-    if not others and len(variables) == 1 and not hasattr(x, "data_vars"):
-        return None
     check_time_order(times)
     rows = {
-        name: v.transpose(*others, along).to_numpy() for name, v in variables.items()
+        name: variables[name].transpose(*others, along).to_numpy()
+        for name in dimensions
     }
     if not others:
         return read_collection(pd.DataFrame(rows, times))
     names = _pixels([x.get_index(name) for name in others], others)
-    if not len(names):
-        raise ValueError("Got no series. Pass at least one.")
     rows = {name: v.reshape(len(names), len(times)) for name, v in rows.items()}
     first, *more = rows.values()
     if not more and is_plain(first.dtype):
@@ -128,7 +125,7 @@ def _read_grid(x: Any, time: Any) -> Collection | None:
 
 def _pixels(axes: list[pd.Index], names: list[Any]) -> pd.Index:
     if len(axes) == 1:
-        return axes[0] if axes[0].nlevels > 1 else axes[0].rename(names[0])
+        return axes[0]
     # MultiIndex.from_product sorts its levels, which would turn a map upside down.
     codes, levels = zip(*(pd.factorize(a.to_flat_index()) for a in axes), strict=True)
     grid = [axis.ravel() for axis in np.meshgrid(*codes, indexing="ij")]

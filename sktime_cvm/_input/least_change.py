@@ -41,6 +41,14 @@ class LeastChange(NamedTuple):
         tick = np.int64(1).astype(coded_as) / np.timedelta64(1, "ns")
         return LeastChange(self.amount / float(tick))
 
+    def for_columns(self, observations: Observations) -> dict[int, "LeastChange"]:
+        """`for_column` of each column of numbers or durations, by its position."""
+        return {
+            j: self.for_column(observations.coded_as[j], name)
+            for j, name in enumerate(observations.names)
+            if not observations.is_categorical(j)
+        }
+
     def threshold(self, level: Any) -> Any:
         """The least magnitude of a change from ``level``, a number or an array."""
         return self.amount * (abs(level) if self.is_relative else 1.0)
@@ -78,20 +86,15 @@ def read_min_change(value: Any) -> LeastChange | None:
 
 def least_changes(value: Any, observations: Observations) -> dict[int, LeastChange]:
     """``min_change`` for each column of numbers or durations."""
-    least, by_column, names = read_min_change(value), {}, observations.names
-    for j, name in enumerate(names):
-        if least and not observations.is_categorical(j):
-            by_column[j] = least.for_column(observations.coded_as[j], name)
-            values = as_floats(observations.columns[j])
-            values = values[np.isfinite(values)]
-            if (
-                least.is_relative
-                and len(values) > 1
-                and (largest := np.abs(values).max())
-            ):
-                least.warn_if_near_zero(
-                    max(abs(values.mean()), np.quantile(np.abs(values), 0.25)),
-                    largest * noise_scale(values / largest, 0.0),
-                    f"Column {name!r}" if len(names) > 1 else "The series",
-                )
+    least, names = read_min_change(value), observations.names
+    by_column = least.for_columns(observations) if least else {}
+    for j, own in by_column.items():
+        values = as_floats(observations.columns[j])
+        values = values[np.isfinite(values)]
+        if own.is_relative and len(values) > 1 and (largest := np.abs(values).max()):
+            own.warn_if_near_zero(
+                max(abs(values.mean()), np.quantile(np.abs(values), 0.25)),
+                largest * noise_scale(values / largest, 0.0),
+                f"Column {names[j]!r}" if len(names) > 1 else "The series",
+            )
     return by_column

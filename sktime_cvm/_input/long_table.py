@@ -52,8 +52,12 @@ def read_long_table(table: pd.DataFrame, by: Any, time: Any) -> Collection:
     values = values.take(order)
     if times is not None:
         values = values.set_axis(times.take(order))
-    data = values.iloc[:, 0] if values.shape[1] == 1 else values
-    return _cut(data, index, starts, None if times is None else ticks[order])
+    return _cut(
+        values.squeeze("columns"),
+        index,
+        starts,
+        None if times is None else ticks[order],
+    )
 
 
 def _cut(

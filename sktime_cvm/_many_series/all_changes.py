@@ -46,11 +46,9 @@ def screen_all(
 ) -> pd.DataFrame:
     """The table of `screen`. ``run`` is `run_on_backend` with its backend chosen."""
     columns = _described_columns(segmenter)
-    series, step = collection.series, _VALUES_PER_JOB // collection.mean_size
-    step = max(min(step, _SERIES_PER_JOB), 1)
     jobs = [
-        (series[first : first + step], collection.times, segmenter)
-        for first in range(0, len(series), step)
+        (series, collection.times, segmenter)
+        for series in collection.parts(_SERIES_PER_JOB, _VALUES_PER_JOB)
     ]
     # The segmenter holds the GIL, so only processes make it faster.
     prefer = "processes" if len(jobs) >= _JOBS_WORTH_PROCESSES else "threads"
@@ -102,10 +100,7 @@ def _segment_part(
             found.append(_Found(searched.n, changes))
         except (TypeError, ValueError) as error:
             found.append(_Found(0, [], str(error)))
-        except (
-            Warning,
-            NoCompilerError,
-        ):  # a warning, only if the caller asked for that
+        except (Warning, NoCompilerError):  # a warning, if the caller asked for that
             raise
         except Exception as error:  # one series must not cost all the others
             found.append(_Found(0, [], f"{type(error).__name__}: {error}"))
@@ -114,8 +109,6 @@ def _segment_part(
 
 def _add_qvalues(tested: list[_Found], method: str) -> None:
     changes = [change for one in tested for change in one.changes]
-    if not changes:
-        return
     # A series with no change has a p-value above alpha, which no threshold could pass.
     smallest = [min((c["pvalue"] for c in one.changes), default=1.0) for one in tested]
     pvalues = np.array([change["pvalue"] for change in changes])

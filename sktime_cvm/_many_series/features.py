@@ -6,7 +6,7 @@ import pandas as pd
 
 from .._base.public_path import exported_from
 from .._base.sklearn_interface import SeriesTransformer
-from .._input.collection import read_collection
+from .._input.collection import Collection, split_panel
 from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order
 from .._input.option_checks import RandomState, draw_seed
@@ -111,20 +111,21 @@ class CvMFeatures(SeriesTransformer):
         options = Options(
             two_sample, seed=draw_seed(params.pop("random_state")), **params
         )
-        labels, instances = None, X if isinstance(X, list) else [X]
-        if isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
-            labels, series, _ = read_collection(X)
-            instances = [pd.DataFrame(instance) for instance in series]
-        variables = list(instances[0].columns)
+        panel = (
+            Collection(pd.RangeIndex(len(X)), X)
+            if isinstance(X, list)
+            else split_panel(X)
+        )
+        variables = list(panel.series[0].columns)
         rows = [
             [
                 value
                 for j in column_order(list(frame.columns), variables)
                 for value in _features(frame.iloc[:, j], options)
             ]
-            for frame in instances
+            for frame in panel.series
         ]
-        return pd.DataFrame(rows, labels, columns=self._names_out(variables))
+        return pd.DataFrame(rows, panel.names, columns=self._names_out(variables))
 
     def _names_out(self, variables: list[Any]) -> list[str]:
         prefixes = [f"{name}__" for name in variables] if len(variables) > 1 else [""]
@@ -141,13 +142,11 @@ class CvMFeatures(SeriesTransformer):
 
 def _for_sktime(X: Any) -> Any:
     """sktime's own polars panels keep their index in columns, which only it can read."""
-    if any(
-        str(name).startswith("__index__")
+    has_index = any(
+        isinstance(name, str) and name.startswith("__index__")
         for name in getattr(X, "columns", ())
-        if isinstance(name, str)
-    ):
-        return X
-    return as_pandas(X)
+    )
+    return X if has_index else as_pandas(X)
 
 
 def _features(x: pd.Series, options: Options) -> tuple[float, ...]:

@@ -200,13 +200,13 @@ def screen(
         n_jobs=n_jobs,
         label="Screening" if verbose else None,
     )
+    collection, covariates, exposure = with_roles(
+        read_fleet(X, by, time), covariates, exposure
+    )
     if changes == "all":
         _refuse_options_of_one(statistic, calibration, n_resamples, location)
         check_integer("min_size", min_size)
         check_n_jobs(n_jobs)
-        collection, covariates, exposure = with_roles(
-            read_fleet(X, by, time), covariates, exposure
-        )
         shared = {"min_size": min_size, "dependence": dependence, "sp": sp}
         given = {
             k: v for k, v in shared.items() if v is not _ONE and v is not _INDEPENDENT
@@ -237,12 +237,10 @@ def screen(
         verbose=verbose,
         sp=1 if sp is _ONE else sp,
         location=location,
+        covariates=covariates,
+        exposure=exposure,
     )
-    collection, covariates, exposure = with_roles(
-        read_fleet(X, by, time), covariates, exposure
-    )
-    options = replace(options, covariates=covariates, exposure=exposure)
-    parts = run(_screen_part, [(*job, least) for job in _jobs(collection, options)])
+    parts = run(_screen_part, _jobs(collection, options, least))
     whole = _Part(*map(np.concatenate, zip(*parts, strict=True)))
     check_some_were_tested(whole.errors.tolist())
     _warn_if_seasonal(collection, whole, options)
@@ -265,17 +263,16 @@ def _refuse_options_of_one(
             )
 
 
-def _jobs(collection: Collection, options: Options) -> list[tuple]:
+def _jobs(
+    collection: Collection, options: Options, least: LeastChange | None
+) -> list[tuple]:
     """The division depends on the data alone, so every backend gives the same bits."""
-    series = collection.series
-    step = len(series) if isinstance(series, np.ndarray) else _SERIES_PER_SLOW_JOB
-    step = max(min(step, _VALUES_PER_JOB // collection.mean_size), 1)
-    n_jobs = options.n_jobs if step >= len(series) else 1
+    count = len(collection.names)
+    most = count if isinstance(collection.series, np.ndarray) else _SERIES_PER_SLOW_JOB
+    parts = collection.parts(most, _VALUES_PER_JOB)
+    n_jobs = options.n_jobs if len(parts) == 1 else 1
     options = replace(options, n_jobs=n_jobs, verbose=False)
-    return [
-        (series[first : first + step], collection.times, options, len(series) >= _MANY)
-        for first in range(0, len(series), step)
-    ]
+    return [(part, collection.times, options, count >= _MANY, least) for part in parts]
 
 
 def _screen_part(
@@ -296,10 +293,8 @@ def _screen_part(
     if isinstance(series, np.ndarray) and index is not None:
         # With no fault in the index, a fault can only be in a series' own values.
         with contextlib.suppress(ValueError):
-            blank = read_for_test(
-                pd.Series(np.zeros(len(index)), index), options
-            ).observations
-            _check_units(blank, least)
+            zeros = pd.Series(np.zeros(len(index)), index)
+            blank = _read(zeros, options, least).observations
             unread = np.isnan(series).any(axis=1) | may_be_rounding_error(series)
         if not unread.all():
             complete = series[~unread] if unread.any() else series
@@ -313,9 +308,7 @@ def _screen_part(
     read: dict[int, Explained] = {}
     for row in np.flatnonzero(unread).tolist():
         try:
-            tested = read_for_test(one_series(series[row], index), options)
-            _check_units(tested.observations, least)
-            read[row] = tested
+            read[row] = _read(one_series(series[row], index), options, least)
         except (TypeError, ValueError) as error:
             part.errors[row] = str(error)
     _judge_together(read, options, many, least, part)
@@ -326,10 +319,11 @@ def _screen_part(
     return part
 
 
-def _check_units(observations: Observations, least: LeastChange | None) -> None:
-    for j, name in enumerate(observations.names):
-        if least and not observations.is_categorical(j):
-            least.for_column(observations.coded_as[j], name)
+def _read(x: Any, options: Options, least: LeastChange | None) -> Explained:
+    tested = read_for_test(x, options)
+    if least:
+        least.for_columns(tested.observations)  # raises if the units differ
+    return tested
 
 
 def _judge_matrix(

@@ -9,9 +9,10 @@ from sktime.datatypes import convert_to
 from .._base.public_path import exported_from
 from .._base.sklearn_interface import SeriesTransformer
 from .._base.stored_state import OpensOlderState
+from .._input.collection import is_long_panel, split_panel
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes
-from ._panels import LONG_FORMS, check_not_empty, each_series, is_empty, with_new_rows
+from ._panels import LONG_FORMS, check_not_empty, is_empty, with_new_rows
 from ._step_sizes import level_shifts
 
 
@@ -149,19 +150,20 @@ class LevelShiftRemover(OpensOlderState, SeriesTransformer):
         )
         if set(table.columns) == set(removers.columns):
             table = table[removers.columns]
-        series = dict(each_series(table))
-        places = [0] if None in series else removers.index.get_indexer(list(series))
+        panel = split_panel(table)
+        is_panel = is_long_panel(table)
+        places = removers.index.get_indexer(list(panel.names)) if is_panel else [0]
         is_alike = table.shape[1] == removers.shape[1]
-        if not is_alike or min(places) < 0 or (None in series and len(removers) > 1):
+        if not is_alike or min(places) < 0 or (not is_panel and len(removers) > 1):
             raise ValueError(
                 "update needs the columns that fit was given, and no series that it has not "
                 f"seen; got the columns {list(table.columns)!r:.100}"
-                + f" of the series {list(series)!r:.100}" * (None not in series)
+                + f" of the series {list(panel.names)!r:.100}" * is_panel
                 + ". Call fit instead."
             )
         return [
             (removers.iat[place, j], rows.iloc[:, j])
-            for place, rows in zip(places, series.values(), strict=True)
+            for place, rows in zip(places, panel.series, strict=True)
             for j in range(table.shape[1])
         ]
 

@@ -1,6 +1,5 @@
 """A panel or hierarchy in sktime's long form, whose last index level is time."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,33 +8,20 @@ import pandas as pd
 LONG_FORMS = ["pd-multiindex", "pd_multiindex_hier"]
 
 
-def each_series(data: Any) -> Iterator[tuple[Any, Any]]:
-    """Each series' name and its rows, on their times alone. A single one is called None."""
-    if data.index.nlevels == 1:
-        yield None, data
-        return
-    levels = list(range(data.index.nlevels - 1))
-    for name, rows in data.groupby(
-        level=levels if levels[1:] else 0, sort=False, observed=True
-    ):
-        yield name, rows.droplevel(levels)
-
-
 def between(data: Any, first: Any = None, last: Any = None) -> Any:
     """The rows from ``first`` to ``last``: labels, or a Series with one for each series."""
     if data is None:
         return None
+    if data.index.nlevels == 1:
+        return data.loc[first:last]
     times, is_inside = data.index.get_level_values(-1), np.ones(len(data), bool)
     for bound, compare in ((first, times.__ge__), (last, times.__le__)):
         if isinstance(bound, pd.Series):
             rows = bound.index.get_indexer(data.index.droplevel(-1))
             is_inside &= compare(pd.Index(bound.iloc[rows])) | (rows < 0)
-        elif bound is not None:
+        elif bound is not None:  # as release 0.4.0 stored a panel's start
             is_inside &= compare(bound)
-    if data.index.nlevels > 1:
-        return data[is_inside]
-    rows = np.flatnonzero(is_inside)  # a slice keeps the index's frequency
-    return data.iloc[rows[0] : rows[-1] + 1] if len(rows) else data.iloc[:0]
+    return data[is_inside]
 
 
 def with_new_rows(seen: Any, new: Any) -> Any:

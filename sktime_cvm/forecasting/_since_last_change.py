@@ -12,10 +12,11 @@ from sktime.forecasting.base import BaseForecaster
 from .._base.public_path import exported_from
 from .._base.stored_state import OpensOlderState
 from .._input.caller_warning import warn
+from .._input.collection import split_panel
 from .._input.option_checks import check_integer, is_integer
 from .._one_change.estimators.cvm_detector import CvMChangePointDetector
 from ._detection import detect_changes
-from ._panels import LONG_FORMS, between, check_not_empty, each_series, with_new_rows
+from ._panels import LONG_FORMS, between, check_not_empty, with_new_rows
 
 _FEWEST_ROWS = 10
 # The rows that a model needs for each unit of these parameters.
@@ -71,29 +72,25 @@ def _by_series(y: Any, labels: list[Any], dtype: Any = None) -> Any:
     return pd.Series(labels, y.index.droplevel(-1).unique(), dtype)
 
 
+def _twice_as_far_back(index: pd.Index, start: Any) -> Any:
+    """The label with twice as many rows from it on as ``start`` has, or the first."""
+    rows = max(len(index) - index.searchsorted(start), 1)
+    return index[-2 * rows :][:1].tolist()[0]
+
+
 def _ever_earlier(start: Any, y: Any, in_step: bool) -> Iterator[Any]:
     """``start``, then starts that double the rows, until they take all of ``y``.
 
     Where the starts differ, a common one is tried too, for models that need equal lengths.
     """
-    indexes = [rows.index for _, rows in each_series(y)]
+    indexes = [rows.index for rows in split_panel(y).series]
     starts = start.tolist() if isinstance(start, pd.Series) else [start]
     while True:
         if not in_step:
             yield _by_series(y, starts)
         if in_step or len(set(starts)) > 1:
             yield _by_series(y, [max(starts)] * len(starts))
-        earlier = [
-            index[
-                [
-                    max(
-                        2 * min(index.searchsorted(first), len(index) - 1) - len(index),
-                        0,
-                    )
-                ]
-            ].tolist()[0]
-            for index, first in zip(indexes, starts, strict=True)
-        ]
+        earlier = list(map(_twice_as_far_back, indexes, starts))
         if earlier == starts:
             yield _by_series(y, starts)
             return
@@ -188,7 +185,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
     def _last_regime(self, y: Any, X: pd.DataFrame | None) -> tuple[Any, Any]:
         """The labels of the last change, and of the first row to train on."""
         fewest, changes, starts = self._fewest_rows(), [], []
-        for _, rows in each_series(y):
+        for rows in split_panel(y).series:
             found = detect_changes(self.detector, rows)
             last = int(found.max(initial=0))
             start = min(last, max(len(rows) - fewest, 0))
@@ -281,7 +278,7 @@ class SinceLastChangeForecaster(OpensOlderState, BaseForecaster):
         )
         if update_params and not (has_passed and self.get_tag("requires-fh-in-fit")):
             # A backtest may move the cutoff back, and must not see what lies after it.
-            now = _by_series(y, [rows.index[-1] for _, rows in each_series(y)])
+            now = _by_series(y, [rows.index[-1] for rows in split_panel(y).series])
             past = between(seen_y, last=now)
             last_change, start = self._last_regime(past, seen_X)
             same_rows = len(past) == len(seen_y) and between(past, start).index.equals(

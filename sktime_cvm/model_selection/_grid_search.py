@@ -251,7 +251,8 @@ def _points(detector: Any, X: Any, method: str) -> pd.DataFrame:
 def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
     if not is_panel(X):
         return [(_for_sktime(X), y)]
-    names, series, _ = read_collection(X)
+    collection = read_collection(X)
+    names = collection.names
     if y is None:
         y = [None] * len(names)
     elif isinstance(y, pd.DataFrame) and y.index.nlevels == names.nlevels + 1:
@@ -265,7 +266,7 @@ def _labelled_series(X: Any, y: Any) -> list[tuple[Any, Any]]:
             f"y must have the change points of each of the {len(names)} series: a list "
             "in their order, or a dict by their names."
         )
-    return list(zip(map(_for_sktime, series), y, strict=True))
+    return list(zip(map(_for_sktime, collection.series), y, strict=True))
 
 
 def _score(
