@@ -33,8 +33,7 @@ def points_on_rows(points: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
 
 def segment_numbers(positions: Any, n: int) -> np.ndarray:
     """0 up to the first position, 1 from there to the second, and so on."""
-    lengths = np.diff([0, *positions, n]).astype(int)
-    return np.repeat(np.arange(len(lengths)), lengths)
+    return np.searchsorted(positions, np.arange(n), "right")
 
 
 def labels_frame(positions: Any, x: Any) -> pd.DataFrame:

@@ -13,7 +13,6 @@ import pandas as pd
 from sktime.detection.compose import DetectorPipeline
 
 from .._input.caller_warning import warn
-from .._input.observations import named_cells
 from .._input.pipeline_rows import as_frame, distinct, following, rows_in_input
 from .._input.stream_labels import detached, index_of
 from .change_detector import ChangeDetector, points_frame, points_on_rows
@@ -194,14 +193,13 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
 
     def observe(self, value: Any, time: Any = None) -> bool:
         """Pass one row to a monitor: a number, or one a column. True if an alarm rang."""
-        named = value if isinstance(value, Mapping | pd.Series) else named_cells(value)
         with self._lock:
             earlier = self._context().rows
             index = following(earlier.index, 1) if time is None else index_of(time)
-            if named is None:
-                row = as_frame([value], earlier.reset_index(drop=True))
+            if isinstance(value, Mapping | pd.Series):
+                row = pd.DataFrame([dict(value)])
             else:
-                row = pd.DataFrame([dict(named)])
+                row = as_frame([value], earlier.reset_index(drop=True))
             return len(self.update_predict(row.set_axis(index))) > 0
 
     def _context(self) -> _Context:

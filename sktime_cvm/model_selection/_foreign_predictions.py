@@ -23,9 +23,10 @@ def in_our_convention(prediction: Any, detector: Any, n: int) -> Any:
     )
     if table is None or table.empty:
         return prediction
-    if isinstance(getattr(table.get("ilocs"), "dtype", None), pd.IntervalDtype):
-        if "labels" not in table:
-            return prediction
+    are_segments = isinstance(
+        getattr(table.get("ilocs"), "dtype", None), pd.IntervalDtype
+    )
+    if are_segments and "labels" in table:
         segments, labels = (
             pd.IntervalIndex(table["ilocs"]),
             pd.factorize(table["labels"])[0],

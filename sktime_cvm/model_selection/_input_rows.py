@@ -35,15 +35,14 @@ def as_points(prediction: Any, n: int) -> pd.DataFrame:
 
 def _last_step(detector: Any, X: Any) -> tuple[Any, Any]:
     """The detector at the end of any pipeline, and the data as it gets them."""
-    if isinstance(detector, ChangePipeline) and isinstance(
+    traces_its_rows = isinstance(detector, ChangePipeline) and isinstance(
         detector.estimator_, ChangeDetector
-    ):
-        return detector, X  # it traces its own rows
-    if isinstance(detector, DetectorPipeline):
+    )
+    if isinstance(detector, Pipeline):
+        steps = detector.steps
+    elif isinstance(detector, DetectorPipeline) and not traces_its_rows:
         # As that pipeline does, and so an array's rows get labels to be traced by.
         steps, X = detector.steps_, pd.DataFrame(X)
-    elif isinstance(detector, Pipeline):
-        steps = detector.steps
     else:
         return detector, X
     for _, step in steps[:-1]:
