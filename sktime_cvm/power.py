@@ -15,6 +15,7 @@ from ._input.option_checks import (
     draw_seed,
     is_real,
 )
+from ._kernels.chunks import chunk_sizes
 from ._kernels.profile import MAX_OBSERVATIONS
 from ._one_change.calibration.power_theory import GRID, power_curve
 from ._one_change.hypothesis_test.batch import judge_rows
@@ -273,9 +274,8 @@ def _simulate(
 ) -> PowerEstimate:
     rng = np.random.default_rng(options.seed)
     split = min(max(round(u * n), 1), n - 1)
-    step, rejections = max(_VALUES_AT_ONCE // n, 1), 0
-    for first in range(0, runs, step):
-        count = min(step, runs - first)
+    rejections = 0
+    for count in chunk_sizes(runs, _VALUES_AT_ONCE // n):
         series = np.hstack(
             [
                 before.rvs(size=(count, split), random_state=rng),

@@ -14,22 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.chunks import chunks
 from .._kernels.jit import kernel
 from .permutation import PermutationLaw
 from .quadratic_form import QuadraticForm
 
 _NUMBERS_AT_ONCE = 500_000
 
-# Given some rows and a range of resamples: where each resample sends each of those rows.
-Moves = Callable[[np.ndarray, range], np.ndarray]
+# Given some rows and a slice of the resamples: where each resample sends each of those rows.
+Moves = Callable[[np.ndarray, slice], np.ndarray]
 
 
 @lru_cache(maxsize=16)
 def exact_law(n: int, k: int) -> PermutationLaw:
     """For short samples without ties, by counting the ways to interleave the two sides."""
     # By the number of the k that are placed: the sums of squares so far, and their counts.
-    paths: dict[int, tuple[np.ndarray, np.ndarray]]
-    paths = {0: (np.zeros(1, np.int64), np.ones(1))}
+    paths: dict[int, tuple[np.ndarray, np.ndarray]] = {
+        0: (np.zeros(1, np.int64), np.ones(1))
+    }
     for placed in range(1, n + 1):
         before, paths = paths, {}
         for on_the_left in range(max(placed - (n - k), 0), min(placed, k) + 1):
@@ -122,18 +124,18 @@ def resampled_statistics(
     """W for ``count`` resamples, ascending. Follows the side or the unusual rows, if fewer."""
     n, k = len(columns[0].ranks), len(side)
     events = unusual_rows(columns)
-    step = max(_NUMBERS_AT_ONCE, n) // min(k, len(events))
-    parts = []
-    for first in range(0, count, step):
-        resamples = range(first, min(first + step, count))
+    squares = np.zeros(count)
+    for resamples in chunks(count, max(_NUMBERS_AT_ONCE, n) // min(k, len(events))):
         if k <= len(events):
             sides = moves(side, resamples)
-            parts.append(sum(c.squares_of_sides(sides) for c in columns))
+            squares[resamples] = sum(c.squares_of_sides(sides) for c in columns)
         else:
             places = moves(events, resamples)
             on_side = (side[0] <= places) & (places <= side[-1])
-            parts.append(sum(c.squares_of_events(events, on_side, k) for c in columns))
-    return np.sort(np.hstack(parts)) * n / (k * (n - k))
+            squares[resamples] = sum(
+                c.squares_of_events(events, on_side, k) for c in columns
+            )
+    return np.sort(squares) * n / (k * (n - k))
 
 
 def all_statistics(columns: Sequence[RankedColumn], k: int) -> np.ndarray:
@@ -148,8 +150,8 @@ def shuffles(phase: np.ndarray, seed: int) -> Moves:
     rng, pool = np.random.default_rng(seed), np.argsort(phase, kind="stable")
     stops = np.bincount(phase).cumsum()
 
-    def moves(rows: np.ndarray, resamples: range) -> np.ndarray:
-        uniforms = rng.random((len(resamples), len(rows)))
+    def moves(rows: np.ndarray, resamples: slice) -> np.ndarray:
+        uniforms = rng.random((resamples.stop - resamples.start, len(rows)))
         places = np.empty(uniforms.shape, np.int64)
         _draw_from_pool(pool, stops, phase[rows], uniforms, places)
         return places

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._kernels.chunks import chunks
 from .._kernels.shuffle import Plan, draw_orders
 from .._kernels.threads import run_jobs
 from .null_law import NullLaw
@@ -74,10 +75,8 @@ def studentised_law(
 def count_orders(sizes: np.ndarray, limit: int) -> int | None:
     """Distinct orders of groups of equal rows, or None if there are over ``limit``."""
     log_orders = math.lgamma(sizes.sum() + 1) - special.gammaln(sizes + 1).sum()
-    if (
-        log_orders > math.log(limit) + 1
-    ):  # the exact count could have millions of digits
-        return None
+    if log_orders > math.log(limit) + 1:
+        return None  # the exact count could have millions of digits
     orders = math.prod(map(math.comb, sizes.cumsum().tolist(), sizes.tolist()))
     return orders if orders <= limit else None
 
@@ -93,15 +92,14 @@ def score_orders(
 ) -> np.ndarray:
     """Scores of ``count`` orders of ``rows``, one row an order."""
     scores = np.empty((count, 3))
-    step = max(_VALUES_PER_JOB // (len(rows) * columns), 1)
 
-    def score(first: int) -> None:
-        chunk = scores[first : first + step]
-        scorer(draw_orders(rows, plan, first, len(chunk)), plan, chunk)
+    def score(chunk: slice) -> None:
+        orders = draw_orders(rows, plan, chunk.start, chunk.stop - chunk.start)
+        scorer(orders, plan, scores[chunk])
 
     run_jobs(
         score,
-        range(0, count, step),
+        chunks(count, _VALUES_PER_JOB // (len(rows) * columns)),
         1 if plan.exhaustive else n_jobs,  # each order is made from the one before
         "Resampling" if verbose else None,
     )

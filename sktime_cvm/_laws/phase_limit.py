@@ -14,6 +14,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.polynomial import legendre
 
+from .._kernels.chunks import chunks
 from .quadratic_form import QuadraticForm
 
 _DEGREES, _MOST_SCORES = 12, 12
@@ -49,8 +50,7 @@ def phase_limit(
     products = (noise[:, :, None] * noise[:, None]).reshape(n, -1)
     within = phase_means(products, phase) * (sizes / np.maximum(sizes - 1, 1))[:, None]
     covariance = np.zeros((_DEGREES**2, width**2))
-    for first in range(0, n, _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
+    for rows in chunks(n, _ROWS_AT_ONCE):
         squares = centred[rows, :, None] * centred[rows, None]
         covariance += squares.reshape(-1, _DEGREES**2).T @ within[phase[rows]]
     covariance = covariance.reshape(_DEGREES, _DEGREES, width, width).swapaxes(1, 2)

@@ -7,6 +7,8 @@ c (n - c), whose sum is one of harmonic numbers and whose maximum lies at an end
 import numpy as np
 from scipy import special
 
+from .._kernels.chunks import chunk_sizes
+
 MOST_EVENTS = 200
 _BRIDGE_TERMS = 8
 _NUMBERS_AT_ONCE = 2_000_000
@@ -76,9 +78,7 @@ def shuffle_events(
 ) -> np.ndarray:
     """`event_scores` of ``count`` random orders of the rows."""
     rng, events, parts = np.random.default_rng(seed), len(gram), []
-    step = max(_NUMBERS_AT_ONCE // events**2, 1)
-    for first in range(0, count, step):
-        size = min(step, count - first)
+    for size in chunk_sizes(count, _NUMBERS_AT_ONCE // events**2):
         orders = rng.random((size, events)).argsort(axis=1)
         parts.append(
             event_scores(gram, orders, draw_places(rng, size, events, n), n, min_size)
@@ -95,10 +95,8 @@ def shuffle_outliers(
     add a Brownian bridge, written in the Legendre polynomials that diagonalise the mean.
     """
     rng, events, means = np.random.default_rng(seed), len(outliers), []
-    step = max(_NUMBERS_AT_ONCE // (8 * events), 1)
     degrees = np.arange(1, _BRIDGE_TERMS + 1)
-    for first in range(0, count, step):
-        size = min(step, count - first)
+    for size in chunk_sizes(count, _NUMBERS_AT_ONCE // (8 * events)):
         places = draw_places(rng, size, events, n)
         values = rng.permuted(np.tile(outliers, (size, 1)), axis=1)
         running = np.pad(values.cumsum(axis=1), ((0, 0), (1, 0)))

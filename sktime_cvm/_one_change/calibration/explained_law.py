@@ -8,6 +8,7 @@ Econometrics.
 import numpy as np
 from scipy import signal
 
+from ..._kernels.chunks import chunk_sizes, chunks
 from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw, studentised_law
@@ -98,9 +99,9 @@ def _over_time(
         sample.basis * np.sqrt(variances)[:, None],
     )
     covariance, state = np.zeros((len(splits),) * 2), np.zeros((1, len(splits)))
-    for first in range(0, n, _ROWS_AT_ONCE):
-        rows = basis[first : first + _ROWS_AT_ONCE]
-        is_earlier = first + np.arange(len(rows))[:, None] < splits
+    for chunk in chunks(n, _ROWS_AT_ONCE):
+        rows = basis[chunk]
+        is_earlier = np.arange(chunk.start, chunk.stop)[:, None] < splits
         contrasts = np.where(is_earlier, rows @ earlier, rows @ later)
         if phi:
             contrasts, state = signal.lfilter([1], [1, -phi], contrasts, 0, state)
@@ -118,9 +119,8 @@ def _resampled(
 ) -> np.ndarray:
     """The statistic for permuted scores, with a ``share`` left in place and random in sign."""
     n, basis, scores = sample.n, sample.basis, sample.varying_scores
-    step, parts = max(_VALUES_AT_ONCE // (scores.size * basis.shape[1]), 1), []
-    for first in range(0, options.n_resamples, step):
-        count = min(step, options.n_resamples - first)
+    values_each, parts = scores.size * basis.shape[1], []
+    for count in chunk_sizes(options.n_resamples, _VALUES_AT_ONCE // values_each):
         drawn = scores[rng.permuted(np.tile(np.arange(n)[:, None], count), axis=0)]
         if share:
             signs = rng.choice([-1.0, 1.0], (n, count, 1)) * np.sqrt(

@@ -9,6 +9,7 @@ from ..._base.public_path import exported_from
 from ..._input.columns import read_column
 from ..._input.observations import split_columns
 from ..._input.option_checks import check_choice
+from ..._kernels.chunks import chunks
 from ..._kernels.row_profiles import row_profiles
 from ..statistic.two_sample import WEIGHTS
 
@@ -103,13 +104,12 @@ class CvMScore(BaseIntervalScorer):
         """The scores of cuts whose intervals have one length."""
         windows = np.lib.stride_tricks.sliding_window_view(values, length)
         distinct, interval = np.unique(starts, return_inverse=True)
-        scores, step = np.empty(len(starts)), max(_VALUES_AT_ONCE // length, 1)
-        for first in range(0, len(distinct), step):
-            batch = windows[distinct[first : first + step]]
-            profiles = row_profiles(batch, self.weight).profiles
-            members = np.flatnonzero(interval // step == first // step)
+        scores = np.empty(len(starts))
+        for chunk in chunks(len(distinct), _VALUES_AT_ONCE // length):
+            profiles = row_profiles(windows[distinct[chunk]], self.weight).profiles
+            members = (chunk.start <= interval) & (interval < chunk.stop)
             scores[members] = profiles[
-                interval[members] - first, splits[members] - starts[members]
+                interval[members] - chunk.start, splits[members] - starts[members]
             ]
         return scores
 
