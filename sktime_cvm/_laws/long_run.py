@@ -9,14 +9,14 @@ and the uncertainty that is left widens the law, as Student's t widens the norma
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .noise_models import noise_models
+from .._kernels.chunks import chunks
+from .noise_models import FIRST_FREQUENCY, noise_models
 from .null_law import NullLaw
 from .quadratic_form import QuadraticForm
 from .spectra import debiased_spectrum
@@ -25,7 +25,6 @@ MIN_SERIAL_LENGTH = 10
 
 # Longer series are summed in blocks, which leaves the long-run variance as it is.
 MOST_BLOCKS = 1024
-FIRST_FREQUENCY = 2
 _SCORES_AT_ONCE = 512
 # 0 takes the posterior's geometric mean and 0.5 its mean. Set by simulation.
 CAUTION = 0.2
@@ -46,14 +45,6 @@ def block_bounds(n: int, hold: float) -> np.ndarray:
     """
     blocks = min(max(int(n / hold), MIN_SERIAL_LENGTH), MOST_BLOCKS)
     return np.arange(blocks + 1) * n // blocks
-
-
-@lru_cache(maxsize=4)
-def whittle_terms(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each model's precisions, half their log determinant, and log f(π / length)."""
-    density = noise_models(length).density
-    precision = np.ascontiguousarray(1 / density[:, FIRST_FREQUENCY:].T)
-    return precision, np.log(precision).sum(axis=0) / 2, np.log(density[:, 1])
 
 
 def weigh_models(
@@ -90,23 +81,17 @@ def _posterior(
     cosines: np.ndarray, step: np.ndarray, measures_spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean and variance of each row's log long-run variance, and its whitened noise."""
-    length = len(step) + FIRST_FREQUENCY
-    models = noise_models(length)
-    precision, half_log_determinant, log_slow_density = whittle_terms(length)
-    dof = len(step) - 1
+    precision, log_prior, log_slow_density = noise_models(len(step) + FIRST_FREQUENCY)
     # One product, since reading the precisions is most of the cost.
     weighted = np.vstack([step**2, cosines * step, cosines**2]) @ precision
     step_energy, (overlap, energy) = weighted[0], np.split(weighted[1:], 2)
-    log_prior = np.where(
-        measures_spread[:, None], models.log_prior_for_spread, models.log_prior
-    )
     weight, mean, log_variance_error = weigh_models(
         step_energy,
         overlap,
         energy,
-        log_prior + half_log_determinant,
+        log_prior[measures_spread.astype(int)],
         log_slow_density,
-        dof,
+        dof=len(step) - 1,
     )
 
     best = weight.argmax(axis=1)
@@ -135,10 +120,10 @@ def estimate_long_run(
 
     plain = np.concatenate([variances for variances, _ in columns])
     place = np.concatenate([np.arange(len(variances)) for variances, _ in columns])
-    chunks = [
-        slice(i, i + _SCORES_AT_ONCE) for i in range(0, len(plain), _SCORES_AT_ONCE)
+    parts = [
+        _posterior(cosines[rows], step, place[rows] == 1)
+        for rows in chunks(len(plain), _SCORES_AT_ONCE)
     ]
-    parts = [_posterior(cosines[rows], step, place[rows] == 1) for rows in chunks]
     log_variance, log_variance_error, whitened = map(
         np.concatenate, zip(*parts, strict=True)
     )
@@ -196,14 +181,11 @@ class StudentisedLaw(NullLaw):
     law: QuadraticForm
     dof: float
 
-    def _scales(self) -> tuple[float, float]:
-        return bartlett_scales(self.law.mean, self.law.variance, self.dof)
-
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
-        inner, outer = self._scales()
+        inner, outer = bartlett_scales(self.law.mean, self.law.variance, self.dof)
         return self.law.log_pvalues(outer * np.log1p(np.divide(w, inner)))
 
     def critical_value(self, alpha: float) -> float:
-        inner, outer = self._scales()
+        inner, outer = bartlett_scales(self.law.mean, self.law.variance, self.dof)
         with np.errstate(over="ignore"):
             return inner * float(np.expm1(self.law.critical_value(alpha) / outer))

@@ -9,16 +9,14 @@ from scipy import fft
 
 from .long_run import (
     CAUTION,
-    FIRST_FREQUENCY,
     MOST_BLOCKS,
     bartlett_scales,
     block_bounds,
     least_share,
     weigh_models,
-    whittle_terms,
 )
 from .many_laws import averaged_log_tails
-from .noise_models import noise_models
+from .noise_models import FIRST_FREQUENCY, noise_models
 
 _SERIES_AT_ONCE = 96  # whose products stay in the cache
 # A model has no weight if its memory is this many times 1 / √n from that of the series,
@@ -35,22 +33,20 @@ class _BandedModels(NamedTuple):
     lag_one: np.ndarray  # the cosine of each band's frequency
     memory: np.ndarray  # arctanh of the lag-1 autocorrelation
     precision: np.ndarray
-    log_prior: np.ndarray  # for each leading score, with half the log determinant
+    log_prior: np.ndarray  # for each leading score; the bands keep the determinant
     log_slow_density: np.ndarray  # log f(π / length)
 
 
 @lru_cache(maxsize=4)
 def _banded_models(length: int) -> _BandedModels:
-    models, count = noise_models(length), length - FIRST_FREQUENCY
-    precision, _, log_slow_density = whittle_terms(length)
+    precision, log_prior, log_slow_density = noise_models(length)
+    count, priors = len(precision), log_prior[[0, 1, 0]]  # the second score is a spread
     band = np.unique(
         (_BANDS * (np.arange(count) / count) ** 0.7).astype(int), return_inverse=True
     )[1]
     members = band[:, None] == np.arange(band[-1] + 1)
     sizes = members.sum(axis=0)
     banded = np.exp(members.T @ np.log(precision) / sizes[:, None])
-    priors = np.array([models.log_prior, models.log_prior_for_spread, models.log_prior])
-    priors += sizes @ np.log(banded) / 2
     lag_one = (
         np.cos(np.pi * np.arange(FIRST_FREQUENCY, length) / length) @ members / sizes
     )

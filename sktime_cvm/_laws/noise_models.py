@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+FIRST_FREQUENCY = 2  # the slower cosines are left out of the likelihood
+
 # Even steps in arctanh(φ), since the long-run variance is exp(2 arctanh φ).
 _PERSISTENCE = np.tanh(np.arange(-1.5, 2.61, 0.1))[:, None, None]
 _MOVING_AVERAGE = np.array([-0.8, -0.65, -0.5, -0.35, -0.2, 0.2, 0.35, 0.5, 0.65, 0.8])
@@ -16,11 +18,12 @@ _PERIODS = (3, 4, 5, 6, 7, 12)
 
 
 class NoiseModels(NamedTuple):
-    """Spectral densities, one row a model, and two log priors on them."""
+    """What the Whittle likelihood needs of the models, which lie along the last axis."""
 
-    density: np.ndarray
+    precision: np.ndarray  # 1 / f, one row a frequency from `FIRST_FREQUENCY` on
+    # With half the precisions' log determinant. Row 1 is for a score that measures spread.
     log_prior: np.ndarray
-    log_prior_for_spread: np.ndarray
+    log_slow_density: np.ndarray  # log f(π / length)
 
 
 @lru_cache(maxsize=4)
@@ -59,15 +62,18 @@ def noise_models(length: int) -> NoiseModels:
     # Family, prior weight, and prior weight for a score that measures spread. Volatility
     # clusters are common, and are slow waves under much white noise.
     families = [
-        (listed([np.ones(length)]), 0.35, 0.35),
-        (autoregressive(ar1), 0.45, 0.45),
-        (autoregressive(ar2), 0.10, 0.10),
-        (autoregressive(arma), 0.06, 0.06),
-        (listed(slow_under_white), 0.02, 0.25),
-        (listed(seasonal + rolling_means), 0.03, 0.03),
+        (listed([np.ones(length)]), (0.35, 0.35)),
+        (autoregressive(ar1), (0.45, 0.45)),
+        (autoregressive(ar2), (0.10, 0.10)),
+        (autoregressive(arma), (0.06, 0.06)),
+        (listed(slow_under_white), (0.02, 0.25)),
+        (listed(seasonal + rolling_means), (0.03, 0.03)),
     ]
+    density = np.concatenate([density for (density, _), _ in families])
+    prior = np.hstack([np.outer(w, p / p.sum()) for (_, p), w in families])
+    precision = np.ascontiguousarray(1 / density[:, FIRST_FREQUENCY:].T)
     return NoiseModels(
-        np.concatenate([density for (density, _), _, _ in families]),
-        np.log(np.concatenate([w * p / p.sum() for (_, p), w, _ in families])),
-        np.log(np.concatenate([w * p / p.sum() for (_, p), _, w in families])),
+        precision,
+        np.log(prior) + np.log(precision).sum(axis=0) / 2,
+        np.log(density[:, 1]),
     )
