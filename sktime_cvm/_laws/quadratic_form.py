@@ -190,19 +190,6 @@ class QuadraticForm(NullLaw):
     def log_pvalues(self, w: ArrayLike) -> np.ndarray:
         return self.log_values(w)[1]
 
+    @lru_cache(maxsize=256)  # noqa: B019 - bounded, and a law is small
     def critical_value(self, alpha: float) -> float:
-        return _critical_value(self, alpha)
-
-    def sample(self, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        """Independent draws."""
-        total = np.full(size, self.shift)
-        for weight, dof, extra in zip(
-            self.weights, self.dof, self.noncentrality, strict=True
-        ):
-            total += weight * rng.noncentral_chisquare(dof, extra, size)
-        return total
-
-
-@lru_cache(maxsize=256)
-def _critical_value(law: QuadraticForm, alpha: float) -> float:
-    return law.quantile(alpha, upper=True)
+        return self.quantile(alpha, upper=True)

@@ -38,5 +38,9 @@ class WbarLimit(stats.rv_continuous):
     def _stats(self) -> tuple[float, float, None, None]:
         return limit_law(False).exact.mean, limit_law(False).exact.variance, None, None
 
-    def _rvs(self, size: Any = None, random_state: Any = None) -> np.ndarray:
-        return limit_law(False).exact.sample(size or (), random_state)
+    def _rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        law = limit_law(False).exact
+        return law.shift + sum(
+            weight * random_state.chisquare(dof, size or ())
+            for weight, dof in zip(law.weights, law.dof, strict=True)
+        )
