@@ -18,8 +18,8 @@ too, and `_shortcut` in calibration/choice_of_law.py has our faster laws for lon
 The paper assumes independent, continuous data. What we add branches off in these places:
 
     ties, several columns   `RankSample.spectrum` in statistic/samples.py
-    seasons                 `_seasonal` in calibration/choice_of_law.py
-    autocorrelation         `_serial`, in the same file
+    seasons                 `RankSample.limit_law`, and calibration/long_cycle_law.py
+    autocorrelation         `_serial` in calibration/choice_of_law.py
     covariates              `explained_law` in calibration/explained_law.py
     a known split           calibration/known_split.py
 

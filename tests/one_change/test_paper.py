@@ -71,5 +71,5 @@ def test_the_places_that_it_points_to_exist():
     paths = [root / name for name in named for root in roots if (root / name).exists()]
     assert len(paths) == len(named) > 5
     sources = "".join(path.read_text("utf-8") for path in paths)
-    for name in ("run_test", "spectrum", "_seasonal", "_serial", "explained_law"):
+    for name in ("run_test", "spectrum", "limit_law", "_serial", "explained_law"):
         assert name in paper.__doc__ and f"def {name}(" in sources

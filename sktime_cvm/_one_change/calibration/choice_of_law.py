@@ -4,21 +4,16 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
 from ..._kernels.shuffle import MEAN, Plan
 from ..._laws.long_maximum import LongMaximumLaw
-from ..._laws.long_run import LongRun, StudentisedLaw
+from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.permutation import PermutationLaw, count_orders, studentised_law
 from ..._laws.rare_events import shuffle_events, shuffle_outliers
-from ..._signal.within_phases import (
-    FEWEST_CYCLES_FOR_LIMIT,
-    orders_within,
-    phase_widening,
-)
+from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, orders_within
 from .. import paper
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
@@ -54,34 +49,18 @@ def calibrate(
         return ConstantLaw(method)
     if isinstance(sample, ExplainedSample):
         return explained_law(sample, split, options, searched=True)
-    if isinstance(sample, RankSample) and sample.derivation.phase is not None:
-        return _seasonal(sample, split, method, options, known)
+    if (
+        method == "asymptotic"
+        and isinstance(sample, RankSample)
+        and _has_long_cycles(sample)
+    ):
+        return long_cycle_law(sample, split, options)
     if options.dependence == "serial":
         return _serial(sample, split, method, options, known)
     # The paper's two calibrations.
     if method == "asymptotic":
         return sample.limit_law()
     return _shortcut(sample, options, known) or _permutations(sample, options, known)
-
-
-def _seasonal(
-    sample: RankSample,
-    split: int,
-    method: str,
-    options: Options,
-    known: Simulations,
-) -> NullLaw:
-    """For values that were ranked within their phases."""
-    period = sample.derivation.phase_count
-    is_long = sample.n - period >= _MANY_ROWS and _has_few_cycles(sample)
-    if method == "asymptotic" and (is_long or sample.derivation.drifts):
-        return long_cycle_law(sample, split, options)
-    if options.dependence == "serial":
-        return _serial(sample, split, method, options, known)
-    if method == "asymptotic":
-        spectrum = sample.spectrum().scaled(phase_widening(sample.n, period))
-        return paper.averaged_law(spectrum)
-    return _phase_permutations(sample, options, known)
 
 
 def _serial(
@@ -91,18 +70,29 @@ def _serial(
     options: Options,
     known: Simulations,
 ) -> NullLaw:
-    """For autocorrelated rows, whose spectrum is that of the long-run covariance."""
+    """For autocorrelated rows, whose spectrum is that of the long-run covariance.
+
+    Permuted blocks give the law only its shape, and that estimate its scale. Blocks alone
+    understate the variance at their seams, and overstate it after a change.
+    """
     estimate = long_run(sample, split)
     if method == "asymptotic":
         return StudentisedLaw(paper.averaged_law(estimate.spectrum), estimate.dof)
-    return _block_permutations(sample, estimate, options, known)
+    # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
+    memory = (estimate.inflation - 1 / estimate.inflation) / 2
+    block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
+    plan = shuffle_plan(options)._replace(block=max(block, 1))
+    table = _simulate(sample, plan, options, known)
+    scale = estimate.spectrum.mean / table[MEAN].mean()
+    statistics = paper.bootstrap_law(table, options.statistic).statistics
+    return studentised_law(statistics * scale, estimate.dof, options.seed)
 
 
 def _shortcut(
     sample: Sample | GappedSample, options: Options, known: Simulations
 ) -> NullLaw | None:
     """A faster stand-in for the permutations of a long series, if there is one."""
-    if options.calibration != "auto":
+    if options.calibration != "auto" or sample.derivation.phase is not None:
         return None
     if isinstance(sample, RankSample):
         if (gram := event_gram(sample)) is not None:
@@ -131,6 +121,12 @@ def _has_few_cycles(sample: Sample) -> bool:
     return sample.n < FEWEST_CYCLES_FOR_LIMIT * sample.derivation.phase_count
 
 
+def _has_long_cycles(sample: RankSample) -> bool:
+    """Whether ranks within phases bend the plain limit law."""
+    is_long = sample.n - sample.derivation.phase_count >= _MANY_ROWS
+    return sample.derivation.drifts or (is_long and _has_few_cycles(sample))
+
+
 def has_limit(sample: Sample | GappedSample) -> bool:
     """Whether a limit law of the mean statistic is accurate."""
     if isinstance(sample, GappedSample):
@@ -154,8 +150,13 @@ def shuffle_plan(options: Options) -> Plan:
 def _permutations(
     sample: Sample | GappedSample, options: Options, known: Simulations
 ) -> PermutationLaw:
-    plan, rows, orders = shuffle_plan(options), None, None
-    if not isinstance(sample, GappedSample):  # sorting would move its gaps
+    plan, rows, orders, phase = shuffle_plan(options), None, None, None
+    if isinstance(sample, RankSample) and sample.derivation.phase is not None:
+        phase = sample.derivation.phase
+        # Sorted within each phase, all series without ties look alike and share a law.
+        order = orders_within(phase, np.lexsort(sample.series))
+        sample = replace(sample, series=[column[order] for column in sample.series])
+    elif not isinstance(sample, GappedSample):  # sorting would move its gaps
         sample = sample.sorted()
         changes = np.any([c[1:] != c[:-1] for c in sample.series], axis=0)
         starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
@@ -166,39 +167,8 @@ def _permutations(
             count_orders(sizes, options.n_resamples),
         )
         plan = plan._replace(exhaustive=orders is not None)
-    table = _simulate(sample, plan, options, known, rows, orders)
+    table = _simulate(sample, plan, options, known, rows, orders, phase)
     return paper.bootstrap_law(table, options.statistic, plan.exhaustive)
-
-
-def _phase_permutations(
-    sample: RankSample, options: Options, known: Simulations
-) -> NullLaw:
-    phase = cast(np.ndarray, sample.derivation.phase)
-    # Sorted within each phase, all series without ties look alike and share a law.
-    order = orders_within(phase, np.lexsort(sample.series))
-    sample = replace(sample, series=[column[order] for column in sample.series])
-    table = _simulate(sample, shuffle_plan(options), options, known, phase=phase)
-    return paper.bootstrap_law(table, options.statistic)
-
-
-def _block_permutations(
-    sample: Sample | GappedSample,
-    estimate: LongRun,
-    options: Options,
-    known: Simulations,
-) -> NullLaw:
-    """Blocks give the law its shape, and the long-run estimate its scale.
-
-    Blocks alone understate the variance at their seams, and overstate it after a change.
-    """
-    # The best length for an AR(1) with this inflation, 2ρ / (1 - ρ²) being `memory`.
-    memory = (estimate.inflation - 1 / estimate.inflation) / 2
-    block = round(min((1.5 * sample.n * memory**2) ** (1 / 3), sample.n / 8))
-    plan = shuffle_plan(options)._replace(block=max(block, 1))
-    table = _simulate(sample, plan, options, known)
-    scale = estimate.spectrum.mean / table[MEAN].mean()
-    statistics = paper.bootstrap_law(table, options.statistic).statistics
-    return studentised_law(statistics * scale, estimate.dof, options.seed)
 
 
 def _simulate(
@@ -246,13 +216,9 @@ def _remembered(
     if key not in known:
         table = _simulated.pop(key, None)
         known[key] = np.sort(simulate(), axis=1) if table is None else table
-        _remember(key, known[key])
+        _simulated[key], size = known[key], 0
+        for age, (other, entry) in enumerate(reversed(_simulated.copy().items())):
+            size += entry.nbytes
+            if size > _CACHE_BYTES or age >= _CACHE_ENTRIES:
+                _simulated.pop(other, None)
     return known[key]
-
-
-def _remember(key: str, table: np.ndarray) -> None:
-    _simulated[key], size = table, 0
-    for age, (other, entry) in enumerate(reversed(_simulated.copy().items())):
-        size += entry.nbytes
-        if size > _CACHE_BYTES or age >= _CACHE_ENTRIES:
-            _simulated.pop(other, None)

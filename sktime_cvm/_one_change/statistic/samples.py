@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.chunks import chunks
 from ..._kernels.mean_profile import fill_mean_profile
 from ..._kernels.profile import mass_table, new_tree
 from ..._kernels.scores import add_block_scores
@@ -23,6 +24,7 @@ from ..._laws.spectra import (
     principal_scores,
     tie_spectrum,
 )
+from ..._signal.within_phases import phase_widening
 from .. import paper
 
 # The limit law is trusted from this length on, given this many effective observations
@@ -40,9 +42,7 @@ class Derivation(NamedTuple):
     phase: np.ndarray | None = None  # of each row, if it was ranked within its phase
     held_for: int = 1  # rows that its long-run variance is to take as one
     origins: np.ndarray | None = None  # as `tested_columns` gives them
-    drifts: bool = (
-        False  # whether the phases' ranks differ enough to bend the limit law
-    )
+    drifts: bool = False  # whether the phases' ranks differ enough to bend the law
 
     @property
     def phase_count(self) -> int:
@@ -110,9 +110,12 @@ class RankSample:
 
     def limit_law(self) -> NullLaw:
         """The limit law of the profile's mean, for independent rows."""
-        if self.is_continuous:  # the same law as below, worked out once
+        widening = phase_widening(self.n, self.derivation.phase_count)
+        if (
+            self.is_continuous and widening == 1
+        ):  # the same law as below, worked out once
             return paper.limit_law(self.tail_weighted)
-        return paper.averaged_law(self.spectrum())
+        return paper.averaged_law(self.spectrum().scaled(widening))
 
     def spectrum(self) -> QuadraticForm:
         """The limit law at one split, for independent rows."""
@@ -121,16 +124,15 @@ class RankSample:
         if len(self.varying) == 1:
             return tie_spectrum(self.cumulative[self.varying[0]], self.tail_weighted)
         width = sum(len(scores.variances) for scores in self._principal_scores)
-        step = max(_SCORES_AT_ONCE // width, width)
-        chunks = (
-            self.block_scores(np.arange(start, min(start + step, self.n) + 1))
-            for start in range(0, self.n, step)
+        parts = (
+            self.block_scores(np.arange(chunk.start, chunk.stop + 1))
+            for chunk in chunks(self.n, max(_SCORES_AT_ONCE // width, width))
         )
         if self.n <= width:
-            rows = next(chunks)
+            rows = next(parts)
             gram = rows @ rows.T
         else:
-            gram = sum(rows.T @ rows for rows in chunks)
+            gram = sum(rows.T @ rows for rows in parts)
         scale = 1 / (self.n - 1)  # as in the exact mean over all permutations
         left_out = scale * self.n * sum(s.left_out for s in self._principal_scores)
         return debiased_spectrum(gram * scale, width, self.n - 1, left_out)
