@@ -1,7 +1,6 @@
 """The leading eigenvalues and scores of many tied series at once, by Lanczos' method."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -89,17 +88,13 @@ def tie_spectra(
     return leading, np.c_[sums, np.sum(leading**3, axis=1)]
 
 
-class RowScores(NamedTuple):
-    """The three leading `principal_scores` of each row."""
-
-    scores: np.ndarray  # (series, 3, rows)
-    variances: np.ndarray
-    left_out: np.ndarray
-
-
 def tie_scores(
     ranks: np.ndarray, cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
-) -> RowScores:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The three leading `principal_scores` of each row, as (series, 3, rows).
+
+    With them come their variances, and the variance of the other scores.
+    """
     bases = np.zeros((len(groups), _STEPS + 1, groups.max()))
     forms, sums = _small_forms(cumulative, groups, tail_weighted, bases)
     values, vectors = np.linalg.eigh(forms)
@@ -113,4 +108,4 @@ def tie_scores(
     scores = np.take_along_axis(tables, ranks[:, None], axis=2)
     scores -= scores.mean(axis=2, keepdims=True)
     left_out = np.maximum(sums[:, 0] - variances.sum(axis=1), 0) * (groups > 4)
-    return RowScores(scores, variances, left_out)
+    return scores, variances, left_out

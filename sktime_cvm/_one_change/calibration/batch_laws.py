@@ -8,7 +8,7 @@ from ..._kernels.scores import hold
 from ..._kernels.shuffle import MAXIMUM, MEAN
 from ..._laws.many_laws import averaged_log_tails
 from ..._laws.many_long_runs import long_run_log_tails
-from ..._laws.many_spectra import RowScores, tie_scores, tie_spectra
+from ..._laws.many_spectra import tie_scores, tie_spectra
 from ..._laws.sequential import sequential_pvalues
 from ..._laws.spectra import principal_scores
 from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, phase_widening
@@ -26,11 +26,10 @@ _VALUES_PER_CALL = 50_000_000
 
 
 def _largest_ties(rows: RowProfiles) -> np.ndarray:
-    n = rows.ranks.shape[1]
-    inside = np.arange(n) < rows.groups[:, None]
-    return np.diff(rows.cumulative, prepend=np.int32(0)).max(
-        axis=1, where=inside, initial=0
-    )
+    """The size of each row's largest tie group."""
+    cumulative = rows.cumulative[:, : rows.groups.max()]
+    inside = np.arange(cumulative.shape[1]) < rows.groups[:, None]
+    return np.diff(cumulative, prepend=np.int32(0)).max(axis=1, where=inside, initial=0)
 
 
 def limit_pvalues(
@@ -42,7 +41,7 @@ def limit_pvalues(
     period: int,
 ) -> np.ndarray:
     """NaN for a row that no limit law suits. ``period`` counts the phases."""
-    n = rows.ranks.shape[1]
+    n, pvalues = rows.ranks.shape[1], np.full(len(statistics), np.nan)
     # Asked for by name, the limit law serves any length, and is not bent.
     auto = options.calibration == "auto"
     shortest = _SHORTEST if period == 1 and not tail_weighted else MIN_LENGTH_FOR_LIMIT
@@ -51,62 +50,45 @@ def limit_pvalues(
         or options.calibration == "bootstrap"
         or (auto and n < max(shortest, FEWEST_CYCLES_FOR_LIMIT * period))
     ):
-        return np.full(len(statistics), np.nan)
-    short = auto and n < MIN_LENGTH_FOR_LIMIT
-    if options.dependence == "serial":
-        # This brings a short series to the level of block permutations.
-        statistics = statistics * (1 - short / n)
-        return _serial_pvalues(rows, statistics, splits, tail_weighted)
-    return _tied_pvalues(
-        rows, statistics / phase_widening(n, period), short, tail_weighted
-    )
-
-
-def _tied_pvalues(
-    rows: RowProfiles, statistics: np.ndarray, short: bool, tail_weighted: bool
-) -> np.ndarray:
-    n, pvalues = rows.ranks.shape[1], np.full(len(statistics), np.nan)
-    if (rows.groups == n).all():
         return pvalues
-    largest = _largest_ties(rows)
-    suited = (rows.groups < n) & (n - largest >= MIN_VARYING)
+    short, tied = auto and n < MIN_LENGTH_FOR_LIMIT, rows.groups < n
+    largest = _largest_ties(rows) if tied.any() else np.ones(len(tied))
+    suited = tied & (n - largest >= MIN_VARYING)
+    if options.dependence == "serial":
+        suited[suited] = [
+            hold(rows.ranks[i], splits[i]) == 1 for i in suited.nonzero()[0]
+        ]
+        heavy = suited & (largest > _LIGHT_TIES * n)
+        light = ~tied | (suited & ~heavy)
+        # This brings a short series to the level of block permutations.
+        w = statistics * (1 - short / n)
+        for chosen, find_scores in ((light, _untied_scores), (heavy, tie_scores)):
+            if chosen.any():
+                ranked = (
+                    rows.ranks[chosen],
+                    rows.cumulative[chosen],
+                    rows.groups[chosen],
+                )
+                scores = find_scores(*ranked, tail_weighted)
+                logs = long_run_log_tails(*scores, splits[chosen], w[chosen])
+                pvalues[chosen] = np.exp(logs)
+        return pvalues
     if short:  # the bend holds where no value is much commoner than the rest together
         suited &= largest <= 0.6 * n
     if suited.any():
         leading, sums = tie_spectra(
             rows.cumulative[suited], rows.groups[suited], tail_weighted
         )
-        w = statistics[suited]
-        if short:
-            w = w * (1 + _BEND * (w / sums[:, 0] - _PIVOT) / n)
+        w = statistics[suited] / phase_widening(n, period)
+        w *= 1 + short * _BEND * (w / sums[:, 0] - _PIVOT) / n
         pvalues[suited] = np.exp(averaged_log_tails(leading, sums, w))
-    return pvalues
-
-
-def _serial_pvalues(
-    rows: RowProfiles, statistics: np.ndarray, splits: np.ndarray, tail_weighted: bool
-) -> np.ndarray:
-    n, pvalues = rows.ranks.shape[1], np.full(len(statistics), np.nan)
-    light, heavy = rows.groups == n, np.zeros(len(splits), bool)
-    if not light.all():
-        largest = _largest_ties(rows)
-        holds = np.array(list(map(hold, rows.ranks, splits.tolist())))
-        suited = (holds == 1) & (n - largest >= MIN_VARYING)
-        light = suited & (largest <= _LIGHT_TIES * n)
-        heavy = suited & ~light
-    for chosen, find_scores in ((light, _untied_scores), (heavy, tie_scores)):
-        if chosen.any():
-            ranked = rows.ranks[chosen], rows.cumulative[chosen], rows.groups[chosen]
-            scores = find_scores(*ranked, tail_weighted)
-            pvalues[chosen] = np.exp(
-                long_run_log_tails(*scores, splits[chosen], statistics[chosen])
-            )
     return pvalues
 
 
 def _untied_scores(
     ranks: np.ndarray, cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
-) -> RowScores:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `tie_scores`, with each tie group taken for its middle rank."""
     n = ranks.shape[1]
     if (groups < n).any():
         middles = cumulative - np.diff(cumulative, prepend=np.int32(0)) // 2 - 1
@@ -114,7 +96,7 @@ def _untied_scores(
     untied = principal_scores(np.arange(1, n + 1, dtype=np.int32), tail_weighted, 3)
     table = untied.table[untied.bins].T.astype(np.float32)
     scores = table.take(ranks, axis=1).transpose(1, 0, 2)
-    return RowScores(scores, untied.variances, np.array(untied.left_out))
+    return scores, untied.variances, np.array(untied.left_out)
 
 
 def permuted_pvalues(
