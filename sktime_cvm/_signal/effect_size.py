@@ -68,11 +68,8 @@ def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]
     interpolate = (
         interpolate and math.isfinite(ascending[0]) and math.isfinite(ascending[-1])
     )
-    for k in (
-        1,
-        2,
-        3,
-    ):  # as `numpy.quantile`, which costs ten times as much on a few rows
+    # As `numpy.quantile`, which costs ten times as much on a few rows.
+    for k in (1, 2, 3):
         row, quarters = divmod(k * (len(values) - 1), 4)
         quartiles.append(float(ascending[row]))
         if quarters and interpolate:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 from .._input.clocks import Clock
-from .._kernels.scores import lag_one_sums
 from .derived_columns import exact_normal_scores
 from .period_search import FEWEST_CYCLES, find_periods, on_steps
 
@@ -54,16 +53,6 @@ def wandering_rows(rows: np.ndarray, sums: np.ndarray) -> tuple[np.ndarray, np.n
     memory = sums[1] / squares
     gain = n * (np.log(squares) - np.log(_line_fit(rows)[1]))
     return like_a_walk(memory, n), gain * (1 - memory) > _CLEAR_TREND * (1 + memory)
-
-
-def wandering(column: np.ndarray, split: int) -> str | None:
-    """How the column might have faked a change at ``split``."""
-    walk, trend = wandering_rows(
-        column[None], np.array(lag_one_sums(column, split))[:, None]
-    )
-    if walk[0]:
-        return "wanders like a random walk or a trend"
-    return "follows a steady trend better than a step" if trend[0] else None
 
 
 def clear_period(

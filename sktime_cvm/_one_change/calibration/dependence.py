@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from ..._kernels.scores import hold, lag_one_sums
+from ..._kernels.scores import hold, lag_one_sums, row_lag_one_sums
 from ..._laws.long_run import LongRun, block_bounds, estimate_long_run
-from ..hypothesis_test.options import AnySample
+from ..._signal.unsteady import wandering_rows
+from ..hypothesis_test.options import AnySample, Options
 from ..statistic.gapped_sample import GappedSample
 
 # Below this, a 5% test keeps a level under about 9%.
@@ -18,9 +19,8 @@ def own_series(sample: AnySample, split: int) -> list[tuple[np.ndarray, int]]:
     if not isinstance(sample, GappedSample):
         return [(column, split) for column in sample.series]
     return [
-        (column, int(rows.searchsorted(split).clip(1, part.n - 1)))
-        for part, rows in sample.varying
-        for column in part.series
+        (column, int(rows.searchsorted(split).clip(1, len(rows) - 1)))
+        for column, rows in zip(sample.series, sample.series_rows, strict=True)
     ]
 
 
@@ -33,7 +33,7 @@ def long_run(sample: AnySample, split: int) -> LongRun:
     return estimate_long_run(sums, bounds, split, columns, sample.is_sparse)
 
 
-def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
+def _is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
     """Whether `lag_one_sums`, along the first axis, show a harmful autocorrelation."""
     squares, products, squared_products = sums
     threshold = -special.ndtri(_FALSE_WARNING_RATE / columns)
@@ -42,10 +42,42 @@ def is_misleading(sums: np.ndarray, columns: int = 1) -> np.ndarray:
     return significant & (products > _HARMLESS_AUTOCORRELATION * squares)
 
 
-def misleading_autocorrelation(sample: AnySample, split: int) -> float | None:
-    """A column's lag-1 autocorrelation within the two segments, if clearly too high."""
-    for column, at in own_series(sample, split):
-        sums = np.array(lag_one_sums(column, at))
-        if is_misleading(sums, len(sample.series)):
-            return float(sums[1] / sums[0])
-    return None
+def excess_memory(
+    sample: AnySample, split: int, shares: np.ndarray, options: Options
+) -> str | None:
+    """A warning, if the series has more memory beside ``split`` than the test allowed for."""
+    series = own_series(sample, split)
+    if options.dependence == "independent":
+        for column, at in series:
+            sums = np.array(lag_one_sums(column, at))
+            if _is_misleading(sums, len(series)):
+                return (
+                    "The p-value assumes independent observations and is probably too "
+                    "small: the two segments have a lag-1 autocorrelation of "
+                    f"{sums[1] / sums[0]:.2f}. Pass dependence='serial'. A trend, a season "
+                    "or further changes look the same; CvMSegmenter allows for all three."
+                )
+        return None
+    column, at = series[shares.argmax()]
+    walk, trend = wandering_rows(column[None], np.transpose([lag_one_sums(column, at)]))
+    if not (walk[0] or trend[0]):
+        return None
+    how = (
+        "wanders like a random walk or a trend"
+        if walk[0]
+        else "follows a steady trend better than a step"
+    )
+    return (
+        f"The series {how}, which dependence='serial' does not allow for, so the "
+        "p-value is probably too small. CvMSegmenter takes that as background."
+    )
+
+
+def have_excess_memory(
+    ranks: np.ndarray, splits: np.ndarray, options: Options
+) -> np.ndarray:
+    """Which rows of ``ranks`` would get the warning of `excess_memory`."""
+    sums = row_lag_one_sums(ranks, splits)
+    if options.dependence == "independent":
+        return _is_misleading(sums)
+    return np.any(wandering_rows(ranks, sums), axis=0)

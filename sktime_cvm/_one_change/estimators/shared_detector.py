@@ -120,9 +120,8 @@ class SingleChangeDetector(ChangeDetector):
         """
         options = self._fitted_options()
         new = read_table(X, options, at_least=0)
-        if not new.n:
-            return self
-        self._calibrate(history.merge(self._seen, new), options, predicting=False)
+        if new.n:
+            self._calibrate(history.merge(self._seen, new), options, predicting=False)
         return self
 
 

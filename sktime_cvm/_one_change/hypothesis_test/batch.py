@@ -7,9 +7,7 @@ import numpy as np
 
 from ..._input.layout import PLAIN, Layout
 from ..._kernels.row_profiles import best_splits, row_profiles
-from ..._kernels.scores import row_lag_one_sums
 from ..._signal.effect_size import distance, mix_distance
-from ..._signal.unsteady import wandering, wandering_rows
 from ..._signal.within_phases import (
     FEWEST_CYCLES_FOR_LIMIT,
     HARMFUL_DRIFT,
@@ -19,22 +17,14 @@ from ..._signal.within_phases import (
 )
 from ..calibration.batch_laws import limit_pvalues, permuted_pvalues
 from ..calibration.choice_of_law import METHODS, calibrate
-from ..calibration.dependence import (
-    is_misleading,
-    misleading_autocorrelation,
-    own_series,
-)
+from ..calibration.dependence import excess_memory, have_excess_memory, own_series
 from ..calibration.shortcuts import SHORTEST_FOR_SHORTCUTS
 from ..statistic.two_sample import CramerVonMises
-from .decision import (
-    leading_series,
-    locate,
-    scan,
-)
+from .decision import locate, scan
 from .options import Options
 
-# One record a series. `method` indexes METHODS, and `doubtful` says that the series has
-# more memory than the test allowed for.
+# One record a series. `method` indexes METHODS, and `doubtful` says that a significant
+# series has more memory than the test allowed for.
 VERDICT = np.dtype(
     [
         ("split", np.int64),
@@ -55,12 +45,9 @@ def judge_series(
     found = scan(sample, options)
     law = calibrate(sample, found.change_point, options, {})
     pvalue = law.pvalues(found.statistic)
-    if options.dependence == "independent":
-        doubtful = misleading_autocorrelation(sample, found.change_point) is not None
-    else:
-        doubtful = not sample.is_constant and bool(
-            wandering(*leading_series(sample, found))
-        )
+    doubtful = pvalue <= options.alpha and bool(
+        excess_memory(sample, found.change_point, found.shares, options)
+    )
     found = locate(found, sample, columns, layout, options)
     split, compared = found.change_point, own_series(sample, found.change_point)
     if layout.unordered:
@@ -85,11 +72,11 @@ def judge_rows(
     """The VERDICT of each row of ``matrix``. Among ``many``, coarser laws may serve."""
     verdicts = np.zeros(len(matrix), VERDICT)
     verdicts["pvalue"] = np.nan
-    seasonless = matrix
+    seasonless, n = matrix, matrix.shape[1]
     if options.sp == 1:
-        _judge_at_once(matrix, options, many, verdicts)
+        verdicts = _judge_at_once(matrix, options, many)
     elif many and options.periods:
-        timeline = layout.timeline(matrix.shape[1], options.periods)
+        timeline = layout.timeline(n, options.periods)
         period, clocks = timeline.period(options.sp), timeline.clocks
         phase = np.array(
             [
@@ -99,23 +86,18 @@ def judge_rows(
         )
         seasonless = rank_rows_within(matrix, phase)
         count = max(np.count_nonzero(np.bincount(of_row)) for of_row in phase)
-        in_turn = bool((phase == np.arange(matrix.shape[1]) % count).all())
+        in_turn = bool((phase == np.arange(n) % count).all())
         # A drift needs a law of its own, and a long series gets one sooner than it permutes.
-        shared = np.ones(len(matrix), bool)
-        if options.statistic == "mean" and options.calibration != "bootstrap":
-            if (
-                matrix.shape[1] >= FEWEST_CYCLES_FOR_LIMIT * count
-                or options.calibration != "auto"
-            ):
-                shared = phase_drift(seasonless, phase) <= HARMFUL_DRIFT
-            else:
-                shared[:] = matrix.shape[1] < SHORTEST_FOR_SHORTCUTS
+        if options.statistic == "max" or options.calibration == "bootstrap":
+            shared = np.ones(len(matrix), bool)
+        elif options.calibration == "auto" and n < FEWEST_CYCLES_FOR_LIMIT * count:
+            shared = np.full(len(matrix), n < SHORTEST_FOR_SHORTCUTS)
+        else:
+            shared = phase_drift(seasonless, phase) <= HARMFUL_DRIFT
         if shared.any():
-            judged = verdicts[shared]
-            _judge_at_once(
-                seasonless[shared], options, many, judged, int(count), in_turn
+            verdicts[shared] = _judge_at_once(
+                seasonless[shared], options, many, int(count), in_turn
             )
-            verdicts[shared] = judged
     for row, alone in enumerate(np.isnan(verdicts["pvalue"]).tolist()):
         if alone:
             verdicts[row] = judge_series([matrix[row]], options, layout)[0]
@@ -133,39 +115,33 @@ def _judge_at_once(
     matrix: np.ndarray,
     options: Options,
     many: bool,
-    verdicts: np.ndarray,
     period: int = 1,
     in_turn: bool = True,
-) -> None:
-    """Leaves the p-value NaN for the rows that need a calibration of their own.
+) -> np.ndarray:
+    """Each row's VERDICT, whose p-value is NaN if it needs a calibration of its own.
 
     The values were ranked within ``period`` phases, which may come ``in_turn``.
     """
     (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
-    profiles, ranks, _, groups = rows = row_profiles(matrix, weight)
-    splits, verdicts["effect"] = best_splits(rows, options.min_size)
-    verdicts["split"] = splits
-    verdicts["statistic"] = statistics = (
-        profiles[np.arange(count), splits]
+    rows = row_profiles(matrix, weight)
+    splits, effects = best_splits(rows, options.min_size)
+    statistics = (
+        rows.profiles[np.arange(count), splits]
         if options.statistic == "max"
-        else profiles[:, 1:].mean(axis=1)
+        else rows.profiles[:, 1:].mean(axis=1)
     )
-    pvalues = verdicts["pvalue"]
-    methods = verdicts["method"]
-    tail_weighted = weight != "uniform"
-    serial = options.dependence == "serial"
-    if many:
-        pvalues[:] = limit_pvalues(
-            rows, statistics, splits, tail_weighted, options, period
-        )
-        methods[:] = METHODS.index("asymptotic")
-    untied = groups == n
+    tail_weighted, serial = weight != "uniform", options.dependence == "serial"
+    pvalues = (
+        limit_pvalues(rows, statistics, splits, tail_weighted, options, period)
+        if many
+        else np.full(count, np.nan)
+    )
+    methods = np.full(count, METHODS.index("asymptotic"))
+    untied = rows.groups == n
     if untied.any() and not serial and options.sp == 1:  # these all share one law
         law = calibrate(options.sample([np.arange(n)]), 1, options, {})
-        pvalues[untied], methods[untied] = (
-            law.pvalues(statistics[untied]),
-            METHODS.index(law.method),
-        )
+        pvalues[untied] = law.pvalues(statistics[untied])
+        methods[untied] = METHODS.index(law.method)
     rest = np.flatnonzero(np.isnan(pvalues))
     may_stop_early = many and options.calibration == "auto" and in_turn and not serial
     # In a longer series a single test has shortcuts that cost less.
@@ -174,10 +150,7 @@ def _judge_at_once(
             rows, statistics, rest, tail_weighted, options, period
         )
         methods[rest] = METHODS.index("sequential")
-    small = np.flatnonzero(pvalues <= options.alpha)
-    sums = row_lag_one_sums(ranks[small], splits[small])
-    verdicts["doubtful"][small] = (
-        np.any(wandering_rows(ranks[small], sums), axis=0)
-        if serial
-        else is_misleading(sums)
-    )
+    small, doubtful = pvalues <= options.alpha, np.zeros(count, bool)
+    doubtful[small] = have_excess_memory(rows.ranks[small], splits[small], options)
+    fields = splits, statistics, pvalues, effects, methods, doubtful
+    return np.rec.fromarrays(fields, VERDICT).view(VERDICT, np.ndarray)

@@ -13,7 +13,7 @@ from .. import paper
 from ..statistic.explained_sample import ExplainedSample
 from ..statistic.gapped_sample import GappedSample
 from .options import AnySample, Options
-from .refinement import NOTABLE_PART, refined_profile
+from .refinement import refined_profile
 
 
 class Scan(NamedTuple):
@@ -57,45 +57,17 @@ def locate(
     )
     if sample.is_constant or sample.n < 4:
         return located
-    if isinstance(
-        sample, ExplainedSample
-    ):  # its interval always rests on the likelihood
-        likelihood = sample.likelihood
+    if isinstance(sample, ExplainedSample):
+        likelihood = sample.likelihood  # its interval always rests on this
     elif options.location == "profile":
         return located
     else:
-        likelihood = _refined(found, sample, columns, layout, options)
+        likelihood = refined_profile(
+            sample, found.shares, found.change_point, columns, layout, options
+        )
     if options.location == "refined":
         located = located._replace(change_point=likeliest(likelihood, options.min_size))
     return located._replace(likelihood=likelihood)
-
-
-def _refined(
-    found: Scan,
-    sample: AnySample,
-    columns: Sequence[np.ndarray],
-    layout: Layout,
-    options: Options,
-) -> np.ndarray:
-    clocks = layout.timeline(sample.n, options.periods).clocks
-    is_derived = bool(layout.unordered) or options.kinds != ("distribution",)
-    period = None if is_derived else sample.derivation.period
-    split, min_size = found.change_point, options.min_size
-    if not isinstance(sample, GappedSample):
-        columns = sample.series if is_derived else columns
-        return refined_profile(columns, found.shares, split, clocks, period, min_size)
-    total = np.zeros(sample.n)
-    for j in np.flatnonzero(found.shares > NOTABLE_PART * found.shares.max()).tolist():
-        part, rows = sample.parts[j], sample.rows[j]
-        column_split = int(rows.searchsorted(split))
-        shares = np.array([profile[column_split] for profile in part.profiles()])
-        series = part.series if is_derived else [columns[j][rows]]
-        own_clocks = [clock.take(rows) for clock in clocks]
-        profile = refined_profile(
-            series, shares, column_split, own_clocks, period, min_size
-        )
-        total += sample.on_all_rows(profile, rows)
-    return total
 
 
 def decide(statistic: float, law: NullLaw, alpha: float) -> tuple[float, float]:
@@ -105,12 +77,3 @@ def decide(statistic: float, law: NullLaw, alpha: float) -> tuple[float, float]:
     if pvalue <= alpha:
         return pvalue, min(critical, math.nextafter(statistic, -math.inf))
     return pvalue, max(critical, math.nextafter(statistic, math.inf))
-
-
-def leading_series(sample: AnySample, found: Scan) -> tuple[np.ndarray, int]:
-    """The series that shows the change most, and the split among its own rows."""
-    leading, split = int(found.shares.argmax()), found.change_point
-    if not isinstance(sample, GappedSample):
-        return sample.series[leading], split
-    part, rows = sample.parts[leading], sample.rows[leading]
-    return part.series[0], min(max(int(rows.searchsorted(split)), 1), part.n - 1)

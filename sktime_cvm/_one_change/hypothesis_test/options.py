@@ -116,7 +116,15 @@ class Options:
             else:
                 unordered = (0,) * (j in layout.unordered)
                 parts.append(self._ranked([columns[j][rows]], unordered, on_rows))
-        return GappedSample(parts, layout.own_rows, len(columns[0]), derivation)
+        origins = np.eye(len(parts)).repeat(
+            [len(part.series) for part in parts], axis=0
+        )
+        return GappedSample(
+            parts,
+            layout.own_rows,
+            len(columns[0]),
+            derivation._replace(origins=origins),
+        )
 
     def season(
         self, columns: Sequence[np.ndarray], layout: Layout

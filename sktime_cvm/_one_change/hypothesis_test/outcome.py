@@ -15,18 +15,12 @@ from ..._kernels.ranks import dense_ranks
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import PermutationLaw
-from ..._signal.unsteady import clear_period, line_rivals_step, wandering
+from ..._signal.unsteady import clear_period, line_rivals_step
 from ..calibration.choice_of_law import Simulations, calibrate
-from ..calibration.dependence import misleading_autocorrelation
+from ..calibration.dependence import excess_memory, own_series
 from ..calibration.known_split import calibrate_at
 from ..result.change_point_result import ChangePointResult
-from .decision import (
-    Scan,
-    decide,
-    leading_series,
-    locate,
-    scan,
-)
+from .decision import Scan, decide, locate, scan
 from .options import AnySample, Options
 
 
@@ -37,10 +31,14 @@ def read_for_test(x: Any, options: Options) -> Explained:
 
 def read_table(x: Any, options: Options, at_least: int = 2) -> Observations:
     """All of a series' columns. Those that are tested apart keep their own rows."""
-    if options.has_roles:
-        return read_series(x, options.nan_policy, at_least, warnings=False)
-    by_column = "correlation" not in options.kinds
-    return read_series(x, options.nan_policy, at_least, by_column=by_column)
+    by_column = not options.has_roles and "correlation" not in options.kinds
+    return read_series(
+        x,
+        options.nan_policy,
+        at_least,
+        warnings=not options.has_roles,
+        by_column=by_column,
+    )
 
 
 def prepare(table: Observations, options: Options) -> Explained:
@@ -109,9 +107,7 @@ def run_test(
         calibration=law.method,
         _tested=tested._replace(observations=observations.copied()),
         _options=options,
-        _split=found.change_point,
-        _shares=found.shares,
-        _likelihood=found.likelihood,
+        _found=found,
         _searched=at is None,
     )
 
@@ -150,27 +146,9 @@ def _warn_if_unsteady(
     split, series = found.change_point, sample.series
     if observations.own_rows:
         series = [dense_ranks(column)[0] for column in observations.columns]
-    if (
-        reject
-        and options.dependence == "independent"
-        and (autocorrelation := misleading_autocorrelation(sample, split))
-    ):
-        warn(
-            "The p-value assumes independent observations and is probably too small: "
-            f"the two segments have a lag-1 autocorrelation of {autocorrelation:.2f}. "
-            "Pass dependence='serial'. A trend, a season or further changes look the "
-            "same; CvMSegmenter allows for all three.",
-            AutocorrelationWarning,
-        )
-    elif (
-        reject
-        and options.dependence == "serial"
-        and (how := wandering(*leading_series(sample, found)))
-    ):
-        warn(
-            f"The series {how}, which dependence='serial' does not allow for, so the "
-            "p-value is probably too small. CvMSegmenter takes that as background."
-        )
+    is_independent = options.dependence == "independent"
+    if reject and (doubt := excess_memory(sample, split, found.shares, options)):
+        warn(doubt, AutocorrelationWarning if is_independent else UserWarning)
     elif options.sp == 1 and (season := plain_season(observations, series)):
         warn(
             f"The series has a season of about {season[0]}, which can hide a change or "
@@ -179,8 +157,8 @@ def _warn_if_unsteady(
         )
     elif (
         reject
-        and options.dependence == "independent"
-        and line_rivals_step(*leading_series(sample, found))
+        and is_independent
+        and line_rivals_step(*own_series(sample, split)[found.shares.argmax()])
     ):
         warn(
             "A steady trend fits the series as well as a step does, and this test takes "

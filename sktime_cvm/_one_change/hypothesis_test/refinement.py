@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._input.clocks import Clock
+from ..._input.layout import Layout
 from ..._input.magnitudes import noise_scale, resolution, standardise
 from ..._kernels.ranks import midranks
 from ..._kernels.spikes import despike
@@ -16,37 +17,61 @@ from ..._signal.placement import (
     step_profile,
 )
 from ..._signal.seasons import fit_season
+from ..statistic.gapped_sample import GappedSample
+from .options import AnySample, Options
 
 # Columns with less than this part of the leading one's share would only add noise.
-NOTABLE_PART = 0.3
+_NOTABLE_PART = 0.3
 
 
 def refined_profile(
-    columns: Sequence[np.ndarray],
+    sample: AnySample,
     shares: np.ndarray,
+    split: int,
+    columns: Sequence[np.ndarray],
+    layout: Layout,
+    options: Options,
+) -> np.ndarray:
+    """The sum of `_likelihood` over the sample's series that have a notable share."""
+    clocks = layout.timeline(sample.n, options.periods).clocks
+    is_derived = bool(layout.unordered) or options.kinds != ("distribution",)
+    period = None if is_derived else sample.derivation.period
+    series, total = sample.series if is_derived else columns, np.zeros(sample.n)
+    for j in np.flatnonzero(shares > _NOTABLE_PART * shares.max()).tolist():
+        if not isinstance(sample, GappedSample):
+            total += _likelihood(series[j], split, clocks, period, options.min_size)
+        elif len(sample.series_rows[j]) >= 4:
+            rows = sample.series_rows[j]
+            own_profile = _likelihood(
+                series[j] if is_derived else series[j][rows],
+                int(rows.searchsorted(split)),
+                [clock.take(rows) for clock in clocks],
+                period,
+                options.min_size,
+            )
+            total += sample.on_all_rows(own_profile, rows)
+    return total
+
+
+def _likelihood(
+    column: np.ndarray,
     split: int,
     clocks: Sequence[Clock],
     period: float | None,
     min_size: int,
 ) -> np.ndarray:
     """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
-    times = clocks[0].times
-    total = np.zeros(len(times))
-    for column, share in zip(columns, shares, strict=True):
-        if share < NOTABLE_PART * shares.max() or not share or len(column) < 4:
-            continue
-        values = standardise(column).values
-        least = resolution(values)
-        if period:
-            clock = choose_clock(column, clocks, period)
-            values = values - fit_season(values, clock, [period])[0]
-        scale = max(noise_scale(values, least), 1e-9)
-        clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
-        shape = shape_profile(midranks(values))
-        rivals = [
-            (step_profile(clean, min_size), 0.0),
-            (spread_profile(values, split), 0.0),
-            (shape, shape_penalty(shape)),
-        ]
-        total += max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]
-    return total
+    values = standardise(column).values
+    least = resolution(values)
+    if period:
+        clock = choose_clock(column, clocks, period)
+        values = values - fit_season(values, clock, [period])[0]
+    scale = max(noise_scale(values, least), 1e-9)
+    clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
+    shape = shape_profile(midranks(values))
+    rivals = [
+        (step_profile(clean, min_size), 0.0),
+        (spread_profile(values, split), 0.0),
+        (shape, shape_penalty(shape)),
+    ]
+    return max(rivals, key=lambda rival: rival[0].max() - rival[1])[0]

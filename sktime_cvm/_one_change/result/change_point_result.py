@@ -13,9 +13,11 @@ from ..._base.series_plot import plot_changes
 from ..._input.column_roles import Explained
 from ..._input.observations import Observations
 from ..._input.option_checks import check_fraction
+from ..._signal.effect_size import EFFECT_NAMES
+from ..hypothesis_test.decision import Scan
 from ..hypothesis_test.options import Options
 from .change_size import size_columns
-from .effect_in_units import column_effect, effects_frame
+from .effect_in_units import column_effect, effect_series
 from .interval import change_interval
 from .size_in_units import column_sizes, covariate_name, kind_names, size_in_words
 
@@ -92,9 +94,7 @@ class ChangePointResult:
     calibration: str
     _tested: Explained
     _options: Options
-    _split: int  # among the usable rows
-    _shares: np.ndarray
-    _likelihood: np.ndarray | None = None
+    _found: Scan  # on the usable rows
     _intervals: dict[float, ChangePointInterval] = field(default_factory=dict)
     _searched: bool = True
 
@@ -102,7 +102,7 @@ class ChangePointResult:
     def _sizes(self) -> tuple[np.ndarray, list[np.ndarray]]:
         tested = self._tested
         phase = self._options.season(tested.observations.columns, tested.layout)[1]
-        return column_sizes(tested, self._split, phase)
+        return column_sizes(tested, self._found.change_point, phase)
 
     @cached_property
     def _observations(self) -> Observations:
@@ -119,7 +119,7 @@ class ChangePointResult:
     def column_shares(self) -> pd.Series:
         """Each column's share of the profile at the change point. They sum to 1."""
         return pd.Series(
-            self._shares, self._tested.observations.names, name="share", copy=True
+            self._found.shares, self._tested.observations.names, name="share", copy=True
         )
 
     def confidence_interval(
@@ -151,15 +151,7 @@ class ChangePointResult:
         if confidence_level not in self._intervals:
             observations, options = self._tested.observations, self._options
             sample = options.sample(observations.columns, self._tested.layout)
-            profile = self.profile[observations.position(slice(None))]
-            ends = change_interval(
-                sample,
-                profile,
-                self._likelihood,
-                self._split,
-                confidence_level,
-                options,
-            )
+            ends = change_interval(sample, self._found, confidence_level, options)
             low, high = observations.position_range(*ends)
             low_label, high_label = observations.labels([low, high])
             if len(self._intervals) >= _INTERVALS_KEPT:
@@ -222,10 +214,16 @@ class ChangePointResult:
         """
         observations = self._observations
         rows = [
-            column_effect(observations, column, 0, self._split, observations.n)
+            column_effect(
+                observations, column, 0, self._found.change_point, observations.n
+            )
             for column in range(len(observations.columns))
         ]
-        return effects_frame(rows, observations.names).assign(share=self._shares)
+        figures = {
+            name: effect_series([row[name] for row in rows], observations.names)
+            for name in EFFECT_NAMES
+        }
+        return pd.DataFrame(figures).assign(share=self._found.shares)
 
     def summary(self) -> str:
         """The result in words: the decision and, for a change, where and how large."""
@@ -238,33 +236,17 @@ class ChangePointResult:
             + (f" ({skipped:,} skipped as missing)" if skipped else ""),
             self._verdict(),
         ]
+        suffix = {"mean": "_bar", "max": "_max"}[options.statistic] * self._searched
         facts = [
             (
                 "statistic",
-                f"{self._symbol()} = {self.statistic:.7g} "
+                f"{options.two_sample.symbol}{suffix} = {self.statistic:.7g} "
                 f"(critical value {self.critical_value:.4g})",
             ),
             ("p-value", f"{self._pvalue()} ({self.calibration}, {options.dependence})"),
         ]
-        if not self._searched:
-            sides = f"{self._split:,} before, {observations.n - self._split:,} after"
-            facts += [
-                ("observations", sides),
-                *self._size_facts(),
-                *self._effect_facts(),
-            ]
-        elif self.reject:
-            interval = self.confidence_interval()
-            span = f"positions {interval.low} to {interval.high}"
-            if self._has_own_labels():
-                span += (
-                    f" ({_text(interval.low_label)} to {_text(interval.high_label)})"
-                )
-            facts += [
-                ("95% interval", span),
-                *self._size_facts(),
-                *self._effect_facts(),
-            ]
+        if self.reject or not self._searched:
+            facts += [self._extent_fact(), *self._size_facts(), *self._effect_facts()]
         else:
             facts.append(("best split", self._place()))
         width = max(len(key) for key, _ in facts)
@@ -300,7 +282,7 @@ class ChangePointResult:
         labels = (
             [text for _, text in self._size_facts(interval=False)] if is_shown else []
         )
-        if is_shown and len(self._shares) == 1 and ax is None:
+        if is_shown and len(self._found.shares) == 1 and ax is None:
             facts = (f"{key} {text}" for key, text in self._effect_facts())
             title += "\n" + ",  ".join(facts)
         ends = self.confidence_interval() if self.reject and self._searched else ()
@@ -308,7 +290,7 @@ class ChangePointResult:
         is_of_splits = self._options.statistic == "max" or not self._searched
         return plot_changes(
             observations,
-            [(self._split, *ends)] if is_shown else [],
+            [(self._found.change_point, *ends)] if is_shown else [],
             self.profile,
             title=title,
             profile_name=self._options.two_sample.axis_label,
@@ -325,22 +307,17 @@ class ChangePointResult:
             f"pvalue={self.pvalue:.3g}, calibration={self.calibration!r})"
         )
 
-    def _symbol(self) -> str:
-        letter = self._options.two_sample.symbol
-        if not self._searched:
-            return letter
-        return letter + ("_bar" if self._options.statistic == "mean" else "_max")
-
     def _pvalue(self, equals: str = "") -> str:
         return f"{equals}{self.pvalue:.3g}" if self.pvalue > 1e-300 else "< 1e-300"
 
-    def _has_own_labels(self) -> bool:
+    def _labels(self, *labels: Any) -> str:
+        """In brackets, unless the index holds only the positions."""
         index = self._observations.index
-        return not index.equals(pd.RangeIndex(len(index)))
+        is_plain = index.equals(pd.RangeIndex(len(index)))
+        return "" if is_plain else f" ({' to '.join(map(_text, labels))})"
 
     def _place(self) -> str:
-        label = f" ({_text(self.change_label)})" if self._has_own_labels() else ""
-        return f"position {self.change_point}{label}"
+        return f"position {self.change_point}{self._labels(self.change_label)}"
 
     def _verdict(self) -> str:
         if self.reject:
@@ -350,20 +327,33 @@ class ChangePointResult:
         return f"No change found at level {self.alpha:g}."
 
     def _leading_columns(self) -> list[int]:
-        return np.argsort(-self._shares, kind="stable").tolist()
+        return np.argsort(-self._found.shares, kind="stable").tolist()
+
+    def _extent_fact(self) -> tuple[str, str]:
+        """Where the change may lie or, if that was given, how long its sides are."""
+        if not self._searched:
+            before, n = self._found.change_point, self._observations.n
+            return "observations", f"{before:,} before, {n - before:,} after"
+        interval = self.confidence_interval()
+        span = f"positions {interval.low} to {interval.high}"
+        return "95% interval", span + self._labels(
+            interval.low_label, interval.high_label
+        )
 
     def _size_facts(self, interval: bool = True) -> list[tuple[str, str]]:
         """That of the leading column, if it has one."""
         column = self._leading_columns()[0]
         text = size_in_words(self._sizes[0][column], self._tested, column, interval)
-        if text and interval and len(self._shares) > 1:
+        if text and interval and len(self._found.shares) > 1:
             text += f" in column {self._observations.names[column]}"
         return [("size", text)] if text else []
 
     def _effect_facts(self) -> list[tuple[str, str]]:
         observations, facts = self._observations, []
         for column in self._leading_columns()[:_COLUMNS_IN_SUMMARY]:
-            effect = column_effect(observations, column, 0, self._split, observations.n)
+            effect = column_effect(
+                observations, column, 0, self._found.change_point, observations.n
+            )
             medians = effect["median_before"], effect["median_after"]
             spreads = effect["iqr_before"], effect["iqr_after"]
             figures = [
@@ -373,12 +363,12 @@ class ChangePointResult:
             ]
             if column in observations.layout.unordered:
                 figures = [("commonest", figures[0][1])]
-            if len(self._shares) == 1:
+            if len(self._found.shares) == 1:
                 return figures
             text = ", ".join(map(" ".join, figures))
-            share = f"{self._shares[column]:.0%} of the change"
+            share = f"{self._found.shares[column]:.0%} of the change"
             facts.append((f"column {observations.names[column]}", f"{share}; {text}"))
-        if len(self._shares) > len(facts):
+        if len(self._found.shares) > len(facts):
             facts.append(("...", "see effect() for all columns"))
         return facts
 

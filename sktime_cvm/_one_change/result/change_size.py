@@ -171,9 +171,8 @@ def explained_size(
         )
         errors, freedom = _standard_errors(full, phase)
         moves = full.coefficients[-count:]
-        least = np.maximum(
-            1e-12 * np.abs(moves), 1e-300
-        )  # of an error, in an exact fit
+        # The least that an error can be, in an exact fit.
+        least = np.maximum(1e-12 * np.abs(moves), 1e-300)
         scores = (moves / np.maximum(errors[-count:], least)) ** 2
         j = int(scores.argmax())
         # Schwarz's penalty for the coefficient, and more for its choice among several.

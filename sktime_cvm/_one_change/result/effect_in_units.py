@@ -22,9 +22,11 @@ def column_effect(
     if not start < split < stop:  # the column has no row on one side
         return dict.fromkeys(EFFECT_NAMES, np.nan)
     values = observations.column(column).columns[0][start:stop]
-    effect: dict[str, Any] = describe_change(values, split - start, not categorical)
-    if is_unordered(coded_as):
-        effect = describe_mix(values, split - start)
+    effect: dict[str, Any] = (
+        describe_mix(values, split - start)
+        if is_unordered(coded_as)
+        else describe_change(values, split - start, not categorical)
+    )
     for key in effect:
         # A range of categories stays a number of grades.
         if key.startswith("median") or (key.startswith("iqr") and not categorical):
@@ -40,13 +42,3 @@ def effect_series(values: list[Any], index: Any = None) -> pd.Series:
         for v in values
     )
     return pd.Series(values, index, object if exotic else None if values else float)
-
-
-def effects_frame(effects: list[dict[str, Any]], index: Any = None) -> pd.DataFrame:
-    """One row for each `column_effect`."""
-    return pd.DataFrame(
-        {
-            name: effect_series([effect[name] for effect in effects], index)
-            for name in EFFECT_NAMES
-        }
-    )

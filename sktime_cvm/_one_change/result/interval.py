@@ -14,6 +14,7 @@ from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, Plan
 from ..._laws.permutation import score_orders
 from ..._signal.placement import plausible
 from ..calibration.dependence import long_run
+from ..hypothesis_test.decision import Scan
 from ..hypothesis_test.options import AnySample, Options
 from ..statistic.explained_sample import ExplainedSample
 
@@ -23,28 +24,20 @@ _FEWEST_IN_TAIL = 5
 
 
 def change_interval(
-    sample: AnySample,
-    profile: np.ndarray,
-    likelihood: np.ndarray | None,
-    split: int,
-    level: float,
-    options: Options,
+    sample: AnySample, found: Scan, level: float, options: Options
 ) -> tuple[int, int]:
-    """The first and last plausible position of the change estimated at ``split``.
+    """The first and last plausible position of the change that was ``found``.
 
-    If there is a ``likelihood``, it takes the place of the ``profile`` and the shuffling.
+    If it has a likelihood, that takes the place of the profile and the shuffling.
     """
-    n, min_size = sample.n, options.min_size
-    if likelihood is None and (
-        sample.is_constant or isinstance(sample, ExplainedSample)
-    ):
-        return min_size, n - min_size
+    n, min_size, split = sample.n, options.min_size, found.change_point
     inflation = 1.0  # by which autocorrelation multiplies the drops
-    if options.dependence == "serial":
+    if options.dependence == "serial" and not sample.is_constant:
         inflation = max(long_run(sample, split).inflation, 1.0)
-    if likelihood is not None:
-        return plausible(likelihood / inflation, split, min_size, level)
-    assert not isinstance(sample, ExplainedSample)
+    if found.likelihood is not None:
+        return plausible(found.likelihood / inflation, split, min_size, level)
+    if sample.is_constant or isinstance(sample, ExplainedSample):
+        return min_size, n - min_size
     scorer, rows = sample.order_scorer(), np.arange(n, dtype=np.int32)
     columns = len(sample.series)
     affordable = int(_VALUES_PER_SIMULATION / (n * columns))
@@ -61,8 +54,8 @@ def change_interval(
         return inflation * drops[min(math.ceil(level * (count + 1) - 1e-9), count) - 1]
 
     def within(drop: float) -> tuple[int, int]:
-        lowest = profile[split] * (1 - 1e-12) - drop
-        inside = np.flatnonzero(profile[min_size : n - min_size + 1] >= lowest)
+        lowest = found.profile[split] * (1 - 1e-12) - drop
+        inside = np.flatnonzero(found.profile[min_size : n - min_size + 1] >= lowest)
         return min_size + int(inside[0]), min_size + int(inside[-1])
 
     drop = allowed_drop(split)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined, kernel
 
 # In mean distances from the median: 2.7 deviations of normal noise.
@@ -21,8 +22,7 @@ def side_moments(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
 
 @inlined
 def _clip(value: float, reach: float) -> float:
-    value = value if value < reach else reach
-    return value if value > -reach else -reach
+    return larger(-reach, smaller(reach, value))
 
 
 @inlined

@@ -50,9 +50,8 @@ def column_sizes(
             values, origin, unit = standard_response(values, tested.exposure)
             if max(abs(origin), abs(unit)) > np.finfo(float).max:
                 continue
-            origin, unit = float(origin), float(unit)
         seconds = seconds_in_unit(coded_as)
-        origin, unit = origin * seconds, unit * seconds
+        origin, unit = float(origin) * seconds, float(unit) * seconds
         own_phase = None if phase is None else phase[rows]
         if is_plain:
             size = plain_sizes(

@@ -46,6 +46,12 @@ class GappedSample:
         return [column for part in self.parts for column in part.series]
 
     @property
+    def series_rows(self) -> list[np.ndarray]:
+        """The rows that each of `series` has."""
+        pairs = zip(self.parts, self.rows, strict=True)
+        return [rows for part, rows in pairs for _ in part.series]
+
+    @property
     def settings(self) -> tuple:
         digest = hashlib.sha256()
         for array in (*self.rows, self.derivation.phase):
@@ -62,17 +68,14 @@ class GappedSample:
 
     @cached_property
     def _own_profiles(self) -> list[np.ndarray]:
-        return [
-            np.zeros(part.n) if part.is_constant else np.sum(part.profiles(), axis=0)
-            for part in self.parts
-        ]
+        return [profile for part in self.parts for profile in part.profiles()]
 
     def on_all_rows(self, profile: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Past a column's last row the split wraps to row 0 of its profile, which holds 0."""
         return profile[..., rows.searchsorted(np.arange(self.n)) % len(rows)]
 
     def profiles(self) -> list[np.ndarray]:
-        return list(map(self.on_all_rows, self._own_profiles, self.rows))
+        return list(map(self.on_all_rows, self._own_profiles, self.series_rows))
 
     def mean_statistic(self) -> float:
         return sum(
