@@ -59,10 +59,9 @@ def find_background(standard: Standardised, settings: Settings) -> Background:
 
 def _cost(background: Background) -> float:
     """The fit took its large steps and its regressors for granted. Here they are paid for."""
-    changes, terms = len(background.large_steps), CLEAR_POWER * background.season.terms
-    if regression := background.regression:
-        changes += len(regression.switches)
-        terms += 2 * (len(regression.sizes) + len(regression.switches))
+    sizes, switches = len(background.regression.sizes), len(background.switch_rows)
+    terms = CLEAR_POWER * background.season.terms + 2 * (sizes + switches)
+    changes = len(background.large_steps) + switches
     return (
         background.fit.criterion
         + terms
@@ -92,12 +91,8 @@ def _net_of_covariates(standard: Standardised, settings: Settings) -> Background
     # The chance of a rare outcome cannot be straight, so there a curve has no rival.
     if lead > _CURVE_LEAD or (noise and noise.has_few_counts):
         return curved
-    return replace(
-        straight,
-        rival=Rival(
-            [*curved.fit.rows, *curved.switch_rows], math.log(_AT_A_TIE) + lead / 2
-        ),
-    )
+    rows = [*curved.fit.rows, *curved.switch_rows]
+    return replace(straight, rival=Rival(rows, math.log(_AT_A_TIE) + lead / 2))
 
 
 def _regressed(
@@ -242,7 +237,6 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
     search does not rely on either.
     """
     regression, series, fit = background.regression, background.series, background.fit
-    assert regression is not None
     n, side = len(series.values), max(background.family.min_size, 3)
     bounds, found = sorted({0, n, *background.switch_rows}), []
     large = [step for step in fit.interventions if step.row in background.large_steps]
@@ -295,7 +289,6 @@ def _coefficients_within(
     background: Background, rows: np.ndarray, splits: np.ndarray
 ) -> np.ndarray:
     """Of the first of ``rows`` on the others, with a level for each segment."""
-    assert background.regression is not None
     values, *design = _whitened_within(background, rows, splits)
     least = float(bool(background.rate_noise))  # the deviation of innovations
     return robust_fit(
@@ -315,7 +308,6 @@ class CoefficientSource(Source):
     def __init__(self, level: LevelSource, covariate: int, share: float) -> None:
         self._level, self.covariate, self.share = level, covariate, share
         background, self.column = level.background, level.column
-        assert background.regression is not None
         rows = [
             found.row
             for found in likeliest_switches(background, covariate)
@@ -364,7 +356,6 @@ def segment_coefficients(
     Segments share a coefficient but across its ``switches``: pairs of a covariate and a row.
     """
     regression, series = background.regression, background.series
-    assert regression is not None
     values = (
         background.values
         + regression.switching

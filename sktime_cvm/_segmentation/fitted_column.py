@@ -61,8 +61,13 @@ class Regression(NamedTuple):
     regressors: np.ndarray
     # The part of ``effect`` that is due to changes in the coefficients, and their rows.
     switching: np.ndarray
-    switches: Sequence[tuple[int, int]]  # a covariate, and a row
-    dummies: Sequence[int]  # the covariates that have two values
+    switches: Sequence[tuple[int, int]] = ()  # a covariate, and a row
+    dummies: Sequence[int] = ()  # the covariates that have two values
+
+    @classmethod
+    def on_nothing(cls, n: int) -> "Regression":
+        """For n rows with no covariates."""
+        return cls(np.zeros(n), np.zeros(0), np.zeros((0, n)), np.zeros(n))
 
     def centred(self, start: int, stop: int) -> np.ndarray:
         """The regressors in a stretch. One that is constant there becomes exactly 0."""
@@ -119,7 +124,7 @@ class Background(PreparedColumn):
     raw_innovations: np.ndarray  # of ``values``
     origin: Any
     unit: Any
-    regression: Regression | None = None
+    regression: Regression
     rival: Rival = Rival()  # with curved effects of the covariates
     row_step: float = 1.0  # the table's time in one unit of time, if values are held
     index_step: float = (
@@ -134,7 +139,7 @@ class Background(PreparedColumn):
     @property
     def switch_rows(self) -> list[int]:
         """Where a covariate gets a new coefficient."""
-        return [row for _, row in self.regression.switches] if self.regression else []
+        return [row for _, row in self.regression.switches]
 
     @property
     def is_plain(self) -> bool:
@@ -163,11 +168,13 @@ class Background(PreparedColumn):
         coefficient comes with a new intercept, whether or not it is reported.
         """
         model = self.fit.model
+        if self.events:  # the edges of a burst do not tell the levels beside it
+            model = model._replace(phi=0.0)
         followed = (
             self.large_steps if model.level_variance or model.slope_variance else ()
         )
         rows = np.array([*steps, *followed, *self.switch_rows], int)
-        trend, stairs = smoothed_steps(self.series, self.fit, rows)
+        trend, stairs = smoothed_steps(self.series, model, rows)
         return DrawnTrend(trend - stairs, stairs)
 
     def in_units(self, values: Any) -> Any:

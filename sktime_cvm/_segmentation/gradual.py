@@ -40,7 +40,7 @@ class Turns(Source):
             if reach := background.events:  # large ones come in bursts
                 values = values.clip(median(values) - reach, median(values) + reach)
         else:
-            beside = smoothed_steps(series, of.fit, splits)[1]
+            beside = smoothed_steps(series, of.fit.model, splits)[1]
             values = series.values - beside
             drawn = np.var(background.trend + background.season.values)
             demand += drawn / np.mean(background.series.scale**2) / _DWARFED

@@ -91,7 +91,10 @@ def _outlying_moves(
     grain: float,
     is_held: bool,
 ) -> np.ndarray:
-    """The rows just before the lasting, outlying moves, the largest first."""
+    """The rows just before the lasting, outlying moves, the largest first.
+
+    Of a run of them, as in a burst, only the two ends count.
+    """
     level = np.append(0, moves.cumsum())
     sizes = np.abs(moves) / np.maximum(times[1:] - times[:-1], 1)
     read = np.flatnonzero(sizes > grain) if is_held else np.arange(len(sizes))
@@ -102,7 +105,9 @@ def _outlying_moves(
     most = len(level) // max(min_size, 4)
     largest, logs = outlying(sizes[read], most, grain, is_lasting)
     largest = largest[logs < math.log(_LEVEL)]
-    return read[largest[is_lasting(largest)]]
+    firsts = read[largest]
+    is_inside_a_run = np.isin(firsts - 1, firsts) & np.isin(firsts + 1, firsts)
+    return firsts[is_lasting(largest) & ~is_inside_a_run]
 
 
 def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray:

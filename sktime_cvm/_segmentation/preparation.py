@@ -9,7 +9,7 @@ from .._input.magnitudes import Standardised, median, resolution, variance
 from .._kernels.spikes import despike
 from .._signal.clock_choice import choose_clock
 from .._signal.levels import staircase
-from .fitted_column import INVISIBLE, Background, PreparedColumn
+from .fitted_column import INVISIBLE, Background, PreparedColumn, Regression
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
 from .ramps import find_ramps
@@ -177,6 +177,7 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
         raw_innovations=innovations + spikes,
         origin=standard.origin,
         unit=standard.unit,
+        regression=Regression.on_nothing(len(trend)),
         row_step=step,
         index_step=step,
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._input.clocks import Clock, phases
+from .._input.clocks import Clock
 from .._input.magnitudes import (
     OUTLYING,
     ROUNDING,
@@ -41,7 +41,7 @@ from .trend_model.criterion import Family, trend_and_innovations
 from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series
 
-_PHASES, _CYCLES_SEEN = 32, 20
+_PHASES = 32  # at which the form of a pattern is judged
 _SHORTEST_PLATEAUS = 40
 _PARTS, _MOST_PARTS = 12, 1000  # of a cycle, and of the series
 # A slow season leaves at most this share, and a walk would do so with at most this chance.
@@ -72,7 +72,7 @@ def seasonal_periods(
     found: list[float] = []
     for period in find_periods(values, clock, suggested):
         if period in clock.calendar or _is_season(
-            values, clock, period, found, settings
+            values, clock, period, found, settings.min_size
         ):
             found.append(period)
     return found + _slow_period(values, clock, found, settings.min_size)
@@ -129,17 +129,18 @@ def _is_season(
     clock: Clock,
     period: float,
     others: list[float],
-    settings: Settings,
+    min_size: int,
 ) -> bool:
-    if period not in CALENDAR and period >= settings.min_size:
-        pattern = _pattern(values, period, settings.times)
+    season, terms = fit_season(values, clock, [*others, period])
+    known, fewer = fit_season(values, clock, others) if others else (0.0, 0)
+    if period not in CALENDAR and period >= min_size:
+        phase = clock.phases(period, min(round(period), _PHASES))
+        pattern = (season - known)[np.unique(phase, return_index=True)[1]]
         has_plateaus = period >= _SHORTEST_PLATEAUS and _is_square(pattern)
         if has_plateaus or _is_staircase(pattern, values, period):
             return False
-    season, terms = fit_season(values, clock, [*others, period])
-    known, fewer = fit_season(values, clock, others) if others else (0.0, 0)
     rivals, price = (values - known, values - season), 2 * max(terms - fewer, 0)
-    return not _changes_do_as_well(rivals, clock, period, settings.min_size, price)
+    return not _changes_do_as_well(rivals, clock, period, min_size, price)
 
 
 def _changes_do_as_well(
@@ -193,16 +194,6 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
     ) * scale
     squares = residuals @ residuals + 1e-30
     return n * math.log(squares) + levels.penalty(len(rows)), rows
-
-
-def _pattern(values: np.ndarray, period: float, times: np.ndarray) -> np.ndarray:
-    rows = slice(round(_CYCLES_SEEN * period))
-    values, times, count = values[rows], times[rows], min(round(period), _PHASES)
-    phase = phases(times, period, count)
-    season = values - moving_level(values, times, period)
-    return np.bincount(phase, season, count) / np.maximum(
-        np.bincount(phase, minlength=count), 1
-    )
 
 
 def _is_square(pattern: np.ndarray) -> bool:

@@ -320,3 +320,10 @@ def test_rare_events_have_a_spread(rng):
     assert find_changes(x, alpha=0.001).segments()["spread"].item() == pytest.approx(
         x.std()
     )
+
+
+def test_the_trend_beside_a_burst_lies_on_the_rows_there(rng):
+    for rows in rng.integers(6, 16, 20):
+        burst = np.sin(np.linspace(0.5, 2.6, rows)) * rng.uniform(60, 140, rows)
+        trend = find_changes(np.pad(burst, 100)).decompose()["trend"]
+        assert_allclose(trend.iloc[[0, -1]], 0, atol=10)

@@ -37,16 +37,11 @@ class LevelSource(SeriesSource):
         series, fit = background.series, background.fit
         # Whitening, or an exposure, parts equal values, and ranks would magnify that.
         self._uses_ranks = not (background.events or background.rate_noise)
-        super().__init__(
-            background,
-            series,
-            fit,
-            background.innovations,
-            background.raw_innovations if self._uses_ranks else None,
-            settings,
-            share,
-            column,
-        )
+        scores = background.innovations
+        if self._uses_ranks:
+            groups, by_group, _ = smoothed_normal_scores(background.raw_innovations)
+            scores = by_group[groups]
+        super().__init__(background, series, fit, scores, settings, share, column)
         gains = self._sharp_gains()
         self._jumps = jump_log_pvalues(background, gains, settings.min_size)
         self._reach = math.inf
@@ -72,7 +67,9 @@ class LevelSource(SeriesSource):
         gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
         for i, (row, _, gain, width) in enumerate(self.fit.interventions):
             # The fit took a large step for granted, and its covariates' coefficients too.
-            if row in background.large_steps or (background.regression and width < 2):
+            if row in background.large_steps or (
+                self.settings.covariates is not None and width < 2
+            ):
                 stretch = self.stretch(bounds[i], row, bounds[i + 2])
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
             if width < 2 or row in background.large_steps:

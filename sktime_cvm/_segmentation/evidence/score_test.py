@@ -13,7 +13,6 @@ import numpy as np
 from ..._input.magnitudes import TINY
 from ..._signal.autoregression import long_run_variance_ratio
 from ..._signal.placement import orthonormal
-from ..._signal.tied_scores import smoothed_normal_scores
 from ..fitted_column import Background
 from ..settings import Settings
 from ..trend_model.criterion import Fit
@@ -46,7 +45,10 @@ class Stretch(NamedTuple):
 
 
 class SeriesSource(Source):
-    """What the sources of one column share. ``series`` has the background ``fit``."""
+    """What the sources of one column share. ``series`` has the background ``fit``.
+
+    ``scores`` are those of its innovations, which tell of any autocorrelation that is left.
+    """
 
     kind = "level"
 
@@ -55,8 +57,7 @@ class SeriesSource(Source):
         background: Background,
         series: Series,
         fit: Fit,
-        innovations: np.ndarray,
-        raw_innovations: np.ndarray | None,
+        scores: np.ndarray,
         settings: Settings,
         share: float,
         column: int,
@@ -68,16 +69,11 @@ class SeriesSource(Source):
         self.candidates = {
             found.row: max(found.gain, 1.0) for found in fit.interventions
         }
-        n = len(innovations)
+        n = len(scores)
         # A value that is held for some rows is one piece of evidence.
         self._inflation = background.hold * n / max(n - background.season.terms, n / 2)
-        ratio = 1.0
-        if settings.dependence != "independent":
-            scores = innovations
-            if raw_innovations is not None:
-                groups, by_group, _ = smoothed_normal_scores(raw_innovations)
-                scores = by_group[groups]
-            ratio = long_run_variance_ratio(scores)
+        is_serial = settings.dependence != "independent"
+        ratio = long_run_variance_ratio(scores) if is_serial else 1.0
         self._left_over = (ratio - 1) / (ratio + 1)  # as the coefficient of an AR(1)
 
     def stretch(
@@ -98,7 +94,8 @@ class SeriesSource(Source):
         if self.finder.model.sloped:
             known.append(times - times[0])
         trend_terms = len(known)
-        if regression := self.background.regression:  # which may explain a spread too
+        regression = self.background.regression
+        if len(regression.sizes):  # which may explain a spread too
             if self.kind == "level":
                 values = values + regression.switching[start:stop]
             known += list(regression.centred(start, stop))

@@ -36,6 +36,7 @@ class Source(ABC):
     """A column, or a group of derived ones."""
 
     column: int
+    covariate = -1  # whose coefficient it tests, if any
     share = 1.0  # of alpha
     candidates: dict[int, float]  # rows, and how strongly each is proposed
 

@@ -128,7 +128,6 @@ class ScoreSource(SeriesSource):
             series,
             fit,
             innovations,
-            None,
             settings,
             share,
             column,

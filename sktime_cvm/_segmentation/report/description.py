@@ -31,9 +31,8 @@ class Description(NamedTuple):
     covariate: int = -1  # whose coefficient changed
     is_known: bool = False
     is_sketched: bool = False
-    measured: tuple[
-        int, ...
-    ] = ()  # the rows that its size comes from, as its own three
+    # The start, the split and the stop of the rows that its size comes from.
+    measured: tuple[int, ...] = ()
 
     def interval(self, min_size: int, level: float) -> tuple[int, int]:
         if self.is_known:
@@ -64,19 +63,18 @@ def _describe(selection: Selection, changes: list[Change], i: int) -> Descriptio
         ]
         start = max((row for row in bounds if row < change.split), default=0)
         stop = min((row for row in bounds if row > change.split), default=selection.n)
-    (first, profile), *others = selection.profiles(change, start, stop).items()
-    if profile.kind == "shape":  # which follows from any other kind of change as well
-        first, profile = max(
-            [(first, profile), *others],
-            key=lambda by_source: by_source[1].values.max() - by_source[1].penalty,
+    profiles, rows = (
+        selection.profiles(change, start, stop),
+        (start, change.split, stop),
+    )
+    source = next(iter(profiles))
+    if profiles[source].kind == "shape":  # which follows from any other change as well
+        source = max(
+            profiles, key=lambda s: profiles[s].values.max() - profiles[s].penalty
         )
-    source, rows, kind, covariate = first, (start, change.split, stop), profile.kind, -1
-    if not change.placed_by and (
-        switch := _new_coefficient(selection, change, rows, first)
-    ):
-        source, kind, covariate = switch, "coefficient", switch.covariate
-    elif isinstance(first, CoefficientSource):
-        covariate = first.covariate
+    profile, kind = profiles[source], profiles[source].kind
+    if not change.placed_by and (switch := _new_coefficient(selection, rows, source)):
+        source, kind = switch, "coefficient"
     effect, columns = source.effect(*rows, kind), source.concerned(*rows)
     if change.column is not None:
         columns = (change.column,)
@@ -90,7 +88,7 @@ def _describe(selection: Selection, changes: list[Change], i: int) -> Descriptio
         effect,
         columns,
         profile.values,
-        covariate,
+        source.covariate,
         change.is_known,
         change.sketched is not None,
         (
@@ -102,7 +100,7 @@ def _describe(selection: Selection, changes: list[Change], i: int) -> Descriptio
 
 
 def _new_coefficient(
-    selection: Selection, change: Change, rows: tuple[int, int, int], first: Source
+    selection: Selection, rows: tuple[int, int, int], first: Source
 ) -> CoefficientSource | None:
     """It mostly moves the level too, so it names the change wherever it is clear."""
     column = first.concerned(*rows)[:1]

@@ -160,9 +160,9 @@ class Report:
     def explained(self, column: int) -> np.ndarray | float:
         """By the covariates."""
         background = self.backgrounds.get(column)
-        if background is None or background.regression is None:
-            return 0.0
-        return float(background.unit) * background.regression.effect
+        return (
+            float(background.unit) * background.regression.effect if background else 0.0
+        )
 
     def leading_columns(self) -> list[int]:
         """Those with the most changes come first."""

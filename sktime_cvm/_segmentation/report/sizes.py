@@ -50,10 +50,8 @@ class Window:
         self.later = np.arange(stop - start) >= self.left
         # Since the last row before the change.
         self.times = times - times[self.left - 1]
-        self.covariates = np.empty((0, stop - start))
-        if regression := background.regression:
-            self.values = self.values + regression.switching[self.rows]
-            self.covariates = regression.centred(start, stop)
+        self.values = self.values + background.regression.switching[self.rows]
+        self.covariates = background.regression.centred(start, stop)
 
     def regress(
         self,
@@ -90,9 +88,10 @@ class Window:
 
     def explained(self) -> float:
         """By the covariates, at their means in the window."""
-        if not (regression := self.background.regression):
-            return 0.0
-        return float(np.mean((regression.effect - regression.switching)[self.rows]))
+        regression = self.background.regression
+        return float(
+            np.mean(regression.effect[self.rows] - regression.switching[self.rows])
+        )
 
     def widened(
         self, estimate: Estimate, fit: ARRegression, inflation: float = 1.0
@@ -264,7 +263,6 @@ def _season(window: Window) -> tuple[float, Estimate]:
 def _coefficient(window: Window, covariate: int) -> np.void:
     """For a covariate of variance 1."""
     background = window.background
-    assert background.regression is not None
     x, sloped = window.covariates[covariate], bool(background.fit.model.sloped)
     values = window.values + background.regression.sizes @ window.covariates
     window.covariates = np.delete(window.covariates, covariate, axis=0)
@@ -283,9 +281,7 @@ def _correlation(
     change: Description, backgrounds: dict[int, Background], settings: Settings
 ) -> np.void:
     """Of the normal scores of the two columns whose correlation moved most."""
-    size, columns = no_sizes(1)[0], change.columns[:2]
-    if len(columns) < 2:
-        return size
+    columns = change.columns[:2]
     scores = innovation_scores({j: backgrounds[j] for j in columns}, settings, math.nan)
     sign = math.prod(math.copysign(1, backgrounds[j].unit) for j in columns)
     correlations, variance = [], 0.0
@@ -294,7 +290,7 @@ def _correlation(
     ):
         side = side[:, ~np.isnan(side).any(axis=0)]
         if side.shape[1] < 4 or not np.ptp(side, axis=1).all():
-            return size
+            return no_sizes(1)[0]
         correlations.append(sign * np.corrcoef(side)[0, 1])
         variance += (1 - correlations[-1] ** 2) ** 2 / (side.shape[1] - 3)
     before, after = correlations

@@ -269,7 +269,7 @@ def trend_and_innovations(series: Series, fit: Fit) -> tuple[np.ndarray, np.ndar
 
 
 def smoothed_steps(
-    series: Series, fit: Fit, rows: np.ndarray
+    series: Series, model: Model, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """With steps at ``rows`` and nowhere else: the smoothed level, and its steps alone."""
     span = np.ptp(series.values)
@@ -277,4 +277,4 @@ def smoothed_steps(
         Intervention(row, span)
         for row in np.setdiff1d(rows, [0, len(series.values)]).tolist()
     ]
-    return _smoothed(series, fit._replace(interventions=steps))[:2]
+    return _smoothed(series, Fit(0.0, model, steps))[:2]
