@@ -134,7 +134,8 @@ class Background(PreparedColumn):
     @property
     def periods(self) -> list[float]:
         """In the table's time."""
-        return sorted(period * self.row_step for period in self.season.periods)
+        periods = sorted(period * self.row_step for period in self.season.periods)
+        return [float(period) if period % 1 else int(period) for period in periods]
 
     @property
     def switch_rows(self) -> list[int]:

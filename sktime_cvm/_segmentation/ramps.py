@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._input.magnitudes import ROUNDING, median
 from .._laws.chi_square import log_tail, studentised
+from .._signal.placement import peak_rows
 from .trend_model.criterion import Criterion, Family
 from .trend_model.interventions import Intervention
 from .trend_model.joint_search import best_fit
@@ -120,9 +120,8 @@ def _candidates(level: np.ndarray) -> Iterator[Ramp]:
     for width in _WIDTHS[len(level) >= _SIDE * _WIDTHS].tolist():
         moves = level[width:] - level[:-width]
         sizes = np.abs(moves - median(moves))
-        (peaks,) = (sizes == ndimage.maximum_filter1d(sizes, 2 * width + 1)).nonzero()
-        peaks = peaks[np.append(True, np.diff(peaks) > width)]
-        peaks = peaks[np.argsort(-sizes[peaks], kind="stable")[: len(peaks) // 4 + 2]]
+        peaks = peak_rows(sizes, width)
+        peaks = peaks[(-sizes[peaks]).argsort()[: len(peaks) // 4 + 2]]
         (gaps,) = (sizes[peaks[:-1]] > _APART * sizes[peaks[1:]]).nonzero()
         for peak in peaks[: gaps.max(initial=-1) + 1].tolist():
             reach = max(width, _SIDE)

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._input.clocks import Clock
 from .._input.magnitudes import (
@@ -26,6 +25,7 @@ from .._laws.chi_square import studentised
 from .._signal.effect_size import distance
 from .._signal.levels import NO_CHANGES, Levels, fitted_levels, staircase
 from .._signal.period_search import CALENDAR, find_periods
+from .._signal.placement import peak_rows
 from .._signal.pruning import LONG
 from .._signal.seasons import (
     fit_season,
@@ -451,10 +451,8 @@ def clear_peaks(values: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]
     """The rows whose contrast is clear and the largest around, and all the contrasts."""
     found = contrasts(values, width)
     sizes, error = np.abs(found), noise_scale(values, resolution(values))
-    is_peak = sizes == ndimage.maximum_filter1d(sizes, 2 * width - 1)
-    return np.flatnonzero(
-        is_peak & (sizes > _CLEAR * error * (2 / width) ** 0.5)
-    ), found
+    peaks = peak_rows(sizes, width - 1)
+    return peaks[sizes[peaks] > _CLEAR * error * (2 / width) ** 0.5], found
 
 
 _STRENGTH = 1e9  # among the candidates: below a large step, and above any other

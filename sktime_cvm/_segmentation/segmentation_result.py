@@ -234,11 +234,6 @@ class SegmentationResult:
         names = [self._observations.names[j] for j in sorted(change.columns)]
         return tuple(names) if change.kind == "correlation" else names[0]
 
-    def _periods(self, column: int) -> list[float]:
-        background = self._report.backgrounds.get(column)
-        found = background.periods if background else ()
-        return [int(p) if p % 1 == 0 else float(p) for p in found]
-
     def decompose(self) -> pd.DataFrame:
         """What was taken as background, on the index of the series.
 
@@ -256,13 +251,16 @@ class SegmentationResult:
             table = np.full((len(observations.index), len(parts)), np.nan)
             table[observations.position(rows)] = np.transpose(list(parts.values()))
             frames.append(pd.DataFrame(table, observations.index, list(parts)))
+        fitted = self._report.backgrounds
+        periods = {
+            name: fitted[j].periods if j in fitted else []
+            for j, name in enumerate(observations.names)
+        }
         if len(frames) == 1:
-            frames[0].attrs["periods"] = self._periods(0)
+            frames[0].attrs["periods"] = periods[observations.names[0]]
             return frames[0]
         frame = pd.concat(frames, axis=1, keys=observations.names)
-        frame.attrs["periods"] = {
-            name: self._periods(j) for j, name in enumerate(observations.names)
-        }
+        frame.attrs["periods"] = periods
         return frame
 
     def summary(self) -> str:

@@ -9,14 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, special
 
 from .._kernels.intrinsics import larger, smaller
 from .._kernels.jit import kernel
 
 # The grid of autocorrelations reaches this far around the estimate, in units of 1 / √n.
 _GRID, _REACH = np.linspace(0, 1, 27), (-5, 8)
-_ORDERS = (1, 2, 12)
+_ORDERS = np.array([1, 2, 12])
 
 
 MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
@@ -57,15 +57,15 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
     It is the most that a Yule-Walker autoregression of a few orders gives, less a standard
     error of its logarithm, which is 2 √(order / n).
     """
-    n, largest = len(scores), 1.0
-    centred = np.append(scores - scores.sum() / n, np.zeros(max(_ORDERS)))
+    n, lags = len(scores), np.arange(_ORDERS[-1] + 1)
+    centred = np.append(scores - scores.sum() / n, np.zeros(lags[-1]))
     r = np.correlate(centred, centred[:n])
     r[0] += 1e-3 * n  # scores that hardly vary have no memory
-    for order in (order for order in _ORDERS if 10 * order <= n):
-        lags = linalg.solve_toeplitz(r[:order], r[1 : order + 1], check_finite=False)
-        ratio = (1 - lags @ r[1 : order + 1] / r[0]) / (1 - lags.sum()) ** 2
-        largest = max(largest, ratio * math.exp(-2 * math.sqrt(order / n)))
-    return float(largest)
+    # Row k of the inverse of Cholesky's factor is the filter of order k, over its deviation.
+    filters = np.linalg.inv(np.linalg.cholesky(r[np.abs(lags - lags[:, None])]))
+    orders = _ORDERS[n >= 10 * _ORDERS]
+    ratios = np.exp(-2 * np.sqrt(orders / n)) / r[0] / filters[orders].sum(axis=1) ** 2
+    return float(ratios.max(initial=1.0))
 
 
 def fit_autoregression(values: np.ndarray, order: int) -> tuple[np.ndarray, float]:

@@ -114,7 +114,10 @@ def fitted_levels(
 
 def staircase(rows: Iterable[int], sizes: Iterable[float], n: int) -> np.ndarray:
     """The sum of steps of these ``sizes``, each from its row on."""
-    return np.bincount(np.fromiter(rows, int), list(sizes), n).cumsum(dtype=float)
+    firsts, moves = zip(
+        *sorted([(0, 0.0), *zip(rows, sizes, strict=True)]), strict=True
+    )
+    return np.array(moves).cumsum().repeat(np.subtract([*firsts[1:], n], firsts))
 
 
 def shared_slope(
@@ -157,13 +160,22 @@ def _add_explained(
 
 @inlined
 def _best_split(
-    sums: np.ndarray, start: int, stop: int, first: int, last: int, stride: int
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+    first: int,
+    last: int,
+    stride: int,
+    least: float,
 ) -> tuple[int, float]:
-    """Of every ``stride``-th split from ``first`` to ``last`` in a stretch; and its gain."""
+    """Of every ``stride``-th split from ``first`` to ``last`` in a stretch; and its gain.
+
+    Smaller gains than ``least`` count as that. The processor then rarely has to branch.
+    """
     left_end, right_end, split = np.uint64(start), np.uint64(stop), first
     weight_before, sum_before = sums[0, left_end], sums[1, left_end]
     whole, total = sums[0, right_end] - weight_before, sums[1, right_end] - sum_before
-    best, most = first, 0.0
+    best, most = first, least
     while split <= last:
         row = np.uint64(split)
         left = sums[0, row] - weight_before
@@ -203,14 +215,17 @@ def _propose(
         # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
         stride = length // _WINDOW if length <= n else 1
         side = larger(stride, 2)
-        split, gain = _best_split(sums, start, stop, start + side, stop - side, stride)
-        found = gain > 0.7 * enough
+        least = 0.7 * enough
+        split, gain = _best_split(
+            sums, start, stop, start + side, stop - side, stride, least
+        )
+        found = gain > least
         for row in range(start + 1, stop if found else 0):
             if taken[np.uint64(row)]:
                 found = False
                 break
         if found:
-            split, gain = _best_split(sums, start, stop, start + 2, stop - 2, 1)
+            split, gain = _best_split(sums, start, stop, start + 2, stop - 2, 1, least)
             taken[split] = found = gain > enough
         if length <= n:
             start = n if stop == n else start + length // 2
@@ -241,7 +256,9 @@ def _prune(
             stride = (stop - start) // _GRID + 1 if n > LONG else 1
             while True:
                 first += (split - first) % stride  # the grid holds the present split
-                split, gains[i] = _best_split(sums, start, stop, first, last, stride)
+                split, gains[i] = _best_split(
+                    sums, start, stop, first, last, stride, 0.0
+                )
                 if stride == 1:
                     break
                 first = larger(split - stride, start + side)

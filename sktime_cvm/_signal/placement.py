@@ -8,10 +8,13 @@ import math
 
 import numpy as np
 
-from .._input.magnitudes import OUTLYING, median, typical_size
+from .._input.magnitudes import OUTLYING, median, typical_size, variance
+from .._kernels.intrinsics import larger, smaller
+from .._kernels.jit import kernel
 from .autoregression import NEGLIGIBLE
 
 _SHAPE_BINS = 8
+_IMPLAUSIBLE = 10.0  # rows whose gain is so much lower add nothing to a peak's width
 
 
 def orthonormal(regressors: list[np.ndarray]) -> list[np.ndarray]:
@@ -31,14 +34,62 @@ def without(values: np.ndarray, basis: list[np.ndarray]) -> np.ndarray:
     return values
 
 
+@kernel
+def fill_step_scores(values: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
+    """The score and the precision of a step at each row, in white noise of this ``scale``."""
+    whole = total = 0.0
+    for t in range(len(values)):
+        weight = 1 / scale[t] ** 2
+        out[0, t], out[1, t] = total, whole
+        whole, total = whole + weight, total + weight * (values[t] - values[0])
+    for t in range(len(values)):
+        share = out[1, t] / whole
+        out[0, t], out[1, t] = share * total - out[0, t], out[1, t] * (1 - share)
+
+
+@kernel
+def fill_gains(scores: np.ndarray, side: int, gains: np.ndarray) -> tuple[int, float]:
+    """From scores and precisions, but in the ``side`` rows at each end.
+
+    Returns the likeliest row, or 0, and over how many rows the likelihood is spread.
+    """
+    best, width, rows = 0, 0.0, range(side, len(gains) - side + 1)
+    for t in rows:
+        gains[t] = scores[0, t] ** 2 / scores[1, t] if scores[1, t] > 0 else 0.0
+        best = t if gains[t] > gains[best] else best
+    for t in rows:
+        if gains[t] >= gains[best] - _IMPLAUSIBLE:
+            width += math.exp((gains[t] - gains[best]) / 2)
+    return best, width
+
+
 def step_profile(values: np.ndarray, min_size: int) -> np.ndarray:
     """By least squares, on values that are despiked and in units of noise."""
-    n, centred = len(values), values - values.mean()
-    rows, side = np.arange(1.0, n), min(min_size, n // 2)
-    gain = np.append(0, centred.cumsum()[:-1] ** 2 * n / (rows * (n - rows)))
-    gain[:side] = gain[n - side + 1 :] = 0
-    unexplained = max(centred @ centred - gain.max(), 1e-9 * gain.max())
-    return gain / max(unexplained / n, NEGLIGIBLE)
+    n, scores, gains = len(values), np.empty((2, len(values))), np.zeros(len(values))
+    fill_step_scores(values, np.ones(n), scores)
+    largest = gains[fill_gains(scores, min(min_size, n // 2), gains)[0]]
+    unexplained = max(variance(values) - largest / n, 1e-9 * largest / n)
+    return gains / max(unexplained, NEGLIGIBLE)
+
+
+@kernel
+def _mark_peaks(sizes: np.ndarray, reach: int, is_peak: np.ndarray) -> None:
+    t = 0
+    while t < len(sizes):
+        later, last = t + 1, smaller(t + reach, len(sizes) - 1)
+        while later <= last and sizes[later] <= sizes[t]:
+            later += 1
+        is_peak[t] = later > last
+        for earlier in range(larger(t - reach, 0), t if later > last else 0):
+            is_peak[t] &= sizes[earlier] < sizes[t]
+        t = later
+
+
+def peak_rows(sizes: np.ndarray, reach: int) -> np.ndarray:
+    """Of the largest sizes within ``reach`` rows each way. Of equal ones, the first."""
+    is_peak = np.zeros(len(sizes), bool)
+    _mark_peaks(sizes, reach, is_peak)
+    return is_peak.nonzero()[0]
 
 
 def spread_profile(values: np.ndarray, split: int) -> np.ndarray:

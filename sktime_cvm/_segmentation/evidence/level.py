@@ -68,7 +68,7 @@ class LevelSource(SeriesSource):
         for i, (row, _, gain, width) in enumerate(self.fit.interventions):
             # The fit took a large step for granted, and its covariates' coefficients too.
             if row in background.large_steps or (
-                self.settings.covariates is not None and width < 2
+                background.regression.sizes.size and width < 2
             ):
                 stretch = self.stretch(bounds[i], row, bounds[i + 2])
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))

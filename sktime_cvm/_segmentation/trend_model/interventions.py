@@ -7,18 +7,17 @@ import numpy as np
 
 from ..._input.magnitudes import TINY
 from ..._signal.levels import shared_slope
+from ..._signal.placement import fill_gains, fill_step_scores
 from .state_space import (
     BEND,
     BEND_PRECISION,
     STEP,
-    STEP_PRECISION,
     Model,
     Series,
     shock_scores,
 )
 
 _STEP = 1.5  # -2 log of the prior odds against one, beside those of its place
-_IMPLAUSIBLE = 10.0  # rows whose gain is so much lower add nothing to a peak's width
 
 
 class Intervention(NamedTuple):
@@ -81,10 +80,9 @@ def _scores(stretch: Series, model: Model) -> np.ndarray:
     """The stretch has a level of its own, and a slope of its own if the model has any."""
     values, times, scale, *_ = stretch
     if model.is_plain:  # needs no smoother
-        weights = 1 / (scale * scale * model.noise_variance)
-        whole, earlier = weights.sum(), weights.cumsum() - weights
-        terms = weights * (values - weights @ values / whole)
-        return np.array([terms - terms.cumsum(), earlier * (1 - earlier / whole)])
+        scores = np.empty((2, len(values)))
+        fill_step_scores(values, scale * math.sqrt(model.noise_variance), scores)
+        return scores
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = 1e6 * (chord**2 + model.variance * scale[0] ** 2)
     return shock_scores(stretch, np.array([diffuse]), model)
@@ -94,24 +92,13 @@ def step_profile(
     series: Series, model: Model, min_size: int, start: int, stop: int
 ) -> tuple[np.ndarray, Intervention | None]:
     """The gain of a step at each row of a stretch, and the likeliest step."""
-    scores, side = (
-        _scores(series.between(start, stop), model),
-        max(min_size, 1 + int(model.sloped)),
-    )
-    rows, gains = slice(side, stop - start - side + 1), np.zeros(stop - start)
-    precisions = scores[STEP_PRECISION, rows]
-    np.divide(
-        scores[STEP, rows] ** 2, precisions, out=gains[rows], where=precisions > 0
-    )
-    if not (row := int(gains.argmax())):
+    scores, gains = _scores(series.between(start, stop), model), np.zeros(stop - start)
+    row, width = fill_gains(scores, max(min_size, 1 + int(model.sloped)), gains)
+    if not row:
         return gains, None
-    plausible = gains[rows][gains[rows] >= gains[row] - _IMPLAUSIBLE]
-    size, width = (
-        gains[row] / scores[STEP, row],
-        np.exp((plausible - gains[row]) / 2).sum(),
-    )
+    gain = float(gains[row])
     return gains, Intervention(
-        start + row, float(size), float(gains[row]), float(width)
+        start + row, gain / float(scores[STEP, row]), gain, width
     )
 
 

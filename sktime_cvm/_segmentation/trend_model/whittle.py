@@ -147,12 +147,17 @@ class Periodogram:
         """
         n, edges, frequencies = self._n, self._edges, self._frequencies
         about_line, counts = self._cosines(rest), edges[1:] - edges[:-1]
-        powers = np.square([about_line + slope * self._line, about_line])
+        about_mean = slope * self._line
+        about_mean += about_line
+        powers = [
+            np.add.reduceat(np.square(cosines, out=cosines), edges[:-1])
+            for cosines in (about_mean, about_line)
+        ]
         bands = np.array(
             [
                 counts / (1 + 8 * (changes / n / frequencies) ** 2),
                 (2 * np.sin(frequencies / 2)) ** 2,
-                *np.add.reduceat(powers, edges[:-1], axis=1) + self._floor * counts,
+                *(powers + self._floor * counts),
             ]
         )
         roughest = -4 * math.log(n / 6) if self._smooth else _LARGEST_LOG_RATIO
