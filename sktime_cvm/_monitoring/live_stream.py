@@ -107,17 +107,15 @@ class LiveStream:
         added = tuple(described(alarm, self.labels, self.schema) for alarm in alarms)
         self.alarms = (self.alarms + added)[-self.stream.counters.history :]
 
-    def _rows(self, chunk: Chunk) -> Rows:
-        absent = absent_rows(self.labels, self.position, chunk.index, self.schema.step)
-        return Rows(chunk.rows, absent)
-
     def _feed(
-        self, stream: Stream, chunk: Chunk, rows: Rows, threshold: float
+        self, stream: Stream, chunk: Chunk, evidence: np.ndarray, threshold: float
     ) -> tuple[Schedule | None, list[Alarm]]:
         """Give each row its phase, by its time if it has one, and `feed` it."""
         coarsen(stream, chunk.bits)
         schedule, count = self.schedule, len(chunk.rows)
         first, period = self.position, stream.counters.period
+        absent = absent_rows(self.labels, first, chunk.index, self.schema.step)
+        rows = Rows(chunk.rows, absent, evidence)
         stamps = self.schema.stamps(chunk) if schedule and count else None
         if (
             schedule
@@ -145,11 +143,13 @@ class LiveStream:
         """Take ``chunk``, and give those of its rows that rang."""
         if chunk.has_labels:
             check_follows(self.labels, chunk.index)
-        first, rows = self.position, self._rows(chunk)
+        first = self.position
         with self._whole_or_not_at_all(len(chunk.rows)):
+            self.schedule, alarms = self._feed(
+                self.stream, chunk, np.zeros(0), threshold
+            )
             if chunk.has_labels and len(chunk.rows):
                 self.labels = extended(self.labels, first, chunk.index)
-            self.schedule, alarms = self._feed(self.stream, chunk, rows, threshold)
             self._record(alarms)
             if self.labels:
                 self.labels = forget_before(self.labels, _first_labelled(self.stream))
@@ -186,9 +186,9 @@ class LiveStream:
 
     def rehearse(self, chunk: Chunk, threshold: float) -> tuple[np.ndarray, list[int]]:
         """The evidence at each row of ``chunk`` and the rows that ring, on a copy."""
-        rows = self._rows(chunk)._replace(evidence=np.zeros(len(chunk.rows)))
-        alarms = self._feed(self.stream.copy(), chunk, rows, threshold)[1]
-        return rows.evidence, [alarm.position - self.position for alarm in alarms]
+        evidence = np.zeros(len(chunk.rows))
+        alarms = self._feed(self.stream.copy(), chunk, evidence, threshold)[1]
+        return evidence, [alarm.position - self.position for alarm in alarms]
 
 
 def _first_labelled(stream: Stream) -> int:
@@ -200,7 +200,7 @@ def _first_labelled(stream: Stream) -> int:
 def described(alarm: Alarm, labels: Pieces, schema: Schema) -> tuple:
     """A row of ``alarms_``. It ends with the category, if the stream has any."""
     position, change_point, change = alarm
-    j, category = schema.watched()[change.column]
+    j, category = schema.watched()[change.column.index]
     sign, (before, after) = change.sign, change.levels
     if category is not None and before != after:
         sign = 1 if after > before else -1

@@ -25,11 +25,11 @@ from .alarms.change_sizes import MEDIAN_ROWS, summarise
 from .live_stream import LiveStream
 from .reading.schedule import CLOSED
 from .reading.stream_input import Chunk, Schema, bits_by_values
-from .reading.stream_season import Season, read_season
+from .reading.stream_season import read_season
 from .reference.learning import Lesson
-from .reference.stream_start import Reference, start
+from .reference.stream_start import place_rows, start
 from .watching.stopping_rule import SIGNS, threshold_for
-from .watching.stream import Stream, blank, newest
+from .watching.stream import Stream, blank, regime_slots
 
 _DEFAULT_HISTORY, _LONGEST_HISTORY, _ROWS_A_PHASE = 100_000, 10_000_000, 10
 _MOST_NAMED = 5  # columns in a warning
@@ -88,13 +88,18 @@ def open_stream(
     places = given.position(np.arange(given.n))
     columns = rows[places, : len(bits)].T
     season = read_season(given, columns, read_one_period(monitor.sp) or 1, is_replay)
-    absent = absent_rows((), 0, given.index, schema.step)
     end, schedule, period = len(season.phases), season.schedule, season.phase_count
-    reference = _reference(rows, places, absent, season, schema)
+    has_phase = np.append(season.phases != CLOSED, True)[np.minimum(places, end)]
+    places, clock = places[has_phase], season.clock.take(has_phase)
+    absent = absent_rows((), 0, given.index, schema.step)
+    times = 1.0 * places + (absent.cumsum()[places] if len(absent) else 0)
+    reference = places[places < end]
 
-    # Make a blank stream.
+    # Make a stream of the reference.
     history = _history(monitor.max_history, period)
-    stream = blank(len(bits), period, history, seed, reference.length)
+    inputs = rows.shape[1] if schema.is_explained else 0
+    stream = blank(len(bits), period, history, seed, len(reference), inputs)
+    place_rows(stream, reference, times[places < end], season.phases[reference])
     stream.counters.position, stream.counters.absent = end, int(absent[:end].sum())
     stream.counters.watched = SIGNS[monitor.direction]
     stream.counters.shift = round(schedule.ahead) % period if schedule else 0
@@ -105,9 +110,17 @@ def open_stream(
     ]
 
     # Learn from the reference, and warn of what it holds.
-    lessons = start(stream, reference, monitor.dependence)
+    lessons = start(
+        stream,
+        rows[places],
+        times,
+        clock,
+        season.period,
+        monitor.dependence,
+        has_exposure=monitor.exposure is not None,
+    )
     changes = (
-        (k, int(reference.places[row]))
+        (k, int(places[row]))
         for k, lesson in enumerate(lessons)
         for row in lesson.regimes.changes
     )
@@ -125,42 +138,15 @@ def open_stream(
     return live, threshold, [end + row for row in live.take(rest, threshold)]
 
 
-def _reference(
-    rows: np.ndarray,
-    places: np.ndarray,
-    absent: np.ndarray,
-    season: Season,
-    schema: Schema,
-) -> Reference:
-    """The rows at ``places``, less those of the reference that have no phase."""
-    end, clock = len(season.phases), season.clock
-    is_open = np.append(season.phases != CLOSED, True)[np.minimum(places, end)]
-    if not is_open.all():
-        places, clock = places[is_open], clock.take(is_open)
-    count = int(places.searchsorted(end))
-    times = 1.0 * places + (absent.cumsum()[places] if len(absent) else 0)
-    return Reference(
-        rows[places],
-        count,
-        places,
-        times,
-        season.phases[places[:count]],
-        clock,
-        season.period,
-        len(schema.covariates),
-        schema.exposure is not None,
-    )
-
-
 def _set_least_change(stream: Stream, schema: Schema, least: LeastChange) -> None:
-    for column, (j, category) in enumerate(schema.watched()):
-        status = stream.status[column]
-        status.least_change, status.is_relative = least.for_column(
+    for column, (j, category) in zip(stream.columns, schema.watched(), strict=True):
+        column.least_change, column.is_relative = least.for_column(
             schema.coded_as[j], schema.names[j]
         )[:2]
         if least.is_relative and category is None and schema.exposure is None:
-            slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
-            summary = summarise(stream, column, slots)
+            summary = summarise(
+                stream, column, regime_slots(stream, column, MEDIAN_ROWS)
+            )
             least.warn_if_near_zero(
                 summary.level, summary.spread, _subject(schema, [j])
             )

@@ -18,14 +18,14 @@ from .._input.stream_labels import Pieces, extended
 from .._input.time_grid import Grid
 from .._signal.rates import RateModel
 from .alarms.alarm_handling import Alarm
-from .alarms.change_sizes import MEDIAN_ROWS, levels
+from .alarms.change_sizes import MEDIAN_ROWS, level_of
 from .alarms.diagnosis import Change, likelier_sign
 from .live_stream import LiveStream, described
 from .reading.schedule import Schedule, Trial
 from .reading.stream_input import Schema, bits_by_values, zone_of
 from .reading.stream_season import schedule_of_labels
 from .watching.explanation import Explanation
-from .watching.fields import COUNTERS, PLACE, RECORD, STATUS, VALUE, Counters
+from .watching.fields import COLUMN, COUNTERS, PLACE, RECORD, VALUE, Counters
 from .watching.jump_detectors import learn_moves, watch_far_runs
 from .watching.known_noise import learn_noise
 from .watching.stopping_rule import onset_weights
@@ -33,7 +33,7 @@ from .watching.stream import Stream, blank, coarsen, newest, phases_at, rebuild_
 
 FORMAT = 4
 # The samples are not stored, since the ring holds their values.
-_ARRAYS = "sizes", "sums", "noise", "season", "tested_season", "inputs"
+_ARRAYS = "sizes", "sums", "season", "tested_season", "inputs"
 
 # The slots of format 3. Format 2 has the first 9 counters and the first 7 of the status.
 _OLD_COUNTERS = """
@@ -55,8 +55,9 @@ def stored(live: LiveStream) -> dict[str, Any]:
     counters = np.frombuffer(stream.counters, COUNTERS)
     fields = {name: getattr(stream, name).copy() for name in _ARRAYS} | {
         "counters": {name: counters[name].item() for name in COUNTERS.names or ()},
-        "status": {name: stream.each(name).copy() for name in STATUS.names or ()},
+        "columns": {name: stream.each(name).copy() for name in COLUMN.names or ()},
         "ring": {name: stream.ring[..., k].copy() for k, name in enumerate(RECORD)},
+        "noise": [sizes.copy() for sizes in stream.noise],
         "explanations": [_by_name(fit) for fit in stream.explanations.values()],
     }
     return {
@@ -122,12 +123,16 @@ def _stream(fields: dict[str, Any]) -> Stream:
     stream.counters = Counters(
         **{name: counters.get(name, 0) for name in COUNTERS.names or ()}
     )
-    for name in fields["status"].keys() & set(STATUS.names or ()):
-        stream.each(name)[:] = fields["status"][name]
+    for name in fields["columns"].keys() & set(COLUMN.names or ()):
+        stream.each(name)[:] = fields["columns"][name]
     for k, name in enumerate(RECORD):
         stream.ring[..., k] = fields["ring"].get(name, 0)
     for name in fields.keys() & set(_ARRAYS):
         setattr(stream, name, np.array(fields[name], order="C"))
+    for column, sizes in enumerate(fields.get("noise", [])):
+        stream.noise[column] = np.array(
+            sizes[~np.isnan(sizes)]
+        )  # NaN padded the old ones
     for column, fit in enumerate(copy.deepcopy(fields.get("explanations", []))):
         stream.explanations[column] = _from_names(Explanation, fit, rates=RateModel)
     rebuild_samples(stream)
@@ -142,7 +147,7 @@ def _named_slots(
     names = np.array(_OLD_STATUS.split()[: status.shape[1]])
     return {
         "counters": named | {"draws_by_position": not named["key"]},
-        "status": {name: status[:, names == name].squeeze() for name in names},
+        "columns": {name: status[:, names == name].squeeze() for name in names},
         "ring": dict(zip(RECORD, np.moveaxis(ring, 2, 0), strict=False)),
     }
 
@@ -171,10 +176,9 @@ def _from_format_3(
 
 def _with_old_rows(fields: dict[str, Any], lags: np.ndarray) -> Stream:
     """Formats 1 and 2 had room for the whole history, and knew no absent rows."""
-    ring, length = fields["ring"], max(2 * fields["counters"]["usable"], 128)
-    fields["counters"]["history"] = ring["value"].shape[1]
-    ring = {name: rows[:, :length] for name, rows in ring.items()}
-    stream = _stream(fields | {"ring": ring | {"time": ring["place"]}})
+    fields["counters"]["history"] = fields["ring"]["value"].shape[1]
+    fields["ring"]["time"] = fields["ring"]["place"]
+    stream = _stream(fields)
     past = stream.ring[:, newest(stream, lags.shape[1])[::-1], VALUE]
     stream.each("order")[:] = np.count_nonzero(lags, axis=1)
     stream.each("lags")[:, : lags.shape[1]] = lags
@@ -195,7 +199,7 @@ def _from_format_2(*arrays: np.ndarray) -> Stream:
 
 def _old_schedule(stream: Stream, grid: tuple, *rest: Any) -> Schedule:
     *fields, trial = rest
-    fits = np.frombuffer(stream.status, STATUS).copy(), stream.explanations.copy()
+    fits = np.frombuffer(stream.columns, COLUMN).copy(), stream.explanations.copy()
     return Schedule(Grid(*grid), *fields)._replace(
         trial=Trial._make([*trial[:3], *trial[4:7], *fits]) if trial else None
     )
@@ -256,12 +260,15 @@ def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
     This also starts the alarm's regime in ``stream``, so the alarms must come in order.
     """
     at, change_point, _, _, kind, name = alarm
-    slots, column = newest(stream, stream.counters.usable), schema.names.index(name)
+    slots, column = (
+        newest(stream, stream.counters.usable),
+        stream.columns[schema.names.index(name)],
+    )
     onset, end = (
         stream.ring[0, slots, PLACE].searchsorted([change_point, at + 1]).tolist()
     )
     since = len(slots) - onset
-    change = Change(column, since, kind, sign=0)
+    change = Change(column, since, 0, kind)
     if onset:
         for other in stream.columns:
             learn_noise(stream, other, since)
@@ -269,10 +276,10 @@ def _completed(stream: Stream, schema: Schema, alarm: tuple) -> tuple:
             min(len(slots) - stream.age(column), onset - 1), onset - MEDIAN_ROWS, 0
         )
         before, after = slots[start:onset], slots[onset:end]
-        mass = onset_weights(stream.ring[column, after], 0, len(after))[1]
+        mass = onset_weights(stream.ring[column.index, after], 0, len(after))[1]
         change = change._replace(
             sign=likelier_sign(mass, kind == "level"),
-            levels=levels(stream, column, before, after),
+            levels=(level_of(stream, column, before), level_of(stream, column, after)),
         )
     stream.each("onset")[:] = stream.counters.usable - since
     return alarm + described(Alarm(at, change_point, change), (), schema)[len(alarm) :]

@@ -1,6 +1,7 @@
 """Feed rows to `advance`. Each time it stops, decide on an alarm and set the new normal."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,12 @@ from ..reference.learning import (
     needs_relearning,
     relearn,
 )
-from ..watching.explanation import draw_uniforms, explain, with_dispersion
-from ..watching.fields import EVIDENCE, FULL, PLACE, TESTED, VALUE
+from ..watching.explanation import explain, with_dispersion
+from ..watching.fields import EVIDENCE, FULL, PLACE, TESTED, VALUE, Column
 from ..watching.jump_detectors import learn_drift, learn_moves, watch_far_runs
 from ..watching.known_noise import learn_noise
 from ..watching.sequential_ranks import advance
 from ..watching.stream import (
-    NONE_ABSENT,
     Stream,
     make_room,
     newest,
@@ -26,6 +26,7 @@ from ..watching.stream import (
     phases_at,
     prewhiten_again,
     refill,
+    regime_slots,
 )
 from .change_sizes import hold_back, measure, next_look, release
 from .diagnosis import Change, changes_behind
@@ -52,8 +53,8 @@ class Rows(NamedTuple):
     """
 
     values: np.ndarray
-    absent: np.ndarray = NONE_ABSENT
-    evidence: np.ndarray = np.zeros(0)
+    absent: np.ndarray
+    evidence: np.ndarray
 
     def take(self, part: slice) -> "Rows":
         return Rows(self.values[part], self.absent[part], self.evidence[part])
@@ -82,6 +83,22 @@ def feed(
     return alarms
 
 
+def _unexplained(
+    stream: Stream,
+    column: Column,
+    rows: np.ndarray,
+    phases: np.ndarray,
+    start: int,
+    is_first: bool = False,
+) -> np.ndarray:
+    """`explain` the usable rows from ``start`` on, and keep the fit after them."""
+    j, fits, seed = column.index, stream.explanations, stream.counters.seed
+    values, fits[j] = explain(
+        fits[j], j, rows, stream.season[j, phases], seed, start, is_first
+    )
+    return values
+
+
 def _advance_explained(
     stream: Stream,
     rows: np.ndarray,
@@ -90,164 +107,148 @@ def _advance_explained(
     threshold: float,
 ) -> None:
     """`advance` on what covariates and exposure leave of the first rows."""
-    rows, first = rows[:_ROWS_EXPLAINED], stream.counters.usable
-    usable, fits = np.flatnonzero(~np.isnan(rows[:, 0])), stream.explanations
-
-    def unexplained(usable: np.ndarray) -> np.ndarray:
-        left, stream.explanations = np.full((len(rows), len(fits)), np.nan), fits.copy()
-        for column, fit in fits.items() if len(usable) else ():
-            uniforms = draw_uniforms(stream.counters.seed, column, first, len(usable))
-            season = stream.season[column, phases[usable]]
-            left[usable, column], stream.explanations[column] = explain(
-                fit, column, rows[usable], season, uniforms
-            )
-        return left
-
-    advance(unexplained(usable), phases, absent, threshold, *stream.arguments())
-    taken = usable[: stream.counters.usable - first]
+    rows, start = rows[:_ROWS_EXPLAINED], stream.counters.usable
+    usable, fits = np.flatnonzero(~np.isnan(rows[:, 0])), stream.explanations.copy()
+    left = np.full((len(rows), len(fits)), np.nan)
+    for column in stream.columns:
+        left[usable, column.index] = _unexplained(
+            stream, column, rows[usable], phases[usable], start
+        )
+    advance(left, phases, absent, threshold, *stream.arguments())
+    taken = usable[: stream.counters.usable - start]
     if len(taken) < len(usable):  # it stopped early, and the fits must stop there too
-        unexplained(taken)
+        stream.explanations = fits
+        for column in stream.columns:
+            _unexplained(stream, column, rows[taken], phases[taken], start)
     slots = newest(stream, len(taken))
     stream.inputs[slots] = rows[taken[len(taken) - len(slots) :]]
 
 
-def _refit_rate(stream: Stream, column: int) -> None:
+def _refit_rate(stream: Stream, column: Column) -> None:
     """Fit a rate's dispersion again, which the reference's exposure may have hidden or faked.
 
     Only the regime's rows serve, since another rate would pass for dispersion.
     """
-    fit = stream.explanations.get(column)
-    slots = newest(stream, min(stream.age(column), _ROWS_REFITTED))
+    fit = stream.explanations.get(column.index)
+    slots = regime_slots(stream, column, _ROWS_REFITTED)
     if fit and fit.rates and len(slots) >= _FEWEST_REFITTED:
-        stream.explanations[column] = with_dispersion(fit, column, stream.inputs[slots])
-
-
-def _start_regime(stream: Stream, column: int, rows: int, keep_slope: bool) -> None:
-    """Make the last ``rows`` the normal of one column, and forget those before them."""
-    usable, status = stream.counters.usable, stream.status[column]
-    slots = newest(stream, rows)
-    if stream.explanations:
-        uniforms = draw_uniforms(
-            stream.counters.seed, column, usable - rows, len(slots)
+        stream.explanations[column.index] = with_dispersion(
+            fit, column.index, stream.inputs[slots]
         )
-        season = stream.season[column, phases_at(stream, slots)]
-        values, stream.explanations[column] = explain(
-            stream.explanations[column],
-            column,
-            stream.inputs[slots],
-            season,
-            uniforms,
-            True,
+
+
+def _start_regime(stream: Stream, column: Column, rows: int, keep_slope: bool) -> None:
+    """Make the last ``rows`` the normal of one column, and forget those before them."""
+    column.earlier_onset, column.onset = column.onset, stream.counters.usable - rows
+    if stream.explanations:
+        slots = newest(stream, rows)
+        given, phases = stream.inputs[slots], phases_at(stream, slots)
+        values = _unexplained(
+            stream, column, given, phases, column.onset, is_first=True
         )
         overwrite(stream, column, slots, VALUE, values)
-    if stream.explanations or status.is_centred:
+    if stream.explanations or column.is_centred:
         prewhiten_again(stream, column, rows, keep_slope and not stream.explanations)
-    status.earlier_onset, status.onset = status.onset, usable - rows
-    refill(stream, [column], rows, stream.counters.capacity // 2)
-    oldest = min(stream.counters.oldest, status.onset)
+    refill(stream, column, rows, stream.counters.capacity // 2)
+    oldest = min(stream.counters.oldest, column.onset)
     stream.counters.oldest = max(oldest, stream.each("onset").min())
     watch_far_runs(stream, column)
 
 
-def _restart(stream: Stream, column: int, since: int, is_bent: bool = False) -> None:
+def _restart(stream: Stream, column: Column, since: int, is_bent: bool = False) -> None:
     """Start a regime with no evidence. If ``is_bent``, a line gets a new slope."""
-    usable, status = stream.counters.usable, stream.status[column]
     _start_regime(stream, column, since, keep_slope=True)
-    stream.sums[column] = 0
+    stream.sums[column.index] = 0
     # The rows that rang were picked for being odd. Let as many others join them first.
-    status.quiet_until = usable + since
-    if is_bent and status.trend:
+    column.quiet_until = stream.counters.usable + since
+    if is_bent and column.trend:
         # They would tilt a new line, too.
         overwrite(stream, column, newest(stream, since), TESTED, np.nan)
         prewhiten_again(stream, column, 0, keep_slope=False)
-        refill(stream, [column], 0, 0)
+        refill(stream, column, 0, 0)
     if needs_relearning(stream, column, since):
-        status.relearn_at = usable + FIRST_RELEARNING
+        column.relearn_at = stream.counters.usable + FIRST_RELEARNING
     _plan_review(stream, column)
 
 
-def forget_season(stream: Stream, columns: Sequence[int], since: int) -> None:
+def forget_season(stream: Stream, indices: Sequence[int], since: int) -> None:
     """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
     held = min(since, stream.counters.usable - stream.counters.oldest)
-    for column in columns:
-        stream.tested_season[column] = stream.season[column] = np.nan
-        stream.noise[column] = np.nan
+    for column in (stream.columns[index] for index in indices):
+        stream.tested_season[column.index] = stream.season[column.index] = np.nan
+        stream.noise[column.index] = np.zeros(0)
         # A level or a line cannot be fitted again from no row.
-        is_fitted = stream.explanations or stream.status[column].is_centred
+        is_fitted = stream.explanations or column.is_centred
         _restart(stream, column, max(held, 1 if is_fitted else 0))
 
 
-def _alarm(stream: Stream, change: Change) -> Alarm:
-    places = stream.ring[0, newest(stream, change.since), PLACE]
-    return Alarm(int(places[-1]), int(places[0]), change)
-
-
-def _plan_review(stream: Stream, column: int) -> None:
+def _plan_review(stream: Stream, column: Column) -> None:
     """Have `advance` stop at the next row at which `_review` has something to do."""
-    status, usable = stream.status[column], stream.counters.usable
-    for_trend = max(stream.age(column), 100) if status.trend else np.inf
+    usable = stream.counters.usable
+    for_trend = max(stream.age(column), 100) if column.trend else np.inf
     wait = min(next_look(stream, column), for_trend)
-    if (fit := stream.explanations.get(column)) and fit.rates:
+    if (fit := stream.explanations.get(column.index)) and fit.rates:
         wait = min(wait, max(usable // 8, _SHORTEST_REFIT), _ROWS_REFITTED)
-    status.review_at = min(usable + wait, status.relearn_at)
+    column.review_at = min(usable + wait, column.relearn_at)
 
 
-def _review(stream: Stream, column: int, may_ring: bool) -> Alarm | None:
-    """What is due in a column with no new change."""
-    status, alarm = stream.status[column], None
-    if stream.counters.usable >= status.relearn_at:
+def _review(stream: Stream, column: Column) -> None:
+    """The upkeep of a column's model, its line and its dispersion."""
+    if stream.counters.usable >= column.relearn_at:
         relearn(stream, column)
-    if status.trend and has_stopped_growing(stream, column):
+    if column.trend and has_stopped_growing(stream, column):
         leave_line(stream, column)
     lengthen_memory(stream, column)
     _refit_rate(stream, column)
     learn_drift(stream, column)
-    if status.held and may_ring and (released := release(stream, column)):
-        alarm = _alarm(stream, released)
-    _plan_review(stream, column)
-    return alarm
 
 
-def _take_in(stream: Stream, changes: list[Change]) -> Alarm | None:
-    """Make ``changes`` the normal. The first that is news raises the alarm."""
+def _take_in(stream: Stream, changes: list[Change]) -> Change | None:
+    """Make ``changes`` the normal, and give the first that is news, if any is."""
     leaks, news = [find_leak(stream, change) for change in changes], None
     for change, leak in zip(changes, leaks, strict=True):
         if change.sign == -stream.counters.watched or leak.goes_on:
             continue
-        if stream.status[change.column].least_change:
+        if change.column.least_change:
             hold_back(stream, change)
         else:
             news = news or change
     # An alarm restarts every column. A silent change leaves the others their evidence.
-    restarts = {change.column: change.since for change in changes}
+    restarts = [(change.column, change.since) for change in changes]
     if news:
-        restarts = dict.fromkeys(stream.columns, news.since)
-    for column, since in restarts.items():
+        restarts = [(column, news.since) for column in stream.columns]
+    for column, since in restarts:
         learn_noise(stream, column, since)
         learn_moves(stream, column, since)
-    alarm = _alarm(stream, measure(stream, news)) if news else None
-    bent = [c.column for c in changes if c.kind == "level" and not c.is_jump]
-    for column, since in restarts.items():
-        _restart(stream, column, since, is_bent=column in bent)
+    news = news and measure(stream, news)
+    bent = [c.column.index for c in changes if c.kind == "level" and not c.is_jump]
+    for column, since in restarts:
+        _restart(stream, column, since, is_bent=column.index in bent)
     for change, leak in zip(changes, leaks, strict=True):
         if leak.rows:
             follow_line(stream, change.column, leak.rows)
             _start_regime(stream, change.column, leak.rows, keep_slope=False)
             learn_drift(stream, change.column)
-    return alarm
+        if change.column.held:  # it may be large enough at once
+            change.column.review_at = stream.counters.usable
+    return news
 
 
 def settle(stream: Stream, threshold: float) -> Alarm | None:
     """Deal with the outcome that `advance` left pending."""
     outcome = stream.counters.pending
-    changes = changes_behind(stream, outcome, threshold)
-    alarm = _take_in(stream, changes) if changes else None
-    due = stream.each("review_at") <= stream.counters.usable
-    for change in changes:  # one that is held may be large enough at once
-        due[change.column] |= bool(stream.status[change.column].held)
-    for column in np.flatnonzero(due).tolist():
-        alarm = _review(stream, column, may_ring=alarm is None) or alarm
+    news = _take_in(stream, changes_behind(stream, outcome, threshold))
+    for column in compress(
+        stream.columns, stream.each("review_at") <= stream.counters.usable
+    ):
+        _review(stream, column)
+        if column.held and not news:
+            news = release(stream, column)
+        _plan_review(stream, column)
     if outcome & FULL:
         make_room(stream)
     stream.counters.pending = 0
-    return alarm
+    if not news:
+        return None
+    places = stream.ring[0, newest(stream, news.since), PLACE]
+    return Alarm(int(places[-1]), int(places[0]), news)

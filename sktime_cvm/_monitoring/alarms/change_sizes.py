@@ -15,13 +15,13 @@ from ..._signal.autoregression import lag_one_correlation
 from ..._signal.seasons import phase_means
 from ..reference.reference_noise import without_wild_values
 from ..watching.explanation import effective_exposure, net_values
-from ..watching.fields import TIME, VALUE
+from ..watching.fields import TIME, VALUE, Column
 from ..watching.known_noise import HUGE, middle, regression_residuals, robust_slope
-from ..watching.stream import Stream, newest, phases_at
+from ..watching.stream import Stream, newest, phases_at, regime_slots
 from .diagnosis import Change
 
 MEDIAN_ROWS = 1000
-_OF_LEVEL, _OF_SPREAD, _OF_SLOPE = 1, 2, 4  # the flags of ``status.held``
+_HELD = {"level": 1, "spread": 2, "slope": 4}  # the flags of ``column.held``
 
 _STANDARD_ERRORS, _FEWEST_ROWS, _ROWS_FOR_SLOPE = 3.0, 5, 10
 _LONGEST_WAIT = 32
@@ -30,13 +30,13 @@ _ENDS_TRIED, _SLOPE_LEFT = 16, (0.0, 0.5)
 
 
 class Summary(NamedTuple):
-    """Of some rows. ``level`` is at ``time``, and ``memory`` rows tell as much as one."""
+    """Of some rows. ``level`` is that of their line at ``time``."""
 
     level: float
     slope: float
     time: float
     spread: float
-    memory: float
+    correlation_time: float  # so many rows tell as much as an independent one
     rows: float
 
     def level_at(self, time: float) -> float:
@@ -45,26 +45,29 @@ class Summary(NamedTuple):
     def variance_at(self, time: float) -> float:
         """Of `level_at`, over the square of the spread."""
         leverage = 12 * ((time - self.time) / self.rows) ** 2 if self.slope else 0.0
-        return min(math.pi / 2 * self.memory / self.rows, 1) * (1 + leverage)
+        return min(math.pi / 2 * self.correlation_time / self.rows, 1) * (1 + leverage)
 
 
-def in_units(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
+def in_units(stream: Stream, column: Column, slots: np.ndarray) -> np.ndarray:
     """Values or rates, net of covariates and season. NaN where the season is unknown."""
-    if fit := stream.explanations.get(column):
-        values = net_values(fit, column, stream.inputs[slots])
+    if fit := stream.explanations.get(column.index):
+        values = net_values(fit, column.index, stream.inputs[slots])
     else:
-        values = stream.ring[column, slots, VALUE]
+        values = stream.ring[column.index, slots, VALUE]
     if stream.counters.period == 1 or (fit and fit.rates):
         return values
-    return values - stream.season[column, phases_at(stream, slots)]
+    return values - stream.season[column.index, phases_at(stream, slots)]
 
 
-def _level(stream: Stream, column: int, slots: np.ndarray, values: np.ndarray) -> float:
-    """The median, but the pooled rate of counts and the share of a category."""
-    if (fit := stream.explanations.get(column)) and fit.rates:
+def level_of(
+    stream: Stream, column: Column, slots: np.ndarray, line: np.ndarray | float = 0.0
+) -> float:
+    """The median less a ``line``, but the pooled rate of counts and the share of a category."""
+    values = in_units(stream, column, slots) - line
+    if (fit := stream.explanations.get(column.index)) and fit.rates:
         exposure = effective_exposure(fit, stream.inputs[slots])
         return float(values @ exposure / exposure.sum())
-    return float(values.mean()) if stream.status[column].is_share else middle(values)
+    return float(values.mean()) if column.is_share else middle(values)
 
 
 def autocorrelation_time(residuals: np.ndarray) -> float:
@@ -73,52 +76,33 @@ def autocorrelation_time(residuals: np.ndarray) -> float:
     return max((1 + rho) / max(1 - rho, 1e-3), 1)
 
 
-def summarise(stream: Stream, column: int, slots: np.ndarray) -> Summary:
+def summarise(stream: Stream, column: Column, slots: np.ndarray) -> Summary:
     """On a line if the column follows one. The spread is a normal standard deviation."""
     values, times = in_units(stream, column, slots), stream.ring[0, slots, TIME]
-    time, slope = float(times.mean()), 0.0
-    if stream.status[column].trend:
-        slope = robust_slope(values, times, 1)
-        values = values - slope * (times - time)
-    level = _level(stream, column, slots, values)
-    residuals = (values[~np.isnan(values)] - level).clip(-HUGE, HUGE)
+    time = float(times.mean())
+    slope = robust_slope(values, times, 1) if column.trend else 0.0
+    line = slope * (times - time)
+    level = level_of(stream, column, slots, line)
+    residuals = (values - line - level)[~np.isnan(values)].clip(-HUGE, HUGE)
     if not (unit := typical_size(residuals)):
         return Summary(level, slope, time, 0.0, 1.0, max(len(residuals), 1))
     residuals = residuals.clip(-8 * unit, 8 * unit) / unit
-    is_rate = (fit := stream.explanations.get(column)) and fit.rates
+    is_rate = (fit := stream.explanations.get(column.index)) and fit.rates
     if not is_rate and np.mean(residuals == 0) > 0.1:
         level += unit * float(residuals.mean())  # the median of counts hardly moves
     spread = unit * math.sqrt(math.pi / 2) * float(np.abs(residuals).mean())
-    memory = autocorrelation_time(residuals - residuals.mean())
-    return Summary(level, slope, time, spread, memory, len(residuals))
+    correlation_time = autocorrelation_time(residuals - residuals.mean())
+    return Summary(level, slope, time, spread, correlation_time, len(residuals))
 
 
 def _slots_around(stream: Stream, change: Change) -> tuple[np.ndarray, np.ndarray]:
-    since = change.since
-    rows = max(min(stream.age(change.column), since + MEDIAN_ROWS), since + 1)
-    slots = newest(stream, rows)
-    return slots[: max(len(slots) - since, 1)], slots[-since:]
+    """Of the regime's rows before a change, which are at least one, and of those since."""
+    rows = min(stream.age(change.column), change.since + MEDIAN_ROWS)
+    slots = newest(stream, max(rows, change.since + 1))
+    return slots[: max(len(slots) - change.since, 1)], slots[-change.since :]
 
 
-def levels(
-    stream: Stream,
-    column: int,
-    before: np.ndarray,
-    after: np.ndarray,
-    slope: float = 0.0,
-) -> tuple[float, float]:
-    """Of two sets of slots. A line of this ``slope`` is taken out, from where they meet."""
-
-    def level(slots: np.ndarray) -> float:
-        elapsed = stream.ring[0, slots, TIME] - stream.ring[0, after[0], TIME]
-        return _level(
-            stream, column, slots, in_units(stream, column, slots) - slope * elapsed
-        )
-
-    return level(before), level(after)
-
-
-def _is_turn(stream: Stream, column: int, slots: np.ndarray, since: int) -> bool:
+def _is_turn(stream: Stream, column: Column, slots: np.ndarray, since: int) -> bool:
     """Whether a line that flattens fits about as well as one with a step ``since`` rows ago."""
     slots = slots[~np.isnan(in_units(stream, column, slots))]
     values = standardise(without_wild_values(in_units(stream, column, slots))).values
@@ -146,48 +130,48 @@ def measure(stream: Stream, change: Change) -> Change:
     slope, and its levels keep their trend. Those of other changes are net of it.
     """
     column, (before, after) = change.column, _slots_around(stream, change)
-    slope = (
-        summarise(stream, column, before).slope if stream.status[column].trend else 0.0
-    )
+    slope = summarise(stream, column, before).slope if column.trend else 0.0
     may_be_turn = (
         change.sign * slope < 0 and change.kind == "level" and not change.is_jump
     )
     if may_be_turn and _is_turn(stream, column, np.append(before, after), len(after)):
         change, slope = change._replace(kind="slope"), 0.0
-    return change._replace(levels=levels(stream, column, before, after, slope))
+    times = stream.ring[0, :, TIME]
+    old, new = (
+        level_of(stream, column, slots, slope * (times[slots] - times[after[0]]))
+        for slots in (before, after)
+    )
+    return change._replace(levels=(old, new))
 
 
 def hold_back(stream: Stream, change: Change) -> None:
     """Keep the state before ``change`` as the anchor, unless an earlier one is held."""
-    status, kind = stream.status[change.column], measure(stream, change).kind
-    if not status.held:
-        status.anchor = summarise(
-            stream, change.column, _slots_around(stream, change)[0]
-        )
-    status.held |= (
-        _OF_LEVEL | _OF_SPREAD * (kind == "spread") | _OF_SLOPE * (kind == "slope")
-    )
+    column = change.column
+    if not column.held:
+        column.anchor = summarise(stream, column, _slots_around(stream, change)[0])
+    column.held |= _HELD["level"] | _HELD[measure(stream, change).kind]
 
 
-def next_look(stream: Stream, column: int) -> float:
+def next_look(stream: Stream, column: Column) -> float:
     """The rows until `release` should look again. A long flat regime has told all it can."""
-    status, age = stream.status[column], stream.age(column)
-    if not status.held or (age > MEDIAN_ROWS and not status.trend):
+    age = stream.age(column)
+    if not column.held or (age > MEDIAN_ROWS and not column.trend):
         return math.inf
     return min(1 + age // 8, _LONGEST_WAIT)
 
 
 def _clear_change(
-    stream: Stream, column: int, now: Summary, time: float
+    stream: Stream, column: Column, now: Summary, time: float
 ) -> Change | None:
     """The regime as a change, if ``now`` is clearly far from the anchor at this ``time``."""
-    status, age = stream.status[column], stream.age(column)
-    anchor = Summary(*status.anchor)
-    now = now._replace(memory=max(now.memory, anchor.memory))
+    anchor, age = Summary(*column.anchor), stream.age(column)
+    now = now._replace(
+        correlation_time=max(now.correlation_time, anchor.correlation_time)
+    )
     if now.rows < _ROWS_FOR_SLOPE or not now.slope:
         now, time = now._replace(slope=0.0), now.time
     before, after = anchor.level_at(time), now.level_at(time)
-    least = status.least_change * (abs(before) if status.is_relative else 1)
+    least = column.least_change * (abs(before) if column.is_relative else 1)
     error = math.hypot(
         anchor.spread * math.sqrt(anchor.variance_at(time)),
         max(now.spread, anchor.spread) * math.sqrt(now.variance_at(time)),
@@ -195,34 +179,33 @@ def _clear_change(
     if abs(after - before) - _STANDARD_ERRORS * error >= least:
         sign = 1 if after > before else -1
         # Unless the values have come back past the anchor, only the old line has left them.
-        if status.held & _OF_SLOPE and sign * (now.level - anchor.level) <= 0:
-            return Change(column, age, "slope", sign, levels=(anchor.level, now.level))
-        return Change(column, age, "level", sign, levels=(before, after))
+        if column.held & _HELD["slope"] and sign * (now.level - anchor.level) <= 0:
+            return Change(column, age, sign, "slope", levels=(anchor.level, now.level))
+        return Change(column, age, sign, "level", levels=(before, after))
     # The log of a spread has about this standard error.
     margin = math.exp(
-        min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.memory / now.rows), 50)
+        min(_STANDARD_ERRORS * 0.8 * math.sqrt(now.correlation_time / now.rows), 50)
     )
     growth = max(
         now.spread / margin - anchor.spread, anchor.spread - now.spread * margin
     )
-    if status.held & _OF_SPREAD and now.rows >= _FEWEST_ROWS and growth >= least:
+    if column.held & _HELD["spread"] and now.rows >= _FEWEST_ROWS and growth >= least:
         sign = 1 if now.spread > anchor.spread else -1
-        return Change(column, age, "spread", sign, levels=(before, after))
+        return Change(column, age, sign, "spread", levels=(before, after))
     return None
 
 
-def release(stream: Stream, column: int) -> Change | None:
+def release(stream: Stream, column: Column) -> Change | None:
     """What was held, with the levels before and now, if it has grown into an alarm."""
-    status = stream.status[column]
-    slots = newest(stream, min(stream.age(column), MEDIAN_ROWS))
-    if math.isnan(Summary(*status.anchor).level):  # its season was unknown
-        status.anchor = summarise(stream, column, slots)
+    slots = regime_slots(stream, column, MEDIAN_ROWS)
+    if math.isnan(Summary(*column.anchor).level):  # its season was unknown
+        column.anchor = summarise(stream, column, slots)
         return None
     # The whole regime measures a step best, and its last rows a drift.
     time = float(stream.ring[0, slots[-1], TIME])
     for rows in slots, slots[-max(len(slots) // 8, _FEWEST_ROWS) :]:
         now = summarise(stream, column, rows)
         if change := _clear_change(stream, column, now, time):
-            status.held = 0
+            column.held = 0
             return None if change.sign == -stream.counters.watched else change
     return None

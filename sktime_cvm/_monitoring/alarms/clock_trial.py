@@ -17,10 +17,10 @@ from ..._input.timeline import Stamps
 from ..._signal.autoregression import whiten
 from ..reading.schedule import CLOSED, Schedule, Trial
 from ..watching.explanation import plain_residuals
-from ..watching.fields import STATUS, TESTED, VALUE
+from ..watching.fields import COLUMN, TESTED, VALUE, Column
 from ..watching.known_noise import adjusted, middle, usual_reach
 from ..watching.prewhitening import transformed
-from ..watching.stream import Stream, newest, split_phases
+from ..watching.stream import Stream, newest, regime_slots, split_phases
 from .alarm_handling import Alarm, Rows, feed, forget_season
 
 # A round is a cycle, or this many rows.
@@ -43,35 +43,32 @@ def feed_timed(
     """
     times, alarms, closed, start = stamps.since(schedule.origin), [], 0, 0
     offsets = stamps.offsets if schedule.grid.feels_clock_changes else None
-    ends = [len(times)]
-    if offsets is not None:
-        ends[:0] = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
-    for end in ends:
+    clock_changes = () if offsets is None else np.flatnonzero(np.diff(offsets)) + 1
+    for end in [*clock_changes, len(times)]:
         if offsets is not None and offsets[start] != schedule.offset:
             schedule = _at_clock_change(stream, schedule, int(offsets[start]))
         while start < end:
-            if schedule.trial and not schedule.trial.rows_left:
-                schedule = _next_round(stream, schedule)
-            left = schedule.trial.rows_left if schedule.trial else end
-            part = slice(start, min(start + left, end))
-            count = stream.counters.period
             schedule, readings, dissenters = _on_leading_clock(
-                stream, schedule, rows.values[part], times[part]
+                stream, schedule, rows.values[start:end], times[start:end]
             )
-            part = slice(start, start := start + len(readings))
-            taken = rows.take(part)
-            phases = schedule.phases(readings, count)
-            if schedule.grid.opening and (shut := phases == CLOSED).any():
+            part = slice(start, start + len(readings))
+            taken, phases = (
+                rows.take(part),
+                schedule.phases(readings, stream.counters.period),
+            )
+            if (is_closed := phases == CLOSED).any():
+                # No warning is due for a row that only the wrong clock shuts out.
                 either = [schedule.readings(times[part] + s) for s in schedule.shifts]
                 closed += int(
                     (np.isnan(either).all(axis=0) & ~np.isnan(taken.values[:, 0])).sum()
                 )
                 taken = taken._replace(
-                    values=np.where(shut[:, None], np.nan, taken.values)
+                    values=np.where(is_closed[:, None], np.nan, taken.values)
                 )
             schedule = schedule.after(readings, stream.counters.position)
             alarms += feed(stream, taken, phases, threshold)
             forget_season(stream, dissenters, 0)
+            start = part.stop
     stream.counters.shift = round(schedule.ahead) % stream.counters.period
     return schedule, alarms, closed
 
@@ -91,70 +88,57 @@ def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedul
 
 
 def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
+    """End the trial, or work out what each phase should hold in its next round."""
     trial = schedule.trial
-    rounds, leads = (
-        (trial.rounds, trial.leads) if trial else (0, np.zeros((2, len(stream.ring))))
-    )
+    rounds = trial.rounds if trial else 0
+    leads = trial.leads if trial else np.zeros((2, len(stream.columns)))
     is_decided = (np.sign(schedule.lead) * leads[0] > _DECISIVE).all()
     if rounds >= (_FEWEST_ROUNDS if is_decided else _MOST_ROUNDS):
         return schedule._replace(trial=None)
-    count = stream.counters.period
-    length = max(count // schedule.parts, _SHORTEST_ROUND)
-    expected, scales = stream.tested_season.copy(), []
-    guessed, places = np.isnan(expected), np.arange(count)
-    for column, (season, unknown) in enumerate(zip(expected, guessed, strict=True)):
-        recent = newest(stream, min(max(length, _ROWS_FOR_LEVEL), stream.age(column)))
-        if not unknown.all():
-            season[:] = np.interp(
-                places, places[~unknown], season[~unknown], period=count
-            )
-        season += middle(adjusted(stream, column, recent, TESTED))
-        if stream.status[column].trend:
-            season += (
-                stream.status[column].centre + stream.status[column].slope * length / 2
-            )
-        scales.append(usual_reach(stream, column) / 2)
+    length = max(stream.counters.period // schedule.parts, _SHORTEST_ROUND)
     trial = Trial(
         rounds + 1,
         length,
         leads,
-        expected,
-        guessed,
-        np.array(scales),
-        np.frombuffer(stream.status, STATUS).copy(),
-        stream.explanations.copy(),
+        expected=np.array([_expected(stream, c, length) for c in stream.columns]),
+        guessed=np.isnan(stream.tested_season),
+        scales=np.array([usual_reach(stream, c) / 2 for c in stream.columns]),
+        models=np.frombuffer(stream.columns, COLUMN).copy(),
+        explanations=stream.explanations.copy(),
     )
     return schedule._replace(trial=trial)
+
+
+def _expected(stream: Stream, column: Column, rows: int) -> np.ndarray:
+    """The tested value in each phase over so many rows. An unknown one is interpolated."""
+    season = stream.tested_season[column.index]
+    if len(known := np.flatnonzero(~np.isnan(season))):
+        season = np.interp(range(len(season)), known, season[known], period=len(season))
+    recent = regime_slots(stream, column, max(rows, _ROWS_FOR_LEVEL))
+    line = column.centre + column.slope * rows / 2 if column.trend else 0.0
+    return season + middle(adjusted(stream, column, recent, TESTED)) + line
 
 
 def _on_leading_clock(
     stream: Stream, schedule: Schedule, rows: np.ndarray, times: np.ndarray
 ) -> tuple[Schedule, np.ndarray, list[int]]:
-    """The schedule with the evidence of ``rows``, and their readings.
+    """The schedule with the evidence of the first ``rows``, and their readings.
 
-    If the columns come to disagree, the readings stop there and the losers are listed.
+    These stop at the end of a round. They also stop where the columns come to disagree,
+    and then the losers are listed.
     """
-    if not schedule.trial:
+    if schedule.trial and not schedule.trial.rows_left:
+        schedule = _next_round(stream, schedule)
+    if not (trial := schedule.trial):
         return (
             schedule,
             schedule.readings(times + schedule.shifts[schedule.lead > 0]),
             [],
         )
-    trial, count = schedule.trial, stream.counters.period
+    rows, times = rows[: trial.rows_left], times[: trial.rows_left]
     sun, local = (schedule.readings(times + shift) for shift in schedule.shifts)
-    usable, gains = ~np.isnan(rows[:, 0]), np.zeros((2, len(stream.ring), len(rows)))
-    tested = _uncentred(stream, trial, rows[usable])
-    phases = [schedule.phases(clock[usable], count) for clock in (sun, local)]
-    losses = [_losses(trial, tested, on_clock) for on_clock in phases]
-    of_sun, of_local = (
-        np.where(phases[k] == CLOSED, _as_guess(losses[1 - k]), losses[k])
-        for k in (0, 1)
-    )
-    gains[0][:, usable] = of_sun - of_local
-    gains[1][:, usable] = _losses(trial, trial.expected[:, phases[0]], phases[1])
-    is_guess = trial.guessed[:, phases[0]] | trial.guessed[:, phases[1]]
-    gains[1][:, usable] += 4 * _GUESS * is_guess  # the charge for a guess is no dissent
-    gains = np.nan_to_num(gains)
+    phases = [schedule.phases(clock, stream.counters.period) for clock in (sun, local)]
+    gains = _gains(stream, trial, rows, *phases)
     totals = np.append(schedule.lead, gains[0].sum(axis=0)).cumsum()
     readings = np.where(totals[:-1] > 0, local, sun)
     leads = np.dstack([trial.leads, gains]).cumsum(axis=2)[:, :, 1:]
@@ -170,20 +154,38 @@ def _on_leading_clock(
     return schedule._replace(lead=float(totals[-1]), trial=trial), readings, []
 
 
-def _uncentred(stream: Stream, trial: Trial, rows: np.ndarray) -> np.ndarray:
-    """``rows`` after the first two steps of `prewhitening`, with one row a column."""
-    tested = np.empty((len(stream.ring), len(rows)))
-    for column, status in enumerate(trial.status if len(rows) else ()):
-        past = newest(stream, order := status["order"])
-        if fit := trial.explanations.get(column):
-            values = plain_residuals(
-                fit, column, np.vstack([stream.inputs[past], rows])
-            )
-        else:
-            values = np.append(stream.ring[column, past, VALUE], rows[:, column])
-        values = transformed(values, status["pivot"], status["width"])
-        tested[column] = whiten(values, status["lags"][:order].copy(), 0.0)[order:]
-    return tested
+def _gains(
+    stream: Stream, trial: Trial, rows: np.ndarray, sun: np.ndarray, local: np.ndarray
+) -> np.ndarray:
+    """What each row adds to `Trial.leads`, given its phase on each of the clocks."""
+    usable, tested = (
+        ~np.isnan(rows[:, 0]),
+        np.full((len(stream.columns), len(rows)), np.nan),
+    )
+    for model in trial.models:
+        tested[model["index"], usable] = _uncentred(stream, trial, model, rows[usable])
+    of_sun, of_local = _losses(trial, tested, sun), _losses(trial, tested, local)
+    # A clock that shuts the row out is charged as if it had guessed as the other did.
+    gains = np.where(sun == CLOSED, _as_guess(of_local), of_sun)
+    gains -= np.where(local == CLOSED, _as_guess(of_sun), of_local)
+    is_guess = trial.guessed[:, sun] | trial.guessed[:, local]
+    # The charge for a guess is no dissent.
+    predicted = _losses(trial, trial.expected[:, sun], local) + 4 * _GUESS * is_guess
+    return np.nan_to_num([gains, predicted * usable])
+
+
+def _uncentred(
+    stream: Stream, trial: Trial, model: np.void, rows: np.ndarray
+) -> np.ndarray:
+    """One column of ``rows`` after the first two steps of `prewhitening`."""
+    j, order = model["index"], model["order"]
+    past = newest(stream, order)
+    if fit := trial.explanations.get(j):
+        values = plain_residuals(fit, j, np.vstack([stream.inputs[past], rows]))
+    else:
+        values = np.append(stream.ring[j, past, VALUE], rows[:, j])
+    values = transformed(values, model["pivot"], model["width"])
+    return whiten(values, model["lags"][:order].copy(), 0.0)[order:]
 
 
 def _losses(trial: Trial, tested: np.ndarray, phases: np.ndarray) -> np.ndarray:

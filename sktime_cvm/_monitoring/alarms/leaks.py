@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._input.magnitudes import typical_size
 from ..._signal.seasons import phase_means
-from ..watching.fields import TIME
+from ..watching.fields import TIME, Column
 from ..watching.known_noise import (
     middle,
     regression_residuals,
@@ -37,35 +37,36 @@ class Leak(NamedTuple):
 
 
 def find_leak(stream: Stream, change: Change) -> Leak:
-    """Whether ``change`` only continues a ramp. This also counts ``status.streak``."""
-    column, since, kind, sign, is_jump, _ = change
-    status, usable = stream.status[column], stream.counters.usable
+    """Whether ``change`` only continues a ramp. This also counts ``column.streak``."""
+    column, since, sign, kind, is_jump, _ = change
     if kind != "level":
         return Leak()
-    streak = max(status.streak * sign, 0)
-    status.streak = 0 if status.trend and is_jump else sign * (streak + 1)
-    if status.trend:
+    streak, age = max(column.streak * sign, 0), stream.age(column)
+    column.streak = 0 if column.trend and is_jump else sign * (streak + 1)
+    if column.trend:
         if not is_jump:  # a line that bends one way again and again is a curve
-            shorter = min(max(stream.age(column) / 8, _SHORTEST_MEMORY), status.memory)
-            status.memory = shorter if streak else LONGEST_MEMORY
+            shorter = min(max(age / 8, _SHORTEST_MEMORY), column.memory)
+            column.memory = shorter if streak else LONGEST_MEMORY
         return Leak()
-    age = stream.age(column)
     most = min(_MOST_ROWS, stream.counters.history // 2)
     most = most if streak else min(since / _LEAST_SHARE + 100, most)
-    spans = [(usable - status.earlier_onset, [age, since])] * (streak >= 2)
+    # A line is tried through the last two regimes and their steps, then through the last.
+    spans = [(stream.counters.usable - column.earlier_onset, [age, since])] * (
+        streak >= 2
+    )
     for rows, steps in [*spans, (age, [since])]:
         if _FEWEST_ROWS <= rows <= most:
             lead = _lead_of_line(stream, column, rows, steps, sign)
             if lead > -_PLACEMENT * len(steps):
                 goes_on = streak >= 2 or (streak and lead > _PLACEMENT)
-                status.streak = 0
+                column.streak = 0
                 # The ramp may have begun a little after the regime did.
                 return Leak(max(rows - rows // 5, since), bool(goes_on))
     return Leak()
 
 
 def _lead_of_line(
-    stream: Stream, column: int, rows: int, steps: list[int], sign: int
+    stream: Stream, column: Column, rows: int, steps: list[int], sign: int
 ) -> float:
     """Of a line through the last ``rows`` over ``steps`` so many rows ago.
 
@@ -104,21 +105,19 @@ def _lead_of_line(
     return count * math.log(stairs / line) if is_clear else -math.inf
 
 
-def has_stopped_growing(stream: Stream, column: int) -> bool:
+def has_stopped_growing(stream: Stream, column: Column) -> bool:
     """Whether the line's slope is about 0, and that is not for want of rows.
 
     False alarms may keep every regime short, so the rows before a short one count too.
     """
-    status = stream.status[column]
-    error = math.sqrt(math.pi / 2 * max(status.slope_variance, 0)) * status.mean_error
-    if abs(status.slope) >= 3 * error:
+    error = math.sqrt(math.pi / 2 * max(column.slope_variance, 0)) * column.mean_error
+    if abs(column.slope) >= 3 * error:
         return False
     recent = summarise(stream, column, newest(stream, _ROWS_LEVEL))
     is_level = abs(recent.slope) * recent.rows < recent.spread / 2
     return is_level or stream.age(column) >= _LONG_REGIME
 
 
-def lengthen_memory(stream: Stream, column: int) -> None:
+def lengthen_memory(stream: Stream, column: Column) -> None:
     """A line that has held for long is no tight curve."""
-    status = stream.status[column]
-    status.memory = min(max(status.memory, stream.age(column) / 8), LONGEST_MEMORY)
+    column.memory = min(max(column.memory, stream.age(column) / 8), LONGEST_MEMORY)

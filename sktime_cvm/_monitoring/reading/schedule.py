@@ -16,13 +16,13 @@ class Trial(NamedTuple):
 
     rounds: int  # that have begun
     rows_left: int  # in this one
-    # Of the local clock in each column, and what the season predicts of them.
+    # Two rows: the local clock's lead in each column, and the lead that its season predicts.
     leads: np.ndarray
     expected: np.ndarray  # the tested value in each phase
     guessed: np.ndarray  # True in the phases whose season is interpolated
     scales: np.ndarray  # of the errors
-    # The stream's status and explanations when ``expected`` was worked out.
-    status: np.ndarray
+    # The stream's columns and explanations when ``expected`` was worked out.
+    models: np.ndarray
     explanations: dict
 
 
@@ -56,14 +56,9 @@ class Schedule(NamedTuple):
 
     def after(self, readings: np.ndarray, first: int) -> "Schedule":
         """Having taken rows with these readings, from position ``first`` on."""
-        last = len(readings) - 1
-        if np.isnan(readings[last]):
-            last = int(np.flatnonzero(~np.isnan(readings)).max(initial=-1))
-        return (
-            self
-            if last < 0
-            else self._replace(ahead=float(readings[last] - first - last))
-        )
+        if not len(placed := np.flatnonzero(~np.isnan(readings))):
+            return self
+        return self._replace(ahead=float(readings[placed[-1]] - first - placed[-1]))
 
     def is_in_turn(self, count: int) -> bool:
         """Whether a row with no timestamp simply has the phase after the last."""
@@ -106,9 +101,8 @@ def plan_schedule(
 
     ``period`` is in steps, and has ``count`` phases unless a clock change splits them.
     """
-    times, offset, shift, parts = stamps.since(stamps.first), None, 0.0, 1
-    if stamps.offsets is not None:
-        offset = int(stamps.offsets[-1])
+    times, shift, parts = stamps.since(stamps.first), 0.0, 1
+    offset = None if stamps.offsets is None else int(stamps.offsets[-1])
     if (moved := stamps.moved()) is not None and lead > 0:
         times, shift = times + moved, float(moved[-1])
     if (

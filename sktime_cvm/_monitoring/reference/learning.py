@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._input.clocks import Clock
-from ..watching.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE
+from ..watching.fields import HIGH, LOW, MOST_LAGS, PHASE, TESTED, TIME, VALUE, Column
 from ..watching.jump_detectors import watch_far_runs
 from ..watching.known_noise import (
     adjusted,
@@ -65,7 +65,7 @@ def study(
         return lesson
     if grid_spacing(values) > _COARSE * _usual_move(values):
         return lesson  # a transformation would put equal moves in the order of their levels
-    phases = clock.phases(period) if period else np.zeros(len(values), np.int64)
+    phases = clock.phases(period or 1)
     if not (skew := stabilising_transformation(without_wild_values(values), phases)):
         return lesson
     # The noise grows with the trend, which may well be a line on the scale that stops that.
@@ -112,80 +112,78 @@ def _usual_move(values: np.ndarray) -> float:
 
 
 def _set_model(
-    stream: Stream, column: int, model: NoiseModel, values: np.ndarray
+    stream: Stream, column: Column, model: NoiseModel, values: np.ndarray
 ) -> None:
     """Also learn the season and noise. ``values`` are the latest rows, less any change."""
-    status = stream.status[column]
-    lags, status.stride, status.pivot, status.width, volatility = model
-    status.order, status.lags[: len(lags)] = len(lags), lags
-    status.deviation, status.reaction, status.persistence = volatility[:3]
+    lags, column.stride, column.pivot, column.width, volatility = model
+    column.order, column.lags[: len(lags)] = len(lags), lags
+    column.deviation, column.reaction, column.persistence = volatility[:3]
     slots = newest(stream, min(len(values), rows_for_season(stream) + MOST_LAGS))
     values = values[-len(slots) :]
 
-    status.is_centred = False
+    column.is_centred = False
     tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
     learn_from(stream, column, slots, values, tested)
-    if status.reaction or status.trend:  # the centre is fitted net of that first season
-        season = stream.tested_season[column, phases_at(stream, slots)]
-        status.mean_error, status.is_centred = _usual_move(tested - season), True
+    if column.reaction or column.trend:  # the centre is fitted net of that first season
+        season = stream.tested_season[column.index, phases_at(stream, slots)]
+        column.mean_error, column.is_centred = _usual_move(tested - season), True
         tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
         learn_from(stream, column, slots, values, tested)
 
 
-def _rank_again(stream: Stream, column: int) -> None:
+def _rank_again(stream: Stream, column: Column) -> None:
     """Make the regime's history what the column's present model would have made it."""
     prewhiten_again(stream, column, stream.age(column), keep_slope=False)
     held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
-    refill(stream, [column], held, stream.counters.capacity - 1)
+    refill(stream, column, held, stream.counters.capacity - 1)
     watch_far_runs(stream, column)
 
 
-def follow_line(stream: Stream, column: int, count: int) -> None:
+def follow_line(stream: Stream, column: Column, count: int) -> None:
     """Have a line subtracted from now on, which the last ``count`` rows showed.
 
     The caller must then prewhiten those rows again.
     """
-    status, slots = stream.status[column], newest(stream, count)
-    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    if not status.is_centred:
-        status.mean_error = _usual_move(adjusted(stream, column, slots, TESTED))
-    status.trend = status.is_centred = True
-    status.tolerance = 0 if status.order else rounding_error(values, times)
-    status.resolution = 0 if status.width else grid_spacing(values)
-    status.mean_error = max(status.mean_error, status.resolution / 4)
-    status.review_at = min(status.review_at, stream.counters.usable + count)
+    slots = newest(stream, count)
+    values, times = stream.ring[column.index, slots, VALUE], stream.ring[0, slots, TIME]
+    if not column.is_centred:
+        column.mean_error = _usual_move(adjusted(stream, column, slots, TESTED))
+    column.trend = column.is_centred = True
+    column.tolerance = 0 if column.order else rounding_error(values, times)
+    column.resolution = 0 if column.width else grid_spacing(values)
+    column.mean_error = max(column.mean_error, column.resolution / 4)
+    column.review_at = min(column.review_at, stream.counters.usable + count)
 
 
-def leave_line(stream: Stream, column: int) -> None:
-    status = stream.status[column]
-    status.trend, status.is_centred = False, bool(status.reaction)
+def leave_line(stream: Stream, column: Column) -> None:
+    column.trend, column.is_centred = False, bool(column.reaction)
     _rank_again(stream, column)
 
 
 def take_up(
-    stream: Stream, column: int, lesson: Lesson, count: int, onset: int
+    stream: Stream, column: Column, lesson: Lesson, count: int, onset: int
 ) -> None:
     """Start a column of a new stream, whose last rows are the first ``count`` of ``lesson``.
 
     Its regime began at the usable row ``onset``.
     """
-    status, (regimes, model, rows) = stream.status[column], lesson
-    status.trend, status.drift = bool(regimes.slope), regimes.slope
-    status.onset = status.earlier_onset = onset
+    regimes, model, rows = lesson
+    column.trend, column.drift = bool(regimes.slope), regimes.slope
+    column.onset = column.earlier_onset = onset
     _set_model(stream, column, model, regimes.aligned[rows.start : count])
-    if status.trend:
+    if column.trend:
         follow_line(stream, column, stream.age(column))
     _rank_again(stream, column)
     if model.width or model.volatility.reaction:
         _plan_relearning(stream, column, min(stream.age(column), count))
 
 
-def _plan_relearning(stream: Stream, column: int, rows: int) -> None:
+def _plan_relearning(stream: Stream, column: Column, rows: int) -> None:
     """For when the regime's ``rows`` have grown fourfold, unless there are enough."""
-    status, missing = stream.status[column], _rows_relearned(stream) - rows
+    missing = _rows_relearned(stream) - rows
     wait = max(min(3 * rows, missing), FIRST_RELEARNING) if missing > 0 else np.inf
-    status.relearn_at = stream.counters.usable + wait
-    status.review_at = min(status.review_at, status.relearn_at)
+    column.relearn_at = stream.counters.usable + wait
+    column.review_at = min(column.review_at, column.relearn_at)
 
 
 def _rows_relearned(stream: Stream) -> int:
@@ -193,20 +191,20 @@ def _rows_relearned(stream: Stream) -> int:
     return min(max(_ROWS_RELEARNED, _CYCLES_ALONE * period), history - 1)
 
 
-def relearn(stream: Stream, column: int) -> None:
+def relearn(stream: Stream, column: Column) -> None:
     """Fit a skewed or volatile column's model to its latest rows. The evidence is kept.
 
     Such a model fits one level and spread only, and needs more rows than most references have.
     """
-    slots, status = newest(stream, _rows_relearned(stream)), stream.status[column]
-    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
+    slots = newest(stream, _rows_relearned(stream))
+    values, times = stream.ring[column.index, slots, VALUE], stream.ring[0, slots, TIME]
     period = stream.counters.period
     clock = Clock(np.arange(float(len(slots))), stream.ring[0, slots, PHASE])
     # Changes that pass for memory must not make a column blind that had none.
-    dependence = "lags" if status.order else "no lags"
+    dependence = "lags" if column.order else "no lags"
     lesson = study(values, times, clock, period if period > 1 else None, dependence)
     _set_model(stream, column, lesson.model, lesson.regimes.aligned[lesson.rows])
-    if lesson.regimes.slope and not status.trend:
+    if lesson.regimes.slope and not column.trend:
         follow_line(stream, column, stream.age(column))
     _rank_again(stream, column)
     _plan_relearning(
@@ -214,19 +212,18 @@ def relearn(stream: Stream, column: int) -> None:
     )
 
 
-def needs_relearning(stream: Stream, column: int, but_last: int) -> bool:
+def needs_relearning(stream: Stream, column: Column, but_last: int) -> bool:
     """After a change: if the model depends on level or spread, or it has missed clusters.
 
     Those show in the ranks before the change, whose sizes then vary between blocks of rows.
     """
-    status = stream.status[column]
-    if status.width or status.reaction:
+    if column.width or column.reaction:
         return True
-    if not status.may_relearn:
+    if not column.may_relearn:
         return False
     but_last = 2 * but_last + _BLOCK  # the rows that rang were picked for being odd
-    slots = newest(stream, but_last + _BLOCKS * _BLOCK)[:-but_last]
-    low, high = stream.ring[column, :, LOW][slots], stream.ring[column, :, HIGH][slots]
+    slots = newest(stream, but_last + _BLOCKS * _BLOCK, but_last)
+    low, high = (stream.ring[column.index, slots, field] for field in (LOW, HIGH))
     sizes = np.abs(low[(low == high) & (low > 0)] - 0.5)  # of those ranked with no tie
     if (blocks := len(sizes) // _BLOCK) < 5:
         return False

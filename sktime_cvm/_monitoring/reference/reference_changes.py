@@ -84,7 +84,7 @@ def find_regimes(
     residuals = _without_steps(level - season - mean.trend, mean.steps, np.median)
     changes = sorted({*mean.steps, *([mean.bend] if mean.bend else [])})
     if n >= CYCLES_FOR_SPREAD * (period or 1):
-        phases = clock.phases(period) if period else np.zeros(n, np.int64)
+        phases = clock.phases(period or 1)
         changes = sorted(changes + _spread_changes(residuals, phases, changes, penalty))
     slope = mean.slopes[0 if keep_first else 1]
     if not changes:

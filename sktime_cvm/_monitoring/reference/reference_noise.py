@@ -88,7 +88,7 @@ def fit_noise_model(
     rolling window. Nor does it suit values that repeat: it breaks their ties in the order
     of the past values. The stream is then thinned instead.
     """
-    phases = clock.phases(period) if period else np.zeros(len(values), np.int64)
+    phases = clock.phases(period or 1)
 
     values = without_wild_values(values)
 

@@ -1,20 +1,17 @@
 """A new stream, from the rows of its reference."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._input.clocks import Clock
 from ..._signal.seasons import phase_medians
 from ..watching.explanation import (
-    Explanation,
-    draw_uniforms,
     explain,
     fit_explanation,
     net_values,
 )
-from ..watching.fields import PHASE, PLACE, TIME, VALUE
+from ..watching.fields import PHASE, PLACE, TIME, VALUE, Column
 from ..watching.jump_detectors import least_jump
 from ..watching.stream import Stream, newest, rounded
 from .learning import Lesson, study, take_up
@@ -25,109 +22,98 @@ from .reference_changes import find_regimes
 _MOST_ROWS, _ROWS_AHEAD, _CYCLES = 100_000, 2000, 6
 
 
-class Reference(NamedTuple):
-    """Usable rows. The first ``length`` are the reference, and any others will be watched.
+def place_rows(
+    stream: Stream, places: np.ndarray, times: np.ndarray, phases: np.ndarray
+) -> None:
+    """Give a blank ``stream`` the usable rows of its reference, as yet with no values."""
+    stream.counters.usable = stream.each("quiet_until")[:] = len(places)
+    stream.counters.oldest = max(len(places) - stream.counters.history + 1, 0)
+    slots = newest(stream, len(places))
+    for field, source in (PLACE, places), (TIME, times), (PHASE, phases):
+        stream.ring[0, slots, field] = source[-len(slots) :]
 
-    ``places`` are their positions in the input, and ``times`` count the absent rows too.
+
+def start(
+    stream: Stream,
+    rows: np.ndarray,
+    times: np.ndarray,
+    clock: Clock,
+    period: float | None,
+    dependence: str,
+    has_exposure: bool,
+) -> list[Lesson]:
+    """Fill in the values after `place_rows`, and give what each column's rows showed.
+
+    ``rows`` are the usable ones. In a replay there are more than were placed, and those
+    serve here only to learn the noise. The lessons' changes count usable rows, and are only
+    those within the reference.
     """
-
-    rows: np.ndarray
-    length: int
-    places: np.ndarray
-    times: np.ndarray
-    phases: np.ndarray  # of the first ``length``
-    clock: Clock
-    period: float | None
-    covariates: int
-    has_exposure: bool
-
-    @property
-    def looks_ahead(self) -> bool:
-        return self.length < len(self.rows)
-
-
-def start(stream: Stream, reference: Reference, dependence: str) -> list[Lesson]:
-    """Fill a blank ``stream``, and give what each column's rows showed.
-
-    The lessons' changes count usable rows, and are only those within the reference.
-    """
-    count, period = reference.length, reference.period
-    stream.counters.usable = stream.each("quiet_until")[:] = count
-    slots = newest(stream, count)
-    stream.counters.oldest = max(count - stream.counters.history + 1, 0)
-    held = slice(count - len(slots), count)
-    for field, source in (
-        (PLACE, reference.places),
-        (TIME, reference.times),
-        (PHASE, reference.phases),
-    ):
-        stream.ring[0, slots, field] = source[held]
-    cycles = round(_CYCLES * (period or 1))
-    if reference.looks_ahead:
+    count, cycles = stream.counters.usable, round(_CYCLES * (period or 1))
+    is_replay, slots = count < len(rows), newest(stream, count)
+    if is_replay:
         studied = slice(0, max(_ROWS_AHEAD, cycles))
     else:
         studied = slice(max(count - max(_MOST_ROWS, cycles), 0), count)
-    is_explained = reference.covariates or reference.has_exposure
-    if is_explained:
-        stream.inputs = np.zeros((stream.ring.shape[1], reference.rows.shape[1]))
-        stream.inputs[slots] = reference.rows[held]
-
-    lessons = []
-    times, clock = reference.times[studied], reference.clock.take(studied)
+    held, lessons = slice(count - len(slots), count), []
+    stream.inputs[slots] = rows[held, : stream.inputs.shape[1]]
     for column in stream.columns:
-        status = stream.status[column]
-        values = rounded(reference.rows[:, column], status.bits)
-        known: list[int] = []
-        if is_explained:
-            stream.explanations[column], values, known = _explained(
-                stream, reference, column
+        values, known = rounded(rows[:, column.index], column.bits), list[int]()
+        if stream.inputs.size:
+            values, known = _explained(
+                stream, column, rows, times, clock, period, has_exposure
             )
-        stream.ring[column, slots, VALUE] = values[held]
-        lesson = study(
-            values[studied], times, clock, period, dependence, reference.looks_ahead
+        stream.ring[column.index, slots, VALUE] = values[held]
+        regimes, model, fitted = lesson = study(
+            values[studied],
+            times[studied],
+            clock.take(studied),
+            period,
+            dependence,
+            is_replay,
         )
-        changes = {*known, *(studied.start + row for row in lesson.regimes.changes)}
-        changes = set() if reference.looks_ahead else changes
+        found = {*known, *(studied.start + row for row in regimes.changes)}
+        changes = [] if is_replay else sorted(found)
         take_up(stream, column, lesson, count - studied.start, max(changes, default=0))
-        status.may_relearn = dependence != "independent" and lesson.model.stride == 1
-        status.jump_size = least_jump(lesson.regimes.aligned - status.drift * times)
-        lessons.append(
-            lesson._replace(regimes=lesson.regimes._replace(changes=sorted(changes)))
-        )
-    if reference.has_exposure:  # the first review plans the refitting of the dispersion
-        stream.each("review_at")[:] = count
+        column.may_relearn = dependence != "independent" and model.stride == 1
+        column.jump_size = least_jump(regimes.aligned - column.drift * times[studied])
+        if has_exposure:  # the first review plans the refitting of the dispersion
+            column.review_at = count
+        lessons.append(Lesson(regimes._replace(changes=changes), model, fitted))
     return lessons
 
 
 def _explained(
-    stream: Stream, reference: Reference, column: int
-) -> tuple[Explanation, np.ndarray, list[int]]:
-    """A column's fit after the reference, what that leaves of all rows, and their changes."""
-    rows, count, _, times, _, clock, period, covariates, has_exposure = reference
-    phases = clock.phases(period) if period else np.zeros(len(rows), np.int64)
-    uniforms = draw_uniforms(stream.counters.seed, column, 0, len(rows))
-
-    def fitted(changes: list[int]) -> tuple[np.ndarray, Explanation]:
+    stream: Stream,
+    column: Column,
+    rows: np.ndarray,
+    times: np.ndarray,
+    clock: Clock,
+    period: float | None,
+    has_exposure: bool,
+) -> tuple[np.ndarray, list[int]]:
+    """Fit a column's explanation. Gives what it leaves of ``rows``, and their changes."""
+    j, count, seed = column.index, stream.counters.usable, stream.counters.seed
+    covariates, is_replay = rows.shape[1] - len(stream.columns) - 1, count < len(rows)
+    groups = phases = clock.phases(period or 1)
+    for _ in range(
+        2
+    ):  # the second time with a level for each regime that the first found
+        fit = fit_explanation(rows, j, covariates, has_exposure, groups)
+        if fit.rates:
+            net, fit = explain(fit, j, rows, np.zeros(0), seed, 0, is_first=True)
+        else:
+            net = net_values(fit, j, rows)
+        changes, aligned, _ = find_regimes(net, times, clock, period, is_replay)
         regimes = np.searchsorted(changes, np.arange(len(rows)), "right")
         groups = regimes * (phases.max() + 1) + phases
-        if len(rows) < 2 * len(np.unique(groups)):
-            groups = phases  # the regimes' levels would leave nothing to fit
-        fit = fit_explanation(rows, column, covariates, has_exposure, groups)
-        if fit.rates:
-            return explain(fit, column, rows, np.zeros(0), uniforms, True)
-        return net_values(fit, column, rows), fit
-
-    net, fit = fitted([])
-    regimes = find_regimes(net, times, clock, period, reference.looks_ahead)
-    if regimes.changes:
-        net, fit = fitted(regimes.changes)
-        regimes = find_regimes(net, times, clock, period, reference.looks_ahead)
-    season = phase_medians(regimes.aligned, phases)
+        if not changes or len(rows) < 2 * len(np.unique(groups)):
+            break  # there are no such levels, or they would leave nothing to fit
+    season = phase_medians(aligned, phases)
     season -= np.median(season)
-    values, parts = np.empty(len(rows)), [*pairwise([0, *regimes.changes, len(rows)])]
-    # The fit must end where the stream goes on.
-    for first, end in parts + [(0, count)] * reference.looks_ahead:
-        values[first:end], fit = explain(
-            fit, column, rows[first:end], season[first:end], uniforms[first:end], True
+    # The fit must end where the stream goes on, so a replay takes its reference last.
+    for first, end in [*pairwise([0, *changes, len(rows)])] + [(0, count)] * is_replay:
+        net[first:end], fit = explain(
+            fit, j, rows[first:end], season[first:end], seed, first, is_first=True
         )
-    return fit, values, regimes.changes
+    stream.explanations[j] = fit
+    return net, changes

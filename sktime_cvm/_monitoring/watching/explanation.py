@@ -47,9 +47,9 @@ class Explanation(NamedTuple):
 
 
 def _design(fit: Explanation, rows: np.ndarray) -> np.ndarray:
-    design = np.ones((len(rows), len(fit.usual)))
-    design[:, 1:] = rows[:, -len(fit.usual) : -1] - fit.usual[1:]
-    return design
+    """A column of ones, and the covariates less their usual values."""
+    covariates = rows[:, -len(fit.usual) : -1] - fit.usual[1:]
+    return np.hstack([np.ones((len(rows), 1)), covariates])
 
 
 def _effects(
@@ -189,24 +189,23 @@ def _rate_residuals(
     return residuals, fit
 
 
-def draw_uniforms(seed: int, column: int, first: int, count: int) -> np.ndarray:
-    """In (0, 1), for the usable rows from ``first`` on, however they are cut into chunks."""
-    generator = np.random.PCG64([int(seed) % 2**63, int(column)]).advance(int(first))
-    return np.random.Generator(generator).random(count).clip(1e-16)
-
-
 def explain(
     fit: Explanation,
     column: int,
     rows: np.ndarray,
     season: np.ndarray,
-    uniforms: np.ndarray,
+    seed: int,
+    start: int,
     is_first: bool = False,
 ) -> tuple[np.ndarray, Explanation]:
     """What ``rows`` leave unexplained, with their ``season`` still in; and the fit after them.
 
-    If ``is_first`` they begin a regime, whose level and coefficients are unknown.
+    They are the usable rows from ``start`` on. If ``is_first`` they begin a regime, whose
+    level and coefficients are unknown.
     """
+    # Each row has its own draw, however the rows are cut into chunks.
+    bits = np.random.PCG64([seed, column]).advance(start)
+    uniforms = np.random.Generator(bits).random(len(rows)).clip(1e-16)
     if fit.rates:
         return _rate_residuals(fit, column, rows, uniforms, is_first)
     coefficients, covariance = fit.coefficients.copy(), fit.covariance.copy()

@@ -1,7 +1,7 @@
 """The named fields of a stream's state.
 
-`Counters` and `Status` are C structures. Python and the kernels share their memory, and both
-write ``status.onset``. NumPy's records would do, but take a microsecond for each field read.
+`Counters` and `Column` are C structures. Python and the kernels share their memory, and both
+write ``column.onset``. NumPy's records would do, but take a microsecond for each field read.
 """
 
 import ctypes
@@ -32,7 +32,7 @@ class Counters(ctypes.Structure):
     ]
 
 
-class Status(ctypes.Structure):
+class Column(ctypes.Structure):
     """What is known of one column, grouped by the file that explains it.
 
     Rows are counted as in ``Counters.usable``.
@@ -41,6 +41,7 @@ class Status(ctypes.Structure):
     __slots__ = ()
     _fields_ = [
         # `stream`
+        ("index", c_int64),  # its place in the stream's arrays
         ("bits", c_int64),  # values are rounded to so many significant bits
         # `prewhitening`: the model
         ("pivot", c_double),
@@ -96,7 +97,7 @@ class Status(ctypes.Structure):
 
 
 # How NumPy and the kernels see that memory.
-COUNTERS, STATUS = np.dtype(Counters), np.dtype(Status)
+COUNTERS, COLUMN = np.dtype(Counters), np.dtype(Column)
 
 # What the ring holds of a row. TESTED is VALUE prewhitened, and LOW and HIGH bound its rank.
 # The last four are in column 0 only. PLACE is a position, and TIME adds the absent rows to it.

@@ -22,11 +22,10 @@ from scipy import special
 
 from ..._kernels.intrinsics import larger, smaller
 from ..._kernels.jit import inlined
-from .fields import TESTED, TIME, VALUE, Status
+from .fields import TESTED, TIME, VALUE, Column
 from .known_noise import (
     HUGE,
     adjusted,
-    known_noise,
     middle,
     regression_residuals,
     robust_slope,
@@ -34,7 +33,7 @@ from .known_noise import (
     usual_reach,
 )
 from .prewhitening import ROUNDING
-from .stream import Stream, newest
+from .stream import Stream, newest, regime_slots
 
 SHORTEST_RUN = 3
 # The lag exceeds the rows by 2, so two rows may lie between the old level and the new.
@@ -56,18 +55,16 @@ _ENOUGH_ROWS, _MOST_ROWS = 1000, 2000
 
 
 @inlined
-def extends_large_move(
-    status: Status, ring: np.ndarray, column: int, slot: int, age: int
-) -> bool:
+def extends_large_move(column: Column, ring: np.ndarray, slot: int, age: int) -> bool:
     """True if the moves up to the row in ``slot`` have been large, and of one sign."""
     # The regime's first rows may still have been on their way to its level.
     lag = larger(smaller(age - (JUMP_LAG - JUMP_ROWS), JUMP_LAG), 0)
-    move = ring[column, slot, VALUE] - ring[column, slot - lag, VALUE]
-    if status.drift:
-        move -= status.drift * (ring[0, slot, TIME] - ring[0, slot - lag, TIME])
-    side = 0 if abs(move) <= status.jump_size else 1 if move > 0 else -1
-    status.jump_run = status.jump_run + side if status.jump_run * side > 0 else side
-    return abs(status.jump_run) >= JUMP_ROWS
+    move = ring[column.index, slot, VALUE] - ring[column.index, slot - lag, VALUE]
+    if column.drift:
+        move -= column.drift * (ring[0, slot, TIME] - ring[0, slot - lag, TIME])
+    side = 0 if abs(move) <= column.jump_size else 1 if move > 0 else -1
+    column.jump_run = column.jump_run + side if column.jump_run * side > 0 else side
+    return abs(column.jump_run) >= JUMP_ROWS
 
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
@@ -132,71 +129,69 @@ def jumps_within(values: np.ndarray) -> list[int]:
     return sorted(set(candidates[:count]))
 
 
-def _detrended(stream: Stream, column: int, slots: np.ndarray) -> np.ndarray:
-    values, drift = stream.ring[column, :, VALUE][slots], stream.status[column].drift
-    return values - drift * stream.ring[0, slots, TIME] if drift else values
+def _detrended(stream: Stream, column: Column, slots: np.ndarray) -> np.ndarray:
+    line = column.drift * stream.ring[0, slots, TIME]
+    return stream.ring[column.index, slots, VALUE] - line
 
 
-def learn_drift(stream: Stream, column: int) -> None:
+def learn_drift(stream: Stream, column: Column) -> None:
     """Set the slope of which moves are net: the regime's, if the column follows a trend."""
-    status, period = stream.status[column], stream.counters.period
-    slots = newest(stream, min(stream.age(column), _MOST_ROWS))
-    values, times = stream.ring[column, slots, VALUE], stream.ring[0, slots, TIME]
-    status.drift = robust_slope(values, times, period) if status.trend else 0
+    slots, period = regime_slots(stream, column, _MOST_ROWS), stream.counters.period
+    values, times = stream.ring[column.index, slots, VALUE], stream.ring[0, slots, TIME]
+    column.drift = robust_slope(values, times, period) if column.trend else 0
 
 
-def learn_moves(stream: Stream, column: int, but_last: int) -> None:
+def learn_moves(stream: Stream, column: Column, but_last: int) -> None:
     """Set ``jump_size`` from the regime, less its last rows. A short one can only raise it."""
-    slots = newest(stream, min(stream.age(column), but_last + _MOST_ROWS))
     # The first rows of a regime may still be on their way to its level.
-    slots = slots[JUMP_LAG - JUMP_ROWS : max(len(slots) - but_last, 0)]
-    size, status = least_jump(_detrended(stream, column, slots)), stream.status[column]
-    if len(slots) >= _ENOUGH_ROWS or status.jump_size == math.inf:
-        status.jump_size = size
+    slots = regime_slots(stream, column, _MOST_ROWS, but_last)[JUMP_LAG - JUMP_ROWS :]
+    size = least_jump(_detrended(stream, column, slots))
+    if len(slots) >= _ENOUGH_ROWS or column.jump_size == math.inf:
+        column.jump_size = size
     elif size < math.inf:
-        status.jump_size = max(status.jump_size, size)
+        column.jump_size = max(column.jump_size, size)
 
 
-def find_large_move(stream: Stream, column: int, rows: int) -> tuple[int, int] | None:
+def find_large_move(
+    stream: Stream, column: Column, rows: int
+) -> tuple[int, int] | None:
     """The number of rows since a jump and its sign, if at least ``rows`` moves show one."""
-    status = stream.status[column]
-    run, known = status.jump_run, status.jump_size
+    run, known = column.jump_run, column.jump_size
     if abs(run) < rows or stream.age(column) <= min(abs(run), JUMP_ROWS):
         return None
     learn_moves(stream, column, _SPAN)
-    status.jump_size = max(status.jump_size, known)
     count = min(abs(run), JUMP_ROWS)
-    slots = newest(stream, min(stream.age(column), JUMP_LAG + count))
+    slots = regime_slots(stream, column, JUMP_LAG + count)
     values = _detrended(stream, column, slots)
     size = abs(np.median(values[-count:]) - np.median(values[:-count][:JUMP_ROWS]))
-    rounding = ROUNDING * abs(stream.ring[column, slots[-1], VALUE])
-    status.jump_size = max(status.jump_size, 2 * rounding, 2 * status.tolerance)
-    if size <= status.jump_size:
-        status.jump_run = 0
+    rounding = ROUNDING * abs(stream.ring[column.index, slots[-1], VALUE])
+    column.jump_size = max(column.jump_size, known, 2 * rounding, 2 * column.tolerance)
+    if size <= column.jump_size:
+        column.jump_run = 0
         return None
     start = _start_of_jump(values, count, size)
     return None if start is None else (len(values) - start, 1 if run > 0 else -1)
 
 
-def watch_far_runs(stream: Stream, column: int) -> None:
+def watch_far_runs(stream: Stream, column: Column) -> None:
     """Set the level and the reach from which `extends_far_run` starts."""
-    status, rows = stream.status[column], min(stream.age(column), _ROWS_BEFORE)
-    level = middle(adjusted(stream, column, newest(stream, rows), TESTED))
-    level = status.level if math.isnan(level) else level
-    status.level, status.reach, status.run = level, usual_reach(stream, column), 0
+    slots = regime_slots(stream, column, _ROWS_BEFORE)
+    level = middle(adjusted(stream, column, slots, TESTED))
+    column.level = column.level if math.isnan(level) else level
+    column.reach, column.run = usual_reach(stream, column), 0
 
 
 @inlined
-def extends_far_run(status: Status, adjusted: float) -> bool:
+def extends_far_run(column: Column, adjusted: float) -> bool:
     """Follow a column's level. True if enough successive rows lie far to one side of it."""
-    gap = adjusted - status.level
-    if abs(gap) > status.reach:
+    gap = adjusted - column.level
+    if abs(gap) > column.reach:
         side = 1 if gap > 0 else -1
-        status.run = status.run + side if status.run * side > 0 else side
-        return abs(status.run) >= SHORTEST_RUN
+        column.run = column.run + side if column.run * side > 0 else side
+        return abs(column.run) >= SHORTEST_RUN
     if not math.isnan(gap):  # as in a phase that was never seen
-        status.run = 0
-        status.level += gap / 16
+        column.run = 0
+        column.level += gap / 16
     return False
 
 
@@ -229,12 +224,13 @@ def _is_abrupt(values: np.ndarray, after: int, season: np.ndarray) -> bool:
 
 
 def find_far_run(
-    stream: Stream, column: int, threshold: float
+    stream: Stream, column: Column, threshold: float
 ) -> tuple[int, int] | None:
     """The number of rows since a jump, and its sign, if a column's run of rows is one."""
-    status, stride = stream.status[column], stream.status[column].stride
     # After a jump, the autoregression needs as many rows to settle as it has lags.
-    order = status.order
+    order, stride = column.order, column.stride
+    if abs(column.run) < SHORTEST_RUN or (stream.counters.usable - 1) % stride:
+        return None  # it was another column's run, or this row is no evidence
     slots = newest(
         stream, min(stream.age(column) - order, (_LONGEST_RUN + _ROWS_BEFORE) * stride)
     )
@@ -242,10 +238,10 @@ def find_far_run(
     values = adjusted(stream, column, slots, TESTED).clip(-HUGE, HUGE)
     used = ((ages - 1) % stride == 0) & ~np.isnan(values)
     slots, ages, values = slots[used], ages[used], values[used]
-    run = rows_at_new_level(values, status.level)
+    run = rows_at_new_level(values, column.level)
     if run > min(_LONGEST_RUN + order, len(values) - 2):
         if len(values):  # the level was wrong, or has moved too little to ring
-            status.level, status.run = middle(values[-_LONGEST_RUN:]), 0
+            column.level, column.run = middle(values[-_LONGEST_RUN:]), 0
         return None
     if run < max(SHORTEST_RUN, order + 2):
         return None
@@ -259,14 +255,14 @@ def find_far_run(
     distances = np.maximum(sign * values[-run:] - bound, 0) / scale
     if (sign * after).min() <= ordered[n - 1 - n // 12]:
         # The old rows reach as far, so the spread has grown. Stop less often for it.
-        status.reach = max(status.reach, middle(np.abs(after - status.level)))
-        status.level, status.run = middle(values), 0
+        column.reach = max(column.reach, middle(np.abs(after - column.level)))
+        column.level, column.run = middle(values), 0
         return None
     needed = math.log(threshold / (_WEIGHT * stride))
-    if _log_ratio(distances, known_noise(stream, column)) < needed:
+    if _log_ratio(distances, stream.noise[column.index]) < needed:
         return None
     near = np.r_[max(n - 8, 0) : n, n + order : len(values)]
-    season = stream.ring[column, slots[near], TESTED] - values[near]
+    season = stream.ring[column.index, slots[near], TESTED] - values[near]
     if not _is_abrupt(values[near], len(after), season):
         return None
     return int(ages[-run]), sign

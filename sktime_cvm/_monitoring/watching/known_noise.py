@@ -10,12 +10,13 @@ import numpy as np
 
 from ..._input.magnitudes import resolution, typical_size
 from ..._signal.seasons import phase_medians
-from .fields import TESTED, TIME, VALUE
+from .fields import TESTED, TIME, VALUE, Column
 from .prewhitening import ROUNDING
-from .stream import NOISE_ROWS, Stream, newest, phases_at
+from .stream import Stream, newest, phases_at
 
 # A regime's noise replaces the known one if it has this many rows and cycles, or more rows.
 _ENOUGH_ROWS, _ENOUGH_CYCLES, _FEWEST_ROWS, _MOST_CYCLES = 200, 4, 10, 16
+_NOISE_ROWS = 1000  # the residuals that `Stream.noise` holds
 HUGE = 1e150  # its square is finite
 
 
@@ -26,26 +27,26 @@ def middle(values: np.ndarray) -> float:
     return float(ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2) if n else math.nan
 
 
-def adjusted(stream: Stream, column: int, slots: np.ndarray, field: int) -> np.ndarray:
+def adjusted(
+    stream: Stream, column: Column, slots: np.ndarray, field: int
+) -> np.ndarray:
     """VALUE or TESTED, less its season. NaN in a phase whose season is unknown."""
     season = stream.season if field == VALUE else stream.tested_season
-    return stream.ring[column, slots, field] - season[column, phases_at(stream, slots)]
+    return (
+        stream.ring[column.index, slots, field]
+        - season[column.index, phases_at(stream, slots)]
+    )
 
 
-def known_noise(stream: Stream, column: int) -> np.ndarray:
-    noise = stream.noise[column]
-    return noise[: noise.searchsorted(np.nan)]
-
-
-def usual_reach(stream: Stream, column: int) -> float:
+def usual_reach(stream: Stream, column: Column) -> float:
     """The distance from the level that 95% of the known residuals stay within."""
-    noise = known_noise(stream, column)
+    noise = stream.noise[column.index]
     return float(noise[int(0.95 * len(noise))]) if len(noise) else math.inf
 
 
 def rows_for_season(stream: Stream) -> int:
     """How many of the latest rows are enough for `learn_from`."""
-    return max(NOISE_ROWS, _MOST_CYCLES * stream.counters.period)
+    return max(_NOISE_ROWS, _MOST_CYCLES * stream.counters.period)
 
 
 def robust_slope(values: np.ndarray, times: np.ndarray, period: int) -> float:
@@ -75,14 +76,14 @@ def rounding_error(values: np.ndarray, times: np.ndarray) -> float:
 
 
 def season_of(
-    stream: Stream, column: int, slots: np.ndarray, values: np.ndarray
+    stream: Stream, column: Column, slots: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Each phase's median, about 0, and net of a trend if the column follows one.
 
     It is NaN in a phase with no value.
     """
     period, times = stream.counters.period, stream.ring[0, slots, TIME]
-    if stream.status[column].trend:
+    if column.trend:
         values = values - robust_slope(values, times, period) * (times - times[-1])
     season, known = np.full(period, np.nan), ~np.isnan(values)
     phases = phases_at(stream, slots[known])
@@ -92,40 +93,34 @@ def season_of(
 
 def learn_from(
     stream: Stream,
-    column: int,
+    column: Column,
     slots: np.ndarray,
     values: np.ndarray,
     tested: np.ndarray,
 ) -> None:
     """Take season and noise from rows with no change. ``tested`` is NaN in unranked ones."""
     if stream.counters.period > 1:
-        stream.season[column] = season_of(stream, column, slots, values)
-        stream.tested_season[column] = season_of(stream, column, slots, tested)
-        tested = tested - stream.tested_season[column, phases_at(stream, slots)]
-    noise = np.sort(np.abs(tested - middle(tested))[-NOISE_ROWS:])
-    stream.noise[column] = np.nan
-    stream.noise[column, : len(noise)] = noise
+        stream.season[column.index] = season_of(stream, column, slots, values)
+        stream.tested_season[column.index] = season_of(stream, column, slots, tested)
+        tested = tested - stream.tested_season[column.index, phases_at(stream, slots)]
+    sizes = np.abs(tested - middle(tested))[-_NOISE_ROWS:]
+    stream.noise[column.index] = np.sort(sizes[~np.isnan(sizes)])
 
 
-def learn_noise(stream: Stream, column: int, but_last: int) -> None:
+def learn_noise(stream: Stream, column: Column, but_last: int) -> None:
     """Take season and noise from the column's regime, unless the known ones are better."""
-    period = stream.counters.period
-    rows = stream.age(column) - stream.status[column].order
-    slots = newest(stream, min(rows, but_last + rows_for_season(stream)))
-    slots = slots[: max(len(slots) - but_last, 0)]
-    known = len(known_noise(stream, column))
-    enough = max(_ENOUGH_ROWS, _ENOUGH_CYCLES * period)
-    if len(slots) < max(_FEWEST_ROWS, enough if known >= len(slots) else 0):
-        return
-    if known and len(slots) < 2 * period:
-        return
-    values, tested = (stream.ring[column, slots, field] for field in (VALUE, TESTED))
-    learn_from(stream, column, slots, values, tested)
+    period, known = stream.counters.period, len(stream.noise[column.index])
+    rows = min(stream.age(column) - column.order, but_last + rows_for_season(stream))
+    slots = newest(stream, rows, but_last)
+    better = min(max(_ENOUGH_ROWS, _ENOUGH_CYCLES * period), known + 1)
+    if len(slots) >= max(_FEWEST_ROWS, better, 2 * period if known else 0):
+        records = stream.ring[column.index, slots]
+        learn_from(stream, column, slots, records[:, VALUE], records[:, TESTED])
 
 
-def spread_ratio(stream: Stream, column: int, *groups: np.ndarray) -> float:
+def spread_ratio(stream: Stream, column: Column, *groups: np.ndarray) -> float:
     """The mean absolute deviation within ``groups``, over that of the known noise."""
-    noise, free = known_noise(stream, column), sum(map(len, groups)) - len(groups)
+    noise, free = stream.noise[column.index], sum(map(len, groups)) - len(groups)
     within = float(sum(np.abs(group - middle(group)).sum() for group in groups)) / max(
         free, 1
     )

@@ -12,7 +12,7 @@ A column goes through those of four steps that its reference called for:
 4. The distance from that line, or from a level fitted likewise, is divided by a GARCH(1, 1)
    deviation (Bollerslev 1986), relative to its long-run value.
 
-The names are fields of `Status`. A column with step 3 or 4 ``is_centred``.
+The names are fields of `Column`. A column with step 3 or 4 ``is_centred``.
 """
 
 import math
@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
-from .fields import STATUS, Status
+from .fields import COLUMN, Column
 
 LONGEST_MEMORY = 500
 _UNKNOWN_SLOPE = 1e6  # as a variance
@@ -35,102 +35,98 @@ ROUNDING = 1e-11  # as a share of a value
 
 
 @inlined
-def _recursive_residual(
-    status: Status, column: int, value: float, time: float
-) -> float:
+def _recursive_residual(column: Column, value: float, time: float) -> float:
     """NaN while the regime has too few rows to predict this one."""
-    elapsed, slope = time - status.centre_time, status.slope
-    status.centre_time = time
-    if math.isnan(status.centre):
-        status.centre = value
+    elapsed, slope = time - column.centre_time, column.slope
+    column.centre_time = time
+    if math.isnan(column.centre):
+        column.centre = value
         return math.nan
-    forgetting = 1 + 1 / status.memory if status.trend else 1.0
-    of_slope = forgetting * status.slope_variance
-    of_both = forgetting * status.covariance
-    of_centre = forgetting * status.centre_variance
+    forgetting = 1 + 1 / column.memory if column.trend else 1.0
+    of_slope = forgetting * column.slope_variance
+    of_both = forgetting * column.covariance
+    of_centre = forgetting * column.centre_variance
     of_centre += elapsed * (2 * of_both + elapsed * of_slope)
     of_both += elapsed * of_slope
-    centre, of_error = status.centre + slope * elapsed, 1 + of_centre
+    centre, of_error = column.centre + slope * elapsed, 1 + of_centre
     error = value - centre
 
     root = math.sqrt(of_error)
     # An unknown slope is not quite free, which leaves a trace of it in the errors.
-    tolerance = status.tolerance + abs(slope) * 10 / _UNKNOWN_SLOPE
-    reach = LARGEST_PULL * (status.mean_error + tolerance) * root
+    tolerance = column.tolerance + abs(slope) * 10 / _UNKNOWN_SLOPE
+    reach = LARGEST_PULL * (column.mean_error + tolerance) * root
     pull = error
     if of_error < _UNKNOWN_SLOPE and 0 < reach < abs(error):
         if of_error > _FIRST_ROWS and abs(error) > _WILD * reach:
             # This row or one of the few before it is wild, so start again.
-            status.centre, status.centre_variance = math.nan, 1.0
-            status.covariance = status.slope = 0.0
-            status.slope_variance = _UNKNOWN_SLOPE if of_slope else 0.0
-            status.mean_error *= 2
+            column.centre, column.centre_variance = math.nan, 1.0
+            column.covariance = column.slope = 0.0
+            column.slope_variance = _UNKNOWN_SLOPE if of_slope else 0.0
+            column.mean_error *= 2
             return math.nan
         pull = math.copysign(reach, error)
-    status.centre = centre + pull * (of_centre / of_error)
-    status.slope = slope + pull * (of_both / of_error)
-    status.centre_variance = of_centre / of_error
-    status.covariance = of_both / of_error
-    status.slope_variance = of_slope - of_both * of_both / of_error
+    column.centre = centre + pull * (of_centre / of_error)
+    column.slope = slope + pull * (of_both / of_error)
+    column.centre_variance = of_centre / of_error
+    column.covariance = of_both / of_error
+    column.slope_variance = of_slope - of_both * of_both / of_error
     if of_error > 10:
         return math.nan
-    status.mean_error += (abs(pull) / root - status.mean_error) / 16
-    if not status.trend:
+    column.mean_error += (abs(pull) / root - column.mean_error) / 16
+    if not column.trend:
         return error
     if abs(error) <= tolerance * root + ROUNDING * abs(value):
         return 0.0
-    bits = mix(np.uint64(np.int64(time) + 1) * GOLDEN + np.uint64(column))
+    bits = mix(np.uint64(np.int64(time) + 1) * GOLDEN + np.uint64(column.index))
     jitter = (bits >> np.uint64(11)) * 2.0**-53 - 0.5
-    return error / root + jitter * status.resolution
+    return error / root + jitter * column.resolution
 
 
 @inlined
-def prewhitened(
-    status: Status, column: int, value: float, time: float, season: float
-) -> float:
+def prewhitened(column: Column, value: float, time: float, season: float) -> float:
     """What is ranked for ``value``, with its season still in. NaN if nothing is."""
-    width = status.width
+    width = column.width
     if width:
-        value = width * math.asinh((value - status.pivot) / width)
+        value = width * math.asinh((value - column.pivot) / width)
     newer = value
-    for lag in range(status.order):
-        older = status.past[lag]
-        value -= status.lags[lag] * older
-        status.past[lag], newer = newer, older
-    if status.warm_up:  # the lags still reach into the regime before
-        status.warm_up -= 1
+    for lag in range(column.order):
+        older = column.past[lag]
+        value -= column.lags[lag] * older
+        column.past[lag], newer = newer, older
+    if column.warm_up:  # the lags still reach into the regime before
+        column.warm_up -= 1
         return math.nan
-    if not status.is_centred:
+    if not column.is_centred:
         return value
     # A level stays in, since the ranks themselves allow for its estimate's error.
-    level = 0.0 if status.trend else status.centre
+    level = 0.0 if column.trend else column.centre
     if math.isnan(season):
-        elapsed = time - status.centre_time
-        return value + level - status.centre - status.slope * elapsed
-    residual = _recursive_residual(status, column, value - season, time)
-    reaction, persistence = status.reaction, status.persistence
+        elapsed = time - column.centre_time
+        return value + level - column.centre - column.slope * elapsed
+    residual = _recursive_residual(column, value - season, time)
+    reaction, persistence = column.reaction, column.persistence
     if reaction and not math.isnan(residual):
-        variance = status.variance
+        variance = column.variance
         residual /= math.sqrt(variance)
-        square = (residual / status.deviation) ** 2
+        square = (residual / column.deviation) ** 2
         square = square if square < LARGEST_SQUARE else LARGEST_SQUARE
         variance *= reaction * square + persistence
-        status.variance = 1 - reaction - persistence + variance
+        column.variance = 1 - reaction - persistence + variance
     return season + level + residual
 
 
 @kernel
 def prewhiten(
-    status_bytes: np.ndarray,
-    column: int,
+    column_bytes: np.ndarray,
+    index: int,
     values: np.ndarray,
     times: np.ndarray,
     season: np.ndarray,
 ) -> None:
     """`prewhitened` for many ``values``, in place."""
-    status = status_bytes.view(STATUS)[column]
+    column = column_bytes.view(COLUMN)[index]
     for row in range(len(values)):
-        values[row] = prewhitened(status, column, values[row], times[row], season[row])
+        values[row] = prewhitened(column, values[row], times[row], season[row])
 
 
 def transformed(values: np.ndarray, pivot: float, width: float) -> np.ndarray:
@@ -141,12 +137,12 @@ def transformed(values: np.ndarray, pivot: float, width: float) -> np.ndarray:
         return width * np.arcsinh(((values - pivot) / width).clip(-1e300, 1e300))
 
 
-def start_afresh(status: Status, keep_slope: bool) -> None:
-    """Make a column's ``status`` forget the regime before, but perhaps not its slope."""
-    status.centre, status.centre_variance, status.covariance = np.nan, 1, 0
-    status.variance, status.warm_up = 1, status.order
-    if not (keep_slope and status.trend):
+def start_afresh(column: Column, keep_slope: bool) -> None:
+    """Make a column forget the regime before, but perhaps not its slope."""
+    column.centre, column.centre_variance, column.covariance = np.nan, 1, 0
+    column.variance, column.warm_up = 1, column.order
+    if not (keep_slope and column.trend):
         # Lags that sum to 1 take differences, which turns a line into a level.
-        is_total = abs(sum(status.lags[: status.order]) - 1) < 1e-9
-        has_slope = status.trend and not is_total
-        status.slope, status.slope_variance = 0, _UNKNOWN_SLOPE if has_slope else 0
+        is_total = abs(sum(column.lags[: column.order]) - 1) < 1e-9
+        has_slope = column.trend and not is_total
+        column.slope, column.slope_variance = 0, _UNKNOWN_SLOPE if has_slope else 0

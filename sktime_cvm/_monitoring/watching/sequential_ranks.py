@@ -7,6 +7,7 @@ import numpy as np
 from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
 from .fields import (
+    COLUMN,
     COUNTERS,
     CROSSED,
     DONE,
@@ -20,7 +21,6 @@ from .fields import (
     PLACE,
     REFUSED,
     REVIEW,
-    STATUS,
     TESTED,
     TIME,
     VALUE,
@@ -48,11 +48,13 @@ def _count_below(
 
 @inlined
 def rank_and_insert(
-    samples: np.ndarray, sizes: np.ndarray, sample: int, value: float
+    samples: np.ndarray, sizes: np.ndarray, sample: int, split: int, value: float
 ) -> tuple[int, int]:
-    """How many earlier values are below ``value``, and how many equal it."""
+    """How many earlier values are below ``value``, and how many equal it.
+
+    The sample's long part begins at ``split``.
+    """
     short, long = sizes[sample, 0], sizes[sample, 1]
-    split = short_length(samples.shape[1])
     slot = _count_below(samples, sample, 0, short, value)
     below, equal = _count_below(samples, sample, split, long, value), 0
     if below < long and samples[sample, split + below] == value:
@@ -86,7 +88,7 @@ def advance(
     absent: np.ndarray,
     threshold: float,
     counter_bytes: np.ndarray,
-    status_bytes: np.ndarray,
+    column_bytes: np.ndarray,
     samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
@@ -102,14 +104,14 @@ def advance(
     A row of NaN is skipped. ``absent``, unless it is empty, counts the time steps left out
     before each row. The arguments after ``threshold`` are those of `Stream.arguments`.
     """
-    counters, statuses = counter_bytes.view(COUNTERS)[0], status_bytes.view(STATUS)
+    counters, columns = counter_bytes.view(COUNTERS)[0], column_bytes.view(COLUMN)
     if counters.pending:
         return REFUSED
-    columns, length, watched = len(ring), ring.shape[1], counters.watched
+    width, length, watched = len(ring), ring.shape[1], counters.watched
     slot = counters.usable % length
     # A ring that can still grow must not wrap round.
     last_row = length - 1 + (counters.oldest if length == counters.history else 0)
-    room = samples.shape[1] - short_length(samples.shape[1])
+    split = short_length(counters.capacity)
     for row in range(len(rows)):
         position, usable, phase = counters.position, counters.usable, phases[row]
         counters.position += 1
@@ -123,46 +125,46 @@ def advance(
             time,
         )
         outcome = FULL if usable >= last_row else DONE
-        for column in range(columns):
-            status, season = statuses[column], tested_season[column, phase]
-            given = rounded_value(rows[row, column], status.bits)
-            value = prewhitened(status, column, given, time, season)
-            ring[column, slot, VALUE], ring[column, slot, TESTED] = given, value
+        for j in range(width):
+            column, season = columns[j], tested_season[j, phase]
+            given = rounded_value(rows[row, j], column.bits)
+            value = prewhitened(column, given, time, season)
+            ring[j, slot, VALUE], ring[j, slot, TESTED] = given, value
             outcome |= JUMPED * extends_large_move(
-                status, ring, column, slot, usable - status.onset
+                column, ring, slot, usable - column.onset
             )
-            outcome |= REVIEW * (usable + 1 >= status.review_at)
+            outcome |= REVIEW * (usable + 1 >= column.review_at)
 
-            sample, low, high = column * counters.period + phase, 0.0, 1.0
+            sample, low, high = j * counters.period + phase, 0.0, 1.0
             count, below, equal = sizes[sample, 0] + sizes[sample, 1] + 1, 0, 0
             is_ranked = not math.isnan(value)
             if is_ranked:
-                outcome |= FULL * (count >= room)
-                below, equal = rank_and_insert(samples, sizes, sample, value)
-                is_ranked = status.stride == 1 or usable % status.stride == 0
+                outcome |= FULL * (split + count >= samples.shape[1])
+                below, equal = rank_and_insert(samples, sizes, sample, split, value)
+                is_ranked = column.stride == 1 or usable % column.stride == 0
             if is_ranked:
                 low, high = below / count, (below + equal + 1) / count
                 if not equal and count > 1:
                     # A random place within its cell makes the rank exactly uniform.
                     serial = position if counters.draws_by_position else usable
-                    key = np.uint64(serial * columns + column) * GOLDEN
+                    key = np.uint64(serial * width + j) * GOLDEN
                     bits = mix(mix(np.uint64(counters.seed) + GOLDEN) + key)
                     low = high = low + (bits >> np.uint64(11)) * 2.0**-53 / count
-                if count < _SELF_SUFFICIENT * status.stride:
-                    outcome |= FAR * extends_far_run(status, value - season)
-            ring[column, slot, LOW], ring[column, slot, HIGH] = low, high
+                if count < _SELF_SUFFICIENT * column.stride:
+                    outcome |= FAR * extends_far_run(column, value - season)
+            ring[j, slot, LOW], ring[j, slot, HIGH] = low, high
 
-            if usable < status.quiet_until:
+            if usable < column.quiet_until:
                 continue
             if is_ranked:
-                add_rank(sums, column, low, high, status.stride)
+                add_rank(sums, j, low, high, column.stride)
             for k in range(0, ALTERNATIVES, 2):
-                rise += WEIGHTS[k] * sums[column, k]
-                fall += WEIGHTS[k + 1] * sums[column, k + 1]
+                rise += WEIGHTS[k] * sums[j, k]
+                fall += WEIGHTS[k + 1] * sums[j, k + 1]
         evidence = (1 + watched) * rise + (1 - watched) * fall
-        ring[0, slot, EVIDENCE] = evidence / columns
+        ring[0, slot, EVIDENCE] = evidence / width
         counters.usable, slot = usable + 1, slot + 1 if slot + 1 < length else 0
-        outcome |= CROSSED * (max(evidence, rise, fall) >= threshold * columns)
+        outcome |= CROSSED * (max(evidence, rise, fall) >= threshold * width)
         if outcome:
             counters.pending = outcome
             return outcome
@@ -174,7 +176,7 @@ def advance_by(
     value: float,
     threshold: float,
     counter_bytes: np.ndarray,
-    status_bytes: np.ndarray,
+    column_bytes: np.ndarray,
     samples: np.ndarray,
     sizes: np.ndarray,
     ring: np.ndarray,
@@ -191,7 +193,7 @@ def advance_by(
         phase[:0],
         threshold,
         counter_bytes,
-        status_bytes,
+        column_bytes,
         samples,
         sizes,
         ring,

@@ -7,20 +7,19 @@ samples can always be rebuilt from the ring and their sizes.
 """
 
 import math
-from collections.abc import Iterable
+import sys
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..._kernels.jit import inlined
 from .explanation import Explanation
-from .fields import PHASE, PLACE, RECORD, STATUS, TESTED, TIME, VALUE, Counters, Status
+from .fields import COLUMN, PHASE, PLACE, RECORD, TESTED, TIME, VALUE, Column, Counters
 from .prewhitening import LONGEST_MEMORY, prewhiten, start_afresh
 from .stopping_rule import ALTERNATIVES
 
-NOISE_ROWS = 1000  # the residuals that `Stream.noise` holds
 NONE_ABSENT = np.zeros(0, np.int64)
 _FIRST_LENGTH = 128  # of the ring
 _SHORT_ARRAY = 512  # the most values in the short part of a sample
@@ -31,14 +30,14 @@ class Stream:
     """All that the statistics remember. The arrays are replaced when they grow."""
 
     counters: Any  # a `Counters`
-    status: Any  # a C array, with a `Status` for each column
+    columns: Any  # a C array of `Column`
     # The newest usable rows, by column, slot and field of `RECORD`. Row k has the slot k,
     # until the ring is full and wraps round.
     ring: np.ndarray
     samples: np.ndarray  # the sorted history of each column in each phase
     sizes: np.ndarray  # of each sample's short and long part
     sums: np.ndarray  # Shiryaev and Roberts', for each column and alternative
-    noise: np.ndarray  # each column's absolute residuals, sorted, and then NaN
+    noise: list[np.ndarray]  # each column's absolute residuals, sorted
     season: np.ndarray  # of the values, by column and phase; NaN where unknown
     tested_season: np.ndarray  # and that of the prewhitened values
     # With covariates or exposure: the rows as given, slot by slot, and each column's fit.
@@ -51,7 +50,7 @@ class Stream:
         """The last arguments of `advance`. numba takes bytes much faster than records."""
         return (
             np.frombuffer(self.counters, np.uint8),
-            np.frombuffer(self.status, np.uint8),
+            np.frombuffer(self.columns, np.uint8),
             self.samples,
             self.sizes,
             self.ring,
@@ -66,59 +65,70 @@ class Stream:
         return replace(
             self,
             counters=Counters.from_buffer_copy(self.counters),
-            status=type(self.status).from_buffer_copy(self.status),
+            columns=type(self.columns).from_buffer_copy(self.columns),
             journal=None,
             **{name: getattr(self, name).copy() for name in names},
         )
 
     def each(self, field: str) -> np.ndarray:
-        """One field of every column's status, as a view that can be written."""
-        return np.frombuffer(self.status, STATUS)[field]
+        """One field of every column, as a view that can be written."""
+        return np.frombuffer(self.columns, COLUMN)[field]
 
-    @property
-    def columns(self) -> range:
-        return range(len(self.ring))
-
-    def age(self, column: int) -> int:
+    def age(self, column: Column) -> int:
         """The usable rows in the column's regime."""
-        return self.counters.usable - self.status[column].onset
+        return self.counters.usable - column.onset
 
 
-def blank(columns: int, period: int, history: int, seed: int, rows: int) -> Stream:
-    """A stream that has seen no row, and has room for so many."""
+def blank(
+    width: int, period: int, history: int, seed: int, rows: int, inputs: int = 0
+) -> Stream:
+    """A stream of ``width`` columns that has seen no row, and has room for so many.
+
+    ``inputs`` counts the columns that are given, if some of them explain the others.
+    """
     length = min(max(2 * rows, _FIRST_LENGTH), history)
-    status = Status(stride=1, bits=53, memory=LONGEST_MEMORY)
-    status.reach = status.jump_size = status.review_at = status.relearn_at = np.inf
+    never = dict.fromkeys(("reach", "jump_size", "review_at", "relearn_at"), np.inf)
+    columns = [
+        Column(index, stride=1, bits=53, memory=LONGEST_MEMORY, **never)
+        for index in range(width)
+    ]
     return Stream(
         Counters(seed=seed, period=period, history=history, capacity=history // period),
-        (Status * columns)(*[status] * columns),
-        ring=np.zeros((columns, length, len(RECORD))),
-        samples=np.zeros((columns * period, 0)),
-        sizes=np.zeros((columns * period, 2), np.int64),
-        sums=np.zeros((columns, ALTERNATIVES)),
-        noise=np.full((columns, NOISE_ROWS), np.nan),
-        season=np.zeros((columns, period)),
-        tested_season=np.zeros((columns, period)),
-        inputs=np.zeros((length, 0)),
+        (Column * width)(*columns),
+        ring=np.zeros((width, length, len(RECORD))),
+        samples=np.zeros((width * period, 0)),
+        sizes=np.zeros((width * period, 2), np.int64),
+        sums=np.zeros((width, ALTERNATIVES)),
+        noise=[np.zeros(0)] * width,
+        season=np.zeros((width, period)),
+        tested_season=np.zeros((width, period)),
+        inputs=np.zeros((length, inputs)),
         explanations={},
     )
 
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
-    first = stream.counters.position + stream.counters.shift
+    steps = np.arange(count) + (stream.counters.position + stream.counters.shift)
     period = stream.counters.period
-    if period == 1:
-        return np.zeros(count, np.int64)
-    steps = np.arange(first, first + count, dtype=np.int64)
     return steps - steps // period * period  # NumPy divides far faster than it takes %
 
 
-def newest(stream: Stream, count: int) -> np.ndarray:
-    """The ring's slots of the last ``count`` usable rows that it still holds, oldest first."""
+def newest(stream: Stream, count: int, but_last: int = 0) -> np.ndarray:
+    """The ring's slots of the last ``count`` usable rows that it still holds, oldest first.
+
+    The very last, ``but_last`` of those, are left out.
+    """
     usable, length = stream.counters.usable, stream.ring.shape[1]
     count, end = min(int(count), length, usable), usable % length
-    return np.arange(end - count, end)  # negative slots count from the ring's end
+    return np.arange(end - count, end - but_last)  # negative ones count from the end
+
+
+def regime_slots(
+    stream: Stream, column: Column, most: int, but_last: int = 0
+) -> np.ndarray:
+    """Those of the newest ``most`` rows of a column's regime, before its ``but_last``."""
+    return newest(stream, min(stream.age(column), most + but_last), but_last)
 
 
 def phases_at(stream: Stream, slots: np.ndarray) -> np.ndarray:
@@ -143,39 +153,30 @@ def rounded_value(value: float, bits: int) -> float:
 
 def rounded(values: np.ndarray, bits: int) -> np.ndarray:
     """To so many significant bits, as `advance` rounds."""
-    if bits == 53:
-        return values
     fraction, exponent = np.frexp(values)
     return np.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
 
 
 def coarsen(stream: Stream, bits: np.ndarray) -> None:
     """Round the history where it must tie with values of fewer ``bits``."""
-    columns = np.flatnonzero(bits < stream.each("bits"))
-    if not len(columns):
+    is_coarser = bits < stream.each("bits")
+    if not is_coarser.any():
         return
     stream.ring = stream.ring.copy()  # a checkpoint keeps the old one
-    for column in columns:
-        status = stream.status[column]
-        status.bits = int(bits[column])
-        fields = [VALUE] if status.order or status.is_centred else [VALUE, TESTED]
-        for values in (stream.ring[column, :, field] for field in fields):
-            values[:] = rounded(values, status.bits)
+    for column in compress(stream.columns, is_coarser):
+        column.bits, records = bits[column.index], stream.ring[column.index]
+        fields = [VALUE] if column.order or column.is_centred else [VALUE, TESTED]
+        records[:, fields] = rounded(records[:, fields], column.bits)
     rebuild_samples(stream)
 
 
 def split_phases(stream: Stream, parts: int) -> None:
     """Let ``parts - 1`` empty phases follow each old one."""
-
-    def spread(array: np.ndarray, axis: int, empty: float) -> np.ndarray:
-        wide = array.repeat(parts, axis)
-        np.moveaxis(wide, axis, 0)[np.arange(wide.shape[axis]) % parts > 0] = empty
-        return wide
-
-    stream.samples = spread(stream.samples, 0, 0)
-    stream.sizes = spread(stream.sizes, 0, 0)
-    stream.tested_season = spread(stream.tested_season, 1, np.nan)
-    stream.season = spread(stream.season, 1, np.nan)
+    is_old = np.arange(parts) == 0
+    stream.samples = stream.samples.repeat(parts, axis=0)
+    stream.sizes = np.kron(stream.sizes, is_old[:, None])
+    stream.season = np.kron(stream.season, np.where(is_old, 1, np.nan))
+    stream.tested_season = np.kron(stream.tested_season, np.where(is_old, 1, np.nan))
     stream.ring = stream.ring.copy()  # a checkpoint keeps the old one
     stream.counters.period *= parts
     stream.ring[0, :, PHASE] *= parts
@@ -183,105 +184,102 @@ def split_phases(stream: Stream, parts: int) -> None:
 
 def overwrite(
     stream: Stream,
-    column: int,
+    column: Column,
     slots: np.ndarray,
     field: int,
     values: np.ndarray | float,
 ) -> None:
     """Change earlier rows in the ring, in a way that a checkpoint can undo."""
-    place = column, slots, field
+    place = column.index, slots, field
     if stream.journal is not None:
         stream.journal.append((stream.ring, place, stream.ring[place]))
     stream.ring[place] = values
 
 
 def prewhitened_anew(
-    stream: Stream, column: int, slots: np.ndarray, values: np.ndarray, keep_slope: bool
+    stream: Stream,
+    column: Column,
+    slots: np.ndarray,
+    values: np.ndarray,
+    keep_slope: bool,
 ) -> np.ndarray:
     """The tested values for ``values`` in ``slots``, as a regime with nothing before it."""
-    start_afresh(stream.status[column], keep_slope)
+    start_afresh(column, keep_slope)
     tested, times = values.copy(), stream.ring[0, slots, TIME]
-    season = stream.tested_season[column, phases_at(stream, slots)]
-    prewhiten(np.frombuffer(stream.status, np.uint8), column, tested, times, season)
+    season = stream.tested_season[column.index, phases_at(stream, slots)]
+    prewhiten(
+        np.frombuffer(stream.columns, np.uint8), column.index, tested, times, season
+    )
     return tested
 
 
-def prewhiten_again(stream: Stream, column: int, count: int, keep_slope: bool) -> None:
+def prewhiten_again(
+    stream: Stream, column: Column, count: int, keep_slope: bool
+) -> None:
     """Replace the last ``count`` tested values by those of `prewhitened_anew`."""
     slots = newest(stream, count)
     tested = prewhitened_anew(
-        stream, column, slots, stream.ring[column, slots, VALUE], keep_slope
+        stream, column, slots, stream.ring[column.index, slots, VALUE], keep_slope
     )
     overwrite(stream, column, slots, TESTED, tested)
 
 
 @inlined
-def short_length(width: int) -> int:
-    """Of the short array, in samples that have room for ``width`` values."""
-    return _SHORT_ARRAY if width > 2 * _SHORT_ARRAY else width // 2
+def short_length(capacity: int) -> int:
+    """Of a sample's short part. Inserting costs about this, and merging capacity / this."""
+    return min(int(2 * math.sqrt(capacity)), _SHORT_ARRAY)
 
 
 def _widen_samples(stream: Stream, size: int) -> None:
     """Make sure that a sample of this size has room for one more."""
-    width = stream.samples.shape[1]
-    split = short_length(width)
-    if size < width - split:
-        return
-    room = min(max(2 * size, 8), stream.counters.capacity)
-    wider = np.zeros((len(stream.samples), room + min(room, _SHORT_ARRAY)))
-    start = short_length(wider.shape[1])
-    wider[:, :split] = stream.samples[:, :split]
-    wider[:, start : start + width - split] = stream.samples[:, split:]
-    stream.samples = wider
+    capacity = stream.counters.capacity
+    room = stream.samples.shape[1] - short_length(capacity)
+    if size >= room:
+        more = min(max(2 * size, 8), capacity) - room
+        stream.samples = np.hstack(
+            [stream.samples, np.zeros((len(stream.sizes), more))]
+        )
 
 
-def refill(
-    stream: Stream, columns: Iterable[int], count: int, most: int | np.ndarray
-) -> None:
-    """Make the last ``count`` rows the history of ``columns``, with ``most`` in a sample."""
-    slots, period = newest(stream, count), stream.counters.period
-    limits = np.full(len(stream.sizes), most).tolist()
-    for column in columns:
-        tested, first = stream.ring[column, :, TESTED], column * period
-        ranked = slots[~np.isnan(tested[slots])]
-        phases = phases_at(stream, ranked)
-        values = tested[ranked[np.argsort(phases, kind="stable")]]
-        stops = np.bincount(phases, minlength=period).cumsum().tolist()
-        parts = [
-            values[max(start, stop - limits[sample]) : stop]
-            for sample, (start, stop) in enumerate(pairwise([0, *stops]), first)
-        ]
-        sizes = [len(part) for part in parts]
-        _widen_samples(stream, max(sizes))
-        split = short_length(stream.samples.shape[1])
-        for sample, part in enumerate(parts, first):
-            part.sort()
-            stream.samples[sample, split : split + len(part)] = part
-        stream.sizes[first : first + period, 0] = 0
-        stream.sizes[first : first + period, 1] = sizes
+def refill(stream: Stream, column: Column, count: int, most: int | np.ndarray) -> None:
+    """Make the last ``count`` rows a column's history, with ``most`` of them in a phase."""
+    tested, period = stream.ring[column.index, :, TESTED], stream.counters.period
+    slots = newest(stream, count)
+    slots = slots[~np.isnan(tested[slots])]
+    phases = phases_at(stream, slots)
+    by_phase = tested[slots[np.argsort(phases, kind="stable")]]
+    counts = np.bincount(phases, minlength=period)
+    sizes, split = np.minimum(counts, most), short_length(stream.counters.capacity)
+    _widen_samples(stream, sizes.max())
+    ends = zip(counts.cumsum().tolist(), sizes.tolist(), strict=True)
+    for sample, (end, size) in enumerate(ends, column.index * period):
+        stream.samples[sample, split : split + size] = np.sort(
+            by_phase[end - size : end]
+        )
+        stream.sizes[sample] = 0, size
 
 
-def rebuild_samples(stream: Stream) -> None:
+def rebuild_samples(stream: Stream, most: int = sys.maxsize) -> None:
+    """From the ring, each to its size or to ``most``."""
     count = stream.counters.usable - stream.counters.oldest
-    refill(stream, stream.columns, count, stream.sizes.sum(axis=1))
+    sizes = np.minimum(stream.sizes.sum(axis=1), most).reshape(len(stream.columns), -1)
+    for column in stream.columns:
+        refill(stream, column, count, sizes[column.index])
 
 
 def make_room(stream: Stream) -> None:
     """Grow the arrays that are full. At their limit, forget the older half of the history."""
-    usable, history = stream.counters.usable, stream.counters.history
-    capacity = stream.counters.capacity
-    length, sizes = stream.ring.shape[1], stream.sizes.sum(axis=1)
-    if length <= usable and length < history:
-        longer = min(2 * length, history)
-        ring = np.zeros((len(stream.ring), longer, len(RECORD)))
-        inputs = np.zeros((longer, stream.inputs.shape[1]))
-        ring[:, :length], inputs[:length] = stream.ring, stream.inputs
-        stream.ring, stream.inputs = ring, inputs
-    if usable - stream.counters.oldest >= history or sizes.max() >= capacity:
-        refill(stream, stream.columns, history // 2, np.minimum(sizes, capacity // 2))
-        stream.counters.oldest = max(usable - history // 2, 0)
+    counters, length = stream.counters, stream.ring.shape[1]
+    if length <= counters.usable and length < counters.history:
+        more = min(length, counters.history - length)
+        stream.ring = np.pad(stream.ring, [(0, 0), (0, more), (0, 0)])
+        stream.inputs = np.pad(stream.inputs, [(0, more), (0, 0)])
+    largest, held = stream.sizes.sum(axis=1).max(), counters.usable - counters.oldest
+    if held >= counters.history or largest >= counters.capacity:
+        counters.oldest = max(counters.usable - counters.history // 2, 0)
+        rebuild_samples(stream, counters.capacity // 2)
     else:
-        _widen_samples(stream, int(sizes.max()))
+        _widen_samples(stream, largest)
 
 
 class Checkpoint:
