@@ -130,9 +130,7 @@ def _stream(fields: dict[str, Any]) -> Stream:
     for name in fields.keys() & set(_ARRAYS):
         setattr(stream, name, np.array(fields[name], order="C"))
     for column, sizes in enumerate(fields.get("noise", [])):
-        stream.noise[column] = np.array(
-            sizes[~np.isnan(sizes)]
-        )  # NaN padded the old ones
+        stream.noise[column] = np.array(sizes[~np.isnan(sizes)])  # once padded
     for column, fit in enumerate(copy.deepcopy(fields.get("explanations", []))):
         stream.explanations[column] = _from_names(Explanation, fit, rates=RateModel)
     rebuild_samples(stream)
@@ -214,24 +212,23 @@ def _from_format_1(
     """It counted rows for its phases, and knew no season, noise, precision or sizes."""
     counters, _, sizes, ring, sums, lags = arrays
     position, usable, quiet_until, seed, period = counters.tolist()
-    history, ring = ring.shape[1], np.dstack([ring, ring[..., 5] % period])
-    counters = np.array(
-        [
-            position,
-            usable,
-            seed,
-            period,
-            max(usable - history + 1, 0),
-            0,
-            0,
-            0,
-            0,
-            history,
-            history // period,
-        ]
-    )
-    fields = _named_slots(counters, np.tile([0, quiet_until], (len(ring), 1)), ring)
-    stream = _with_old_rows(fields | {"sizes": sizes, "sums": sums}, lags)
+    history, ring = ring.shape[1], np.dstack([ring, ring[..., PLACE] % period])
+    fields = {
+        "counters": {
+            "position": position,
+            "usable": usable,
+            "oldest": max(usable - history + 1, 0),
+            "period": period,
+            "capacity": history // period,
+            "seed": seed,
+            "draws_by_position": True,
+        },
+        "columns": {"quiet_until": quiet_until},
+        "ring": dict(zip(RECORD, np.moveaxis(ring, 2, 0), strict=False)),
+        "sizes": sizes,
+        "sums": sums,
+    }
+    stream = _with_old_rows(fields, lags)
     # The samples reach back as far as the phase with the oldest value does.
     phases = phases_at(stream, newest(stream, history - 1))[::-1]
     stream.counters.oldest = usable - max(

@@ -73,14 +73,13 @@ class Schema(NamedTuple):
             for j in table.layout.unordered
             if j in roles.searched
         )
-        index, positions = table.index, tuple(roles.covariates)
         return cls(
             table.names,
             table.coded_as,
             origins,
-            zone_of(index),
-            regular_step(index),
-            positions,
+            zone_of(table.index),
+            regular_step(table.index),
+            tuple(roles.covariates),
             roles.exposure,
             categories,
         )
@@ -149,11 +148,14 @@ class Schema(NamedTuple):
                 np.ones(given.n) if explained.exposure is None else explained.exposure
             )
         rows = np.full((len(given.index), len(columns)), np.nan)
-        usable = given.position(slice(None))
+        rows.T[:, given.position(slice(None))] = columns
         largest = _LARGEST_EXPLAINED if self.is_explained else _LARGEST
-        for j, values in enumerate(columns):
-            rows[usable, j] = values.clip(-largest, largest, out=values)
-        return Chunk(rows, np.array(bits), given.index, given.has_labels)
+        return Chunk(
+            rows.clip(-largest, largest, out=rows),
+            np.array(bits),
+            given.index,
+            given.has_labels,
+        )
 
     def read(self, X: Any, nan_policy: str) -> Chunk:
         """A user's later rows, checked and matched to the reference's columns."""
@@ -214,8 +216,8 @@ class Schema(NamedTuple):
         """One row, in our order. Its cells go by name if they have names."""
         named = value if isinstance(value, Mapping | pd.Series) else named_cells(value)
         if named is not None:
-            names, cells = [[pair[k] for pair in named.items()] for k in (0, 1)]
-            cells = [cells[j] for j in column_order(names, self.names)]
+            items = list(named.items())
+            cells = [items[j][1] for j in column_order(list(named.keys()), self.names)]
         else:
             cells = list(value) if np.ndim(value) == 1 else [value]
             if len(cells) != len(self.names) or np.ndim(value) > 1:

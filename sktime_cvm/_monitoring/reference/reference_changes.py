@@ -20,7 +20,7 @@ from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.levels import Levels
 from ..._signal.seasons import fit_season
 from ..watching.jump_detectors import jumps_within
-from ..watching.known_noise import robust_slope, rounding_error
+from ..watching.known_noise import regression_residuals, robust_slope, rounding_error
 from .reference_noise import (
     CYCLES_FOR_SPREAD,
     constant_variance_cost,
@@ -48,13 +48,12 @@ class Regimes(NamedTuple):
 
 
 class _Mean(NamedTuple):
-    """Steps on a trend, which may bend once. ``slopes`` hold before and after that."""
+    """Steps on a trend, which bends at one row or, if ``bend`` is 0, at none."""
 
     cost: float
     steps: list[int]
     trend: np.ndarray
-    slopes: tuple[float, float] = (0.0, 0.0)
-    bend: int | None = None
+    bend: int
 
 
 def find_regimes(
@@ -82,11 +81,12 @@ def find_regimes(
     )
     mean = _best_mean(level - season, times, jumps, penalty)
     residuals = _without_steps(level - season - mean.trend, mean.steps, np.median)
-    changes = sorted({*mean.steps, *([mean.bend] if mean.bend else [])})
+    changes = sorted({*mean.steps, mean.bend} - {0})
     if n >= CYCLES_FOR_SPREAD * (period or 1):
         phases = clock.phases(period or 1)
         changes = sorted(changes + _spread_changes(residuals, phases, changes, penalty))
-    slope = mean.slopes[0 if keep_first else 1]
+    first, last = (0, mean.bend or -1) if keep_first else (mean.bend, -1)
+    slope = (mean.trend[last] - mean.trend[first]) / (times[last] - times[first] or 1)
     if not changes:
         return Regimes([], values, slope * float(unit))
 
@@ -113,9 +113,12 @@ def _cost(residuals: np.ndarray) -> float:
 
 
 def _selected(
-    scores: np.ndarray, cost: Callable[[list[int]], float], penalty: float
+    scores: np.ndarray,
+    cost: Callable[[list[int]], float],
+    known: list[int],
+    penalty: float,
 ) -> list[int]:
-    """The splits of ``scores`` with the least penalised ``cost``."""
+    """The splits of ``scores`` that, beside the ``known``, have the least penalised ``cost``."""
     # Later changes are large beside the noise even if they are small beside the first.
     variance = max(np.mean(np.diff(scores) ** 2) / 2, 1e-3)
     unit = math.sqrt(variance * penalty / _USUAL_PENALTY)
@@ -123,23 +126,19 @@ def _selected(
     lists = [
         splits.tolist() for splits in levels.ever_fewer() if len(splits) <= _MOST_STEPS
     ]
-    return (
-        min([[], *lists], key=lambda splits: cost(splits) + penalty * len(splits))
-        if lists
-        else []
+    best = lists and min(
+        [[], *lists], key=lambda new: cost(sorted({*new, *known})) + penalty * len(new)
     )
+    return [s for s in best if all(abs(s - k) >= _SHORTEST_REGIME for k in known)]
 
 
 def _steps(values: np.ndarray, jumps: list[int], penalty: float) -> list[int]:
     """``jumps``, and the steps in the ranks of what they leave."""
     scores = exact_normal_scores(_without_steps(values, jumps, np.median).round(9))
     found = _selected(
-        scores,
-        lambda splits: _cost(_without_steps(scores, sorted({*splits, *jumps}))),
-        penalty,
+        scores, lambda steps: _cost(_without_steps(scores, steps)), jumps, penalty
     )
-    apart = (s for s in found if all(abs(s - j) >= _SHORTEST_REGIME for j in jumps))
-    return sorted([*jumps, *apart])
+    return sorted(jumps + found)
 
 
 def _best_mean(
@@ -154,51 +153,35 @@ def _best_mean(
         rest = _without_steps(values - trend, steps, np.median).clip(-reach, reach)
         return _without_steps(rest, steps)
 
-    def cost(trend: np.ndarray, steps: list[int]) -> float:
-        return _cost(residuals(trend, steps)) + penalty * len(steps)
+    def fitted(
+        start: np.ndarray, terms: list, steps: list[int], price: float, bend: int = 0
+    ) -> _Mean:
+        """The trend ``start``, corrected by least squares on ``terms`` at that ``price``."""
+        design = np.transpose([_without_steps(term, steps) for term in terms])
+        sizes = np.linalg.lstsq(design, residuals(start, steps), rcond=None)[0]
+        trend = start + sizes @ terms
+        cost = _cost(residuals(trend, steps)) + penalty * len(steps) + price
+        return _Mean(cost, steps, trend, bend)
 
-    def coefficients(
-        terms: np.ndarray, steps: list[int], start: np.ndarray
-    ) -> np.ndarray:
-        design = np.array([_without_steps(term, steps) for term in terms])
-        return (
-            start
-            + np.linalg.lstsq(design.T, residuals(start @ terms, steps), rcond=None)[0]
-        )
-
-    flat, steps = np.zeros(n), _steps(values, jumps, penalty)
-    means = [_Mean(cost(flat, steps), steps, flat)]
+    zeros, steps = np.zeros(n), _steps(values, jumps, penalty)
+    flat = fitted(zeros, [zeros], steps, 0.0)
     if not times[-1]:
-        return means[0]
+        return flat
 
     # The median over moves of a tenth of the length is blind to a few steps.
-    lag, terms = max(n // 10, 1), times[None]
-    slope = (
-        np.median(values[lag:] - values[:-lag], keepdims=True)
-        * (n - 1)
-        / lag
-        / times[-1]
-    )
-    on_line = (
-        _steps(values - slope * times, jumps, penalty) if steps != jumps else jumps
-    )
-    slope = coefficients(terms, on_line, slope)
-    line = cost(slope * times, on_line) + 2 * math.log(n)
-    means.append(_Mean(line, on_line, slope * times, (slope[0], slope[0])))
+    lag = max(n // 10, 1)
+    rough = np.median(values[lag:] - values[:-lag]) * (n - 1) / lag * times / times[-1]
+    on_line = _steps(values - rough, jumps, penalty) if steps != jumps else jumps
+    line = fitted(rough, [times], on_line, 2 * math.log(n))
+    means = [flat, line]
 
     # A bend is sought only if the level moves: by steps, by a slope, or more than the noise.
-    if steps != jumps or line < means[0].cost or np.diff(values).var() < values.var():
-        bend = _likeliest_bend(residuals(slope * times, jumps), times, jumps)
+    if steps != jumps or line.cost < flat.cost or np.diff(values).var() < values.var():
+        bend = _likeliest_bend(residuals(line.trend, jumps), times, jumps)
         later = np.maximum(times - times[bend], 0)
-        for terms in map(np.array, ([times - later], [later], [times - later, later])):
-            fitted = coefficients(terms, jumps, np.zeros(len(terms)))
-            trend = fitted @ terms
-            slopes = (
-                trend[bend] / (times[bend] or 1),
-                (trend[-1] - trend[bend]) / (later[-1] or 1),
-            )
-            total = cost(trend, jumps) + penalty + math.log(n) * len(terms)
-            means.append(_Mean(total, jumps, trend, slopes, bend))
+        for terms in [times - later], [later], [times - later, later]:
+            price = penalty + math.log(n) * len(terms)
+            means.append(fitted(zeros, terms, jumps, price, bend))
     return min(means, key=lambda mean: mean.cost)
 
 
@@ -208,7 +191,7 @@ def _likeliest_bend(residuals: np.ndarray, times: np.ndarray, steps: list[int]) 
 
     def gain(bend: int) -> float:
         later = _without_steps(np.maximum(times - times[bend], 0), steps)
-        later -= line * (later @ line) / (line @ line or 1)
+        later = regression_residuals(later, line)
         return float((later @ residuals) ** 2 / (later @ later + 1e-9))
 
     low, high = 2 * _SHORTEST_REGIME, n - 2 * _SHORTEST_REGIME
@@ -231,17 +214,14 @@ def _spread_changes(
     shocks -= np.median(shocks)
 
     def cost(splits: list[int]) -> float:
-        return sum(
-            map(constant_variance_cost, np.split(shocks, sorted({*splits, *known})))
-        )
+        return sum(map(constant_variance_cost, np.split(shocks, splits)))
 
-    found = _selected(size_scores(shocks, phases), cost, penalty)
-    found = [s for s in found if all(abs(s - k) >= _SHORTEST_REGIME for k in known)]
+    found = _selected(size_scores(shocks, phases), cost, known, penalty)
     if not found:
         return []
     clusters = fit_volatility(_at_one_spread(shocks, known, False), phases)
     # GARCH has two parameters, but no place to search for.
-    gain = cost([]) - cost(found) - penalty * (len(found) - 0.5)
+    gain = cost(known) - cost(sorted(known + found)) - penalty * (len(found) - 0.5)
     return found if gain > clusters.gain else []
 
 

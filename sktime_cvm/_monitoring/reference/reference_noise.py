@@ -6,7 +6,8 @@ needs. A stopping rule needs each row's innovation, and so a model that predicts
 
 import math
 from bisect import bisect_left
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -26,7 +27,7 @@ from ..._signal.derived_columns import exact_normal_scores
 from ..._signal.seasons import fit_season, phase_means
 from ..._signal.unsteady import like_a_walk
 from ..watching.fields import MOST_LAGS
-from ..watching.prewhitening import LARGEST_SQUARE, transformed
+from ..watching.prewhitening import next_variance, transformed
 
 # Standard errors. A filter fitted to chance would put autocorrelation in.
 _CLEAR = 3.0
@@ -43,10 +44,10 @@ _WILD = 8.0
 
 _DEGREES = 12  # of the Student's t that shocks are taken to follow
 _POWER = _DEGREES + 1
-# The reactions to a squared residual that are tried, and the rates at which a variance
-# returns to its mean. A finer grid follows, of these multiples of the best pair.
-_REACTIONS, _DECAYS = (0.025, 0.05, 0.1, 0.2, 0.4), (0.015, 0.04, 0.1, 0.2, 0.4)
-_MULTIPLES = np.array([0.6, 0.8, 1, 1.2, 1.45])
+# GARCH is fitted by its reaction to a squared residual, and the rate at which its variance
+# returns to the mean. These multiples of the best pair so far are tried, from (0.1, 0.1).
+_COARSE = np.array([[0.25, 0.5, 1, 2, 4], [0.15, 0.4, 1, 2, 4]])
+_FINE = np.array([0.6, 0.8, 1, 1.2, 1.45]) ** np.array([[1], [1.5]])
 # In standard errors, of the sizes' correlation with a weighted mean of earlier ones. This
 # spares most references the fit. A filter that is not needed would hide a change of spread.
 _CLEAR_CLUSTERS, _LAGS, _DECAY = 2.5, 20, 0.9
@@ -94,9 +95,8 @@ def fit_noise_model(
 
     def stationary(values: np.ndarray) -> tuple[np.ndarray, float]:
         rest, _, unit = standardise(values - trend)
-        if period:
-            rest = rest - fit_season(rest, clock, [period])[0]
-        return rest, float(unit)
+        season = fit_season(rest, clock, [period])[0] if period else 0
+        return rest - season, float(unit)
 
     noise, unit = stationary(values)
     model = NoiseModel()
@@ -184,7 +184,9 @@ def stabilising_transformation(
 def _stride(values: np.ndarray, lags: np.ndarray) -> int:
     """1 if ``lags`` suffice. Else a rolling window, or the lag at which memory dies out."""
     n, of_values = len(values), _rank_autocorrelation(values)
-    of_steps, clear = _rank_autocorrelation(np.diff(values)), _least_clear(n)
+    of_steps = _rank_autocorrelation(np.diff(values))
+    # The autocorrelation that matters, and that chance reaches at none of n / 4 lags.
+    clear = max(_HARMLESS, -special.ndtri(_CHANCE / (n / 2)) / math.sqrt(n))
     faded = int(np.argmax(np.append(of_values, 0) < _FADED)) + 1
     # What enters a window leaves it, so a step is undone exactly one window later.
     window = int(of_steps.argmin()) + 1
@@ -207,11 +209,6 @@ def _stride(values: np.ndarray, lags: np.ndarray) -> int:
     return window if is_window else faded
 
 
-def _least_clear(n: int) -> float:
-    """The autocorrelation that matters, and that chance reaches at none of n / 4 lags."""
-    return max(_HARMLESS, -special.ndtri(_CHANCE / (n / 2)) / math.sqrt(n))
-
-
 def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
     """From lag 1 to a quarter of the length."""
     products = autocovariances(exact_normal_scores(values.round(9)))
@@ -222,26 +219,12 @@ def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
 def _garch_costs(squares: np.ndarray, grid: np.ndarray, costs: np.ndarray) -> None:
     """Minus twice the log likelihood, up to a constant. The variance's mean is 1."""
     for k in range(len(grid)):
-        reaction, persistence, variance, cost = grid[k, 0], grid[k, 1], 1.0, 0.0
+        reaction, decay, variance, cost = grid[k, 0], grid[k, 1], 1.0, 0.0
         for square in squares:
             square /= variance
             cost += math.log(variance * (1 + square / (_DEGREES - 2)) ** _POWER)
-            square = square if square < LARGEST_SQUARE else LARGEST_SQUARE
-            variance *= reaction * square + persistence
-            variance += 1 - reaction - persistence
+            variance = next_variance(variance, square, reaction, 1 - reaction - decay)
         costs[k] = cost
-
-
-def _costs_on_grid(
-    squares: np.ndarray, reactions: Any, decays: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of reaction and persistence, and their `_garch_costs`."""
-    grid = np.array(
-        [(a, 1 - a - decay) for a in reactions for decay in decays if a + decay < 1]
-    )
-    costs = np.empty(len(grid))
-    _garch_costs(squares, grid, costs)
-    return grid, costs
 
 
 def robust_deviation(residuals: np.ndarray) -> float:
@@ -281,17 +264,19 @@ def fit_volatility(residuals: np.ndarray, phases: np.ndarray) -> Volatility:
     if scores[1:] @ earlier < _CLEAR_CLUSTERS * math.sqrt(n * (weights @ weights)):
         return Volatility(deviation)
     residuals = (residuals / deviation).clip(-1e6, 1e6)
-    grid, costs = _costs_on_grid(residuals**2, _REACTIONS, _DECAYS)
-    reaction, persistence = grid[costs.argmin()]
-    finer = reaction * _MULTIPLES, (1 - reaction - persistence) * _MULTIPLES**1.5
-    grid, costs = _costs_on_grid(residuals**2, *finer)
+    best = np.full(2, 0.1)
+    for multiples in _COARSE, _FINE:
+        grid = np.array([p for p in product(*best[:, None] * multiples) if sum(p) < 1])
+        costs = np.empty(len(grid))
+        _garch_costs(residuals**2, grid, costs)
+        best = grid[costs.argmin()]
     gain = constant_variance_cost(residuals) - float(costs.min())
     if gain < _LEAST_GAIN:
         return Volatility(deviation)
     # Too weak a filter raises false alarms. So of the pairs that fit about as well, take the
     # one that follows a lasting change of the variance farthest.
     followed = np.where(
-        costs < costs.min() + _AS_WELL, grid[:, 0] / (1 - grid[:, 1]), 0
+        costs < costs.min() + _AS_WELL, grid[:, 0] / grid.sum(axis=1), 0
     )
-    reaction, persistence = grid[followed.argmax()].tolist()
-    return Volatility(deviation, reaction, persistence, gain)
+    reaction, decay = grid[followed.argmax()].tolist()
+    return Volatility(deviation, reaction, 1 - reaction - decay, gain)

@@ -18,6 +18,7 @@ fires does its `find_...` decide.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..._kernels.intrinsics import larger, smaller
@@ -69,8 +70,7 @@ def extends_large_move(column: Column, ring: np.ndarray, slot: int, age: int) ->
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
     """The lasting size of the moves from each one on. Negative where their signs differ."""
-    count = len(moves) - JUMP_ROWS + 1
-    runs = np.array([moves[row : row + count] for row in range(JUMP_ROWS)])
+    runs = sliding_window_view(moves, len(moves) - JUMP_ROWS + 1)  # one run a column
     return np.maximum(runs.min(axis=0), -runs.max(axis=0))
 
 
@@ -157,10 +157,10 @@ def find_large_move(
 ) -> tuple[int, int] | None:
     """The number of rows since a jump and its sign, if at least ``rows`` moves show one."""
     run, known = column.jump_run, column.jump_size
-    if abs(run) < rows or stream.age(column) <= min(abs(run), JUMP_ROWS):
+    count = min(abs(run), JUMP_ROWS)
+    if count < rows or stream.age(column) <= count:
         return None
     learn_moves(stream, column, _SPAN)
-    count = min(abs(run), JUMP_ROWS)
     slots = regime_slots(stream, column, JUMP_LAG + count)
     values = _detrended(stream, column, slots)
     size = abs(np.median(values[-count:]) - np.median(values[:-count][:JUMP_ROWS]))

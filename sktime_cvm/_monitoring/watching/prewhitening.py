@@ -19,6 +19,7 @@ import math
 
 import numpy as np
 
+from ..._kernels.intrinsics import smaller
 from ..._kernels.jit import inlined, kernel
 from ..._kernels.shuffle import GOLDEN, mix
 from .fields import COLUMN, Column
@@ -26,7 +27,7 @@ from .fields import COLUMN, Column
 LONGEST_MEMORY = 500
 _UNKNOWN_SLOPE = 1e6  # as a variance
 # A squared residual raises the GARCH variance as if it were at most this many variances.
-LARGEST_SQUARE = 25.0
+_LARGEST_SQUARE = 25.0
 # In mean errors: 3.2 deviations of normal noise. No row pulls harder at a fit.
 LARGEST_PULL = 4.0
 # The variance of an error that is predicted from few rows, and the pulls in a wild one.
@@ -83,11 +84,19 @@ def _recursive_residual(column: Column, value: float, time: float) -> float:
 
 
 @inlined
+def next_variance(
+    variance: float, square: float, reaction: float, persistence: float
+) -> float:
+    """GARCH's step, after a residual whose square was so many times ``variance``."""
+    growth = reaction * smaller(square, _LARGEST_SQUARE) + persistence
+    return 1 - reaction - persistence + variance * growth
+
+
+@inlined
 def prewhitened(column: Column, value: float, time: float, season: float) -> float:
     """What is ranked for ``value``, with its season still in. NaN if nothing is."""
-    width = column.width
-    if width:
-        value = width * math.asinh((value - column.pivot) / width)
+    if column.width:
+        value = column.width * math.asinh((value - column.pivot) / column.width)
     newer = value
     for lag in range(column.order):
         older = column.past[lag]
@@ -104,14 +113,12 @@ def prewhitened(column: Column, value: float, time: float, season: float) -> flo
         elapsed = time - column.centre_time
         return value + level - column.centre - column.slope * elapsed
     residual = _recursive_residual(column, value - season, time)
-    reaction, persistence = column.reaction, column.persistence
-    if reaction and not math.isnan(residual):
-        variance = column.variance
-        residual /= math.sqrt(variance)
+    if column.reaction and not math.isnan(residual):
+        residual /= math.sqrt(column.variance)
         square = (residual / column.deviation) ** 2
-        square = square if square < LARGEST_SQUARE else LARGEST_SQUARE
-        variance *= reaction * square + persistence
-        column.variance = 1 - reaction - persistence + variance
+        column.variance = next_variance(
+            column.variance, square, column.reaction, column.persistence
+        )
     return season + level + residual
 
 

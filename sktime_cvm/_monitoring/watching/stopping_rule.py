@@ -86,8 +86,10 @@ def _bin(rank: float) -> int:
 
 
 @inlined
-def _tied_ratio(k: int, low: float, high: float, first: int, last: int) -> float:
+def _density(k: int, low: float, high: float, first: int, last: int) -> float:
     """An alternative's mean density from ``low`` to ``high``, which lie in these bins."""
+    if first == last:
+        return DENSITIES[first, k]
     upper = _BELOW[last, k] + DENSITIES[last, k] * (high - EDGES[last])
     lower = _BELOW[first, k] + DENSITIES[first, k] * (low - EDGES[first])
     return (upper - lower) / (high - low)
@@ -99,15 +101,10 @@ def add_rank(sums: np.ndarray, column: int, low: float, high: float, rows: int) 
 
     A tied value has all the ranks from ``low`` to ``high``. For any other they are equal.
     """
-    first = _bin(low)
-    if low == high:
-        for k in range(sums.shape[1]):
-            sums[column, k] = (sums[column, k] + rows) * DENSITIES[first, k]
-    else:
-        last, gain = _bin(high), rows * (1 - (high - low)) ** _TIE_POWER
-        for k in range(sums.shape[1]):
-            ratio = _tied_ratio(k, low, high, first, last)
-            sums[column, k] = (sums[column, k] + gain) * ratio
+    first, last = _bin(low), _bin(high)
+    gain = rows if low == high else rows * (1 - (high - low)) ** _TIE_POWER
+    for k in range(sums.shape[1]):
+        sums[column, k] = (sums[column, k] + gain) * _density(k, low, high, first, last)
 
 
 @kernel
@@ -127,12 +124,7 @@ def onset_weights(
         # A run of ties says nothing, and its rows are no likelier starts for being many.
         prior, total = 1 - (high - low) + 1e-12, 0.0
         for k in range(ALTERNATIVES):
-            ratio = (
-                DENSITIES[first, k]
-                if low == high
-                else _tied_ratio(k, low, high, first, last)
-            )
-            since[k] = max(since[k] * ratio, 1e-200)
+            since[k] = max(since[k] * _density(k, low, high, first, last), 1e-200)
             by_alternative[k] += prior * since[k]
             total += since[k]
         by_row[row] = prior * total

@@ -109,9 +109,8 @@ def blank(
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
-    steps = np.arange(count) + (stream.counters.position + stream.counters.shift)
-    period = stream.counters.period
-    return steps - steps // period * period  # NumPy divides far faster than it takes %
+    first = stream.counters.position + stream.counters.shift
+    return np.arange(first, first + count, dtype=np.int64) % stream.counters.period
 
 
 def newest(stream: Stream, count: int, but_last: int = 0) -> np.ndarray:
@@ -145,8 +144,6 @@ def oldest_position(stream: Stream) -> int:
 def rounded_value(value: float, bits: int) -> float:
     if bits == 53:
         return value
-    if bits == 24 and 1e-37 < abs(value) < 1e38:
-        return np.float64(np.float32(value))
     fraction, exponent = math.frexp(value)
     return math.ldexp(np.rint(fraction * 2.0**bits), exponent - bits)
 
