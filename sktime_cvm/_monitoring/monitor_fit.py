@@ -121,8 +121,8 @@ def open_stream(
     )
     changes = (
         (k, int(places[row]))
-        for k, lesson in enumerate(lessons)
-        for row in lesson.regimes.changes
+        for k, (regimes, _) in enumerate(lessons)
+        for row in regimes.changes
     )
     schema = schema._replace(changes=tuple(changes))
     _warn_of_reference(lessons, schema, given)
@@ -177,8 +177,8 @@ def _warn_of_reference(
         )
     wandering = [
         j
-        for j, (_, model, rows) in zip(columns, lessons, strict=True)
-        if like_a_walk(model.lags.sum(), n := rows.stop - rows.start)
+        for j, (regimes, model) in zip(columns, lessons, strict=True)
+        if like_a_walk(model.lags.sum(), n := len(regimes.aligned))
         or model.stride > max(n / 10, 1)
     ]
     if wandering:

@@ -16,7 +16,13 @@ from ..._signal.seasons import phase_means
 from ..reference.reference_noise import without_wild_values
 from ..watching.explanation import effective_exposure, net_values
 from ..watching.fields import TIME, VALUE, Column
-from ..watching.known_noise import HUGE, middle, regression_residuals, robust_slope
+from ..watching.known_noise import (
+    HUGE,
+    adjusted,
+    middle,
+    regression_residuals,
+    robust_slope,
+)
 from ..watching.stream import Stream, newest, phases_at, regime_slots
 from .diagnosis import Change
 
@@ -50,13 +56,10 @@ class Summary(NamedTuple):
 
 def in_units(stream: Stream, column: Column, slots: np.ndarray) -> np.ndarray:
     """Values or rates, net of covariates and season. NaN where the season is unknown."""
-    if fit := stream.explanations.get(column.index):
-        values = net_values(fit, column.index, stream.inputs[slots])
-    else:
-        values = stream.ring[column.index, slots, VALUE]
-    if stream.counters.period == 1 or (fit and fit.rates):
-        return values
-    return values - stream.season[column.index, phases_at(stream, slots)]
+    if not (fit := stream.explanations.get(column.index)):
+        return adjusted(stream, column, slots, VALUE)
+    season = 0 if fit.rates else stream.season[column.index, phases_at(stream, slots)]
+    return net_values(fit, column.index, stream.inputs[slots]) - season
 
 
 def level_of(

@@ -24,8 +24,6 @@ _LEAST_SHARE, _FEWEST_ROWS, _MOST_ROWS = 1 / 12, 8, 10_000
 # As twice log likelihood ratios: of a clear slope, and the allowance for a step's having
 # been placed where it fits best.
 _CLEAR_SLOPE, _PLACEMENT = 12.0, 5.0
-# Of the whole rise, between the halves of the rows before the change. A ramp has 2 / 3.
-_LEAST_RISE = 0.15
 _SHORTEST_MEMORY, _LONG_REGIME, _ROWS_LEVEL = 15, 1000, 4000
 
 
@@ -73,10 +71,7 @@ def _lead_of_line(
     That is twice a log likelihood ratio, or -inf with no clear slope of that ``sign``.
     """
     slots = newest(stream, rows)
-    values, half = in_units(stream, column, slots), (len(slots) - steps[-1]) // 2
-    first, second, last = map(middle, np.split(values, [half, len(slots) - steps[-1]]))
-    if not sign * (second - first) > _LEAST_RISE * sign * (last - first):
-        return -math.inf  # as after most false alarms, and quick to see
+    values = in_units(stream, column, slots)
     known = np.flatnonzero(~np.isnan(values))
     groups = np.searchsorted(rows - np.array(steps), known, "right")
     values, times = values[known], stream.ring[0, slots[known], TIME]

@@ -150,12 +150,8 @@ class Schema(NamedTuple):
         rows = np.full((len(given.index), len(columns)), np.nan)
         rows.T[:, given.position(slice(None))] = columns
         largest = _LARGEST_EXPLAINED if self.is_explained else _LARGEST
-        return Chunk(
-            rows.clip(-largest, largest, out=rows),
-            np.array(bits),
-            given.index,
-            given.has_labels,
-        )
+        rows.clip(-largest, largest, out=rows)
+        return Chunk(rows, np.array(bits), given.index, given.has_labels)
 
     def read(self, X: Any, nan_policy: str) -> Chunk:
         """A user's later rows, checked and matched to the reference's columns."""

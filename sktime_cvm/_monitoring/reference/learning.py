@@ -1,7 +1,5 @@
 """Fit each column's noise model to a reference, and again to the rows after a change."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -43,12 +41,7 @@ _COARSE = 0.1  # a spacing of rounded values, in usual moves
 _BLOCKS, _BLOCK, _CHANCE = 80, 25, 0.0003
 
 
-class Lesson(NamedTuple):
-    """What one column's rows teach. ``rows`` are those that ``model`` was fitted to."""
-
-    regimes: Regimes
-    model: NoiseModel
-    rows: slice
+Lesson = tuple[Regimes, NoiseModel]  # what one column's rows teach
 
 
 def study(
@@ -60,49 +53,41 @@ def study(
     keep_first: bool = False,
 ) -> Lesson:
     """Find the changes in ``values``, and fit the noise net of them."""
-    lesson = _study_as_given(values, times, clock, period, dependence, keep_first)
-    if not lesson.regimes.slope or dependence == "independent":
-        return lesson
-    if grid_spacing(values) > _COARSE * _usual_move(values):
-        return lesson  # a transformation would put equal moves in the order of their levels
-    phases = clock.phases(period or 1)
-    if not (skew := stabilising_transformation(without_wild_values(values), phases)):
-        return lesson
-    # The noise grows with the trend, which may well be a line on the scale that stops that.
-    pivot, width = skew
-    scaled = transformed(values, pivot, width)
-    regimes, model, rows = _study_as_given(
-        scaled, times, clock, period, dependence, keep_first
-    )
-    if not regimes.slope or model.stride > 1:
-        return lesson
-    aligned = pivot + width * np.sinh(
-        (regimes.aligned / width).clip(-_LARGEST_LOG, _LARGEST_LOG)
-    )
-    regimes = Regimes(regimes.changes, aligned, lesson.regimes.slope)
-    return Lesson(regimes, model._replace(pivot=pivot, width=width), rows)
+    enough_alone = max(_ROWS_ALONE, len(values) / 2, _CYCLES_ALONE * (period or 1))
 
+    def lesson_of(values: np.ndarray) -> Lesson:
+        regimes = find_regimes(values, times, clock, period, keep_first)
+        bounds = [0, *regimes.changes, len(values)]
+        first, end = bounds[:2] if keep_first else bounds[-2:]
+        rows = slice(first, end) if end - first >= enough_alone else slice(None)
+        is_exact = regimes.slope and rounding_error(regimes.aligned[rows], times[rows])
+        if dependence == "independent" or is_exact:
+            return regimes, NoiseModel()
+        trend = regimes.slope * (times[rows] - times[-1])
+        return regimes, fit_noise_model(
+            regimes.aligned[rows], trend, clock.take(rows), period, dependence
+        )
 
-def _study_as_given(
-    values: np.ndarray,
-    times: np.ndarray,
-    clock: Clock,
-    period: float | None,
-    dependence: str,
-    keep_first: bool,
-) -> Lesson:
-    regimes, n = find_regimes(values, times, clock, period, keep_first), len(values)
-    bounds = [0, *regimes.changes, n]
-    rows = slice(*(bounds[:2] if keep_first else bounds[-2:]))
-    if rows.stop - rows.start < max(_ROWS_ALONE, n / 2, _CYCLES_ALONE * (period or 1)):
-        rows = slice(0, n)
-    aligned = regimes.aligned[rows]
-    is_exact = regimes.slope and rounding_error(aligned, times[rows])
-    if dependence == "independent" or is_exact:
-        return Lesson(regimes, NoiseModel(), rows)
-    trend = regimes.slope * (times[rows] - times[-1])
-    model = fit_noise_model(aligned, trend, clock.take(rows), period, dependence)
-    return Lesson(regimes, model, rows)
+    regimes, model = lesson_of(values)
+    if (
+        regimes.slope
+        and dependence != "independent"
+        # A transformation would put equal moves in the order of their levels.
+        and grid_spacing(values) <= _COARSE * _usual_move(values)
+        and (
+            skew := stabilising_transformation(
+                without_wild_values(values), clock.phases(period or 1)
+            )
+        )
+    ):
+        # The noise grows with the trend, which may be a line on the scale that stops that.
+        pivot, width = skew
+        (changes, scaled, slope), scaled_model = lesson_of(transformed(values, *skew))
+        if slope and scaled_model.stride == 1:
+            logs = (scaled / width).clip(-_LARGEST_LOG, _LARGEST_LOG)
+            regimes = Regimes(changes, pivot + width * np.sinh(logs), regimes.slope)
+            model = scaled_model._replace(pivot=pivot, width=width)
+    return regimes, model
 
 
 def _usual_move(values: np.ndarray) -> float:
@@ -111,17 +96,21 @@ def _usual_move(values: np.ndarray) -> float:
     return float(np.nan_to_num(middle(np.abs(moves - middle(moves)))))
 
 
-def _set_model(
-    stream: Stream, column: Column, model: NoiseModel, values: np.ndarray
+def take_up(
+    stream: Stream, column: Column, regimes: Regimes, model: NoiseModel, count: int
 ) -> None:
-    """Also learn the season and noise. ``values`` are the latest rows, less any change."""
+    """Give a column the model, line, season and noise that `study` found.
+
+    The first ``count`` rows that were studied are the latest of the stream.
+    """
     lags, column.stride, column.pivot, column.width, volatility = model
     column.order, column.lags[: len(lags)] = len(lags), lags
     column.deviation, column.reaction, column.persistence = volatility[:3]
-    slots = newest(stream, min(len(values), rows_for_season(stream) + MOST_LAGS))
-    values = values[-len(slots) :]
+    starts_line = regimes.slope and not column.trend
+    column.trend, column.is_centred = column.trend or starts_line, False
 
-    column.is_centred = False
+    slots = newest(stream, min(count, rows_for_season(stream) + MOST_LAGS))
+    values = regimes.aligned[count - len(slots) : count]
     tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
     learn_from(stream, column, slots, values, tested)
     if column.reaction or column.trend:  # the centre is fitted net of that first season
@@ -129,6 +118,9 @@ def _set_model(
         column.mean_error, column.is_centred = _usual_move(tested - season), True
         tested = prewhitened_anew(stream, column, slots, values, keep_slope=False)
         learn_from(stream, column, slots, values, tested)
+    if starts_line:
+        follow_line(stream, column, stream.age(column))
+    _rank_again(stream, column)
 
 
 def _rank_again(stream: Stream, column: Column) -> None:
@@ -160,25 +152,7 @@ def leave_line(stream: Stream, column: Column) -> None:
     _rank_again(stream, column)
 
 
-def take_up(
-    stream: Stream, column: Column, lesson: Lesson, count: int, onset: int
-) -> None:
-    """Start a column of a new stream, whose last rows are the first ``count`` of ``lesson``.
-
-    Its regime began at the usable row ``onset``.
-    """
-    regimes, model, rows = lesson
-    column.trend, column.drift = bool(regimes.slope), regimes.slope
-    column.onset = column.earlier_onset = onset
-    _set_model(stream, column, model, regimes.aligned[rows.start : count])
-    if column.trend:
-        follow_line(stream, column, stream.age(column))
-    _rank_again(stream, column)
-    if model.width or model.volatility.reaction:
-        _plan_relearning(stream, column, min(stream.age(column), count))
-
-
-def _plan_relearning(stream: Stream, column: Column, rows: int) -> None:
+def plan_relearning(stream: Stream, column: Column, rows: int) -> None:
     """For when the regime's ``rows`` have grown fourfold, unless there are enough."""
     missing = _rows_relearned(stream) - rows
     wait = max(min(3 * rows, missing), FIRST_RELEARNING) if missing > 0 else np.inf
@@ -202,14 +176,11 @@ def relearn(stream: Stream, column: Column) -> None:
     clock = Clock(np.arange(float(len(slots))), stream.ring[0, slots, PHASE])
     # Changes that pass for memory must not make a column blind that had none.
     dependence = "lags" if column.order else "no lags"
-    lesson = study(values, times, clock, period if period > 1 else None, dependence)
-    _set_model(stream, column, lesson.model, lesson.regimes.aligned[lesson.rows])
-    if lesson.regimes.slope and not column.trend:
-        follow_line(stream, column, stream.age(column))
-    _rank_again(stream, column)
-    _plan_relearning(
-        stream, column, len(slots) - max(lesson.regimes.changes, default=0)
+    regimes, model = study(
+        values, times, clock, period if period > 1 else None, dependence
     )
+    take_up(stream, column, regimes, model, len(slots))
+    plan_relearning(stream, column, len(slots) - max(regimes.changes, default=0))
 
 
 def needs_relearning(stream: Stream, column: Column, but_last: int) -> bool:

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._input.clocks import Clock
 from ..._input.magnitudes import standardise, typical_size
@@ -34,7 +35,6 @@ _FEWEST_ROWS, _SHORTEST_REGIME, _MOST_STEPS, _LAGS = 30, 5, 24, 4
 # So many rows show a regime's spread.
 _ROWS_FOR_SPREAD = 50
 
-_BENDS_TRIED = 24
 # `Levels` proposes for about this penalty, so a higher one is passed on as more noise.
 _USUAL_PENALTY = 15.0
 
@@ -118,7 +118,7 @@ def _selected(
     known: list[int],
     penalty: float,
 ) -> list[int]:
-    """The splits of ``scores`` that, beside the ``known``, have the least penalised ``cost``."""
+    """The splits of ``scores`` with the least penalised ``cost``, beside the ``known``."""
     # Later changes are large beside the noise even if they are small beside the first.
     variance = max(np.mean(np.diff(scores) ** 2) / 2, 1e-3)
     unit = math.sqrt(variance * penalty / _USUAL_PENALTY)
@@ -186,20 +186,15 @@ def _best_mean(
 
 
 def _likeliest_bend(residuals: np.ndarray, times: np.ndarray, steps: list[int]) -> int:
-    """By least squares, on a coarse grid and then a fine one. A line has been taken out."""
-    n, line = len(times), _without_steps(times, steps)
+    """By least squares. A line has been taken out of ``residuals``."""
+    line, margin = _without_steps(times, steps), 2 * _SHORTEST_REGIME
 
-    def gain(bend: int) -> float:
-        later = _without_steps(np.maximum(times - times[bend], 0), steps)
-        later = regression_residuals(later, line)
-        return float((later @ residuals) ** 2 / (later @ later + 1e-9))
+    def misfit(bend: float) -> float:
+        later = _without_steps(np.maximum(times - times[int(bend)], 0), steps)
+        return regression_residuals(residuals, regression_residuals(later, line)).var()
 
-    low, high = 2 * _SHORTEST_REGIME, n - 2 * _SHORTEST_REGIME
-    for _ in range(2):
-        grid = np.unique(np.linspace(low, high, _BENDS_TRIED).astype(int)).tolist()
-        best = grid.index(bend := max(grid, key=gain))
-        low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    return bend
+    bounds = margin, len(times) - margin
+    return int(optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 1}).x)
 
 
 def _spread_changes(

@@ -14,7 +14,7 @@ from ..watching.explanation import (
 from ..watching.fields import PHASE, PLACE, TIME, VALUE, Column
 from ..watching.jump_detectors import least_jump
 from ..watching.stream import Stream, newest, rounded
-from .learning import Lesson, study, take_up
+from .learning import Lesson, plan_relearning, study, take_up
 from .reference_changes import find_regimes
 
 # The rows that are studied: at most so many of a reference, and so many of a series that is
@@ -63,7 +63,7 @@ def start(
                 stream, column, rows, times, clock, period, has_exposure
             )
         stream.ring[column.index, slots, VALUE] = values[held]
-        regimes, model, fitted = lesson = study(
+        regimes, model = study(
             values[studied],
             times[studied],
             clock.take(studied),
@@ -73,12 +73,16 @@ def start(
         )
         found = {*known, *(studied.start + row for row in regimes.changes)}
         changes = [] if is_replay else sorted(found)
-        take_up(stream, column, lesson, count - studied.start, max(changes, default=0))
+        column.onset = column.earlier_onset = max(changes, default=0)
+        take_up(stream, column, regimes, model, count - studied.start)
+        if column.width or column.reaction:
+            plan_relearning(stream, column, count - max(column.onset, studied.start))
+        column.drift = regimes.slope
         column.may_relearn = dependence != "independent" and model.stride == 1
         column.jump_size = least_jump(regimes.aligned - column.drift * times[studied])
         if has_exposure:  # the first review plans the refitting of the dispersion
             column.review_at = count
-        lessons.append(Lesson(regimes._replace(changes=changes), model, fitted))
+        lessons.append((regimes._replace(changes=changes), model))
     return lessons
 
 
