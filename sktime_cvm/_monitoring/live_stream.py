@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._input.stream_labels import (
     index_of,
     label_at,
 )
-from .alarms.alarm_handling import Alarm, Rows, feed, settle
+from .alarms.alarm_handling import Alarm, feed, settle
 from .alarms.clock_trial import feed_timed
 from .reading.schedule import Schedule
 from .reading.stream_input import Chunk, Schema, bits_by_type
@@ -43,7 +44,7 @@ ALARM_COLUMNS = [
 class LiveStream:
     """A `Stream`, and what ties it to the user's rows: their columns, labels and times.
 
-    Its owner holds a lock, and calls `recover` before anything else.
+    Its owner holds a lock, and calls `catch_up` before anything else.
 
     ``labels``, ``alarms`` and ``schedule`` are replaced, never changed in place. ``undo``
     holds them and a checkpoint of ``stream`` while an update is under way.
@@ -86,7 +87,7 @@ class LiveStream:
         self._find_fast_paths()
         self.undo = self.stream.journal = None
 
-    def recover(self, threshold: float) -> bool:
+    def catch_up(self, threshold: float) -> bool:
         """Undo an update that was cut short, or finish a row that went straight to the ranks.
 
         True if that row rang.
@@ -108,14 +109,13 @@ class LiveStream:
         self.alarms = (self.alarms + added)[-self.stream.counters.history :]
 
     def _feed(
-        self, stream: Stream, chunk: Chunk, evidence: np.ndarray, threshold: float
+        self, stream: Stream, chunk: Chunk, threshold: float
     ) -> tuple[Schedule | None, list[Alarm]]:
         """Give each row its phase, by its time if it has one, and `feed` it."""
         coarsen(stream, chunk.bits)
         schedule, count = self.schedule, len(chunk.rows)
         first, period = self.position, stream.counters.period
         absent = absent_rows(self.labels, first, chunk.index, self.schema.step)
-        rows = Rows(chunk.rows, absent, evidence)
         stamps = self.schema.stamps(chunk) if schedule and count else None
         if (
             schedule
@@ -124,7 +124,7 @@ class LiveStream:
             and not schedule.comes_next(stamps, first, period)
         ):
             schedule, alarms, closed = feed_timed(
-                stream, schedule, rows, stamps, threshold
+                stream, schedule, chunk.rows, absent, stamps, threshold
             )
             if closed:
                 warn(
@@ -137,7 +137,7 @@ class LiveStream:
             phases = schedule.untimed_phases(first, count, period)
         else:
             phases = next_phases(stream, count)
-        return schedule, feed(stream, rows, phases, threshold)
+        return schedule, feed(stream, chunk.rows, phases, absent, threshold)
 
     def take(self, chunk: Chunk, threshold: float) -> list[int]:
         """Take ``chunk``, and give those of its rows that rang."""
@@ -145,9 +145,7 @@ class LiveStream:
             check_follows(self.labels, chunk.index)
         first = self.position
         with self._whole_or_not_at_all(len(chunk.rows)):
-            self.schedule, alarms = self._feed(
-                self.stream, chunk, np.zeros(0), threshold
-            )
+            self.schedule, alarms = self._feed(self.stream, chunk, threshold)
             if chunk.has_labels and len(chunk.rows):
                 self.labels = extended(self.labels, first, chunk.index)
             self._record(alarms)
@@ -169,7 +167,7 @@ class LiveStream:
             outcome = advance(
                 row.astype(float), phase, NONE_ABSENT, threshold, *self.arguments
             )
-            return outcome > 0 and self.recover(threshold)
+            return outcome > 0 and self.catch_up(threshold)
 
         index = pd.RangeIndex(1) if time is None else index_of(time)
         if time is not None and stream.counters.period > 1 and not self.schedule:
@@ -186,8 +184,11 @@ class LiveStream:
 
     def rehearse(self, chunk: Chunk, threshold: float) -> tuple[np.ndarray, list[int]]:
         """The evidence at each row of ``chunk`` and the rows that ring, on a copy."""
+        stream = replace(self.stream.copy(), trace=[])
+        alarms = self._feed(stream, chunk, threshold)[1]
         evidence = np.zeros(len(chunk.rows))
-        alarms = self._feed(self.stream.copy(), chunk, evidence, threshold)[1]
+        for records in stream.trace or ():
+            evidence[records[:, 0].astype(np.int64) - self.position] = records[:, 1]
         return evidence, [alarm.position - self.position for alarm in alarms]
 
 

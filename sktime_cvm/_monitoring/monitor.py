@@ -152,22 +152,22 @@ class CvMMonitor(ChangeDetector):
             self._is_fitted = True
         return rang
 
-    def _recovered(self) -> LiveStream:
+    def _caught_up(self) -> LiveStream:
         """Whatever reads the state gets it here, under the lock."""
         self.check_is_fitted()
         assert self._live
-        self._live.recover(self.threshold_)
+        self._live.catch_up(self.threshold_)
         return self._live
 
     def _position(self) -> int:
         """How many rows the stream has had."""
         with self._lock:
-            return self._recovered().position
+            return self._caught_up().position
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Take the next rows. ``"ilocs"`` are those of them that raised an alarm."""
         with self._lock:
-            live = self._recovered()
+            live = self._caught_up()
             chunk = live.schema.read(X, self.nan_policy)
             return points_frame(live.take(chunk, self.threshold_))
 
@@ -194,16 +194,18 @@ class CvMMonitor(ChangeDetector):
                 and live.undo is None
             ):
                 outcome = advance_by(float(value), self.threshold_, *live.arguments)
-                if outcome != REFUSED:
-                    return outcome > 0 and live.recover(self.threshold_)
-            return self._recovered().take_row(
+                if (
+                    outcome != REFUSED
+                ):  # any but 0 leaves the row for `catch_up` to finish
+                    return outcome > 0 and live.catch_up(self.threshold_)
+            return self._caught_up().take_row(
                 value, time, self.nan_policy, self.threshold_
             )
 
     def _rehearse(self, X: Any) -> tuple[pd.Index, np.ndarray, list[int]]:
         """The index of ``X``, the evidence at each row and the rows that ring."""
         with self._lock:
-            live = self._recovered()
+            live = self._caught_up()
             chunk = live.schema.read(X, self.nan_policy)
             return chunk.index, *live.rehearse(chunk, self.threshold_)
 
@@ -239,7 +241,7 @@ class CvMMonitor(ChangeDetector):
         the kind ``"share"`` have that category's shares in place of the medians.
         """
         with self._lock:
-            live = self._recovered()
+            live = self._caught_up()
             alarms = list(live.alarms)
         columns = ALARM_COLUMNS + ["category"] * bool(live.schema.categories)
         return pd.DataFrame(alarms, columns=columns).astype(
@@ -262,11 +264,11 @@ class CvMMonitor(ChangeDetector):
         matplotlib.figure.Figure
         """
         with self._lock:
-            return plot_stream(self._recovered(), self.threshold_, ax)
+            return plot_stream(self._caught_up(), self.threshold_, ax)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            state = vars(self) | (stored(self._recovered()) if self._is_fitted else {})
+            state = vars(self) | (stored(self._caught_up()) if self._is_fitted else {})
         return {name: state[name] for name in state if name not in ("_lock", "_live")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -88,7 +88,7 @@ def open_stream(
     places = given.position(np.arange(given.n))
     columns = rows[places, : len(bits)].T
     season = read_season(given, columns, read_one_period(monitor.sp) or 1, is_replay)
-    end, schedule, period = len(season.phases), season.schedule, season.phase_count
+    end, schedule, phase_count = len(season.phases), season.schedule, season.phase_count
     has_phase = np.append(season.phases != CLOSED, True)[np.minimum(places, end)]
     places, clock = places[has_phase], season.clock.take(has_phase)
     absent = absent_rows((), 0, given.index, schema.step)
@@ -96,13 +96,13 @@ def open_stream(
     reference = places[places < end]
 
     # Make a stream of the reference.
-    history = _history(monitor.max_history, period)
+    history = _history(monitor.max_history, phase_count)
     inputs = rows.shape[1] if schema.is_explained else 0
-    stream = blank(len(bits), period, history, seed, len(reference), inputs)
+    stream = blank(len(bits), phase_count, history, seed, len(reference), inputs)
     place_rows(stream, reference, times[places < end], season.phases[reference])
     stream.counters.position, stream.counters.absent = end, int(absent[:end].sum())
-    stream.counters.watched = SIGNS[monitor.direction]
-    stream.counters.shift = round(schedule.ahead) % period if schedule else 0
+    stream.counters.direction = SIGNS[monitor.direction]
+    stream.counters.shift = round(schedule.ahead) % phase_count if schedule else 0
     if not schema.is_explained:
         stream.each("bits")[:] = np.minimum(bits, [*map(bits_by_values, columns)])
     stream.each("is_share")[:] = [

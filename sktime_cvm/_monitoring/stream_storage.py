@@ -37,7 +37,7 @@ _ARRAYS = "sizes", "sums", "season", "tested_season", "inputs"
 
 # The slots of format 3. Format 2 has the first 9 counters and the first 7 of the status.
 _OLD_COUNTERS = """
-    position usable seed period oldest watched pending shift key history capacity absent
+    position usable seed period oldest direction pending shift key history capacity absent
 """
 _OLD_STATUS = """
     onset quiet_until stride bits level reach run jump_size jump_run drift earlier_onset
@@ -174,9 +174,10 @@ def _from_format_3(
 
 def _with_old_rows(fields: dict[str, Any], lags: np.ndarray) -> Stream:
     """Formats 1 and 2 had room for the whole history, and knew no absent rows."""
-    fields["counters"]["history"] = fields["ring"]["value"].shape[1]
-    fields["ring"]["time"] = fields["ring"]["place"]
-    stream = _stream(fields)
+    ring, length = fields["ring"], max(2 * fields["counters"]["usable"], 128)
+    fields["counters"]["history"] = ring["value"].shape[1]
+    ring = {name: rows[:, :length] for name, rows in ring.items()}
+    stream = _stream(fields | {"ring": ring | {"time": ring["place"]}})
     past = stream.ring[:, newest(stream, lags.shape[1])[::-1], VALUE]
     stream.each("order")[:] = np.count_nonzero(lags, axis=1)
     stream.each("lags")[:, : lags.shape[1]] = lags

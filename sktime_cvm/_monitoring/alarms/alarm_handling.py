@@ -45,39 +45,26 @@ class Alarm(NamedTuple):
     change: Change
 
 
-class Rows(NamedTuple):
-    """``values`` are NaN in skipped rows. The other two may be empty.
-
-    ``absent`` counts the time steps left out before each row, and ``evidence`` gets that of
-    each usable one.
-    """
-
-    values: np.ndarray
-    absent: np.ndarray
-    evidence: np.ndarray
-
-    def take(self, part: slice) -> "Rows":
-        return Rows(self.values[part], self.absent[part], self.evidence[part])
-
-
 def feed(
-    stream: Stream, rows: Rows, phases: np.ndarray, threshold: float
+    stream: Stream,
+    rows: np.ndarray,
+    phases: np.ndarray,
+    absent: np.ndarray,
+    threshold: float,
 ) -> list[Alarm]:
-    """Take all ``rows``, each in its phase."""
+    """Take all ``rows``, and give their alarms. The arguments are those of `advance`."""
     first, alarms, done = stream.counters.position, [], 0
-    while done < len(phases):
+    while done < len(rows):
         usable = stream.counters.usable
-        rest = rows.values[done:], phases[done:], rows.absent[done:]
+        rest = rows[done:], phases[done:], absent[done:]
         if stream.explanations:
             _advance_explained(stream, *rest, threshold)
         else:
             advance(*rest, threshold, *stream.arguments())
         done = stream.counters.position - first
-        if len(rows.evidence):
-            records = stream.ring[0, newest(stream, stream.counters.usable - usable)]
-            rows.evidence[records[:, PLACE].astype(np.int64) - first] = records[
-                :, EVIDENCE
-            ]
+        if stream.trace is not None:
+            slots = newest(stream, stream.counters.usable - usable)
+            stream.trace.append(stream.ring[0, slots][:, [PLACE, EVIDENCE]])
         if stream.counters.pending and (alarm := settle(stream, threshold)):
             alarms.append(alarm)
     return alarms
@@ -173,13 +160,13 @@ def _restart(stream: Stream, column: Column, since: int, is_bent: bool = False) 
 
 def forget_season(stream: Stream, indices: Sequence[int], since: int) -> None:
     """Silently keep only the last ``since`` rows of columns whose phases have shifted."""
-    held = min(since, stream.counters.usable - stream.counters.oldest)
+    kept = min(since, stream.counters.usable - stream.counters.oldest)
     for column in (stream.columns[index] for index in indices):
         stream.tested_season[column.index] = stream.season[column.index] = np.nan
         stream.noise[column.index] = np.zeros(0)
         # A level or a line cannot be fitted again from no row.
         is_fitted = stream.explanations or column.is_centred
-        _restart(stream, column, max(held, 1 if is_fitted else 0))
+        _restart(stream, column, max(kept, 1 if is_fitted else 0))
 
 
 def _plan_review(stream: Stream, column: Column) -> None:
@@ -207,7 +194,7 @@ def _take_in(stream: Stream, changes: list[Change]) -> Change | None:
     """Make ``changes`` the normal, and give the first that is news, if any is."""
     leaks, news = [find_leak(stream, change) for change in changes], None
     for change, leak in zip(changes, leaks, strict=True):
-        if change.sign == -stream.counters.watched or leak.goes_on:
+        if change.sign == -stream.counters.direction or leak.goes_on:
             continue
         if change.column.least_change:
             hold_back(stream, change)

@@ -210,5 +210,5 @@ def release(stream: Stream, column: Column) -> Change | None:
         now = summarise(stream, column, rows)
         if change := _clear_change(stream, column, now, time):
             column.held = 0
-            return None if change.sign == -stream.counters.watched else change
+            return None if change.sign == -stream.counters.direction else change
     return None

@@ -21,7 +21,7 @@ from ..watching.fields import COLUMN, TESTED, VALUE, Column
 from ..watching.known_noise import adjusted, middle, usual_reach
 from ..watching.prewhitening import transformed
 from ..watching.stream import Stream, newest, regime_slots, split_phases
-from .alarm_handling import Alarm, Rows, feed, forget_season
+from .alarm_handling import Alarm, feed, forget_season
 
 # A round is a cycle, or this many rows.
 _SHORTEST_ROUND, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 2, 30
@@ -35,7 +35,12 @@ _WORST, _WORST_GUESS, _GUESS = 16.0, 4.0, 0.2
 
 
 def feed_timed(
-    stream: Stream, schedule: Schedule, rows: Rows, stamps: Stamps, threshold: float
+    stream: Stream,
+    schedule: Schedule,
+    rows: np.ndarray,
+    absent: np.ndarray,
+    stamps: Stamps,
+    threshold: float,
 ) -> tuple[Schedule, list[Alarm], int]:
     """As `feed`. Gives the new schedule, the alarms, and how many rows had no phase.
 
@@ -49,24 +54,20 @@ def feed_timed(
             schedule = _at_clock_change(stream, schedule, int(offsets[start]))
         while start < end:
             schedule, readings, dissenters = _on_leading_clock(
-                stream, schedule, rows.values[start:end], times[start:end]
+                stream, schedule, rows[start:end], times[start:end]
             )
             part = slice(start, start + len(readings))
-            taken, phases = (
-                rows.take(part),
-                schedule.phases(readings, stream.counters.period),
-            )
-            if (is_closed := phases == CLOSED).any():
-                # No warning is due for a row that only the wrong clock shuts out.
+            phases = schedule.phases(readings, stream.counters.period)
+            if (
+                CLOSED in phases
+            ):  # but no warning is due if only one clock shuts a row out
                 either = [schedule.readings(times[part] + s) for s in schedule.shifts]
                 closed += int(
-                    (np.isnan(either).all(axis=0) & ~np.isnan(taken.values[:, 0])).sum()
+                    (np.isnan(either).all(axis=0) & ~np.isnan(rows[part, 0])).sum()
                 )
-                taken = taken._replace(
-                    values=np.where(is_closed[:, None], np.nan, taken.values)
-                )
+            taken = np.where(phases[:, None] == CLOSED, np.nan, rows[part])
             schedule = schedule.after(readings, stream.counters.position)
-            alarms += feed(stream, taken, phases, threshold)
+            alarms += feed(stream, taken, phases, absent[part], threshold)
             forget_season(stream, dissenters, 0)
             start = part.stop
     stream.counters.shift = round(schedule.ahead) % stream.counters.period

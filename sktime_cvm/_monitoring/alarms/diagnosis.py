@@ -73,17 +73,19 @@ def _may_be_wider_spread(change: Change) -> bool:
 
 def _changes_in_ranks(stream: Stream, threshold: float) -> list[Change]:
     """The change behind the evidence. With one direction watched, up to one each way."""
-    watched, changes = stream.counters.watched, []
-    if not watched:
+    direction, changes = stream.counters.direction, []
+    if not direction:
         return [_diagnose(stream, stream.columns[(stream.sums @ WEIGHTS).argmax()])]
     # A fall of the level is also evidence of a wider spread, so the evidence on one side
     # counts only if the likeliest change is on that side.
     for k, sign in enumerate((1, -1)):
-        evidence = stream.sums[:, k::2] @ WEIGHTS[k::2] * (2 if sign == watched else 1)
+        evidence = (
+            stream.sums[:, k::2] @ WEIGHTS[k::2] * (2 if sign == direction else 1)
+        )
         while evidence.sum() >= threshold:
             change = _diagnose(stream, stream.columns[evidence.argmax()])
             if change.sign == sign:
-                if sign == watched or not _may_be_wider_spread(change):
+                if sign == direction or not _may_be_wider_spread(change):
                     changes.append(change)
                 break
             evidence[change.column.index] = 0

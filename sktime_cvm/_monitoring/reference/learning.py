@@ -126,8 +126,8 @@ def take_up(
 def _rank_again(stream: Stream, column: Column) -> None:
     """Make the regime's history what the column's present model would have made it."""
     prewhiten_again(stream, column, stream.age(column), keep_slope=False)
-    held = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
-    refill(stream, column, held, stream.counters.capacity - 1)
+    kept = min(stream.age(column), stream.counters.usable - stream.counters.oldest)
+    refill(stream, column, kept, stream.counters.capacity - 1)
     watch_far_runs(stream, column)
 
 

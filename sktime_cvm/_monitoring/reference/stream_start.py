@@ -6,11 +6,7 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._signal.seasons import phase_medians
-from ..watching.explanation import (
-    explain,
-    fit_explanation,
-    net_values,
-)
+from ..watching.explanation import explain, fit_explanation, net_values
 from ..watching.fields import PHASE, PLACE, TIME, VALUE, Column
 from ..watching.jump_detectors import least_jump
 from ..watching.stream import Stream, newest, rounded
@@ -54,15 +50,15 @@ def start(
         studied = slice(0, max(_ROWS_AHEAD, cycles))
     else:
         studied = slice(max(count - max(_MOST_ROWS, cycles), 0), count)
-    held, lessons = slice(count - len(slots), count), []
-    stream.inputs[slots] = rows[held, : stream.inputs.shape[1]]
+    in_ring, lessons = slice(count - len(slots), count), []
+    stream.inputs[slots] = rows[in_ring, : stream.inputs.shape[1]]
     for column in stream.columns:
         values, known = rounded(rows[:, column.index], column.bits), list[int]()
         if stream.inputs.size:
             values, known = _explained(
                 stream, column, rows, times, clock, period, has_exposure
             )
-        stream.ring[column.index, slots, VALUE] = values[held]
+        stream.ring[column.index, slots, VALUE] = values[in_ring]
         regimes, model = study(
             values[studied],
             times[studied],
@@ -99,9 +95,7 @@ def _explained(
     j, count, seed = column.index, stream.counters.usable, stream.counters.seed
     covariates, is_replay = rows.shape[1] - len(stream.columns) - 1, count < len(rows)
     groups = phases = clock.phases(period or 1)
-    for _ in range(
-        2
-    ):  # the second time with a level for each regime that the first found
+    for _ in range(2):  # the second time with a level for each regime
         fit = fit_explanation(rows, j, covariates, has_exposure, groups)
         if fit.rates:
             net, fit = explain(fit, j, rows, np.zeros(0), seed, 0, is_first=True)

@@ -25,7 +25,10 @@ class Counters(ctypes.Structure):
         ("shift", c_int64),  # an untimed row has the phase of its position plus this
         ("history", c_int64),  # the rows that the ring may grow to
         ("capacity", c_int64),  # the values that a sample may grow to
-        ("watched", c_int64),  # 1 for rises, -1 for falls and 0 for both
+        (
+            "direction",
+            c_int64,
+        ),  # that is watched: 1 for rises, -1 for falls and 0 for both
         ("seed", c_int64),
         ("draws_by_position", c_bool),  # as in release 0.2.0; otherwise by usable row
         ("pending", c_int64),  # the outcome of `advance`, until it is settled

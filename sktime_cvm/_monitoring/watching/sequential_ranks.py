@@ -107,7 +107,7 @@ def advance(
     counters, columns = counter_bytes.view(COUNTERS)[0], column_bytes.view(COLUMN)
     if counters.pending:
         return REFUSED
-    width, length, watched = len(ring), ring.shape[1], counters.watched
+    width, length, direction = len(ring), ring.shape[1], counters.direction
     slot = counters.usable % length
     # A ring that can still grow must not wrap round.
     last_row = length - 1 + (counters.oldest if length == counters.history else 0)
@@ -161,7 +161,7 @@ def advance(
             for k in range(0, ALTERNATIVES, 2):
                 rise += WEIGHTS[k] * sums[j, k]
                 fall += WEIGHTS[k + 1] * sums[j, k + 1]
-        evidence = (1 + watched) * rise + (1 - watched) * fall
+        evidence = (1 + direction) * rise + (1 - direction) * fall
         ring[0, slot, EVIDENCE] = evidence / width
         counters.usable, slot = usable + 1, slot + 1 if slot + 1 < length else 0
         outcome |= CROSSED * (max(evidence, rise, fall) >= threshold * width)

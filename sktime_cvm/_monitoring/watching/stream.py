@@ -45,6 +45,8 @@ class Stream:
     explanations: dict[int, Explanation]
     # While an update is under way, what `overwrite` has replaced: array, place and values.
     journal: list[tuple] | None = None
+    # If this is a list, `feed` adds the position and the evidence of each usable row to it.
+    trace: list[np.ndarray] | None = None
 
     def arguments(self) -> tuple[np.ndarray, ...]:
         """The last arguments of `advance`. numba takes bytes much faster than records."""
@@ -271,8 +273,8 @@ def make_room(stream: Stream) -> None:
         more = min(length, counters.history - length)
         stream.ring = np.pad(stream.ring, [(0, 0), (0, more), (0, 0)])
         stream.inputs = np.pad(stream.inputs, [(0, more), (0, 0)])
-    largest, held = stream.sizes.sum(axis=1).max(), counters.usable - counters.oldest
-    if held >= counters.history or largest >= counters.capacity:
+    largest, kept = stream.sizes.sum(axis=1).max(), counters.usable - counters.oldest
+    if kept >= counters.history or largest >= counters.capacity:
         counters.oldest = max(counters.usable - counters.history // 2, 0)
         rebuild_samples(stream, counters.capacity // 2)
     else:
