@@ -194,9 +194,8 @@ class CvMMonitor(ChangeDetector):
                 and live.undo is None
             ):
                 outcome = advance_by(float(value), self.threshold_, *live.arguments)
-                if (
-                    outcome != REFUSED
-                ):  # any but 0 leaves the row for `catch_up` to finish
+                # A row at which `advance` stopped is finished by `catch_up`.
+                if outcome != REFUSED:
                     return outcome > 0 and live.catch_up(self.threshold_)
             return self._caught_up().take_row(
                 value, time, self.nan_policy, self.threshold_

@@ -225,9 +225,8 @@ def settle(stream: Stream, threshold: float) -> Alarm | None:
     """Deal with the outcome that `advance` left pending."""
     outcome = stream.counters.pending
     news = _take_in(stream, changes_behind(stream, outcome, threshold))
-    for column in compress(
-        stream.columns, stream.each("review_at") <= stream.counters.usable
-    ):
+    is_due = stream.each("review_at") <= stream.counters.usable
+    for column in compress(stream.columns, is_due):
         _review(stream, column)
         if column.held and not news:
             news = release(stream, column)

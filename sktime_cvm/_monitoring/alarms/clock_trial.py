@@ -58,9 +58,8 @@ def feed_timed(
             )
             part = slice(start, start + len(readings))
             phases = schedule.phases(readings, stream.counters.period)
-            if (
-                CLOSED in phases
-            ):  # but no warning is due if only one clock shuts a row out
+            if CLOSED in phases:
+                # No warning is due for a row that only one of the clocks shuts out.
                 either = [schedule.readings(times[part] + s) for s in schedule.shifts]
                 closed += int(
                     (np.isnan(either).all(axis=0) & ~np.isnan(rows[part, 0])).sum()
@@ -159,10 +158,8 @@ def _gains(
     stream: Stream, trial: Trial, rows: np.ndarray, sun: np.ndarray, local: np.ndarray
 ) -> np.ndarray:
     """What each row adds to `Trial.leads`, given its phase on each of the clocks."""
-    usable, tested = (
-        ~np.isnan(rows[:, 0]),
-        np.full((len(stream.columns), len(rows)), np.nan),
-    )
+    usable = ~np.isnan(rows[:, 0])
+    tested = np.full((len(stream.columns), len(rows)), np.nan)
     for model in trial.models:
         tested[model["index"], usable] = _uncentred(stream, trial, model, rows[usable])
     of_sun, of_local = _losses(trial, tested, sun), _losses(trial, tested, local)

@@ -194,7 +194,7 @@ def needs_relearning(stream: Stream, column: Column, but_last: int) -> bool:
         return False
     but_last = 2 * but_last + _BLOCK  # the rows that rang were picked for being odd
     slots = newest(stream, but_last + _BLOCKS * _BLOCK, but_last)
-    low, high = (stream.ring[column.index, slots, field] for field in (LOW, HIGH))
+    low, high = (stream.ring[column.index, :, field][slots] for field in (LOW, HIGH))
     sizes = np.abs(low[(low == high) & (low > 0)] - 0.5)  # of those ranked with no tie
     if (blocks := len(sizes) // _BLOCK) < 5:
         return False

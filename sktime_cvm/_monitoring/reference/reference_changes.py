@@ -194,7 +194,11 @@ def _likeliest_bend(residuals: np.ndarray, times: np.ndarray, steps: list[int]) 
         return regression_residuals(residuals, regression_residuals(later, line)).var()
 
     bounds = margin, len(times) - margin
-    return int(optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": 1}).x)
+    return int(
+        optimize.minimize_scalar(
+            misfit, bounds=bounds, method="bounded", options={"xatol": 1}
+        ).x
+    )
 
 
 def _spread_changes(

@@ -204,7 +204,7 @@ def explain(
     level and coefficients are unknown.
     """
     # Each row has its own draw, however the rows are cut into chunks.
-    bits = np.random.PCG64([seed, column]).advance(start)
+    bits = np.random.PCG64([seed % 2**63, column]).advance(start)
     uniforms = np.random.Generator(bits).random(len(rows)).clip(1e-16)
     if fit.rates:
         return _rate_residuals(fit, column, rows, uniforms, is_first)

@@ -18,7 +18,6 @@ fires does its `find_...` decide.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ..._kernels.intrinsics import larger, smaller
@@ -70,7 +69,8 @@ def extends_large_move(column: Column, ring: np.ndarray, slot: int, age: int) ->
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
     """The lasting size of the moves from each one on. Negative where their signs differ."""
-    runs = sliding_window_view(moves, len(moves) - JUMP_ROWS + 1)  # one run a column
+    count = len(moves) - JUMP_ROWS + 1
+    runs = np.array([moves[row : row + count] for row in range(JUMP_ROWS)])
     return np.maximum(runs.min(axis=0), -runs.max(axis=0))
 
 
@@ -130,8 +130,10 @@ def jumps_within(values: np.ndarray) -> list[int]:
 
 
 def _detrended(stream: Stream, column: Column, slots: np.ndarray) -> np.ndarray:
-    line = column.drift * stream.ring[0, slots, TIME]
-    return stream.ring[column.index, slots, VALUE] - line
+    values = stream.ring[column.index, :, VALUE][slots]
+    return (
+        values - column.drift * stream.ring[0, slots, TIME] if column.drift else values
+    )
 
 
 def learn_drift(stream: Stream, column: Column) -> None:

@@ -31,11 +31,8 @@ def adjusted(
     stream: Stream, column: Column, slots: np.ndarray, field: int
 ) -> np.ndarray:
     """VALUE or TESTED, less its season. NaN in a phase whose season is unknown."""
-    season = stream.season if field == VALUE else stream.tested_season
-    return (
-        stream.ring[column.index, slots, field]
-        - season[column.index, phases_at(stream, slots)]
-    )
+    season = (stream.season if field == VALUE else stream.tested_season)[column.index]
+    return stream.ring[column.index, :, field][slots] - season[phases_at(stream, slots)]
 
 
 def usual_reach(stream: Stream, column: Column) -> float:

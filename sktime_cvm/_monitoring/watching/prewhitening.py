@@ -88,7 +88,7 @@ def next_variance(
     variance: float, square: float, reaction: float, persistence: float
 ) -> float:
     """GARCH's step, after a residual whose square was so many times ``variance``."""
-    growth = reaction * smaller(square, _LARGEST_SQUARE) + persistence
+    growth = reaction * smaller(_LARGEST_SQUARE, square) + persistence
     return 1 - reaction - persistence + variance * growth
 
 

@@ -111,6 +111,8 @@ def blank(
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
+    if stream.counters.period == 1:
+        return np.zeros(count, np.int64)
     first = stream.counters.position + stream.counters.shift
     return np.arange(first, first + count, dtype=np.int64) % stream.counters.period
 
@@ -133,7 +135,7 @@ def regime_slots(
 
 
 def phases_at(stream: Stream, slots: np.ndarray) -> np.ndarray:
-    return stream.ring[0, slots, PHASE].astype(np.int64)
+    return stream.ring[0, :, PHASE][slots].astype(np.int64)
 
 
 def oldest_position(stream: Stream) -> int:
