@@ -105,9 +105,10 @@ def _outlying_moves(
     most = len(level) // max(min_size, 4)
     largest, logs = outlying(sizes[read], most, grain, is_lasting)
     largest = largest[logs < math.log(_LEVEL)]
-    firsts = read[largest]
-    is_inside_a_run = np.isin(firsts - 1, firsts) & np.isin(firsts + 1, firsts)
-    return firsts[is_lasting(largest) & ~is_inside_a_run]
+    is_wild = np.zeros(len(level), bool)
+    is_wild[read[largest]] = True
+    firsts = read[largest[is_lasting(largest)]]
+    return firsts[~(is_wild[firsts - 1] & is_wild[firsts + 1])]
 
 
 def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray:
@@ -238,7 +239,7 @@ def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
     """The positions of that many, the largest first."""
     negated = -sizes
     order = negated.argpartition(count - 1)[:count]
-    return order[negated[order].argsort(kind="stable")]
+    return order[negated[order].argsort()]
 
 
 def _log_pvalues(largest: np.ndarray, n: int, k: int, grain: float) -> np.ndarray:

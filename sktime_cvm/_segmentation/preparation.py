@@ -38,10 +38,10 @@ def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
 
     The crests of waves do, and are no outliers.
     """
-    some, middle = slice(None, None, 1 + len(values) // 1000), _WINDOW // 2
-    around = np.lib.stride_tricks.sliding_window_view(values, _WINDOW)[some]
-    distances = np.abs(around[:, middle] - np.sort(around)[:, middle])
-    distances /= scale[middle:-middle][some]
+    reach = _WINDOW // 2
+    rows = np.arange(reach, len(values) - reach, 1 + len(values) // 1000)
+    around = np.sort(values[rows[:, None] + np.arange(-reach, reach + 1)])
+    distances = np.abs(values[rows] - around[:, reach]) / scale[rows]
     return max(float(np.sort(distances)[int(_MOST * len(distances))]) / _ROUGH, 1.0)
 
 

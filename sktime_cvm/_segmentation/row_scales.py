@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._input.clocks import Clock
-from .._input.magnitudes import TINY, median, noise_scale, typical_size
+from .._input.magnitudes import TINY, median, noise_scale, typical_size, variance
 from .._kernels.scores import hold
 from .._signal.levels import Levels, fitted_levels
 from .._signal.seasons import phase_means
@@ -104,7 +104,8 @@ def row_scales(
         scores = size_scores(steps, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
         lists, penalties = levels.rivals()
-        chances = special.softmax(-(levels.squares(lists)[0] + penalties) / 2)
+        logs = -(levels.squares(lists)[0] + penalties) / 2
+        chances = np.exp(logs - np.logaddexp.reduce(logs))
         return [
             (chances[k], lists[k])
             for k in np.argsort(-chances)
@@ -118,7 +119,7 @@ def row_scales(
     )
     logs -= logs.sum() / n
     rate = centred @ logs / (centred @ centred)
-    rivals, noise = spells(steps), logs.var() + TINY
+    rivals, noise = spells(steps), variance(logs) + TINY
     by_spells = fitted_levels(logs[None], np.ones(n), rivals[0][1])[0]
     rival = max(_GROWTH, by_spells @ by_spells / noise - _SPELL * len(rivals[0][1]))
     # The rate is weighed by the chance that there is any growth.
@@ -140,6 +141,6 @@ def row_scales(
         lowest = max(lowest, floor, 1e-5 * scales.max())
         return np.log(np.maximum(scales, lowest)).repeat(np.diff(bounds))
 
-    chances, lists = zip(*rivals, strict=True)
-    slow = np.exp(np.average([log_scales(rows) for rows in lists], 0, chances)) * growth
-    return RowScales(slow, by_phase, np.append(0, lists[0]), growth)
+    weighted = sum(chance * log_scales(rows) for chance, rows in rivals)
+    slow = np.exp(weighted / sum(chance for chance, _ in rivals)) * growth
+    return RowScales(slow, by_phase, np.append(0, rivals[0][1]), growth)

@@ -19,7 +19,8 @@ _WINDOW, _MOST_SWEEPS = 16, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
 _FAINT = 4.0
-_GRID = 64  # splits, along which a change in a long series is moved first
+# Splits, along which a change in a long series is moved first, and a gap is screened.
+_GRID, _GAP_GRID = 64, 256
 
 
 class Levels:
@@ -27,10 +28,8 @@ class Levels:
 
     def __init__(self, y: np.ndarray, weights: np.ndarray, min_size: int) -> None:
         self.y, self.weights, self.min_size = y, weights, min_size
-        self._sums = sums = np.zeros((len(y) + 1, len(weights) + 1))
-        sums[0, 1:] = weights
-        np.multiply(y, weights, out=sums[1:, 1:])
-        np.add.accumulate(sums, axis=1, out=sums)
+        self._sums = np.zeros((len(y) + 1, len(weights) + 1))
+        _fill_sums(np.ascontiguousarray(y, float), weights, self._sums)
 
     def propose(
         self, changes: np.ndarray, margin: float, inflation: float
@@ -134,6 +133,16 @@ def shared_slope(
 
 
 @kernel
+def _fill_sums(y: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Of the weights, and of each weighted channel. `numpy.cumsum` takes five times as long."""
+    for k in range(len(y)):
+        weight = total = 0.0
+        for t in range(len(weights)):
+            weight, total = weight + weights[t], total + weights[t] * y[k, t]
+            sums[0, t + 1], sums[k + 1, t + 1] = weight, total
+
+
+@kernel
 def _add_explained(
     sums: np.ndarray,
     y: np.ndarray,
@@ -213,7 +222,7 @@ def _propose(
             level = margin + 2 * math.log(n / priced)
             enough = inflation * (level + extra + math.sqrt(extra * level))
         # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
-        stride = length // _WINDOW if length <= n else 1
+        stride = length // _WINDOW if length <= n else 1 + (stop - start) // _GAP_GRID
         side = larger(stride, 2)
         least = 0.7 * enough
         split, gain = _best_split(

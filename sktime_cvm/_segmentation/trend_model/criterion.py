@@ -7,13 +7,13 @@ that the model has. So autocorrelation and changes are weighed against each othe
 
 import math
 from collections.abc import Collection, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.magnitudes import TINY
+from ..._input.magnitudes import TINY, variance
 from ..._signal.levels import fitted_levels, staircase
 from .interventions import Intervention
 from .state_space import (
@@ -147,12 +147,12 @@ class Criterion:
         self.series, self.family, self.given = series, family, given
         self._line = series.times - series.times.sum() / self.n
         self._mean_square_scale = series.scale @ series.scale / self.n
-        self._periodogram = Periodogram(
-            self._line,
-            series.floor * (1e-6 if family.is_held else 1),
-            family.dependence == "independent",
-        )
         self._models: dict[tuple, tuple[float, Model]] = {}
+
+    @cached_property
+    def _periodogram(self) -> Periodogram:
+        floor = self.series.floor * (1e-6 if self.family.is_held else 1)
+        return Periodogram(self._line, floor, self.family.dependence == "independent")
 
     def fit(self, interventions: list[Intervention]) -> Fit:
         key = tuple(change.row for change in interventions)
@@ -186,7 +186,13 @@ class Criterion:
         """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
         forms, plain, faint = _forms(self.family)
         priors, rest, slope = _priors(self.series, self._line, interventions)
-        rough, models = self._periodogram.fit(rest, slope, forms, len(interventions))
+        if forms.any():
+            rough, models = self._periodogram.fit(
+                rest, slope, forms, len(interventions)
+            )
+        else:  # the options leave white noise alone, which needs no periodogram
+            white = Model(0.0, variance(rest) + self.series.floor, 0.0, 0.0, 0.0)
+            rough, models = np.zeros(1), np.transpose([white])
         faintness = np.log1p(
             models[NOISE_VARIANCE] / (models[LEVEL_VARIANCE] + 1e-200)
         ) / math.log(self.n)

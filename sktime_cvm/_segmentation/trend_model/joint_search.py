@@ -77,8 +77,7 @@ def _doubts(best: Fit, fits: list[Fit], n: int, columns: int) -> np.ndarray:
     background, times the p-value of a tie. Against its own background it has a test.
     """
     rows, logs = best.rows, np.full(len(best.interventions), -np.inf)
-    gaps = np.diff(rows, prepend=0, append=n)
-    reach = np.minimum(gaps[1:], gaps[:-1]) / 2
+    reach = np.minimum(rows - [0, *rows][:-1], [*rows, n][1:] - rows) / 2
     for rival in fits if len(rows) else ():
         model, lead = rival.model, rival.criterion - best.criterion
         if list(map(bool, model)) == list(map(bool, best.model)):
