@@ -14,6 +14,8 @@ _UNLIKELY = 0.001
 _WILD = 3  # times the radius
 # Past so many radii the pull redescends, as Hampel's does, or a clipped run would be a bump.
 _GLITCH = 2
+# In white noise, this share of the rows is within so many deviations of a window's median.
+_MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
 
 
 @inlined
@@ -54,6 +56,20 @@ def despike(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
     return (
         _without_chance_runs(values, clean, scale) if reach == _WIDEST_REACH else clean
     )
+
+
+def despike_rough(values: np.ndarray, scale: np.ndarray, min_size: int) -> np.ndarray:
+    """`despike`, with a wider scale if many rows lie far from the median of their neighbours.
+
+    The crests of waves do, and so do the rows of a second mode. They are no outliers.
+    """
+    reach, roughness = _WINDOW // 2, 1.0
+    rows = np.arange(reach, len(values) - reach, 1 + len(values) // 1000)
+    if len(rows):
+        around = np.sort(values[rows[:, None] + np.arange(-reach, reach + 1)])
+        distances = np.abs(values[rows] - around[:, reach]) / (scale[rows] + 1e-300)
+        roughness = max(np.sort(distances)[int(_MOST * len(rows))] / _ROUGH, 1.0)
+    return despike(values, roughness * scale, min_size)
 
 
 def _without_chance_runs(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._input.magnitudes import ROUNDING, TINY, median, noise_scale, resolution
-from .._kernels.spikes import despike
+from .._kernels.spikes import despike_rough
 from .._signal.levels import staircase
 from .fitted_column import Background
 
@@ -53,9 +53,10 @@ def find_large_steps(
     n, gaps = len(values), times[1:] - times[:-1]
     scale = np.full(n, noise_scale(values, resolution(values)))
     drift = uneven_drift(values, times)
-    clean = despike(values - drift, scale, min_size) + drift
+    clean = despike_rough(values - drift, scale, min_size) + drift
     moves = clean[1:] - clean[:-1]
-    moves -= median(moves / gaps) * gaps
+    slope = median(moves / gaps)
+    moves -= slope * gaps
     grain = ROUNDING * np.abs(clean).max()
     firsts = _outlying_moves(moves, times, min_size, grain, is_held)
     periods = [*periods, *_sawtooth_period(moves, times, np.sort(firsts))]
@@ -66,7 +67,7 @@ def find_large_steps(
         is_crowded = sizes.keys() & range(row - min_size + 1, row + min_size)
         if is_steep_line or is_crowded or not min_size <= row <= n - min_size:
             continue
-        if period := _recurrence(clean, times, first, periods):
+        if period := _recurrence(clean, times, slope, first, periods):
             recurring.add(period)
         else:
             sizes[row] = moves[first]
@@ -127,7 +128,11 @@ def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray
 
 
 def _recurrence(
-    clean: np.ndarray, times: np.ndarray, first: int, periods: Sequence[float]
+    clean: np.ndarray,
+    times: np.ndarray,
+    slope: float,
+    first: int,
+    periods: Sequence[float],
 ) -> float | None:
     """The shortest period at which the move after row ``first`` is one of three alike.
 
@@ -139,11 +144,13 @@ def _recurrence(
     starts = np.searchsorted(times, times[first] + shifts - 0.99, "right") - 1
     ends = np.searchsorted(times, times[stop] + shifts + 0.99)
     inside = (starts >= 0) & (ends < len(times))
-    size = clean[stop] - clean[first]
-    alike = inside.copy()
-    for rows, end in ((starts, first), (ends, stop)):
-        alike &= np.abs(clean[rows * inside] - clean[end]) < abs(size) / 3
+    size = clean[stop] - clean[first] - slope * (times[stop] - times[first])
     spans = times[ends * inside] - times[starts * inside]
+    before, after = clean[starts * inside], clean[ends * inside]
+    # A staircase keeps its steps. A season undoes them, on a trend by even more.
+    kept = (before + after - clean[first] - clean[stop]) / 2 * np.sign(shifts * size)
+    is_as_large = np.abs(after - before - slope * spans - size) < abs(size) / 2
+    alike = inside & is_as_large & (kept < abs(size) / 3)
     unlike = ~alike & (spans < times[stop] - times[first] + 4)
     repeats = np.zeros(len(periods))
     for side in (slice(reach - 1, None, -1), slice(reach, None)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.magnitudes import Standardised, median, resolution, variance
-from .._kernels.spikes import despike
+from .._kernels.spikes import despike, despike_rough
 from .._signal.clock_choice import choose_clock
 from .._signal.levels import staircase
 from .fitted_column import INVISIBLE, Background, PreparedColumn, Regression
@@ -26,23 +26,10 @@ from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series, whitened_spikes
 
 _LOST_DIGITS = 1e-14  # the share of the values' variance that floats get wrong
-# In white noise, this share of the rows is within so many deviations of a window's median.
-_MOST, _ROUGH, _WINDOW = 0.85, 1.3, 9
+_SHORTEST_FOR_RAMPS = 18
 _STILL = 0.1  # the share of the rows that move, in levels without noise
 # Times the usual event. If the peaks of wet spells were outliers, rain would lose its memory.
 _LARGE_EVENT = 2.0
-
-
-def _roughness(values: np.ndarray, scale: np.ndarray) -> float:
-    """How much farther than in white noise the rows lie from the median of their neighbours.
-
-    The crests of waves do, and are no outliers.
-    """
-    reach = _WINDOW // 2
-    rows = np.arange(reach, len(values) - reach, 1 + len(values) // 1000)
-    around = np.sort(values[rows[:, None] + np.arange(-reach, reach + 1)])
-    distances = np.abs(values[rows] - around[:, reach]) / scale[rows]
-    return max(float(np.sort(distances)[int(_MOST * len(distances))]) / _ROUGH, 1.0)
 
 
 def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
@@ -50,7 +37,7 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     then put back as a step of one row, which is all that the later stages need know.
     """
     column = _prepared(values, settings)
-    if not column.family.trend or column.hold > 1 or len(values) < 2 * _WINDOW:
+    if not column.family.trend or column.hold > 1 or len(values) < _SHORTEST_FOR_RAMPS:
         return column
     ramps = find_ramps(column.series, column.family, column.large_steps)
     if not ramps:
@@ -113,9 +100,7 @@ def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
     if held > 1:  # a step at each reading would leave no noise, and explain nothing
         floor = max(floor, median(scale) ** 2)
     spike_scale = np.maximum(scale, rates.one_count if rates else _LARGE_EVENT * events)
-    if len(values) >= _WINDOW:
-        spike_scale *= _roughness(deseasoned - drift, spike_scale)
-    clean = despike(deseasoned - drift, spike_scale, min_size) + drift
+    clean = despike_rough(deseasoned - drift, spike_scale, min_size) + drift
 
     pace = scales.growth * math.sqrt(scale @ scale / (scales.growth @ scales.growth))
     trends = settings.trend == "auto"

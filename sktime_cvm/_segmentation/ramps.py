@@ -60,8 +60,9 @@ def find_ramps(
     series: Series, family: Family, steps: Mapping[int, float]
 ) -> dict[int, Ramp]:
     """By their middle rows. One of the large ``steps`` may prove to be part of a ramp."""
-    level = series.values - _drift(series.values)
-    n, side, moves = len(series.values), family.min_size, np.diff(level)
+    values, n, lag = series.values, len(series.values), 2 * _SIDE
+    level = values - median(values[lag:] - values[:-lag]) / lag * np.arange(n)
+    side, moves = family.min_size, np.diff(level)
     # In the screen, a large step counts as the largest other move.
     largest = np.abs(np.delete(moves, [row - 1 for row in steps])).max()
     candidates = _candidates(np.append(0, moves.clip(-largest, largest).cumsum()))
@@ -108,11 +109,6 @@ def _events(ramps: list[Ramp]) -> Iterator[list[Ramp]]:
         event, ramps = ramps[: 1 + is_dip], ramps[1 + is_dip :]
         if max(ramp.duration for ramp in event) > 1:
             yield event
-
-
-def _drift(values: np.ndarray) -> np.ndarray:
-    lag = 2 * _SIDE
-    return median(values[lag:] - values[:-lag]) / lag * np.arange(len(values))
 
 
 def _candidates(level: np.ndarray) -> Iterator[Ramp]:

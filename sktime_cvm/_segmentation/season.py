@@ -361,9 +361,7 @@ _SHARP = 0.65  # of a step shows in a third of the rows; of a slope, a third doe
 _BRIEF = 0.1  # of the cycle
 
 
-class _Edge(NamedTuple):
-    rows: np.ndarray  # one in each cycle
-    size: float
+_Edge = tuple[np.ndarray, float]  # its row in each cycle, and its size
 
 
 def calendar_steps(
@@ -406,8 +404,8 @@ def _recurring_edges(
         if (is_met | (due > times[-width - 1] - slack)).all() and is_met.sum() > 1:
             rows = alike[distances.argmin(axis=1)][is_met]
             if narrow[rows].mean() / wide[rows].mean() > _SHARP:
-                edges.append(_Edge(rows, float(wide[rows].mean())))
-    return edges if max((len(edge.rows) for edge in edges), default=0) > 2 else []
+                edges.append((rows, float(wide[rows].mean())))
+    return edges if max((len(rows) for rows, _ in edges), default=0) > 2 else []
 
 
 def _path(
@@ -428,7 +426,7 @@ def _path(
             path[start:stop] = values[start:stop] - values[start - shift : stop - shift]
             moves[start] = moves[stop] = 0
     if np.count_nonzero(moves) > 1:
-        steps = moves.cumsum() - sum(edge.size for edge in edges) / period * times
+        steps = moves.cumsum() - sum(size for _, size in edges) / period * times
         path += steps - median(steps)
     return path
 

@@ -299,11 +299,10 @@ class SegmentationResult:
         observations, described = self._observations, self._report.described
 
         def background(j: int) -> tuple[np.ndarray, np.ndarray] | None:
-            fitted = self._report.found.backgrounds.get(j)
-            if fitted is None:
+            if j not in self._report.found.backgrounds:
                 return None
-            trend, season = self._report.trend_and_season(j)
-            return trend + self._report.explained(j), season
+            parts = self._report.parts(j)
+            return parts["trend"] + parts.get("covariates", 0), parts["season"]
 
         sure = [
             i

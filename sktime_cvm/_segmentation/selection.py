@@ -16,7 +16,6 @@ from .._signal.placement import likeliest
 from .._signal.pruning import prune
 from .evidence.source import Evidence, Profile, Source
 
-_SWEEPS = 3  # over the changes. The last only tests them, and moves none
 _IMPOSSIBLE = 1000.0  # -2 log of a likelihood ratio
 # Evidence helps to place a change from this chi-square, and this part of the strongest.
 _NOTABLE, _NOTABLE_PART = 6.0, 0.3
@@ -194,12 +193,12 @@ class Selection:
 
     def _settle(self, changes: list[Change]) -> None:
         """Move each change whose neighbours are new to its best split, and test it there."""
-        for sweeps_left in reversed(range(_SWEEPS)):
+        for may_move in (True, False):  # a move gives its neighbours new windows
             for i, change in enumerate(changes):
                 start, stop = self.window(changes, i)
                 if (start, stop) != change.window:
                     self._retest(change, start, change.split, stop)
-                    if sweeps_left:
+                    if may_move:
                         self._move(change, start, stop)
 
     def _move(self, change: Change, start: int, stop: int) -> None:

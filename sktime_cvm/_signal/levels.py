@@ -113,10 +113,9 @@ def fitted_levels(
 
 def staircase(rows: Iterable[int], sizes: Iterable[float], n: int) -> np.ndarray:
     """The sum of steps of these ``sizes``, each from its row on."""
-    firsts, moves = zip(
-        *sorted([(0, 0.0), *zip(rows, sizes, strict=True)]), strict=True
-    )
-    return np.array(moves).cumsum().repeat(np.subtract([*firsts[1:], n], firsts))
+    firsts, moves = np.array([0, *rows, n]), np.array([0.0, *sizes, 0.0])
+    order = firsts.argsort(kind="stable")
+    return moves[order[:-1]].cumsum().repeat(firsts[order[1:]] - firsts[order[:-1]])
 
 
 def shared_slope(

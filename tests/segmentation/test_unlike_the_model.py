@@ -132,3 +132,20 @@ def test_wet_spells_are_seldom_changes(rng):
     """The rate is about 7%, and 10% is 2.3 standard errors more."""
     showers = (drawn.background(rng, drawn.rain, 600) for _ in range(400))
     assert np.mean([len(find_changes(x).change_points) > 0 for x in showers]) <= 0.1
+
+
+def test_a_sawtooth_on_a_trend_is_a_season(rng):
+    """Its drops recur, though never at the same height."""
+    reported = []
+    for period in rng.choice([7, 12, 24, 30], 60):
+        t = np.arange(period * rng.integers(6, 20))
+        shape = (t % period + rng.uniform(0.3, 1.5) * t) / period
+        x = rng.uniform(15, 90) * shape + rng.normal(size=len(t))
+        reported.append(len(find_changes(x).change_points) > 0)
+    assert np.mean(reported) < 0.08 + 3 * (0.08 * 0.92 / 60) ** 0.5
+
+
+def test_chance_runs_of_a_second_mode_do_not_add_up_to_a_trend():
+    rng = np.random.default_rng(0)
+    x = 240.0 * (rng.random(200_000) < 0.37) + rng.normal(size=200_000)
+    assert not len(find_changes(x).change_points)

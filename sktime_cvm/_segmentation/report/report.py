@@ -121,34 +121,27 @@ class Report:
         ramp = self.found.backgrounds[j].ramps.get(row)
         return ramp.duration if ramp else 1
 
-    def trend_and_season(self, column: int) -> tuple[np.ndarray, np.ndarray]:
-        """On the rows that the column has."""
-        settings = self.settings
-        values = as_floats(self.observations.columns[column])[self.rows_of(column)]
-        if column in self.observations.layout.unordered:
-            return np.full(len(values), np.nan), np.full(len(values), np.nan)
-        if (background := self.backgrounds.get(column)) is None:
-            return values, np.zeros(len(values))
-        trend = background.in_units(
-            self.measures.drawn_trend(column).with_ramps(background.ramps)
-            + background.season.mean
-        )
-        season = float(background.unit) * (
-            background.season.values - background.season.mean
-        )
-        if settings.is_held(column):
-            return settings.on_all_rows(column, trend), settings.on_all_rows(
-                column, season
-            )
-        return trend, season
-
     def parts(self, column: int) -> dict[str, np.ndarray]:
         """They add up to the column, on the rows that it has."""
-        trend, season = self.trend_and_season(column)
-        parts = {"trend": trend, "season": season}
-        if self.table.covariate_names:
-            parts["covariates"] = self.explained(column) + np.zeros(len(trend))
         values = as_floats(self.observations.columns[column])[self.rows_of(column)]
+        nothing = np.zeros(len(values))
+        parts = {"trend": values, "season": nothing, "covariates": nothing}
+        if column in self.settings.unordered:
+            parts["trend"] = parts["season"] = nothing + np.nan
+        elif background := self.backgrounds.get(column):
+            trend = self.measures.drawn_trend(column).with_ramps(background.ramps)
+            season, unit = background.season, float(background.unit)
+            parts = {
+                "trend": background.in_units(trend + season.mean),
+                "season": unit * (season.values - season.mean),
+                "covariates": unit * background.regression.effect,
+            }
+            if self.settings.is_held(column):
+                parts = {
+                    k: self.settings.on_all_rows(column, v) for k, v in parts.items()
+                }
+        if not self.table.covariate_names:
+            del parts["covariates"]
         with np.errstate(invalid="ignore"):
             return parts | {"residual": values - sum(parts.values())}
 
@@ -156,13 +149,6 @@ class Report:
         """A held column has all rows, though it was searched on some."""
         settings = self.settings
         return slice(None) if settings.is_held(column) else settings.rows_of(column)
-
-    def explained(self, column: int) -> np.ndarray | float:
-        """By the covariates."""
-        background = self.backgrounds.get(column)
-        return (
-            float(background.unit) * background.regression.effect if background else 0.0
-        )
 
     def leading_columns(self) -> list[int]:
         """Those with the most changes come first."""

@@ -97,9 +97,8 @@ def large_enough(
         total = own if earlier is None else _sum(earlier, own)
         options = [(j, own), (j, total), *_clear_elsewhere(described, sizes, least)]
         for column, size in options:
-            if _reaches(
-                least[column], described, size, sizes.window(described.measured, column)
-            ):
+            window = sizes.window(described.measured, column)
+            if window and _reaches(least[column], described, size, window):
                 kept.append(replace(change, column=column, size=size))
                 break
         else:
@@ -122,9 +121,8 @@ def _clear_elsewhere(
 
 
 def _reaches(
-    least: LeastChange, change: Description, size: np.void, window: Window | None
+    least: LeastChange, change: Description, size: np.void, window: Window
 ) -> bool:
-    assert window is not None
     level = (
         size["before"]
         if change.kind == "level"

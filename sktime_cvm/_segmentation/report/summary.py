@@ -244,7 +244,7 @@ def _course_words(report: Report, column: int) -> str:
         )
         if described.columns[0] == column and described.kind in ("level", "slope")
     ]
-    trend = report.trend_and_season(column)[0]
+    trend = report.parts(column)["trend"]
     # A flat trend steps at a change of any kind, mostly by far less than its noise.
     if background is None or (
         background.fit.model.is_flat

@@ -14,7 +14,7 @@ from scipy import optimize
 
 from ..._input.magnitudes import TINY, median
 from ..._signal.autoregression import lag_one_correlation
-from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
+from ..._signal.levels import Levels, fitted_levels
 from .broken_line import (
     JUMP,
     best_knots,
@@ -98,7 +98,7 @@ class Sketch:
             lists, squares = best_knots(blocks, side, form.jumps)
         else:
             levels = Levels(values[None], weights, side)
-            steps = [NO_CHANGES, *reversed(list(levels.ever_fewer()))]
+            steps = sorted(levels.rivals()[0], key=len)
             lists = [dict.fromkeys(rows.tolist(), False) for rows in steps]
             squares = levels.squares(steps)[0]
         whole = weights @ (
