@@ -7,7 +7,7 @@ from typing import TypeVar
 from .._kernels.jit import inlined
 
 Item = TypeVar("Item")
-# Candidates in order of strength would go one a round. After these, every other one goes.
+# Candidates in order of strength would go one a round. After these, they go in bulk.
 _CAREFUL_ROUNDS, _CAREFUL_IF_LONG = 40, 2
 LONG = 2**15  # rows, past which the searches take shortcuts
 
@@ -44,8 +44,13 @@ def prune(
         amounts, dropped = [float("inf"), *surpluses(kept), float("inf")], set[int]()
         for i in range(len(kept)):
             before, surplus, after = amounts[i : i + 3]
-            may_go = surplus < 0 and i - 1 not in dropped
-            if may_go and goes_first(before, surplus, after, rounds):
+            if rounds > _CAREFUL_ROUNDS:
+                # Of failing neighbours the strongest stays, to gain from the others' rows.
+                rivals = [amount for amount in (before, after) if amount < 0]
+                goes = not rivals or surplus < max(rivals) or surplus == before
+            else:
+                goes = goes_first(before, surplus, after, rounds)
+            if surplus < 0 and goes:
                 dropped.add(i)
                 if on_drop:
                     on_drop(kept, i)
