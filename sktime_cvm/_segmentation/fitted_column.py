@@ -111,12 +111,15 @@ class PreparedColumn:
     hold: float  # for how many rows a reading is repeated
     rate_noise: RateNoise | None
     family: Family  # of the trends that suit it
-    ramps: dict[int, Ramp]  # those of the large steps that take several rows
+    ramps: dict[int, Ramp]  # by middle row; each is in ``large_steps`` too
 
 
 @dataclass(frozen=True)
 class Background(PreparedColumn):
-    """The column is ``origin + unit * (values + season.values)``, beside covariates."""
+    """A column's whole fit, whose steps are only candidates for changes.
+
+    The column is ``origin + unit * (values + season.values)``, beside covariates.
+    """
 
     fit: Fit
     trend: np.ndarray

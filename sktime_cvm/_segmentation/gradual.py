@@ -44,9 +44,10 @@ class Turns(Source):
             values = series.values - beside
             drawn = np.var(background.trend + background.season.values)
             demand += drawn / np.mean(background.series.scale**2) / _DWARFED
-        series = series._replace(values=values)
         form = Form(of.kind == "level", demand=demand, beside=float(np.var(beside)))
-        self.sketch = Sketch(series, background.family.min_size, form)
+        self.sketch = Sketch(
+            series._replace(values=values), background.family.min_size, form
+        )
         self.share = _SHARES[of.kind] / columns
         self.candidates = dict.fromkeys(self.sketch.changes, 1.0)
         self.log_pvalue = against_noise = 0.0
@@ -57,12 +58,12 @@ class Turns(Source):
             )
         # Whether a level moves more than stationary noise does, if only as a random walk.
         is_slow = background.is_like_a_walk or of.fit.model.moves_gradually
-        self.is_no_noise = (
+        self.beats_stationary_noise = (
             form.bends and is_slow and against_noise < math.log(_WORTH_A_LOOK)
         )
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """For a report, which names ``kinds``, it peaks also at the rival sketches' rows."""
+        """With any ``kinds``, the rival sketches' rows peak too, to widen the interval."""
         sketch, side = self.sketch, self._min_size
         is_bend = sketch.changes[min(sketch.changes, key=lambda row: abs(row - split))]
         gains = sketch.gains(start, stop, is_bend)
@@ -120,7 +121,7 @@ def with_turns(
                 log_pvalue=turns.log_pvalue,
                 is_significant=bool(turns.log_pvalue <= math.log(alpha)),
                 placed_by=source,
-                sketched=(turns.column, kind),
+                gradual_in=(turns.column, kind),
             )
             bisect.insort(changes, added, key=lambda change: change.split)
     return changes
@@ -169,20 +170,24 @@ def drawn_trend(
         rows(
             c
             for c in changes
-            if c.sketched not in on_line and (is_flat or c.moves_a("level"))
+            if c.gradual_in not in on_line and (is_flat or c.moves_a("level"))
         )
     )
-    if not any(c.sketched in on_line or column in c.bent for c in changes):
-        slow = [t.sketch for t in sketched if t.column == column and t.is_no_noise]
+    if not any(c.gradual_in in on_line or column in c.bent for c in changes):
+        slow = [
+            t.sketch
+            for t in sketched
+            if t.column == column and t.beats_stationary_noise
+        ]
         if slow and is_flat and not any(c.moves_a("level") for c in changes):
             return drawn._replace(gradual=slow[0].fitted())
         return drawn
     values, times, scale, *_ = background.series
     levels = [c for c in changes if c.moves_a("level")]
-    jumps = rows(c for c in levels if c.sketched == on_line[1] or column in c.bent)
-    jumps = jumps[(jumps > 0) & (jumps < len(values))]
+    breaks = rows(c for c in levels if c.gradual_in == on_line[1] or column in c.bent)
+    breaks = breaks[(breaks > 0) & (breaks < len(values))]
     bends = rows([*levels, *(c for c in changes if column in c.bent)])
-    knots = dict.fromkeys(bends.tolist(), True) | dict.fromkeys(jumps.tolist(), False)
+    knots = dict.fromkeys(bends.tolist(), True) | dict.fromkeys(breaks.tolist(), False)
     line = broken_line(values - drawn.steps, times, tempered_weights(scale), knots)
-    stairs = staircase(jumps, line[jumps] - line[jumps - 1], len(line))
+    stairs = staircase(breaks, line[breaks] - line[breaks - 1], len(line))
     return DrawnTrend(line - stairs, drawn.steps + stairs)

@@ -34,7 +34,7 @@ def hold_length(values: np.ndarray, settings: Settings) -> float:
     return length if is_filled or brief > max(len(runs) / 20, 1) else 1.0
 
 
-def on_readings(columns: Sequence[np.ndarray], settings: Settings) -> Settings:
+def with_held_columns(columns: Sequence[np.ndarray], settings: Settings) -> Settings:
     """With each held column among the ``gapped`` ones."""
     has_roles = settings.covariates is not None or settings.exposure is not None
     if has_roles or "dynamics" in settings.kinds:

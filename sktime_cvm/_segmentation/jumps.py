@@ -19,7 +19,7 @@ from .._signal.levels import staircase
 from .fitted_column import Background
 
 _CYCLES_AROUND = 8
-_LEVEL = 0.025  # a move with a smaller p-value is a large step
+_ALPHA = 0.025  # a move with a smaller p-value is a large step
 
 
 class LargeSteps(NamedTuple):
@@ -58,29 +58,29 @@ def find_large_steps(
     slope = median(moves / gaps)
     moves -= slope * gaps
     grain = ROUNDING * np.abs(clean).max()
-    firsts = _outlying_moves(moves, times, min_size, grain, is_held)
-    periods = [*periods, *_sawtooth_period(moves, times, np.sort(firsts))]
+    origins = _outlying_moves(moves, times, min_size, grain, is_held)
+    periods = [*periods, *_sawtooth_period(moves, times, np.sort(origins))]
     sizes, recurring = dict[int, float](), set[float]()
-    for first in firsts.tolist():
-        row, around = first + 1, moves[max(first - 2, 0) : first + 3]
-        is_steep_line = np.count_nonzero(around / moves[first] > 0.8) > 2
+    for origin in origins.tolist():
+        row, around = origin + 1, moves[max(origin - 2, 0) : origin + 3]
+        is_steep_line = np.count_nonzero(around / moves[origin] > 0.8) > 2
         is_crowded = sizes.keys() & range(row - min_size + 1, row + min_size)
         if is_steep_line or is_crowded or not min_size <= row <= n - min_size:
             continue
-        if period := _recurrence(clean, times, slope, first, periods):
+        if period := _recurrence(clean, times, slope, origin, periods):
             recurring.add(period)
         else:
-            sizes[row] = moves[first]
+            sizes[row] = moves[origin]
     return LargeSteps(values - staircase(sizes, sizes.values(), n), sizes, recurring)
 
 
 def _sawtooth_period(
-    moves: np.ndarray, times: np.ndarray, firsts: np.ndarray
+    moves: np.ndarray, times: np.ndarray, origins: np.ndarray
 ) -> list[float]:
     """The commonest distance between successive large moves in one direction, if it repeats."""
-    signs = np.sign(moves[firsts])
+    signs = np.sign(moves[origins])
     distances, counts = np.unique(
-        np.diff(times[firsts])[signs[1:] == signs[:-1]].round(), return_counts=True
+        np.diff(times[origins])[signs[1:] == signs[:-1]].round(), return_counts=True
     )
     return [float(distances[counts.argmax()])] if counts.max(initial=0) > 1 else []
 
@@ -105,21 +105,21 @@ def _outlying_moves(
 
     most = len(level) // max(min_size, 4)
     largest, logs = outlying(sizes[read], most, grain, is_lasting)
-    largest = largest[logs < math.log(_LEVEL)]
+    largest = largest[logs < math.log(_ALPHA)]
     is_wild = np.zeros(len(level), bool)
     is_wild[read[largest]] = True
-    firsts = read[largest[is_lasting(largest)]]
-    return firsts[~(is_wild[firsts - 1] & is_wild[firsts + 1])]
+    origins = read[largest[is_lasting(largest)]]
+    return origins[~(is_wild[origins - 1] & is_wild[origins + 1])]
 
 
-def _lasting(level: np.ndarray, min_size: int, firsts: np.ndarray) -> np.ndarray:
+def _lasting(level: np.ndarray, min_size: int, origins: np.ndarray) -> np.ndarray:
     """Whether most of each move is still there between the means of the rows on its sides.
 
     The nearest rows of the two sides must also be half of the move apart.
     """
     distances, side = np.arange(min_size)[:, None], min(min_size, 3)
-    before = level.take(firsts - distances, mode="clip")
-    after = level.take(firsts + (1 + distances), mode="clip")
+    before = level.take(origins - distances, mode="clip")
+    after = level.take(origins + (1 + distances), mode="clip")
     moves = after[0] - before[0]
     signs, sizes = np.sign(moves), np.abs(moves)
     before, after = before * signs, after * signs
@@ -131,27 +131,27 @@ def _recurrence(
     clean: np.ndarray,
     times: np.ndarray,
     slope: float,
-    first: int,
+    origin: int,
     periods: Sequence[float],
 ) -> float | None:
-    """The shortest period at which the move after row ``first`` is one of three alike.
+    """The shortest period at which the move after row ``origin`` is one of three alike.
 
     Cycles in which it would fall into a gap are passed over.
     """
-    periods, stop = [p for p in periods if p > 4], first + 1
+    periods, stop = [p for p in periods if p > 4], origin + 1
     reach = 2 if times[-1] - times[0] == len(times) - 1 else _CYCLES_AROUND
     shifts = np.outer(periods, [*range(-reach, 0), *range(1, reach + 1)])
-    starts = np.searchsorted(times, times[first] + shifts - 0.99, "right") - 1
+    starts = np.searchsorted(times, times[origin] + shifts - 0.99, "right") - 1
     ends = np.searchsorted(times, times[stop] + shifts + 0.99)
     inside = (starts >= 0) & (ends < len(times))
-    size = clean[stop] - clean[first] - slope * (times[stop] - times[first])
+    size = clean[stop] - clean[origin] - slope * (times[stop] - times[origin])
     spans = times[ends * inside] - times[starts * inside]
     before, after = clean[starts * inside], clean[ends * inside]
     # A staircase keeps its steps. A season undoes them, on a trend by even more.
-    kept = (before + after - clean[first] - clean[stop]) / 2 * np.sign(shifts * size)
+    kept = (before + after - clean[origin] - clean[stop]) / 2 * np.sign(shifts * size)
     is_as_large = np.abs(after - before - slope * spans - size) < abs(size) / 2
     alike = inside & is_as_large & (kept < abs(size) / 3)
-    unlike = ~alike & (spans < times[stop] - times[first] + 4)
+    unlike = ~alike & (spans < times[stop] - times[origin] + 4)
     repeats = np.zeros(len(periods))
     for side in (slice(reach - 1, None, -1), slice(reach, None)):
         repeats += (alike[:, side] & (unlike[:, side].cumsum(axis=1) == 0)).sum(axis=1)
@@ -235,11 +235,11 @@ def outlying(
         return np.zeros(0, int), np.zeros(0)
     order = _largest(sizes, most + k + 1)
     eligible = is_eligible(order[:most]) if is_eligible else np.ones(most)
-    # A gap below sizes of another sort is a trait of the noise.
-    counts = eligible.cumsum() / np.arange(1, most + 1) >= _ELIGIBLE_SHARE
-    most = np.flatnonzero(counts).max(initial=-1) + 1
+    # Most sizes down to an outlier must be eligible. Else its gap is a trait of the noise.
+    is_counted = eligible.cumsum() / np.arange(1, most + 1) >= _ELIGIBLE_SHARE
+    most = np.flatnonzero(is_counted).max(initial=-1) + 1
     logs = _log_pvalues(sizes[order[: most + k + 1]], n, k, grain)
-    return order[:most], rosner(logs, counts[:most])
+    return order[:most], rosner(logs, is_counted[:most])
 
 
 def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
@@ -270,6 +270,6 @@ def excesses(falling: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
     return falling[tested] - thresholds, sums[k:-1] - sums[tested] - k * thresholds
 
 
-def rosner(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Of falling sizes, each is as outlying as any smaller one that ``counts``."""
-    return np.minimum.accumulate((np.minimum(logs, 0) * counts)[::-1])[::-1]
+def rosner(logs: np.ndarray, is_counted: np.ndarray) -> np.ndarray:
+    """Of falling sizes, each is as outlying as any smaller one that ``is_counted``."""
+    return np.minimum.accumulate((np.minimum(logs, 0) * is_counted)[::-1])[::-1]

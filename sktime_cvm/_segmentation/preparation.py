@@ -26,24 +26,26 @@ from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series, whitened_spikes
 
 _LOST_DIGITS = 1e-14  # the share of the values' variance that floats get wrong
-_SHORTEST_FOR_RAMPS = 18
+_SHORTEST_FOR_RAMPS = 12
 _STILL = 0.1  # the share of the rows that move, in levels without noise
 # Times the usual event. If the peaks of wet spells were outliers, rain would lose its memory.
 _LARGE_EVENT = 2.0
 
 
 def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
-    """A ramp distorts the season and the scales, so these are found again without it. It is
+    """Stages 1 and 2.
+
+    A ramp distorts the season and the scales, so these are found again without it. It is
     then put back as a step of one row, which is all that the later stages need know.
     """
-    column = _prepared(values, settings)
-    if not column.family.trend or column.hold > 1 or len(values) < _SHORTEST_FOR_RAMPS:
+    column = _prepare_without_ramps(values, settings)
+    if column.hold > 1 or len(values) < _SHORTEST_FOR_RAMPS or has_rare_events(values):
         return column
     ramps = find_ramps(column.series, column.family, column.large_steps)
     if not ramps:
         return column
     moved = sum(ramp.path(np.arange(len(values))) for ramp in ramps.values())
-    column = _prepared(values - moved, settings)
+    column = _prepare_without_ramps(values - moved, settings)
     sizes = {row: ramp.size for row, ramp in ramps.items()}
     stairs = staircase(sizes, sizes.values(), len(values))
     apart = {
@@ -62,7 +64,7 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     )
 
 
-def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
+def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedColumn:
     """In order: recurring steps, large steps, the season, the noise's scale, and spikes."""
     calendar = calendar_steps(values, settings.clocks[0], settings.periods)
     recurring = sum(calendar.values(), 0.0)
@@ -136,6 +138,7 @@ def _prepared(values: np.ndarray, settings: Settings) -> PreparedColumn:
 
 
 def fit_column(standard: Standardised, settings: Settings) -> Background:
+    """Stages 1 to 3."""
     column = prepare(standard.values, settings)
     series = column.series
     given = [

@@ -29,7 +29,7 @@ _DURATION = 4.0  # the deviance by which a ramp must beat a step
 # A move has Student's tail with so many degrees of freedom for each of its rows, and the
 # search amounts to so many tries a row. Both were set on random walks with skewed moves.
 _FREEDOM, _TRIES = 8, 20
-_LEVEL = 0.02
+_ALPHA = 0.02
 
 
 class Ramp(NamedTuple):
@@ -60,7 +60,8 @@ def find_ramps(
     series: Series, family: Family, steps: Mapping[int, float]
 ) -> dict[int, Ramp]:
     """By their middle rows. One of the large ``steps`` may prove to be part of a ramp."""
-    values, n, lag = series.values, len(series.values), 2 * _SIDE
+    values, n = series.values, len(series.values)
+    lag = min(2 * _SIDE, n // 4)  # a step must spoil fewer than half of these moves
     level = values - median(values[lag:] - values[:-lag]) / lag * np.arange(n)
     side, moves = family.min_size, np.diff(level)
     # In the screen, a large step counts as the largest other move.
@@ -176,7 +177,7 @@ def _log_pvalue(
     log = log_tail(studentised(max(gain, 0), 2 / freedom)) + math.log(
         n * _TRIES ** len(event)
     )
-    if log > math.log(_LEVEL):
+    if log > math.log(_ALPHA):
         return 0.0
     price = len(event) * Intervention(0, gain=gain).penalty(len(rows))
     beats_steps = (

@@ -80,28 +80,28 @@ def row_scales(
         by_phase = rates.relative
     elif periods:
         by_phase = phase_scale(values, clock, min(periods))
-    steps = np.concatenate([values[1:2] - values[0], values[1:] - values[:-1]])
-    steps -= median(steps)
+    moves = np.concatenate([values[1:2] - values[0], values[1:] - values[:-1]])
+    moves -= median(moves)
     if rates:  # the exposure can differ much between the two rows of a difference
-        steps /= np.hypot(rates.relative, np.roll(rates.relative, 1)) / 2**0.5
+        moves /= np.hypot(rates.relative, np.roll(rates.relative, 1)) / 2**0.5
     else:
-        steps /= by_phase
+        moves /= by_phase
     floor = 1e-7 * max(typical_size(values[:: 1 + n // 1000]), 1e-3)
     if (
         periods and not rates and np.min(by_phase) < 0.5
     ):  # the quiet phases are no quiet spells
-        least = floor = max(least, float(np.abs(steps).mean()))
+        least = floor = max(least, float(np.abs(moves).mean()))
 
     # More events are a higher level, and their noise follows that.
     if has_rare_events(values) or (rates and rates.has_few_counts):
         least = max(least, rates.one_count.min()) if rates else least
-        scale = max(noise_scale(steps.cumsum(), least), floor)
+        scale = max(noise_scale(moves.cumsum(), least), floor)
         return RowScales(np.full(n, scale), by_phase, np.zeros(1, int), np.ones(n))
 
-    def spells(steps: np.ndarray) -> list[tuple[float, np.ndarray]]:
+    def spells(moves: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """The likely lists of rows at which the noise steps, with their chances; best first."""
         # Neighbouring differences share a row, so their sizes count half.
-        scores = size_scores(steps, floor)
+        scores = size_scores(moves, floor)
         levels = Levels(scores[None], np.full(n, 0.5), max(min_size, _SHORTEST_SPELL))
         lists, penalties = levels.rivals()
         logs = -(levels.squares(lists)[0] + penalties) / 2
@@ -115,18 +115,18 @@ def row_scales(
     # Noise that grows with a trend would be cut into spells, and too small at each one's end.
     centred = times - times.sum() / n
     logs = np.log(
-        np.maximum(np.abs(steps), max(floor, least / 2, typical_size(steps) / 100))
+        np.maximum(np.abs(moves), max(floor, least / 2, typical_size(moves) / 100))
     )
     logs -= logs.sum() / n
     rate = centred @ logs / (centred @ centred)
-    rivals, noise = spells(steps), variance(logs) + TINY
+    rivals, noise = spells(moves), variance(logs) + TINY
     by_spells = fitted_levels(logs[None], np.ones(n), rivals[0][1])[0]
     rival = max(_GROWTH, by_spells @ by_spells / noise - _SPELL * len(rivals[0][1]))
     # The rate is weighed by the chance that there is any growth.
     chance = special.expit((rate * (centred @ logs) / noise - rival) / 2)
     growth = np.exp(max(chance - _UNLIKELY, 0) / (1 - _UNLIKELY) * rate * centred)
-    rivals = spells(steps / growth) if chance > _UNLIKELY else rivals
-    evened = (steps / growth).cumsum()
+    rivals = spells(moves / growth) if chance > _UNLIKELY else rivals
+    evened = (moves / growth).cumsum()
 
     def log_scales(changes: np.ndarray) -> np.ndarray:
         bounds = [0, *changes.tolist(), n]

@@ -7,7 +7,9 @@
 5. `selection`: the weakest candidates go until all are significant.
 6. `gradual`: a broken line tells how the level moves beside them.
 
-`preparation` runs the first three on one column, and `covariates` does so net of those.
+Each column enters at `covariates.find_background`, which without covariates only calls
+`preparation.fit_column` for stages 1 to 3. The first two alternate there, since a step
+distorts a season and a season hides a step.
 """
 
 import math
@@ -60,7 +62,7 @@ class Segmentation(NamedTuple):
     selection: Selection
     # By column; none where only dynamics were asked for.
     backgrounds: dict[int, Background]
-    sketched: list[Turns]  # significant or not
+    turns: list[Turns]  # significant or not
     hidden: Sequence[Change] = ()  # significant, but under ``min_change``
     # If there was an earlier search: the splits that no longer hold, by line of its table.
     withdrawn: dict[int, int] | None = None

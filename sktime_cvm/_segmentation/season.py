@@ -478,7 +478,7 @@ class SeasonSource(Source):
         if change is None:
             return [Evidence("season", 0.0, 1.0)]
         return [
-            Evidence("season", change.chi_square, 1.0, grain=grain, least=change.doubt)
+            Evidence("season", change.chi_square, 1.0, grain=grain, doubt=change.doubt)
         ]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:

@@ -94,7 +94,7 @@ class SegmentationResult:
             With these columns:
 
             - ``change_point`` and ``change_label``: the position, and its index label.
-            - ``pvalue``: it allows for the whole search, but at a known date. The changes
+            - ``pvalue``: it allows for the whole search, except at a known date. The changes
               that tell one gradual movement share the p-value of that movement.
             - ``low``, ``high``, ``low_label``, ``high_label``: a confidence interval for
               the position, which takes the neighbouring changes as given.
@@ -102,7 +102,7 @@ class SegmentationResult:
               `ChangePointResult.effect` for it. For a change of correlation it is a tuple
               of those concerned.
             - ``kind``: ``"level"``, ``"slope"``, ``"spread"``, ``"shape"``, ``"season"``,
-              ``"correlation"`` or ``"dynamics"``.
+              ``"coefficient"``, ``"correlation"`` or ``"dynamics"``.
             - ``effect``: the Kolmogorov distance between the two sides without their
               background. It is 0 if they are alike, and 1 if they do not overlap.
             - ``before``, ``after``, ``size``: what changed, in the data's units and net of

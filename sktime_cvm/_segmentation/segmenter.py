@@ -34,7 +34,7 @@ from .._one_change.hypothesis_test.options import Options
 from .._one_change.hypothesis_test.outcome import check_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.explained_fit import standard_covariates
-from .held_values import on_readings
+from .held_values import with_held_columns
 from .report.known_dates import with_known
 from .report.previous import with_previous
 from .report.requested import large_enough, with_requested, worth_reporting
@@ -277,9 +277,13 @@ class CvMSegmenter(ChangeDetector):
     def _search(
         self, X: Any, at: Any, previous: Any, options: Options
     ) -> SegmentationResult:
+        """Read, `segment`, apply the options on number and size, then ``at`` and ``previous``.
+
+        Sizes and words come later, from the result's `Report`.
+        """
         table, settings = self._read(X, options)
         observations = table.observations.copied()  # the result reads them later
-        settings = on_readings(observations.columns, settings)
+        settings = with_held_columns(observations.columns, settings)
         known = _known_splits(at, observations, settings)
         earlier = [] if previous is None else read_previous(previous, observations)
         least = least_changes(self.min_change, observations)

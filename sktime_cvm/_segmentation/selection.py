@@ -44,21 +44,21 @@ class Change:
     column: int | None = None  # that this size is of, if it is not the clearest one
     # To the user, and so neither sought nor held to ``min_size``.
     is_known: bool = False
-    # The column and the kind, if it is part of a sketch of gradual movement.
-    sketched: tuple[int, str] | None = None
+    # The column and the kind, if it tells gradual movement, as the changes of a sketch do.
+    gradual_in: tuple[int, str] | None = None
     # The columns whose broken line has a knot too near to it to be reported.
     bent: frozenset[int] = frozenset()
     status: str = "new"  # or "kept", if an earlier search had it
 
     def moves_a(self, kind: str) -> bool:
-        """Whether it has notable evidence of this ``kind``. Any but a spread is a level."""
+        """Whether it notably changes the spread; or, for any other ``kind``, the mean."""
         shown = {
             f.evidence.kind
             for f in self.findings
             if f is self.findings[0] or f.evidence.chi_square > _NOTABLE
         }
         if self.placed_by:
-            shown = {self.sketched[1] if self.sketched else "level"}
+            shown = {self.gradual_in[1] if self.gradual_in else "level"}
         if kind == "spread":
             return kind in shown
         return bool(shown - {"spread", "shape", "correlation", "dynamics"})
@@ -87,6 +87,7 @@ class Selection:
             return np.where(failing, -np.logaddexp(alone, 0) - TINY, 1.0).tolist()
 
         changes = prune(self._candidates(), surpluses, _pass_on_sources, self.n)
+        # The likelihood's median is reported. The p-value stays that of the tested row.
         for i, change in enumerate(changes):
             start, stop = self.window(changes, i)
             profile = self._joint_profile(change, start, stop)
@@ -124,9 +125,9 @@ class Selection:
         return min(
             max(
                 f.log_chance
-                + f.evidence.searched
+                + f.evidence.needs_search_correction
                 * log_tries_alone(f.evidence, rows, self.n, self.min_size),
-                f.evidence.least,
+                f.evidence.doubt,
             )
             for f in findings
         )
@@ -212,7 +213,9 @@ class Selection:
         change.findings = self.test(start, split, stop, change.sources)
 
     def _log_pvalues(self, changes: list[Change]) -> tuple[np.ndarray, np.ndarray]:
-        """Log of how many as strong noise is expected to give, alone and in pairs."""
+        """The log of the expected number of false changes that are as strong: as a lone
+        split, and as one end of a segment.
+        """
         alone = [
             self.log_pvalue(c.findings, c.window[1] - c.window[0]) for c in changes
         ]
@@ -222,7 +225,9 @@ class Selection:
             length = second.split - first.split
             best = min(findings)
             tries = log_tries_in_pairs(best.evidence, length, self.n, self.min_size)
-            jumps = [f.log_chance for f in findings if not f.evidence.searched]
+            jumps = [
+                f.log_chance for f in findings if not f.evidence.needs_search_correction
+            ]
             log = min([best.log_chance + tries, *jumps])
             paired[i : i + 2] = np.maximum(paired[i : i + 2], log)
         return np.array(alone), paired

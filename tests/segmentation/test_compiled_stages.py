@@ -97,7 +97,7 @@ def test_the_gains_of_a_step_in_white_noise(seed, n):
     drops = expected.max() - expected
     # The second has its gains from the smoother.
     for model in (WHITE, WHITE._replace(phi=1e-14)):
-        gains, step = interventions.step_profile(series, model, 3, 0, n)
+        gains, step = interventions.step_gains(series, model, 3, 0, n)
         assert_allclose(gains[splits], expected, atol=1e-7)
         assert step.row == splits[expected.argmax()]
         assert step.width == pytest.approx(np.exp(-drops[drops <= 10] / 2).sum())

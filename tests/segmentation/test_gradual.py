@@ -257,3 +257,32 @@ def test_a_sharp_move_is_not_lost_in_the_slower_one_around_it(rng):
         changes = find_changes(moves.cumsum()).change_points
         found.append(any(abs(changes - 151) <= 1))
     assert np.mean(found) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("side", "options"), [(60, {"trend": "none"}), (60, {}), (8, {})]
+)
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_large_move_over_some_rows_has_its_whole_size(rng, side, options, rows):
+    for height in (20, 40, 100):
+        path = np.clip(np.arange(1 - side, side + rows) / rows, 0, 1)
+        x = height * path + rng.normal(size=len(path))
+        (size,) = find_changes(x, **options).describe()["size"]
+        assert size == pytest.approx(height, abs=3)
+
+
+def test_the_duration_of_a_held_move_counts_rows(rng):
+    readings = rng.normal(size=60) + np.r_[[0] * 30, 50, [100] * 29]
+    assert find_changes(readings.repeat(3)).describe()["duration"].tolist() == [4]
+
+
+def test_many_small_steps_in_autocorrelated_noise_are_no_wandering(rng):
+    """Each has seven standard errors, between regimes far longer than the noise's memory."""
+    found = []
+    for _ in range(8):
+        size, phi = rng.uniform(0.4, 0.8), rng.uniform(0.2, 0.6)
+        lengths = (rng.uniform(1, 2.5, 31) * 50 / size**2).astype(int)
+        levels = (1.15 * size * rng.choice([-1, 1], 31)).cumsum().repeat(lengths)
+        noise = signal.lfilter([1 - phi], [1, -phi], rng.normal(size=len(levels)))
+        found.append(len(find_changes(levels + noise).change_points))
+    assert np.median(found) == pytest.approx(30, abs=2)

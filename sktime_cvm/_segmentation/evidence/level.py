@@ -17,7 +17,7 @@ from ..._signal.tied_scores import (
 from ..fitted_column import Background
 from ..jumps import jump_log_pvalues
 from ..settings import Settings
-from ..trend_model.interventions import step_profile
+from ..trend_model.interventions import step_gains
 from .score_test import SeriesSource, Stretch
 from .source import Evidence, Profile
 
@@ -107,14 +107,14 @@ class LevelSource(SeriesSource):
                     chi_square_with(self._jumps[split]),
                     1.0,
                     False,
-                    least=self.least_log_pvalue(split),
+                    doubt=self.doubt(split),
                 )
             )
         return found
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         series, model = self.finder.series, self.finder.model
-        gains, _ = step_profile(series, model, self.settings.min_size, start, stop)
+        gains, _ = step_gains(series, model, self.settings.min_size, start, stop)
         if "jump" in kinds and split in self.background.large_steps:
             gains = (np.arange(start, stop) == split) * max(gains[split - start], 100.0)
         return Profile(gains, "level")

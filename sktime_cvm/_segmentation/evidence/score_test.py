@@ -147,22 +147,20 @@ class SeriesSource(Source):
         if not self.fit.model.is_white:  # whitening turns a step into a spike
             moves = 2 - 2 * smoothness - direction[0] ** 2 - direction[-1] ** 2
             roughness = max(moves - 1 / left - 1 / (len(direction) - left), 0) / 2
-        least = (
-            -math.inf if kind == "coefficient" else self.least_log_pvalue(stretch.split)
-        )
+        doubt = -math.inf if kind == "coefficient" else self.doubt(stretch.split)
         rival, right = self.background.rival, len(direction) - left
         is_shared = any(-left < 2 * (row - stretch.split) < right for row in rival.rows)
         if self.kind == "level" and not is_shared:
-            least = max(least, rival.doubt)
+            doubt = max(doubt, rival.doubt)
         return Evidence(
             kind,
             chi_square / inflation,
             _BESIDE_A_SLOPE if self.finder.model.sloped else 1.0,
             roughness=roughness,
-            least=least,
+            doubt=doubt,
         )
 
-    def least_log_pvalue(self, split: int) -> float:
+    def doubt(self, split: int) -> float:
         """A change is no surer than the joint fit is of its step, against other backgrounds."""
         if split in self.background.large_steps or not len(self._rows):
             ramp = self.background.ramps.get(split)

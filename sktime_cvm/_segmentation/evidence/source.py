@@ -15,11 +15,11 @@ class Evidence(NamedTuple):
     kind: str
     chi_square: float  # a chi-square on one degree of freedom, if nothing changed
     share: float  # of its source's part of alpha
-    searched: bool = True  # False if it allows for the choice of place already
+    needs_search_correction: bool = True  # a jump has its own
     grain: int = 1  # rows between the splits that it can tell apart
     # By how much less the statistics of two neighbouring splits correlate than in white noise.
     roughness: float = 0.0
-    least: float = -math.inf  # the log p-value that other explanations allow
+    doubt: float = -math.inf  # the least log p-value that other explanations allow
 
 
 class Profile(NamedTuple):

@@ -20,7 +20,7 @@ from ..fitted_column import Background
 from ..row_scales import coarse_phases
 from ..settings import Settings
 from ..trend_model.criterion import Family, trend_and_innovations
-from ..trend_model.interventions import step_profile
+from ..trend_model.interventions import step_gains
 from ..trend_model.joint_search import best_fit
 from ..trend_model.state_space import Series
 from .score_test import SeriesSource
@@ -146,7 +146,7 @@ class ScoreSource(SeriesSource):
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         if not self.fit.model.is_flat:
             side = self.settings.min_size
-            gains, _ = step_profile(self.series, self.fit.model, side, start, stop)
+            gains, _ = step_gains(self.series, self.fit.model, side, start, stop)
             return Profile(gains, self.kind, reach=self._reach)
         if self.kind == "shape":
             values = shape_profile(midranks(self.background.values[start:stop]))

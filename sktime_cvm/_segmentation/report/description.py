@@ -1,4 +1,4 @@
-"""What is said of each confirmed change: its kind, its size, its interval and its profile."""
+"""What is said of each change: its kind, its effect, its interval and its profile."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _CLEAR_COEFFICIENT = 12.0  # a chi-square
 
 
 class Description(NamedTuple):
-    """One change, between the reported ones before and after it."""
+    """One change, between its neighbours, whether these are reported or hidden."""
 
     start: int
     split: int
@@ -30,7 +30,7 @@ class Description(NamedTuple):
     profile: np.ndarray
     covariate: int = -1  # whose coefficient changed
     is_known: bool = False
-    is_sketched: bool = False
+    is_gradual: bool = False
     # The start, the split and the stop of the rows that its size comes from.
     measured: tuple[int, ...] = ()
 
@@ -79,7 +79,7 @@ def _describe(selection: Selection, changes: list[Change], i: int) -> Descriptio
     if change.column is not None:
         columns = (change.column,)
     reach = int(min(profile.reach, selection.n))
-    if change.sketched or kind == "spread":  # which changes of other kinds do not end
+    if change.gradual_in or kind == "spread":  # which changes of other kinds do not end
         start = next((c.split for c in changes[:i][::-1] if c.moves_a(kind)), 0)
         stop = next((c.split for c in changes[i + 1 :] if c.moves_a(kind)), selection.n)
     return Description(
@@ -90,7 +90,7 @@ def _describe(selection: Selection, changes: list[Change], i: int) -> Descriptio
         profile.values,
         source.covariate,
         change.is_known,
-        change.sketched is not None,
+        change.gradual_in is not None,
         (
             max(start, change.split - reach),
             change.split,

@@ -16,7 +16,7 @@ from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
 from .description import Description, describe_all
-from .sizes import Sizes, Window, in_units
+from .sizes import Sizer, Window, in_units
 
 
 @dataclass(eq=False)
@@ -54,11 +54,11 @@ def with_known(
         else:
             bounds.add(change.split)
     rows, known, replaced = sorted(bounds), [], set()
-    sizes = Sizes(found, settings)
+    sizer = Sizer(found, settings)
     for split in splits:
         slot = rows.index(split)
         may_bend = any(c.kind == "slope" for c in near[split])
-        tested = known_change(sizes, tuple(rows[slot - 1 : slot + 2]), may_bend, alpha)
+        tested = known_change(sizer, tuple(rows[slot - 1 : slot + 2]), may_bend, alpha)
         if tested.is_significant:
             replaced |= {c.split for c in near[split] if c.kind in ("level", "slope")}
         if split in replaced or all(c.split != split for c in found.changes):
@@ -69,14 +69,14 @@ def with_known(
 
 
 def known_change(
-    sizes: Sizes, rows: tuple[int, ...], may_bend: bool, alpha: float
+    sizer: Sizer, rows: tuple[int, ...], may_bend: bool, alpha: float
 ) -> Change:
     """At the middle one of three ``rows``, in the column that shows it best."""
     tests = []
-    for j in sizes.found.backgrounds:
-        if window := sizes.window(rows, j):
-            window.is_sketched = may_bend  # a background that follows a bend hides it
-            tests.append(interruption(window, j, sizes.settings, alpha))
+    for j in sizer.found.backgrounds:
+        if window := sizer.window(rows, j):
+            window.is_on_a_line = may_bend  # a background that follows a bend hides it
+            tests.append(interruption(window, j, sizer.settings, alpha))
     best = min(tests, key=lambda tested: tested.pvalue, default=Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
@@ -87,7 +87,7 @@ def known_change(
         placed_by=best,
         size=best.size,
         is_known=True,
-        sketched=(best.column, best.kind) if best.kind == "slope" else None,
+        gradual_in=(best.column, best.kind) if best.kind == "slope" else None,
     )
 
 

@@ -14,7 +14,7 @@ from ..selection import Change
 from ..settings import Settings
 from .description import describe_all
 from .known_dates import Interruption, interruption, known_change
-from .sizes import MEASURES, Sizes
+from .sizes import MEASURES, Sizer
 
 
 def with_previous(
@@ -24,11 +24,11 @@ def with_previous(
     matches = _matches(found, earlier, settings.min_size)
     lost = [e for e in earlier if e.is_significant and e not in matches.values()]
     holding = _still_holding(found, settings, lost, alpha)
-    kept = [c for c in found.in_order if c.split in matches] + list(holding.values())
-    changes = [c for c in found.changes if c.split not in matches]
-    changes += [replace(change, status="kept") for change in kept]
+    found_again = [c for c in found.in_order if c.split in matches]
+    kept = [replace(c, status="kept") for c in [*found_again, *holding.values()]]
+    new = [c for c in found.changes if c.split not in matches]
     return found._replace(
-        changes=sorted(changes, key=lambda change: change.split),
+        changes=sorted(kept + new, key=lambda change: change.split),
         hidden=[change for change in found.hidden if change.split not in matches],
         # One that is nearer the start than ``min_size`` is only being trimmed off.
         withdrawn={
@@ -68,7 +68,7 @@ def _still_holding(
     found: Segmentation, settings: Settings, lost: list[Earlier], alpha: float
 ) -> dict[Earlier, Change]:
     """Each is tested between its neighbours, and the weakest go first."""
-    sizes = Sizes(found, settings)
+    sizer = Sizer(found, settings)
     bounds = {0, *(change.split for change in found.in_order), found.selection.n}
 
     def tested(e: Earlier, others: list[Earlier]) -> Change:
@@ -77,7 +77,7 @@ def _still_holding(
         stop = min(row for row in rows if row > e.split)
         if min(e.split - start, stop - e.split) < settings.min_size:
             return Change(e.split, set())
-        change = _as_known(e, (start, e.split, stop), sizes, alpha)
+        change = _as_known(e, (start, e.split, stop), sizer, alpha)
         # A search chose the date, so the test of a known one would overstate the evidence.
         earlier = math.log(min(e.pvalue, alpha) + TINY)
         return replace(change, log_pvalue=max(change.log_pvalue, earlier))
@@ -89,29 +89,30 @@ def _still_holding(
 
 
 def _as_known(
-    e: Earlier, rows: tuple[int, int, int], sizes: Sizes, alpha: float
+    e: Earlier, rows: tuple[int, int, int], sizer: Sizer, alpha: float
 ) -> Change:
-    """By the search's own test of its kind, or else as ``at=`` tests a date, or by its size.
+    """It holds if the search's own test of its kind passes.
 
-    Today's background may have absorbed it, and the last two do without that.
+    Today's background may have absorbed it. So failing that, it is tested without that
+    background: a step or a bend by regression, and a spread or a season by its size.
     """
     if e.kind is None:  # a user's mark, which may be of any kind
-        return known_change(sizes, rows, True, alpha)
+        return known_change(sizer, rows, True, alpha)
     findings = [
-        f for f in sizes.found.selection.test(*rows) if f.evidence.kind == e.kind
+        f for f in sizer.found.selection.test(*rows) if f.evidence.kind == e.kind
     ]
     log = min((log_tail(f.evidence.chi_square) for f in findings), default=0.0)
-    window = sizes.window(rows, e.column)
+    window = sizer.window(rows, e.column)
     if log <= math.log(alpha) or not window or e.kind not in MEASURES:
         return Change(e.split, set(), findings=findings, log_pvalue=log)
-    window.is_sketched = True
+    window.is_on_a_line = True
     if e.kind in ("level", "slope"):
         # A line and a second term cost much power, so its own term is also tried alone.
         term = window.later * (window.times if e.kind == "slope" else 1)
         sloped = e.kind == "slope" or bool(window.background.fit.model.sloped)
         pvalue = min(
             window.regress([term], sloped, pooled=False).pvalue([0]),
-            interruption(window, e.column, sizes.settings, alpha).pvalue,
+            interruption(window, e.column, sizer.settings, alpha).pvalue,
         )
     else:
         size = MEASURES[e.kind](window)[1]
@@ -123,5 +124,5 @@ def _as_known(
         placed_by=Interruption(
             pvalue, e.column, e.kind, e.effect, place=range(e.low, e.high + 1)
         ),
-        sketched=(e.column, e.kind) if e.kind in ("slope", "spread") else None,
+        gradual_in=(e.column, e.kind) if e.kind in ("slope", "spread") else None,
     )

@@ -16,7 +16,7 @@ from ..search import Segmentation, segment
 from ..settings import Settings
 from .description import Description, describe_all
 from .outliers import find_outliers
-from .sizes import Sizes, pulled_in
+from .sizes import Sizer, pulled_in
 
 FIGURES = "level", "slope", "spread"  # of a segment, before its coefficients
 # In the table's usable rows. The size is that of the farthest row.
@@ -42,8 +42,8 @@ class Report:
         return [change for change in everything if change.split in self.splits]
 
     @cached_property
-    def measures(self) -> Sizes:
-        return Sizes(self.found._replace(backgrounds=self.backgrounds), self.settings)
+    def sizer(self) -> Sizer:
+        return Sizer(self.found._replace(backgrounds=self.backgrounds), self.settings)
 
     @cached_property
     def backgrounds(self) -> dict[int, Background]:
@@ -65,7 +65,7 @@ class Report:
             if described.kind != "correlation" and not self.has_numbers(j):
                 continue
             sizes[i] = (
-                self.measures.measure(described) if change.size is None else change.size
+                self.sizer.measure(described) if change.size is None else change.size
             )
             unit = (
                 1.0
@@ -114,12 +114,16 @@ class Report:
         return self.observations.position_range(*rows)
 
     def duration(self, change: Description) -> int:
-        j = change.columns[0]
-        if change.kind != "level" or j not in self.found.backgrounds:
+        """In the table's rows, of which a held or gapped column has only some."""
+        j, settings = change.columns[0], self.settings
+        background = self.found.backgrounds.get(j)
+        ramp = background and background.ramps.get(
+            settings.column_split(j, change.split)
+        )
+        if not ramp or change.kind != "level":
             return 1
-        row = self.settings.column_split(j, change.split)
-        ramp = self.found.backgrounds[j].ramps.get(row)
-        return ramp.duration if ramp else 1
+        rows = np.arange(self.observations.n)[settings.rows_of(j)]
+        return int(rows[ramp.stop - 1] - rows[ramp.start]) + 1
 
     def parts(self, column: int) -> dict[str, np.ndarray]:
         """They add up to the column, on the rows that it has."""
@@ -129,7 +133,7 @@ class Report:
         if column in self.settings.unordered:
             parts["trend"] = parts["season"] = nothing + np.nan
         elif background := self.backgrounds.get(column):
-            trend = self.measures.drawn_trend(column).with_ramps(background.ramps)
+            trend = self.sizer.drawn_trend(column).with_ramps(background.ramps)
             season, unit = background.season, float(background.unit)
             parts = {
                 "trend": background.in_units(trend + season.mean),
@@ -168,7 +172,7 @@ class Report:
             return figures
         splits = self.settings.column_split(column, self.splits)
         figures[:, : len(FIGURES)] = _figures(
-            background, self.measures.drawn_trend(column), splits
+            background, self.sizer.drawn_trend(column), splits
         )
         if len(units):
             switches = [

@@ -16,7 +16,7 @@ from ..search import Segmentation
 from ..selection import Change
 from ..settings import Settings
 from .description import Description, describe_all
-from .sizes import Sizes, Window, departure
+from .sizes import Sizer, Window, departure
 
 _CLEAR = 4.0  # standard errors
 
@@ -29,8 +29,8 @@ def with_requested(
     # Those of a random walk are worth a look, and those of stationary noise are not.
     unsure = [
         turns
-        for turns in found.sketched
-        if turns.is_no_noise and turns.log_pvalue > math.log(alpha)
+        for turns in found.turns
+        if turns.beats_stationary_noise and turns.log_pvalue > math.log(alpha)
     ]
     turned = with_turns(changes, unsure, settings, alpha)
     if count is None or len(turned) <= count:
@@ -46,7 +46,7 @@ def with_requested(
         )
         changes.insert(bisect.bisect(bounds, split) - 1, added)
     for i, change in enumerate(changes):
-        if change.placed_by and not change.sketched:
+        if change.placed_by and not change.gradual_in:
             # It was not selected, so its p-value is above alpha.
             start, stop = selection.window(changes, i)
             findings = selection.test(start, change.split, stop)
@@ -81,23 +81,23 @@ def large_enough(
     kept: list[Change] = []
     hidden: list[Change] = []
     pending: dict[tuple[int, str], np.void] = {}  # the sum since the last report
-    sizes = Sizes(found, settings)
+    sizer = Sizer(found, settings)
     descriptions = describe_all(found.selection, found.changes)
     for change, described in zip(found.changes, descriptions, strict=True):
         j, kind = described.columns[0], described.kind
         if (
-            not sizes.window(described.measured, j)
+            not sizer.window(described.measured, j)
             or j not in least
             or kind in ("correlation", "dynamics")
         ):
             kept.append(change)
             continue
-        own = sizes.measure(described)
+        own = sizer.measure(described)
         earlier = pending.pop((j, kind), None)
         total = own if earlier is None else _sum(earlier, own)
-        options = [(j, own), (j, total), *_clear_elsewhere(described, sizes, least)]
+        options = [(j, own), (j, total), *_clear_elsewhere(described, sizer, least)]
         for column, size in options:
-            window = sizes.window(described.measured, column)
+            window = sizer.window(described.measured, column)
             if window and _reaches(least[column], described, size, window):
                 kept.append(replace(change, column=column, size=size))
                 break
@@ -108,11 +108,11 @@ def large_enough(
 
 
 def _clear_elsewhere(
-    change: Description, sizes: Sizes, least: dict[int, LeastChange]
+    change: Description, sizer: Sizer, least: dict[int, LeastChange]
 ) -> list[tuple[int, np.void]]:
     """The other columns with a clear change of its kind there, and its size; clearest first."""
     others = sorted(least.keys() - {change.columns[0]})
-    found = {j: sizes.measure(change._replace(columns=(j,))) for j in others}
+    found = {j: sizer.measure(change._replace(columns=(j,))) for j in others}
     ratios = {
         j: abs(size["size"]) / (size["error"] + TINY) for j, size in found.items()
     }

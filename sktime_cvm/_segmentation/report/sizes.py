@@ -46,7 +46,7 @@ class Window:
         self.values, times, self.scale, *_ = self.series
         self.gradual = drawn.gradual[self.rows]
         self._steps = drawn.steps[self.rows] + background.season.mean[self.rows]
-        self.is_sketched = False
+        self.is_on_a_line = False  # if so, a line replaces any wandering background
         self.later = np.arange(stop - start) >= self.left
         # Since the last row before the change.
         self.times = times - times[self.left - 1]
@@ -63,14 +63,14 @@ class Window:
         """On ``terms``, a level at the split, perhaps a line, and the covariates.
 
         If ``pooled``, the rows outside the window tell of the autocorrelation too. A
-        background's ``wandering`` counts as noise, unless a sketch tells it.
+        background that wanders counts as noise, unless the window ``is_on_a_line``.
         """
         model, length = self.background.fit.model, len(self.times)
         values = self.values if values is None else values
         line = [self.times**power for power in range(1 + sloped)]
         rows = np.array([values, *terms, *line, *self.covariates], float)
         prior = model.phi, pooled * float(len(self.background.values) - length)
-        if not self.is_sketched and (model.level_variance or model.slope_variance):
+        if not self.is_on_a_line and (model.level_variance or model.slope_variance):
             whiten(rows, self.series, model)
             return ARRegression(rows[1:], rows[0], (0.0, math.inf))
         if self.background.family.dependence == "independent":
@@ -130,8 +130,8 @@ def _with_own_tails(background: Background) -> Background:
     return replace(background, series=kept)
 
 
-class Sizes:
-    """Of the changes of one search."""
+class Sizer:
+    """Measures the changes of one search."""
 
     def __init__(self, found: Segmentation, settings: Settings) -> None:
         backgrounds = {j: _with_own_tails(b) for j, b in found.backgrounds.items()}
@@ -146,7 +146,7 @@ class Sizes:
                 column,
                 found.in_order,
                 self.settings,
-                found.sketched,
+                found.turns,
             )
         return self._drawn[column]
 
@@ -167,7 +167,7 @@ class Sizes:
             return _coefficient(window, change.covariate)
         if window is None or change.kind not in MEASURES:
             return no_sizes(1)[0]
-        window.is_sketched = change.is_sketched
+        window.is_on_a_line = change.is_gradual
         return in_units(change.kind, *MEASURES[change.kind](window), window)
 
     def visible_size(self, change: Description, size: np.void) -> float:
@@ -198,7 +198,7 @@ def in_units(kind: str, before: float, estimate: Estimate, window: Window) -> np
 def _level(window: Window) -> tuple[float, Estimate]:
     series, fit = window.background.series, window.background.fit
     values, terms, inflation = window.values, [window.later], 1.0
-    if window.is_sketched:  # the line may turn where it jumps
+    if window.is_on_a_line:  # the line may turn where it breaks
         terms, sloped = [window.later, window.later * window.times], True
     else:
         finder = StepFinder(series, fit.model, fit.rows)

@@ -197,7 +197,7 @@ def _step(report: Report, column: int) -> float | None:
 def _change_sections(report: Report, table: pd.DataFrame) -> list[Section]:
     """The table of the changes, and each p-value that several of them share."""
     observations, changes = report.observations, report.found.changes
-    groups: list[Any] = [c.placed_by if c.sketched else None for c in changes]
+    groups: list[Any] = [c.placed_by if c.gradual_in else None for c in changes]
     shared = [g for g, count in Counter(groups).items() if g and count > 1]
     marks = {
         group: "shared p" + f" ({k + 1})" * (len(shared) > 1)
@@ -206,7 +206,7 @@ def _change_sections(report: Report, table: pd.DataFrame) -> list[Section]:
     rows = _listed_rows(
         np.array(
             [
-                report.measures.visible_size(*pair)
+                report.sizer.visible_size(*pair)
                 for pair in zip(report.described, report.sizes, strict=True)
             ]
         )
@@ -250,7 +250,7 @@ def _course_words(report: Report, column: int) -> str:
         background.fit.model.is_flat
         and not moves
         and np.ptp(trend) <= abs(background.unit) * background.series.scale.mean()
-        and np.ptp(report.measures.drawn_trend(column).gradual) < 1e-6
+        and np.ptp(report.sizer.drawn_trend(column).gradual) < 1e-6
     ):
         return f"{subject} held steady."
     rows = np.arange(observations.n)[report.rows_of(column)]

@@ -15,9 +15,10 @@ from .state_space import Series
 _PRICES = 0.2 / 1.5 ** np.arange(
     16
 )  # of a knot, as shares of what a straight line leaves
-# A jump costs so many knots, and so many variances of the noise, which it gains by chance.
-JUMP, _BY_CHANCE = 1.3, 6.0
-# A line jumps only where the move over 3 points is this much of that over 9. Of a steep
+# At a break the line is not continuous.
+# It costs so many knots, and so many variances of the noise, which it gains by chance.
+BREAK, _BY_CHANCE = 1.3, 6.0
+# A line breaks only where the move over 3 points is this much of that over 9. Of a steep
 # slope it is a third.
 _REACHES, _SHARP = (1, 4), 2 / 3
 
@@ -39,7 +40,7 @@ def broken_line(
     values: np.ndarray, times: np.ndarray, weights: np.ndarray, knots: dict[int, bool]
 ) -> np.ndarray:
     """The fitted values. Each knot is at the last time before its row, and says whether the
-    line only bends there, or may jump too.
+    line only bends there, or may break too.
     """
     ends = [row for row, is_bend in knots.items() if not is_bend]
     rows = np.clip(
@@ -85,7 +86,7 @@ def chow_gains(
 
 
 def best_knots(
-    series: Series, side: int, jumps: bool
+    series: Series, side: int, breaks: bool
 ) -> tuple[list[dict[int, bool]], np.ndarray]:
     """From no knot to ever more, at least ``side`` points apart; and the squares left.
 
@@ -99,7 +100,7 @@ def best_knots(
         noise_scale(values, 0.0) ** 2 * weights.mean(),
     )
     prices, found = _PRICES * total, dict[tuple, float]({(): total})
-    jump_prices = JUMP * prices + _BY_CHANCE * noise
+    break_prices = BREAK * prices + _BY_CHANCE * noise
     near, far = (
         np.abs(
             values.take(np.arange(n) + reach + 1, mode="clip")
@@ -107,19 +108,19 @@ def best_knots(
         )
         for reach in _REACHES
     )
-    may_jump = jumps & (near > _SHARP * far)
+    may_break = breaks & (near > _SHARP * far)
     costs = np.full((3, n, len(prices)), np.inf)
     costs[:, 0] = [weights[0]], [values[0]], [0.0]
     previous = np.zeros((n, len(prices)), int)
     _extend_lines(
-        values, times, weights, side, may_jump, prices, jump_prices, costs, previous
+        values, times, weights, side, may_break, prices, break_prices, costs, previous
     )
     for k, links in enumerate(previous.T.tolist()):
         knots, link = list[tuple[int, bool]](), links[-1]
         while link:
             knots.insert(0, (abs(link) + 1, link > 0))
             link = links[abs(link)]
-        paid = sum(prices[k] if is_bend else jump_prices[k] for _, is_bend in knots)
+        paid = sum(prices[k] if is_bend else break_prices[k] for _, is_bend in knots)
         found.setdefault(tuple(knots), max(costs[2, -1, k] - prices[k] - paid, 0))
     return [dict(knots) for knots in found], np.array(list(found.values()))
 
@@ -130,15 +131,15 @@ def _extend_lines(
     times: np.ndarray,
     weights: np.ndarray,
     side: int,
-    may_jump: np.ndarray,
+    may_break: np.ndarray,
     prices: np.ndarray,
-    jump_prices: np.ndarray,
+    break_prices: np.ndarray,
     costs: np.ndarray,
     previous: np.ndarray,
 ) -> None:
     """If the best lines at the k-th price end at point j at the height h, they cost
     ``precision * (h - best) ** 2 + least``. These three are ``costs[:, j, k]``, and
-    ``previous[j, k]`` is the knot before, negated if a jump follows it.
+    ``previous[j, k]`` is the knot before, negated if a break follows it.
     """
     for j in range(1, len(values)):
         # Weighted sums over the points after i, with d their distance from point j.
@@ -152,12 +153,14 @@ def _extend_lines(
             span = times[j] - times[i]
             left, to_left = wdd / span**2, wdy / span
             shared, right = wd / span - left, w - 2 * wd / span + left
-            for is_jump in range(1 + (i > 0 and j - i > 2 and may_jump[i])):
+            for is_break in range(1 + (i > 0 and j - i > 2 and may_break[i])):
                 for k in range(len(prices)):
-                    least = costs[2, i, k] + (jump_prices[k] if is_jump else prices[k])
+                    least = costs[2, i, k] + (
+                        break_prices[k] if is_break else prices[k]
+                    )
                     if least >= costs[2, j, k]:
                         continue
-                    precision, best = costs[0, i, k] * (1 - is_jump), costs[1, i, k]
+                    precision, best = costs[0, i, k] * (1 - is_break), costs[1, i, k]
                     joint, pull = precision + left, precision * best + to_left
                     ending = right - shared * shared / joint
                     total = wy - to_left - shared * pull / joint
@@ -165,4 +168,4 @@ def _extend_lines(
                     least -= pull * pull / joint + total * total / ending
                     if least < costs[2, j, k]:
                         costs[0, j, k], costs[1, j, k] = ending, total / ending
-                        costs[2, j, k], previous[j, k] = least, -i if is_jump else i
+                        costs[2, j, k], previous[j, k] = least, -i if is_break else i

@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from .state_space import (
     shock_scores,
     whiten,
 )
-from .whittle import CURVE, LINE, SERIAL, WALK, Periodogram
+from .whittle import CURVE, LINE, WALK, Periodogram
 
 SHORTEST_FOR_TRENDS = 8
 _PURE = 0.3  # the variance of the noise on a pure random walk, over that of its moves
@@ -45,7 +45,8 @@ _AUTOREGRESSION, _WALK, _FAINT_WALK, _CURVE = 4.0, 5.0, 30.0, 6.0
 _SLOPE, _SLOPE_IN_SERIAL_NOISE, _SLOPE_UNDER_SEASON = 10.5, 7.0, 3.0
 # Each change after the first pays more, since two can mimic a wave of the noise. But where
 # more than a few steps in stationary noise explain a series, a further one is a better bet.
-SECOND_CHANGE, FEW_CHANGES, MANY_CHANGES, _MANY_IN_SERIAL_NOISE = 4.0, 4, 7.0, 4.5
+SECOND_CHANGE, FEW_CHANGES, MANY_CHANGES, _MANY_IN_WAVES = 4.0, 4, 7.0, 4.5
+_WAVY = 0.02  # the share of a segment from which the memory of the noise makes waves
 
 
 class Family(NamedTuple):
@@ -170,17 +171,19 @@ class Criterion:
         model = fit.model
         if model.level_variance or model.slope_variance or count <= FEW_CHANGES:
             return SECOND_CHANGE * (count > 1)
-        discount = self._discount(bool(model.phi))
+        discount = self._discount(model.phi, count)
         return SECOND_CHANGE - discount * irregularity(fit.interventions)
 
-    def _discount(self, is_serial: bool) -> float:
+    def _discount(self, phi: Any, count: int) -> Any:
         """Where many steps in stationary noise explain a series, more are to be expected.
 
-        That holds less in a table, where some column nearly always has waves or plateaus.
+        That holds less if the noise's memory is long enough to make waves of a segment's
+        length. It holds less in a table too, where some column nearly always has waves.
         """
+        memory = np.abs(phi) / (1 - phi) * count / self.n  # in segments
+        alone = np.interp(memory, [0, _WAVY], [MANY_CHANGES, _MANY_IN_WAVES])
         factor = 1 + (self.family.dependence == "independent")
-        alone = factor * (_MANY_IN_SERIAL_NOISE if is_serial else MANY_CHANGES)
-        return max(alone - (self.family.columns - 1), 0)
+        return np.maximum(factor * alone - (self.family.columns - 1), 0)
 
     def _best_model(self, interventions: list[Intervention]) -> tuple[float, Model]:
         """Of the eight that Whittle's likelihood puts first, by the exact likelihood."""
@@ -199,9 +202,7 @@ class Criterion:
         penalties = plain + (faint - plain) * np.minimum(faintness, 1)
         if (many := len(interventions) - len(self.given) - FEW_CHANGES) > 0:
             stationary = forms[:, WALK] + forms[:, CURVE] == 0
-            discounts = np.where(
-                forms[:, SERIAL], self._discount(True), self._discount(False)
-            )
+            discounts = self._discount(models[PHI], many + FEW_CHANGES)
             penalties -= many * irregularity(interventions) * stationary * discounts
         leading = (rough + penalties).argsort()[:MODELS_AT_ONCE]
         exact, models = self._exact_fits(priors, models[:, leading])

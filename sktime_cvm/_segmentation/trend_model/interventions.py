@@ -69,8 +69,8 @@ class StepFinder:
         return 1 + apart**2 / self._precision / (1 / left + 1 / right)
 
     def best_step(self, min_size: int, start: int, stop: int) -> Intervention | None:
-        """That of `step_profile`, with its gain allowing for the slope's error."""
-        _, step = step_profile(self.series, self.model, min_size, start, stop)
+        """That of `step_gains`, with its gain allowing for the slope's error."""
+        _, step = step_gains(self.series, self.model, min_size, start, stop)
         return step and step._replace(
             gain=step.gain / self.inflation(start, step.row, stop)
         )
@@ -88,7 +88,7 @@ def _scores(stretch: Series, model: Model) -> np.ndarray:
     return shock_scores(stretch, np.array([diffuse]), model)
 
 
-def step_profile(
+def step_gains(
     series: Series, model: Model, min_size: int, start: int, stop: int
 ) -> tuple[np.ndarray, Intervention | None]:
     """The gain of a step at each row of a stretch, and the likeliest step."""

@@ -56,7 +56,7 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
         rest = series._replace(
             values=series.values - path(series, unchanged.interventions)
         )
-        sketch = Sketch(rest, family.min_size, Form(True, jumps=False))
+        sketch = Sketch(rest, family.min_size, Form(True, breaks=False))
         if knots := sketch.changes:
             straightened = series._replace(values=series.values - sketch.fitted())
             bent = Criterion(
@@ -68,7 +68,7 @@ def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
                 )
             )
             if fits[-1].criterion < best.criterion:
-                best = unchanged
+                best = unchanged  # the broken line wins, and stage 6 will find it again
     return best._replace(doubts=_doubts(best, fits, n, family.columns))
 
 
@@ -99,12 +99,12 @@ class _Search:
         # The best step of each stretch, since a settled model is asked again.
         self._known: dict[tuple, Intervention | None] = {}
         self._levels = Levels(series.values[None], 1 / series.scale**2, family.min_size)
+        # It has the given steps, and no others.
         self.unchanged = self._fit(self._steps((), self._levels))
 
     def best(self) -> Fit:
         levels, unchanged = self._levels, self.unchanged
-        starts = self._with_steps(levels)
-        best = min([unchanged, *starts])
+        best = min([unchanged, *self._with_steps(levels)])
         is_settled = _is_plainly_steps(best)
         may_slope = self.family.trend and (
             unchanged.model.sloped or not self.family.walks
@@ -222,7 +222,7 @@ class _Search:
         self, finder: StepFinder, start: int, stop: int
     ) -> Intervention | None:
         key, side = (finder.model, finder.slope, start, stop), self.family.min_size
-        if key not in self._known and stop - start >= max(2 * side, 3):
+        if key not in self._known and stop - start >= 2 * side:
             self._known[key] = finder.best_step(side, start, stop)
         return self._known.get(key)
 

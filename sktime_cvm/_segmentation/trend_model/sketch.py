@@ -16,7 +16,7 @@ from ..._input.magnitudes import TINY, median
 from ..._signal.autoregression import lag_one_correlation
 from ..._signal.levels import Levels, fitted_levels
 from .broken_line import (
-    JUMP,
+    BREAK,
     best_knots,
     broken_line,
     chow_gains,
@@ -24,7 +24,7 @@ from .broken_line import (
     tempered_weights,
 )
 from .criterion import Criterion, Family
-from .interventions import bend_gains, step_profile
+from .interventions import bend_gains, step_gains
 from .state_space import Model, Series
 
 _MOST_BLOCKS = 160
@@ -48,7 +48,7 @@ class Form(NamedTuple):
     """What a sketch is made of, and how much a change must explain."""
 
     bends: bool  # if not, it is flat between its steps
-    jumps: bool = True
+    breaks: bool = True
     demand: float = 1.0  # times the usual share
     beside: float = 0.0  # the variance of what else is drawn, such as a season
 
@@ -95,7 +95,7 @@ class Sketch:
         values, weights, form = blocks.values, self._totals, self.form
         side = max(math.ceil(self._min_size / self._width), 1 + form.bends)
         if form.bends:
-            lists, squares = best_knots(blocks, side, form.jumps)
+            lists, squares = best_knots(blocks, side, form.breaks)
         else:
             levels = Levels(values[None], weights, side)
             steps = sorted(levels.rivals()[0], key=len)
@@ -110,7 +110,7 @@ class Sketch:
         ) / form.demand
         prices = np.array(
             [
-                sum(JUMP if form.bends > bend else 1 for bend in c.values())
+                sum(BREAK if form.bends > bend else 1 for bend in c.values())
                 for c in lists
             ]
         )
@@ -185,9 +185,9 @@ class Sketch:
             return bend_gains(stretch, _WHITE._replace(phi=phi)) / variance
         model = _WHITE._replace(sloped=float(self.form.bends))
         gains = (
-            step_profile(stretch, model, self._min_size, 0, stop - start)[0] / variance
+            step_gains(stretch, model, self._min_size, 0, stop - start)[0] / variance
         )
-        if self.form.bends:  # the line may turn where it jumps, if that is worth it
+        if self.form.bends:  # the line may turn where it breaks, if that is worth it
             values, times, scale, *_ = stretch
             turned = chow_gains(times, values, scale**-2, 2)[0]
             return np.maximum(gains, turned / variance - _WORTH)
