@@ -110,15 +110,15 @@ def _splits(position: Any, label: Any, observations: Observations) -> list[int]:
 def _rows_labelled(label: Any, observations: Observations) -> list[int]:
     """If there are none, the next later row; or 0 for a name that the index has lost."""
     index = observations.index
-    if index.dtype.kind in "iuf":
-        row = int(np.sum(index < pd.to_numeric(label)))
-    elif index.dtype.kind in "mM":
-        row = position_of(label, index, "its label")
-    else:  # a file turns each label into text, and reads some of that as numbers
+    if index.dtype.kind not in "iufmM":
+        # A file turns each label into text, and reads some of that as numbers.
         names = index.astype(str)
         is_match = (names == str(label)) | (pd.to_numeric(names, "coerce") == label)
         if is_match.any() or not observations.stamps:
             return np.flatnonzero(is_match).tolist() or [0]
+    if index.dtype.kind in "iuf":
+        row = int(np.sum(index < pd.to_numeric(label)))
+    else:
         row = position_of(label, index, "its label")
     return np.flatnonzero(index.isin(index[row : row + 1])).tolist() or [row]
 

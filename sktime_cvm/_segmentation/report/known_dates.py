@@ -74,8 +74,8 @@ def known_change(
     """At the middle one of three ``rows``, in the column that shows it best."""
     tests = []
     for j in sizer.found.backgrounds:
-        if window := sizer.window(rows, j):
-            window.is_on_a_line = may_bend  # a background that follows a bend hides it
+        # A background that follows a bend would hide it.
+        if window := sizer.window(rows, j, is_on_a_line=may_bend):
             tests.append(interruption(window, j, sizer.settings, alpha))
     best = min(tests, key=lambda tested: tested.pvalue, default=Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns

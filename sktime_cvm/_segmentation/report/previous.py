@@ -102,10 +102,9 @@ def _as_known(
         f for f in sizer.found.selection.test(*rows) if f.evidence.kind == e.kind
     ]
     log = min((log_tail(f.evidence.chi_square) for f in findings), default=0.0)
-    window = sizer.window(rows, e.column)
+    window = sizer.window(rows, e.column, is_on_a_line=True)
     if log <= math.log(alpha) or not window or e.kind not in MEASURES:
         return Change(e.split, set(), findings=findings, log_pvalue=log)
-    window.is_on_a_line = True
     if e.kind in ("level", "slope"):
         # A line and a second term cost much power, so its own term is also tried alone.
         term = window.later * (window.times if e.kind == "slope" else 1)

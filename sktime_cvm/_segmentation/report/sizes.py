@@ -38,6 +38,7 @@ class Window:
         background: Background,
         drawn: DrawnTrend,
         bounds: list[int],
+        is_on_a_line: bool,
     ) -> None:
         self.background = background
         start, split, stop = self.bounds = bounds
@@ -46,7 +47,7 @@ class Window:
         self.values, times, self.scale, *_ = self.series
         self.gradual = drawn.gradual[self.rows]
         self._steps = drawn.steps[self.rows] + background.season.mean[self.rows]
-        self.is_on_a_line = False  # if so, a line replaces any wandering background
+        self.is_on_a_line = is_on_a_line  # which replaces any wandering background
         self.later = np.arange(stop - start) >= self.left
         # Since the last row before the change.
         self.times = times - times[self.left - 1]
@@ -150,24 +151,27 @@ class Sizer:
             )
         return self._drawn[column]
 
-    def window(self, rows: tuple[int, ...], column: int) -> Window | None:
+    def window(
+        self, rows: tuple[int, ...], column: int, is_on_a_line: bool = False
+    ) -> Window | None:
         """None if the column has no background, or too few of the table's ``rows``."""
         settings, background = self.settings, self.found.backgrounds.get(column)
         start, split, stop = (int(settings.column_split(column, row)) for row in rows)
         if background is None or not start < split < stop:
             return None
-        return Window(background, self.drawn_trend(column), [start, split, stop])
+        return Window(
+            background, self.drawn_trend(column), [start, split, stop], is_on_a_line
+        )
 
     def measure(self, change: Description) -> np.void:
         """Its SIZE. A shape and dynamics have none."""
         if change.kind == "correlation":
             return _correlation(change, self.found.backgrounds, self.settings)
-        window = self.window(change.measured, change.columns[0])
+        window = self.window(change.measured, change.columns[0], change.is_gradual)
         if window and change.kind == "coefficient":
             return _coefficient(window, change.covariate)
         if window is None or change.kind not in MEASURES:
             return no_sizes(1)[0]
-        window.is_on_a_line = change.is_gradual
         return in_units(change.kind, *MEASURES[change.kind](window), window)
 
     def visible_size(self, change: Description, size: np.void) -> float:

@@ -301,9 +301,10 @@ def _counted(report: Report, rows: list[int], noun: str) -> str:
 
 def _news(report: Report) -> str:
     """What differs from the earlier search."""
-    found = report.found
-    new = [c.split for c in found.changes if c.is_significant and c.status == "new"]
-    gone = list((found.withdrawn or {}).values())
+    new = [
+        c.split for c in report.found.changes if c.is_significant and c.status == "new"
+    ]
+    gone = list((report.found.withdrawn or {}).values())
     return (
         f"Since the last search: {_counted(report, new, 'new change')}; "
         f"{_counted(report, gone, 'withdrawn change')}."
