@@ -49,5 +49,25 @@ def coverage(runs):
         print_row(name, *cells)
 
 
+def refined(runs):
+    """For ``location="refined"``, with the change in the middle of 400 rows."""
+
+    def covers(x, **options):
+        low, high = cvm_test(x, location="refined", **options).confidence_interval()
+        return low <= 200 <= high
+
+    print_header("change", "covered")
+    cases = {name: (change(0.5), {}) for name, change in CHANGES.items()}
+    cases["rare events"] = joined(poisson(0.03), poisson(0.25), 0.5), {}
+    cases["dynamics"] = (
+        joined(arma([0.7]), arma([-0.7]), 0.5),
+        {"changes_in": "dynamics"},
+    )
+    for name, (draw, options) in cases.items():
+        options |= {"dependence": "serial"} if "serial" in name else {}
+        covered = simulate(name, draw, 400, partial(covers, **options), runs)
+        print_row(name, percent(covered))
+
+
 if __name__ == "__main__":
-    main(coverage, runs=4000)
+    main(coverage, refined, runs=4000)

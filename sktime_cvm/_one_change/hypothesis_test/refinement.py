@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.layout import Layout
-from ..._input.magnitudes import noise_scale, resolution, standardise
+from ..._input.magnitudes import TINY, noise_scale, resolution, standardise
 from ..._kernels.ranks import midranks
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
@@ -22,6 +22,8 @@ from .options import AnySample, Options
 
 # Columns with less than this part of the leading one's share would only add noise.
 _NOTABLE_PART = 0.3
+# Where this share of the rows equals the median, the others are events and no outliers.
+_MOSTLY_TIED = 0.4
 
 
 def refined_profile(
@@ -32,14 +34,22 @@ def refined_profile(
     layout: Layout,
     options: Options,
 ) -> np.ndarray:
-    """The sum of `_likelihood` over the sample's series that have a notable share."""
+    """The sum of `_likelihood` over the sample's series that have a notable share.
+
+    Correlated series repeat each other's evidence, so the sum is divided by as much.
+    """
     clocks = layout.timeline(sample.n, options.periods).clocks
     is_derived = bool(layout.unordered) or options.kinds != ("distribution",)
     period = None if is_derived else sample.derivation.period
-    series, total = sample.series if is_derived else columns, np.zeros(sample.n)
+    series, profiles = (
+        sample.series if is_derived else columns,
+        np.zeros((len(shares), sample.n)),
+    )
     for j in np.flatnonzero(shares > _NOTABLE_PART * shares.max()).tolist():
         if not isinstance(sample, GappedSample):
-            total += _likelihood(series[j], split, clocks, period, options.min_size)
+            profiles[j] = _likelihood(
+                series[j], split, clocks, period, options.min_size
+            )
         elif len(sample.series_rows[j]) >= 4:
             rows = sample.series_rows[j]
             own_profile = _likelihood(
@@ -49,8 +59,11 @@ def refined_profile(
                 period,
                 options.min_size,
             )
-            total += sample.on_all_rows(own_profile, rows)
-    return total
+            profiles[j] = sample.on_all_rows(own_profile, rows)
+    # A profile's moves are its rows' likelihood ratios. Their differences have no drift.
+    noises = np.diff(profiles, 2)
+    overlap = np.square(noises.sum(axis=0)).sum() / (np.square(noises).sum() + TINY)
+    return profiles.sum(axis=0) / max(overlap, 1)
 
 
 def _likelihood(
@@ -62,13 +75,15 @@ def _likelihood(
 ) -> np.ndarray:
     """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
     values = standardise(column).values
-    least = resolution(values)
+    least, is_tied = resolution(values), np.mean(values == 0) > _MOSTLY_TIED
     if period:
         clock = choose_clock(column, clocks, period)
         values = values - fit_season(values, clock, [period])[0]
+    shape = shape_profile(midranks(values))
+    if is_tied:
+        return shape
     scale = max(noise_scale(values, least), 1e-9)
     clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
-    shape = shape_profile(midranks(values))
     rivals = [
         (step_profile(clean, min_size), 0.0),
         (spread_profile(values, split), 0.0),
