@@ -8,7 +8,7 @@ from .._kernels.jit import inlined
 
 Item = TypeVar("Item")
 # Candidates in order of strength would go one a round. After these, they go in bulk.
-_CAREFUL_ROUNDS, _CAREFUL_IF_LONG = 40, 2
+_CAREFUL_ROUNDS = 40
 LONG = 2**15  # rows, past which the searches take shortcuts
 
 
@@ -37,9 +37,9 @@ def prune(
     """Drop the weakest of ``items``, which are in time order, until no surplus is negative.
 
     ``surpluses`` judges each item between its neighbours, and may replace it in the list.
-    A round passes over the series' ``rows``, so a long one gets fewer.
+    A round passes over the series' ``rows``, so a long one gets one careful round.
     """
-    kept, rounds = list(items), (_CAREFUL_ROUNDS - _CAREFUL_IF_LONG) * (rows > LONG)
+    kept, rounds = list(items), _CAREFUL_ROUNDS * (rows > LONG)
     while kept:
         amounts, dropped = [float("inf"), *surpluses(kept), float("inf")], set[int]()
         for i in range(len(kept)):
