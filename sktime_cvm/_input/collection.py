@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._kernels.chunks import chunks
 from .caller_warning import warn
 from .foreign_containers import as_pandas
 from .misread_data import check_separator
@@ -40,8 +41,8 @@ class Collection:
             else sum(getattr(item, "size", 1) for item in series)
         )
         mean_size = max(values // len(series), 1)
-        step = max(min(most_series, most_values // mean_size), 1)
-        return [series[first : first + step] for first in range(0, len(series), step)]
+        at_once = min(most_series, most_values // mean_size)
+        return [series[chunk] for chunk in chunks(len(series), at_once)]
 
 
 def one_series(item: Any, times: pd.Index | None) -> Any:

@@ -41,15 +41,12 @@ def refined_profile(
     clocks = layout.timeline(sample.n, options.periods).clocks
     is_derived = bool(layout.unordered) or options.kinds != ("distribution",)
     period = None if is_derived else sample.derivation.period
-    series, profiles = (
-        sample.series if is_derived else columns,
-        np.zeros((len(shares), sample.n)),
-    )
-    for j in np.flatnonzero(shares > _NOTABLE_PART * shares.max()).tolist():
+    series = sample.series if is_derived else columns
+    notable = np.flatnonzero(shares > _NOTABLE_PART * shares.max()).tolist()
+    profiles = np.zeros((len(notable), sample.n))
+    for profile, j in zip(profiles, notable, strict=True):
         if not isinstance(sample, GappedSample):
-            profiles[j] = _likelihood(
-                series[j], split, clocks, period, options.min_size
-            )
+            profile[:] = _likelihood(series[j], split, clocks, period, options.min_size)
         elif len(sample.series_rows[j]) >= 4:
             rows = sample.series_rows[j]
             own_profile = _likelihood(
@@ -59,7 +56,7 @@ def refined_profile(
                 period,
                 options.min_size,
             )
-            profiles[j] = sample.on_all_rows(own_profile, rows)
+            profile[:] = sample.on_all_rows(own_profile, rows)
     # A profile's moves are its rows' likelihood ratios. Their differences have no drift.
     noises = np.diff(profiles, 2)
     overlap = np.square(noises.sum(axis=0)).sum() / (np.square(noises).sum() + TINY)
