@@ -6,14 +6,16 @@ it tells the rows around it better than steps do, and better than any background
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._input.magnitudes import ROUNDING, median
 from .._laws.chi_square import log_tail, studentised
+from .._signal.autoregression import walk_share
 from .._signal.placement import peak_rows
-from .trend_model.criterion import Criterion, Family
+from .trend_model.criterion import Criterion, Family, trend_and_innovations
 from .trend_model.interventions import Intervention
 from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series
@@ -25,10 +27,12 @@ _SIDE, _AROUND = (
     6,
     150,
 )  # rows on each side, which tell of its ends and of the background
+_MEMORY = 0.6  # the autocorrelation that is assumed when a ramp is placed in a walk
 _DURATION = 4.0  # the deviance by which a ramp must beat a step
-# A move has Student's tail with so many degrees of freedom for each of its rows, and the
-# search amounts to so many tries a row. Both were set on random walks with skewed moves.
-_FREEDOM, _TRIES = 8, 20
+_TAIL = 5  # the degrees of freedom of Student's law for the innovations
+# The likelihood ratio has Student's tail with so many degrees of freedom, as it had on random
+# walks with skewed moves.
+_FREEDOM = 36
 _ALPHA = 0.02
 
 
@@ -66,9 +70,10 @@ def find_ramps(
     side, moves = family.min_size, np.diff(level)
     # In the screen, a large step counts as the largest other move.
     largest = np.abs(np.delete(moves, [row - 1 for row in steps])).max()
-    candidates = _candidates(np.append(0, moves.clip(-largest, largest).cumsum()))
+    screened = np.append(0, moves.clip(-largest, largest).cumsum())
+    phi = _MEMORY * walk_share(screened)
     sharp = [Ramp(row, row + 1, size) for row, size in steps.items()]
-    fits = (_fitted(level, sharp, rough) for rough in candidates)
+    fits = (_fitted(level, sharp, rough, phi) for rough in _candidates(screened))
     ramps: list[Ramp] = []
     # Of those that overlap, the one that a random walk would least often make is tried.
     for ramp in sorted(
@@ -79,18 +84,24 @@ def find_ramps(
             ramp.size
             and is_inside
             and _has_two_ends(level, ramp)
-            and ramp.duration <= min(max(n / 8, _SIDE), _LONGEST)
+            and ramp.duration <= _longest(n)
             and all(ramp.is_apart(other, side - 1) for other in ramps)
         ):
             ramps.append(ramp)
     found: dict[int, Ramp] = {}
     for event in _events(sorted(ramps)):
+        if any(ramp.middle in found for ramp in event):
+            continue
         others = [
             step for step in sharp if all(step.is_apart(ramp, 2) for ramp in event)
         ]
         if (log := _log_pvalue(series, family, event, others)) < 0:
             found |= {ramp.middle: ramp._replace(log_pvalue=log) for ramp in event}
     return found
+
+
+def _longest(n: int) -> float:
+    return min(max(n / 8, _SIDE), _LONGEST)
 
 
 def _has_two_ends(level: np.ndarray, ramp: Ramp) -> bool:
@@ -100,16 +111,19 @@ def _has_two_ends(level: np.ndarray, ramp: Ramp) -> bool:
     return bool(ramp.duration == 1 or max(before, after) < 0.5)
 
 
-def _events(ramps: list[Ramp]) -> Iterator[list[Ramp]]:
-    """The two ends of a dip are one event. One of steps alone is left to the joint fit."""
-    while ramps:
-        first, second = ramps[0], ramps[:2][-1]
-        is_dip = 0.5 < -second.size / first.size < 2 and not first.is_apart(
-            second, _WIDTHS[-1]
-        )
-        event, ramps = ramps[: 1 + is_dip], ramps[1 + is_dip :]
-        if max(ramp.duration for ramp in event) > 1:
-            yield event
+def _events(ramps: list[Ramp]) -> list[list[Ramp]]:
+    """First the two ends of each dip together, and then each ramp alone.
+
+    An event of steps alone is left to the joint fit.
+    """
+    dips = [
+        [first, second]
+        for first, second in pairwise(ramps)
+        if 0.5 < -second.size / first.size < 2
+        and not first.is_apart(second, _WIDTHS[-1])
+    ]
+    events = dips + [[ramp] for ramp in ramps]
+    return [event for event in events if max(ramp.duration for ramp in event) > 1]
 
 
 def _candidates(level: np.ndarray) -> Iterator[Ramp]:
@@ -128,15 +142,17 @@ def _candidates(level: np.ndarray) -> Iterator[Ramp]:
                 yield Ramp(peak + 1, peak + 1 + width, moves[peak])
 
 
-def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp) -> Ramp:
-    """The best ramp near a ``rough`` one by least squares, or a step if that does as well."""
+def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp, phi: float) -> Ramp:
+    """The best ramp near a ``rough`` one in AR(1) noise, or a step if that does as well."""
     reach = max(rough.duration, _SIDE)
     rows = np.arange(max(rough.start - reach, 0), min(rough.stop + reach, len(level)))
     beside = (s for s in steps if s.is_apart(rough, 2) and not s.is_apart(rough, reach))
     values, corners = level[rows] - sum(step.path(rows) for step in beside), rows[1:-1]
-    rest, hinges = values - values.mean(), np.maximum(rows - corners[:, None], 0.0)
-    hinges -= hinges.mean(axis=1, keepdims=True)
+    terms = np.vstack([values, np.maximum(rows - corners[:, None], 0.0)])
+    terms = terms[:, 1:] - phi * terms[:, :-1]
+    terms -= terms.mean(axis=1, keepdims=True)
     # A ramp is the difference of two hinges.
+    rest, hinges = terms[0], terms[1:]
     scores, products = hinges @ rest, hinges @ hinges.T
     moved, squares = scores[:, None] - scores, products.diagonal()
     slopes = np.triu(moved / (squares[:, None] + squares - 2 * products + ROUNDING), 1)
@@ -168,15 +184,9 @@ def _log_pvalue(
     scale = np.where(during, scale.clip(max=np.quantile(scale[~during], 0.9)), scale)
     kept = around._replace(values=values, scale=scale)
     without = kept._replace(values=values - sum(ramp.path(rows) for ramp in event))
-    unchanged = family._replace(curves=False)  # a curve is a rival, but no background
-    gain = (
-        Criterion(kept, unchanged, ()).fit([]).criterion
-        - Criterion(without, unchanged, ()).fit([]).criterion
-    )
-    freedom = _FREEDOM * sum(ramp.duration for ramp in event)
-    log = log_tail(studentised(max(gain, 0), 2 / freedom)) + math.log(
-        n * _TRIES ** len(event)
-    )
+    gain = max(_deviance(kept, family) - _deviance(without, family), 0)
+    tries = n * _longest(n) ** len(event)  # each row, with each duration
+    log = log_tail(studentised(gain, 2 / _FREEDOM)) + math.log(tries)
     if log > math.log(_ALPHA):
         return 0.0
     price = len(event) * Intervention(0, gain=gain).penalty(len(rows))
@@ -184,3 +194,16 @@ def _log_pvalue(
         best_fit(without, family).criterion + price < best_fit(kept, family).criterion
     )
     return log if beats_steps else 0.0
+
+
+def _deviance(series: Series, family: Family) -> float:
+    """Of the best background. A curve is a rival of a ramp, but no background.
+
+    Its innovations have heavy tails, so that one wild move counts for less than several
+    large ones in a row.
+    """
+    fit = Criterion(series, family._replace(curves=False), ()).fit([])
+    squares = trend_and_innovations(series, fit)[1] ** 2
+    return (
+        fit.criterion + (_TAIL + 1) * np.log1p(squares / squares.mean() / _TAIL).sum()
+    )

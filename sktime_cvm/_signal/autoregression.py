@@ -44,6 +44,12 @@ def lag_one_correlation(residuals: np.ndarray) -> float:
     return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
 
 
+def walk_share(values: np.ndarray) -> float:
+    """A random walk's share of the moves, whose autocorrelation is -1/2 in white noise."""
+    moves = values[1:] - values[:-1]
+    return min(max(1 + 2 * lag_one_correlation(moves - moves.sum() / len(moves)), 0), 1)
+
+
 def autocovariances(values: np.ndarray) -> np.ndarray:
     """n times the sample autocovariance, at each lag from 0 to n - 1."""
     size = fft.next_fast_len(2 * len(values), real=True)

@@ -286,3 +286,16 @@ def test_many_small_steps_in_autocorrelated_noise_are_no_wandering(rng):
         noise = signal.lfilter([1 - phi], [1, -phi], rng.normal(size=len(levels)))
         found.append(len(find_changes(levels + noise).change_points))
     assert np.median(found) == pytest.approx(30, abs=2)
+
+
+@pytest.mark.parametrize("fall", [0, 6])
+def test_three_large_moves_of_a_short_walk_are_one_ramp(rng, fall):
+    """Its ends are placed by the moves, and an unrelated fall does not dilute it."""
+    found = []
+    for _ in range(60):
+        moves = rng.normal(size=70)
+        moves[13] -= fall
+        moves[30:33] = 4
+        table = find_changes(moves.cumsum()).describe().set_index("change_point")
+        found.append(table["duration"].get(31) == 3)
+    assert np.mean(found) >= 0.85

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._input.magnitudes import TINY, median
-from ..._signal.autoregression import lag_one_correlation
+from ..._signal.autoregression import lag_one_correlation, walk_share
 from ..._signal.levels import Levels, fitted_levels
 from .broken_line import (
     BREAK,
@@ -76,9 +76,7 @@ class Sketch:
         self._firsts = np.arange(0, len(weights), self._width)
         self._totals = np.add.reduceat(weights, self._firsts)
         self.blocks = self.in_blocks(self.series)
-        # A random walk's share of the moves, whose autocorrelation is -1/2 in white noise.
-        moves = np.diff(series.values)
-        self._walk = np.clip(1 + 2 * lag_one_correlation(moves - moves.mean()), 0, 1)
+        self._walk = walk_share(series.values)
         self.drafts = self._drafts(self.blocks._replace(scale=self._totals**-0.5))
         self.chosen = self._choice(1.0)
 
