@@ -13,7 +13,7 @@ from .fitted_column import INVISIBLE, Background, PreparedColumn, Regression
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
 from .ramps import find_ramps
-from .row_scales import event_size, has_rare_events, row_scales
+from .row_scales import event_size, has_rare_events, row_scales, shortest_among_events
 from .season import (
     calendar_steps,
     fit_seasonal_component,
@@ -83,7 +83,10 @@ def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedCo
     clock = choose_clock(steps.rest, settings.clocks, day)
     periods = seasonal_periods(steps.rest, clock, settings, steps.periods)
     periods += [period for period in calendar if period not in periods]
-    season = fit_seasonal_component(steps.rest, clock, periods, settings.dependence)
+    shortest = shortest_among_events(values) if events and not steps.sizes else 0
+    season = fit_seasonal_component(
+        steps.rest, clock, periods, settings.dependence, shortest
+    )
     if periods:  # a step may stand out only now, and its size is clearer
         steps = find_large_steps(
             values - season.values, times, min_size, usual, held > 1
@@ -105,13 +108,8 @@ def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedCo
     clean = despike_rough(deseasoned - drift, spike_scale, min_size) + drift
 
     pace = scales.growth * math.sqrt(scale @ scale / (scales.growth @ scales.growth))
-    trends = settings.trend == "auto"
-    if has_rare_events(values):  # a trend would part the equal values
-        gap, trends = round(1 / np.mean(values != median(values))), False
-        # Each event would otherwise be a segment.
-        min_size = (
-            min_size if steps.sizes else max(min_size, min(2 * gap, len(values) // 10))
-        )
+    # Among rare events a trend would part the equal values.
+    trends = settings.trend == "auto" and not has_rare_events(values)
     # A weaker season may be chance.
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return PreparedColumn(
@@ -127,7 +125,7 @@ def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedCo
         Family(
             settings.dependence,
             trends,
-            min_size,
+            max(min_size, shortest),
             seasonal,
             columns=settings.n_columns,
             bends=trends,

@@ -3,6 +3,7 @@
 Where rival explanations are close, the scale is their average, weighed by their chances.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -19,7 +20,7 @@ from .fitted_column import RowScales
 from .settings import RateNoise
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
-_SHORTEST_SPELL = 10
+_SHORTEST_SPELL, _MOST_SPELLS = 10, 500
 # Events need this share of equal rows, and a `hold` under this. Rare ones are this share.
 _TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
@@ -63,6 +64,17 @@ def event_size(values: np.ndarray) -> float:
 def has_rare_events(values: np.ndarray) -> bool:
     is_rare = np.count_nonzero(values != median(values)) < _RARE * len(values)
     return bool(is_rare and event_size(values))
+
+
+def shortest_among_events(values: np.ndarray) -> int:
+    """The fewest rows of a fitted segment.
+
+    Each rare event would otherwise be one. So would the wet spells of rain, and a longer
+    series has longer ones.
+    """
+    n, gap = len(values), round(1 / np.mean(values != median(values)))
+    spell = min(n // _MOST_SPELLS, math.isqrt(n) // 2)
+    return max(spell, min(2 * gap, n // 10) * has_rare_events(values))
 
 
 def row_scales(

@@ -233,8 +233,9 @@ def fit_seasonal_component(
     clock: Clock,
     periods: Sequence[float],
     dependence: str,
+    shortest: int,
 ) -> Season:
-    """About a moving mean."""
+    """About a moving mean. An amplitude lasts some cycles, and the ``shortest`` rows."""
     if not periods:
         return Season(*np.zeros((3, len(values))))
     times = clock.times
@@ -255,7 +256,8 @@ def fit_seasonal_component(
     scale = cycles.errors * max(noise_scale(cycles.amplitudes, 0.0), 1e-3)
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
     series = Series(clean, cycles.times / span, scale, 1e-4, scale)
-    fit = best_fit(series, Family(dependence, True, _FEWEST_CYCLES, sloped=True))
+    fewest = max(_FEWEST_CYCLES, shortest * count // len(values))
+    fit = best_fit(series, Family(dependence, True, fewest, sloped=True))
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []

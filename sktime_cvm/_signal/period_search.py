@@ -288,11 +288,7 @@ def _strongest_period(
         teeth[min(overtone, len(teeth)) - 1] = 0
         score = np.maximum(teeth - floor, 0).sum()
         # A usual period needs less to speak for it than 3.5 does.
-        score += (
-            1.5
-            * floor
-            * ((period % 1 == 0 or period in clock.calendar) and overtone <= 3)
-        )
+        score += 1.5 * floor * ((period % 1 == 0 or period in usual) and overtone <= 3)
         if score > best_score + floor:
             best, best_score = period, score
     return best

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from sktime_cvm import find_changes
+
 from .test_segmenter import changes
 
 T = np.arange(250_000)
@@ -54,3 +56,21 @@ def test_a_brief_segment_survives_among_many_weak_candidates(rng):
     x = rng.standard_cauchy(100_000)
     x[60_000:60_040] += 6
     assert_allclose(changes(x), [60_000, 60_040], atol=5)
+
+
+def test_the_wet_spells_of_long_rain_are_no_segments(rng):
+    """Hundreds of them would each gain more than a step costs in normal noise."""
+    for _ in range(3):
+        damp = signal.lfilter([0.85], [1, -0.5], rng.exponential(size=60_000) - 1)
+        rain = np.maximum(damp + np.sin(T[:60_000] * np.pi / 6) - 0.5, 0) ** 1.5
+        result = find_changes(rain, alpha=0.01)
+        assert len(result._report.backgrounds[0].fit.interventions) <= 10
+        assert len(result.change_points) <= 2
+
+
+def test_a_year_of_days_is_not_taken_for_three_years(rng):
+    """Three years are nearly a whole number of days, but would drift over many."""
+    for _ in range(6):
+        sun = np.maximum(np.sin(2 * np.pi * (T[:60_000] / 365.25 + rng.random())), 0)
+        clouds = signal.lfilter([0.1], [1, -0.5], rng.normal(size=60_000))
+        assert find_changes(sun * (1 + clouds)).decompose().attrs["periods"] == [365.25]
