@@ -8,7 +8,7 @@ import numpy as np
 
 # In median sizes: 2.7 deviations of normal noise.
 OUTLYING = 4.0
-_FARTHEST = 1e30
+_FARTHEST, _MANY = 1e30, 2**16
 TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from 0
 ROUNDING = 1e-9  # the most that floats get wrong of a standardised value
 
@@ -57,7 +57,7 @@ def median(values: np.ndarray) -> Any:
 
     Of very many values, every thirteenth tells as much.
     """
-    some = (values[::13] if len(values) > 200_000 else values).copy()
+    some = (values[::13] if len(values) > _MANY else values).copy()
     some.partition(len(some) // 2)
     return some[len(some) // 2]
 
@@ -70,7 +70,7 @@ def variance(values: np.ndarray) -> float:
 
 def typical_size(deviations: np.ndarray) -> float:
     """The median of the sizes that are not 0, or 0 if there is none."""
-    some = deviations[::13] if len(deviations) > 200_000 else deviations
+    some = deviations[::13] if len(deviations) > _MANY else deviations
     sizes = np.abs(some[some != 0])
     if len(sizes) < 1000 and some is not deviations:
         sizes = np.abs(deviations[deviations != 0])

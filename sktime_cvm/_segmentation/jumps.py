@@ -205,7 +205,7 @@ _ROOT, _FREEDOM = 0.35, 5
 _TWO_TRIES = 1.5
 # The tail is the largest 1.3 sqrt(n) sizes, and a normal tail counts as 8 more.
 _IN_TAIL, _PRIOR_SIZES = 1.3, 8
-_ELIGIBLE_SHARE = 0.8
+_ELIGIBLE_SHARE, _FIRST_LOOK = 0.8, 1000
 
 
 def outlying(
@@ -233,10 +233,13 @@ def outlying(
     k = min(math.ceil(_IN_TAIL * math.sqrt(n)), n - most - 1)
     if most < 1 or k < 2:
         return np.zeros(0, int), np.zeros(0)
-    order = _largest(sizes, most + k + 1)
-    eligible = is_eligible(order[:most]) if is_eligible else np.ones(most)
+    for count in sorted({min(most, _FIRST_LOOK), most}):
+        order = _largest(sizes, count + k + 1)
+        eligible = is_eligible(order[:count]) if is_eligible else np.ones(count)
+        if eligible.mean() < _ELIGIBLE_SHARE / 2:  # the smaller ones need no look
+            break
     # Most sizes down to an outlier must be eligible. Else its gap is a trait of the noise.
-    is_counted = eligible.cumsum() / np.arange(1, most + 1) >= _ELIGIBLE_SHARE
+    is_counted = eligible.cumsum() / np.arange(1, count + 1) >= _ELIGIBLE_SHARE
     most = np.flatnonzero(is_counted).max(initial=-1) + 1
     logs = _log_pvalues(sizes[order[: most + k + 1]], n, k, grain)
     return order[:most], rosner(logs, is_counted[:most])

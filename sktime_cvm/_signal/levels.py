@@ -15,7 +15,7 @@ from .pruning import LONG, goes_first
 
 NO_CHANGES = np.zeros(0, np.int64)
 
-_WINDOW, _MOST_SWEEPS = 16, 3
+_WINDOW, _PARTS, _MOST_SWEEPS = 16, 8, 3
 # Proposals are generous: pure noise gets one or two.
 _GENEROUS = 5.0
 _FAINT = 4.0
@@ -221,9 +221,9 @@ def _propose(
             level = margin + 2 * math.log(n / priced)
             enough = inflation * (level + extra + math.sqrt(extra * level))
         # A coarse grid loses a small part of a gain, and makes all lengths together O(n).
-        stride = length // _WINDOW if length <= n else 1 + (stop - start) // _GAP_GRID
+        stride = length // _PARTS if length <= n else 1 + (stop - start) // _GAP_GRID
         side = larger(stride, 2)
-        least = 0.7 * enough
+        least = 0.6 * enough
         split, gain = _best_split(
             sums, start, stop, start + side, stop - side, stride, least
         )
@@ -233,7 +233,12 @@ def _propose(
                 found = False
                 break
         if found:
-            split, gain = _best_split(sums, start, stop, start + 2, stop - 2, 1, least)
+            reach = stride + _GRID
+            first, last = (
+                larger(split - reach, start + 2),
+                smaller(split + reach, stop - 2),
+            )
+            split, gain = _best_split(sums, start, stop, first, last, 1, least)
             taken[split] = found = gain > enough
         if length <= n:
             start = n if stop == n else start + length // 2

@@ -30,6 +30,7 @@ _CALENDAR_HARMONICS = (1, 2, 3, 4)
 _SHORT_PERIODS = (4, 7, 12)  # quarters, days of the week and months
 # A peak is worth a fit from log n plus this, and a usual period's from log n plus 1.
 _UNUSUAL_PEAK = 3.0
+_NEIGHBOURS = 300  # frequencies on each side of a peak, above which it must stand
 
 
 def find_periods(
@@ -258,12 +259,17 @@ def _strongest_period(
         sides = np.array([power[slowest - 1 : -1], np.append(inner[1:], 1)])
         inner = inner * ((sides > 0) & (sides <= inner)).all(axis=0)
     peak = slowest + int(inner.argmax())
-    if inner.max() < math.log(span) + 1 or power[peak - 1] > power[peak]:
+    # Steps and bends raise the power of all slow waves, and each try is dear.
+    reach = _NEIGHBOURS * length // span
+    height = inner.max() / max(
+        median(power[max(peak - reach, 0) : peak + reach]) / math.log(2), 1
+    )
+    if height < math.log(span) + 1 or power[peak - 1] > power[peak]:
         return None
     if peak < 2 * slowest and span > LONG and power[:slowest].max() > 4 * power[peak]:
-        return None  # power that leaks from a bend in the trend, and dear to try
+        return None  # power that leaks from a bend in the trend
     frequency, usual = peak / length, (*_SHORT_PERIODS, *clock.calendar, *CALENDAR)
-    if power[peak] < math.log(span) + _UNUSUAL_PEAK and not any(
+    if height < math.log(span) + _UNUSUAL_PEAK and not any(
         abs(harmonic / period - frequency) * span < 0.5
         for period in usual
         for harmonic in (1, 2, 3)

@@ -35,16 +35,23 @@ def without(values: np.ndarray, basis: list[np.ndarray]) -> np.ndarray:
 
 
 @kernel
-def fill_step_scores(values: np.ndarray, scale: np.ndarray, out: np.ndarray) -> None:
-    """The score and the precision of a step at each row, in white noise of this ``scale``."""
-    whole = total = 0.0
-    for t in range(len(values)):
-        weight = 1 / scale[t] ** 2
-        out[0, t], out[1, t] = total, whole
-        whole, total = whole + weight, total + weight * (values[t] - values[0])
-    for t in range(len(values)):
+def fill_step_scores(
+    values: np.ndarray, scale: np.ndarray, phi: float, out: np.ndarray
+) -> None:
+    """The score and the precision of a step at each row, in AR(1) noise of this ``scale``.
+
+    It is a regression of value - phi * (last value), in which a level counts 1 - phi.
+    """
+    fresh, rest, whole, total = 1 - phi * phi, 1 - phi, 1 / scale[0] ** 2, 0.0
+    for t in range(1, len(values)):
+        weight = 1 / (fresh * scale[t] ** 2)
+        new = weight * (values[t] - values[0] - phi * (values[t - 1] - values[0]))
+        out[0, t], out[1, t] = total - phi * new, whole - phi * rest * weight
+        whole, total = whole + rest * rest * weight, total + rest * new
+    for t in range(1, len(values)):
         share = out[1, t] / whole
-        out[0, t], out[1, t] = share * total - out[0, t], out[1, t] * (1 - share)
+        out[0, t] = share * total - out[0, t]
+        out[1, t] = out[1, t] * (1 - share) + phi / (fresh * scale[t] ** 2)
 
 
 @kernel
@@ -65,8 +72,8 @@ def fill_gains(scores: np.ndarray, side: int, gains: np.ndarray) -> tuple[int, f
 
 def step_profile(values: np.ndarray, min_size: int) -> np.ndarray:
     """By least squares, on values that are despiked and in units of noise."""
-    n, scores, gains = len(values), np.empty((2, len(values))), np.zeros(len(values))
-    fill_step_scores(values, np.ones(n), scores)
+    n, scores, gains = len(values), np.zeros((2, len(values))), np.zeros(len(values))
+    fill_step_scores(values, np.ones(n), 0.0, scores)
     largest = gains[fill_gains(scores, min(min_size, n // 2), gains)[0]]
     unexplained = max(variance(values) - largest / n, 1e-9 * largest / n)
     return gains / max(unexplained, NEGLIGIBLE)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktime_cvm._segmentation.trend_model import state_space
+from sktime_cvm._segmentation.trend_model.interventions import step_gains
 from sktime_cvm._segmentation.trend_model.state_space import Model, Series
 
 N = 40
@@ -75,6 +76,16 @@ def test_the_scores_of_steps_and_bends(series, model):
     }
     for row, own in expected.items():
         assert_allclose(scores[row, 1:], own[1:], rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("phi", [-0.4, 0.0, 0.9])
+def test_the_gains_of_steps_about_a_flat_level_on_even_times(series, phi):
+    series, model = series._replace(times=np.arange(N) + 3.0), Model(phi, 2.0, 0, 0, 0)
+    weights, steps = precision(series, model)[0], shapes(series.times)[0][:, 1:]
+    expected = (series.values @ weights @ steps) ** 2 / np.diag(
+        steps.T @ weights @ steps
+    )
+    assert_allclose(step_gains(series, model, 1, 0, N)[0][1:], expected, rtol=1e-6)
 
 
 def test_the_likelihood(series):

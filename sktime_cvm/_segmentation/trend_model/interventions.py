@@ -79,9 +79,12 @@ class StepFinder:
 def _scores(stretch: Series, model: Model) -> np.ndarray:
     """The stretch has a level of its own, and a slope of its own if the model has any."""
     values, times, scale, *_ = stretch
-    if model.is_plain:  # needs no smoother
-        scores = np.empty((2, len(values)))
-        fill_step_scores(values, scale * math.sqrt(model.noise_variance), scores)
+    is_even = times[-1] - times[0] == len(times) - 1
+    if model.is_flat and (is_even or not model.phi):  # needs no smoother
+        scores = np.zeros((2, len(values)))
+        fill_step_scores(
+            values, scale * math.sqrt(model.noise_variance), model.phi, scores
+        )
         return scores
     chord = (values[-1] - values[0]) / (times[-1] - times[0])
     diffuse = 1e6 * (chord**2 + model.variance * scale[0] ** 2)

@@ -181,7 +181,9 @@ class _Search:
         top = max(peaks, key=lambda peak: peak.gain)
         count = len(fitted) - len(self.given) + 1
         further = self.criterion.further_penalty(count, fit)
-        if top.gain + _FROM_REFITTING <= top.penalty(self.n / count) + further:
+        # In white noise only the variance is fitted again.
+        more = top.gain**2 / self.n if fit.model.is_plain else _FROM_REFITTING
+        if top.gain + more <= top.penalty(self.n / count) + further:
             return
         yield self._settled(sorted([*fitted, top]))
         if len(notable := [peak for peak in peaks if peak.gain > _NOTABLE]) > 1:
