@@ -171,8 +171,6 @@ def jump_log_pvalues(
     Each is one more innovation, of the size √gain. A brief segment is hardly more than a
     spike, so its ends must stand out among the spikes too.
     """
-    if not gains:
-        return {}
     brief = {
         end.row
         for first, second in pairwise(background.fit.interventions)

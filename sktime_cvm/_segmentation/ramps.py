@@ -90,12 +90,11 @@ def find_ramps(
             ramps.append(ramp)
     found: dict[int, Ramp] = {}
     for event in _events(sorted(ramps)):
-        if any(ramp.middle in found for ramp in event):
-            continue
         others = [
             step for step in sharp if all(step.is_apart(ramp, 2) for ramp in event)
         ]
-        if (log := _log_pvalue(series, family, event, others)) < 0:
+        is_new = not any(ramp.middle in found for ramp in event)
+        if is_new and (log := _log_pvalue(series, family, event, others)) < 0:
             found |= {ramp.middle: ramp._replace(log_pvalue=log) for ramp in event}
     return found
 
@@ -127,7 +126,7 @@ def _events(ramps: list[Ramp]) -> list[list[Ramp]]:
 
 
 def _candidates(level: np.ndarray) -> Iterator[Ramp]:
-    """The lasting moves that stand apart from the others of their width."""
+    """The moves that stand apart from the others of their width."""
     for width in _WIDTHS[len(level) >= _SIDE * _WIDTHS].tolist():
         moves = level[width:] - level[:-width]
         sizes = np.abs(moves - median(moves))
@@ -135,11 +134,7 @@ def _candidates(level: np.ndarray) -> Iterator[Ramp]:
         peaks = peaks[(-sizes[peaks]).argsort()[: len(peaks) // 4 + 2]]
         (gaps,) = (sizes[peaks[:-1]] > _APART * sizes[peaks[1:]]).nonzero()
         for peak in peaks[: gaps.max(initial=-1) + 1].tolist():
-            reach = max(width, _SIDE)
-            before = level[max(peak - reach + 1, 0) : peak + 1]
-            after = level[peak + width : peak + width + reach]
-            if (median(after) - median(before)) * moves[peak] > moves[peak] ** 2 / 2:
-                yield Ramp(peak + 1, peak + 1 + width, moves[peak])
+            yield Ramp(peak + 1, peak + 1 + width, moves[peak])
 
 
 def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp, phi: float) -> Ramp:

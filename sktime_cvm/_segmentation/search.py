@@ -85,9 +85,9 @@ def segment(
         j: _canonical(columns[j]) for j in varying if j not in settings.unordered
     }
     # Ties between columns are broken by their values, not by their order.
-    ordered = list(standard)
-    if len(ordered) > 1:
-        ordered.sort(key=lambda j: zlib.crc32(standard[j].values.astype("f4").data))
+    ordered = sorted(
+        standard, key=lambda j: zlib.crc32(standard[j].values.astype("f4").data)
+    )
 
     def fitted(j: int) -> Background:
         noise = _rate_noise(columns[j], standard[j], settings.exposure)

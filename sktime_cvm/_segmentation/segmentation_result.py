@@ -256,11 +256,9 @@ class SegmentationResult:
             name: fitted[j].periods if j in fitted else []
             for j, name in enumerate(observations.names)
         }
-        if len(frames) == 1:
-            frames[0].attrs["periods"] = periods[observations.names[0]]
-            return frames[0]
-        frame = pd.concat(frames, axis=1, keys=observations.names)
-        frame.attrs["periods"] = periods
+        names, is_alone = observations.names, len(frames) == 1
+        frame = frames[0] if is_alone else pd.concat(frames, axis=1, keys=names)
+        frame.attrs["periods"] = periods[names[0]] if is_alone else periods
         return frame
 
     def summary(self) -> str:

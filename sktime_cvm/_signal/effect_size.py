@@ -56,28 +56,20 @@ def describe_mix(codes: np.ndarray, split: int) -> dict[str, float]:
 
 
 def _median_and_spread(values: np.ndarray, interpolate: bool) -> tuple[Any, Any]:
-    if not fits_floats(values):
-        low, median, high = np.sort(values)[
-            (len(values) - 1) * np.arange(1, 4) // 4
-        ].tolist()
-        if math.inf in (abs(low), abs(high)):
-            return median, 0.0 if high == low else math.inf
+    is_exact = not fits_floats(values)
+    ascending = np.sort(values if is_exact else values.astype(float))
+    places = (len(values) - 1) * np.arange(1, 4) / 4
+    low, median, high = ascending[places.astype(int)].tolist()
+    if math.inf in (abs(low), abs(high)):
+        return median, 0.0 if high == low else math.inf
+    if is_exact:
         spread = Fraction(high) - Fraction(low)
         return median, int(spread) if spread.denominator == 1 else spread
-    ascending, quartiles = np.sort(values.astype(float)), []
-    interpolate = (
-        interpolate and math.isfinite(ascending[0]) and math.isfinite(ascending[-1])
-    )
-    # As `numpy.quantile`, which costs ten times as much on a few rows.
-    for k in (1, 2, 3):
-        row, quarters = divmod(k * (len(values) - 1), 4)
-        quartiles.append(float(ascending[row]))
-        if quarters and interpolate:
-            quartiles[-1] += (
-                float(ascending[row + 1]) / 4 - quartiles[-1] / 4
-            ) * quarters
-    low, median, high = quartiles
-    return median, 0.0 if high == low else high - low
+    if interpolate and np.isfinite(ascending[[0, -1]]).all():
+        # Halves, whose differences cannot overflow.
+        halves = np.interp(places, np.arange(len(values)), ascending / 2)
+        low, median, high = (2 * halves).tolist()
+    return median, high - low
 
 
 def describe_change(

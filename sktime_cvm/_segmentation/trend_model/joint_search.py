@@ -143,18 +143,15 @@ class _Search:
         return self.fits[-1]
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
-        rows = spaced([*self.given, *rows], self.family.min_size, self.n)
-        steps, values = (
-            levels.steps(np.array(rows, np.int64)).tolist(),
-            self.series.values,
+        kept = np.array(
+            spaced([*self.given, *rows], self.family.min_size, self.n), np.int64
         )
-        for i, row in enumerate(rows):
-            if row in self.given:
-                steps[i] = float(values[row] - values[row - 1])
-        least = math.sqrt(self.series.floor)
+        values, least = self.series.values, math.sqrt(self.series.floor)
+        is_given = [row in self.given for row in kept]
+        steps = np.where(is_given, values[kept] - values[kept - 1], levels.steps(kept))
         return [
             Intervention(row, step or least)
-            for row, step in zip(rows, steps, strict=True)
+            for row, step in zip(kept.tolist(), steps.tolist(), strict=True)
         ]
 
     def _settled(self, interventions: list[Intervention]) -> Fit:
