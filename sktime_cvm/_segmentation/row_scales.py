@@ -62,8 +62,7 @@ def event_size(values: np.ndarray) -> float:
 
 
 def has_rare_events(values: np.ndarray) -> bool:
-    is_rare = np.count_nonzero(values != median(values)) < _RARE * len(values)
-    return bool(is_rare and event_size(values))
+    return bool(np.mean(values != median(values)) < _RARE and event_size(values))
 
 
 def shortest_among_events(values: np.ndarray) -> int:

@@ -137,3 +137,14 @@ def test_a_spike_in_slow_noise_is_judged_by_the_innovations(rng):
     for x in ar1(rng, (1000, 10), 0.97).T:
         x[400] += 12 * np.diff(x).std()
         assert 400 in find_changes(x).outliers()["start"].tolist()
+
+
+def test_a_ragged_burst_does_not_hide_in_its_own_loud_spell(rng):
+    """Against that spell's noise it is no larger than the usual spikes are against theirs."""
+    listed = []
+    for _ in range(30):
+        x = rng.normal(size=2000) + 300 * (rng.random(2000) < 0.08)
+        x[1000:1007] += 1e3 * np.array([3, 1, 8, 2, 0, 10, 4])
+        table = find_changes(x).outliers()
+        listed.append(((table["start"] <= 1005) & (table["end"] > 1005)).any())
+    assert np.mean(listed) >= 0.7

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from ..._input.magnitudes import median
 from ..fitted_column import Background
@@ -12,6 +13,7 @@ from ..row_scales import has_rare_events
 
 # Consecutive rows that lie so many deviations to one side of the fit are one run.
 _WILD = 3.0
+_BURST = 20  # rows
 _LEAST_SIZE = 0.1  # deviations. Smaller ones count as equal
 _ONE_SIDE = 4.0  # the factor on a p-value among one side's sizes
 _FEW_EVENTS = 5  # on a constant are outliers. More of them are its noise
@@ -31,7 +33,11 @@ def find_outliers(
     sizes, and among those of its own side, which in skewed noise may have a shorter tail.
     """
     values, model = background.values, background.fit.model
-    unit = background.series.scale * math.sqrt(model.variance)
+    # A burst must not hide in the brief spell of loud noise that it makes itself.
+    burst = background.scales.slow / ndimage.grey_opening(
+        background.scales.slow, _BURST
+    )
+    unit = background.series.scale / burst * math.sqrt(model.variance)
     # A spike counts in deviations of the innovations, which slow noise far exceeds.
     spikes = (values - background.series.values) / math.sqrt(1 - model.phi**2)
     residuals = (background.series.values - background.trend + spikes) / unit
@@ -43,7 +49,7 @@ def find_outliers(
     )
     least = max(_LEAST_SIZE, is_noise * background.events / unit.mean())
     # Filtered, a spike would have an echo of the other sign in the next row.
-    innovations = background.innovations + spikes / unit
+    innovations = background.innovations * burst + spikes / unit
     sizes = np.maximum.reduceat(np.abs(innovations), starts).clip(least)
     is_brief = (sides[starts] != 0) & (stops - starts < min_size)
     is_high = np.where(sides, sides, innovations)[starts] > 0
