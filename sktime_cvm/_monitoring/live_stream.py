@@ -123,16 +123,7 @@ class LiveStream:
             and schedule.can_read(stamps)
             and not schedule.comes_next(stamps, first, period)
         ):
-            schedule, alarms, closed = feed_timed(
-                stream, schedule, chunk.rows, absent, stamps, threshold
-            )
-            if closed:
-                warn(
-                    "Some rows lie at a time of the day, week or year at which the reference "
-                    "never had one, so they have no phase and were skipped. To watch them, "
-                    "call fit on a reference that has such rows."
-                )
-            return schedule, alarms
+            return feed_timed(stream, schedule, chunk.rows, absent, stamps, threshold)
         if schedule and not schedule.is_in_turn(period):
             phases = schedule.untimed_phases(first, count, period)
         else:
@@ -150,7 +141,10 @@ class LiveStream:
                 self.labels = extended(self.labels, first, chunk.index)
             self._record(alarms)
             if self.labels:
-                self.labels = forget_before(self.labels, _first_labelled(self.stream))
+                earliest = self.position - _LABELS_A_ROW * self.stream.counters.history
+                self.labels = forget_before(
+                    self.labels, max(oldest_position(self.stream), earliest)
+                )
         return [alarm.position - first for alarm in alarms]
 
     def take_row(
@@ -190,12 +184,6 @@ class LiveStream:
         for records in stream.trace or ():
             evidence[records[:, 0].astype(np.int64) - self.position] = records[:, 1]
         return evidence, [alarm.position - self.position for alarm in alarms]
-
-
-def _first_labelled(stream: Stream) -> int:
-    """The position of the first row whose label may still be needed."""
-    earliest = stream.counters.position - _LABELS_A_ROW * stream.counters.history
-    return max(oldest_position(stream), earliest)
 
 
 def described(alarm: Alarm, labels: Pieces, schema: Schema) -> tuple:

@@ -13,6 +13,7 @@ import math
 
 import numpy as np
 
+from ..._input.caller_warning import warn
 from ..._input.timeline import Stamps
 from ..._signal.autoregression import whiten
 from ..reading.schedule import CLOSED, Schedule, Trial
@@ -41,8 +42,8 @@ def feed_timed(
     absent: np.ndarray,
     stamps: Stamps,
     threshold: float,
-) -> tuple[Schedule, list[Alarm], int]:
-    """As `feed`. Gives the new schedule, the alarms, and how many rows had no phase.
+) -> tuple[Schedule, list[Alarm]]:
+    """As `feed`. Gives the new schedule and the alarms, and warns of rows with no phase.
 
     The outcome does not depend on how the rows are cut into chunks.
     """
@@ -70,7 +71,13 @@ def feed_timed(
             forget_season(stream, dissenters, 0)
             start = part.stop
     stream.counters.shift = round(schedule.ahead) % stream.counters.period
-    return schedule, alarms, closed
+    if closed:
+        warn(
+            "Some rows lie at a time of the day, week or year at which the reference "
+            "never had one, so they have no phase and were skipped. To watch them, "
+            "call fit on a reference that has such rows."
+        )
+    return schedule, alarms
 
 
 def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedule:
@@ -81,17 +88,14 @@ def _at_clock_change(stream: Stream, schedule: Schedule, offset: int) -> Schedul
         split_phases(stream, parts)
         schedule = schedule._replace(parts=parts)
     lead = min(max(schedule.lead, -_CARRIED), _CARRIED)
-    schedule = schedule._replace(
-        offset=offset, shifts=(shift, shift + move), lead=lead, trial=None
-    )
-    return _next_round(stream, schedule)
+    schedule = schedule._replace(offset=offset, shifts=(shift, shift + move), lead=lead)
+    return _next_round(stream, schedule, 0, np.zeros((2, len(stream.columns))))
 
 
-def _next_round(stream: Stream, schedule: Schedule) -> Schedule:
-    """End the trial, or work out what each phase should hold in its next round."""
-    trial = schedule.trial
-    rounds = trial.rounds if trial else 0
-    leads = trial.leads if trial else np.zeros((2, len(stream.columns)))
+def _next_round(
+    stream: Stream, schedule: Schedule, rounds: int, leads: np.ndarray
+) -> Schedule:
+    """End the trial, or work out what each phase should hold after so many ``rounds``."""
     is_decided = (np.sign(schedule.lead) * leads[0] > _DECISIVE).all()
     if rounds >= (_FEWEST_ROUNDS if is_decided else _MOST_ROUNDS):
         return schedule._replace(trial=None)
@@ -127,8 +131,8 @@ def _on_leading_clock(
     These stop at the end of a round. They also stop where the columns come to disagree,
     and then the losers are listed.
     """
-    if schedule.trial and not schedule.trial.rows_left:
-        schedule = _next_round(stream, schedule)
+    if (last := schedule.trial) and not last.rows_left:
+        schedule = _next_round(stream, schedule, last.rounds, last.leads)
     if not (trial := schedule.trial):
         return (
             schedule,
@@ -160,8 +164,9 @@ def _gains(
     """What each row adds to `Trial.leads`, given its phase on each of the clocks."""
     usable = ~np.isnan(rows[:, 0])
     tested = np.full((len(stream.columns), len(rows)), np.nan)
-    for model in trial.models:
-        tested[model["index"], usable] = _uncentred(stream, trial, model, rows[usable])
+    tested[:, usable] = [
+        _uncentred(stream, trial, model, rows[usable]) for model in trial.models
+    ]
     of_sun, of_local = _losses(trial, tested, sun), _losses(trial, tested, local)
     # A clock that shuts the row out is charged as if it had guessed as the other did.
     gains = np.where(sun == CLOSED, _as_guess(of_local), of_sun)
