@@ -27,7 +27,7 @@ from .reading.schedule import CLOSED
 from .reading.stream_input import Chunk, Schema, bits_by_values
 from .reading.stream_season import read_season
 from .reference.learning import Lesson
-from .reference.stream_start import place_rows, start
+from .reference.stream_start import start
 from .watching.stopping_rule import SIGNS, threshold_for
 from .watching.stream import Stream, blank, regime_slots
 
@@ -99,7 +99,6 @@ def open_stream(
     history = _history(monitor.max_history, phase_count)
     inputs = rows.shape[1] if schema.is_explained else 0
     stream = blank(len(bits), phase_count, history, seed, len(reference), inputs)
-    place_rows(stream, reference, times[places < end], season.phases[reference])
     stream.counters.position, stream.counters.absent = end, int(absent[:end].sum())
     stream.counters.direction = SIGNS[monitor.direction]
     stream.counters.shift = round(schedule.ahead) % phase_count if schedule else 0
@@ -112,6 +111,8 @@ def open_stream(
     # Learn from the reference, and warn of what it holds.
     lessons = start(
         stream,
+        reference,
+        season.phases[reference],
         rows[places],
         times,
         clock,

@@ -18,19 +18,10 @@ from .reference_changes import find_regimes
 _MOST_ROWS, _ROWS_AHEAD, _CYCLES = 100_000, 2000, 6
 
 
-def place_rows(
-    stream: Stream, places: np.ndarray, times: np.ndarray, phases: np.ndarray
-) -> None:
-    """Give a blank ``stream`` the usable rows of its reference, as yet with no values."""
-    stream.counters.usable = stream.each("quiet_until")[:] = len(places)
-    stream.counters.oldest = max(len(places) - stream.counters.history + 1, 0)
-    slots = newest(stream, len(places))
-    for field, source in (PLACE, places), (TIME, times), (PHASE, phases):
-        stream.ring[0, slots, field] = source[-len(slots) :]
-
-
 def start(
     stream: Stream,
+    places: np.ndarray,
+    phases: np.ndarray,
     rows: np.ndarray,
     times: np.ndarray,
     clock: Clock,
@@ -38,19 +29,23 @@ def start(
     dependence: str,
     has_exposure: bool,
 ) -> list[Lesson]:
-    """Fill in the values after `place_rows`, and give what each column's rows showed.
+    """Put a reference into a blank ``stream``, and give what each column's rows showed.
 
-    ``rows`` are the usable ones. In a replay there are more than were placed, and those
-    serve here only to learn the noise. The lessons' changes count usable rows, and are only
-    those within the reference.
+    ``places`` and ``phases`` are those of the reference's usable rows. In a replay there are
+    more ``rows``, ``times`` and ``clock``, which serve here only to learn the noise. The
+    lessons' changes count usable rows, and are only those within the reference.
     """
-    count, cycles = stream.counters.usable, round(_CYCLES * (period or 1))
+    count, cycles = len(places), round(_CYCLES * (period or 1))
+    stream.counters.usable = stream.each("quiet_until")[:] = count
+    stream.counters.oldest = max(count - stream.counters.history + 1, 0)
     is_replay, slots = count < len(rows), newest(stream, count)
     if is_replay:
         studied = slice(0, max(_ROWS_AHEAD, cycles))
     else:
         studied = slice(max(count - max(_MOST_ROWS, cycles), 0), count)
     in_ring, lessons = slice(count - len(slots), count), []
+    for field, source in (PLACE, places), (TIME, times), (PHASE, phases):
+        stream.ring[0, slots, field] = source[in_ring]
     stream.inputs[slots] = rows[in_ring, : stream.inputs.shape[1]]
     for column in stream.columns:
         values, known = rounded(rows[:, column.index], column.bits), list[int]()
