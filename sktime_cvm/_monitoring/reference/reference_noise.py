@@ -171,14 +171,12 @@ def stabilising_transformation(
     if edge == middle:
         return None
 
-    def at(distance: float) -> tuple[float, float]:
-        return edge - side * distance, distance / 4
-
-    def is_too_weak(distance: float) -> bool:
-        return side * correlation(transformed(values, *at(distance))) > 0
+    def is_too_weak(skew: tuple[float, float]) -> bool:
+        return side * correlation(transformed(values, *skew)) > 0
 
     distances = _PIVOT_DISTANCES * abs(middle - edge)
-    return at(distances[bisect_left(distances[:-1], True, key=is_too_weak)])
+    skews = [(edge - side * distance, distance / 4) for distance in distances]
+    return skews[bisect_left(skews[:-1], True, key=is_too_weak)]
 
 
 def _stride(values: np.ndarray, lags: np.ndarray) -> int:
@@ -216,15 +214,14 @@ def _rank_autocorrelation(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _garch_costs(squares: np.ndarray, grid: np.ndarray, costs: np.ndarray) -> None:
+def _garch_cost(squares: np.ndarray, reaction: float, decay: float) -> float:
     """Minus twice the log likelihood, up to a constant. The variance's mean is 1."""
-    for k in range(len(grid)):
-        reaction, decay, variance, cost = grid[k, 0], grid[k, 1], 1.0, 0.0
-        for square in squares:
-            square /= variance
-            cost += math.log(variance * (1 + square / (_DEGREES - 2)) ** _POWER)
-            variance = next_variance(variance, square, reaction, 1 - reaction - decay)
-        costs[k] = cost
+    variance, cost = 1.0, 0.0
+    for square in squares:
+        square /= variance
+        cost += math.log(variance * (1 + square / (_DEGREES - 2)) ** _POWER)
+        variance = next_variance(variance, square, reaction, 1 - reaction - decay)
+    return cost
 
 
 def robust_deviation(residuals: np.ndarray) -> float:
@@ -264,11 +261,11 @@ def fit_volatility(residuals: np.ndarray, phases: np.ndarray) -> Volatility:
     if scores[1:] @ earlier < _CLEAR_CLUSTERS * math.sqrt(n * (weights @ weights)):
         return Volatility(deviation)
     residuals = (residuals / deviation).clip(-1e6, 1e6)
+    squares = residuals**2
     best = np.full(2, 0.1)
     for multiples in _COARSE, _FINE:
         grid = np.array([p for p in product(*best[:, None] * multiples) if sum(p) < 1])
-        costs = np.empty(len(grid))
-        _garch_costs(residuals**2, grid, costs)
+        costs = np.array([_garch_cost(squares, *pair) for pair in grid])
         best = grid[costs.argmin()]
     gain = constant_variance_cost(residuals) - float(costs.min())
     if gain < _LEAST_GAIN:
