@@ -18,6 +18,7 @@ from .._base.series_plot import (
 from .._input.observations import Observations
 from .._input.stream_labels import labels_between
 from .live_stream import LiveStream
+from .reading.stream_input import OTHER
 from .watching.explanation import net_values
 from .watching.fields import EVIDENCE, PLACE, VALUE
 from .watching.stream import newest, oldest_position
@@ -26,24 +27,21 @@ from .watching.stream import newest, oldest_position
 def _remembered(live: LiveStream) -> Observations:
     """The rows that the ring holds, with each category's indicator made one column again."""
     stream, schema, first = live.stream, live.schema, oldest_position(live.stream)
-    slots, by_input = newest(stream, stream.counters.history), dict[int, list]()
-    for column, (j, category) in enumerate(schema.watched()):
-        by_input.setdefault(j, []).append((column, category))
-    columns, coded_as = [], []
-    for j, parts in by_input.items():
-        column, category = parts[0]
-        coded_as.append(schema.coded_as[j] if schema.exposure is None else None)
-        if category is not None:
-            coded_as[-1] = pd.CategoricalDtype([category for _, category in parts])
-            columns.append(
-                stream.ring[column : column + len(parts), slots, VALUE].argmax(0)
-            )
-        elif schema.is_explained:
-            columns.append(
-                net_values(stream.explanations[column], column, stream.inputs[slots])
-            )
-        else:
-            columns.append(stream.ring[column, slots, VALUE] + float(schema.origins[j]))
+    slots = newest(stream, stream.counters.history)
+    values = stream.ring[:, slots, VALUE]
+    for column, fit in stream.explanations.items():
+        values[column] = net_values(fit, column, stream.inputs[slots])
+    sources = np.array([j for j, _ in schema.watched()])
+    by_input = {j: values[sources == j] for j in sources.tolist()}
+    dtypes = {j: pd.CategoricalDtype([*some, OTHER]) for j, some in schema.categories}
+    columns = [
+        parts.argmax(axis=0) if j in dtypes else parts[0] + float(schema.origins[j])
+        for j, parts in by_input.items()
+    ]
+    coded_as = [
+        dtypes.get(j, schema.coded_as[j]) if schema.exposure is None else None
+        for j in by_input
+    ]
     names = [schema.names[j] for j in by_input]
     if schema.exposure is not None:
         names = [f"{name} / {schema.names[schema.exposure]}" for name in names]
