@@ -52,9 +52,10 @@ _OLD_STATUS = """
 def stored(live: LiveStream) -> dict[str, Any]:
     """Copied, since another thread may go on while it is written."""
     stream = live.stream
-    counters = np.frombuffer(stream.counters, COUNTERS)
     fields = {name: getattr(stream, name).copy() for name in _ARRAYS} | {
-        "counters": {name: counters[name].item() for name in COUNTERS.names or ()},
+        "counters": {
+            name: getattr(stream.counters, name) for name in COUNTERS.names or ()
+        },
         "columns": {name: stream.each(name).copy() for name in COLUMN.names or ()},
         "ring": {name: stream.ring[..., k].copy() for k, name in enumerate(RECORD)},
         "noise": [sizes.copy() for sizes in stream.noise],
@@ -129,10 +130,13 @@ def _stream(fields: dict[str, Any]) -> Stream:
         stream.ring[..., k] = fields["ring"].get(name, 0)
     for name in fields.keys() & set(_ARRAYS):
         setattr(stream, name, np.array(fields[name], order="C"))
-    for column, sizes in enumerate(fields.get("noise", [])):
-        stream.noise[column] = np.array(sizes[~np.isnan(sizes)])  # once padded
-    for column, fit in enumerate(copy.deepcopy(fields.get("explanations", []))):
-        stream.explanations[column] = _from_names(Explanation, fit, rates=RateModel)
+    stream.noise = [  # earlier formats padded it with NaN, or had none
+        np.array(sizes[~np.isnan(sizes)]) for sizes in fields.get("noise", stream.noise)
+    ]
+    stream.explanations = {
+        column: _from_names(Explanation, copy.deepcopy(fit), rates=RateModel)
+        for column, fit in enumerate(fields.get("explanations", []))
+    }
     rebuild_samples(stream)
     return stream
 

@@ -1,5 +1,6 @@
 """A user's chunks and single rows, as floats in the columns of the reference."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -245,9 +246,8 @@ class Schema(NamedTuple):
 
 def _commonest(codes: np.ndarray, coded_as: pd.CategoricalDtype) -> tuple:
     """Ties go by first appearance, so the categories' names and order do not matter."""
-    seen, first, counts = np.unique(codes, return_index=True, return_counts=True)
-    order = np.lexsort([first, -counts])[:_MOST_CATEGORIES]
-    return tuple(coded_as.categories[seen[order]].tolist())
+    commonest = Counter(codes.tolist()).most_common(_MOST_CATEGORIES)
+    return tuple(coded_as.categories[[code for code, _ in commonest]].tolist())
 
 
 def _indicators(
