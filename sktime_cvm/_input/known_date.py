@@ -9,7 +9,7 @@ import pandas as pd
 from .caller_warning import warn
 from .model_calendars import as_model_date, holds_model_dates, is_model_date
 from .observations import Observations
-from .option_checks import is_integer, is_real
+from .option_checks import as_list, is_integer, is_real
 from .time_index import as_times
 
 
@@ -36,9 +36,7 @@ def read_split(at: Any, observations: Observations, min_size: int) -> int:
 
 def read_splits(at: Any, observations: Observations, min_size: int) -> list[int]:
     """`read_split` of one date or of several, in order."""
-    is_listed = isinstance(at, list | tuple | range | np.ndarray | pd.Index | pd.Series)
-    dates = at if is_listed else [at]
-    splits = sorted(read_split(one, observations, min_size) for one in dates)
+    splits = sorted(read_split(one, observations, min_size) for one in as_list(at))
     if (np.diff(splits) < min_size).any():
         raise ValueError(
             f"at={at!r} has two dates with fewer than min_size={min_size} observations "

@@ -25,32 +25,47 @@ def is_integer(value: Any) -> bool:
     return is_real(value) and isinstance(value, numbers.Integral)
 
 
+def as_list(value: Any) -> list[Any]:
+    """The items of an option that takes one value or several."""
+    is_listed = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+    return list(value) if is_listed else [value]
+
+
+def require(name: str, value: Any, is_valid: bool, rule: str) -> None:
+    if not is_valid:
+        raise ValueError(f"{name} must be {rule}; got {value!r}.")
+
+
 def check_choice(name: str, value: Any, allowed: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in allowed:
-        choices = ", ".join(map(repr, allowed))
-        raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+    is_valid = isinstance(value, str) and value in allowed
+    require(name, value, is_valid, "one of " + ", ".join(map(repr, allowed)))
 
 
 def check_fraction(name: str, value: Any) -> None:
-    if not (is_real(value) and 0 < value < 1):
-        raise ValueError(
-            f"{name} must be a number strictly between 0 and 1; got {value!r}."
-        )
+    require(
+        name,
+        value,
+        is_real(value) and 0 < value < 1,
+        "a number strictly between 0 and 1",
+    )
 
 
 def check_integer(name: str, value: Any, minimum: int = 1) -> None:
-    if not (is_integer(value) and value >= minimum):
-        raise ValueError(
-            f"{name} must be an integer of at least {minimum}; got {value!r}."
-        )
+    require(
+        name,
+        value,
+        is_integer(value) and value >= minimum,
+        f"an integer of at least {minimum}",
+    )
 
 
 def check_n_jobs(value: Any) -> None:
-    if value is not None and not (is_integer(value) and value != 0):
-        raise ValueError(
-            "n_jobs must be a non-zero integer (-1 for all cores) or None; "
-            f"got {value!r}."
-        )
+    require(
+        "n_jobs",
+        value,
+        value is None or (is_integer(value) and value != 0),
+        "a non-zero integer (-1 for all cores) or None",
+    )
 
 
 def draw_seed(random_state: RandomState) -> int:
@@ -59,35 +74,36 @@ def draw_seed(random_state: RandomState) -> int:
         return int(random_state.randint(2**63, dtype=np.int64))
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**63))
-    if is_integer(random_state) and random_state >= 0:
-        return int(random_state) % 2**63
-    raise ValueError(
-        "random_state must be a non-negative integer, a NumPy Generator or None; "
-        f"got {random_state!r}."
+    require(
+        "random_state",
+        random_state,
+        is_integer(random_state) and random_state >= 0,
+        "a non-negative integer, a NumPy Generator or None",
     )
+    return int(random_state) % 2**63
 
 
 def check_min_effect(value: Any) -> None:
-    if not (is_real(value) and 0 <= value <= 1):
-        raise ValueError(
-            "min_effect must be a number from 0 (the same distribution) to 1 (no "
-            f"overlap); got {value!r}."
-        )
+    require(
+        "min_effect",
+        value,
+        is_real(value) and 0 <= value <= 1,
+        "a number from 0 (the same distribution) to 1 (no overlap)",
+    )
 
 
 def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
     """The seasonal periods other than 1, or None if they are to be found from the data."""
     if isinstance(sp, str) and sp == "auto":
         return None
-    is_list = isinstance(sp, list | tuple) or getattr(sp, "ndim", 0) == 1
-    periods = (
-        list(map(_read_period, sp)) if several and is_list else [read_one_period(sp)]
+    periods = list(map(_read_period, as_list(sp))) if several else [read_one_period(sp)]
+    require(
+        "sp",
+        sp,
+        None not in periods,
+        "'auto', a number of rows of at least 1 or a duration such as '1D'"
+        + ", or a list of periods" * several,
     )
-    if None in periods:
-        raise ValueError(
-            "sp must be 'auto', a number of rows of at least 1 or a duration such as '1D'"
-            f"{', or a list of periods' * several}; got {sp!r}."
-        )
     return [period for period in periods if period and period != 1]
 
 
@@ -138,12 +154,14 @@ def read_kinds(changes_in: Any, allow_auto: bool = False) -> tuple[str, ...]:
     if allow_auto and isinstance(changes_in, str) and changes_in == "auto":
         return ()
     given = changes_in if isinstance(changes_in, list | tuple) else [changes_in]
-    if not given or not all(isinstance(k, str) and k in KINDS_OF_CHANGE for k in given):
-        choices = ", ".join(map(repr, ("auto",) * allow_auto + KINDS_OF_CHANGE))
-        raise ValueError(
-            f"changes_in must be one of {choices}, or a tuple of the last three; "
-            f"got {changes_in!r}."
-        )
+    choices = ", ".join(map(repr, ("auto",) * allow_auto + KINDS_OF_CHANGE))
+    require(
+        "changes_in",
+        changes_in,
+        len(given) > 0
+        and all(isinstance(k, str) and k in KINDS_OF_CHANGE for k in given),
+        f"one of {choices}, or a tuple of the last three",
+    )
     return tuple(kind for kind in KINDS_OF_CHANGE if kind in given)
 
 
@@ -163,11 +181,7 @@ def check_kinds(kinds: Sequence[str], rows: int, ordered_columns: int) -> None:
 
 def check_roles(covariates: Any, exposure: Any) -> list[Any]:
     """Check the two options as far as that needs no data, and list the covariates."""
-    is_list = (
-        isinstance(covariates, list | tuple | range)
-        or getattr(covariates, "ndim", 0) > 0
-    )
-    listed = list(covariates) if is_list else [] if covariates is None else [covariates]
+    listed = [] if covariates is None else as_list(covariates)
     # A column of floats would pass for a list of names.
     are_values = any(isinstance(name, float | np.floating) for name in listed)
     for option, given, is_valid in (

@@ -11,7 +11,7 @@ from .._base.change_detector import points_frame
 from .._base.public_path import exported_from
 from .._input.foreign_containers import as_pandas
 from .._input.known_date import position_of
-from .._input.option_checks import is_integer, is_real
+from .._input.option_checks import is_integer, is_real, require
 from ._matching import cover, f1
 
 # sktime exports its detection metrics, but not the class that they derive from.
@@ -135,8 +135,7 @@ def f1_score(y_true: Any, y_pred: Any, X: Any = None, *, margin: float = 5) -> f
     >>> f1_score([100, 200], [102])
     0.8
     """
-    if not (is_real(margin) and margin >= 0):
-        raise ValueError(f"margin must be a number of at least 0; got {margin!r}.")
+    require("margin", margin, is_real(margin) and margin >= 0, "a number of at least 0")
     return f1(_true_sets(y_true, X), as_change_points(y_pred, "y_pred", X), margin)
 
 
@@ -234,11 +233,12 @@ def resolve_metric(scoring: Any) -> Any:
     """A callable ``(y_true, y_pred, X)`` from a metric's name, or the metric itself."""
     if callable(scoring):
         return scoring
-    if scoring not in ("f1", "covering"):
-        raise ValueError(
-            "scoring must be 'f1', 'covering', an sktime detection metric or a function "
-            f"(y_true, y_pred, X); got {scoring!r}."
-        )
+    require(
+        "scoring",
+        scoring,
+        scoring in ("f1", "covering"),
+        "'f1', 'covering', an sktime detection metric or a function (y_true, y_pred, X)",
+    )
     return F1Score() if scoring == "f1" else Covering()
 
 
