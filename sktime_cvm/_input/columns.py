@@ -22,8 +22,6 @@ class Column(NamedTuple):
 
 def read_column(data: Any, name: Any = None, needs_order: bool = True) -> Column:
     """Read a 1-D array or pandas array. ``name`` is for the error messages."""
-    if type(data) is np.ndarray and data.dtype.kind in "iub":  # none can be missing
-        return Column(data, None)
     if hasattr(getattr(data.dtype, "pyarrow_dtype", None), "ordered"):  # a dictionary
         data = as_pandas(data.__arrow_array__()).array
     if needs_order and is_unordered(data.dtype):

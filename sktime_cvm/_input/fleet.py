@@ -49,11 +49,11 @@ def with_roles(
     If the series have one variable each, as in a wide frame, the options name some of the
     series, and those serve all the others.
     """
-    if covariates is None and exposure is None:
-        return collection, None, None
-    items = [x for x in collection.series if not isinstance(x, ValueError)]
-    if not items:
+    if (covariates is None and exposure is None) or all(
+        isinstance(x, ValueError) for x in collection.series
+    ):
         return collection, covariates, exposure
+    items = [x for x in collection.series if not isinstance(x, ValueError)]
     if len(names := split_columns(items[0])[1]) > 1 or len(items) < len(
         collection.names
     ):

@@ -55,10 +55,8 @@ def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
             f"{name} must be one position, date or index label; got {at!r}."
         )
     times = as_times(index)
-    if times is None or index.inferred_type == "string":
-        matches = np.flatnonzero(index == at)
-        if len(matches):
-            return int(matches[0])
+    if (times is None or index.inferred_type == "string") and at in index:
+        return int(np.argmax(index == at))
     if times is None:
         raise ValueError(
             f"{name}={at!r} is no label of the series, whose index holds names such as "

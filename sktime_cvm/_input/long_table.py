@@ -1,8 +1,8 @@
 """A table with one row for each series and time, as databases keep a fleet."""
 
 import contextlib
-import itertools
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -155,18 +155,15 @@ def warn_if_long(table: pd.DataFrame) -> None:
             codes, distinct = pd.factorize(column, use_na_sentinel=False)
             if 2 <= len(distinct) <= n / 2:
                 keys.append((name, codes, len(distinct)))
-    for size in (2, 3):
-        for chosen in itertools.combinations(keys, size):
-            names, codes, counts = zip(*chosen, strict=True)
-            if n <= math.prod(counts) <= n * n / (2 * _EXPECTED_REPEATS) and all(
-                pd.Index(
-                    np.ravel_multi_index([c[:rows] for c in codes], counts)
-                ).is_unique
-                for rows in (_ROWS_FIRST_SEEN, n)
-            ):
-                warn(
-                    "This looks like a long table: each row has its own combination of "
-                    f"{' and '.join(names)}. Yet every column is tested as one series. "
-                    "Pass the columns that name a series as by=, and the time as time=."
-                )
-                return
+    for chosen in [*combinations(keys, 2), *combinations(keys, 3)]:
+        names, codes, counts = zip(*chosen, strict=True)
+        if n <= math.prod(counts) <= n * n / (2 * _EXPECTED_REPEATS) and all(
+            pd.Index(np.ravel_multi_index([c[:rows] for c in codes], counts)).is_unique
+            for rows in (_ROWS_FIRST_SEEN, n)
+        ):
+            warn(
+                "This looks like a long table: each row has its own combination of "
+                f"{' and '.join(names)}. Yet every column is tested as one series. "
+                "Pass the columns that name a series as by=, and the time as time=."
+            )
+            return

@@ -1,6 +1,6 @@
 """The index labels of a stream's newest rows, as pieces: a first position and an index."""
 
-from datetime import date
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def check_follows(pieces: Pieces, index: pd.Index) -> None:
         return
     seen = as_times(pieces[-1][1][-1:]) if pieces else None
     try:
-        follows = seen is None or _moment(times[0]) >= _moment(seen[0])
+        follows = seen is None or times[0] >= seen[0]
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The label {index[0]!r} cannot be compared with the last one seen, "
@@ -57,11 +57,6 @@ def check_follows(pieces: Pieces, index: pd.Index) -> None:
             f"The chunk starts at {index[0]}, which repeats or is older than the last row "
             f"seen, {pieces[-1][1][-1]}. {_WAY_OUT}"
         )
-
-
-def _moment(label: Any) -> Any:
-    """A date can be compared with a timestamp only as one."""
-    return pd.Timestamp(label) if type(label) is date else label
 
 
 def detached(index: pd.Index) -> pd.Index:
@@ -91,9 +86,7 @@ def extended(pieces: Pieces, first: int, index: pd.Index) -> Pieces:
 
 def forget_before(pieces: Pieces, position: int) -> Pieces:
     """All but the very last label, which the next chunk must follow."""
-    gone = 0
-    while gone + 1 < len(pieces) and pieces[gone][0] + len(pieces[gone][1]) <= position:
-        gone += 1
+    gone = bisect_right(pieces[:-1], position, key=lambda p: p[0] + len(p[1]))
     pieces = pieces[gone:]
     if pieces and position - pieces[0][0] > len(pieces[0][1]) / 2:
         first, index = pieces[0]
