@@ -55,11 +55,6 @@ class ChangeDetector(OpensOlderState, SklearnInterface, BaseDetector):
         "capability:missing_values": True,
     }
 
-    @property
-    def _is_monitor(self) -> bool:
-        """Whether each call takes its rows as the next ones of a stream."""
-        return False
-
     def __rmul__(self, other: Any) -> Any:
         """``transformer * detector``: a pipeline that has all the detector's methods."""
         from .change_pipeline import ChangePipeline  # which derives from this class

@@ -23,6 +23,7 @@ class DetectorWrapper(ChangeDetector):
 
     @property
     def _is_monitor(self) -> bool:
+        """Whether each call takes its rows as the next ones of a stream."""
         return getattr(self._detector, "_is_monitor", False)
 
     def _position(self) -> int:

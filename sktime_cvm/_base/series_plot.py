@@ -33,12 +33,12 @@ def _time_axis(index: pd.Index) -> np.ndarray | None:
     return index.to_numpy(dtype=float) if index.dtype.kind in "iuf" else None
 
 
-def _label_time_axis(axes: Any, observations: Observations, placed: bool) -> None:
+def _label_time_axis(axes: Any, observations: Observations) -> None:
     from matplotlib import dates, ticker
 
     index = observations.index
     name = index.name or ("" if observations.has_labels else "position")
-    if not placed:
+    if _time_axis(index) is None:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
         axes.xaxis.set_major_formatter(
             lambda at, _: str(index[int(at)]) if 0 <= at < len(index) else ""
@@ -163,9 +163,8 @@ def finish(
 ) -> Any:
     """Add the time axis, the title and one legend. ``ax`` is as in `new_panels`."""
     panels = figure.axes if ax is None else np.ravel(np.asarray(ax, dtype=object))
-    placed = _time_axis(observations.index) is not None
     for axes in panels[-1:] if ax is None else panels:
-        _label_time_axis(axes, observations, placed)
+        _label_time_axis(axes, observations)
     if columns > (shown := max(len(panels) - 1, 1)):
         title += f"\n{shown} of {columns} columns shown"
     panels[0].set_title(title, fontsize="medium", wrap=True)

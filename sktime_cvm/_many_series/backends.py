@@ -44,17 +44,16 @@ def run_on_backend(
     params = dict(backend_params or {})
     if backend == "dask":
         return _run_on_dask(work, jobs, params, label)
-    params.pop("return_as", None)  # the results are always gathered, in order
     if "sharedmem" in (params.get("require"), configured("require")):
         prefer = "threads"
     n_jobs = configured("n_jobs") if n_jobs is None else n_jobs
     params = {"n_jobs": n_jobs, "prefer": configured("prefer") or prefer, **params}
     if backend not in (None, "joblib"):
         params["backend"] = backend
-    try:
-        parallel = joblib.Parallel(return_as="generator", **params)
+    try:  # the results are always gathered, in order
+        parallel = joblib.Parallel(**params | {"return_as": "generator"})
     except ValueError:  # "multiprocessing" gives its results only at the end
-        parallel = joblib.Parallel(**params)
+        parallel = joblib.Parallel(**params | {"return_as": "list"})
     outcomes = parallel(joblib.delayed(work)(*job) for job in jobs)
     return list(with_progress(outcomes, len(jobs), label))
 

@@ -97,22 +97,15 @@ class DetectorGridSearch(DetectorWrapper):
         y : true change points, as positions, dates or labels; see `f1_score`
             For several series, a list with an entry for each, or a dict by their names.
         """
-        first, chosen = self._choose(X, y)
-        chosen["best_estimator_"].fit(first)
-        self.__dict__.update(chosen)
-        self._is_fitted = True
+        self._search(X, y, "fit")
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """Choose on the one series ``X``, and give the best candidate's `fit_predict`."""
-        chosen = self._choose(X, y)[1]
-        prediction = _points(chosen["best_estimator_"], X, "fit_predict")
-        self.__dict__.update(chosen)
-        self._is_fitted = True
-        return prediction
+        return self._search(X, y, "fit_predict")
 
-    def _choose(self, X: Any, y: Any) -> tuple[Any, dict[str, Any]]:
-        """The first series, and the search's attributes, with the best one not yet fitted."""
+    def _search(self, X: Any, y: Any, method: str) -> Any:
+        """What that method of the best candidate gives. If it fails, nothing is stored."""
         check_n_jobs(self.n_jobs)
         if not is_real(self.error_score):
             check_choice("error_score, if no number,", self.error_score, ("raise",))
@@ -158,14 +151,18 @@ class DetectorGridSearch(DetectorWrapper):
             "rank_test_score": ranks.astype(int),
         }
         best = int(ranks.argmin())
-        return labelled[0][0], {
-            "cv_results_": results,
-            "best_index_": best,
-            "best_params_": grid[best],
-            "best_score_": float(means[best]),
-            "best_estimator_": self._candidate(grid[best]),
-            "n_splits_": len(labelled),
-        }
+        chosen, first = self._candidate(grid[best]), labelled[0][0]
+        answer = chosen.fit(first) if method == "fit" else _points(chosen, X, method)
+        self.__dict__.update(
+            cv_results_=results,
+            best_index_=best,
+            best_params_=grid[best],
+            best_score_=float(means[best]),
+            best_estimator_=chosen,
+            n_splits_=len(labelled),
+        )
+        self._is_fitted = True
+        return answer
 
     def _candidate(self, params: dict[str, Any]) -> Any:
         params = dict(params)
