@@ -10,7 +10,7 @@ from .caller_warning import warn
 from .columns import is_unordered, seconds_in_unit
 from .layout import Layout
 from .magnitudes import as_floats
-from .observations import Observations, read_series, warn_if_misread
+from .observations import Observations, warn_if_misread
 from .option_checks import check_roles, is_integer
 
 # A covariate repeats the others if they leave less than this share of its deviation.
@@ -32,10 +32,6 @@ class Explained(NamedTuple):
     covariates: np.ndarray | None = None  # one column for each name
     covariate_names: tuple[Any, ...] = ()
     exposure: np.ndarray | None = None
-
-    @property
-    def has_roles(self) -> bool:
-        return self.covariates is not None or self.exposure is not None
 
     @property
     def layout(self) -> Layout:
@@ -78,13 +74,6 @@ def _position(names: Sequence[Any], name: Any, option: str) -> int:
         f"{option} names {name!r}, which is not a column of the series. Its columns are "
         f"{list(names)!r:.200}. Pass one of those, or add it to the table."
     )
-
-
-def read_explained(
-    x: Any, nan_policy: str, covariates: Any, exposure: Any
-) -> Explained:
-    """`read_series`, then `explain`."""
-    return explain(read_series(x, nan_policy, warnings=False), covariates, exposure)
 
 
 def explain(table: Observations, covariates: Any, exposure: Any) -> Explained:

@@ -11,7 +11,7 @@ from .._base.change_detector import ChangeDetector, points_frame
 from .._base.public_path import exported_from
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
-from .._input.column_roles import Explained, read_explained
+from .._input.column_roles import Explained, explain
 from .._input.known_date import read_splits
 from .._input.least_change import LeastChange, least_changes, read_min_change
 from .._input.magnitudes import as_floats
@@ -190,8 +190,10 @@ class CvMSegmenter(ChangeDetector):
         if self.covariates is None and self.exposure is None:
             table = Explained(read_series(X, options.nan_policy, by_column=True))
         else:
-            table = read_explained(
-                X, options.nan_policy, self.covariates, self.exposure
+            table = explain(
+                read_series(X, options.nan_policy, warnings=False),
+                self.covariates,
+                self.exposure,
             )
         observations = check_for_test(table.observations, options)
         settings = self._settings(observations, observations, options)

@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_cvm._input.column_roles import read_explained
+from sktime_cvm._input.column_roles import explain
 from sktime_cvm._input.least_change import read_min_change
+from sktime_cvm._input.observations import read_series
+
+
+def quietly(x, nan_policy="raise"):
+    return read_series(x, nan_policy, warnings=False)
 
 
 @pytest.fixture
@@ -31,20 +36,20 @@ def test_roles_go_by_name_or_position_and_may_count_up(table):
             (table.to_numpy(), np.array([2, 0]), 3),
             (table.set_axis([3, 2, 1, 0], axis=1), [1, 3], 0),
         ):
-            read = read_explained(x, "raise", covariates, exposure)
+            read = explain(quietly(x), covariates, exposure)
             np.testing.assert_array_equal(read.observations.columns, [table["sales"]])
             np.testing.assert_array_equal(read.covariates, table[["price", "year"]])
             np.testing.assert_array_equal(read.exposure, table["visits"])
     with pytest.warns(UserWarning, match="'year' only counts up"):
-        read_explained(table, "raise", ["price", "visits"], None)
+        explain(quietly(table), ["price", "visits"], None)
 
 
 def test_missing_values_and_idle_rows_are_skipped(table):
     table.loc[3, "price"] = np.nan
     table.loc[7, ["sales", "visits"]] = 0
     with pytest.raises(ValueError, match="nan_policy='omit'"):
-        read_explained(table, "raise", ["price", "year"], "visits")
-    read = read_explained(table, "omit", ["price", "year"], "visits")
+        explain(quietly(table), ["price", "year"], "visits")
+    read = explain(quietly(table, "omit"), ["price", "year"], "visits")
     rest = table.drop([3, 7])
     np.testing.assert_array_equal(read.observations.kept, rest.index)
     np.testing.assert_array_equal(read.exposure, rest["visits"])
@@ -70,7 +75,7 @@ def test_missing_values_and_idle_rows_are_skipped(table):
 )
 def test_errors_name_the_cause(table, extra, covariates, exposure, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        read_explained(table.assign(extra=extra), "raise", covariates, exposure)
+        explain(quietly(table.assign(extra=extra)), covariates, exposure)
 
 
 def test_least_change_is_a_size_a_share_or_a_duration():

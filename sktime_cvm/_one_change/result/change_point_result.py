@@ -108,7 +108,7 @@ class ChangePointResult:
     def _observations(self) -> Observations:
         """As they are shown: rates, or the values at the covariates' means."""
         tested = self._tested
-        if not tested.has_roles:
+        if not tested.layout.has_roles:
             return tested.observations
         columns = self._sizes[1]
         return replace(
@@ -270,7 +270,7 @@ class ChangePointResult:
         """
         title = f"{self._verdict()}  p {self._pvalue('= ')}"
         observations, tested = self._observations, self._tested
-        if tested.has_roles:
+        if tested.layout.has_roles:
             net = f", net of {', '.join(map(str, tested.covariate_names))}"
             suffix = " rate" * (tested.exposure is not None) + net * bool(
                 tested.covariate_names

@@ -45,7 +45,7 @@ def column_sizes(
         )
         if observations.is_categorical(j) or not 0 < column_split < len(values):
             continue
-        origin, unit, is_plain = 0.0, 1.0, not tested.has_roles
+        origin, unit, is_plain = 0.0, 1.0, not tested.layout.has_roles
         if not (is_plain and values.dtype.kind != "O" and fits_floats(values)):
             values, origin, unit = standard_response(values, tested.exposure)
             if max(abs(origin), abs(unit)) > np.finfo(float).max:
