@@ -36,12 +36,12 @@ def time_eigenfunction(j: np.ndarray, s: np.ndarray) -> np.ndarray:
 
 
 def _time_coefficients(u: float) -> tuple[np.ndarray, float]:
-    """η_j = ∫ μ_χ(s) f_χ,j(s) ds for a change at fraction u, and Σ η_j² over all j."""
-    nodes, weights = special.roots_sh_legendre(_TERMS)  # exact: these are polynomials
-    s = np.concatenate([u * nodes, u + (1 - u) * nodes])
-    weights = np.concatenate([u * weights, (1 - u) * weights])
-    mu_chi = np.sqrt(s * (1 - s)) * np.where(s <= u, (1 - u) / (1 - s), u / s)
-    eta = time_eigenfunction(np.arange(1, _TERMS + 1)[:, None], s) @ (mu_chi * weights)
+    """η_j = ∫ μ_χ(s) f_χ,j(s) ds for a change at fraction u, and Σ η_j² over all j.
+
+    μ_χ(s) is √(u (1 - u)) χ(s, u), so the integral is that of an eigenfunction.
+    """
+    j = np.arange(1, _TERMS + 1)
+    eta = np.sqrt(u * (1 - u)) * chi_eigenvalues(j) * time_eigenfunction(j, np.array(u))
     total = (1 - u) ** 2 * (-u - np.log1p(-u)) + u**2 * (u - 1 - np.log(u))
     return eta, float(total)
 
