@@ -11,7 +11,7 @@ from scipy import signal
 from ..._kernels.chunks import chunk_sizes, chunks
 from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import NullLaw
-from ..._laws.permutation import PermutationLaw, studentised_law
+from ..._laws.permutation import studentised_law
 from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import debiased_spectrum
 from ..hypothesis_test.options import Options
@@ -46,17 +46,15 @@ def explained_law(
         law = averaged_law(
             memory.spectrum.scaled(spectrum.mean / memory.spectrum.mean), over_time
         )
+    dof = memory.dof if memory else None
     is_long = sample.freedom >= _SHORTEST_FOR_LIMIT and options.statistic == "mean"
     if options.calibration == "asymptotic" or (
         options.calibration == "auto" and is_long
     ):
-        return law if memory is None else StudentisedLaw(law, memory.dof)
+        return StudentisedLaw(law, dof) if dof else law
     rng = np.random.default_rng(options.seed)
     statistics = _resampled(sample, share, at, options, rng)
-    if memory is not None:
-        scale = law.mean / plain.mean
-        return studentised_law(statistics * scale, memory.dof, rng)
-    return PermutationLaw(np.sort(statistics))
+    return studentised_law(statistics * (law.mean / plain.mean), dof, rng)
 
 
 def _own_share(sample: ExplainedSample, split: int) -> float:
