@@ -23,7 +23,6 @@ from .size_in_units import column_sizes, covariate_name, kind_names, size_in_wor
 
 _DIGITS = 6
 _COLUMNS_IN_SUMMARY = 5
-_INTERVALS_KEPT = 8
 
 
 @exported_from("sktime_cvm")
@@ -154,8 +153,7 @@ class ChangePointResult:
             ends = change_interval(sample, self._found, confidence_level, options)
             low, high = observations.position_range(*ends)
             low_label, high_label = observations.labels([low, high])
-            if len(self._intervals) >= _INTERVALS_KEPT:
-                self._intervals.clear()
+            self._intervals.clear()  # only the latest is kept
             self._intervals[confidence_level] = ChangePointInterval(
                 low, high, low_label, high_label, confidence_level
             )
