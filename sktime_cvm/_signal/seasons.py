@@ -11,7 +11,7 @@ from scipy import fft, linalg
 
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, noise_scale, resolution, typical_size
-from .._kernels.moving_mean import fill_moving_mean
+from .._kernels.moving_mean import moving_mean
 from .pruning import LONG
 
 MOST_HARMONICS = 64
@@ -44,8 +44,7 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
     running = np.zeros(n + 1)
     values.cumsum(out=running[1:])
     if times[-1] - times[0] == n - 1:
-        fill_moving_mean(running, width, level := np.empty(n))
-        return level
+        return moving_mean(running, width)
     stops = np.searchsorted(times, times + max(period, 2) - 0.5)
     firsts = np.arange(max(int(stops.searchsorted(n)) + 1, 2))
     counts, elapsed = stops[firsts] - firsts, np.concatenate([[0], times.cumsum()])
