@@ -21,6 +21,7 @@ from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import (
     PrincipalScores,
     debiased_spectrum,
+    group_masses,
     principal_scores,
     tie_spectrum,
 )
@@ -140,10 +141,12 @@ class RankSample:
     @cached_property
     def _principal_scores(self) -> list[PrincipalScores]:
         count = min(max(300 // len(self.varying), 3), 6)
-        return [
-            principal_scores(self.cumulative[j], self.tail_weighted, count)
-            for j in self.varying
-        ]
+        ties = [self.cumulative[j] for j in self.varying]
+        if all(
+            len(sizes) == self.n for sizes in ties
+        ):  # none, so the scores are shared
+            return [principal_scores(ties[0], self.tail_weighted, count)] * len(ties)
+        return [principal_scores(sizes, self.tail_weighted, count) for sizes in ties]
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         """For each varying column: its leading scores' variances, and the rest's sum."""
@@ -163,7 +166,9 @@ class RankSample:
     def ranked_columns(self) -> list[RankedColumn]:
         """The varying ones, for what need not visit every row of a resample."""
         return [
-            RankedColumn.of(self.series[j], self.cumulative[j], self.tail_weighted)
+            RankedColumn(
+                self.series[j], *group_masses(self.cumulative[j], self.tail_weighted)
+            )
             for j in self.varying
         ]
 
