@@ -14,6 +14,7 @@ from ._input.option_checks import (
     check_integer,
     draw_seed,
     is_real,
+    require,
 )
 from ._kernels.chunks import chunk_sizes
 from ._kernels.profile import MAX_OBSERVATIONS
@@ -116,8 +117,7 @@ def normal_power(gamma1: float, gamma2: float, u: float, alpha: float = 0.05) ->
     0.534
     """
     for name, value in (("gamma1", gamma1), ("gamma2", gamma2)):
-        if not (is_real(value) and math.isfinite(value)):
-            raise ValueError(f"{name} must be a finite number; got {value!r}.")
+        require(name, value, is_real(value) and math.isfinite(value), "a finite number")
 
     def score(t: np.ndarray) -> np.ndarray:  # the paper's φ_g, and its φ_f is 0
         z = special.ndtri(t)

@@ -55,7 +55,7 @@ def position_of(at: Any, index: pd.Index, name: str = "at") -> int:
             f"{name} must be one position, date or index label; got {at!r}."
         )
     times = as_times(index)
-    if (times is None or index.inferred_type == "string") and at in index:
+    if (times is None or index.inferred_type == "string") and np.any(index == at):
         return int(np.argmax(index == at))
     if times is None:
         raise ValueError(

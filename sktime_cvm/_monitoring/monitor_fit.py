@@ -16,6 +16,7 @@ from .._input.option_checks import (
     draw_seed,
     is_real,
     read_one_period,
+    require,
 )
 from .._input.stream_labels import absent_rows, extended
 from .._one_change.hypothesis_test.options import NAN_POLICIES
@@ -37,24 +38,28 @@ _MOST_NAMED = 5  # columns in a warning
 
 def _check_options(monitor: Any) -> None:
     run_length = monitor.average_run_length
-    if not (is_real(run_length) and 10 <= run_length < math.inf):
-        raise ValueError(
-            "average_run_length must be a number of rows of at least 10; "
-            f"got {run_length!r}."
-        )
+    require(
+        "average_run_length",
+        run_length,
+        is_real(run_length) and 10 <= run_length < math.inf,
+        "a number of rows of at least 10",
+    )
     check_choice("dependence", monitor.dependence, ("auto", "independent", "serial"))
     check_choice("nan_policy", monitor.nan_policy, NAN_POLICIES)
     check_choice("direction", monitor.direction, tuple(SIGNS))
-    if read_one_period(monitor.sp) is None:
-        raise ValueError(
-            "sp must be an integer of at least 1 or a duration such as '1D'; "
-            f"got {monitor.sp!r}."
-        )
+    require(
+        "sp",
+        monitor.sp,
+        read_one_period(monitor.sp) is not None,
+        "an integer of at least 1 or a duration such as '1D'",
+    )
     check_integer("max_history", monitor.max_history, 100)
-    if monitor.max_history > _LONGEST_HISTORY:
-        raise ValueError(
-            f"max_history must be at most {_LONGEST_HISTORY:,}; got {monitor.max_history}."
-        )
+    require(
+        "max_history",
+        monitor.max_history,
+        monitor.max_history <= _LONGEST_HISTORY,
+        f"at most {_LONGEST_HISTORY:,}",
+    )
     check_roles(monitor.covariates, monitor.exposure)
 
 

@@ -46,7 +46,8 @@ def find_large_steps(
     periods: Sequence[float],
     is_held: bool,
 ) -> LargeSteps:
-    """A move that recurs with one of ``periods`` is left to the season.
+    """A move that recurs with one of ``periods``, or as a sawtooth's drop does, is left to the
+    season. With no periods there is none.
 
     If readings are held for some rows, only the moves between readings are compared.
     """
@@ -59,7 +60,7 @@ def find_large_steps(
     moves -= slope * gaps
     grain = ROUNDING * np.abs(clean).max()
     origins = _outlying_moves(moves, times, min_size, grain, is_held)
-    periods = [*periods, *_sawtooth_period(moves, times, np.sort(origins))]
+    periods = periods and [*periods, *_sawtooth_period(moves, times, np.sort(origins))]
     sizes, recurring = dict[int, float](), set[float]()
     for origin in origins.tolist():
         row, around = origin + 1, moves[max(origin - 2, 0) : origin + 3]
@@ -67,7 +68,7 @@ def find_large_steps(
         is_crowded = sizes.keys() & range(row - min_size + 1, row + min_size)
         if is_steep_line or is_crowded or not min_size <= row <= n - min_size:
             continue
-        if period := _recurrence(clean, times, slope, origin, periods):
+        if periods and (period := _recurrence(clean, times, slope, origin, periods)):
             recurring.add(period)
         else:
             sizes[row] = moves[origin]

@@ -11,7 +11,6 @@ from scipy import fft, linalg
 
 from .._input.clocks import Clock
 from .._input.magnitudes import OUTLYING, noise_scale, resolution, typical_size
-from .._kernels.moving_mean import moving_mean
 from .pruning import LONG
 
 MOST_HARMONICS = 64
@@ -44,7 +43,7 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
     running = np.zeros(n + 1)
     values.cumsum(out=running[1:])
     if times[-1] - times[0] == n - 1:
-        return moving_mean(running, width)
+        return _moving_mean(running, width)
     stops = np.searchsorted(times, times + max(period, 2) - 0.5)
     firsts = np.arange(max(int(stops.searchsorted(n)) + 1, 2))
     counts, elapsed = stops[firsts] - firsts, np.concatenate([[0], times.cumsum()])
@@ -57,6 +56,20 @@ def moving_level(values: np.ndarray, times: np.ndarray, period: float) -> np.nda
         slope = (means[end] - means[inner]) / (middles[end] - middles[inner] or np.inf)
         level[rows] += slope * (times[rows] - middles[end])
     return level
+
+
+def _moving_mean(sums: np.ndarray, width: int) -> np.ndarray:
+    """From running ``sums`` that start at 0. An even ``width`` is centred by two means.
+
+    Each end continues the line through the outermost mean and the one a width further in.
+    """
+    means = (sums[width:] - sums[:-width]) / width
+    centred = means if width % 2 else (means[:-1] + means[1:]) / 2
+    far = min(width, len(means) - 1)
+    beyond = ((width - 1) / 2 - np.arange(width // 2)) / far
+    head = means[0] + (means[0] - means[far]) * beyond
+    tail = means[-1] + (means[-1] - means[-1 - far]) * beyond[::-1]
+    return np.concatenate([head, centred, tail])
 
 
 def fit_season(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.magnitudes import unit_interval
-from ..._input.option_checks import check_choice, is_real
+from ..._input.option_checks import check_choice, is_real, require
 from ..._kernels.threads import run_jobs
 from .. import paper
 from .samples import MeanSample, RankSample
@@ -56,10 +56,12 @@ class MeanDifference:
     def __post_init__(self) -> None:
         sigma: Any = self.sigma
         named = isinstance(sigma, str) and sigma in ("difference", "sample")
-        if not (named or (is_real(sigma) and 0 < sigma < math.inf)):
-            raise ValueError(
-                f"sigma must be a positive number, 'difference' or 'sample'; got {sigma!r}."
-            )
+        require(
+            "sigma",
+            sigma,
+            named or (is_real(sigma) and 0 < sigma < math.inf),
+            "a positive number, 'difference' or 'sample'",
+        )
 
     def check(self, observations: Any) -> None:
         instead = "cvm_test and CvMChangePointDetector"
