@@ -60,7 +60,8 @@ def find_large_steps(
     moves -= slope * gaps
     grain = ROUNDING * np.abs(clean).max()
     origins = _outlying_moves(moves, times, min_size, grain, is_held)
-    periods = periods and [*periods, *_sawtooth_period(moves, times, np.sort(origins))]
+    if periods and len(origins) > 2:
+        periods = [*periods, *_sawtooth_period(moves, times, np.sort(origins))]
     sizes, recurring = dict[int, float](), set[float]()
     for origin in origins.tolist():
         row, around = origin + 1, moves[max(origin - 2, 0) : origin + 3]
@@ -106,7 +107,8 @@ def _outlying_moves(
 
     most = len(level) // max(min_size, 4)
     largest, logs = outlying(sizes[read], most, grain, is_lasting)
-    largest = largest[logs < math.log(_ALPHA)]
+    if not len(largest := largest[logs < math.log(_ALPHA)]):
+        return largest
     is_wild = np.zeros(len(level), bool)
     is_wild[read[largest]] = True
     origins = read[largest[is_lasting(largest)]]
@@ -153,10 +155,11 @@ def _recurrence(
     is_as_large = np.abs(after - before - slope * spans - size) < abs(size) / 2
     alike = inside & is_as_large & (kept < abs(size) / 3)
     unlike = ~alike & (spans < times[stop] - times[origin] + 4)
-    repeats = np.zeros(len(periods))
-    for side in (slice(reach - 1, None, -1), slice(reach, None)):
-        repeats += (alike[:, side] & (unlike[:, side].cumsum(axis=1) == 0)).sum(axis=1)
-    recurs = repeats >= 2
+    # Outwards each way, up to the first cycle that is unlike.
+    sides = np.array([np.arange(reach)[::-1], reach + np.arange(reach)])
+    recurs = (alike[:, sides] & (unlike[:, sides].cumsum(axis=2) == 0)).sum(
+        axis=(1, 2)
+    ) >= 2
     return periods[recurs.argmax()] if recurs.any() else None
 
 
@@ -235,7 +238,9 @@ def outlying(
     for count in sorted({min(most, _FIRST_LOOK), most}):
         order = _largest(sizes, count + k + 1)
         eligible = is_eligible(order[:count]) if is_eligible else np.ones(count)
-        if eligible.mean() < _ELIGIBLE_SHARE / 2:  # the smaller ones need no look
+        if (
+            eligible.sum() < _ELIGIBLE_SHARE / 2 * count
+        ):  # the smaller ones need no look
             break
     # Most sizes down to an outlier must be eligible. Else its gap is a trait of the noise.
     is_counted = eligible.cumsum() / np.arange(1, count + 1) >= _ELIGIBLE_SHARE

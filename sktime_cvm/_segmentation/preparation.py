@@ -109,7 +109,7 @@ def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedCo
 
     pace = scales.growth * math.sqrt(scale @ scale / (scales.growth @ scales.growth))
     # Among rare events a trend would part the equal values.
-    trends = settings.trend == "auto" and not has_rare_events(values)
+    trends = settings.trend == "auto" and not (events and has_rare_events(values))
     # A weaker season may be chance.
     seasonal = bool(periods) and math.sqrt(season_variance) > scale.mean() / 2
     return PreparedColumn(

@@ -67,7 +67,7 @@ def find_ramps(
     values, n = series.values, len(series.values)
     lag = min(2 * _SIDE, n // 4)  # a step must spoil fewer than half of these moves
     level = values - median(values[lag:] - values[:-lag]) / lag * np.arange(n)
-    side, moves = family.min_size, np.diff(level)
+    side, moves = family.min_size, level[1:] - level[:-1]
     # In the screen, a large step counts as the largest other move.
     largest = np.abs(np.delete(moves, [row - 1 for row in steps])).max()
     screened = np.append(0, moves.clip(-largest, largest).cumsum())
@@ -143,16 +143,16 @@ def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp, phi: float) -> Ra
     rows = np.arange(max(rough.start - reach, 0), min(rough.stop + reach, len(level)))
     beside = (s for s in steps if s.is_apart(rough, 2) and not s.is_apart(rough, reach))
     values, corners = level[rows] - sum(step.path(rows) for step in beside), rows[1:-1]
-    terms = np.vstack([values, np.maximum(rows - corners[:, None], 0.0)])
+    terms = np.concatenate([values[None], np.maximum(rows - corners[:, None], 0.0)])
     terms = terms[:, 1:] - phi * terms[:, :-1]
-    terms -= terms.mean(axis=1, keepdims=True)
+    terms -= terms.sum(axis=1, keepdims=True) / terms.shape[1]
     # A ramp is the difference of two hinges.
     rest, hinges = terms[0], terms[1:]
     scores, products = hinges @ rest, hinges @ hinges.T
     moved, squares = scores[:, None] - scores, products.diagonal()
-    slopes = np.triu(moved / (squares[:, None] + squares - 2 * products + ROUNDING), 1)
+    slopes = moved / (squares[:, None] + squares - 2 * products + ROUNDING)
     gains = slopes * moved
-    i, j = divmod(int(gains.argmax()), len(gains))
+    i, j = sorted(divmod(int(gains.argmax()), len(gains)))
     noise = (rest @ rest - gains[i, j]) / len(rows)
     if gains[i, j] - gains.diagonal(1).max() <= _DURATION * noise:
         j = (i := int(gains.diagonal(1).argmax())) + 1

@@ -62,7 +62,10 @@ def event_size(values: np.ndarray) -> float:
 
 
 def has_rare_events(values: np.ndarray) -> bool:
-    return bool(np.mean(values != median(values)) < _RARE and event_size(values))
+    return bool(
+        np.count_nonzero(values != median(values)) < _RARE * len(values)
+        and event_size(values)
+    )
 
 
 def shortest_among_events(values: np.ndarray) -> int:

@@ -101,8 +101,10 @@ def _slow_period(
     sums = np.append(0, winsorised(values, len(values) / 10).cumsum())
     for period in periods:
         edges = times.searchsorted(np.arange(times[0], times[-1], period / parts))
-        if (rows := np.diff(edges)).all():
-            share_left = _share_left(np.diff(sums[edges]) / rows, rounding)
+        if (rows := edges[1:] - edges[:-1]).all():
+            share_left = _share_left(
+                (sums[edges[1:]] - sums[edges[:-1]]) / rows, rounding
+            )
             chances[period] = share_left ** (
                 (len(rows) / parts - 1) * (share_left < _MOST_LEFT)
             )
@@ -198,10 +200,8 @@ def _best_steps(values: np.ndarray, min_size: int) -> tuple[float, np.ndarray]:
 
 def _is_square(pattern: np.ndarray) -> bool:
     high = pattern > (pattern.max() + pattern.min()) / 2
-    if high.all() or not high.any():
-        return False
-    gap = pattern[high].mean() - pattern[~high].mean()
-    return bool(gap**2 * high.var() > _SQUARE * pattern.var())
+    covariance = np.mean(pattern * (high - high.mean()))
+    return bool(covariance**2 > _SQUARE * pattern.var() * high.var())
 
 
 def _is_staircase(pattern: np.ndarray, values: np.ndarray, period: float) -> bool:

@@ -9,7 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import fft, special
+from scipy.linalg import lapack
 
 from .._kernels.intrinsics import larger, smaller
 from .._kernels.jit import kernel
@@ -68,7 +69,8 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
     r = np.correlate(centred, centred[:n])
     r[0] += 1e-3 * n  # scores that hardly vary have no memory
     # Row k of the inverse of Cholesky's factor is the filter of order k, over its deviation.
-    filters = np.linalg.inv(np.linalg.cholesky(r[np.abs(lags - lags[:, None])]))
+    # LAPACK is called directly, since NumPy's checks would be most of the work.
+    filters = lapack.dtrtri(lapack.dpotrf(r[np.abs(lags - lags[:, None])], 1)[0], 1)[0]
     orders = _ORDERS[n >= 10 * _ORDERS]
     ratios = np.exp(-2 * np.sqrt(orders / n)) / r[0] / filters[orders].sum(axis=1) ** 2
     return float(ratios.max(initial=1.0))
@@ -346,7 +348,23 @@ def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
 
 def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
-    shocks = np.convolve(values, np.append(1.0, -lags))[: len(values)]
-    shocks[: len(lags)] = 0.0
-    # Without the small term the recursion dies into subnormal numbers, which are slow.
-    return signal.lfilter([1.0], [1.0, -ma], shocks + 1e-150) if ma else shocks
+    out = values.astype(np.float64)
+    out[: len(lags)] = 0.0
+    _undo_model(values, lags, ma, out)
+    return out
+
+
+@kernel
+def _undo_model(
+    values: np.ndarray, lags: np.ndarray, ma: float, out: np.ndarray
+) -> None:
+    n, first, previous = len(values), len(lags), 0.0
+    for k in range(first):
+        lag, shift = lags[k], np.uint64(k + 1)
+        for t in range(np.uint64(first), np.uint64(n)):
+            out[t] -= lag * values[t - shift]
+    if ma:
+        for t in range(np.uint64(first), np.uint64(n)):
+            # Without the last term the recursion dies into subnormal numbers, which are slow.
+            previous = out[t] + 1e-150 + ma * previous
+            out[t] = previous

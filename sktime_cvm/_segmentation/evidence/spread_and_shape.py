@@ -5,6 +5,7 @@ is no change.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def spread_scores(background: Background, tail_weighted: bool) -> Series:
                 innovations, waves[LAG1 : LAG2 + 1], waves[MA_COEFFICIENT]
             )
     if background.fit.model.is_flat:  # ties must stay tied, whatever level was fitted
-        parts = np.split(innovations, np.union1d(firsts[1:], background.fit.rows))
+        parts = _parts(innovations, {*firsts.tolist(), *background.fit.rows.tolist()})
         innovations = np.concatenate([part - median(part) for part in parts])
     lengths, power = (
         np.concatenate([firsts[1:], [len(scale)]]) - firsts,
@@ -80,11 +81,15 @@ def shape_scores(background: Background) -> Series:
         found.row for found in background.fit.interventions if found.gain > _CLEAR_STEP
     }
     scores = []
-    for part in np.split(background.values, sorted({*clear, *background.large_steps})):
+    for part in _parts(background.values, {*clear, *background.large_steps}):
         centred = 2 * midranks(part) - 1
         cubic = math.sqrt(7) / 2 * centred * (5 * centred**2 - 3)
         scores.append(cubic - cubic.sum() / len(part))  # ties move each part's mean
     return _as_series(np.concatenate(scores), background, 1.0)
+
+
+def _parts(values: np.ndarray, rows: set[int]) -> list[np.ndarray]:
+    return [values[a:b] for a, b in pairwise(sorted({0, *rows, len(values)}))]
 
 
 def _as_series(scores: np.ndarray, background: Background, noise: float) -> Series:
