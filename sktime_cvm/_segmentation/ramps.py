@@ -5,7 +5,8 @@ it tells the rows around it better than steps do, and better than any background
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -88,15 +89,29 @@ def find_ramps(
             and all(ramp.is_apart(other, side - 1) for other in ramps)
         ):
             ramps.append(ramp)
-    found: dict[int, Ramp] = {}
-    for event in _events(sorted(ramps)):
+
+    @cache
+    def log_pvalue(*event: Ramp) -> float:
         others = [
             step for step in sharp if all(step.is_apart(ramp, 2) for ramp in event)
         ]
-        is_new = not any(ramp.middle in found for ramp in event)
-        if is_new and (log := _log_pvalue(series, family, event, others)) < 0:
-            found |= {ramp.middle: ramp._replace(log_pvalue=log) for ramp in event}
-    return found
+        # Steps alone are left to the joint fit.
+        return (
+            _log_pvalue(series, family, event, others)
+            if any(ramp.duration > 1 for ramp in event)
+            else 0.0
+        )
+
+    logs = {ramp: log_pvalue(ramp) for ramp in ramps}
+    # The two ends of a dip support each other. Each gets what it adds to the other's evidence.
+    for dip in filter(_is_dip, pairwise(sorted(ramps))):
+        for end, other in dip, dip[::-1]:
+            logs[end] = min(logs[end], log_pvalue(*dip) - log_pvalue(other))
+    return {
+        ramp.middle: ramp._replace(log_pvalue=log)
+        for ramp, log in logs.items()
+        if log <= math.log(_ALPHA)
+    }
 
 
 def _longest(n: int) -> float:
@@ -110,19 +125,11 @@ def _has_two_ends(level: np.ndarray, ramp: Ramp) -> bool:
     return bool(ramp.duration == 1 or max(before, after) < 0.5)
 
 
-def _events(ramps: list[Ramp]) -> list[list[Ramp]]:
-    """First the two ends of each dip together, and then each ramp alone.
-
-    An event of steps alone is left to the joint fit.
-    """
-    dips = [
-        [first, second]
-        for first, second in pairwise(ramps)
-        if 0.5 < -second.size / first.size < 2
-        and not first.is_apart(second, _WIDTHS[-1])
-    ]
-    events = dips + [[ramp] for ramp in ramps]
-    return [event for event in events if max(ramp.duration for ramp in event) > 1]
+def _is_dip(ends: tuple[Ramp, Ramp]) -> bool:
+    first, second = ends
+    return 0.5 < -second.size / first.size < 2 and not first.is_apart(
+        second, _WIDTHS[-1]
+    )
 
 
 def _candidates(level: np.ndarray) -> Iterator[Ramp]:
@@ -160,11 +167,11 @@ def _fitted(level: np.ndarray, steps: list[Ramp], rough: Ramp, phi: float) -> Ra
 
 
 def _log_pvalue(
-    series: Series, family: Family, event: list[Ramp], steps: list[Ramp]
+    series: Series, family: Family, event: Sequence[Ramp], steps: list[Ramp]
 ) -> float:
     """By the likelihood ratio in the rows around, which are cleared of large ``steps``.
 
-    It is 0 if the event is faint, or if steps tell it as well.
+    It is above that of `_ALPHA` if the event is faint, or if steps or a curve tell it as well.
     """
     n, family = len(series.values), family._replace(bends=False)
     rows = np.arange(max(event[0].start - _AROUND, 0), min(event[-1].stop + _AROUND, n))
@@ -180,15 +187,21 @@ def _log_pvalue(
     kept = around._replace(values=values, scale=scale)
     without = kept._replace(values=values - sum(ramp.path(rows) for ramp in event))
     gain = max(_deviance(kept, family) - _deviance(without, family), 0)
-    tries = n * _longest(n) ** len(event)  # each row, with each duration
-    log = log_tail(studentised(gain, 2 / _FREEDOM)) + math.log(tries)
+    # Each row is a try, with each duration.
+    log = log_tail(studentised(gain, 2 / _FREEDOM)) + math.log(
+        n * _longest(n) ** len(event)
+    )
     if log > math.log(_ALPHA):
         return 0.0
     price = len(event) * Intervention(0, gain=gain).penalty(len(rows))
-    beats_steps = (
-        best_fit(without, family).criterion + price < best_fit(kept, family).criterion
+    rival = best_fit(kept, family)
+    lead = rival.criterion - best_fit(without, family).criterion - price
+    # One that barely beats a curve is barely significant. Beside steps the change is sure.
+    return (
+        log
+        if rival.interventions and lead > 0
+        else max(log, min(math.log(_ALPHA) - lead / 2, 0))
     )
-    return log if beats_steps else 0.0
 
 
 def _deviance(series: Series, family: Family) -> float:

@@ -299,3 +299,28 @@ def test_three_large_moves_of_a_short_walk_are_one_ramp(rng, fall):
         table = find_changes(moves.cumsum()).describe().set_index("change_point")
         found.append(table["duration"].get(31) == 3)
     assert np.mean(found) >= 0.85
+
+
+def test_a_chance_move_back_does_not_ride_on_a_ramps_p_value(rng):
+    """The two would make a dip, but the second is no more than a walk's usual move."""
+    riders = []
+    for _ in range(40):
+        moves = rng.normal(size=400)
+        moves[200:203] = 4
+        moves[215:235] += -0.6 - moves[215:235].mean()
+        table = find_changes(moves.cumsum()).describe()
+        riders.append(
+            (table["change_point"].between(210, 240) & (table["duration"] > 1)).any()
+        )
+    assert np.mean(riders) <= 0.1
+
+
+def test_a_curve_that_fails_the_test_against_a_walk_is_told_as_that(rng):
+    x = 8 * np.sin(np.arange(120) / 12) + rng.normal(size=120)
+    found = find_changes(x, sp=1)
+    assert "would hardly do that" in found.summary()
+    strict = find_changes(
+        x, sp=1, alpha=found.describe()["pvalue"].min() / 10
+    ).summary()
+    assert "No change" in strict and "a smooth curve" in strict
+    assert "could have done that" in strict

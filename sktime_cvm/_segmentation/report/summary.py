@@ -259,8 +259,11 @@ def _course_words(report: Report, column: int) -> str:
         lambda row: _place(report, rows[row]),
         keeps_its_sign(report.table, column) and (trend.min() > 0 or trend.max() < 0),
     )
-    could = background.is_like_a_walk and not any(
-        change.is_significant for change in moves
+    could = not any(change.is_significant for change in moves) and (
+        background.is_like_a_walk
+        or any(
+            t.beats_stationary_noise for t in report.found.turns if t.column == column
+        )
     )
     drift = "with drift " * bool(background.fit.model.sloped)
     verdict = f"{drift}could have done" if could else "would hardly do"
