@@ -26,7 +26,7 @@ from ._segmentation.segmenter import CvMSegmenter, find_changes
 #: Both tails keep their relative accuracy, and ``logsf`` stays finite where ``sf`` underflows.
 wbar_limit = _limit_distribution.WbarLimit(a=0.0, name="wbar_limit")()
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "AutocorrelationWarning",
