@@ -33,9 +33,8 @@ _KNOT = 17.0  # -2 log of the prior odds against one, with Occam's factor
 _BENT = Model(0.0, 0.0, 0.0, 1.0, 1.0)  # stands for a broken line
 _NOTABLE = 6.0  # a gain
 _IRREGULAR, _MANY_STEPS = 0.7, 20  # for `_is_plainly_steps`
-# The rest only saves time. No pruning makes up for a criterion that is this far behind,
-# and so much further for each of its steps.
-_HOPELESS, _EACH_STEP = 200.0, 5.0
+# The rest only saves time. No pruning makes up for a criterion that is this far behind.
+_HOPELESS = 200.0
 _FROM_REFITTING = 6.0  # what fitting the model again can add to a step's gain
 # n times the deviation of a walk's moves over the noise's. A tenth as many steps match it.
 _RESTLESS = 20_000
@@ -43,14 +42,14 @@ _RESTLESS = 20_000
 
 def best_fit(series: Series, family: Family, given: Sequence[int] = ()) -> Fit:
     """The ``given`` rows hold a step in any case."""
-    search = _Search(series, family, given, [])
+    search = _Search(series, family, given)
     unchanged, best, fits = search.unchanged, search.best(), search.fits
     n, model = len(series.values), best.model
     is_restless = n**2 * model.level_variance > _RESTLESS**2 * model.noise_variance
     if model.moves_gradually and not is_restless:
         # A wandering level absorbs many steps, so that none of them pays by itself.
-        steady = family._replace(walks=False, curves=False)
-        best = min(best, _Search(series, steady, given, fits).best())
+        steady = _Search(series, family._replace(walks=False, curves=False), given)
+        best, fits = min(best, steady.best()), fits + steady.fits
     has_steps = len(best.interventions) > len(unchanged.interventions)
     if family.bends and has_steps and not _is_plainly_steps(best):
         # Steps can climb a curve, so a broken line is their rival.
@@ -92,13 +91,11 @@ def _doubts(best: Fit, fits: list[Fit], n: int, columns: int) -> np.ndarray:
 
 
 class _Search:
-    def __init__(
-        self, series: Series, family: Family, given: Sequence[int], fits: list[Fit]
-    ) -> None:
+    def __init__(self, series: Series, family: Family, given: Sequence[int]) -> None:
         self.series, self.family, self.n = series, family, len(series.values)
         self.given = set(spaced(given, family.min_size, self.n))
         self.criterion = Criterion(series, family, self.given)
-        self.fits = fits  # all that were tried, also in an earlier search
+        self.fits: list[Fit] = []  # all that were tried
         # The best step of each stretch, since a settled model is asked again.
         self._known: dict[tuple, Intervention | None] = {}
         self._levels = Levels(series.values[None], 1 / series.scale**2, family.min_size)
@@ -161,10 +158,9 @@ class _Search:
         """Fit the model to the interventions and the interventions to the model, in turn."""
         fit = self._fit(interventions)
         for slack in (2 + SECOND_CHANGE, 0):
-            if not fit.interventions or fit.criterion > (
-                min(self.fits).criterion
-                + _HOPELESS
-                + _EACH_STEP * len(fit.interventions)
+            if (
+                not fit.interventions
+                or fit.criterion > min(self.fits).criterion + _HOPELESS
             ):
                 break
             count = len(fit.interventions) - len(self.given)
