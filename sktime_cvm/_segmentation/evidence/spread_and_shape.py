@@ -119,7 +119,7 @@ class ScoreSource(SeriesSource):
         family = Family(
             settings.dependence,
             kind == "spread",
-            settings.min_size,
+            background.family.min_size,
             sloped=sloped,
             walks=kind == "spread",
             columns=settings.n_columns,
