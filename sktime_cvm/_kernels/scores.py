@@ -3,6 +3,54 @@
 import numpy as np
 
 from .jit import kernel
+from .profile import group_mass
+
+
+def bin_groups(
+    cumulative: np.ndarray, tail_weighted: bool, limit: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Merge the tie groups into at most ``limit`` bins, which are finer in the tails.
+
+    Returns each group's bin, each bin's share of mass and mean H, and the trace of the
+    unbinned spectrum. The top group has no mass, and comes after the last bin.
+    """
+    if len(cumulative) <= limit:
+        edges = cumulative.astype(float)
+    else:
+        edges = (
+            np.sin(np.arange(1, limit + 1) * np.pi / 2 / limit) ** 2 * cumulative[-1]
+        )
+    bins = np.empty(len(cumulative), np.uint8)
+    mass, moment = np.zeros(limit), np.zeros(limit)
+    trace = _fill_bins(cumulative, tail_weighted, edges, bins, mass, moment)
+    used = bins[-1]
+    return bins, mass[:used], moment[:used] / mass[:used], trace
+
+
+@kernel
+def _fill_bins(
+    cumulative: np.ndarray,
+    tail_weighted: bool,
+    edges: np.ndarray,
+    bins: np.ndarray,
+    mass: np.ndarray,
+    moment: np.ndarray,
+) -> float:
+    per_observation = 1.0 / cumulative[-1]
+    current, edge, trace = -1, 0, 0.0
+    for group in range(len(cumulative) - 1):
+        if current < 0 or cumulative[group] > edges[edge]:
+            current += 1
+            while cumulative[group] > edges[edge]:
+                edge += 1
+        share = group_mass(cumulative, group, tail_weighted) * per_observation
+        height = cumulative[group] * per_observation
+        bins[group] = current
+        mass[current] += share
+        moment[current] += share * height
+        trace += share * height * (1 - height)
+    bins[-1] = current + 1
+    return trace
 
 
 @kernel

@@ -63,6 +63,17 @@ class RankedColumn(NamedTuple):
     heights: np.ndarray
     mass: np.ndarray
 
+    @classmethod
+    def of(
+        cls, ranks: np.ndarray, cumulative: np.ndarray, tail_weighted: bool
+    ) -> "RankedColumn":
+        heights = cumulative / len(ranks)
+        mass = np.diff(heights, prepend=0)
+        mass[-1] = 0  # every row is at or below the top group
+        if tail_weighted:
+            mass[:-1] /= heights[:-1] * (1 - heights[:-1])
+        return cls(ranks, heights, mass)
+
     @property
     def commonest(self) -> int:
         return int(np.diff(self.heights, prepend=0).argmax())

@@ -21,7 +21,6 @@ from ..._laws.quadratic_form import QuadraticForm
 from ..._laws.spectra import (
     PrincipalScores,
     debiased_spectrum,
-    group_masses,
     principal_scores,
     tie_spectrum,
 )
@@ -141,12 +140,10 @@ class RankSample:
     @cached_property
     def _principal_scores(self) -> list[PrincipalScores]:
         count = min(max(300 // len(self.varying), 3), 6)
-        ties = [self.cumulative[j] for j in self.varying]
-        if all(
-            len(sizes) == self.n for sizes in ties
-        ):  # none, so the scores are shared
-            return [principal_scores(ties[0], self.tail_weighted, count)] * len(ties)
-        return [principal_scores(sizes, self.tail_weighted, count) for sizes in ties]
+        return [
+            principal_scores(self.cumulative[j], self.tail_weighted, count)
+            for j in self.varying
+        ]
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         """For each varying column: its leading scores' variances, and the rest's sum."""
@@ -166,9 +163,7 @@ class RankSample:
     def ranked_columns(self) -> list[RankedColumn]:
         """The varying ones, for what need not visit every row of a resample."""
         return [
-            RankedColumn(
-                self.series[j], *group_masses(self.cumulative[j], self.tail_weighted)
-            )
+            RankedColumn.of(self.series[j], self.cumulative[j], self.tail_weighted)
             for j in self.varying
         ]
 
