@@ -72,6 +72,15 @@ def fitted_estimators():
     }
 
 
+def fitted_pipelines():
+    total = load_nile().cumsum().to_numpy()
+    monitor = Differencer() * sktime_cvm.CvMMonitor(1000, max_history=100)
+    return {
+        "monitor": monitor.fit(total[:25]).update(total[25:35]),
+        "detector": (Differencer() * sktime_cvm.CvMChangePointDetector()).fit(total),
+    }
+
+
 @pytest.mark.parametrize(
     "path", sorted(STORED.glob("*.pickle")), ids=lambda path: path.stem
 )
@@ -116,6 +125,8 @@ def test_stored_estimators_still_work(path, nile):
     if path.stem <= "0.4.0":
         with pytest.raises(ValueError, match="stored without the names"):
             stored["features"].get_feature_names_out()
+    else:
+        assert "location" in stored["features"].get_feature_names_out()
     assert stored["search"].best_params_ == {"min_size": 5}
     assert stored["features"].transform(nile)["location"].item() == 0.28
     assert stored["score"].evaluate(nile, [[0, 28, 100]]).item() == pytest.approx(
@@ -126,9 +137,12 @@ def test_stored_estimators_still_work(path, nile):
 @pytest.mark.skipif(
     int(pd.__version__[0]) < 3, reason="stored with a later pandas and NumPy"
 )
-def test_stored_pipelines_still_work(nile):
-    packed = (STORED / "pipelines_0.4.0.pickle.gz").read_bytes()
-    stored, total = pickle.loads(gzip.decompress(packed)), nile.cumsum().to_numpy()
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("pipelines_*")), ids=lambda path: path.stem
+)
+def test_stored_pipelines_still_work(path, nile):
+    stored = pickle.loads(gzip.decompress(path.read_bytes()))
+    total = nile.cumsum().to_numpy()
     fresh = Differencer() * sktime_cvm.CvMMonitor(1000, max_history=100)
     alarms = stored["monitor"].update(total[35:]).alarms_
     assert len(alarms) and alarms.equals(
@@ -153,3 +167,7 @@ def test_pickles_name_no_private_module(nile):
 if __name__ == "__main__":
     with (STORED / f"{sktime_cvm.__version__}.pickle").open("xb") as file:
         pickle.dump(fitted_estimators(), file, protocol=5)
+    with gzip.open(
+        STORED / f"pipelines_{sktime_cvm.__version__}.pickle.gz", "xb"
+    ) as file:
+        pickle.dump(fitted_pipelines(), file, protocol=5)
