@@ -6,6 +6,7 @@ two sides of a split are compared. In an array of them, each row is a feature.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -62,17 +63,12 @@ def _fill_bins(
         bins[i] = middle[found] if borders[found] == value else found
 
 
-def _block_means(bins: np.ndarray, edges: np.ndarray, reach: int) -> np.ndarray:
+def _block_mean(bins: np.ndarray, start: int, stop: int, reach: int) -> np.ndarray:
     """A block fades in and out over ``reach`` rows each way, so a cycle need not fit it."""
-
-    def sums(rows: np.ndarray) -> np.ndarray:
-        faded = ndimage.uniform_filter1d(rows, 2 * reach + 1, mode="constant")
-        return np.add.reduceat(faded, edges[:-1])
-
-    totals = [
-        sums(cosine.take(lag).mean(axis=0)) for lag in bins for cosine in _COSINES
-    ]
-    return np.array(totals) / sums(np.ones(bins.shape[2]))
+    rows = np.arange(max(start - reach, 0), min(stop + reach, bins.shape[2]))
+    weights = np.minimum(rows + reach + 1.0, stop) - np.maximum(rows - reach, start)
+    cosines = _COSINES.take(bins[..., rows[0] : rows[-1] + 1], axis=1)
+    return (cosines @ weights).mean(axis=2).T.ravel() / weights.sum()
 
 
 def _rank_bins(readings: np.ndarray) -> np.ndarray:
@@ -106,7 +102,12 @@ class DynamicsFeatures:
         )
         # A difference wider than a block would tie neighbouring blocks together.
         self.bins = np.array([_rank_bins(d) for d in differences(copies, self.block)])
-        self.means = _block_means(self.bins, self.edges, self.block // 4 + 1)
+        self.means = np.column_stack(
+            [
+                _block_mean(self.bins, start, stop, reach=self.block // 4 + 1)
+                for start, stop in pairwise(self.edges)
+            ]
+        )
 
     def weighted_sum(self, weights: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Row by row."""
