@@ -109,6 +109,18 @@ def test_a_random_walk_has_its_course_told(rng):
     assert np.mean(["A random walk could have done that." in t for t in texts]) >= 0.7
 
 
+def test_the_level_is_called_constant_only_if_it_is_drawn_so(rng):
+    said = []
+    for _ in range(60):
+        found = find_changes(rng.normal(size=rng.integers(50, 200)).cumsum(), sp=1)
+        if not len(found.change_points):
+            background = found.summary().splitlines()[-1]
+            is_level = np.ptp(found.decompose()["trend"]) < 1e-3
+            assert ("a constant level" in background) == is_level
+            said.append(background)
+    assert any("a broken line" in words for words in said)
+
+
 def test_a_level_that_changes_its_sign_has_no_percentage(rng):
     x = steps(rng, [-20, 30], 50)
     assert "level +50" in find_changes(x.round(-1)).summary()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..._input.figures import figure, percent
 from ..._one_change.result.size_in_units import keeps_its_sign, size_in_words
-from ..fitted_column import Background
+from ..fitted_column import INVISIBLE
 from .report import Report
 
 MOST_LISTED = 20
@@ -95,19 +95,21 @@ _NOTABLE_AUTOCORRELATION = 0.05
 _MOST_LEGS, _NOTABLE_MOVE = 6, 0.15
 
 
-def _background_in_words(background: Background | None) -> str:
+def _background_in_words(report: Report, column: int) -> str:
     """Such as "a line, a season of 12, autocorrelation 0.6"."""
-    if background is None:
+    if (background := report.backgrounds.get(column)) is None:
         return "a constant level"
     model = background.fit.model
     if model.wanders:
         trend = "a level that wanders under noise"
     elif model.level_variance:
         trend = "a random walk" + " with drift" * bool(model.sloped)
-    elif model.slope_variance:
-        trend = "a smooth curve"
+    elif model.slope_variance or model.sloped:
+        trend = "a smooth curve" if model.slope_variance else "a line"
     else:
-        trend = "a line" if model.sloped else "a constant level"
+        # A flat fit can be drawn as a broken line, and the words follow the plot.
+        move = np.ptp(report.sizer.drawn_trend(column).gradual)
+        trend = "a broken line" if move**2 > INVISIBLE else "a constant level"
     parts = [trend]
     if periods := [f"{p:.5g}" for p in background.periods]:
         seasons = "seasons" if len(periods) > 1 else "a season"
@@ -276,7 +278,7 @@ def background_words(report: Report) -> list[str]:
     words = {
         name: "one mix of categories"
         if j in observations.layout.unordered
-        else _background_in_words(report.backgrounds.get(j))
+        else _background_in_words(report, j)
         + ", with each reading held for some rows" * report.settings.is_held(j)
         + explained
         for j, name in enumerate(observations.names[:MOST_LISTED])
