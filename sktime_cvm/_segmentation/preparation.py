@@ -12,7 +12,7 @@ from .._signal.levels import staircase
 from .fitted_column import INVISIBLE, Background, PreparedColumn, Regression
 from .held_values import hold_length
 from .jumps import find_large_steps, uneven_drift
-from .ramps import find_ramps
+from .ramps import Ramp, find_ramps
 from .row_scales import event_size, has_rare_events, row_scales, shortest_among_events
 from .season import (
     calendar_steps,
@@ -26,7 +26,6 @@ from .trend_model.joint_search import best_fit
 from .trend_model.state_space import Series, whitened_spikes
 
 _LOST_DIGITS = 1e-14  # the share of the values' variance that floats get wrong
-_SHORTEST_FOR_RAMPS = 12
 _STILL = 0.1  # the share of the rows that move, in levels without noise
 # Times the usual event. If the peaks of wet spells were outliers, rain would lose its memory.
 _LARGE_EVENT = 2.0
@@ -39,19 +38,26 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     then put back as a step of one row, which is all that the later stages need know.
     """
     column = _prepare_without_ramps(values, settings)
-    if column.hold > 1 or len(values) < _SHORTEST_FOR_RAMPS or has_rare_events(values):
+    if column.hold > 1 or has_rare_events(values):
         return column
-    ramps = find_ramps(column.series, column.family, column.large_steps)
-    if not ramps:
-        return column
-    moved = sum(ramp.path(np.arange(len(values))) for ramp in ramps.values())
-    column = _prepare_without_ramps(values - moved, settings)
+    ramps: dict[int, Ramp] = {}
+    # Bursts hide each other, so the search goes on without those that it has found.
+    while more := {
+        row: ramp
+        for row, ramp in find_ramps(
+            column.series, column.family, column.large_steps
+        ).items()
+        if all(ramp.is_apart(other, settings.min_size - 1) for other in ramps.values())
+    }:
+        ramps |= more
+        moved = sum(ramp.path(np.arange(len(values))) for ramp in ramps.values())
+        column = _prepare_without_ramps(values - moved, settings)
     sizes = {row: ramp.size for row, ramp in ramps.items()}
     stairs = staircase(sizes, sizes.values(), len(values))
     apart = {
         row: size
         for row, size in column.large_steps.items()
-        if min(abs(row - middle) for middle in ramps) >= settings.min_size
+        if all(abs(row - middle) >= settings.min_size for middle in ramps)
     }
     for row, ramp in ramps.items():  # it holds the noise of all its rows
         column.series.scale[row] *= math.sqrt(ramp.duration)

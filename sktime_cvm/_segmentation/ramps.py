@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.magnitudes import ROUNDING, median
+from .._input.magnitudes import ROUNDING, median, typical_size
 from .._laws.chi_square import log_tail, studentised
 from .._signal.autoregression import walk_share
 from .._signal.placement import peak_rows
@@ -71,10 +71,12 @@ def find_ramps(
     side, moves = family.min_size, level[1:] - level[:-1]
     # In the screen, a large step counts as the largest other move.
     largest = np.abs(np.delete(moves, [row - 1 for row in steps])).max()
-    screened = np.append(0, moves.clip(-largest, largest).cumsum())
-    phi = _MEMORY * walk_share(screened)
+    candidates = _candidates(np.append(0, moves.clip(-largest, largest).cumsum()))
+    # Unclipped, the even moves of a few bursts would make any noise look like a walk.
+    usual = 2 * typical_size(moves)
+    phi = _MEMORY * walk_share(moves.clip(-usual, usual).cumsum())
     sharp = [Ramp(row, row + 1, size) for row, size in steps.items()]
-    fits = (_fitted(level, sharp, rough, phi) for rough in _candidates(screened))
+    fits = (_fitted(level, sharp, rough, phi) for rough in candidates)
     ramps: list[Ramp] = []
     # Of those that overlap, the one that a random walk would least often make is tried.
     for ramp in sorted(
@@ -213,5 +215,6 @@ def _deviance(series: Series, family: Family) -> float:
     fit = Criterion(series, family._replace(curves=False), ()).fit([])
     squares = trend_and_innovations(series, fit)[1] ** 2
     return (
-        fit.criterion + (_TAIL + 1) * np.log1p(squares / squares.mean() / _TAIL).sum()
+        fit.criterion
+        + (_TAIL + 1) * np.log1p(squares / (_TAIL * squares.mean() or 1)).sum()
     )

@@ -324,3 +324,28 @@ def test_a_curve_that_fails_the_test_against_a_walk_is_told_as_that(rng):
     ).summary()
     assert "No change" in strict and "a smooth curve" in strict
     assert "could have done that" in strict
+
+
+def test_rounded_bursts_do_not_hide_each_other(rng):
+    """Each of them is far above the noise, but together they look like a random walk."""
+    told = []
+    for _ in range(60):
+        x, starts = rng.normal(size=400), np.arange(40, 350, 55)
+        stops, height = starts + rng.integers(8, 14, 6), rng.uniform(20, 100)
+        for start, stop in zip(starts, stops, strict=True):
+            x[start:stop] += (
+                height
+                * np.sin(np.linspace(0.2, 2.9, stop - start))
+                * rng.uniform(0.9, 1.1, stop - start)
+            )
+        found = np.array(find_changes(x, sp=1).change_points)
+        told += list(
+            found.searchsorted(stops + 3) - found.searchsorted(starts - 3) >= 2
+        )
+    assert np.mean(told) >= 0.85
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_staircase_without_noise_has_its_steps():
+    found = find_changes(np.arange(4.0).repeat(21), min_size=1)
+    assert list(found.change_points) == [21, 42, 63]
