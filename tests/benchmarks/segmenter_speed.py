@@ -165,6 +165,7 @@ def long_series():
         "constant": np.ones(n),
         "99% zeros": noise * (rng.random(n) < 0.01),
         "Cauchy": rng.standard_cauchy(n),
+        "a walk with t(2) moves": rng.standard_t(2, n).cumsum(),
         "sorted": np.sort(noise),
         "5,000 steps": steps(rng, n, 5000) + np.arange(n) * 5001 // n % 2,
     }
