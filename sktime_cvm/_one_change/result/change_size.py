@@ -19,7 +19,7 @@ from ..._signal.explained_fit import (
     standard_covariates,
 )
 from ..._signal.seasons import phase_means
-from .side_moments import LEVEL, REACH, side_moments
+from .side_moments import side_moments
 
 KINDS = ("level", "spread", "coefficient", "slope", "season", "correlation")
 # `kind` indexes KINDS, and `covariate` the covariates. `freedom` is that of `error`.
@@ -81,9 +81,8 @@ def _without_season(
     later = np.arange(len(phase)) >= splits[:, None]
     places = (phase + (phase.max() + 1) * np.arange(len(matrix))[:, None]).ravel()
     for _ in range(_SEASON_STEPS):
-        moments = side_moments(matrix, splits)[..., None]
-        reach = 2 * moments[REACH].max(axis=0)
-        rest = matrix - np.where(later, moments[LEVEL, 1], moments[LEVEL, 0])
+        (before, after), reaches, *_ = side_moments(matrix, splits)[..., None]
+        rest, reach = matrix - np.where(later, after, before), 2 * reaches.max(axis=0)
         season = phase_means(rest.clip(-reach, reach).ravel(), places)
         matrix = matrix - season.reshape(matrix.shape)
     return matrix

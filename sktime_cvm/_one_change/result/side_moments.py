@@ -2,81 +2,45 @@
 
 import numpy as np
 
-from ..._kernels.intrinsics import larger, smaller
-from ..._kernels.jit import inlined, kernel
+from ..._input.magnitudes import TINY
 
 # In mean distances from the median: 2.7 deviations of normal noise.
 _REACH = 3.4
-_ROWS_FOR_MEDIAN = 9
-# Along the first axis of `side_moments`. All but the first two are in units of the reach.
-LEVEL, REACH, VARIANCE, FOURTH, LAG_ONE, UNCLIPPED = range(6)
+_SAMPLED = np.arange(1, 18, 2)[
+    :, None
+]  # eighteenths of a side, which give a rough median
 
 
 def side_moments(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
-    """Of the shape (moment, side, series). The level is Huber's, with a wide bound."""
-    moments = np.empty((6, 2, len(matrix)))
-    values = np.require(matrix, float, ["C", "W"])
-    _fill(values, np.array(splits, np.int64), np.empty(_ROWS_FOR_MEDIAN), moments)
-    return moments
+    """By side and series: Huber's level, with a wide bound, and the reach of that bound.
 
+    Then, in units of the reach: the variance, the fourth moment and the lag-1 product of
+    what the level leaves. Last, the share of the rows within the reach.
+    """
+    lengths = np.column_stack([splits, matrix.shape[1] - splits]).ravel()
+    values, firsts = matrix.ravel(), lengths.cumsum() - lengths
 
-@inlined
-def _clip(value: float, reach: float) -> float:
-    return larger(-reach, smaller(reach, value))
+    def means(terms: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(terms, firsts, dtype=float) / lengths
 
+    def pulled_in(level: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        bound = reach.repeat(lengths)
+        return (values - level.repeat(lengths)).clip(-bound, bound)
 
-@inlined
-def _sort_some(
-    values: np.ndarray, centre: float, is_distance: bool, some: np.ndarray
-) -> None:
-    """Fill ``some`` with evenly spread values, or their distances from ``centre``."""
-    for k in range(len(some)):
-        value = values[(2 * k + 1) * len(values) // (2 * len(some))]
-        value = abs(value - centre) if is_distance else value
-        place = k
-        while place and some[place - 1] > value:
-            some[place] = some[place - 1]
-            place -= 1
-        some[place] = value
+    some = values[firsts + _SAMPLED * lengths // 18]
+    level = np.median(some, axis=0)
+    # The third largest distance bounds the outliers. Of rare counts it is 0.
+    far = np.sort(np.abs(some - level), axis=0)[-3]
+    rest = pulled_in(level, np.where(far > 0, 8 * far, np.inf))
+    level += means(rest)
+    reach = _REACH * means(np.abs(rest)) / (means(rest != 0) + TINY)
 
+    rest = pulled_in(level, reach)
+    share = np.maximum(means(rest == values - level.repeat(lengths)), 0.5)
+    level += means(rest) / share
 
-@kernel
-def _fill(
-    matrix: np.ndarray, splits: np.ndarray, some: np.ndarray, moments: np.ndarray
-) -> None:
-    for job in range(2 * len(matrix)):
-        row, side = job // 2, job % 2
-        values = matrix[row, splits[row] :] if side else matrix[row, : splits[row]]
-        n = len(values)
-        _sort_some(values, 0.0, False, some)
-        level = some[len(some) // 2]
-        _sort_some(values, level, True, some)
-        # The third largest distance bounds the outliers. Of rare counts it is 0.
-        reach = 8 * some[-3] if some[-3] > 0 else np.inf
-        total, sizes, others = 0.0, 0.0, 0
-        for value in values:
-            rest = _clip(value - level, reach)
-            total, sizes, others = total + rest, sizes + abs(rest), others + (rest != 0)
-        level += total / n
-        reach = _REACH * sizes / others if others else 0.0
-        scale = 1 / reach if reach > 1e-300 else 0.0
-        total, inside = 0.0, 0
-        for value in values:
-            total += _clip(value - level, reach)
-            inside += abs(value - level) <= reach
-        share = inside / n if 2 * inside > n else 0.5
-        level += total / n / share
-        squares, fourth, products, previous = 0.0, 0.0, 0.0, 0.0
-        for value in values:
-            rest = _clip(value - level, reach) * scale
-            squares, fourth = (
-                squares + rest * rest,
-                fourth + (rest * rest) * (rest * rest),
-            )
-            products, previous = products + rest * previous, rest
-        moments[LEVEL, side, row], moments[REACH, side, row] = level, reach
-        moments[VARIANCE, side, row], moments[FOURTH, side, row] = (
-            squares / n,
-            fourth / n,
-        )
-        moments[LAG_ONE, side, row], moments[UNCLIPPED, side, row] = products / n, share
+    rest = pulled_in(level, reach) / (reach + TINY).repeat(lengths)
+    squares, products = rest * rest, rest * np.roll(rest, 1)
+    products[firsts] = 0
+    moments = level, reach, *map(means, (squares, squares * squares, products)), share
+    return np.reshape(moments, (6, -1, 2)).swapaxes(1, 2)
