@@ -5,18 +5,17 @@ three cumulants. The tail is inverted along the contour of `quadratic_form`, wit
 nodes. That gives three digits, in microseconds.
 """
 
-import cmath
 import math
 
 import numpy as np
 
-from .._kernels.jit import kernel
+from .quadratic_form import PATH, PATH_WEIGHTS
 
 # The terms kept, as the index of an eigenvalue and the weight 1 / (j (j + 1)) over time.
 _KEPT = np.array([0, 0, 0, 0, 1, 1, 2, 3])
 _OVER_TIME = 1 / np.array([2, 6, 12, 20, 2, 6, 2, 2])
 _POWER_SUMS_OVER_TIME = np.array([1, math.pi**2 / 3 - 3, 10 - math.pi**2])
-_STEP = 0.25
+_NODES = np.s_[:48:3, None]  # of the exact law's
 
 
 def averaged_log_tails(
@@ -32,75 +31,37 @@ def averaged_log_tails(
     dof = second / weight**2
     unit = 2 * kept[:, 0]
     shift = first - weight * dof
-    ratios = np.ascontiguousarray(np.c_[kept, weight] / kept[:, :1])
-    logs, work = np.zeros(len(w)), np.full((2, ratios.shape[1]), 0.5)
-    _fill_log_tails(ratios, dof / 2, (w - shift) / unit, logs, *work)
-    return logs
+    ratios = np.vstack([kept.T, weight]) / kept[:, 0]
+    shapes = np.vstack([np.ones_like(kept.T), dof]) / 2
+    return _log_tails(ratios, shapes, (w - shift) / unit)
 
 
-@kernel
-def _fill_log_tails(
-    ratios: np.ndarray,
-    last_shapes: np.ndarray,
-    x: np.ndarray,
-    logs: np.ndarray,
-    shapes: np.ndarray,
-    closeness: np.ndarray,
-) -> None:
-    """For sums of gamma variables with these scales, the largest 1, and these ``shapes``.
+def _log_tails(ratios: np.ndarray, shapes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Each column is a sum of gamma variables with these scales, of which the largest is 1."""
+    mean = np.sum(shapes * ratios, axis=0)
+    x, upper = np.maximum(x, 0.02 * mean), x >= mean
 
-    Each row has a last shape of its own. ``closeness`` is work space.
-    """
-    terms = len(shapes)
-    for row in range(len(x)):
-        shapes[terms - 1], mean = last_shapes[row], 0.0
-        for k in range(terms):
-            mean += shapes[k] * ratios[row, k]
-        if x[row] < 0.02 * mean:
-            continue
-        # The saddle point, as its gap to 1, by bisection in the logarithm.
-        upper = x[row] >= mean
-        low, high = (
-            (0.1 / (x[row] + 2), 1.0)
-            if upper
-            else (1.0, 2 * (shapes[terms - 1] + terms) / x[row] + 2)
-        )
-        for _ in range(12):
-            gap = math.sqrt(low * high)
-            slope = -1 / (1 - gap)
-            for k in range(terms):
-                slope += shapes[k] * ratios[row, k] / (1 - ratios[row, k] * (1 - gap))
-            low, high = (gap, high) if slope > x[row] else (low, gap)
-        saddle, log_size = 1 - gap, 0.0
-        curvature = (gap / saddle) ** 2
-        for k in range(terms):
-            base = 1 - ratios[row, k] * saddle
-            closeness[k] = ratios[row, k] * gap / base
-            curvature += shapes[k] * closeness[k] ** 2
-            log_size -= shapes[k] * math.log(base)
-        width, total = 1 / math.sqrt(max(curvature, 1.0)), 0.0
-        for node in range(28):
-            growth = math.exp(_STEP * node)
-            cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
-            path = width * complex(0.5 * (cosh - 1), sinh)
-            # Two factors below the real axis have a product whose root is theirs, or minus it.
-            roots = 1 + path * gap / saddle
-            for k in range(0, terms - 1, 2):
-                root = cmath.sqrt(
-                    (1 - path * closeness[k]) * (1 - path * closeness[k + 1])
-                )
-                roots *= -root if root.imag > 0 else root
-            exponent = (
-                -shapes[terms - 1] * cmath.log(1 - path * closeness[terms - 1])
-                - x[row] * gap * path
-            )
-            term = cmath.exp(exponent) / roots * complex(cosh, -0.5 * sinh)
-            total += term.real * (1.0 if node else 0.5)
-            if abs(term.real) + abs(term.imag) < 1e-6:
-                break
-        log_tail = (
-            log_size
-            - saddle * x[row]
-            + math.log(total * _STEP / math.pi * width * gap / abs(saddle))
-        )
-        logs[row] = log_tail if upper else math.log1p(-math.exp(log_tail))
+    # The saddle point, as its gap to 1, by bisection in the logarithm.
+    low = np.where(upper, 0.1 / (x + 2), 1.0)
+    high = np.where(upper, 1.0, 2 * (shapes[-1] + len(shapes)) / x + 2)
+    for _ in range(12):
+        gap = np.sqrt(low * high)
+        saddle, base = 1 - gap, 1 - ratios * (1 - gap)
+        is_low = np.sum(shapes * ratios / base, axis=0) - 1 / saddle > x
+        low, high = np.where(is_low, gap, low), np.where(is_low, high, gap)
+
+    closeness = ratios * gap / base
+    curvature = np.sum(shapes * closeness**2, axis=0) + (gap / saddle) ** 2
+    width = 1 / np.sqrt(np.maximum(curvature, 1))
+    # Single precision is enough here, and several times as fast.
+    path = (width * PATH[_NODES]).astype(np.complex64)
+    shrink = 1 - path * closeness[:, None].astype(np.float32)
+    size, angle = (
+        np.einsum("kr,knr->nr", shapes, part)
+        for part in (np.log(np.abs(shrink)), np.angle(shrink))
+    )
+    integrand = np.exp(-size - 1j * angle - x * gap * path) / (1 + path * gap / saddle)
+    total = np.sum(integrand * PATH_WEIGHTS[_NODES], axis=0).real * _NODES[0].step
+    logs = np.log(total * width * gap / np.abs(saddle))
+    logs -= np.sum(shapes * np.log(base), axis=0) + saddle * x
+    return np.where(upper, logs, np.log1p(-np.exp(logs)))

@@ -18,9 +18,9 @@ from .null_law import NullLaw
 _STEP = 0.1
 _NODES = _STEP * np.arange(64)
 _BEND = 0.5  # below 1, or the Gaussian part of the integrand would grow
-_PATH = 1j * np.sinh(_NODES) + _BEND * (np.cosh(_NODES) - 1)
-_PATH_WEIGHTS = (np.cosh(_NODES) - 1j * _BEND * np.sinh(_NODES)) * _STEP / np.pi
-_PATH_WEIGHTS[0] /= 2
+PATH = 1j * np.sinh(_NODES) + _BEND * (np.cosh(_NODES) - 1)
+PATH_WEIGHTS = (np.cosh(_NODES) - 1j * _BEND * np.sinh(_NODES)) * _STEP / np.pi
+PATH_WEIGHTS[0] /= 2
 # One contour serves the points up to this many tilted deviations above its own.
 _REACH = 0.3
 _POINTS_AT_ONCE = 4096
@@ -148,7 +148,7 @@ class QuadraticForm(NullLaw):
         curvature = np.dot(closeness**2, dof + 2 * extra / base) + (gap / saddle) ** 2
         width = 1 / math.sqrt(max(curvature, 1))  # in units of the gap
 
-        shrink = 1 - np.outer(width * _PATH, closeness)
+        shrink = 1 - np.outer(width * PATH, closeness)
         log_shrink = np.log(np.abs(shrink)) + 1j * np.angle(shrink)
         growth = -(log_shrink * dof).sum(axis=1)
         if extra.any():
@@ -157,10 +157,10 @@ class QuadraticForm(NullLaw):
 
         step = width * gap
         x = x[(x - x[0]) * step <= _REACH]
-        alive = (growth - x[0] * step * _PATH).real > _LOG_NEGLIGIBLE
-        path = _PATH[alive]
+        alive = (growth - x[0] * step * PATH).real > _LOG_NEGLIGIBLE
+        path = PATH[alive]
         exponent = growth[alive] - np.outer(x * step, path)
-        integrand = np.exp(exponent) * _PATH_WEIGHTS[alive]
+        integrand = np.exp(exponent) * PATH_WEIGHTS[alive]
         log_size = at_saddle - saddle * x + math.log(step)
         tail = (integrand / (1 + step / saddle * path)).real.sum(axis=1)
         density = integrand.real.sum(axis=1)
