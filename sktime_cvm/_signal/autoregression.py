@@ -22,7 +22,7 @@ _ORDERS = np.array([1, 2, 12])
 
 MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
 # Entries of a fit. LOG_VARIANCE_ERROR is the variance of the log of the long-run variance.
-# VARIANCE is that of the innovations; the last two describe the series itself.
+# VARIANCE is that of the innovations, and the last that of the series itself.
 (
     COST,
     LAG1,
@@ -31,9 +31,8 @@ MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
     TERMS,
     LOG_VARIANCE_ERROR,
     VARIANCE,
-    CORRELATION,
     PLAIN_VARIANCE,
-) = range(9)
+) = range(8)
 # Mean squares below this are rounding error: the series is scaled to unit noise.
 NEGLIGIBLE = 1e-10
 # A memory that predicts a line without error must still lose to the line itself.
@@ -76,37 +75,31 @@ def long_run_variance_ratio(scores: np.ndarray) -> float:
     return float(ratios.max(initial=1.0))
 
 
-def fit_autoregression(values: np.ndarray, order: int) -> tuple[np.ndarray, float]:
-    """The least-squares coefficients of ``order`` lags, and their residual sum of squares."""
-    return _least_squares(_lag_products(values, order), order)
+def fit_autoregression(
+    values: np.ndarray, order: int, skipped: int = 0
+) -> tuple[np.ndarray, float]:
+    """The least-squares coefficients of ``order`` lags, and their residual sum of squares.
+
+    So many further rows at the start may be ``skipped``, for a fair match with more lags.
+    """
+    n, centred = len(values), values - values.mean()
+    rows = np.array([centred[skipped + order - k : n - k] for k in range(order + 1)])
+    products = rows @ rows.T
+    floor = 1e-12 * products[0, 0] + 1e-300
+    lags = np.linalg.solve(products[1:, 1:] + floor * np.eye(order), products[1:, 0])
+    return lags, max(products[0, 0] - lags @ products[1:, 0], floor)
 
 
 def best_autoregression(values: np.ndarray, most_lags: int) -> np.ndarray:
     """The coefficients of one or more lags, chosen by BIC, less Kendall's (1954) bias."""
     n = len(values)
     most = min(most_lags, n // 10)
-    products = _lag_products(values, most)
-    fits = [_least_squares(products, order) for order in range(1, most + 1)]
+    fits = [fit_autoregression(values, k, most - k) for k in range(1, most + 1)]
     lags, _ = min(
         fits, key=lambda fit: n * math.log(fit[1]) + len(fit[0]) * math.log(n)
     )
     lags[0] += (1 + 3 * max(lags.sum(), 0)) / n
     return lags
-
-
-def _lag_products(values: np.ndarray, most: int) -> np.ndarray:
-    """The sums of products between the values and their first ``most`` lags."""
-    n, centred = len(values), values - values.mean()
-    lagged = np.array([centred[most - lag : n - lag] for lag in range(most + 1)])
-    return lagged @ lagged.T
-
-
-def _least_squares(products: np.ndarray, order: int) -> tuple[np.ndarray, float]:
-    past, floor = slice(1, order + 1), 1e-12 * products[0, 0] + 1e-300
-    lags = np.linalg.solve(
-        products[past, past] + floor * np.eye(order), products[past, 0]
-    )
-    return lags, max(products[0, 0] - lags @ products[past, 0], floor)
 
 
 class Estimate(NamedTuple):
@@ -211,13 +204,7 @@ def best_arma(
     Differencing leaves an MA term that cancels the slow waves. Only coefficients up to
     ``largest_cancelling`` may do so, or the removal of any fit would look like one.
     """
-    sums = np.empty((len(MA_COEFFICIENTS), 5))
-    count, most_lags = (len(MA_COEFFICIENTS), most_lags) if most_lags >= 0 else (1, 0)
-    _step_products(e, count, sums)
-    model, *plain = _choose_model(
-        e, sums[:count], fewest_lags, most_lags, largest_cancelling
-    )
-    best = np.array([*model, *plain])
+    best = np.array(_choose_model(e, fewest_lags, most_lags, largest_cancelling))
     innovations = (
         whiten(e, best[LAG1 : LAG2 + 1], best[MA_COEFFICIENT]) if best[TERMS] else e
     )
@@ -233,56 +220,30 @@ def arma_long_run_variance(fits: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _step_products(e: np.ndarray, count: int, sums: np.ndarray) -> None:
-    """For the first ``count``, sums over t ≥ 2 of the products of d[t], u[t-1] and d[t-1].
-
-    u is ``e`` with that MA term undone, and d its steps. Products of u alone would round the
-    noise of a trending series away. A row of ``sums`` gets dd, dp and uu, with p for d[t-1],
-    and the last u and d, from which the other products follow.
-    """
-    first, second = e[0], e[1]
-    # Two coefficients a pass, since each recursion alone would leave the processor waiting.
-    for k in range(0, count, 2):
-        p, q = MA_COEFFICIENTS[k], MA_COEFFICIENTS[k + 1]
-        a, b = second + p * first, second + q * first
-        a_step, b_step = a - first, b - first
-        add = adp = auu = bdd = bdp = buu = 0.0
-        for t in range(2, len(e)):
-            value = e[t]
-            a_next, b_next = value + p * a, value + q * b
-            da, db = a_next - a, b_next - b
-            add, adp, auu = add + da * da, adp + da * a_step, auu + a * a
-            bdd, bdp, buu = bdd + db * db, bdp + db * b_step, buu + b * b
-            a, b, a_step, b_step = a_next, b_next, da, db
-        sums[k, 0], sums[k, 1], sums[k, 2] = add, adp, auu
-        sums[k, 3], sums[k, 4] = a, a_step
-        sums[k + 1, 0], sums[k + 1, 1], sums[k + 1, 2] = bdd, bdp, buu
-        sums[k + 1, 3], sums[k + 1, 4] = b, b_step
-
-
-@kernel
 def _choose_model(
-    e: np.ndarray,
-    sums: np.ndarray,
-    fewest_lags: int,
-    most_lags: int,
-    largest_cancelling: float,
-) -> tuple[tuple[float, ...], float, float]:
-    n, first = len(e), e[0]
-    lowest, best = np.inf, (np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    correlation = plain_variance = 0.0
-    for k in range(len(sums)):
-        dd, dp, uu = sums[k, 0], sums[k, 1], sums[k, 2]
-        ma, last, last_step = MA_COEFFICIENTS[k], sums[k, 3], sums[k, 4]
-        second = e[1] + ma * first
+    e: np.ndarray, fewest_lags: int, most_lags: int, largest_cancelling: float
+) -> tuple[float, ...]:
+    """With u for ``e`` with an MA term undone, and d for its steps, the fits follow from
+    the sums of products of d[t], u[t-1] and p = d[t-1]. Products of u alone would round
+    the noise of a trending series away.
+    """
+    n, plain_variance = len(e), 0.0
+    best = np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for k in range(len(MA_COEFFICIENTS) if most_lags >= 0 else 1):
+        ma, dd, dp, uu = MA_COEFFICIENTS[k], 0.0, 0.0, 0.0
+        first, second = e[0], e[1] + ma * e[0]
+        last, last_step = second, second - first
+        for t in range(2, n):
+            value = e[t] + ma * last
+            step = value - last
+            dd, dp, uu = dd + step * step, dp + step * last_step, uu + last * last
+            last, last_step = value, step
         pp = dd + (second - first) ** 2 - last_step * last_step
         du = (last * last - second**2 - dd) / 2
         up = ((last - last_step) ** 2 - first**2 + pp) / 2
         if k == 0:
-            squares = dd + 2 * du + uu
-            plain_variance = larger(squares / (n - 2), NEGLIGIBLE)
-            correlation = (du + uu) / (squares + n * NEGLIGIBLE)
-        for lags in range(fewest_lags, most_lags + 1):
+            plain_variance = larger((dd + 2 * du + uu) / (n - 2), NEGLIGIBLE)
+        for lags in range(fewest_lags, larger(most_lags, 0) + 1):
             # A step is pull * u[t-1] + push * d[t-1], plus its innovation.
             pull, push, spread = -1.0, 0.0, 0.0
             if lags == 1:
@@ -306,50 +267,44 @@ def _choose_model(
             least = larger(_LEAST_INEXACT, 1e-12 * dd / n) if terms else NEGLIGIBLE
             variance = larger(left / (n - 2), least)
             cost = n * math.log(variance) + terms * math.log(n)
-            if cost < lowest:
-                log_variance_error = (
-                    4 * variance * spread / larger(1 - lag1 - lag2, 1 / n) ** 2
-                )
-                lowest, log_variance_error = cost, smaller(log_variance_error, 4.0)
+            if cost < best[COST]:
+                error = 4 * variance * spread / larger(1 - lag1 - lag2, 1 / n) ** 2
                 best = (
                     cost,
                     lag1,
                     lag2,
                     ma,
                     float(terms),
-                    log_variance_error,
+                    smaller(error, 4.0),
                     variance,
+                    plain_variance,
                 )
-    return best, correlation, plain_variance
+    return best
 
 
-@kernel
 def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
     """How much better Student's t(5) fits than the normal, in -2 log likelihood.
 
     Without it, every large innovation would be cheaper to explain as a change.
     """
-    n, sizes, squares = len(innovations), 0.0, 0.0
-    for value in innovations:
-        sizes, squares = sizes + abs(value), squares + value * value
+    n, sizes, squares = (
+        len(innovations),
+        np.abs(innovations).sum(),
+        innovations @ innovations,
+    )
     if not squares > n * NEGLIGIBLE or sizes * sizes > 0.64 * n * squares:
         return 0.0
-    scale = larger(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
-    logs, product, unit = 0.0, 1.0, 1 / (5 * scale * scale)
-    for value in innovations:
-        product *= 1 + value * value * unit
-        if product > 1e100:
-            logs, product = logs + math.log(product), 1.0
-    student = 6 * (logs + math.log(product)) + 2 * n * math.log(scale / 0.3796)
+    scale = max(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
+    student = 6 * np.log1p(innovations**2 / (5 * scale**2)).sum()
+    student += 2 * n * math.log(scale / 0.3796)
     # The fit starts its MA term otherwise, and must not gain what it never paid.
-    normal = n * (math.log(2 * math.pi * smaller(squares / n, variance)) + 1)
-    return larger(normal - student - 2, 0.0)
+    normal = n * (math.log(2 * math.pi * min(squares / n, variance)) + 1)
+    return max(normal - student - 2, 0.0)
 
 
 def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
-    out = values.astype(np.float64)
-    out[: len(lags)] = 0.0
+    out = np.zeros(len(values))
     _undo_model(values, lags, ma, out)
     return out
 
@@ -358,13 +313,9 @@ def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
 def _undo_model(
     values: np.ndarray, lags: np.ndarray, ma: float, out: np.ndarray
 ) -> None:
-    n, first, previous = len(values), len(lags), 0.0
-    for k in range(first):
-        lag, shift = lags[k], np.uint64(k + 1)
-        for t in range(np.uint64(first), np.uint64(n)):
-            out[t] -= lag * values[t - shift]
-    if ma:
-        for t in range(np.uint64(first), np.uint64(n)):
-            # Without the last term the recursion dies into subnormal numbers, which are slow.
-            previous = out[t] + 1e-150 + ma * previous
-            out[t] = previous
+    for t in range(len(lags), len(values)):
+        value = values[t]
+        for k in range(len(lags)):
+            value -= lags[k] * values[np.uint64(t - k - 1)]
+        # Without the tiny term the recursion dies into subnormal numbers, which are slow.
+        out[t] = value + ma * (out[t - 1] + 1e-150) if ma else value
