@@ -123,23 +123,14 @@ smaller, larger = _choice("<"), _choice(">")
 
 
 @intrinsic
-def to_bits(_: Any, value: Any) -> Any:
-    """The integer with the same 64 bits as a float."""
+def same_bits(_: Any, value: Any) -> Any:
+    """The integer with the same 64 bits as a float, or the float with those of an integer."""
+    other = types.int64 if value == types.float64 else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], _I64)
+        return builder.bitcast(args[0], context.get_value_type(other))
 
-    return types.int64(types.float64), generate
-
-
-@intrinsic
-def from_bits(_: Any, bits: Any) -> Any:
-    """The inverse of `to_bits`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.DoubleType())
-
-    return types.float64(types.int64), generate
+    return other(value), generate
 
 
 @intrinsic

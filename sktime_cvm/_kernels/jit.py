@@ -65,17 +65,13 @@ def _needs_compiler(*_: Any, **__: Any) -> None:
 def _dispatcher(function: Callable[..., Any], is_inlined: bool) -> Any:
     """The tuned one, or numba's plain one if the private parts for that have changed."""
     try:
-        from .tuned_dispatch import inlined_dispatcher, kernel_dispatcher
+        from .tuned_dispatch import tuned_dispatcher
 
-        return (inlined_dispatcher if is_inlined else kernel_dispatcher)(
-            function, _OPTIONS
-        )
+        return tuned_dispatcher(function, _OPTIONS, is_inlined)
     except Exception:  # a changed library can raise anything
-        dispatcher = numba.njit(**_OPTIONS)(function)
-        if not is_inlined:
-            with contextlib.suppress(RuntimeError):  # no folder can be written
-                dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
-        return dispatcher
+        with contextlib.suppress(RuntimeError):  # no folder can be written
+            return numba.njit(cache=not is_inlined, **_OPTIONS)(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

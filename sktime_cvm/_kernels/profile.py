@@ -17,11 +17,10 @@ import numpy as np
 from numba.extending import intrinsic
 
 from .intrinsics import (
-    from_bits,
     larger,
     prefetch,
+    same_bits,
     smaller,
-    to_bits,
     wide_add,
     wide_combine,
     wide_zero,
@@ -225,8 +224,7 @@ def _look_up(table: np.ndarray, rank: int, by_formula: bool) -> tuple[int, int]:
 def _by_bucket(ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each bucket starts, and the ranks bucket by bucket, each in time order."""
     starts = np.empty((top >> _BUCKET_BITS) + 2, np.int64)
-    for bucket in range(len(starts)):
-        starts[bucket] = 0
+    starts[:] = 0
     for rank in ranks:
         starts[np.uint64(rank >> _BUCKET_BITS)] += 1
     for bucket in range(1, len(starts)):
@@ -283,8 +281,8 @@ def maximum(profile: np.ndarray, min_size: int) -> float:
     highest = 0
     # Scores are not negative, so they sort as their bits do, and integers vectorise.
     for c in range(min_size, len(profile) - min_size + 1):
-        highest = larger(highest, to_bits(profile[np.uint64(c)]))
-    return from_bits(highest)
+        highest = larger(highest, same_bits(profile[np.uint64(c)]))
+    return same_bits(highest)
 
 
 @kernel

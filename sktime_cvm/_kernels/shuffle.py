@@ -154,8 +154,7 @@ def score_rank_orders(
     """Score each order by the columns' summed profiles. The last three are work space."""
     n = len(profile)
     for b in range(len(orders)):
-        for i in range(n):
-            profile[i] = 0.0
+        profile[:] = 0.0
         for column in range(len(ranks)):
             for i in range(n):
                 shuffled[i] = ranks[column, np.uint32(orders[b, i])]

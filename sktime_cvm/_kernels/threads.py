@@ -1,17 +1,19 @@
 """Spread short GIL-free jobs over threads that live for one call."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import chain
 from typing import TypeVar
 
 import joblib
 
+from .chunks import chunks
+
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
-_QUEUED_PER_THREAD = 8
+_JOBS_QUEUED = 256  # a pool holds a future for each job that it is given
 _BAR = "{desc} [{elapsed}<{remaining}] |{bar}| {percentage:3.0f}%"
 
 _cpu_count = cache(joblib.cpu_count)
@@ -19,9 +21,7 @@ _cpu_count = cache(joblib.cpu_count)
 
 def thread_count(n_jobs: int | None) -> int:
     """Threads for ``n_jobs`` as scikit-learn reads it: -1 is all, None is one."""
-    if n_jobs is None:
-        return 1
-    return n_jobs if n_jobs > 0 else max(1, _cpu_count() + 1 + n_jobs)
+    return max(_cpu_count() + 1 + n_jobs, 1) if n_jobs and n_jobs < 0 else n_jobs or 1
 
 
 def with_progress(
@@ -46,18 +46,8 @@ def run_jobs(
     if threads <= 1:
         return list(with_progress(map(work, jobs), len(jobs), label))
     pool = ThreadPoolExecutor(threads)
-
-    def outcomes() -> Iterator[Outcome]:
-        # A short queue: Executor.map would hold a future for every job at once.
-        queued: deque[Future[Outcome]] = deque()
-        for job in jobs:
-            queued.append(pool.submit(work, job))
-            if len(queued) > _QUEUED_PER_THREAD * threads:
-                yield queued.popleft().result()
-        for future in queued:
-            yield future.result()
-
+    batches = (pool.map(work, jobs[some]) for some in chunks(len(jobs), _JOBS_QUEUED))
     try:
-        return list(with_progress(outcomes(), len(jobs), label))
+        return list(with_progress(chain.from_iterable(batches), len(jobs), label))
     finally:
         pool.shutdown(cancel_futures=True)

@@ -45,11 +45,11 @@ class _Inlined(CPUDispatcher):
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
-def kernel_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def tuned_dispatcher(
+    function: Callable[..., Any], options: dict[str, Any], is_inlined: bool
+) -> Any:
+    if is_inlined:
+        return _Inlined(function, targetoptions=options | _INLINED)
     dispatcher = _Kernel(function, targetoptions=options | _KERNEL)
     dispatcher._cache = DiskCache(function)
     return dispatcher
-
-
-def inlined_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return _Inlined(function, targetoptions=options | _INLINED)

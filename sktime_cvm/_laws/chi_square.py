@@ -33,7 +33,5 @@ def studentised(chi_square: float, log_variance_error: float) -> float:
 
     With d = 2 / ``log_variance_error`` degrees of freedom it is d log(1 + chi_square / d).
     """
-    if not log_variance_error:
-        return chi_square
-    freedom = 2 / log_variance_error
+    freedom = 2 / max(log_variance_error, 1e-100)
     return freedom * math.log1p(chi_square / freedom)

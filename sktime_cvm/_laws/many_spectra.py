@@ -1,89 +1,49 @@
 """The leading eigenvalues and scores of many tied series at once, by Lanczos' method."""
 
-import math
-
 import numpy as np
 
-from .._kernels.jit import kernel
-from .._kernels.profile import group_mass
+from .spectra import group_masses
 
 _STEPS = 7
 
 
-@kernel
 def _lanczos(
-    cumulative: np.ndarray,
-    groups: np.ndarray,
-    tail_weighted: bool,
-    forms: np.ndarray,
-    bases: np.ndarray,
-    totals: np.ndarray,
-    roots: np.ndarray,
-    heights: np.ndarray,
-) -> None:
-    """For each row of group sizes: the small matrix, its basis, and Σν and Σν².
-
-    A basis is left multiplied by the roots of the groups' masses. A single basis is mere
-    work space, as the last two arrays are.
+    cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
+) -> tuple[np.ndarray, ...]:
+    """For each row of group sizes: the small matrix, its basis, the roots of the groups'
+    masses, and Σν and Σν².
     """
-    for row in range(len(groups)):
-        sizes, count = cumulative[row, : groups[row]], groups[row] - 1
-        form, basis, sums = forms[row], bases[row % len(bases)], totals[row]
-        n, lower, norm = sizes[count], 0.0, 0.0
-        for g in range(count):
-            mass, height = group_mass(sizes, g, tail_weighted) / n, sizes[g] / n
-            sums[0] += mass * height * (1 - height)
-            sums[1] += mass * (1 - height) ** 2 * (2 * lower + mass * height**2)
-            lower += mass * height**2
-            roots[g], heights[g] = math.sqrt(mass), height
-            # Lopsided, to miss no mode.
-            basis[0, g] = roots[g] * height * (1 - height) ** 2
-            norm += basis[0, g] ** 2
-        for step in range(min(count, _STEPS)):
-            scale, running = 1 / math.sqrt(norm), 0.0
-            # The bridge's covariance times a vector, in two running sums.
-            for g in range(count):
-                basis[step, g] *= scale
-                running += roots[g] * heights[g] * basis[step, g]
-                basis[step + 1, g] = running * (1 - heights[g])
-            running = 0.0
-            for g in range(count - 1, -1, -1):
-                basis[step + 1, g] = roots[g] * (
-                    basis[step + 1, g] + running * heights[g]
-                )
-                running += roots[g] * (1 - heights[g]) * basis[step, g]
-            for earlier in range(step, -1, -1):
-                overlap = 0.0
-                for g in range(count):
-                    overlap += basis[earlier, g] * basis[step + 1, g]
-                for g in range(count):
-                    basis[step + 1, g] -= overlap * basis[earlier, g]
-                form[step, earlier] = overlap
-            norm = 0.0
-            for g in range(count):
-                norm += basis[step + 1, g] ** 2
-            if norm < 1e-20 * form[0, 0] ** 2:
-                break
-        for step in range(_STEPS):
-            for g in range(count):
-                basis[step, g] *= roots[g]
+    n, width = cumulative[0, groups[0] - 1], groups.max()
+    heights = np.where(np.arange(width) < groups[:, None], cumulative[:, :width] / n, 1)
+    roots = np.sqrt(group_masses(heights, tail_weighted))
+    # The bridge's covariance of two groups is the lower one's first factor times the
+    # upper one's second, so its product with a vector takes two running sums.
+    lower, upper = roots * heights, roots * (1 - heights)
+    trace = np.sum(lower * upper, axis=1, keepdims=True)
+    squares = np.sum(upper**2 * (2 * np.cumsum(lower**2, axis=1) - lower**2), axis=1)
 
-
-def _small_forms(
-    cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool, bases: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    forms, sums = np.zeros((len(groups), _STEPS, _STEPS)), np.zeros((len(groups), 2))
-    work = np.empty((2, bases.shape[2]))
-    _lanczos(cumulative, groups, tail_weighted, forms, bases, sums, *work)
-    return forms, sums
+    forms = np.zeros((len(groups), _STEPS, _STEPS))
+    bases = np.zeros((len(groups), _STEPS, width))
+    vector = lower * (1 - heights) ** 2 / trace  # lopsided, to miss no mode
+    for step in range(_STEPS):
+        norm = np.linalg.norm(vector, axis=1, keepdims=True)
+        # Few groups have fewer modes than there are steps.
+        bases[:, step] = unit = vector / np.where(norm > 1e-8 * trace, norm, np.inf)
+        running = np.cumsum(upper * unit, axis=1)
+        vector = upper * np.cumsum(lower * unit, axis=1) + lower * (
+            running[:, -1:] - running
+        )
+        overlaps = vector[:, None] @ bases[:, : step + 1].swapaxes(1, 2)
+        forms[:, step, : step + 1] = overlaps[:, 0]
+        vector -= (overlaps @ bases[:, : step + 1])[:, 0]
+    return forms, bases, roots, np.c_[trace, squares]
 
 
 def tie_spectra(
     cumulative: np.ndarray, groups: np.ndarray, tail_weighted: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's leading eigenvalues, largest first, and the sums of ν, ν² and ν³."""
-    work = np.zeros((1, _STEPS + 1, groups.max()))
-    forms, sums = _small_forms(cumulative, groups, tail_weighted, work)
+    forms, *_, sums = _lanczos(cumulative, groups, tail_weighted)
     leading = np.maximum(np.linalg.eigvalsh(forms)[:, ::-1], 0)
     return leading, np.c_[sums, np.sum(leading**3, axis=1)]
 
@@ -95,16 +55,13 @@ def tie_scores(
 
     With them come their variances, and the variance of the other scores.
     """
-    bases = np.zeros((len(groups), _STEPS + 1, groups.max()))
-    forms, sums = _small_forms(cumulative, groups, tail_weighted, bases)
+    forms, bases, roots, sums = _lanczos(cumulative, groups, tail_weighted)
     values, vectors = np.linalg.eigh(forms)
     exists = np.arange(3) < groups[:, None] - 1
     variances = values[:, :-4:-1] * exists
-    loadings = (vectors[..., :-4:-1].transpose(0, 2, 1) * exists[..., None]) @ bases[
-        :, :-1
-    ]
+    loadings = (vectors[..., :-4:-1].transpose(0, 2, 1) * exists[..., None]) @ bases
     # A value switches on the indicators of the groups from its own upwards.
-    tables = np.cumsum(loadings[..., ::-1], axis=2, dtype=np.float32)[..., ::-1]
+    tables = (loadings * roots[:, None])[..., ::-1].cumsum(2, np.float32)[..., ::-1]
     scores = np.take_along_axis(tables, ranks[:, None], axis=2)
     scores -= scores.mean(axis=2, keepdims=True)
     left_out = np.maximum(sums[:, 0] - variances.sum(axis=1), 0) * (groups > 4)

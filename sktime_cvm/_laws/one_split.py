@@ -18,6 +18,7 @@ from .._kernels.chunks import chunks
 from .._kernels.jit import kernel
 from .permutation import PermutationLaw
 from .quadratic_form import QuadraticForm
+from .spectra import group_masses
 
 _NUMBERS_AT_ONCE = 500_000
 
@@ -68,11 +69,7 @@ class RankedColumn(NamedTuple):
         cls, ranks: np.ndarray, cumulative: np.ndarray, tail_weighted: bool
     ) -> "RankedColumn":
         heights = cumulative / len(ranks)
-        mass = np.diff(heights, prepend=0)
-        mass[-1] = 0  # every row is at or below the top group
-        if tail_weighted:
-            mass[:-1] /= heights[:-1] * (1 - heights[:-1])
-        return cls(ranks, heights, mass)
+        return cls(ranks, heights, group_masses(heights, tail_weighted))
 
     @property
     def commonest(self) -> int:

@@ -49,8 +49,7 @@ def sequential_pvalues(
             for phase in range(period):
                 in_phase = order[phase::period]
                 state = shuffle(in_phase, 0, len(in_phase), state)
-            for i in range(n):
-                profile[i] = 0.0
+            profile[:] = 0.0
             sweep_for(tree)(order, table[: groups[row]], unit, tree, profile)
             summarise(profile, plan, score)
             reached += score[statistic] * (1 + EQUAL) >= observed[row]

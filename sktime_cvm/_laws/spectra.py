@@ -9,12 +9,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.scores import bin_groups
 from .quadratic_form import QuadraticForm
 
 # With more distinct values than bins, the eigenvalues are off by about (k / bins)².
 _SPECTRUM_BINS = 200
 _SCORE_BINS = 48
+
+
+def group_masses(heights: np.ndarray, tail_weighted: bool) -> np.ndarray:
+    """The jumps of a distribution function H, over H (1 - H) if ``tail_weighted``.
+
+    The top group has no mass: there, every distribution function is 1.
+    """
+    mass = np.diff(heights, prepend=0) * (heights < 1)
+    return mass / (heights * (1 - heights) + 1e-300) if tail_weighted else mass
+
+
+def _bin_groups(
+    cumulative: np.ndarray, tail_weighted: bool, limit: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Merge the tie groups into at most ``limit`` bins, which are finer in the tails.
+
+    Returns each bin's first group, its mass and its mean H, and the trace of the unbinned
+    spectrum. The first groups end with the top one, which is in no bin.
+    """
+    heights = cumulative[:-1] / cumulative[-1]
+    masses, firsts = group_masses(heights, tail_weighted), np.arange(len(cumulative))
+    if len(cumulative) > limit:
+        edges = np.sin(np.linspace(0, np.pi / 2, limit + 1)) ** 2
+        firsts = np.unique(heights.searchsorted(edges, "right"))
+    moments = masses * heights
+    mass, moment = (np.add.reduceat(terms, firsts[:-1]) for terms in (masses, moments))
+    return firsts, mass, moment / mass, float(moments @ (1 - heights))
 
 
 def _binned_covariance(mass: np.ndarray, position: np.ndarray) -> np.ndarray:
@@ -24,7 +50,7 @@ def _binned_covariance(mass: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 def tie_spectrum(cumulative: np.ndarray, tail_weighted: bool) -> QuadraticForm:
     """The spectrum of one column with these cumulative tie group sizes."""
-    _, mass, position, trace = bin_groups(cumulative, tail_weighted, _SPECTRUM_BINS)
+    _, mass, position, trace = _bin_groups(cumulative, tail_weighted, _SPECTRUM_BINS)
     values = np.linalg.eigvalsh(_binned_covariance(mass, position))
     values *= min(trace / values.sum(), 1)  # the mean is exact, whatever the bins
     return QuadraticForm.of(values, shift=max(0.0, trace - values.sum())).pooled()
@@ -52,9 +78,10 @@ def principal_scores(
     cumulative: np.ndarray, tail_weighted: bool, count: int
 ) -> PrincipalScores:
     """The first ``count`` scores. Without ties, score k is √2 cos(k π H) / (k π)."""
-    bins, mass, position, trace = bin_groups(cumulative, tail_weighted, _SCORE_BINS)
+    firsts, mass, position, trace = _bin_groups(cumulative, tail_weighted, _SCORE_BINS)
     table = _score_table(mass.tobytes(), position.tobytes())[:, :count]
-    ends = np.searchsorted(bins, np.arange(len(table), dtype=bins.dtype), "right")
+    ends = np.append(firsts[1:], len(cumulative))
+    bins = np.arange(len(table), dtype=np.uint8).repeat(ends - firsts)
     shares = np.diff(cumulative[ends - 1], prepend=0) / cumulative[-1]
     table = np.ascontiguousarray(table - shares @ table)
     variances = shares @ table**2

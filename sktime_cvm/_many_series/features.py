@@ -10,7 +10,6 @@ from .._input.collection import Collection, split_panel
 from .._input.foreign_containers import as_pandas
 from .._input.observations import column_order
 from .._input.option_checks import RandomState, draw_seed
-from .._kernels.ranks import dense_ranks
 from .._one_change.calibration.choice_of_law import calibrate
 from .._one_change.hypothesis_test.decision import scan
 from .._one_change.hypothesis_test.options import Options
@@ -158,5 +157,5 @@ def _features(x: pd.Series, options: Options) -> tuple[float, ...]:
         profile[split],
         float(calibrate(sample, split, options, {}).log_pvalues(statistic)),
         observations.position(split) / len(x),
-        probability_of_increase(*dense_ranks(sample.series[0]), split),
+        probability_of_increase(sample.series[0], split),
     )

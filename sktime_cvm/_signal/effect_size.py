@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.magnitudes import fits_floats
-from .._kernels.ranks import dense_ranks
+from .._kernels.ranks import dense_ranks, middle_places
 from .derived_columns import few_categories
 
 EFFECT_NAMES = (
@@ -19,14 +19,10 @@ EFFECT_NAMES = (
 )
 
 
-def probability_of_increase(
-    ranks: np.ndarray, cumulative: np.ndarray, split: int
-) -> float:
+def probability_of_increase(values: np.ndarray, split: int) -> float:
     """The chance that a value from ``split`` on exceeds an earlier one; ties count half."""
-    twice_midranks = cumulative.astype(np.int64)
-    twice_midranks[1:] += cumulative[:-1]
-    later = len(ranks) - split
-    return float(twice_midranks[ranks[split:]].sum() - later**2) / (2 * split * later)
+    later = middle_places(values)[split:]
+    return float(later.sum() - len(later) ** 2 / 2) / (split * len(later))
 
 
 def distance(values: np.ndarray, split: int) -> float:
@@ -78,6 +74,6 @@ def describe_change(
     """Median and interquartile range on each side of ``split``, and the shift's size."""
     median_before, spread_before = _median_and_spread(values[:split], interpolate)
     median_after, spread_after = _median_and_spread(values[split:], interpolate)
-    increase = probability_of_increase(*dense_ranks(values), split)
+    increase = probability_of_increase(values, split)
     figures = median_before, median_after, spread_before, spread_after, increase
     return dict(zip(EFFECT_NAMES, figures, strict=True))

@@ -61,13 +61,11 @@ class Levels:
                 return
         while len(changes):
             yield changes.copy()
-            # Each list is a tenth shorter at least, so that there are few of them.
-            gains = gains[: len(changes)]
             if len(changes) == 1:
                 return
-            weakest = gains.copy()
-            weakest.partition(len(gains) // 10)
-            enough = 1.3 * max(enough, float(weakest[len(gains) // 10]))
+            # Each list is a tenth shorter at least, so that there are few of them.
+            weak = np.sort(gains[: len(changes)])[len(changes) // 10]
+            enough = 1.3 * max(enough, float(weak))
             changes = changes[: _prune(self._sums, changes, gains, side, enough)]
 
     def rivals(self) -> tuple[list[np.ndarray], np.ndarray]:
@@ -75,13 +73,10 @@ class Levels:
         lists = [NO_CHANGES, *self.ever_fewer()]
         return lists, np.array([self.penalty(len(changes)) for changes in lists])
 
-    def _between(self, changes: np.ndarray) -> np.ndarray:
-        ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
-        return ends[:, 1:] - ends[:, :-1]
-
     def steps(self, changes: np.ndarray) -> np.ndarray:
         """For one channel: the move of its level at each of ``changes``."""
-        weights, sums = self._between(changes)
+        ends = self._sums[:, np.concatenate([[0], changes, [len(self.weights)]])]
+        weights, sums = ends[:, 1:] - ends[:, :-1]
         means = sums / weights
         return means[1:] - means[:-1]
 

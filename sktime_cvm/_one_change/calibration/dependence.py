@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..._kernels.scores import hold, lag_one_sums, row_lag_one_sums
+from ..._kernels.scores import hold, lag_one_sums
 from ..._laws.long_run import LongRun, block_bounds, estimate_long_run
 from ..._signal.unsteady import wandering_rows
 from ..hypothesis_test.options import AnySample, Options
@@ -49,7 +49,7 @@ def excess_memory(
     series = own_series(sample, split)
     if options.dependence == "independent":
         for column, at in series:
-            sums = np.array(lag_one_sums(column, at))
+            sums = lag_one_sums(column[None], [at])[:, 0]
             if _is_misleading(sums, len(series)):
                 return (
                     "The p-value assumes independent observations and is probably too "
@@ -59,7 +59,7 @@ def excess_memory(
                 )
         return None
     column, at = series[shares.argmax()]
-    walk, trend = wandering_rows(column[None], np.transpose([lag_one_sums(column, at)]))
+    walk, trend = wandering_rows(column[None], lag_one_sums(column[None], [at]))
     if not (walk[0] or trend[0]):
         return None
     how = (
@@ -77,7 +77,7 @@ def have_excess_memory(
     ranks: np.ndarray, splits: np.ndarray, options: Options
 ) -> np.ndarray:
     """Which rows of ``ranks`` would get the warning of `excess_memory`."""
-    sums = row_lag_one_sums(ranks, splits)
+    sums = lag_one_sums(ranks, splits)
     if options.dependence == "independent":
         return _is_misleading(sums)
     return np.any(wandering_rows(ranks, sums), axis=0)
