@@ -1,5 +1,6 @@
 """What a pipeline and a search share: each answers as the detector inside it does."""
 
+from abc import abstractmethod
 from typing import Any
 
 import pandas as pd
@@ -13,13 +14,13 @@ class DetectorWrapper(ChangeDetector):
     _tags = {"capability:update": True}
 
     @property
+    @abstractmethod
     def _detector(self) -> Any:
         """The one inside, fitted if the wrapper is."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _ask(self, method: str, X: Any, *args: Any, **kwargs: Any) -> Any:
         """The detector's answer for the series ``X``."""
-        raise NotImplementedError
 
     @property
     def _is_monitor(self) -> bool:

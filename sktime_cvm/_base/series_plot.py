@@ -1,7 +1,7 @@
 """The picture of a series and its changes, above a profile."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -55,13 +55,11 @@ def _label_time_axis(axes: Any, observations: Observations) -> None:
 
 def envelope(values: np.ndarray) -> np.ndarray:
     """Rows that draw as the whole series would: the extremes of short stretches."""
-    if len(values) <= _MOST_POINTS:
-        return np.arange(len(values))
-    width = 2 * len(values) // _MOST_POINTS
+    width = max(2 * len(values) // _MOST_POINTS, 1)
     starts = np.arange(0, len(values) - width + 1, width)
     blocks = values[: starts[-1] + width].reshape(-1, width)
     tail = np.arange(starts[-1] + width, len(values))
-    return np.unique([*starts + blocks.argmin(1), *starts + blocks.argmax(1), *tail])
+    return np.unique(np.r_[starts + blocks.argmin(1), starts + blocks.argmax(1), tail])
 
 
 def draw_column(
@@ -239,7 +237,7 @@ def plot_changes(
     labels: Sequence[str] = (),
     log_profile: bool = False,
     ax: Any = None,
-    candidates: Mapping[int, str] | None = None,
+    candidates: Sequence[tuple[int, str]] = (),
     outliers: Sequence[tuple[int, int]] = (),
 ) -> Any:
     """Draw ``changes``, each a usable row and the input positions of its interval.
@@ -265,11 +263,10 @@ def plot_changes(
                 usable_times[wild], heights, fc="none", ec="purple", label="outlier"
             )
     label_changes(panels[0], usable_times[splits], labels)
-    if candidates:
-        places = usable_times[list(candidates)]
-        label_changes(panels[0], places, list(candidates.values()), "gray")
-        for place in places:
-            panels[0].axvline(place, color="gray", ls="--", label="not significant")
+    places = usable_times[[row for row, _ in candidates]]
+    label_changes(panels[0], places, [label for _, label in candidates], "gray")
+    for place in places:
+        panels[0].axvline(place, color="gray", ls="--", label="not significant")
     if below is not None:
         panels.append(below)
         if known := [observations.position(row) for row, *ends in changes if not ends]:

@@ -76,8 +76,14 @@ def _position(names: Sequence[Any], name: Any, option: str) -> int:
     )
 
 
+def has_roles(covariates: Any, exposure: Any) -> bool:
+    return bool(check_roles(covariates, exposure)) or exposure is not None
+
+
 def explain(table: Observations, covariates: Any, exposure: Any) -> Explained:
-    """`split_roles`, with every check. ``table`` was read with no warnings."""
+    """`split_roles`, with every check. A ``table`` with roles was read with no warnings."""
+    if not has_roles(covariates, exposure):
+        return Explained(table)
     explained = split_roles(table, covariates, exposure)
     check_covariates(explained)
     # Counts may well rise with their exposure.
@@ -101,8 +107,6 @@ def split_roles(
     A row with no exposure and no count says nothing, and is skipped like a missing one.
     """
     roles = column_roles(table.names, covariates, exposure)
-    if not roles.covariates and roles.exposure is None:
-        return Explained(table)
     for j in roles.searched:
         if table.is_categorical(j):
             raise TypeError(

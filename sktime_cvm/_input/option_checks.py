@@ -109,9 +109,7 @@ def read_periods(sp: Any, several: bool = False) -> list[int | Duration] | None:
 
 def read_one_period(sp: Any) -> int | Duration | None:
     """None for what is no period. Of several, the longest, whose phases hold the others'."""
-    if not isinstance(sp, list | tuple):
-        return _read_period(sp)
-    periods = [_read_period(period) for period in sp]
+    periods = list(map(_read_period, sp if isinstance(sp, list | tuple) else [sp]))
     if not periods or None in periods:
         return None
     lengths = [p.nanoseconds if isinstance(p, Duration) else p for p in periods if p]

@@ -12,6 +12,11 @@ from .time_index import as_times, check_time_order
 
 # By `distinct`. The monitor checks the order of the labels as they were given.
 _LARGEST_MOVE = pd.Timedelta(1, "s")
+_RANGES: dict[type, Any] = {
+    pd.DatetimeIndex: pd.date_range,
+    pd.PeriodIndex: pd.period_range,
+    pd.TimedeltaIndex: pd.timedelta_range,
+}
 
 
 def as_frame(X: Any, earlier: pd.DataFrame | None) -> pd.DataFrame:
@@ -73,14 +78,8 @@ def following(index: pd.Index, count: int) -> pd.Index:
             "frequency to continue. Pass a Series or DataFrame to update_predict, or "
             "time= to observe."
         )
-    if isinstance(index, pd.DatetimeIndex):
-        return pd.date_range(index[-1], periods=count + 1, freq=step, unit=index.unit)[
-            1:
-        ]
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1], periods=count + 1)[1:]
-    if isinstance(index, pd.TimedeltaIndex):
-        return pd.timedelta_range(index[-1], periods=count + 1, freq=step)[1:]
+    if of_times := _RANGES.get(type(index)):
+        return of_times(index[-1], periods=count + 1, freq=step)[1:].astype(index.dtype)
     step = step or 1
     return pd.RangeIndex(index[-1] + step, index[-1] + step * (count + 1), step)
 

@@ -65,9 +65,7 @@ def detached(index: pd.Index) -> pd.Index:
         return index[:]
     if isinstance(index, pd.CategoricalIndex):
         return pd.Index(np.asarray(index), name=index.name)
-    if isinstance(index.array, pd.arrays.ArrowExtensionArray | pd.arrays.IntervalArray):
-        return index.take(np.arange(len(index)))  # Arrow's copies share their buffers
-    return index.copy(deep=True)
+    return index.take(np.arange(len(index)))  # even a deep copy shares Arrow's buffers
 
 
 def extended(pieces: Pieces, first: int, index: pd.Index) -> Pieces:

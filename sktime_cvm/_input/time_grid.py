@@ -73,8 +73,6 @@ class Grid(NamedTuple):
         if not self.is_even:
             return steps
         steps = np.floor(steps * parts + (0.5 + 1e-6)) / parts
-        if not self.opening:
-            return steps
         count = _open_steps(steps // 1, *self.opening)
         is_open = count > _open_steps(steps // 1 - 1, *self.opening)
         return np.where(is_open, count + steps % 1, np.nan)

@@ -1,5 +1,7 @@
 """Work in parts that are small enough for the memory, or for the cache."""
 
+VALUES_AT_ONCE = 500_000
+
 
 def chunks(count: int, at_once: int) -> list[slice]:
     """Slices that cover ``range(count)``, each of ``at_once`` items but at least one."""

@@ -13,6 +13,7 @@ from .chunks import chunks
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
+MIN_LENGTH_FOR_THREADS = 20_000  # of a column that is one job
 _JOBS_QUEUED = 256  # a pool holds a future for each job that it is given
 _BAR = "{desc} [{elapsed}<{remaining}] |{bar}| {percentage:3.0f}%"
 

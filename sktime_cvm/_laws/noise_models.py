@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,18 +16,14 @@ _SLOW_SHARES = (0.04, 0.08, 0.13, 0.2, 0.3, 0.45, 0.6, 0.8)
 _PERIODS = (3, 4, 5, 6, 7, 12)
 
 
-class NoiseModels(NamedTuple):
-    """What the Whittle likelihood needs of the models, which lie along the last axis."""
-
-    precision: np.ndarray  # 1 / f, one row a frequency from `FIRST_FREQUENCY` on
-    # With half the precisions' log determinant. Row 1 is for a score that measures spread.
-    log_prior: np.ndarray
-    log_slow_density: np.ndarray  # log f(π / length)
-
-
 @lru_cache(maxsize=4)
-def noise_models(length: int) -> NoiseModels:
-    """The models at the frequencies π j / length of a cosine transform."""
+def noise_models(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What the Whittle likelihood needs of the models, which lie along the last axis.
+
+    First comes 1 / f, at the frequencies π j / length from `FIRST_FREQUENCY` on. Then comes
+    the log prior plus half the log determinant of those, in a second row for a score that
+    measures spread. The last is log f(π / length).
+    """
     z = np.exp(1j * np.pi * np.arange(length) / length)
 
     def gain(polynomial: np.ndarray) -> np.ndarray:
@@ -72,7 +67,7 @@ def noise_models(length: int) -> NoiseModels:
     density = np.concatenate([density for (density, _), _ in families])
     prior = np.hstack([np.outer(w, p / p.sum()) for (_, p), w in families])
     precision = np.ascontiguousarray(1 / density[:, FIRST_FREQUENCY:].T)
-    return NoiseModels(
+    return (
         precision,
         np.log(prior) + np.log(precision).sum(axis=0) / 2,
         np.log(density[:, 1]),

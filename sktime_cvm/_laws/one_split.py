@@ -14,13 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.chunks import chunks
+from .._kernels.chunks import VALUES_AT_ONCE, chunks
 from .._kernels.jit import kernel
 from .permutation import PermutationLaw
 from .quadratic_form import QuadraticForm
 from .spectra import group_masses
-
-_NUMBERS_AT_ONCE = 500_000
 
 # Given some rows and a slice of the resamples: where each resample sends each of those rows.
 Moves = Callable[[np.ndarray, slice], np.ndarray]
@@ -122,7 +120,7 @@ def resampled_statistics(
     n, k = len(columns[0].ranks), len(side)
     events = unusual_rows(columns)
     squares = np.zeros(count)
-    for resamples in chunks(count, max(_NUMBERS_AT_ONCE, n) // min(k, len(events))):
+    for resamples in chunks(count, max(VALUES_AT_ONCE, n) // min(k, len(events))):
         if k <= len(events):
             sides = moves(side, resamples)
             squares[resamples] = sum(c.squares_of_sides(sides) for c in columns)

@@ -14,7 +14,7 @@ from scipy import stats
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
 from .._input.collection import Collection, check_some_were_tested, one_series
-from .._input.column_roles import Explained
+from .._input.column_roles import Explained, has_roles
 from .._input.fleet import read_fleet, with_roles
 from .._input.layout import PLAIN, Layout
 from .._input.least_change import LeastChange, read_min_change
@@ -396,7 +396,9 @@ def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) ->
     """Judged by the first few series, since those of one collection are alike."""
     season = None
     for row in np.flatnonzero(whole.lengths)[
-        : _SERIES_SEARCHED if options.sp == 1 and not options.has_roles else 0
+        : _SERIES_SEARCHED
+        if options.sp == 1 and not has_roles(options.covariates, options.exposure)
+        else 0
     ]:
         series = one_series(collection.series[row], collection.times)
         read = read_series(series, "omit", warnings=False)

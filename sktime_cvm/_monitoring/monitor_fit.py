@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._input.caller_warning import warn
-from .._input.column_roles import check_covariates, split_roles
+from .._input.column_roles import explain, has_roles
 from .._input.least_change import LeastChange, read_min_change
-from .._input.observations import Observations, read_series, warn_if_misread
+from .._input.observations import Observations, read_series
 from .._input.option_checks import (
     check_choice,
     check_integer,
-    check_roles,
     draw_seed,
+    is_integer,
     is_real,
     read_one_period,
     require,
@@ -53,14 +53,13 @@ def _check_options(monitor: Any) -> None:
         read_one_period(monitor.sp) is not None,
         "an integer of at least 1 or a duration such as '1D'",
     )
-    check_integer("max_history", monitor.max_history, 100)
     require(
         "max_history",
         monitor.max_history,
-        monitor.max_history <= _LONGEST_HISTORY,
-        f"at most {_LONGEST_HISTORY:,}",
+        is_integer(monitor.max_history)
+        and 100 <= monitor.max_history <= _LONGEST_HISTORY,
+        f"an integer of at least 100 and at most {_LONGEST_HISTORY:,}",
     )
-    check_roles(monitor.covariates, monitor.exposure)
 
 
 def _history(max_history: int, phases: int) -> int:
@@ -82,13 +81,10 @@ def open_stream(
     seed, least = draw_seed(monitor.random_state), read_min_change(monitor.min_change)
 
     # Read the rows, and find their phases. The reference ends at the position ``end``.
-    table = read_series(X, monitor.nan_policy, warnings=False)
-    explained = split_roles(table, monitor.covariates, monitor.exposure)
-    check_covariates(explained)
+    roles = monitor.covariates, monitor.exposure
+    table = read_series(X, monitor.nan_policy, warnings=not has_roles(*roles))
+    explained, schema = explain(table, *roles), Schema.of(table, *roles)
     given = explained.observations
-    is_named = len(table.names) > 1 or hasattr(X, "columns")
-    warn_if_misread(given, is_named, counters=monitor.exposure is None)
-    schema = Schema.of(table, monitor.covariates, monitor.exposure)
     rows, bits, *_ = schema.as_chunk(explained)
     places = given.position(np.arange(given.n))
     columns = rows[places, : len(bits)].T

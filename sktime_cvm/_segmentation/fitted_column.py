@@ -64,11 +64,6 @@ class Regression(NamedTuple):
     switches: Sequence[tuple[int, int]] = ()  # a covariate, and a row
     dummies: Sequence[int] = ()  # the covariates that have two values
 
-    @classmethod
-    def on_nothing(cls, n: int) -> "Regression":
-        """For n rows with no covariates."""
-        return cls(np.zeros(n), np.zeros(0), np.zeros((0, n)), np.zeros(n))
-
     def centred(self, start: int, stop: int) -> np.ndarray:
         """The regressors in a stretch. One that is constant there becomes exactly 0."""
         rows = self.regressors[:, start:stop]

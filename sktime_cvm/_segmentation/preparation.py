@@ -160,7 +160,7 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
             series, fit = even, by_rows
     trend, innovations = trend_and_innovations(series, fit)
     spikes = whitened_spikes(column.values - series.values, series, fit.model)
-    step = settings.reading_step or 1.0
+    step, nothing = settings.reading_step or 1.0, np.zeros(len(trend))
     return Background(
         **vars(replace(column, series=series)),
         fit=fit,
@@ -169,7 +169,7 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
         raw_innovations=innovations + spikes,
         origin=standard.origin,
         unit=standard.unit,
-        regression=Regression.on_nothing(len(trend)),
+        regression=Regression(nothing, np.zeros(0), np.zeros((0, len(trend))), nothing),
         row_step=step,
         index_step=step,
     )

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.magnitudes import Standardised, standardise
-from .._kernels.threads import run_jobs
+from .._kernels.threads import MIN_LENGTH_FOR_THREADS, run_jobs
 from .._signal.autoregression import lag_one_correlation
 from .._signal.rates import fit_rates
 from .._signal.tied_scores import normal_scores
@@ -45,7 +45,6 @@ from .settings import RateNoise, Settings
 from .trend_model.broken_line import straight_line
 from .trend_model.state_space import whiten
 
-_MIN_LENGTH_FOR_THREADS = 20_000
 # Parts of a column's share of alpha. A column with a season has no test of shape.
 _LEVEL_SHARE, _SPREAD_SHARE, _SHAPE_OR_SEASON_SHARE = 0.6, 0.25, 0.15
 # Parts of alpha, beside 1 for the columns' own distributions.
@@ -77,7 +76,7 @@ def segment(
     columns: Sequence[np.ndarray], settings: Settings, alpha: float, n_jobs: int | None
 ) -> Segmentation:
     n, kinds = len(settings.times), settings.kinds
-    n_jobs = n_jobs if n >= _MIN_LENGTH_FOR_THREADS else 1
+    n_jobs = n_jobs if n >= MIN_LENGTH_FOR_THREADS else 1
     columns = [column[settings.rows_of(j)] for j, column in enumerate(columns)]
     varying = [j for j, x in enumerate(columns) if len(x) > 3 and (x != x[0]).any()]
     settings = settings._replace(n_columns=max(len(varying), 1))

@@ -466,27 +466,23 @@ class SeasonSource(Source):
         self._rows = np.array([change.row for change in background.season.changes])
         self.candidates = dict.fromkeys(self._rows.tolist(), _STRENGTH)
 
-    def _change(self, start: int, split: int, stop: int) -> SeasonChange | None:
-        """The one within a cycle of ``split``, unless a neighbour is nearer to it."""
+    def _change(self, start: int, split: int, stop: int) -> SeasonChange:
+        """The one within a cycle of ``split``. It has no evidence if a neighbour is nearer."""
         season = self.background.season
         change = season.changes[np.abs(self._rows - split).argmin()]
         low = (start + split) / 2 if start else 0
         high = (split + stop) / 2 if stop < len(season.values) else stop
         near = low < change.row <= high and abs(change.row - split) <= season.block
-        return change if near else None
+        return change if near else change._replace(chi_square=0.0, ratios=np.zeros(1))
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         change, grain = self._change(start, split, stop), self.background.season.block
-        if change is None:
-            return [Evidence("season", 0.0, 1.0)]
         return [
             Evidence("season", change.chi_square, 1.0, grain=grain, doubt=change.doubt)
         ]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         change = self._change(start, split, stop)
-        if change is None:
-            return Profile(np.zeros(stop - start), "season")
         rows = change.first + np.arange(len(change.ratios))
         gains = np.interp(
             np.arange(start, stop), rows, change.chi_square + change.ratios, 0, 0

@@ -322,11 +322,11 @@ class SegmentationResult:
             threshold=-math.log10(self.alpha),
             background=background,
             labels=[size_words(self._report, i, False) for i in sure],
-            candidates={
-                change.split: f"p = {math.exp(change.log_pvalue):.2g}"
+            candidates=[
+                (change.split, f"p = {math.exp(change.log_pvalue):.2g}")
                 for change in self._report.found.changes
                 if not change.is_significant
-            },
+            ],
             outliers=self._report.outliers[["column", "farthest"]].tolist(),
             log_profile=True,
             ax=ax,

@@ -11,11 +11,11 @@ from .._base.change_detector import ChangeDetector, points_frame
 from .._base.public_path import exported_from
 from .._base.warning_classes import AutocorrelationWarning
 from .._input.caller_warning import warn
-from .._input.column_roles import Explained, explain
+from .._input.column_roles import Explained
 from .._input.known_date import read_splits
 from .._input.least_change import LeastChange, least_changes, read_min_change
 from .._input.magnitudes import as_floats
-from .._input.observations import Observations, read_series
+from .._input.observations import Observations
 from .._input.option_checks import (
     Period,
     RandomState,
@@ -31,7 +31,7 @@ from .._input.option_checks import (
 )
 from .._input.previous_changes import read_previous
 from .._one_change.hypothesis_test.options import Options
-from .._one_change.hypothesis_test.outcome import check_for_test
+from .._one_change.hypothesis_test.outcome import read_for_test
 from .._one_change.statistic.two_sample import CramerVonMises
 from .._signal.explained_fit import standard_covariates
 from .held_values import with_held_columns
@@ -175,6 +175,8 @@ class CvMSegmenter(ChangeDetector):
             nan_policy=self.nan_policy,
             seed=seed,
             n_jobs=self.n_jobs,
+            covariates=self.covariates,
+            exposure=self.exposure,
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -187,15 +189,8 @@ class CvMSegmenter(ChangeDetector):
 
     def _read(self, X: Any, options: Options) -> tuple[Explained, Settings]:
         """The searched columns, as rates if they have an exposure."""
-        if self.covariates is None and self.exposure is None:
-            table = Explained(read_series(X, options.nan_policy, by_column=True))
-        else:
-            table = explain(
-                read_series(X, options.nan_policy, warnings=False),
-                self.covariates,
-                self.exposure,
-            )
-        observations = check_for_test(table.observations, options)
+        table = read_for_test(X, options)
+        observations = table.observations
         settings = self._settings(observations, observations, options)
         if isinstance(self.n_change_points, Integral):
             most = observations.n // options.min_size - 1

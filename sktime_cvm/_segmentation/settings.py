@@ -60,22 +60,8 @@ class Settings(NamedTuple):
             return split
         return self.gapped[column][0].searchsorted(split)
 
-    def on_all_rows(
-        self, column: int, values: np.ndarray, fill: float | None = None
-    ) -> np.ndarray:
-        """A column's values on the table's rows.
-
-        By default a held value is repeated, and any other gap takes the next value.
-        """
-        if column not in self.gapped:
-            return values
-        if fill is None and self.is_held(column):
-            return values.repeat(
-                np.diff(self.gapped[column][0], append=len(self.times))
-            )
-        if fill is None:
-            following = self.column_split(column, np.arange(len(self.times)))
-            return values[following.clip(max=len(values) - 1)]
+    def on_all_rows(self, column: int, values: np.ndarray, fill: float) -> np.ndarray:
+        """A column's values on the table's rows, with ``fill`` in its gaps."""
         filled = np.full(len(self.times), fill)
         filled[self.rows_of(column)] = values
         return filled

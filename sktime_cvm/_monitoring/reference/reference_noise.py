@@ -136,11 +136,8 @@ def without_wild_values(values: np.ndarray) -> np.ndarray:
 
 
 def _is_autocorrelated(values: np.ndarray) -> bool:
-    scores = exact_normal_scores(values.round(9))
-    return any(
-        abs(scores[lag:] @ scores[:-lag]) > (_CLEAR + lag - 1) * math.sqrt(len(values))
-        for lag in (1, 2)
-    )
+    first, second = np.abs(_rank_autocorrelation(values)[:2]) * math.sqrt(len(values))
+    return first > _CLEAR or second > _CLEAR + 1
 
 
 def stabilising_transformation(
@@ -226,9 +223,7 @@ def _garch_cost(squares: np.ndarray, reaction: float, decay: float) -> float:
 
 def robust_deviation(residuals: np.ndarray) -> float:
     """The root mean square, with sizes cut at 10 median ones."""
-    unit = typical_size(residuals)
-    if not unit:
-        return 0.0
+    unit = typical_size(residuals) or 1.0
     return unit * math.sqrt(np.mean((np.abs(residuals).clip(0, 10 * unit) / unit) ** 2))
 
 

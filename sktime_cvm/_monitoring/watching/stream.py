@@ -111,8 +111,6 @@ def blank(
 
 def next_phases(stream: Stream, count: int) -> np.ndarray:
     """The phases of the next ``count`` rows, if none is left out."""
-    if stream.counters.period == 1:
-        return np.zeros(count, np.int64)
     first = stream.counters.position + stream.counters.shift
     return np.arange(first, first + count, dtype=np.int64) % stream.counters.period
 

@@ -8,7 +8,7 @@ Econometrics.
 import numpy as np
 from scipy import signal
 
-from ..._kernels.chunks import chunk_sizes, chunks
+from ..._kernels.chunks import VALUES_AT_ONCE, chunk_sizes, chunks
 from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import studentised_law
@@ -22,7 +22,7 @@ from .dependence import long_run
 _SHORTEST_FOR_LIMIT = 40
 # The mean over all splits is taken on a grid, which has this many splits or terms at most.
 _SPLITS, _TERMS = 40, 400
-_VALUES_AT_ONCE, _ROWS_AT_ONCE = 500_000, 1024
+_ROWS_AT_ONCE = 1024
 
 
 def explained_law(
@@ -118,7 +118,7 @@ def _resampled(
     """The statistic for permuted scores, with a ``share`` left in place and random in sign."""
     n, basis, scores = sample.n, sample.basis, sample.varying_scores
     values_each, parts = scores.size * basis.shape[1], []
-    for count in chunk_sizes(options.n_resamples, _VALUES_AT_ONCE // values_each):
+    for count in chunk_sizes(options.n_resamples, VALUES_AT_ONCE // values_each):
         drawn = scores[rng.permuted(np.tile(np.arange(n)[:, None], count), axis=0)]
         if share:
             signs = rng.choice([-1.0, 1.0], (n, count, 1)) * np.sqrt(

@@ -54,11 +54,9 @@ def short_stand_in(sample: RankSample, min_size: int) -> RankSample | None:
 
 def _squared_skew(sizes: np.ndarray) -> float:
     """Of the midranks, which are nearly the leading score."""
-    n = sizes.sum()
-    if sizes.max() < n / 100:
-        return 0.0
-    shares, centred = sizes / n, (sizes.cumsum() - sizes / 2) / n - 0.5
-    return float((shares @ centred**3) ** 2 / (shares @ centred**2) ** 3)
+    shares = sizes / sizes.sum()
+    centred = shares.cumsum() - shares / 2 - 0.5
+    return float((shares * centred @ centred**2) ** 2 / (shares @ centred**2) ** 3)
 
 
 def split_outliers(sample: MeanSample) -> tuple[np.ndarray, float]:

@@ -9,11 +9,9 @@ from ..._base.public_path import exported_from
 from ..._input.columns import read_column
 from ..._input.observations import split_columns
 from ..._input.option_checks import check_choice
-from ..._kernels.chunks import chunks
+from ..._kernels.chunks import VALUES_AT_ONCE, chunks
 from ..._kernels.row_profiles import row_profiles
 from ..statistic.two_sample import WEIGHTS
-
-_VALUES_AT_ONCE = 500_000
 
 
 @exported_from("sktime_cvm")
@@ -105,7 +103,7 @@ class CvMScore(BaseIntervalScorer):
         windows = np.lib.stride_tricks.sliding_window_view(values, length)
         distinct, interval = np.unique(starts, return_inverse=True)
         scores = np.empty(len(starts))
-        for chunk in chunks(len(distinct), _VALUES_AT_ONCE // length):
+        for chunk in chunks(len(distinct), VALUES_AT_ONCE // length):
             profiles = row_profiles(windows[distinct[chunk]], self.weight).profiles
             members = (chunk.start <= interval) & (interval < chunk.stop)
             scores[members] = profiles[

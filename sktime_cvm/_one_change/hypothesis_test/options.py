@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..._input.column_roles import has_roles
 from ..._input.durations import Duration
 from ..._input.layout import PLAIN, Layout
 from ..._input.magnitudes import as_floats
@@ -15,7 +16,6 @@ from ..._input.option_checks import (
     check_fraction,
     check_integer,
     check_n_jobs,
-    check_roles,
     is_integer,
     read_kinds,
     read_periods,
@@ -74,7 +74,9 @@ class Options:
             object.__setattr__(self, "sp", periods[0] if periods else 1)
         if "dynamics" in self.kinds:  # overlapping differences are never independent
             object.__setattr__(self, "dependence", "serial")
-        if self.has_roles and self.kinds != ("distribution",):
+        if has_roles(self.covariates, self.exposure) and self.kinds != (
+            "distribution",
+        ):
             raise ValueError(
                 f"changes_in={self.changes_in!r} cannot be tested with covariates or "
                 "exposure. Leave changes_in out, or pass the residuals or rates themselves."
@@ -162,13 +164,6 @@ class Options:
         return replace(
             sample,
             derivation=derivation._replace(origins=origins, drifts=drifts),
-        )
-
-    @property
-    def has_roles(self) -> bool:
-        return (
-            bool(check_roles(self.covariates, self.exposure))
-            or self.exposure is not None
         )
 
     @property

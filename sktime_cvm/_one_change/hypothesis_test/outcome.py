@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.warning_classes import AutocorrelationWarning
 from ..._input.caller_warning import warn
-from ..._input.column_roles import Explained, explain
+from ..._input.column_roles import Explained, explain, has_roles
 from ..._input.observations import Observations, read_series
 from ..._input.option_checks import check_cycles, check_kinds
 from ..._input.timestamps import looks_even
@@ -31,26 +31,15 @@ def read_for_test(x: Any, options: Options) -> Explained:
 
 def read_table(x: Any, options: Options, at_least: int = 2) -> Observations:
     """All of a series' columns. Those that are tested apart keep their own rows."""
-    by_column = not options.has_roles and "correlation" not in options.kinds
-    return read_series(
-        x,
-        options.nan_policy,
-        at_least,
-        warnings=not options.has_roles,
-        by_column=by_column,
-    )
+    is_plain = not has_roles(options.covariates, options.exposure)
+    by_column = is_plain and "correlation" not in options.kinds
+    return read_series(x, options.nan_policy, at_least, is_plain, by_column)
 
 
 def prepare(table: Observations, options: Options) -> Explained:
     """Give the columns of `read_table` their roles, and check that they suit ``options``."""
-    tested = Explained(table)
-    if options.has_roles:
-        tested = explain(table, options.covariates, options.exposure)
-    check_for_test(tested.observations, options)
-    return tested
-
-
-def check_for_test(observations: Observations, options: Options) -> Observations:
+    tested = explain(table, options.covariates, options.exposure)
+    observations = tested.observations
     options.check_length(observations.n)
     check_cycles(options.periods, observations.n)
     for sp in options.periods:
@@ -63,7 +52,7 @@ def check_for_test(observations: Observations, options: Options) -> Observations
         len(observations.columns) - len(observations.layout.unordered),
     )
     options.two_sample.check(observations)
-    return observations
+    return tested
 
 
 def run_test(
@@ -114,7 +103,11 @@ def run_test(
 
 def _warn_if_powerless(law: NullLaw, alpha: float) -> None:
     law = law.ends if isinstance(law, LongMaximumLaw) else law
-    if isinstance(law, PermutationLaw) and (smallest := law.smallest_pvalue()) > alpha:
+    if (
+        isinstance(law, PermutationLaw)
+        and len(law.statistics)
+        and (smallest := law.smallest_pvalue()) > alpha
+    ):
         way_out = (
             f"The values have only {law.orders_from(0):.0f} distinct orders: use more data"
             if law.exhaustive

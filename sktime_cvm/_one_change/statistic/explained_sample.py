@@ -18,6 +18,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._input.magnitudes import OUTLYING, typical_size
+from ..._kernels.chunks import VALUES_AT_ONCE
 from ..._kernels.ranks import midranks
 from ..._signal.curved_effects import curved_terms, rival_change
 from ..._signal.explained_fit import (
@@ -37,7 +38,6 @@ from .samples import Derivation
 _SCORES = np.arange(1, 4)  # level, spread and skewness: 83% of the statistic's mean
 _COARSE = 0.2  # values this many typical residuals apart are counts
 RIDGE = 1e-9  # for a side on which a covariate is constant
-_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +72,6 @@ class ExplainedSample:
             cls._of, responses, design, exposure, tail_weighted, derivation
         )
         straight = fitted([design[:, :0]] * len(columns))
-        if not design.size:
-            return straight
         weights = straight.basis[:, 0]
         curves = [
             curved_terms(
@@ -232,7 +230,7 @@ class ExplainedSample:
 def _forecast_weights(basis: np.ndarray) -> np.ndarray:
     """For each row, what turns the earlier rows' sums with the basis into its forecast."""
     (n, width), weights = basis.shape, basis / RIDGE
-    moments, step = RIDGE * np.eye(width)[None], max(_VALUES_AT_ONCE // width**2, 1)
+    moments, step = RIDGE * np.eye(width)[None], max(VALUES_AT_ONCE // width**2, 1)
     for first in range(0, n - 1, step):
         rows = basis[first : first + step + 1, :, None]
         moments = moments[-1] + np.cumsum(rows[:-1] * rows[:-1].swapaxes(1, 2), axis=0)

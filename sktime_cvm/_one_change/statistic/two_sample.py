@@ -10,12 +10,11 @@ import numpy as np
 
 from ..._input.magnitudes import unit_interval
 from ..._input.option_checks import check_choice, is_real, require
-from ..._kernels.threads import run_jobs
+from ..._kernels.threads import MIN_LENGTH_FOR_THREADS, run_jobs
 from .. import paper
 from .samples import MeanSample, RankSample
 
 WEIGHTS = ("uniform", "anderson-darling")
-_MIN_LENGTH_FOR_THREADS = 20_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class CramerVonMises:
         """Refuse `Observations` that cannot be scored. Whatever has an order will do."""
 
     def sample(self, columns: Sequence[np.ndarray], n_jobs: int | None) -> RankSample:
-        n_jobs = n_jobs if len(columns[0]) >= _MIN_LENGTH_FOR_THREADS else 1
+        n_jobs = n_jobs if len(columns[0]) >= MIN_LENGTH_FOR_THREADS else 1
         ranks, cumulative = zip(*run_jobs(paper.ranks, columns, n_jobs), strict=True)
         return RankSample(ranks, cumulative, self.weight == "anderson-darling", n_jobs)
 

@@ -141,9 +141,8 @@ class Report:
                 "covariates": unit * background.regression.effect,
             }
             if self.settings.is_held(column):
-                parts = {
-                    k: self.settings.on_all_rows(column, v) for k, v in parts.items()
-                }
+                lengths = np.diff(self.settings.gapped[column][0], append=len(values))
+                parts = {name: part.repeat(lengths) for name, part in parts.items()}
         if not self.table.covariate_names:
             del parts["covariates"]
         with np.errstate(invalid="ignore"):
