@@ -4,6 +4,7 @@ It starts from no change and from the steps that least squares finds. It then ad
 and drops interventions, and fits the model again, for as long as the criterion falls.
 """
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -139,8 +140,22 @@ class _Search:
         return tilted
 
     def _fit(self, interventions: list[Intervention]) -> Fit:
-        self.fits.append(self.criterion.fit(interventions))
-        return self.fits[-1]
+        """It keeps all steps in stationary noise, and in a pure walk the 2√n largest.
+
+        A step in a walk is a single move, which must stand out from the walk's tail. Far more
+        moves of a heavy tail would pay as steps, and no test could confirm them.
+        """
+        fit = self.criterion.fit(interventions)
+        share = fit.model.noise_variance / fit.model.variance
+        most = len(self.given) + int(2 * self.n ** ((1 + share) / 2))
+        if len(interventions) > most:
+            return self._fit(sorted(heapq.nlargest(most, interventions, self._move)))
+        self.fits.append(fit)
+        return fit
+
+    def _move(self, step: Intervention) -> tuple[bool, float]:
+        (values, _, scale, *_), row = self.series, step.row
+        return row in self.given, abs(values[row] - values[row - 1]) / scale[row]
 
     def _steps(self, rows: Sequence[int], levels: Levels) -> list[Intervention]:
         kept = np.array(
