@@ -38,7 +38,7 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
     then put back as a step of one row, which is all that the later stages need know.
     """
     column = _prepare_without_ramps(values, settings)
-    if column.hold > 1 or has_rare_events(values):
+    if column.hold > 1 or (column.events and has_rare_events(values)):
         return column
     ramps: dict[int, Ramp] = {}
     # Bursts hide each other, so the search goes on without those that it has found.

@@ -313,9 +313,10 @@ def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
 def _undo_model(
     values: np.ndarray, lags: np.ndarray, ma: float, out: np.ndarray
 ) -> None:
-    for t in range(len(lags), len(values)):
+    previous = 0.0
+    for t in range(np.uint64(len(lags)), np.uint64(len(values))):
         value = values[t]
         for k in range(len(lags)):
-            value -= lags[k] * values[np.uint64(t - k - 1)]
+            value -= lags[k] * values[t - np.uint64(k + 1)]
         # Without the tiny term the recursion dies into subnormal numbers, which are slow.
-        out[t] = value + ma * (out[t - 1] + 1e-150) if ma else value
+        out[t] = previous = value + 1e-150 + ma * previous if ma else value

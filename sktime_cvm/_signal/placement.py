@@ -60,13 +60,14 @@ def fill_gains(scores: np.ndarray, side: int, gains: np.ndarray) -> tuple[int, f
 
     Returns the likeliest row, or 0, and over how many rows the likelihood is spread.
     """
-    best, width, rows = 0, 0.0, range(side, len(gains) - side + 1)
+    best, most, width = 0, 0.0, 0.0
+    rows = range(side, len(gains) - side + 1)
     for t in rows:
         gains[t] = scores[0, t] ** 2 / scores[1, t] if scores[1, t] > 0 else 0.0
-        best = t if gains[t] > gains[best] else best
+        best, most = (t, gains[t]) if gains[t] > most else (best, most)
     for t in rows:
-        if gains[t] >= gains[best] - _IMPLAUSIBLE:
-            width += math.exp((gains[t] - gains[best]) / 2)
+        if gains[t] >= most - _IMPLAUSIBLE:
+            width += math.exp((gains[t] - most) / 2)
     return best, width
 
 

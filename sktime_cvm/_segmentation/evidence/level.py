@@ -83,8 +83,9 @@ class LevelSource(SeriesSource):
         if not self._uses_ranks:
             return linear_scores(stretch.innovations.clip(-self._reach, self._reach))
         raw, start = self.background.raw_innovations, stretch.start
+        spikes = raw[start:stop] - self.background.innovations[start:stop]
         return smoothed_normal_scores(
-            stretch.innovations + stretch.spikes,
+            stretch.innovations + spikes,
             raw[max(start - _ROWS_AROUND, 0) : start],
             raw[stop : stop + _ROWS_AROUND],
         )

@@ -17,7 +17,7 @@ from ..fitted_column import Background
 from ..settings import Settings
 from ..trend_model.criterion import Fit
 from ..trend_model.interventions import StepFinder
-from ..trend_model.state_space import Series, whiten, whitened_spikes
+from ..trend_model.state_space import Series, whiten
 from .source import Evidence, Source
 
 # A slope that is fitted beside a step takes up to three quarters of its variance. So
@@ -31,7 +31,6 @@ class Stretch(NamedTuple):
     start: int
     split: int
     innovations: np.ndarray
-    spikes: np.ndarray  # what the despiked outliers add to them
     # Of a step, and perhaps of a coefficient's change.
     shapes: list[np.ndarray]
     inflation: float  # of the variance of a step, by the error of a shared slope
@@ -111,13 +110,10 @@ class SeriesSource(Source):
         for shape, whole in zip(shapes, wholes, strict=True):
             if shape @ shape < 1e-12 * whole:  # a covariate has this very step
                 shape[:] = 0
-        raw = self.background.values if self.kind == "level" else self.series.values
-        spikes = raw[start:stop] - self.series.values[start:stop]
         return Stretch(
             start,
             split,
             rows[0],
-            whitened_spikes(spikes, series, self.fit.model),
             shapes,
             self.finder.inflation(start, split, stop),
             rows[0] if covariate is None else known[trend_terms + covariate],
