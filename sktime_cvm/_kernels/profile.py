@@ -126,12 +126,6 @@ def _border(mass: int, earlier: int, shortfall: int) -> int:
     return mass + 2 * (mass * earlier - shortfall)
 
 
-@inlined
-def _is_plain(table: np.ndarray, n: int) -> bool:
-    """Whether there are no ties and no weights, so that M is n - 1 - rank."""
-    return len(table) == n and table[0, 0] == n - 1
-
-
 @kernel
 def _narrow_sweep(
     ranks: np.ndarray,
@@ -142,11 +136,8 @@ def _narrow_sweep(
 ) -> None:
     """One pass in time order, keeping the three sums of K modulo 2⁶⁴."""
     n, whole = len(ranks), 0
-    if _is_plain(table, n):
-        whole = (n - 1) * n * (2 * n - 1) // 6
-    else:
-        for i in range(n):
-            whole += table[np.uint32(ranks[i]), 1]
+    for i in range(n):
+        whole += table[np.uint32(ranks[i]), 1]
     sums, numerators = tree  # dividing them in a later loop lets it vectorise
     leaves = clear(sums, None, len(table) - 1)
     square, cross = np.uint64(0), np.uint64(0)  # cross is 2 n strip - c whole
@@ -179,8 +170,8 @@ def _wide_sweep(
     n, top = len(ranks), len(table) - 1
     sums, counts = tree
     shift = _BUCKET_BITS if top >= TREE_LEAVES else 0
-    # A formula saves reading a table too large for the cache.
-    by_formula = shift > 0 and _is_plain(table, n)
+    # With no ties and no weights M is n - 1 - rank, which saves reading a large table.
+    by_formula = shift > 0 and len(table) == n and table[0, 0] == n - 1
     whole = wide_zero()
     if shift:
         cursors, inside = _by_bucket(ranks, top)

@@ -122,18 +122,10 @@ def _next_orders(rows: np.ndarray, orders: np.ndarray) -> None:
 
 @inlined
 def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
-    n = len(profile)
-    # Four strands, so that no addition waits for the one before.
-    a = b = c = d = 0.0
-    fours = (n - 1) >> 2
-    for i in range(fours):
-        a += profile[4 * i + 1]
-        b += profile[4 * i + 2]
-        c += profile[4 * i + 3]
-        d += profile[4 * i + 4]
-    for i in range(4 * fours + 1, n):
-        a += profile[i]
-    score[MEAN] = ((a + b) + (c + d)) / (n - 1)
+    total = 0.0
+    for c in range(len(profile)):
+        total += profile[c]
+    score[MEAN] = total / (len(profile) - 1)
     score[MAXIMUM] = maximum(profile, plan.min_size)
     score[AT_SPLIT] = profile[plan.split]
 

@@ -117,12 +117,7 @@ class LiveStream:
         first, period = self.position, stream.counters.period
         absent = absent_rows(self.labels, first, chunk.index, self.schema.step)
         stamps = self.schema.stamps(chunk) if schedule and count else None
-        if (
-            schedule
-            and stamps
-            and schedule.can_read(stamps)
-            and not schedule.comes_next(stamps, first, period)
-        ):
+        if schedule and stamps and schedule.can_read(stamps):
             return feed_timed(stream, schedule, chunk.rows, absent, stamps, threshold)
         if schedule and not schedule.is_in_turn(period):
             phases = schedule.untimed_phases(first, count, period)

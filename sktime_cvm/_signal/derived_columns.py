@@ -53,10 +53,8 @@ def differences(values: np.ndarray, widest: float) -> Iterator[np.ndarray]:
         for order in (1, 2):
             if (lost := lag * order) <= widest:
                 difference = difference[..., lag:] - difference[..., :-lag]
-                # Mirrored at both ends, as by np.pad, which is slow on short series.
-                head = difference[..., lost - lost // 2 : 0 : -1]
-                tail = difference[..., -2 : -2 - lost // 2 : -1]
-                padded = np.concatenate([head, difference, tail], axis=-1)
+                ends = [(0, 0)] * (values.ndim - 1) + [(lost - lost // 2, lost // 2)]
+                padded = np.pad(difference, ends, "reflect")
                 padded += _COARSENER
                 padded -= _COARSENER
                 yield padded

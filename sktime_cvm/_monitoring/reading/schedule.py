@@ -68,22 +68,6 @@ class Schedule(NamedTuple):
         """Times with a zone cannot be set against times without one."""
         return (stamps.offsets is None) == (self.offset is None)
 
-    def comes_next(self, stamps: Stamps, position: int, count: int) -> bool:
-        """A quick test that the rows follow with none absent, on a clock that stood still."""
-        grid, ticks, offsets = self.grid, stamps.ticks, stamps.offsets
-        if self.trial or grid.opening or not self.is_in_turn(count):
-            return False
-        time = stamps.first - self.origin + self.shifts[self.lead > 0]
-        return (
-            abs((time - grid.start) / grid.step - self.zero - self.ahead - position)
-            < 0.4
-            and (
-                len(ticks) == 1
-                or (ticks[1:] - ticks[:-1] == grid.step / stamps.tick).all()
-            )
-            and (offsets is None or (offsets == self.offset).all())
-        )
-
     def untimed_phases(self, first: int, rows: int, count: int) -> np.ndarray:
         """Of rows that are taken to follow with none absent."""
         if rows and not self.grid.is_even:

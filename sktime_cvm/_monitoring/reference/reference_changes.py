@@ -216,8 +216,6 @@ def _spread_changes(
         return sum(map(constant_variance_cost, np.split(shocks, splits)))
 
     found = _selected(size_scores(shocks, phases), cost, known, penalty)
-    if not found:
-        return []
     clusters = fit_volatility(_at_one_spread(shocks, known, False), phases)
     # GARCH has two parameters, but no place to search for.
     gain = cost(known) - cost(sorted(known + found)) - penalty * (len(found) - 0.5)

@@ -35,7 +35,6 @@ def _largest_ties(rows: RowProfiles) -> np.ndarray:
 def limit_pvalues(
     rows: RowProfiles,
     statistics: np.ndarray,
-    splits: np.ndarray,
     tail_weighted: bool,
     options: Options,
     period: int,
@@ -56,7 +55,7 @@ def limit_pvalues(
     suited = tied & (n - largest >= MIN_VARYING)
     if options.dependence == "serial":
         suited[suited] = [
-            hold(rows.ranks[i], splits[i]) == 1 for i in suited.nonzero()[0]
+            hold(rows.ranks[i], rows.splits[i]) == 1 for i in suited.nonzero()[0]
         ]
         heavy = suited & (largest > _LIGHT_TIES * n)
         light = ~tied | (suited & ~heavy)
@@ -70,7 +69,7 @@ def limit_pvalues(
                     rows.groups[chosen],
                 )
                 scores = find_scores(*ranked, tail_weighted)
-                logs = long_run_log_tails(*scores, splits[chosen], w[chosen])
+                logs = long_run_log_tails(*scores, rows.splits[chosen], w[chosen])
                 pvalues[chosen] = np.exp(logs)
         return pvalues
     if short:  # the bend holds where no value is much commoner than the rest together
@@ -122,7 +121,9 @@ def permuted_pvalues(
     return np.concatenate(
         [
             sequential_pvalues(
-                *(part[few] for part in rows[1:]), statistics[few], *settings
+                *(part[few] for part in (rows.ranks, rows.cumulative, rows.groups)),
+                statistics[few],
+                *settings,
             )
             for few in np.split(chosen, range(step, len(chosen), step))
         ]

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..._input.layout import PLAIN, Layout
-from ..._kernels.row_profiles import best_splits, row_profiles
+from ..._kernels.row_profiles import row_profiles
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.within_phases import (
     FEWEST_CYCLES_FOR_LIMIT,
@@ -123,16 +123,15 @@ def _judge_at_once(
     The values were ranked within ``period`` phases, which may come ``in_turn``.
     """
     (count, n), weight = matrix.shape, cast(CramerVonMises, options.two_sample).weight
-    rows = row_profiles(matrix, weight)
-    splits, effects = best_splits(rows, options.min_size)
+    rows = row_profiles(matrix, weight, options.min_size)
     statistics = (
-        rows.profiles[np.arange(count), splits]
+        rows.profiles[np.arange(count), rows.splits]
         if options.statistic == "max"
         else rows.profiles[:, 1:].mean(axis=1)
     )
     tail_weighted, serial = weight != "uniform", options.dependence == "serial"
     pvalues = (
-        limit_pvalues(rows, statistics, splits, tail_weighted, options, period)
+        limit_pvalues(rows, statistics, tail_weighted, options, period)
         if many
         else np.full(count, np.nan)
     )
@@ -151,6 +150,6 @@ def _judge_at_once(
         )
         methods[rest] = METHODS.index("sequential")
     small, doubtful = pvalues <= options.alpha, np.zeros(count, bool)
-    doubtful[small] = have_excess_memory(rows.ranks[small], splits[small], options)
-    fields = splits, statistics, pvalues, effects, methods, doubtful
+    doubtful[small] = have_excess_memory(rows.ranks[small], rows.splits[small], options)
+    fields = rows.splits, statistics, pvalues, rows.distances, methods, doubtful
     return np.rec.fromarrays(fields, VERDICT).view(VERDICT, np.ndarray)

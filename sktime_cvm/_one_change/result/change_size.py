@@ -41,11 +41,10 @@ def no_sizes(count: int) -> np.ndarray:
 
 def size_columns(sizes: np.ndarray, confidence_level: float) -> dict[str, np.ndarray]:
     """As `describe` and `screen` show them."""
-    before, size, reach = sizes["before"], sizes["size"], sizes["error"].copy()
-    known = np.flatnonzero(~np.isnan(reach))
-    # Student's quantiles are slow, and a tenth of a degree of freedom does not matter.
-    freedoms, which = np.unique(sizes["freedom"][known].round(1), return_inverse=True)
-    reach[known] *= special.stdtrit(freedoms, (1 + confidence_level) / 2)[which]
+    before, size = sizes["before"], sizes["size"]
+    reach = sizes["error"] * special.stdtrit(
+        sizes["freedom"], (1 + confidence_level) / 2
+    )
     with np.errstate(all="ignore"):
         # A spread's log is nearer to normal, so each side's limits are factors. They combine
         # as errors do, and none takes away more than there was.
