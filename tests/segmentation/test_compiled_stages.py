@@ -194,7 +194,7 @@ def test_the_gains_of_a_stretch(rng):
     y = 3 * rng.normal(size=50)
     (size,), rest = np.linalg.lstsq(direction[:, None], y, rcond=None)[0], y.copy()
     rest -= size * direction
-    stretch = Stretch(0, 25, y, 0 * y, [], 1.0, y)
+    stretch = Stretch(0, 25, y, [], 1.0, y)
     whites_variance = np.sum((direction * rest) ** 2)
     assert_allclose(stretch.gains(direction), [size**2, size**2 / whites_variance])
 
