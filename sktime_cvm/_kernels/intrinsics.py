@@ -76,30 +76,6 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
-@intrinsic(prefer_literal=True)
-def as_rows_of(_: Any, flat: Any, width: Any) -> Any:
-    """A contiguous array seen as rows of a constant width, over which loops vectorise."""
-    if not isinstance(width, types.IntegerLiteral):
-        return None
-    kind = flat.copy(ndim=2)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        given = context.make_array(flat)(context, builder, args[0])
-        rows = context.make_array(kind)(context, builder)
-        columns = _I64(width.literal_value)
-        context.populate_array(
-            rows,
-            data=given.data,
-            shape=[builder.sdiv(given.nitems, columns), columns],
-            strides=[builder.mul(given.itemsize, columns), given.itemsize],
-            itemsize=given.itemsize,
-            meminfo=None,
-        )
-        return rows._getvalue()
-
-    return kind(flat, width), generate
-
-
 def _choice(comparison: str) -> Any:
     def choose(typing: Any, a: Any, b: Any) -> Any:
         kind = typing.unify_types(types.unliteral(a), types.unliteral(b))

@@ -20,7 +20,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.intrinsics import as_rows_of
 from ..._kernels.jit import inlined, kernel
 
 # The rows of `shock_scores`. An intervention's estimate is its score over its precision.
@@ -134,6 +133,8 @@ MODELS_AT_ONCE, _STATE_ROWS = 8, 16
 _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _DECAY = range(
     _PACED + 1, _STATE_ROWS
 )
+# As the field of a record the rows have a constant width, over which loops vectorise.
+_STATE = np.dtype([("rows", float, (_STATE_ROWS, MODELS_AT_ONCE))])
 _HUGE = 1e150
 
 
@@ -149,7 +150,7 @@ def deviances(
     s[:_LEVEL], s[_LEVEL], s[_PRODUCT] = _for_kernels(models), series.values[0], 1.0
     s[_A], s[_C] = s[NOISE_VARIANCE] * series.scale[0] ** 2, s[SLOPED] * priors[0]
     s[_DET] = s[_A] * s[_C]
-    _filter(*series, priors, s.ravel())
+    _filter(*series, priors, s.ravel().view(_STATE))
     factors = s[_SQUARES] / count
     return count * np.log(factors) + s[_LOGS] - np.log(s[_PRODUCT]), factors
 
@@ -164,7 +165,7 @@ def _filter(
     priors: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    s, last_gap = as_rows_of(state, MODELS_AT_ONCE), -1.0
+    s, last_gap = state[0].rows, -1.0
     for t in range(1, len(values)):
         d, unit = times[t] - times[t - 1], scale[t] ** 2
         if d != last_gap:
