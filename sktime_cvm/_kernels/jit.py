@@ -12,7 +12,9 @@ A first call waits for the compiler, and these habits keep the wait short:
 """
 
 import contextlib
-import re
+import inspect
+import pickle
+import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -20,13 +22,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 # No parallel=True anywhere: numba's threading layers can hang after a fork and abort
 # when two threads enter at once. Kernels release the GIL and `threads.py` spreads them.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class NoCompilerError(RuntimeError):
@@ -34,25 +34,23 @@ class NoCompilerError(RuntimeError):
 
 
 @cache
-def _source(path: Path) -> tuple[int, list[Path]]:
-    """A file's checksum, and the files of ours that it imports."""
-    text = path.read_text(encoding="utf-8") if path.is_file() else ""
-    imported: list[Path] = []
-    for dots, module, names in _IMPORT.findall(text):
-        home = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        # What comes from a folder is a module, or lies in the folder's own file.
-        modules = [home / name for name in re.findall(r"\w+", f"{names} __init__")]
-        imported += modules if home.is_dir() else [home]
-    return zlib.crc32(text.encode()), [name.with_suffix(".py") for name in imported]
-
-
-@cache
 def _checksum(module: str) -> int:
-    """Of the module and all that it imports, which is all that its kernels can compile in."""
-    paths = [_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")]
-    for path in paths:  # the list grows as it is read
-        paths += [new for new in dict.fromkeys(_source(path)[1]) if new not in paths]
-    return zlib.crc32(repr([_source(path)[0] for path in paths]).encode())
+    """Of a module's source, its constants and the modules of ours whose code it uses.
+
+    That is all that its kernels can compile in.
+    """
+    parts: list[Any] = [Path(inspect.getfile(sys.modules[module])).read_bytes()]
+    for value in vars(sys.modules[module]).values():
+        home = getattr(
+            value, "__name__" if inspect.ismodule(value) else "__module__", ""
+        )
+        if home != module and str(home).startswith("sktime_cvm."):
+            parts.append(_checksum(home))
+        elif isinstance(
+            value, int | float | tuple | np.generic | np.ndarray | np.dtype
+        ):
+            parts.append(value)
+    return zlib.crc32(pickle.dumps(parts))
 
 
 def _needs_compiler(*_: Any, **__: Any) -> None:
