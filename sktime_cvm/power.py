@@ -1,6 +1,7 @@
 """The power of the test, and the length of series that a study needs."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
@@ -230,12 +231,8 @@ def sample_size(
                 "before and after are too much alike."
             )
         short, enough = enough, min(2 * enough, longest)
-    while enough - short > max(1, simulated * enough // 50):
-        middle = (short + enough) // 2
-        short, enough = (
-            (middle, enough) if power_at(middle) < power else (short, middle)
-        )
-    return enough
+    lengths = range(enough, short, -max(simulated * enough // 100, 1))[::-1]
+    return lengths[bisect_left(lengths, power, hi=len(lengths) - 1, key=power_at)]
 
 
 def _power_function(

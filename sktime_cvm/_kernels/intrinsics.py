@@ -99,17 +99,6 @@ smaller, larger = _choice("<"), _choice(">")
 
 
 @intrinsic
-def same_bits(_: Any, value: Any) -> Any:
-    """The integer with the same 64 bits as a float, or the float with those of an integer."""
-    other = types.int64 if value == types.float64 else types.float64
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(other))
-
-    return other(value), generate
-
-
-@intrinsic
 def wide_zero(_: Any) -> Any:
     """An empty 128-bit accumulator."""
     return _UINT128(), lambda *_: _I128(0)

@@ -19,7 +19,6 @@ from numba.extending import intrinsic
 from .intrinsics import (
     larger,
     prefetch,
-    same_bits,
     smaller,
     wide_add,
     wide_combine,
@@ -266,20 +265,12 @@ def rank_profile(
     return profile
 
 
-@inlined
-def maximum(profile: np.ndarray, min_size: int) -> float:
-    """The highest score of a split with ``min_size`` on each side."""
-    highest = 0
-    # Scores are not negative, so they sort as their bits do, and integers vectorise.
-    for c in range(min_size, len(profile) - min_size + 1):
-        highest = larger(highest, same_bits(profile[np.uint64(c)]))
-    return same_bits(highest)
-
-
 @kernel
 def first_maximiser(profile: np.ndarray, min_size: int) -> int:
     """The first split with ``min_size`` on each side that is highest but for rounding."""
-    n, highest = len(profile), maximum(profile, min_size)
+    n, highest = len(profile), 0.0
+    for c in range(min_size, n - min_size + 1):
+        highest = larger(highest, profile[np.uint64(c)])
     # Neighbours at the top of a smooth profile differ by 4 / n², so stay below that.
     enough = highest * (1 - smaller(1e-12, larger(1e-15, 1.0 / n / n)))
     best = min_size

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .intrinsics import scale_down
+from .intrinsics import larger, scale_down
 from .jit import inlined, kernel
 from .mean_profile import fill_mean_profile
-from .profile import Tree, maximum, sweep_for
+from .profile import Tree, sweep_for
 
-# Columns of the scores: the profile's mean, its maximum, and its value at `split`.
+# Columns of the scores: the profile's mean, its and its value at `split`.
 MEAN, MAXIMUM, AT_SPLIT = 0, 1, 2
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -49,14 +49,14 @@ def shuffle(items: np.ndarray, start: int, stop: int, state: np.uint64) -> np.ui
 
 def draw_orders(rows: np.ndarray, plan: Plan, first: int, count: int) -> np.ndarray:
     """Resamples ``first``, ``first + 1``, ... of ``rows``, one row each."""
-    orders = np.empty((count, len(rows)), np.int32)
+    orders = np.tile(rows, (count, 1))
     if plan.block > 1:
         starts = np.empty(-(-len(rows) // plan.block), np.int32)
         _shuffle_blocks(rows, plan.seed, plan.block, first, starts, orders)
     elif plan.exhaustive:
         _next_orders(rows, orders)
     else:
-        _shuffle_sides(rows, plan.seed, plan.split, first, orders)
+        _shuffle_sides(plan.seed, plan.split, first, orders)
     return orders
 
 
@@ -66,15 +66,10 @@ def _first_state(seed: int, resample: int) -> np.uint64:
 
 
 @kernel
-def _shuffle_sides(
-    rows: np.ndarray, seed: int, split: int, first: int, orders: np.ndarray
-) -> None:
+def _shuffle_sides(seed: int, split: int, first: int, orders: np.ndarray) -> None:
     for b in range(len(orders)):
-        order = orders[b]
-        for i in range(len(rows)):
-            order[i] = rows[i]
-        state = shuffle(order, 0, split, _first_state(seed, first + b))
-        shuffle(order, split, len(rows), state)
+        state = shuffle(orders[b], 0, split, _first_state(seed, first + b))
+        shuffle(orders[b], split, orders.shape[1], state)
 
 
 @kernel
@@ -122,11 +117,13 @@ def _next_orders(rows: np.ndarray, orders: np.ndarray) -> None:
 
 @inlined
 def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
-    total = 0.0
-    for c in range(len(profile)):
+    n, total, highest = len(profile), 0.0, 0.0
+    for c in range(n):
         total += profile[c]
-    score[MEAN] = total / (len(profile) - 1)
-    score[MAXIMUM] = maximum(profile, plan.min_size)
+        highest = larger(
+            highest, profile[c] * (plan.min_size <= c <= n - plan.min_size)
+        )
+    score[MEAN], score[MAXIMUM] = total / (n - 1), highest
     score[AT_SPLIT] = profile[plan.split]
 
 

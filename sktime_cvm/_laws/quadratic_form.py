@@ -84,12 +84,11 @@ class QuadraticForm(NullLaw):
         exact, rest = by_size[:_EXACT_TERMS], by_size[_EXACT_TERMS:]
         largest = self.weights[rest].max()
         ratio = self.weights[rest] / largest
-        dof = self.dof[rest]
-        extra = self.noncentrality[rest]
         pool = np.minimum(-np.log(ratio) / np.log(_POOL_RATIO), _POOLS - 1).astype(int)
-        first = np.bincount(pool, ratio * (dof + extra))
-        second = np.bincount(pool, ratio * ratio * (dof + 2 * extra))
-        third = np.bincount(pool, ratio * ratio * ratio * (dof + 3 * extra))
+        first, second, third = (
+            np.bincount(pool, ratio**k * (self.dof + k * self.noncentrality)[rest])
+            for k in (1, 2, 3)
+        )
         second, third = second[third > 0], third[third > 0]
         weights = third / second
         dof = second / weights**2

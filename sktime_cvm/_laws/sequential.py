@@ -31,19 +31,16 @@ def sequential_pvalues(
 ) -> np.ndarray:
     """For each row of ``ranks``, whose `MEAN` or `MAXIMUM` was ``observed``.
 
-    Values keep their phase in the ``period``.
+    The rows are shuffled in place, and values keep their phase in the ``period``.
     """
     n, pvalues = ranks.shape[1], np.empty(len(ranks))
-    table, order = np.empty((n, 2), np.int64), np.empty(n, np.int32)
-    profile, score = np.empty(n), np.empty(3)
-    for row in range(len(ranks)):
+    table, profile, score = np.empty((n, 2), np.int64), np.empty(n), np.empty(3)
+    for row, order in enumerate(ranks):
         unit = fill_masses(cumulative[row, : groups[row]], tail_weighted, table)
         # Seeded by the series, so that no two share their Monte Carlo error.
         state = np.uint64(plan.seed)
-        for rank in ranks[row]:
+        for rank in order:
             state = mix(state + GOLDEN + np.uint64(rank))
-        for i in range(n):
-            order[i] = ranks[row, i]
         reached = drawn = 0
         while reached < _ENOUGH and drawn < most:
             for phase in range(period):

@@ -1,7 +1,7 @@
 """Backward elimination: test each candidate between its neighbours, and drop the weakest."""
 
-import bisect
 import math
+from bisect import bisect
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -13,7 +13,7 @@ from .._input.magnitudes import TINY
 from .._laws.chi_square import log_tail
 from .._laws.overshoot import overshoot
 from .._signal.placement import likeliest
-from .._signal.pruning import prune
+from .._signal.pruning import prune, spaced
 from .evidence.source import Evidence, Profile, Source
 
 _IMPOSSIBLE = 1000.0  # -2 log of a likelihood ratio
@@ -172,25 +172,20 @@ class Selection:
 
     def _candidates(self) -> list[Change]:
         """Those of all sources. Of two that are too close, the stronger speaks for both."""
-        splits: list[int] = []
-        sources: dict[int, set[int]] = {}
-        for _, j, row in sorted(
-            (-strength, j, row)
+        side = self.min_size
+        proposed = sorted(
+            (-strength, j, min(max(row, side), self.n - side))
             for j, source in enumerate(self.sources)
             for row, strength in source.candidates.items()
-        ):
-            split = min(max(row, self.min_size), self.n - self.min_size)
-            slot = bisect.bisect(splits, split)
-            near = [
-                s
-                for s in splits[max(slot - 1, 0) : slot + 1]
-                if abs(s - split) < self.min_size
-            ]
-            if not near:
-                splits.insert(slot, split)
-            for speaker in near or [split]:
-                sources.setdefault(speaker, set()).add(j)
-        return [Change(split, sources[split]) for split in splits]
+        )
+        splits = spaced((row for *_, row in proposed), side, self.n)
+        changes = [Change(split, set()) for split in splits]
+        for _, j, row in proposed:
+            for near in changes[
+                bisect(splits, row - side) : bisect(splits, row + side - 1)
+            ]:
+                near.sources.add(j)
+        return changes
 
     def _settle(self, changes: list[Change]) -> None:
         """Move each change whose neighbours are new to its best split, and test it there."""

@@ -108,8 +108,7 @@ def _without_steps(
 def _cost(residuals: np.ndarray) -> float:
     """Minus twice the log likelihood as an autoregression, up to a constant."""
     order = min(_LAGS, len(residuals) // 20)
-    left = fit_autoregression(residuals, order)[1]
-    return len(residuals) * math.log(left)
+    return len(residuals) * math.log(fit_autoregression(residuals, order)[1])
 
 
 def _selected(

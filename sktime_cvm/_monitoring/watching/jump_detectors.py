@@ -69,8 +69,7 @@ def extends_large_move(column: Column, ring: np.ndarray, slot: int, age: int) ->
 
 def _lasting(moves: np.ndarray) -> np.ndarray:
     """The lasting size of the moves from each one on. Negative where their signs differ."""
-    count = len(moves) - JUMP_ROWS + 1
-    runs = np.array([moves[row : row + count] for row in range(JUMP_ROWS)])
+    runs = np.lib.stride_tricks.sliding_window_view(moves, JUMP_ROWS).T.copy()
     return np.maximum(runs.min(axis=0), -runs.max(axis=0))
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -150,14 +149,14 @@ def shuffle_plan(options: Options) -> Plan:
 def _permutations(
     sample: Sample | GappedSample, options: Options, known: Simulations
 ) -> PermutationLaw:
-    plan, rows, orders, phase = shuffle_plan(options), None, None, None
-    if isinstance(sample, RankSample) and sample.derivation.phase is not None:
-        phase = sample.derivation.phase
-        # Sorted within each phase, all series without ties look alike and share a law.
-        order = orders_within(phase, np.lexsort(sample.series))
-        sample = replace(sample, series=[column[order] for column in sample.series])
-    elif not isinstance(sample, GappedSample):  # sorting would move its gaps
-        sample = sample.sorted()
+    plan, rows, orders = shuffle_plan(options), None, None
+    if isinstance(sample, GappedSample):  # sorting would move its gaps
+        return paper.bootstrap_law(
+            _simulate(sample, plan, options, known), options.statistic
+        )
+    # Sorted, all series without ties look alike and share a law.
+    sample, phase = sample.sorted(), sample.derivation.phase
+    if phase is None:
         changes = np.any([c[1:] != c[:-1] for c in sample.series], axis=0)
         starts = np.flatnonzero(np.append(True, changes)).astype(np.int32)
         sizes = np.diff(starts, append=sample.n)

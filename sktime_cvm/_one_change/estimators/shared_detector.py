@@ -108,8 +108,8 @@ class SingleChangeDetector(ChangeDetector):
     def test(self, X: Any) -> ChangePointResult:
         """Test ``X``, and return the full `ChangePointResult`."""
         options = self._fitted_options()
-        tested = read_for_test(X, options)
-        return run_test(tested, options, dict(self._simulated))  # a test stores nothing
+        # A copy, since a test stores nothing.
+        return run_test(read_for_test(X, options), options, dict(self._simulated))
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The change in a column ``"ilocs"``: one row if the test rejects, else none.

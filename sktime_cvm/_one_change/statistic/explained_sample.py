@@ -26,13 +26,13 @@ from ..._signal.explained_fit import (
     WILD_EVENTS,
     explained_fit,
     influence,
+    less_phase_means,
     noise_growth,
     orthonormal_basis,
     standard_covariates,
     standard_response,
     tie_width,
 )
-from ..._signal.seasons import phase_means
 from .samples import Derivation
 
 _SCORES = np.arange(1, 4)  # level, spread and skewness: 83% of the statistic's mean
@@ -128,9 +128,9 @@ class ExplainedSample:
         weights = np.exp(log_weights)
         basis = orthonormal_basis(fit.design[:, : design.shape[1]], weights)
         table = np.column_stack([*residuals, *scores])
-        if phase is not None:
-            for score in table.T:
-                score -= weights * phase_means(score / weights, phase, weights**2)
+        table = weights[:, None] * less_phase_means(
+            table / weights[:, None], phase, weights
+        )
         table -= basis @ (basis.T @ table)
         table[:, np.abs(table).max(axis=0) < 1e-12] = 0
         return cls(

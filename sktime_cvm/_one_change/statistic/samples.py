@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ from ..._laws.spectra import (
     principal_scores,
     tie_spectrum,
 )
-from ..._signal.within_phases import phase_widening
+from ..._signal.within_phases import orders_within, phase_widening
 from .. import paper
 
 # The limit law is trusted from this length on, given this many effective observations
@@ -168,10 +168,10 @@ class RankSample:
         ]
 
     def sorted(self) -> "RankSample":
-        """The rows in ascending order, which is the same for all their permutations."""
-        order = np.lexsort(self.series)
-        ranks = [column[order] for column in self.series]
-        return RankSample(ranks, self.cumulative, self.tail_weighted, self.n_jobs)
+        """The rows in ascending order within each phase, as for all their permutations."""
+        order, phase = np.lexsort(self.series), self.derivation.phase
+        order = order if phase is None else orders_within(phase, order)
+        return replace(self, series=[column[order] for column in self.series])
 
     def order_scorer(self) -> OrderScorer:
         ranks = np.stack([self.series[j] for j in self.varying])
