@@ -94,11 +94,11 @@ def _narwhals_column(column: Any) -> Any:
     whole = dtype.is_integer() and dtype not in (narwhals.Int128, narwhals.UInt128)
     if not (whole or dtype == narwhals.Boolean):
         return pd.Series(column.to_list(), dtype=object)
-    if not column.null_count():
-        return column.to_numpy()
     nullable = pd.arrays.IntegerArray if whole else pd.arrays.BooleanArray
-    filled = column.fill_null(0 if whole else False)
-    return nullable(filled.to_numpy(), column.is_null().to_numpy())
+    filled = column.fill_null(0 if whole else False).to_numpy()
+    return (
+        nullable(filled, column.is_null().to_numpy()) if column.null_count() else filled
+    )
 
 
 def _from_xarray(x: Any) -> Any:

@@ -187,11 +187,11 @@ def _column_sources(
             scores.append(("shape", shape_scores(background), _SHAPE_OR_SEASON_SHARE))
     if background.season.changes:
         sources.append(SeasonSource(background, _SHAPE_OR_SEASON_SHARE * share, column))
-    for kind, series, part in scores:
-        if could_change(series, settings):
-            sources.append(
-                ScoreSource(kind, background, series, settings, part * share, column)
-            )
+    sources += [
+        ScoreSource(kind, background, series, settings, part * share, column)
+        for kind, series, part in scores
+        if could_change(series, settings)
+    ]
     if settings.covariates is not None:
         count = len(settings.covariates)
         sources += [

@@ -117,10 +117,7 @@ def shared_slope(
     values: np.ndarray, weights: np.ndarray, times: np.ndarray, changes: np.ndarray
 ) -> tuple[float, float]:
     """The slope that all segments share, and its precision."""
-    bounds = np.concatenate([[0], changes, [len(times)]])
-    totals = np.add.reduceat(weights, bounds[:-1])
-    middles = np.add.reduceat(weights * times, bounds[:-1]) / totals
-    centred = times - middles.repeat(bounds[1:] - bounds[:-1])
+    centred = times - fitted_levels(times[None], weights, changes)[0]
     weighted = weights * centred
     precision = weighted @ centred + 1e-300
     return weighted @ values / precision, precision

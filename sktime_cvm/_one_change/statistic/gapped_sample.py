@@ -1,6 +1,5 @@
 """Columns that lack different rows. Each is ranked and scored on the rows that it has."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,10 +52,10 @@ class GappedSample:
 
     @property
     def settings(self) -> tuple:
-        digest = hashlib.sha256()
-        for array in (*self.rows, self.derivation.phase):
-            digest.update(b"" if array is None else array.tobytes() + b"|")
-        return "gapped", self.varying[0][0].tail_weighted, digest.hexdigest()
+        layout = [
+            a.tobytes() for a in (*self.rows, self.derivation.phase) if a is not None
+        ]
+        return "gapped", self.varying[0][0].tail_weighted, *layout
 
     @property
     def is_constant(self) -> bool:

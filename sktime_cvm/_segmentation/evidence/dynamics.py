@@ -112,10 +112,8 @@ class DynamicsFeatures:
     def weighted_sum(self, weights: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Row by row."""
         by_bin = weights.reshape(len(self.bins), -1) @ _COSINES
-        rows = np.zeros(stop - start)
-        for table, of_lag in zip(by_bin, self.bins, strict=True):
-            rows += table[of_lag[:, start:stop]].mean(axis=0)
-        return rows
+        lags = zip(by_bin, self.bins[..., start:stop], strict=True)
+        return sum((table[bins].mean(axis=0) for table, bins in lags), np.zeros(1))
 
 
 _COMPONENTS = 8

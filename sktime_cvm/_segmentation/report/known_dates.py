@@ -72,11 +72,12 @@ def known_change(
     sizer: Sizer, rows: tuple[int, ...], may_bend: bool, alpha: float
 ) -> Change:
     """At the middle one of three ``rows``, in the column that shows it best."""
-    tests = []
-    for j in sizer.found.backgrounds:
+    tests = [
+        interruption(window, j, sizer.settings, alpha)
+        for j in sizer.found.backgrounds
         # A background that follows a bend would hide it.
-        if window := sizer.window(rows, j, is_on_a_line=may_bend):
-            tests.append(interruption(window, j, sizer.settings, alpha))
+        if (window := sizer.window(rows, j, is_on_a_line=may_bend))
+    ]
     best = min(tests, key=lambda tested: tested.pvalue, default=Interruption(1.0, 0))
     pvalue = min(best.pvalue * max(len(tests), 1), 1.0)  # Bonferroni's, for the columns
     return Change(
