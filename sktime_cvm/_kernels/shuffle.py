@@ -9,7 +9,6 @@ import numpy as np
 
 from .intrinsics import larger, scale_down
 from .jit import inlined, kernel
-from .mean_profile import fill_mean_profile
 from .profile import Tree, sweep_for
 
 # Columns of the scores: the profile's mean, its and its value at `split`.
@@ -115,6 +114,14 @@ def _next_orders(rows: np.ndarray, orders: np.ndarray) -> None:
             rows[pivot + i], rows[n - i] = rows[n - i], rows[pivot + i]
 
 
+def summaries(profiles: np.ndarray, min_size: int, split: int) -> np.ndarray:
+    """The scores of profiles, one row each. `summarise` does this within a kernel."""
+    inside = profiles[:, min_size : profiles.shape[1] - min_size + 1]
+    return np.column_stack(
+        [profiles[:, 1:].mean(axis=1), inside.max(axis=1), profiles[:, split]]
+    )
+
+
 @inlined
 def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n, total, highest = len(profile), 0.0, 0.0
@@ -149,22 +156,4 @@ def score_rank_orders(
                 shuffled[i] = ranks[column, np.uint32(orders[b, i])]
             table = tables[table_bounds[column] : table_bounds[column + 1]]
             sweep_for(tree)(shuffled, table, units[column], tree, profile)
-        summarise(profile, plan, scores[b])
-
-
-@kernel
-def score_mean_orders(
-    orders: np.ndarray,
-    plan: Plan,
-    scores: np.ndarray,
-    centred: np.ndarray,
-    variance: float,
-    shuffled: np.ndarray,
-    profile: np.ndarray,
-) -> None:
-    """Score each order by the profile of the mean test. The last two are work space."""
-    for b in range(len(orders)):
-        for i in range(len(profile)):
-            shuffled[i] = centred[np.uint32(orders[b, i])]
-        fill_mean_profile(shuffled, variance, profile)
         summarise(profile, plan, scores[b])

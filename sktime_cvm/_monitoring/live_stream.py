@@ -148,9 +148,12 @@ class LiveStream:
         """As `CvMMonitor.observe`."""
         schema, stream = self.schema, self.stream
         row = schema.plain_row(value) if self._is_plain else None
-        if row is not None and row.itemsize < 8:
-            is_coarser = bits_by_type(row.dtype) < stream.each("bits").max()
-            row = None if is_coarser else row
+        if (
+            row is not None
+            and row.itemsize < 8
+            and bits_by_type(row.dtype) < stream.each("bits").max()
+        ):
+            row = None  # the history must be rounded first
         if row is not None and time is None and self.takes_rows:
             phase = next_phases(stream, 1)
             outcome = advance(

@@ -31,7 +31,7 @@ The rest of the paper is not needed for the test:
 
     Section 2's eigenfunctions; Theorem 3   calibration/power_theory.py
     Section 4's normal example              `normal_power` in sktime_cvm/power.py
-    Section 6's T_c and s_1², `mean_test`   sktime_cvm/_kernels/mean_profile.py
+    Section 6's T_c and s_1², `mean_test`   sktime_cvm/_signal/mean_profile.py
     the tables and figures                  examples/reproduce_paper.py
 
 The processes of Theorem 2, and the likelihood ratio of Section 4, serve only the proofs.

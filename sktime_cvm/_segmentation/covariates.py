@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -184,7 +183,9 @@ def _alternated(
         )
 
         options = (
-            switch for k in range(covariates) for switch in likeliest_switches(found, k)
+            (gain, k, row)
+            for k in range(covariates)
+            for gain, row in likeliest_switches(found, k)
         )
         gain, k, row = max(options, default=(0.0, 0, 0))
         if is_clear := gain > 2 * math.log(len(rest)) + _SWITCH_MARGIN:
@@ -222,17 +223,12 @@ def _corrections(
 # Chow's (1960) statistic proposes the rows at which a coefficient may have changed.
 
 
-class Switch(NamedTuple):
-    """``gain`` is the coefficient's part, in long-run variances of what the switch leaves."""
-
-    gain: float
-    covariate: int
-    row: int
-
-
-def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
+def likeliest_switches(
+    background: Background, covariate: int
+) -> list[tuple[float, int]]:
     """One between each two known switches, with the fitted steps and without.
 
+    Each is the coefficient's gain, in long-run variances of what is left, and a row.
     Steps and autocorrelation can mimic a new coefficient of a smooth covariate, so the
     search does not rely on either.
     """
@@ -267,9 +263,7 @@ def likeliest_switches(background: Background, covariate: int) -> list[Switch]:
             variance = arma_long_run_variance(best_arma(rest / unit, 0, 1, 0.0)[None])[
                 0
             ]
-            found.append(
-                Switch(by_slopes[row] / unit**2 / variance, covariate, start + row)
-            )
+            found.append((by_slopes[row] / unit**2 / variance, start + row))
     return found
 
 
@@ -309,9 +303,9 @@ class CoefficientSource(Source):
         self._level, self.covariate, self.share = level, covariate, share
         background, self.column = level.background, level.column
         rows = [
-            found.row
-            for found in likeliest_switches(background, covariate)
-            if found.gain > _NOTABLE
+            row
+            for gain, row in likeliest_switches(background, covariate)
+            if gain > _NOTABLE
         ]
         rows += [row for k, row in background.regression.switches if k == covariate]
         self.candidates = dict.fromkeys(rows, 1.0)

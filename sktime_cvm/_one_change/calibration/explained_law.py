@@ -9,6 +9,7 @@ import numpy as np
 from scipy import signal
 
 from ..._kernels.chunks import VALUES_AT_ONCE, chunk_sizes, chunks
+from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, MEAN, summaries
 from ..._laws.long_run import StudentisedLaw
 from ..._laws.null_law import NullLaw
 from ..._laws.permutation import studentised_law
@@ -117,6 +118,7 @@ def _resampled(
 ) -> np.ndarray:
     """The statistic for permuted scores, with a ``share`` left in place and random in sign."""
     n, basis, scores = sample.n, sample.basis, sample.varying_scores
+    column = AT_SPLIT if at else MAXIMUM if options.statistic == "max" else MEAN
     values_each, parts = scores.size * basis.shape[1], []
     for count in chunk_sizes(options.n_resamples, VALUES_AT_ONCE // values_each):
         drawn = scores[rng.permuted(np.tile(np.arange(n)[:, None], count), axis=0)]
@@ -129,13 +131,6 @@ def _resampled(
         table -= basis @ (basis.T @ table)
         variances = np.einsum("ijk,ijk->j", drawn, drawn) / (n - basis.shape[1])
         profiles = sample.gains(table).reshape(drawn.shape).sum(axis=2)
-        if at is not None:
-            statistics = profiles[at]
-        elif options.statistic == "max":
-            statistics = profiles[options.min_size : n - options.min_size + 1].max(
-                axis=0
-            )
-        else:
-            statistics = profiles[1:].mean(axis=0)
+        statistics = summaries(profiles.T, options.min_size, at or 0)[:, column]
         parts.append(statistics / np.maximum(variances, 1e-12))
     return np.concatenate(parts) * np.sum(scores**2) / sample.freedom

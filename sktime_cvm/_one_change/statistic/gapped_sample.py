@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..._kernels.row_profiles import row_profiles
-from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, MEAN, Plan
+from ..._kernels.shuffle import MEAN, Plan, summaries
 from ..._laws.permutation import OrderScorer
 from ..._laws.phase_limit import time_components
 from ..._laws.quadratic_form import QuadraticForm
@@ -169,7 +169,7 @@ class GappedSample:
         keys, ascending = self._completed
 
         def score(orders: np.ndarray, plan: Plan, scores: np.ndarray) -> None:
-            total, scores[:, MEAN] = np.zeros(orders.shape), 0
+            total, means = np.zeros(orders.shape), np.zeros(len(orders))
             for j, (part, rows) in enumerate(self.varying):
                 phase = part.derivation.phase
                 group = (rows >= plan.split) + (0 if phase is None else 2 * phase)
@@ -181,11 +181,12 @@ class GappedSample:
                     profiles = row_profiles(column[moved], WEIGHTS[part.tail_weighted])[
                         0
                     ]
-                    scores[:, MEAN] += profiles[:, 1:].mean(axis=1)
+                    means += profiles[:, 1:].mean(axis=1)
                     total += self.on_all_rows(profiles, rows)
-            inside = total[:, plan.min_size : self.n - plan.min_size + 1]
-            scores[:, MAXIMUM] = inside.max(axis=1)
-            scores[:, AT_SPLIT] = total[:, plan.split if at is None else at]
+            scores[:] = summaries(
+                total, plan.min_size, plan.split if at is None else at
+            )
+            scores[:, MEAN] = means
 
         return score
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.chunks import chunks
-from ..._kernels.mean_profile import fill_mean_profile
 from ..._kernels.profile import mass_table, new_tree
 from ..._kernels.scores import add_block_scores
-from ..._kernels.shuffle import score_mean_orders, score_rank_orders
+from ..._kernels.shuffle import Plan, score_rank_orders, summaries
 from ..._kernels.threads import run_jobs
 from ..._laws.null_law import NullLaw
 from ..._laws.one_split import RankedColumn
@@ -24,6 +23,7 @@ from ..._laws.spectra import (
     principal_scores,
     tie_spectrum,
 )
+from ..._signal.mean_profile import difference_variance, split_gains
 from ..._signal.within_phases import orders_within, phase_widening
 from .. import paper
 
@@ -212,9 +212,7 @@ class MeanSample:
         return bool(self.centred.min() == self.centred.max())
 
     def profiles(self) -> list[np.ndarray]:
-        profile = np.empty(self.n)
-        fill_mean_profile(self.centred, self.variance, profile)
-        return [profile]
+        return [split_gains(self.centred) / (self._variance_in_use or 1.0)]
 
     @property
     def shortest_for_limit(self) -> int:
@@ -231,7 +229,7 @@ class MeanSample:
 
     @cached_property
     def _variance_in_use(self) -> float:
-        return self.variance or float(np.mean(np.diff(self.centred) ** 2)) / 2
+        return self.variance or float(difference_variance(self.centred))
 
     def score_variances(self) -> list[tuple[np.ndarray, float]]:
         return [(np.array([self.centred.var() / self._variance_in_use]), 0.0)]
@@ -244,9 +242,12 @@ class MeanSample:
         return MeanSample(np.sort(self.centred), self.variance)
 
     def order_scorer(self) -> OrderScorer:
-        return lambda *job: score_mean_orders(
-            *job, self.centred, self.variance, *np.empty((2, self.n))
-        )
+        def score(orders: np.ndarray, plan: Plan, scores: np.ndarray) -> None:
+            rows = self.centred[orders]
+            scores[:] = summaries(split_gains(rows), plan.min_size, plan.split)
+            scores /= self.variance or difference_variance(rows)[:, None]
+
+        return score
 
 
 Sample = RankSample | MeanSample

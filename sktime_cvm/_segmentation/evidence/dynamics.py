@@ -20,6 +20,7 @@ from ..._signal.components import principal_components
 from ..._signal.derived_columns import differences, exact_normal_scores
 from ..._signal.effect_size import distance
 from ..._signal.levels import NO_CHANGES, Levels
+from ..._signal.mean_profile import split_gains
 from ..._signal.pruning import spaced
 from .source import Evidence, Profile, Source
 
@@ -286,16 +287,13 @@ def _discriminant(means: np.ndarray, left: int) -> np.ndarray:
 
 def _explained(rows: np.ndarray) -> np.ndarray:
     """The share of each row's variance that each split of the blocks explains."""
-    count = rows.shape[1]
-    centred, left = rows - rows.sum(axis=1, keepdims=True) / count, np.arange(1, count)
-    squares = (centred**2).sum(axis=1, keepdims=True)
-    squares[squares < ROUNDING**2] = np.inf  # constant, but for rounding
-    weights = (
-        count
-        / (left * (count - left))
-        * (np.minimum(left, left[::-1]) >= _FEWEST_BLOCKS)
+    squares, left = (
+        rows.var(axis=1, keepdims=True) * rows.shape[1],
+        np.arange(1, rows.shape[1]),
     )
-    return centred[:, :-1].cumsum(axis=1) ** 2 * weights / squares
+    squares[squares < ROUNDING**2] = np.inf  # constant, but for rounding
+    is_allowed = np.minimum(left, left[::-1]) >= _FEWEST_BLOCKS
+    return split_gains(rows)[:, 1:] * is_allowed / squares
 
 
 def _split_gains(components: np.ndarray, means: np.ndarray) -> np.ndarray:

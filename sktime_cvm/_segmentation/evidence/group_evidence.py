@@ -17,6 +17,7 @@ from ..._signal.components import principal_components
 from ..._signal.derived_columns import factors, few_categories, indicators, products
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
+from ..._signal.mean_profile import split_gains
 from ..._signal.placement import mix_profile
 from ..._signal.tied_scores import normal_scores, score_chi_square
 from ..fitted_column import Background
@@ -117,16 +118,9 @@ class _GroupSource(Source):
         whitened = np.linalg.solve(
             np.linalg.cholesky(covariance), centred * self._deflation[:, None]
         )
-        rows = np.arange(1.0, n)
-        gains = (
-            np.sum(whitened.cumsum(axis=1)[:, :-1] ** 2, axis=0)
-            * n
-            / (rows * (n - rows))
-        )
+        explained = np.minimum(split_gains(whitened).sum(axis=0) / n, 0.999)
         # The covariance holds the change itself, which this takes out again.
-        return Profile(
-            np.append(0, -n * np.log1p(-np.minimum(gains / n, 0.999))), self.kind
-        )
+        return Profile(-n * np.log1p(-explained), self.kind)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:
         centred, covariance, direction = self._contrast(start, split, stop)

@@ -130,14 +130,15 @@ class _Search:
 
     def _about_a_line(self, levels: Levels) -> Levels:
         """Without the slope that is left between the clearest steps."""
-        values, times = self.series[:2]
-        rows = np.array(sorted(self.given), np.int64)
-        for last in (False, True):
-            rest = values - shared_slope(values, levels.weights, times, rows)[0] * times
-            tilted = Levels(rest[None], levels.weights, levels.min_size)
-            if not last:
-                rows = np.union1d(rows, tilted.propose(rows, _NOTABLE, 1.0))
-        return tilted
+        (values, times, *_), given = self.series, np.array(sorted(self.given), np.int64)
+
+        def tilted(steps: np.ndarray) -> Levels:
+            rest = (
+                values - shared_slope(values, levels.weights, times, steps)[0] * times
+            )
+            return Levels(rest[None], levels.weights, levels.min_size)
+
+        return tilted(tilted(given).propose(given, _NOTABLE, 1.0))
 
     def _fit(self, interventions: list[Intervention]) -> Fit:
         """It keeps all steps in stationary noise, and in a pure walk the 2√n largest.
