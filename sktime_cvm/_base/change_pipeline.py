@@ -21,13 +21,8 @@ from .estimator_lock import EstimatorLock
 
 # How many earlier rows a transformer is shown before each chunk, to difference or smooth.
 _CONTEXT = 1000
-
-
-class _Context(NamedTuple):
-    """The last rows of a stream as given, and the very last as transformed."""
-
-    rows: pd.DataFrame
-    transformed: pd.DataFrame
+# The last rows of a stream as given, and the very last as transformed. It is stored.
+_Context = tuple[pd.DataFrame, ...]
 
 
 class _Passed(NamedTuple):
@@ -87,7 +82,7 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
         passed, detector = self._passed(transformed, rows, given), steps[-1][1]
         answer = getattr(detector, method)(passed.transformed, y)
         if getattr(detector, "_is_monitor", False):
-            context = tuple(_kept(rows, transformed))
+            context = _kept(rows, transformed)
             state: dict[str, Any] = {"_contexts": (context, context, 0)}
         else:
             state = {"_seen": (given.copy(), y)}
@@ -179,22 +174,22 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
         if not self._is_monitor:
             return super().update_predict(X, y)
         with self._lock:
-            before = self._context()
-            given = as_frame(X, before.rows)
+            earlier, _ = before = self._context()
+            given = as_frame(X, earlier)
             if not len(given):
                 return points_frame([])
-            rows = distinct(given, before.rows)
+            rows = distinct(given, earlier)
             transformed, after = self._next(rows)
             passed = self._passed(transformed, rows, given)
             position = self._position() + min(len(passed.places), 1)
-            self._contexts = tuple(before), tuple(after), position
+            self._contexts = before, after, position
             rang = self.estimator_.update_predict(passed.transformed)
             return self._on_input_rows(rang, passed)
 
     def observe(self, value: Any, time: Any = None) -> bool:
         """Pass one row to a monitor: a number, or one a column. True if an alarm rang."""
         with self._lock:
-            earlier = self._context().rows
+            earlier, _ = self._context()
             index = following(earlier.index, 1) if time is None else index_of(time)
             if isinstance(value, Mapping | pd.Series):
                 row = pd.DataFrame([dict(value)])
@@ -211,18 +206,18 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
                 f"{type(self.estimator_).__name__}. End it in CvMMonitor, or call predict."
             )
         before, after, position = self._contexts
-        return _Context(*(after if self._position() >= position else before))
+        return after if self._position() >= position else before
 
     def _next(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, _Context]:
         """The context and ``rows`` transformed together, and the context after them."""
-        context = self._context()
-        joined = pd.concat([context.rows, rows])
+        earlier, taken = self._context()
+        joined = pd.concat([earlier, rows])
         if isinstance(joined.index, pd.DatetimeIndex) and joined.index.freq is None:
             with suppress(ValueError):  # a row is absent
-                joined.index = pd.DatetimeIndex(joined.index, context.rows.index.freq)
+                joined.index = pd.DatetimeIndex(joined.index, earlier.index.freq)
         transformed = self._transformed(joined)
-        again = transformed[transformed.index.isin(context.transformed.index)]
-        if not _nearly_equal(again, context.transformed):
+        again = transformed[transformed.index.isin(taken.index)]
+        if not _nearly_equal(again, taken):
             warn(
                 "A transformer gave another value for a row that the monitor has already "
                 f"taken. It looks ahead, looks back over {_CONTEXT:,} rows or rescales each "
@@ -232,7 +227,7 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
         return transformed, _kept(joined, transformed)
 
     def _as_if_next(self, X: Any) -> _Passed:
-        earlier = self._context().rows
+        earlier, _ = self._context()
         given = as_frame(X, earlier)
         try:
             rows = distinct(given, earlier)
@@ -245,7 +240,7 @@ class ChangePipeline(DetectorWrapper, DetectorPipeline):
 def _kept(rows: pd.DataFrame, transformed: pd.DataFrame) -> _Context:
     last = transformed[transformed.index.isin(rows.index)].iloc[-1:]
     tails = rows.iloc[-_CONTEXT:], last
-    return _Context(*(tail.set_axis(detached(tail.index)).copy() for tail in tails))
+    return tuple(tail.set_axis(detached(tail.index)).copy() for tail in tails)
 
 
 def _nearly_equal(first: pd.DataFrame, second: pd.DataFrame) -> bool:

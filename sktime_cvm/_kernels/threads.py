@@ -20,11 +20,6 @@ _BAR = "{desc} [{elapsed}<{remaining}] |{bar}| {percentage:3.0f}%"
 _cpu_count = cache(joblib.cpu_count)
 
 
-def thread_count(n_jobs: int | None) -> int:
-    """Threads for ``n_jobs`` as scikit-learn reads it: -1 is all, None is one."""
-    return max(_cpu_count() + 1 + n_jobs, 1) if n_jobs and n_jobs < 0 else n_jobs or 1
-
-
 def with_progress(
     outcomes: Iterable[Outcome], total: int, label: str | None
 ) -> Iterator[Outcome]:
@@ -42,8 +37,12 @@ def run_jobs(
     n_jobs: int | None,
     label: str | None = None,
 ) -> list[Outcome]:
-    """``[work(job) for job in jobs]``. Ctrl-C waits only for the jobs under way."""
-    threads = min(thread_count(n_jobs), len(jobs))
+    """``[work(job) for job in jobs]``. Ctrl-C waits only for the jobs under way.
+
+    ``n_jobs`` is as in scikit-learn: -1 is all cores, and None is one.
+    """
+    wanted = _cpu_count() + 1 + n_jobs if n_jobs and n_jobs < 0 else n_jobs or 1
+    threads = min(wanted, len(jobs))
     if threads <= 1:
         return list(with_progress(map(work, jobs), len(jobs), label))
     pool = ThreadPoolExecutor(threads)

@@ -32,10 +32,9 @@ def clear(sums: np.ndarray, counts: np.ndarray | None, top: int) -> int:
         leaves *= 2
     first, last = leaves, leaves + top
     while first > 1:
-        for slot in range(np.uint64(first), np.uint64(last + 1)):
-            sums[slot] = 0
-            if counts is not None:
-                counts[slot] = 0
+        sums[first : last + 1] = 0
+        if counts is not None:
+            counts[first : last + 1] = 0
         first >>= LANE_BITS
         last >>= LANE_BITS
     return leaves

@@ -5,6 +5,7 @@ clear step is placed exactly.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -113,10 +114,19 @@ def spread_profile(values: np.ndarray, split: int) -> np.ndarray:
         scale = max(np.minimum(sizes, OUTLYING * typical_size(sizes)).mean(), floor)
         return 5 * np.log1p(((values - centre) / scale) ** 2 / 4) + 2 * math.log(scale)
 
-    before, after = losses(values[:split]), losses(values[split:])
-    difference = before - after
-    gain = losses(values).sum() - after.sum() - np.cumsum(difference) + difference
-    return np.maximum(gain, 0)
+    return two_law_profile(losses, values, split)
+
+
+def two_law_profile(
+    losses: Callable[[np.ndarray], np.ndarray], values: np.ndarray, split: int
+) -> np.ndarray:
+    """For a change between the laws that fit the two sides of ``split``.
+
+    Given some of the ``values``, ``losses`` has -2 log of each row's density in their law.
+    """
+    before, after = losses(values[..., :split]), losses(values[..., split:])
+    lead = (after - before).cumsum() - (after - before)
+    return np.maximum(losses(values).sum() - after.sum() + lead, 0)
 
 
 def shape_profile(midranks: np.ndarray) -> np.ndarray:
@@ -153,6 +163,13 @@ def plausible(
     profile: np.ndarray, split: int, min_size: int, level: float
 ) -> tuple[int, int]:
     """The first and last split within Siegmund's likelihood-ratio bound."""
+    return near_the_top(profile, split, min_size, -2 * math.log(1 - math.sqrt(level)))
+
+
+def near_the_top(
+    profile: np.ndarray, split: int, min_size: int, drop: float
+) -> tuple[int, int]:
+    """The first and last of ``split`` and those that are within ``drop`` of the highest."""
     inside = profile[min_size : len(profile) - min_size + 1]
-    kept = np.flatnonzero(inside >= inside.max() + 2 * math.log(1 - math.sqrt(level)))
+    kept = np.flatnonzero(inside >= inside.max() - drop - 1e-12 * abs(inside.max()))
     return min(min_size + int(kept[0]), split), max(min_size + int(kept[-1]), split)

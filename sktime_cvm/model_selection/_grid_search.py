@@ -174,9 +174,12 @@ class DetectorGridSearch(DetectorWrapper):
     def _detector(self) -> Any:
         return self.best_estimator_ if self.is_fitted else self.estimator
 
-    def _ask(self, method: str, X: Any, *args: Any, **kwargs: Any) -> Any:
+    def _best(self) -> Any:
         self.check_is_fitted()
-        best, X = self.best_estimator_, _for_sktime(X)
+        return self.best_estimator_
+
+    def _ask(self, method: str, X: Any, *args: Any, **kwargs: Any) -> Any:
+        best, X = self._best(), _for_sktime(X)
         if self.n_splits_ > 1 and self._is_monitor:
             raise ValueError(
                 f"{method} of a monitor needs the reference that X follows, and the search "
@@ -188,11 +191,11 @@ class DetectorGridSearch(DetectorWrapper):
 
     def predict(self, X: Any) -> pd.DataFrame:
         """The best candidate's changes, in a column ``"ilocs"``."""
-        self.check_is_fitted()
+        best = self._best()
         if self.n_splits_ == 1:
-            return _points(self.best_estimator_, X, "predict")
+            return _points(best, X, "predict")
         # What a pipeline learned from one series, such as its trend, suits no other.
-        return _points(self.best_estimator_.clone(), X, "fit_predict")
+        return _points(best.clone(), X, "fit_predict")
 
     def transform_scores(self, X: Any) -> pd.DataFrame:
         """The best candidate's scores, if it has any."""
@@ -200,19 +203,16 @@ class DetectorGridSearch(DetectorWrapper):
 
     def update(self, X: Any, y: Any = None) -> Self:
         """Update the best candidate. The choice is not made again."""
-        self.check_is_fitted()
-        self.best_estimator_.update(X if self._is_monitor else _for_sktime(X))
+        self._best().update(X if self._is_monitor else _for_sktime(X))
         return self
 
     def update_predict(self, X: Any, y: Any = None) -> pd.DataFrame:
         """The best candidate's `update_predict`."""
-        self.check_is_fitted()
-        return _points(self.best_estimator_, X, "update_predict")
+        return _points(self._best(), X, "update_predict")
 
     def observe(self, value: Any, time: Any = None) -> bool:
         """`CvMMonitor.observe`, if the best candidate has it."""
-        self.check_is_fitted()
-        return self.best_estimator_.observe(value, time)
+        return self._best().observe(value, time)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

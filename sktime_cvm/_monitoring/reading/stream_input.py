@@ -191,8 +191,7 @@ class Schema(NamedTuple):
         columns, names, index = split_columns(X)
         if not len(columns[0]):
             return X, True
-        order = column_order(names, self.names)
-        table = {k: columns[j] for k, j in enumerate(order)}
+        table = {k: columns[j] for k, j in enumerate(column_order(names, self.names))}
         for j, _ in self.categories:
             table[j] = pd.Categorical(table[j])
         frame = pd.DataFrame(table, index).set_axis(self.names, axis=1)

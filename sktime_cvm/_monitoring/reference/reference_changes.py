@@ -204,8 +204,7 @@ def _spread_changes(
     residuals: np.ndarray, phases: np.ndarray, known: list[int], penalty: float
 ) -> list[int]:
     """Those that explain the sizes of the innovations better than volatility clusters do."""
-    n = len(residuals)
-    if n < 2 * _ROWS_FOR_SPREAD or len(np.unique(residuals.round(9))) < 10:
+    if len(residuals) < 2 * _ROWS_FOR_SPREAD or len(np.unique(residuals.round(9))) < 10:
         return []
     lags = fit_autoregression(residuals, _LAGS)[0]
     shocks = whiten(np.pad(residuals, (_LAGS, 0), "edge"), lags, 0.0)[_LAGS:]

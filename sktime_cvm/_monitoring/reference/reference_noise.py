@@ -155,8 +155,7 @@ def stabilising_transformation(
         values = standardise(values).values
         values = values - phase_means(values, phases)
         tame = values.clip(*np.quantile(values, [0.005, 0.995]))
-        lags = fit_autoregression(tame, order)[0]
-        shocks = whiten(values, lags, 0.0)[order:]
+        shocks = whiten(values, fit_autoregression(tame, order)[0], 0.0)[order:]
         levels = exact_normal_scores((values[order:] - shocks).round(9))
         sizes = size_scores(shocks - np.median(shocks), phases[order:])
         return float(levels @ sizes) / len(sizes)

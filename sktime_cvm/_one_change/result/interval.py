@@ -7,12 +7,13 @@ estimate and at the ends of the interval that this gives.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..._kernels.shuffle import AT_SPLIT, MAXIMUM, Plan
 from ..._laws.permutation import score_orders
-from ..._signal.placement import plausible
+from ..._signal.placement import near_the_top, plausible
 from ..calibration.dependence import long_run
 from ..hypothesis_test.decision import Scan
 from ..hypothesis_test.options import AnySample, Options
@@ -53,10 +54,7 @@ def change_interval(
         drops = np.sort(scores[:, MAXIMUM] - scores[:, AT_SPLIT])
         return inflation * drops[min(math.ceil(level * (count + 1) - 1e-9), count) - 1]
 
-    def within(drop: float) -> tuple[int, int]:
-        lowest = found.profile[split] * (1 - 1e-12) - drop
-        inside = np.flatnonzero(found.profile[min_size : n - min_size + 1] >= lowest)
-        return min_size + int(inside[0]), min_size + int(inside[-1])
+    within = partial(near_the_top, found.profile, split, min_size)
 
     drop = allowed_drop(split)
     low, high = within(drop)

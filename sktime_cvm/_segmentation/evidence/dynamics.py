@@ -153,11 +153,6 @@ class DynamicsSource(Source):
         self._features = features = DynamicsFeatures(standardise(column).values)
         # A longer cycle is placed by its features, since no short autoregression spans it.
         self._normal = exact_normal_scores(column) if features.cycle <= _ORDER else None
-        self._block, self._edges, self._means = (
-            features.block,
-            features.edges,
-            features.means,
-        )
         self._scores = np.array(
             [exact_normal_scores(row) for row in features.means.round(9)]
         )
@@ -171,36 +166,43 @@ class DynamicsSource(Source):
         return principal_components(centred, min(_COMPONENTS, count // 4))[0]
 
     def _blocks(self, *rows: int) -> list[int]:
-        return [min(round(row / self._block), len(self._edges) - 1) for row in rows]
+        return [
+            min(round(row / self._features.block), len(self._features.edges) - 1)
+            for row in rows
+        ]
 
     def test(self, start: int, split: int, stop: int) -> list[Evidence]:
         first, middle, last = self._blocks(start, split, stop)
         if min(middle - first, last - middle) < _FEWEST_BLOCKS:
             return [_NO_EVIDENCE]
-        alone, largest_gap = _welch(self._means[:, first:last], middle - first)
+        alone, largest_gap = _welch(self._features.means[:, first:last], middle - first)
         # A block can miss whole cycles by a row, and that row's phase drifts slowly.
-        if self._features.cycle > 1 and largest_gap < 1 / self._block:
+        if self._features.cycle > 1 and largest_gap < 1 / self._features.block:
             return [_NO_EVIDENCE]
         components = self._components(first, last)
         together = as_one_degree(
             _wilks(components, middle - first), max(len(components), 1)
         )
-        share = _SHARE_ALONE / len(self._means)
+        share = _SHARE_ALONE / len(self._features.means)
         if alone + 2 * math.log(share) > together:
-            return [Evidence("alone", alone, share, grain=self._block)]
-        return [Evidence("together", together, 1 - _SHARE_ALONE, grain=self._block)]
+            return [Evidence("alone", alone, share, grain=self._features.block)]
+        return [
+            Evidence("together", together, 1 - _SHARE_ALONE, grain=self._features.block)
+        ]
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """Row by row near the best split of the blocks, and by blocks elsewhere."""
-        (first, last), block = self._blocks(start, stop), self._block
+        (first, last), block = self._blocks(start, stop), self._features.block
         if last - first < 2 * _FEWEST_BLOCKS:
             return Profile(np.zeros(stop - start), "dynamics")
-        gains = _split_gains(self._components(first, last), self._means[:, first:last])
+        gains = _split_gains(
+            self._components(first, last), self._features.means[:, first:last]
+        )
         best = int(gains.argmax())
         if not gains[best]:
             return Profile(np.zeros(stop - start), "dynamics")
         rows, middle = np.arange(start, stop, dtype=float), first + 1 + best
-        profile = np.interp(rows, self._edges[first + 1 : last], gains)
+        profile = np.interp(rows, self._features.edges[first + 1 : last], gains)
 
         edge = middle * block - start
         if self._normal is None:
@@ -221,7 +223,7 @@ class DynamicsSource(Source):
         first, middle, last = self._blocks(start, split, stop)
         if not first < middle < last:
             return 0.0
-        weights = _discriminant(self._means[:, first:last], middle - first)
+        weights = _discriminant(self._features.means[:, first:last], middle - first)
         return distance(
             self._features.weighted_sum(weights, start, stop), split - start
         )

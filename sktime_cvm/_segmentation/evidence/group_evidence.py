@@ -18,7 +18,7 @@ from ..._signal.derived_columns import factors, few_categories, indicators, prod
 from ..._signal.effect_size import distance, mix_distance
 from ..._signal.levels import NO_CHANGES, Levels, fitted_levels
 from ..._signal.mean_profile import split_gains
-from ..._signal.placement import mix_profile
+from ..._signal.placement import mix_profile, two_law_profile
 from ..._signal.tied_scores import normal_scores, score_chi_square
 from ..fitted_column import Background
 from ..settings import Settings
@@ -196,7 +196,7 @@ class CorrelationSource(_GroupSource):
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
         """By a normal law for each side, which places far better than the products' means."""
-        rows, left = self._factors[:, start:stop], split - start
+        rows = self._factors[:, start:stop]
         whole = rows @ rows.T / (stop - start) + _RIDGE * np.eye(len(rows)) / 10
 
         def losses(side: np.ndarray) -> np.ndarray:
@@ -207,17 +207,14 @@ class CorrelationSource(_GroupSource):
             distances = np.sum(rows * np.linalg.solve(covariance, rows), axis=0)
             return distances + np.linalg.slogdet(covariance)[1]
 
-        after = losses(rows[:, left:])
-        difference = losses(rows[:, :left]) - after
-        gain = losses(rows).sum() - after.sum() - np.cumsum(difference) + difference
-        return Profile(np.maximum(gain, 0) * self._deflation.min() ** 2, self.kind)
+        gains = two_law_profile(losses, rows, split - start)
+        return Profile(gains * self._deflation.min() ** 2, self.kind)
 
     def concerned(self, start: int, split: int, stop: int) -> tuple[int, ...]:
         """Those with a correlation that moved nearly as much as any did."""
         sides = self._scores[:, start:split], self._scores[:, split:stop]
         before, after = (side @ side.T / side.shape[1] for side in sides)
-        moves = np.abs(after - before) * (1 - np.eye(len(before)))
-        largest = moves.max(axis=1)
+        largest = np.max(np.abs(after - before) * (1 - np.eye(len(before))), axis=1)
         leading = np.argsort(-largest, kind="stable")
         return tuple(
             self._columns[j] for j in leading if largest[j] >= 0.6 * largest.max()
