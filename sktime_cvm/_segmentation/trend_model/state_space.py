@@ -135,7 +135,10 @@ _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _DECAY = range(
 )
 # As the field of a record the rows have a constant width, over which loops vectorise.
 _STATE = np.dtype([("rows", float, (_STATE_ROWS, MODELS_AT_ONCE))])
-_HUGE = 1e150
+_HUGE, _UNKNOWN = (
+    1e150,
+    1e100,
+)  # the second is the variance of a level that may be anywhere
 
 
 def deviances(
@@ -204,52 +207,29 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     the starting level and slope.
     """
     out = np.empty((NOISE + 1, len(series.values)))
-    _smooth(*series[:3], series.pace, priors, _for_kernels(model), out)
+    out[STEP], terms = series.values - series.values[0], _for_kernels(model)
+    start = _UNKNOWN, model.sloped * priors[0]
+    _whiten(
+        out[:1], *series[1:3], series.pace, terms, start, priors, np.zeros((1, 3)), out
+    )
+    _smooth(series.times, series.scale, len(priors), terms, out)
     return out
 
 
 @kernel
 def _smooth(
-    values: np.ndarray,
     times: np.ndarray,
     scale: np.ndarray,
-    pace: np.ndarray,
-    priors: np.ndarray,
+    noise_rows: int,
     model: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    n = len(values)
-    level, slope, first = values[0], 0.0, model[NOISE_VARIANCE] * scale[0] ** 2
-    a, b, c = first, 0.0, model[SLOPED] * priors[0]
-    det = a * c
-    for t in range(1, n):
-        d, unit, given = times[t] - times[t - 1], scale[t] ** 2, t < len(priors)
-        phi = _decay(model[PHI], d)
-        turn = model[SLOPE_VARIANCE] * unit * d
-        q = (model[LEVEL_VARIANCE] * unit + model[_PACED] * pace[t] ** 2) * d + (
-            priors[t] if given else 0.0
-        )
-        error = values[t] - level - phi * (values[t - 1] - level) - d * slope
-        inverse, to_level, to_slope, a, b, c, det = _advance(
-            a,
-            b,
-            c + turn,
-            det + a * turn,
-            phi,
-            d,
-            q,
-            model[NOISE_VARIANCE] * unit * (1 - phi * phi),
-        )
-        level, slope = level + d * slope + to_level * error, slope + to_slope * error
-        # The backward pass reads these, and writes its scores over them.
-        out[STEP, t], out[STEP_PRECISION, t], out[NOISE, t] = error, inverse, phi
-        out[BEND, t], out[BEND_PRECISION, t] = to_level, to_slope
-
+    """The backward pass, which writes the scores over what `_whiten` left in ``out``."""
     r1 = r2 = n11 = n12 = n22 = 0.0
-    for t in range(n - 1, 0, -1):
-        error, inverse, phi = out[STEP, t], out[STEP_PRECISION, t], out[NOISE, t]
+    for t in range(len(times) - 1, 0, -1):
+        error, root, phi = out[STEP, t], out[STEP_PRECISION, t], out[NOISE, t]
         k1, k2, d = out[BEND, t], out[BEND_PRECISION, t], times[t] - times[t - 1]
-        h, surprise = 1 - phi, error * inverse - k1 * r1 - k2 * r2
+        h, inverse, surprise = 1 - phi, root * root, error * root - k1 * r1 - k2 * r2
         # What a unit step, level and slope leave in the next state, and N times that.
         s1, s2 = 1 - k1, -k2
         l1, l2 = 1 - k1 * h, -k2 * h
@@ -265,9 +245,13 @@ def _smooth(
         n12 = h * d * inverse + l1 * ng1 + l2 * ng2
         n22 = d * d * inverse + g1 * ng1 + g2 * ng2
         out[BEND, t], out[BEND_PRECISION, t] = r2, n22
-    out[STEP, 0], out[BEND, 0], out[NOISE, 0] = r1, r2, -first * r1
+    out[STEP, 0], out[BEND, 0], out[NOISE, 0] = (
+        r1,
+        r2,
+        -model[NOISE_VARIANCE] * scale[0] ** 2 * r1,
+    )
     out[STEP_PRECISION, 0] = out[BEND_PRECISION, 0] = 0.0
-    for t in range(1, len(priors)):
+    for t in range(1, noise_rows):
         out[NOISE, t] += _decay(model[PHI], times[t] - times[t - 1]) * out[NOISE, t - 1]
 
 
@@ -276,8 +260,17 @@ def whiten(rows: np.ndarray, series: Series, model: Model) -> None:
     if model.is_white:
         rows /= math.sqrt(model.noise_variance) * series.scale
         return
-    states = np.zeros((len(rows), 3))  # level, slope, last value
-    _whiten(rows, series.times, series.scale, series.pace, _for_kernels(model), states)
+    terms, states = _for_kernels(model), np.zeros((len(rows), 3))
+    _whiten(
+        rows,
+        *series[1:3],
+        series.pace,
+        terms,
+        (0.0, 0.0),
+        np.zeros(0),
+        states,
+        rows[:0],
+    )
 
 
 @kernel
@@ -287,9 +280,17 @@ def _whiten(
     scale: np.ndarray,
     pace: np.ndarray,
     model: np.ndarray,
+    start: tuple[float, float],
+    priors: np.ndarray,
     states: np.ndarray,
+    gains: np.ndarray,
 ) -> None:
-    a = b = c = det = 0.0
+    """The forward pass, from a level and a slope whose variances are ``start``.
+
+    ``states`` has each row's level, slope and last value. ``gains``, unless it is empty,
+    gets what `_smooth` needs.
+    """
+    a, b, c, det = start[0], 0.0, start[1], start[0] * start[1]
     for t in range(len(times)):
         d, unit = times[t] - times[t - 1] if t else 0.0, scale[t] ** 2
         phi, turn = (
@@ -299,9 +300,19 @@ def _whiten(
         q = (model[LEVEL_VARIANCE] * unit + model[_PACED] * pace[t] ** 2) * d
         r = model[NOISE_VARIANCE] * unit * (1 - phi * phi)
         inverse, to_level, to_slope, a, b, c, det = _advance(
-            a, b, c + turn, det + a * turn, phi, d, q, r
+            a,
+            b,
+            c + turn,
+            det + a * turn,
+            phi,
+            d,
+            q + (priors[t] if 0 < t < len(priors) else 0.0),
+            r,
         )
         root = math.sqrt(inverse)
+        if len(gains):
+            gains[STEP_PRECISION, t], gains[NOISE, t] = root, phi
+            gains[BEND, t], gains[BEND_PRECISION, t] = to_level, to_slope
         for k in range(len(rows)):
             level, slope, value = states[k, 0], states[k, 1], rows[k, t]
             error = value - level - phi * (states[k, 2] - level) - d * slope
