@@ -11,7 +11,7 @@ from .columns import is_unordered, seconds_in_unit
 from .layout import Layout
 from .magnitudes import as_floats
 from .observations import Observations, warn_if_misread
-from .option_checks import check_roles, is_integer
+from .option_checks import check_enough, check_roles, is_integer
 
 # A covariate repeats the others if they leave less than this share of its deviation.
 _REPEATED = 1e-6
@@ -119,11 +119,7 @@ def split_roles(
         if not denominators.all():
             table = table.take(np.flatnonzero(denominators))
             denominators = denominators[denominators > 0]
-        if table.n < at_least:
-            raise ValueError(
-                f"Too few observations: need at least {at_least}; got {table.n} with an "
-                "exposure above 0. Pass a longer series."
-            )
+        check_enough(table.n, at_least, "rows with an exposure above 0 must number")
     design = [_finite(table, j, "Covariate") for j in roles.covariates]
     searched = replace(
         table,
@@ -184,12 +180,10 @@ def check_covariates(explained: Explained) -> None:
     design, names = explained.covariates, explained.covariate_names
     if design is None:
         return
-    if len(design) < (needed := len(names) + 3):
-        raise ValueError(
-            f"Too few observations: {len(names)} covariate{'s' * (len(names) > 1)} and a "
-            f"level need at least {needed}; got {len(design)}. Pass a longer series, or "
-            "fewer covariates."
-        )
+    cause = f"{len(names)} covariate{'s' * (len(names) > 1)} and a level need"
+    check_enough(
+        len(design), len(names) + 3, cause, "Pass a longer series, or fewer covariates"
+    )
     sizes = np.abs(design).max(axis=0)
     design = design / np.where(sizes > 0, sizes, 1)
     for name, span in zip(names, np.ptp(design, axis=0), strict=True):

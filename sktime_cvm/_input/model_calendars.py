@@ -28,8 +28,7 @@ def holds_model_dates(labels: Any) -> bool:
 
 def year_length(date: Any) -> float:
     """In nanoseconds."""
-    days = _DAYS_A_YEAR.get(date.calendar)
-    return days * DAY if days else YEAR
+    return _DAYS_A_YEAR.get(date.calendar, 0) * DAY or YEAR
 
 
 def since_1970(dates: pd.Index) -> pd.TimedeltaIndex | None:

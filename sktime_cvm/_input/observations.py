@@ -14,6 +14,7 @@ from .durations import Duration
 from .foreign_containers import as_pandas
 from .layout import Layout, Periods
 from .misread_data import check_separator, warn_if_counter, warn_if_rounding_error
+from .option_checks import check_enough
 from .time_index import check_time_order
 from .timeline import Stamps, Timeline, read_timeline
 from .timestamps import read_stamps
@@ -167,11 +168,12 @@ def read_series(
     raw, names, index = split_columns(x)
     rows = len(raw[0])
     check_not_too_long(rows)
-    if rows < at_least:
-        advice = " Rows are time points: transpose it." if rows and len(raw) > 1 else ""
-        raise ValueError(
-            f"Too few observations: need at least {at_least}; got {rows}.{advice}"
-        )
+    way_out = (
+        "Rows are time points: transpose it"
+        if rows and len(raw) > 1
+        else "Pass a longer series"
+    )
+    check_enough(rows, at_least, "need", way_out)
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
             _PANEL.format("Data with a MultiIndex")
@@ -354,12 +356,12 @@ def _usable_rows(
             f"the first at position {complete.argmin()}. Pass nan_policy='omit' "
             "to skip them, or fill them in."
         )
-    if len(kept) < at_least:
-        raise ValueError(
-            f"Too few observations: need at least {at_least}; got {len(kept)} after "
-            f"skipping the rows with missing values{where}. Fill them in, or drop "
-            "empty columns."
-        )
+    check_enough(
+        len(kept),
+        at_least,
+        "rows without missing values must number",
+        f"Fill in the gaps{where}, or drop empty columns",
+    )
     values = [
         column.values[complete[has_value]]
         for column, has_value in zip(columns, present, strict=True)

@@ -137,14 +137,24 @@ def _read_period(value: Any) -> int | Duration | None:
     return read_duration(value)
 
 
+def check_enough(
+    rows: int, needed: int, cause: str, way_out: str = "Pass a longer series"
+) -> None:
+    if rows < needed:
+        raise ValueError(
+            f"Too few observations: {cause} at least {needed}; got {rows}. {way_out}."
+        )
+
+
 def check_cycles(periods: Sequence[int | Duration], rows: int) -> None:
     """For the periods in rows. `Timeline.period` checks the durations."""
     longest = max((p for p in periods if not isinstance(p, Duration)), default=0)
-    if rows < 2 * longest:
-        raise ValueError(
-            f"Too few observations: sp={longest} needs two cycles, {2 * longest} "
-            f"rows; got {rows}. Pass a longer series, or sp=1."
-        )
+    check_enough(
+        rows,
+        2 * longest,
+        f"sp={longest} needs two cycles, or",
+        "Pass a longer series, or sp=1",
+    )
 
 
 def read_kinds(changes_in: Any, allow_auto: bool = False) -> tuple[str, ...]:
@@ -170,11 +180,8 @@ def check_kinds(kinds: Sequence[str], rows: int, ordered_columns: int) -> None:
                 f"changes_in={kind!r} needs {needed} or more columns with an order; got "
                 f"{ordered_columns}. Use changes_in='distribution'."
             )
-    if "dynamics" in kinds and rows < SHORTEST_FOR_DYNAMICS:
-        raise ValueError(
-            f"Too few observations: changes_in='dynamics' needs at least "
-            f"{SHORTEST_FOR_DYNAMICS}; got {rows}. Pass a longer series."
-        )
+    if "dynamics" in kinds:
+        check_enough(rows, SHORTEST_FOR_DYNAMICS, "changes_in='dynamics' needs")
 
 
 def check_roles(covariates: Any, exposure: Any) -> list[Any]:

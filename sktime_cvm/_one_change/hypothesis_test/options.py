@@ -13,6 +13,7 @@ from ..._input.magnitudes import as_floats
 from ..._input.option_checks import (
     SHORTEST_FOR_DYNAMICS,
     check_choice,
+    check_enough,
     check_fraction,
     check_integer,
     check_n_jobs,
@@ -176,14 +177,12 @@ class Options:
         return read_kinds(self.changes_in)
 
     def check_length(self, n: int) -> None:
-        shortest = max(
-            2 * self.min_size, MIN_SERIAL_LENGTH * (self.dependence == "serial")
-        )
-        if n < shortest:
-            cause, way_out = "dependence='serial'", "use dependence='independent'"
-            if shortest == 2 * self.min_size:
-                cause, way_out = f"min_size={self.min_size}", "lower min_size"
-            raise ValueError(
-                f"Too few observations: {cause} needs at least {shortest}; got {n}. "
-                f"Pass a longer series, or {way_out}."
+        cause, way_out = f"min_size={self.min_size} needs", "Pass a longer series, or"
+        check_enough(n, 2 * self.min_size, cause, f"{way_out} lower min_size")
+        if self.dependence == "serial":
+            check_enough(
+                n,
+                MIN_SERIAL_LENGTH,
+                "dependence='serial' needs",
+                f"{way_out} use dependence='independent'",
             )
