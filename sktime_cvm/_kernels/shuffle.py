@@ -50,8 +50,9 @@ def draw_orders(rows: np.ndarray, plan: Plan, first: int, count: int) -> np.ndar
     """Resamples ``first``, ``first + 1``, ... of ``rows``, one row each."""
     orders = np.tile(rows, (count, 1))
     if plan.block > 1:
-        starts = np.empty(-(-len(rows) // plan.block), np.int32)
-        _shuffle_blocks(rows, plan.seed, plan.block, first, starts, orders)
+        firsts = np.arange(0, len(rows), plan.block, dtype=np.int32)
+        starts = draw_orders(firsts, plan._replace(block=1), first, count)
+        _join_blocks(rows, plan.seed, plan.block, first, starts, orders)
     elif plan.exhaustive:
         _next_orders(rows, orders)
     else:
@@ -72,7 +73,7 @@ def _shuffle_sides(seed: int, split: int, first: int, orders: np.ndarray) -> Non
 
 
 @kernel
-def _shuffle_blocks(
+def _join_blocks(
     rows: np.ndarray,
     seed: int,
     block: int,
@@ -82,14 +83,9 @@ def _shuffle_blocks(
 ) -> None:
     n = len(rows)
     for b in range(len(orders)):
-        state = _first_state(seed, first + b)
         # Blocks are cut from a random point of the circle, so no seam is special.
-        offset = scale_down(mix(state), n)
-        for i in range(len(starts)):
-            starts[i] = i * block
-        shuffle(starts, 0, len(starts), state)
-        filled = 0
-        for start in starts:
+        offset, filled = scale_down(mix(_first_state(seed, first + b)), n), 0
+        for start in starts[b]:
             for i in range(start + offset, min(start + block, n) + offset):
                 orders[b, filled] = rows[i if i < n else i - n]
                 filled += 1

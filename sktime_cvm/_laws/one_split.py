@@ -173,8 +173,3 @@ def _draw_from_pool(
             pool[first], pool[other] = pool[other], pool[first]
             places[b, i] = pool[first]
             free[phases[i]] += 1
-
-
-def rotations(shifts: np.ndarray, n: int) -> Moves:
-    """Circular shifts, which keep the autocorrelation."""
-    return lambda rows, resamples: (rows + shifts[resamples, None]) % n

@@ -24,7 +24,6 @@ PATH_WEIGHTS[0] /= 2
 # One contour serves the points up to this many tilted deviations above its own.
 _REACH = 0.3
 _POINTS_AT_ONCE = 4096
-_LOG_NEGLIGIBLE = -36
 
 _EXACT_TERMS = 40
 _POOL_RATIO = 2.0
@@ -156,12 +155,9 @@ class QuadraticForm(NullLaw):
 
         step = width * gap
         x = x[(x - x[0]) * step <= _REACH]
-        alive = (growth - x[0] * step * PATH).real > _LOG_NEGLIGIBLE
-        path = PATH[alive]
-        exponent = growth[alive] - np.outer(x * step, path)
-        integrand = np.exp(exponent) * PATH_WEIGHTS[alive]
+        integrand = np.exp(growth - np.outer(x * step, PATH)) * PATH_WEIGHTS
         log_size = at_saddle - saddle * x + math.log(step)
-        tail = (integrand / (1 + step / saddle * path)).real.sum(axis=1)
+        tail = (integrand / (1 + step / saddle * PATH)).real.sum(axis=1)
         density = integrand.real.sum(axis=1)
         return log_size + np.log(tail / abs(saddle)), log_size + np.log(density)
 

@@ -13,7 +13,6 @@ from ..._laws.one_split import (
     exact_law,
     moment_matched_limit,
     resampled_statistics,
-    rotations,
     shuffles,
 )
 from ..._laws.permutation import PermutationLaw, score_orders, studentised_law
@@ -126,7 +125,7 @@ def _shuffled(sample: RankSample, side: np.ndarray, options: Options) -> np.ndar
 def _rotated(
     sample: RankSample, side: np.ndarray, period: int, options: Options
 ) -> PermutationLaw:
-    """Compare the side with every other stretch of its length.
+    """Compare the side with its circular shifts, which keep the autocorrelation.
 
     Less than a cycle is compared only with the same part of the other cycles.
     """
@@ -140,6 +139,10 @@ def _rotated(
     else:
         rng = np.random.default_rng(options.seed)
         shifts = rng.choice(shifts, options.n_resamples, replace=False)
-    moves = rotations(shifts, n)
-    statistics = resampled_statistics(sample.ranked_columns(), side, moves, len(shifts))
+    statistics = resampled_statistics(
+        sample.ranked_columns(),
+        side,
+        lambda rows, some: (rows + shifts[some, None]) % n,
+        len(shifts),
+    )
     return PermutationLaw(statistics, exhaustive)
