@@ -194,3 +194,21 @@ def test_features_feed_a_classifier(rng, index, make):
         pd.concat(part, keys=range(20)) for part in (series[:20], series[20:])
     )
     assert make().fit(train, y[:20]).predict(test).tolist() == y[20:].tolist()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2021-03-20", periods=300, freq="h", tz="Europe/Paris", unit="s"),
+        pd.period_range("1990", periods=300, freq="M"),
+        pd.timedelta_range(0, periods=300, freq="15min"),
+        pd.RangeIndex(5, 905, 3),
+    ],
+    ids=lambda index: type(index).__name__,
+)
+def test_rows_without_labels_continue_those_of_a_monitors_reference(rng, index):
+    x = rng.normal(size=300) + 8 * (np.arange(300) >= 250)
+    pipeline = (StandardScaler() * CvMMonitor()).fit(pd.Series(x[:100], index[:100]))
+    alarms = pipeline.update(x[100:200]).update(x[200:]).alarms_
+    assert 250 in alarms["change_point"].tolist()
+    assert alarms["change_label"].tolist() == index[alarms["change_point"]].tolist()
