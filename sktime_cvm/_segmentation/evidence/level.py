@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._input.magnitudes import TINY
+from ..._input.magnitudes import ROUNDING, TINY
 from ..._laws.chi_square import chi_square_with
 from ..._signal.effect_size import distance
 from ..._signal.levels import Levels
@@ -66,13 +66,14 @@ class LevelSource(SeriesSource):
         background = self.background
         gains, bounds = {}, [0, *self.fit.rows.tolist(), len(background.values)]
         for i, (row, _, gain, width) in enumerate(self.fit.interventions):
+            is_sharp = width < 2 - ROUNDING  # two rows that tie have the width 2
             # The fit took a large step for granted, and its covariates' coefficients too.
             if row in background.large_steps or (
-                background.regression.sizes.size and width < 2
+                background.regression.sizes.size and is_sharp
             ):
                 stretch = self.stretch(bounds[i], row, bounds[i + 2])
                 gain = sum(stretch.gains(d)[0] for d in orthonormal(stretch.shapes))
-            if width < 2 or row in background.large_steps:
+            if is_sharp or row in background.large_steps:
                 gains[row] = max(gain, 0) * background.hold / self._inflation
         return gains
 
