@@ -74,7 +74,7 @@ for call in (result.plot, lambda: sktime_cvm.screen([nile], backend="dask")):
 from sktime_cvm._kernels import profile, scores, shuffle
 result.summary()
 for kernel in (profile._narrow_sweep, scores._fill_lag_one_sums, shuffle.score_rank_orders,
-               profile._wide_sweep, shuffle._shuffle_blocks, shuffle._next_orders):
+               profile._wide_sweep, shuffle._join_blocks, shuffle._next_orders):
     print(len(kernel.signatures), end="")
 """
     home = str(tmp_path / "home")

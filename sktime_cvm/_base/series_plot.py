@@ -70,16 +70,15 @@ def draw_column(
     splits: list[int],
     background: tuple[np.ndarray, np.ndarray] | None,
 ) -> None:
-    """``times`` and ``splits`` go by the usable rows, ``background`` by the column's."""
+    """``times`` go by all rows, ``splits`` by usable ones, ``background`` by the column's."""
     coded_as, name = observations.coded_as[column], observations.names[column]
     unit = seconds_in_unit(coded_as)
-    values = as_floats(observations.columns[column]) * unit
-    if observations.own_rows is not None:
-        column_rows = observations.own_rows[column]
-        values, times = values[column_rows], times[column_rows]
-        splits = sorted(
-            {*column_rows.searchsorted(splits).tolist()} - {0, len(column_rows)}
-        )
+    alone = observations.column(column)
+    values, times = (
+        as_floats(alone.columns[0]) * unit,
+        times[alone.position(slice(None))],
+    )
+    splits = sorted({*observations.own_split(column, splits)} - {0, alone.n})
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):
         ticks = range(
@@ -253,9 +252,7 @@ def plot_changes(
     usable_times = times[observations.position(slice(None))]
     splits = [change[0] for change in changes]
     for axes, column in zip(panels, column_order, strict=False):
-        draw_column(
-            axes, observations, column, usable_times, splits, background(column)
-        )
+        draw_column(axes, observations, column, times, splits, background(column))
         if wild := [row for j, row in outliers if j == column]:
             heights = as_floats(observations.columns[column][wild])
             heights *= seconds_in_unit(observations.coded_as[column])

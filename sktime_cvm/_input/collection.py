@@ -35,13 +35,12 @@ class Collection:
     def parts(self, most_series: int, most_values: int) -> list[Any]:
         """Slices of ``series`` within about these limits, with at least one series each."""
         series = self.series
-        values = (
-            series.size
+        sizes = (
+            [series[0].size]
             if isinstance(series, np.ndarray)
-            else sum(getattr(item, "size", 1) for item in series)
+            else [getattr(item, "size", 1) for item in series]
         )
-        mean_size = max(values // len(series), 1)
-        at_once = min(most_series, most_values // mean_size)
+        at_once = min(most_series, most_values // max(int(np.mean(sizes)), 1))
         return [series[chunk] for chunk in chunks(len(series), at_once)]
 
 

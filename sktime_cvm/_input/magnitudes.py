@@ -8,6 +8,8 @@ import numpy as np
 
 # In median sizes: 2.7 deviations of normal noise.
 OUTLYING = 4.0
+# Where this share of the rows equals the median, the others are events and no outliers.
+MOSTLY_TIED = 0.4
 _FARTHEST, _MANY = 1e30, 2**16
 TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from 0
 ROUNDING = 1e-9  # the most that floats get wrong of a standardised value

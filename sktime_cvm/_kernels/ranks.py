@@ -16,8 +16,7 @@ _SHORTEST_TO_PACK = 2000
 def order_keys(values: np.ndarray) -> np.ndarray:
     """A new int64 array that sorts and ties exactly as ``values`` does."""
     if values.dtype.kind == "O" or values.dtype.itemsize > 8:
-        inverse = np.unique(values, return_inverse=True)[1]
-        return inverse.astype(np.int64).reshape(values.shape)
+        values = np.unique(values, return_inverse=True)[1].reshape(values.shape)
     if values.dtype.kind == "f":
         keys = np.array(values, dtype=np.float64, order="C").view(np.int64)
         _float_bits_to_keys(keys.reshape(-1))

@@ -415,13 +415,6 @@ def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) ->
         )
 
 
-def _labels(labels: np.ndarray) -> Any:
-    if pd.api.types.infer_dtype(labels, skipna=False) == "integer":
-        with contextlib.suppress(OverflowError):
-            return pd.array(labels.astype(np.int64))  # far faster than inferring each
-    return pd.array(labels)
-
-
 def _report(
     whole: _Part,
     names: pd.Index,
@@ -469,7 +462,7 @@ def _report(
         {
             "n": whole.lengths,
             "change_point": pd.arrays.IntegerArray(verdicts["split"].copy(), ~tested),
-            "change_label": _labels(whole.labels),
+            "change_label": pd.array(whole.labels),
             "statistic": np.where(tested, verdicts["statistic"], np.nan),
             "pvalue": np.where(tested, verdicts["pvalue"], np.nan),
             "qvalue": qvalues,

@@ -42,11 +42,11 @@ def _remembered(live: LiveStream) -> Observations:
         dtypes.get(j, schema.coded_as[j]) if schema.exposure is None else None
         for j in by_input
     ]
-    names = [schema.names[j] for j in by_input]
-    if schema.exposure is not None:
-        names = [f"{name} / {schema.names[schema.exposure]}" for name in names]
-    if schema.covariates:
-        names = [f"{name}, net of covariates" for name in names]
+    per = "" if schema.exposure is None else f" / {schema.names[schema.exposure]}"
+    suffix = per + ", net of covariates" * bool(schema.covariates)
+    names = [
+        f"{schema.names[j]}{suffix}" if suffix else schema.names[j] for j in by_input
+    ]
     index = labels_between(live.labels, first, live.position)
     return Observations(
         columns,
@@ -91,7 +91,7 @@ def plot_stream(live: LiveStream, threshold: float, ax: Any) -> Any:
             axes,
             observations,
             column,
-            times[positions],
+            times,
             splits[splits > 0].tolist(),
             None,
         )

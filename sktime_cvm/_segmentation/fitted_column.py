@@ -12,10 +12,10 @@ from .._input.magnitudes import ROUNDING, median
 from .ramps import Ramp
 from .settings import RateNoise
 from .trend_model.criterion import Family, Fit, smoothed_steps
+from .trend_model.sketch import MEMORIES
 from .trend_model.state_space import Series
 
 INVISIBLE = 1e-6  # the share of a variance that a fit's own error leaves
-_MEMORIES = 40  # noise that forgets its past fewer times in the series is like a walk
 
 
 class SeasonChange(NamedTuple):
@@ -147,9 +147,7 @@ class Background(PreparedColumn):
     @property
     def is_like_a_walk(self) -> bool:
         model = self.fit.model
-        return (
-            model.level_variance > 0 or len(self.values) * (1 - model.phi) < _MEMORIES
-        )
+        return model.level_variance > 0 or len(self.values) * (1 - model.phi) < MEMORIES
 
     @property
     def has_noise(self) -> bool:

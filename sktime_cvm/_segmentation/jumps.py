@@ -251,9 +251,8 @@ def outlying(
 
 def _largest(sizes: np.ndarray, count: int) -> np.ndarray:
     """The positions of that many, the largest first."""
-    negated = -sizes
-    order = negated.argpartition(count - 1)[:count]
-    return order[negated[order].argsort()]
+    order = (-sizes).argpartition(count - 1)[:count]
+    return order[(-sizes[order]).argsort()]
 
 
 def _log_pvalues(largest: np.ndarray, n: int, k: int, grain: float) -> np.ndarray:

@@ -11,7 +11,14 @@ import numpy as np
 from scipy import special
 
 from .._input.clocks import Clock
-from .._input.magnitudes import TINY, median, noise_scale, typical_size, variance
+from .._input.magnitudes import (
+    MOSTLY_TIED,
+    TINY,
+    median,
+    noise_scale,
+    typical_size,
+    variance,
+)
 from .._kernels.scores import hold
 from .._signal.levels import Levels, fitted_levels
 from .._signal.seasons import phase_means
@@ -21,8 +28,8 @@ from .settings import RateNoise
 
 _MOST_PHASES, _ROWS_PER_PHASE = 24, 12
 _SHORTEST_SPELL, _MOST_SPELLS = 10, 500
-# Events need this share of equal rows, and a `hold` under this. Rare ones are this share.
-_TIED, _LONGEST_EVENT, _RARE = 0.4, 2.5, 0.2
+# Events need a `hold` under this. Rare ones are this share of the rows.
+_LONGEST_EVENT, _RARE = 2.5, 0.2
 _QUIETEST_PHASE = 0.3  # nights without noise must not outweigh all other rows
 # Penalties for a steady growth of the noise, and for each spell that might replace it.
 _GROWTH, _SPELL = 10.0, 14.0
@@ -54,7 +61,7 @@ def event_size(values: np.ndarray) -> float:
     """Where the rows keep returning to one value, the usual distance from it. Else 0."""
     deviations = values - median(values)
     if (
-        np.count_nonzero(deviations) > (1 - _TIED) * len(values)
+        np.count_nonzero(deviations) > (1 - MOSTLY_TIED) * len(values)
         or hold(values, len(values) // 2) > _LONGEST_EVENT
     ):
         return 0.0

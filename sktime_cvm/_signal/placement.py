@@ -13,6 +13,7 @@ from .._input.magnitudes import OUTLYING, median, typical_size, variance
 from .._kernels.intrinsics import larger, smaller
 from .._kernels.jit import kernel
 from .autoregression import NEGLIGIBLE
+from .mean_profile import split_gains
 
 _SHAPE_BINS = 8
 _IMPLAUSIBLE = 10.0  # rows whose gain is so much lower add nothing to a peak's width
@@ -72,13 +73,11 @@ def fill_gains(scores: np.ndarray, side: int, gains: np.ndarray) -> tuple[int, f
     return best, width
 
 
-def step_profile(values: np.ndarray, min_size: int) -> np.ndarray:
+def step_profile(values: np.ndarray) -> np.ndarray:
     """By least squares, on values that are despiked and in units of noise."""
-    n, scores, gains = len(values), np.zeros((2, len(values))), np.zeros(len(values))
-    fill_step_scores(values, np.ones(n), 0.0, scores)
-    largest = gains[fill_gains(scores, min(min_size, n // 2), gains)[0]]
-    unexplained = max(variance(values) - largest / n, 1e-9 * largest / n)
-    return gains / max(unexplained, NEGLIGIBLE)
+    gains = split_gains(values)
+    explained = gains.max() / len(values)
+    return gains / max(variance(values) - explained, 1e-9 * explained, NEGLIGIBLE)
 
 
 @kernel

@@ -74,3 +74,22 @@ def test_a_year_of_days_is_not_taken_for_three_years(rng):
         sun = np.maximum(np.sin(2 * np.pi * (T[:60_000] / 365.25 + rng.random())), 0)
         clouds = signal.lfilter([0.1], [1, -0.5], rng.normal(size=60_000))
         assert find_changes(sun * (1 + clouds)).decompose().attrs["periods"] == [365.25]
+
+
+def test_the_heavy_tail_of_a_walk_brings_few_candidates(rng):
+    n, row = 60_000, 21_000
+    walk = rng.standard_t(2, n).cumsum()
+    result = find_changes(
+        walk + 30 * np.abs(np.diff(walk)).max() * (np.arange(n) >= row)
+    )
+    background = result._report.backgrounds[0]
+    assert len(background.fit.rows) <= len(background.large_steps) + 2.1 * n**0.5
+    assert row in result.change_points and len(result.change_points) < 10
+
+
+def test_steps_in_noise_are_found_in_any_number(rng):
+    """Here they outnumber the candidates that a walk may have."""
+    *rows, n = rng.integers(20, 60, 1000).cumsum()
+    x = rng.normal(size=n) + 3 * (np.searchsorted(rows, np.arange(n), "right") % 2)
+    found = find_changes(x).change_points
+    assert np.mean(np.abs(np.subtract.outer(rows, found)).min(axis=1) <= 3) > 0.98

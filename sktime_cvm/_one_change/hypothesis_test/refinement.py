@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._input.clocks import Clock
 from ..._input.layout import Layout
-from ..._input.magnitudes import TINY, noise_scale, resolution, standardise
+from ..._input.magnitudes import MOSTLY_TIED, TINY, noise_scale, resolution, standardise
 from ..._kernels.ranks import midranks
 from ..._kernels.spikes import despike
 from ..._signal.clock_choice import choose_clock
@@ -17,13 +17,11 @@ from ..._signal.placement import (
     step_profile,
 )
 from ..._signal.seasons import fit_season
-from ..statistic.gapped_sample import GappedSample
+from ..statistic.gapped_sample import GappedSample, on_all_rows
 from .options import AnySample, Options
 
 # Columns with less than this part of the leading one's share would only add noise.
 _NOTABLE_PART = 0.3
-# Where this share of the rows equals the median, the others are events and no outliers.
-_MOSTLY_TIED = 0.4
 
 
 def refined_profile(
@@ -45,10 +43,12 @@ def refined_profile(
     notable = np.flatnonzero(shares > _NOTABLE_PART * shares.max()).tolist()
     profiles = np.zeros((len(notable), sample.n))
     for profile, j in zip(profiles, notable, strict=True):
-        if not isinstance(sample, GappedSample):
-            profile[:] = _likelihood(series[j], split, clocks, period, options.min_size)
-        elif len(sample.series_rows[j]) >= 4:
-            rows = sample.series_rows[j]
+        rows = (
+            sample.series_rows[j]
+            if isinstance(sample, GappedSample)
+            else np.arange(sample.n)
+        )
+        if len(rows) >= 4:
             own_profile = _likelihood(
                 series[j] if is_derived else series[j][rows],
                 int(rows.searchsorted(split)),
@@ -56,7 +56,7 @@ def refined_profile(
                 period,
                 options.min_size,
             )
-            profile[:] = sample.on_all_rows(own_profile, rows)
+            profile[:] = on_all_rows(own_profile, rows, sample.n)
     # A profile's moves are its rows' likelihood ratios. Their differences have no drift.
     noises = np.diff(profiles, 2)
     overlap = np.square(noises.sum(axis=0)).sum() / (np.square(noises).sum() + TINY)
@@ -72,7 +72,7 @@ def _likelihood(
 ) -> np.ndarray:
     """Twice the log likelihood ratio of the likeliest kind of change near ``split``."""
     values = standardise(column).values
-    least, is_tied = resolution(values), np.mean(values == 0) > _MOSTLY_TIED
+    least, is_tied = resolution(values), np.mean(values == 0) > MOSTLY_TIED
     if period:
         clock = choose_clock(column, clocks, period)
         values = values - fit_season(values, clock, [period])[0]
@@ -82,7 +82,7 @@ def _likelihood(
     scale = max(noise_scale(values, least), 1e-9)
     clean = despike(values / scale, np.ones(len(values)), max(min_size, 3))
     rivals = [
-        (step_profile(clean, min_size), 0.0),
+        (step_profile(clean), 0.0),
         (spread_profile(values, split), 0.0),
         (shape, shape_penalty(shape)),
     ]

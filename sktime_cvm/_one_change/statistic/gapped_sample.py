@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -69,12 +69,10 @@ class GappedSample:
     def _own_profiles(self) -> list[np.ndarray]:
         return [profile for part in self.parts for profile in part.profiles()]
 
-    def on_all_rows(self, profile: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Past a column's last row the split wraps to row 0 of its profile, which holds 0."""
-        return profile[..., rows.searchsorted(np.arange(self.n)) % len(rows)]
-
     def profiles(self) -> list[np.ndarray]:
-        return list(map(self.on_all_rows, self._own_profiles, self.series_rows))
+        return list(
+            map(partial(on_all_rows, n=self.n), self._own_profiles, self.series_rows)
+        )
 
     def mean_statistic(self) -> float:
         return sum(
@@ -182,13 +180,18 @@ class GappedSample:
                         0
                     ]
                     means += profiles[:, 1:].mean(axis=1)
-                    total += self.on_all_rows(profiles, rows)
+                    total += on_all_rows(profiles, rows, self.n)
             scores[:] = summaries(
                 total, plan.min_size, plan.split if at is None else at
             )
             scores[:, MEAN] = means
 
         return score
+
+
+def on_all_rows(profile: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
+    """Past a column's last row the split wraps to row 0 of its profile, which holds 0."""
+    return profile[..., rows.searchsorted(np.arange(n)) % len(rows)]
 
 
 def _imputed(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:

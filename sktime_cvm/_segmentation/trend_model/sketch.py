@@ -38,7 +38,7 @@ _WORTH = 8.0  # the deviance that each change must also gain
 # What a bend must gain beyond that, as a walk has turns of its own.
 _BEND_IN_A_WALK = 14.0
 _ABOUT = 1.3  # a draft is about as good if it wins when the prices move by this factor
-_MEMORIES = 40.0  # stationary noise forgets its past this often in the series
+MEMORIES = 40.0  # stationary noise forgets its past this often in the series
 # A share of the mean scale, so that a stretch without noise does not decide a test.
 _QUIETEST = 0.15
 _WHITE = Model(0.0, 1.0, 0.0, 0.0, 0.0)
@@ -202,7 +202,7 @@ class Sketch:
 
 def _stationary_memory(blocks: Series) -> float:
     """The largest lag-1 autocorrelation of stationary noise."""
-    return max(1 - _MEMORIES / len(blocks.values), 0.5)
+    return max(1 - MEMORIES / len(blocks.values), 0.5)
 
 
 # A sketch need not have one row that a local test could confirm, so it is tested as a whole:

@@ -16,7 +16,7 @@ def test_score_is_the_definition_with_one_profile_an_interval(rng, weight, monke
     cuts = np.sort([rng.choice(np.arange(3, 51), 3, replace=False) for _ in range(100)])
     cuts = np.vstack([cuts, [(5, split, 45) for split in range(6, 45)]])
     profiled, original = [], score.row_profiles
-    monkeypatch.setattr(score, "_VALUES_AT_ONCE", 40)
+    monkeypatch.setattr(score, "VALUES_AT_ONCE", 40)
     monkeypatch.setattr(
         score, "row_profiles", lambda m, w: profiled.extend(m) or original(m, w)
     )

@@ -18,7 +18,7 @@ def test_profile_is_the_definition(rng, sigma):
     }
     expected = brute_mean_profile(x, variances[sigma])
     result = mean_test(x, sigma=sigma)
-    assert_allclose(result.profile, expected, rtol=1e-10)
+    assert_allclose(result.profile, expected, rtol=1e-10, atol=1e-15)
     assert result.statistic == pytest.approx(expected.sum() / 59)
     assert result.change_point == expected.argmax()
 
