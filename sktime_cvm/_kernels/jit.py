@@ -12,13 +12,12 @@ A first call waits for the compiler, and these habits keep the wait short:
 """
 
 import contextlib
-import inspect
 import pickle
 import sys
 import zlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
+from inspect import ismodule
 from typing import Any
 
 import numba
@@ -39,16 +38,13 @@ def _checksum(module: str) -> int:
 
     That is all that its kernels can compile in.
     """
-    parts: list[Any] = [Path(inspect.getfile(sys.modules[module])).read_bytes()]
-    for value in vars(sys.modules[module]).values():
-        home = getattr(
-            value, "__name__" if inspect.ismodule(value) else "__module__", ""
-        )
+    names = vars(sys.modules[module])
+    parts = [names["__loader__"].get_source(module)]
+    for value in names.values():
+        home = getattr(value, "__name__" if ismodule(value) else "__module__", "")
         if home != module and str(home).startswith("sktime_cvm."):
             parts.append(_checksum(home))
-        elif isinstance(
-            value, int | float | tuple | np.generic | np.ndarray | np.dtype
-        ):
+        elif isinstance(value, (int, float, tuple, np.generic, np.ndarray, np.dtype)):
             parts.append(value)
     return zlib.crc32(pickle.dumps(parts))
 

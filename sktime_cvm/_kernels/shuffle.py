@@ -11,7 +11,7 @@ from .intrinsics import larger, scale_down
 from .jit import inlined, kernel
 from .profile import Tree, sweep_for
 
-# Columns of the scores: the profile's mean, its and its value at `split`.
+# Columns of the scores: the profile's mean, its maximum, and its value at `split`.
 MEAN, MAXIMUM, AT_SPLIT = 0, 1, 2
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)

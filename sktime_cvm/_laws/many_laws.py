@@ -15,7 +15,7 @@ from .quadratic_form import PATH, PATH_WEIGHTS
 _KEPT = np.array([0, 0, 0, 0, 1, 1, 2, 3])
 _OVER_TIME = 1 / np.array([2, 6, 12, 20, 2, 6, 2, 2])
 _POWER_SUMS_OVER_TIME = np.array([1, math.pi**2 / 3 - 3, 10 - math.pi**2])
-_NODES = np.s_[:48:3, None]  # of the exact law's
+_NODES = np.s_[:48:3, None]  # every third of the exact law's, as a column
 
 
 def averaged_log_tails(

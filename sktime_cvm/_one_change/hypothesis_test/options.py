@@ -75,8 +75,8 @@ class Options:
             object.__setattr__(self, "sp", periods[0] if periods else 1)
         if "dynamics" in self.kinds:  # overlapping differences are never independent
             object.__setattr__(self, "dependence", "serial")
-        if has_roles(self.covariates, self.exposure) and self.kinds != (
-            "distribution",
+        if self.kinds != ("distribution",) and has_roles(
+            self.covariates, self.exposure
         ):
             raise ValueError(
                 f"changes_in={self.changes_in!r} cannot be tested with covariates or "

@@ -135,10 +135,8 @@ _LEVEL, _SLOPE, _A, _B, _C, _DET, _SQUARES, _PRODUCT, _LOGS, _DECAY = range(
 )
 # As the field of a record the rows have a constant width, over which loops vectorise.
 _STATE = np.dtype([("rows", float, (_STATE_ROWS, MODELS_AT_ONCE))])
-_HUGE, _UNKNOWN = (
-    1e150,
-    1e100,
-)  # the second is the variance of a level that may be anywhere
+# A product is restarted beyond the first. The second is the variance of an unknown level.
+_HUGE, _UNKNOWN = 1e150, 1e100
 
 
 def deviances(
