@@ -121,11 +121,11 @@ def summaries(profiles: np.ndarray, min_size: int, split: int) -> np.ndarray:
 @inlined
 def summarise(profile: np.ndarray, plan: Plan, score: np.ndarray) -> None:
     n, total, highest = len(profile), 0.0, 0.0
-    for c in range(n):
-        total += profile[c]
-        highest = larger(
-            highest, profile[c] * (plan.min_size <= c <= n - plan.min_size)
-        )
+    # From both ends at once, since each addition must wait for the one before.
+    for c in range(1, n // 2 + 1):
+        early, late = profile[np.uint64(c)], profile[np.uint64(n - c)]
+        total += early + late if 2 * c < n else early
+        highest = larger(highest, larger(early, late) if c >= plan.min_size else 0.0)
     score[MEAN], score[MAXIMUM] = total / (n - 1), highest
     score[AT_SPLIT] = profile[plan.split]
 

@@ -12,6 +12,7 @@ from .._input.magnitudes import standardise
 from .._kernels.ranks import dense_ranks, middle_places
 from .clock_choice import CLEARLY_BETTER, choose_clock, other_clock_lead
 from .period_search import find_periods
+from .seasons import phase_means
 
 FEWEST_CYCLES_FOR_LIMIT = 10
 # From this `phase_drift` on, the plain limit law is off by about 3% of its mean.
@@ -73,9 +74,8 @@ def phase_drift(ranks: np.ndarray, phase: np.ndarray) -> np.ndarray:
     if phases**2 / n / 12 <= HARMFUL_DRIFT:  # the most that it could be
         return np.zeros(count)
     places = (phase + (phase.max() + 1) * np.arange(count)[:, None]).ravel()
-    squares = np.bincount(places, (ranks.ravel() - 0.5) ** 2)
-    shortfall = 1 / 12 - squares[places] / np.bincount(places)[places]
-    shortfall = shortfall.reshape(count, n)
+    variances = phase_means((ranks.ravel() - 0.5) ** 2, places)
+    shortfall = 1 / 12 - variances.reshape(count, n)
     return shortfall.mean(axis=1) * (np.ptp(shortfall, axis=1) > 1e-12) * phases**2 / n
 
 

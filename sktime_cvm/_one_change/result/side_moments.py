@@ -25,10 +25,10 @@ def side_moments(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
 
     def pulled_in(level: np.ndarray, reach: np.ndarray) -> np.ndarray:
         bound = reach.repeat(lengths)
-        return (values - level.repeat(lengths)).clip(-bound, bound)
+        return np.maximum(np.minimum(values - level.repeat(lengths), bound), -bound)
 
     some = values[firsts + _SAMPLED * lengths // 18]
-    level = np.median(some, axis=0)
+    level = np.sort(some, axis=0)[len(some) // 2]
     # The third largest distance bounds the outliers. Of rare counts it is 0.
     far = np.sort(np.abs(some - level), axis=0)[-3]
     rest = pulled_in(level, np.where(far > 0, 8 * far, np.inf))
@@ -40,7 +40,7 @@ def side_moments(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:
     level += means(rest) / share
 
     rest = pulled_in(level, reach) / (reach + TINY).repeat(lengths)
-    squares, products = rest * rest, rest * np.roll(rest, 1)
+    squares, products = rest * rest, np.append(0, rest[1:] * rest[:-1])
     products[firsts] = 0
     moments = level, reach, *map(means, (squares, squares * squares, products)), share
     return np.reshape(moments, (6, -1, 2)).swapaxes(1, 2)
