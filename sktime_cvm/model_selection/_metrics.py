@@ -25,8 +25,6 @@ def as_change_points(y: Any, name: str, X: Any = None) -> np.ndarray:
 
     ``X`` is the series or its length. Given the series, ``y`` may hold its dates or labels.
     """
-    if y is None:
-        raise TypeError(f"{name} is missing. Pass [] for no change.")
     n = _length(X)
     if isinstance(y, pd.DataFrame):
         if "ilocs" not in y:
@@ -196,6 +194,7 @@ class F1Score(BaseDetectionMetric):
 
     def evaluate(self, y_true: Any = None, y_pred: Any = None, X: Any = None) -> float:
         """The score. The arguments are those of `f1_score`."""
+        _check_given(y_true, y_pred)
         return f1_score(y_true, y_pred, X, margin=self.margin)
 
     @classmethod
@@ -219,7 +218,15 @@ class Covering(BaseDetectionMetric):
 
     def evaluate(self, y_true: Any = None, y_pred: Any = None, X: Any = None) -> float:
         """The score. The arguments are those of `covering`."""
+        _check_given(y_true, y_pred)
         return covering(y_true, y_pred, X)
+
+
+def _check_given(y_true: Any, y_pred: Any) -> None:
+    if y_true is None or y_pred is None:
+        raise TypeError(
+            "The metric needs both y_true and y_pred. Pass [] for no change."
+        )
 
 
 def resolve_metric(scoring: Any) -> Any:

@@ -289,3 +289,10 @@ def test_the_scorer_traces_dropped_rows_or_says_that_it_cannot(nile):
     for loses_the_index in (np.asarray, lambda x: x.reset_index(drop=True)):
         with pytest.raises(ValueError, match="100 rows into 66"):
             score(lambda x, lose=loses_the_index: lose(x.dropna()))
+
+
+@pytest.mark.parametrize("metric", [f1_score, covering])
+@pytest.mark.parametrize("given", [(None, [5]), ([5], None)])
+def test_none_for_the_changes_is_a_value_error(metric, given):
+    with pytest.raises(ValueError, match="must be a list of integer positions"):
+        metric(*given, 20)
