@@ -74,10 +74,8 @@ def draw_column(
     coded_as, name = observations.coded_as[column], observations.names[column]
     unit = seconds_in_unit(coded_as)
     alone = observations.column(column)
-    values, times = (
-        as_floats(alone.columns[0]) * unit,
-        times[alone.position(slice(None))],
-    )
+    values = as_floats(alone.columns[0]) * unit
+    times = times[alone.position(slice(None))]
     splits = sorted({*observations.own_split(column, splits)} - {0, alone.n})
     label = "value" if name == 0 and len(observations.names) == 1 else str(name)
     if isinstance(coded_as, pd.CategoricalDtype):

@@ -57,7 +57,6 @@ class DiskCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        with contextlib.suppress(
-            Exception
-        ):  # the disk may refuse, or have no folder for it
-            self._writable.save_overload(sig, cres)
+        if self._writable is not None:
+            with contextlib.suppress(Exception):
+                self._writable.save_overload(sig, cres)

@@ -395,11 +395,8 @@ def _timing(observations: Observations, options: Options) -> tuple:
 def _warn_if_seasonal(collection: Collection, whole: _Part, options: Options) -> None:
     """Judged by the first few series, since those of one collection are alike."""
     season = None
-    for row in np.flatnonzero(whole.lengths)[
-        : _SERIES_SEARCHED
-        if options.sp == 1 and not has_roles(options.covariates, options.exposure)
-        else 0
-    ]:
+    is_plain = options.sp == 1 and not has_roles(options.covariates, options.exposure)
+    for row in np.flatnonzero(whole.lengths)[: _SERIES_SEARCHED if is_plain else 0]:
         series = one_series(collection.series[row], collection.times)
         read = read_series(series, "omit", warnings=False)
         columns = [

@@ -83,7 +83,8 @@ def open_stream(
     # Read the rows, and find their phases. The reference ends at the position ``end``.
     roles = monitor.covariates, monitor.exposure
     table = read_series(X, monitor.nan_policy, warnings=not has_roles(*roles))
-    explained, schema = explain(table, *roles), Schema.of(table, *roles)
+    explained = explain(table, *roles)
+    schema = Schema.of(table, *roles)
     given = explained.observations
     rows, bits, *_ = schema.as_chunk(explained)
     places = given.position(np.arange(given.n))

@@ -160,7 +160,8 @@ def fit_column(standard: Standardised, settings: Settings) -> Background:
             series, fit = even, by_rows
     trend, innovations = trend_and_innovations(series, fit)
     spikes = whitened_spikes(column.values - series.values, series, fit.model)
-    step, nothing = settings.reading_step or 1.0, np.zeros(len(trend))
+    step = settings.reading_step or 1.0
+    nothing = np.zeros(len(trend))
     return Background(
         **vars(replace(column, series=series)),
         fit=fit,

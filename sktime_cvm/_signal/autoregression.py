@@ -287,11 +287,8 @@ def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
 
     Without it, every large innovation would be cheaper to explain as a change.
     """
-    n, sizes, squares = (
-        len(innovations),
-        np.abs(innovations).sum(),
-        innovations @ innovations,
-    )
+    n = len(innovations)
+    sizes, squares = np.abs(innovations).sum(), innovations @ innovations
     if not squares > n * NEGLIGIBLE or sizes * sizes > 0.64 * n * squares:
         return 0.0
     scale = max(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|

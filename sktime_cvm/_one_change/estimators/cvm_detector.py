@@ -121,25 +121,24 @@ class CvMChangePointDetector(SingleChangeDetector):
         covariates: Any = None,
         exposure: Any = None,
     ) -> None:
+        self.statistic = statistic
+        self.calibration = calibration
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.min_size = min_size
         self.weight = weight
+        self.dependence = dependence
+        self.nan_policy = nan_policy
+        self.transform_output = transform_output
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
         self.sp = sp
         self.location = location
         self.changes_in = changes_in
         self.covariates = covariates
         self.exposure = exposure
-        super().__init__(
-            statistic=statistic,
-            calibration=calibration,
-            alpha=alpha,
-            n_resamples=n_resamples,
-            min_size=min_size,
-            dependence=dependence,
-            nan_policy=nan_policy,
-            transform_output=transform_output,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
+        super().__init__()
 
     def _two_sample(self) -> CramerVonMises:
         return CramerVonMises(self.weight)

@@ -23,8 +23,9 @@ def record(observations: Observations) -> dict[str, Any]:
 
 
 def _presence(own_rows: list[np.ndarray] | None, n: int, columns: int) -> np.ndarray:
-    every = np.arange(n)
-    return np.array([np.isin(every, rows) for rows in own_rows or [every] * columns])
+    if own_rows is None:
+        return np.ones((columns, n), bool)
+    return np.array([np.isin(np.arange(n), column_rows) for column_rows in own_rows])
 
 
 def merge(seen: dict[str, Any], new: Observations) -> Observations:

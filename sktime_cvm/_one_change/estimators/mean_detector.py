@@ -62,19 +62,18 @@ class MeanChangePointDetector(SingleChangeDetector):
         verbose: bool = False,
     ) -> None:
         self.sigma = sigma
-        super().__init__(
-            statistic=statistic,
-            calibration=calibration,
-            alpha=alpha,
-            n_resamples=n_resamples,
-            min_size=min_size,
-            dependence=dependence,
-            nan_policy=nan_policy,
-            transform_output=transform_output,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
+        self.statistic = statistic
+        self.calibration = calibration
+        self.alpha = alpha
+        self.n_resamples = n_resamples
+        self.min_size = min_size
+        self.dependence = dependence
+        self.nan_policy = nan_policy
+        self.transform_output = transform_output
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        super().__init__()
 
     def _two_sample(self) -> MeanDifference:
         return MeanDifference(self.sigma)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._base.change_detector import ChangeDetector, labels_frame, points_frame
 from ..._input.observations import Observations
-from ..._input.option_checks import RandomState, check_choice, draw_seed
+from ..._input.option_checks import check_choice, draw_seed
 from ..calibration.choice_of_law import Simulations
 from ..hypothesis_test.cvm_and_mean_tests import profile_on_input_rows
 from ..hypothesis_test.options import Options
@@ -22,7 +22,7 @@ _OPTION_NAMES = [field.name for field in fields(Options)]
 
 
 class SingleChangeDetector(ChangeDetector):
-    """Subclasses store their own options, and name their statistic in `_two_sample`.
+    """Subclasses store their options, and name their statistic in `_two_sample`.
 
     Stored state, all plain data: ``_seed``; ``_simulated``, null statistics by the digest
     of what they depend on; and ``_seen``, the rows so far, as `history.record` gives them.
@@ -33,34 +33,6 @@ class SingleChangeDetector(ChangeDetector):
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
-
-    def __init__(
-        self,
-        *,
-        statistic: str,
-        calibration: str,
-        alpha: float,
-        n_resamples: int,
-        min_size: int,
-        dependence: str,
-        nan_policy: str,
-        transform_output: str,
-        random_state: RandomState,
-        n_jobs: int | None,
-        verbose: bool,
-    ) -> None:
-        self.statistic = statistic
-        self.calibration = calibration
-        self.alpha = alpha
-        self.n_resamples = n_resamples
-        self.min_size = min_size
-        self.dependence = dependence
-        self.nan_policy = nan_policy
-        self.transform_output = transform_output
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-        super().__init__()
 
     @abstractmethod
     def _two_sample(self) -> TwoSample:

@@ -6,9 +6,8 @@ from ..._input.magnitudes import TINY
 
 # In mean distances from the median: 2.7 deviations of normal noise.
 _REACH = 3.4
-_SAMPLED = np.arange(1, 18, 2)[
-    :, None
-]  # eighteenths of a side, which give a rough median
+# Eighteenths of a side, which give a rough median.
+_SAMPLED = np.arange(1, 18, 2)[:, None]
 
 
 def side_moments(matrix: np.ndarray, splits: np.ndarray) -> np.ndarray:

@@ -289,10 +289,8 @@ def _discriminant(means: np.ndarray, left: int) -> np.ndarray:
 
 def _explained(rows: np.ndarray) -> np.ndarray:
     """The share of each row's variance that each split of the blocks explains."""
-    squares, left = (
-        rows.var(axis=1, keepdims=True) * rows.shape[1],
-        np.arange(1, rows.shape[1]),
-    )
+    left = np.arange(1, rows.shape[1])
+    squares = rows.var(axis=1, keepdims=True) * rows.shape[1]
     squares[squares < ROUNDING**2] = np.inf  # constant, but for rounding
     is_allowed = np.minimum(left, left[::-1]) >= _FEWEST_BLOCKS
     return split_gains(rows)[:, 1:] * is_allowed / squares

@@ -130,7 +130,8 @@ class _Search:
 
     def _about_a_line(self, levels: Levels) -> Levels:
         """Without the slope that is left between the clearest steps."""
-        (values, times, *_), given = self.series, np.array(sorted(self.given), np.int64)
+        values, times = self.series[:2]
+        given = np.array(sorted(self.given), np.int64)
 
         def tilted(steps: np.ndarray) -> Levels:
             rest = (

@@ -205,7 +205,8 @@ def shock_scores(series: Series, priors: np.ndarray, model: Model) -> np.ndarray
     the starting level and slope.
     """
     out = np.empty((NOISE + 1, len(series.values)))
-    out[STEP], terms = series.values - series.values[0], _for_kernels(model)
+    out[STEP] = series.values - series.values[0]
+    terms = _for_kernels(model)
     start = _UNKNOWN, model.sloped * priors[0]
     _whiten(
         out[:1], *series[1:3], series.pace, terms, start, priors, np.zeros((1, 3)), out
