@@ -234,14 +234,19 @@ def fit_seasonal_component(
     periods: Sequence[float],
     dependence: str,
     shortest: int,
+    among_events: bool,
 ) -> Season:
-    """About a moving mean. An amplitude lasts some cycles, and the ``shortest`` rows."""
+    """About a moving mean. An amplitude lasts some cycles, and the ``shortest`` rows.
+
+    The amplitude is expected to drift, but not ``among_events``: their tied rows would get
+    its chance drift for a spread. Nor is a burst of them a step.
+    """
     if not periods:
         return Season(*np.zeros((3, len(values))))
     times = clock.times
     level = seasonless_level(values, clock, periods)
     pattern, terms = fit_season(values, clock, periods, level)
-    for _ in range(2 * (times[-1] < _FEW_CYCLES * max(periods))):
+    for _ in range(2 * (times[-1] < _FEW_CYCLES * max(periods) and not among_events)):
         # A moving mean smears a step, and a pattern of few cycles keeps much of the error.
         if not (steps := _largest_steps(values - pattern, max(periods))).any():
             break
@@ -257,7 +262,7 @@ def fit_seasonal_component(
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
     series = Series(clean, cycles.times / span, scale, 1e-4, scale)
     fewest = max(_FEWEST_CYCLES, shortest * count // len(values))
-    fit = best_fit(series, Family(dependence, True, fewest, sloped=True))
+    fit = best_fit(series, Family(dependence, True, fewest, sloped=not among_events))
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []
