@@ -28,11 +28,10 @@ MA_COEFFICIENTS = np.array([0.0, 0.5, 0.75, 0.88, -0.6, 0.96])
     LAG1,
     LAG2,
     MA_COEFFICIENT,
-    TERMS,
     LOG_VARIANCE_ERROR,
     VARIANCE,
     PLAIN_VARIANCE,
-) = range(8)
+) = range(7)
 # Mean squares below this are rounding error: the series is scaled to unit noise.
 NEGLIGIBLE = 1e-10
 # A memory that predicts a line without error must still lose to the line itself.
@@ -204,12 +203,7 @@ def best_arma(
     Differencing leaves an MA term that cancels the slow waves. Only coefficients up to
     ``largest_cancelling`` may do so, or the removal of any fit would look like one.
     """
-    best = np.array(_choose_model(e, fewest_lags, most_lags, largest_cancelling))
-    innovations = (
-        whiten(e, best[LAG1 : LAG2 + 1], best[MA_COEFFICIENT]) if best[TERMS] else e
-    )
-    best[COST] -= _heavy_tail_gain(innovations[2:], best[VARIANCE])
-    return best
+    return np.array(_choose_model(e, fewest_lags, most_lags, largest_cancelling))
 
 
 def arma_long_run_variance(fits: np.ndarray) -> np.ndarray:
@@ -228,7 +222,7 @@ def _choose_model(
     the noise of a trending series away.
     """
     n, plain_variance = len(e), 0.0
-    best = np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    best = np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for k in range(len(MA_COEFFICIENTS) if most_lags >= 0 else 1):
         ma, dd, dp, uu = MA_COEFFICIENTS[k], 0.0, 0.0, 0.0
         first, second = e[0], e[1] + ma * e[0]
@@ -274,29 +268,11 @@ def _choose_model(
                     lag1,
                     lag2,
                     ma,
-                    float(terms),
                     smaller(error, 4.0),
                     variance,
                     plain_variance,
                 )
     return best
-
-
-def _heavy_tail_gain(innovations: np.ndarray, variance: float) -> float:
-    """How much better Student's t(5) fits than the normal, in -2 log likelihood.
-
-    Without it, every large innovation would be cheaper to explain as a change.
-    """
-    n = len(innovations)
-    sizes, squares = np.abs(innovations).sum(), innovations @ innovations
-    if not squares > n * NEGLIGIBLE or sizes * sizes > 0.64 * n * squares:
-        return 0.0
-    scale = max(sizes / n / 0.949, math.sqrt(_LEAST_INEXACT))  # the mean of |t(5)|
-    student = 6 * np.log1p(innovations**2 / (5 * scale**2)).sum()
-    student += 2 * n * math.log(scale / 0.3796)
-    # The fit starts its MA term otherwise, and must not gain what it never paid.
-    normal = n * (math.log(2 * math.pi * min(squares / n, variance)) + 1)
-    return max(normal - student - 2, 0.0)
 
 
 def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
