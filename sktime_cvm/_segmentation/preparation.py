@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.magnitudes import Standardised, median, resolution, variance
-from .._kernels.ranks import midranks
 from .._kernels.spikes import despike, despike_rough
 from .._signal.clock_choice import choose_clock
 from .._signal.levels import staircase
@@ -88,9 +87,7 @@ def _prepare_without_ramps(values: np.ndarray, settings: Settings) -> PreparedCo
     steps = find_large_steps(values, times, min_size, usual, held > 1)
     day = min(settings.periods or settings.clocks[0].calendar, default=1)
     clock = choose_clock(steps.rest, settings.clocks, day)
-    # A wet season shows in how often it rains, which a few downpours would hide.
-    searched = midranks(steps.rest) if events else steps.rest
-    periods = seasonal_periods(searched, clock, settings, steps.periods)
+    periods = seasonal_periods(steps.rest, clock, settings, steps.periods, events > 0)
     periods += [period for period in calendar if period not in periods]
     shortest = shortest_among_events(values) if events and not steps.sizes else 0
     season = fit_seasonal_component(

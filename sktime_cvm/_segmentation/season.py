@@ -20,6 +20,7 @@ from .._input.magnitudes import (
     resolution,
     variance,
 )
+from .._kernels.ranks import midranks
 from .._kernels.spikes import despike
 from .._laws.chi_square import studentised
 from .._signal.effect_size import distance
@@ -64,18 +65,29 @@ def usual_periods(settings: Settings) -> list[float]:
 
 
 def seasonal_periods(
-    values: np.ndarray, clock: Clock, settings: Settings, suggested: set[float]
+    values: np.ndarray,
+    clock: Clock,
+    settings: Settings,
+    suggested: set[float],
+    among_events: bool,
 ) -> list[float]:
-    """The periods to model."""
+    """The periods to model.
+
+    A few downpours can hide a wet season, so ``among_events`` the ranks are searched too.
+    """
     if settings.periods is not None:
         return list(settings.periods)
     found: list[float] = []
-    for period in find_periods(values, clock, suggested):
+    proposed, tamed = find_periods(values, clock, suggested), values
+    if among_events and not proposed:
+        tamed = midranks(values)
+        proposed = find_periods(tamed, clock, suggested)
+    for period in proposed:
         if period in clock.calendar or _is_season(
             values, clock, period, found, settings.min_size
         ):
             found.append(period)
-    return found + _slow_period(values, clock, found, settings.min_size)
+    return found + _slow_period(tamed, clock, found, settings.min_size)
 
 
 def _slow_period(
