@@ -33,7 +33,7 @@ class Turns(Source):
     def __init__(self, of: SeriesSource, splits: np.ndarray) -> None:
         series, background, columns = of.series, of.background, of.settings.n_columns
         self.kind, self.column = of.kind, of.column
-        self._min_size, demand = of.settings.min_size, 1 + 2 * math.log(columns)
+        demand = 1 + 2 * math.log(columns)
         if of.kind == "level":
             steps = background.smoothed(splits).steps
             values, beside = series.values - steps, steps + background.season.values
@@ -63,12 +63,9 @@ class Turns(Source):
         )
 
     def profile(self, start: int, split: int, stop: int, kinds: set[str]) -> Profile:
-        """With any ``kinds``, the rival sketches' rows peak too, to widen the interval."""
-        sketch, side = self.sketch, self._min_size
-        is_bend = sketch.changes[min(sketch.changes, key=lambda row: abs(row - split))]
-        gains = sketch.gains(start, stop, is_bend)
-        for row in sketch.rival_rows(split) if kinds else ():
-            gains[min(max(row - start, side), stop - start - side)] = gains.max()
+        turns = self.sketch.changes
+        is_bend = turns[min(turns, key=lambda row: abs(row - split))]
+        gains = self.sketch.gains(start, stop, is_bend)
         return Profile(gains, "slope" if is_bend else self.kind)
 
     def effect(self, start: int, split: int, stop: int, kind: str) -> float:

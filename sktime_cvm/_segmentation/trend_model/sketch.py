@@ -37,7 +37,7 @@ _INVISIBLE = (
 _WORTH = 8.0  # the deviance that each change must also gain
 # What a bend must gain beyond that, as a walk has turns of its own.
 _BEND_IN_A_WALK = 14.0
-_ABOUT = 1.3  # a draft is about as good if it wins when the prices move by this factor
+_ABOUT = 1.3  # a draft is still tested if it could be seen at prices this much lower
 MEMORIES = 40.0  # stationary noise forgets its past this often in the series
 # A share of the mean scale, so that a stretch without noise does not decide a test.
 _QUIETEST = 0.15
@@ -78,7 +78,7 @@ class Sketch:
         self.blocks = self.in_blocks(self.series)
         self._walk = walk_share(series.values)
         self.drafts = self._drafts(self.blocks._replace(scale=self._totals**-0.5))
-        self.chosen = self._choice(1.0)
+        self.chosen = self._likeliest_draft()
 
     def in_blocks(self, series: Series) -> Series:
         weights = self._weighted.scale**-2
@@ -122,13 +122,13 @@ class Sketch:
             for draft in zip(lists, prices, misfits, fits, strict=False)
         ]
 
-    def _choice(self, factor: float) -> Draft:
-        """Of the drafts that can be seen, the likeliest, at ``factor`` times the prices."""
-        seen = np.argmin([draft.misfit + factor * draft.price for draft in self.drafts])
+    def _likeliest_draft(self) -> Draft:
+        """Of those that can be seen."""
+        seen = np.argmin([draft.misfit + draft.price for draft in self.drafts])
 
         def cost(draft: Draft) -> float:
             of_a_walk = self._walk * _BEND_IN_A_WALK * sum(draft.changes.values())
-            return draft.deviance + factor * (_WORTH * draft.price + of_a_walk)
+            return draft.deviance + _WORTH * draft.price + of_a_walk
 
         return min(self.drafts[1 : seen + 1], key=cost, default=self.drafts[0])
 
@@ -162,16 +162,6 @@ class Sketch:
                 ]
                 rows[i + 1] = first + int(gains.argmax())
         return dict(zip(rows[1:-1], rough.values(), strict=True))
-
-    def rival_rows(self, row: int) -> list[int]:
-        """Where the drafts that are about as good have their nearest change, if elsewhere."""
-        rivals = [self._choice(factor).changes for factor in (1 / _ABOUT, _ABOUT)]
-        nearest = [
-            self._width * min(rival, key=lambda block: abs(block * self._width - row))
-            for rival in rivals
-            if rival and rival is not self.chosen.changes
-        ]
-        return [other for other in nearest if abs(other - row) > 2 * self._width]
 
     def gains(
         self, start: int, stop: int, is_bend: bool, phi: float = 0.0
