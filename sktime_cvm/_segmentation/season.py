@@ -250,8 +250,8 @@ def fit_seasonal_component(
 ) -> Season:
     """About a moving mean. An amplitude lasts some cycles, and the ``shortest`` rows.
 
-    The amplitude is expected to drift, but not ``among_events``: their tied rows would get
-    its chance drift for a spread. Nor is a burst of them a step.
+    Its drift is taken for granted, but ``among_events`` must show: their tied rows would get
+    a chance drift for a change of spread. Nor is a burst of events a step.
     """
     if not periods:
         return Season(*np.zeros((3, len(values))))
@@ -274,7 +274,10 @@ def fit_seasonal_component(
     clean = despike(cycles.amplitudes, scale, _FEWEST_CYCLES)
     series = Series(clean, cycles.times / span, scale, 1e-4, scale)
     fewest = max(_FEWEST_CYCLES, shortest * count // len(values))
-    fit = best_fit(series, Family(dependence, True, fewest, sloped=not among_events))
+    family = Family(
+        dependence, True, fewest, seasonal=among_events, sloped=not among_events
+    )
+    fit = best_fit(series, family)
     smoothed = trend_and_innovations(series, fit)[0]
     amplitude = np.interp(times, cycles.times, smoothed)
     (anchor, trust), changes = _anchor(cycles), []
