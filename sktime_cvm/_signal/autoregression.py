@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, signal, special
 from scipy.linalg import lapack
 
 from .._kernels.intrinsics import larger, smaller
@@ -277,19 +277,7 @@ def _choose_model(
 
 def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
-    out = np.zeros(len(values))
-    _undo_model(values, lags, ma, out)
-    return out
-
-
-@kernel
-def _undo_model(
-    values: np.ndarray, lags: np.ndarray, ma: float, out: np.ndarray
-) -> None:
-    previous = 0.0
-    for t in range(np.uint64(len(lags)), np.uint64(len(values))):
-        value = values[t]
-        for k in range(len(lags)):
-            value -= lags[k] * values[t - np.uint64(k + 1)]
-        # Without the tiny term the recursion dies into subnormal numbers, which are slow.
-        out[t] = previous = value + 1e-150 + ma * previous if ma else value
+    filtered = np.convolve(np.append(values, 0), np.append(1, -lags))[: len(values)]
+    filtered[: len(lags)] = 0
+    # Without the tiny term the recursion dies into subnormal numbers, which are slow.
+    return signal.lfilter([1], [1, -ma], filtered + 1e-150) if ma else filtered
