@@ -254,14 +254,10 @@ def _strongest_period(
             )
             power[low : high + 1] = 0
     slowest = math.ceil((FEWEST_CYCLES - 0.2) * length / span)
-    inner = power[slowest:]
-    if known:  # not the flank of a sideband
-        sides = np.array([power[slowest - 1 : -1], np.append(inner[1:], 1)])
-        inner = inner * ((sides > 0) & (sides <= inner)).all(axis=0)
-    peak = slowest + int(inner.argmax())
+    peak = slowest + int(power[slowest:].argmax())
     # Steps and bends raise the power of all slow waves, and each try is dear.
     reach = _NEIGHBOURS * length // span
-    height = inner.max() / max(
+    height = power[peak] / max(
         median(power[max(peak - reach, 0) : peak + reach]) / math.log(2), 1
     )
     if height < math.log(span) + 1 or power[peak - 1] > power[peak]:
@@ -291,7 +287,6 @@ def _strongest_period(
         teeth = power[
             np.minimum(np.rint(harmonics * length / period), len(power) - 1).astype(int)
         ]
-        teeth[min(overtone, len(teeth)) - 1] = 0
         score = np.maximum(teeth - floor, 0).sum()
         # A usual period needs less to speak for it than 3.5 does.
         score += 1.5 * floor * ((period % 1 == 0 or period in usual) and overtone <= 3)
