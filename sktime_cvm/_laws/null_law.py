@@ -27,6 +27,19 @@ class NullLaw(ABC):
         """The value above which the p-value is at most ``alpha``; inf if it never is."""
 
 
+@dataclass(frozen=True)
+class ConstantLaw(NullLaw):
+    """The law of a series with a single value, whose statistic is always 0."""
+
+    method: str
+
+    def log_pvalues(self, w: ArrayLike) -> np.ndarray:
+        return np.zeros(np.shape(w))
+
+    def critical_value(self, alpha: float) -> float:
+        return math.inf
+
+
 @dataclass(frozen=True, eq=False)
 class MixtureLaw(NullLaw):
     """One of several ``laws``, each with its chance."""

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,9 @@ class PermutationLaw(NullLaw):
     """Ascending statistics of random orders or, if ``exhaustive``, of all orders.
 
     If each stands for several orders, ``reaching`` counts those that reach it, and ends in 0.
-    A constant series has no other order, and so every p-value is 1.
     """
 
-    statistics: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    statistics: np.ndarray
     exhaustive: bool = False
     reaching: np.ndarray | None = None
     method: str = "bootstrap"

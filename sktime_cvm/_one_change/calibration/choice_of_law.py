@@ -9,7 +9,7 @@ import numpy as np
 from ..._kernels.shuffle import MEAN, Plan
 from ..._laws.long_maximum import LongMaximumLaw
 from ..._laws.long_run import StudentisedLaw
-from ..._laws.null_law import NullLaw
+from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.permutation import PermutationLaw, count_orders, studentised_law
 from ..._laws.rare_events import shuffle_events, shuffle_outliers
 from ..._signal.within_phases import FEWEST_CYCLES_FOR_LIMIT, orders_within
@@ -45,7 +45,7 @@ def calibrate(
         )
         method = "asymptotic" if is_suited else "bootstrap"
     if sample.is_constant:
-        return PermutationLaw(method=method)
+        return ConstantLaw(method)
     if isinstance(sample, ExplainedSample):
         return explained_law(sample, split, options, searched=True)
     if (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels.shuffle import AT_SPLIT, Plan
 from ..._laws.long_run import StudentisedLaw
-from ..._laws.null_law import NullLaw
+from ..._laws.null_law import ConstantLaw, NullLaw
 from ..._laws.one_split import (
     all_statistics,
     exact_law,
@@ -40,7 +40,7 @@ def calibrate_at(sample: AnySample, split: int, options: Options) -> NullLaw:
         rows[0] < split <= rows[-1] for _, rows in sample.varying
     )
     if sample.is_constant or has_one_side:
-        return PermutationLaw(method="bootstrap" if asked == "auto" else asked)
+        return ConstantLaw("bootstrap" if asked == "auto" else asked)
     if isinstance(sample, ExplainedSample):
         return explained_law(sample, split, options, searched=False)
     if isinstance(sample, GappedSample):

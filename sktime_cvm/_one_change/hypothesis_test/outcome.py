@@ -103,11 +103,7 @@ def run_test(
 
 def _warn_if_powerless(law: NullLaw, alpha: float) -> None:
     law = law.ends if isinstance(law, LongMaximumLaw) else law
-    if (
-        isinstance(law, PermutationLaw)
-        and len(law.statistics)
-        and (smallest := law.smallest_pvalue()) > alpha
-    ):
+    if isinstance(law, PermutationLaw) and (smallest := law.smallest_pvalue()) > alpha:
         way_out = (
             f"The values have only {law.orders_from(0):.0f} distinct orders: use more data"
             if law.exhaustive
