@@ -52,6 +52,8 @@ def prepare(values: np.ndarray, settings: Settings) -> PreparedColumn:
         ramps |= more
         moved = sum(ramp.path(np.arange(len(values))) for ramp in ramps.values())
         column = _prepare_without_ramps(values - moved, settings)
+    if not ramps:
+        return column
     sizes = {row: ramp.size for row, ramp in ramps.items()}
     stairs = staircase(sizes, sizes.values(), len(values))
     apart = {

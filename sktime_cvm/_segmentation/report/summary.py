@@ -252,7 +252,7 @@ def _course_words(report: Report, column: int) -> str:
         background.fit.model.is_flat
         and not moves
         and np.ptp(trend) <= abs(background.unit) * background.series.scale.mean()
-        and np.ptp(report.sizer.drawn_trend(column).gradual) < 1e-6
+        and np.ptp(report.sizer.drawn_trend(column).gradual) ** 2 <= INVISIBLE
     ):
         return f"{subject} held steady."
     rows = np.arange(observations.n)[report.rows_of(column)]

@@ -78,7 +78,6 @@ class Sketch:
         self.blocks = self.in_blocks(self.series)
         self._walk = walk_share(series.values)
         self.drafts = self._drafts(self.blocks._replace(scale=self._totals**-0.5))
-        self.chosen = self._likeliest_draft()
 
     def in_blocks(self, series: Series) -> Series:
         weights = self._weighted.scale**-2
@@ -122,8 +121,9 @@ class Sketch:
             for draft in zip(lists, prices, misfits, fits, strict=False)
         ]
 
-    def _likeliest_draft(self) -> Draft:
-        """Of those that can be seen."""
+    @cached_property
+    def chosen(self) -> Draft:
+        """The likeliest of the drafts that can be seen."""
         seen = np.argmin([draft.misfit + draft.price for draft in self.drafts])
 
         def cost(draft: Draft) -> float:
