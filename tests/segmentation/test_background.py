@@ -11,6 +11,7 @@ from scipy import stats
 from sktime_cvm import CvMSegmenter, find_changes
 
 from ..benchmarks.known_series import BACKGROUNDS, CHANGES, HOURS, SINE, WEEK, T
+from ..reference import assert_rate
 from .test_segmenter import changes, finds
 
 
@@ -201,3 +202,27 @@ def test_a_long_walk_has_no_staircase(rng, n, trend):
     counts = np.array([len(changes(x, trend=trend)) for x in walks])
     assert np.mean(counts > 0) <= 0.34
     assert counts.max() <= 3
+
+
+def test_wet_seasons_are_a_season_and_no_changes(rng):
+    """Five or six years of daily rain, with downpours of ten times the usual shower."""
+    seasonal, flooded = [], []
+    for _ in range(60):
+        days = np.arange(rng.integers(1800, 2200)) + rng.integers(365)
+        damp = rng.exponential(size=len(days)) - 1 + np.sin(2 * np.pi * days / 365.25)
+        result = find_changes(np.maximum(damp - rng.uniform(0, 0.8), 0) ** 1.5)
+        seasonal.append(result.decompose().attrs["periods"] in ([365], [365.25]))
+        flooded.append(len(result.change_points) > 2)
+    assert np.mean(seasonal) >= 0.85
+    assert np.mean(flooded) <= 0.1
+
+
+def test_a_season_of_events_gives_them_no_change_of_spread(rng):
+    """7% get a report, and 13% would if their amplitude were taken to drift."""
+
+    def rain(n):
+        damp = rng.exponential(size=n) - 1 + np.sin(np.pi * np.arange(n) / 6)
+        return np.maximum(damp - 0.6, 0) ** 1.5
+
+    found = [changes(rain(rng.integers(150, 600)), sp=12) for _ in range(600)]
+    assert_rate([len(rows) > 0 for rows in found], 0, 0.07)

@@ -258,3 +258,15 @@ def test_rounding_error_has_no_dynamics(n):
     for x in (0.1 * t, 1e3 + t / 7, np.sin(t * np.pi / 6), np.sin(t * np.pi / 2)):
         assert not len(changes(x, changes_in="dynamics"))
         assert not cvm_test(x, changes_in="dynamics").reject
+
+
+def test_a_rare_category_that_becomes_commoner_is_found(rng):
+    """Its share goes from 3% to 12% halfway through 1,000 rows, by 5.4 standard errors."""
+    found = []
+    for _ in range(100):
+        is_rare = rng.random(1000) < np.repeat([0.03, 0.12], 500)
+        codes = np.where(is_rare, "w", rng.choice(["u", "v"], 1000))
+        found.append(
+            any(abs(row - 500) < 150 for row in changes(pd.Categorical(codes)))
+        )
+    assert np.mean(found) >= 0.9

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from sktime_cvm._signal.autoregression import (
@@ -13,6 +14,7 @@ from sktime_cvm._signal.autoregression import (
     best_autoregression,
     fit_autoregression,
     long_run_variance_ratio,
+    whiten,
 )
 
 
@@ -52,3 +54,14 @@ def test_autocovariances_and_autoregressions_are_those_of_statsmodels(rng):
         [*theirs.params, theirs.resid @ theirs.resid]
     )
     assert best_autoregression(values, 8) == pytest.approx(lags, abs=0.01)
+
+
+@pytest.mark.parametrize(("n", "order"), [(0, 0), (2, 3), (50, 0), (50, 2), (50, 8)])
+@pytest.mark.parametrize("ma", [0.0, 0.75])
+def test_whitening_is_the_recursion_of_the_model(rng, n, order, ma):
+    values, lags = rng.normal(size=n), rng.normal(size=order)
+    expected = np.zeros(n)
+    for t in range(order, n):
+        predicted = lags @ values[t - order : t][::-1]
+        expected[t] = values[t] - predicted + ma * (expected[t - 1] if t else 0)
+    assert_allclose(whiten(values, lags, ma), expected, atol=1e-12)
