@@ -94,7 +94,10 @@ def _outlying_moves(
     grain: float,
     is_held: bool,
 ) -> np.ndarray:
-    """The rows just before the lasting, outlying moves, the largest first."""
+    """The rows just before the lasting, outlying moves, the largest first.
+
+    Of a run of them, as in a burst, only the two ends count.
+    """
     level = np.append(0, moves.cumsum())
     sizes = np.abs(moves) / np.maximum(times[1:] - times[:-1], 1)
     read = np.flatnonzero(sizes > grain) if is_held else np.arange(len(sizes))
@@ -106,7 +109,10 @@ def _outlying_moves(
     largest, logs = outlying(sizes[read], most, grain, is_lasting)
     if not len(largest := largest[logs < math.log(_ALPHA)]):
         return largest
-    return read[largest[is_lasting(largest)]]
+    is_wild = np.zeros(len(level), bool)
+    is_wild[read[largest]] = True
+    origins = read[largest[is_lasting(largest)]]
+    return origins[~(is_wild[origins - 1] & is_wild[origins + 1])]
 
 
 def _lasting(level: np.ndarray, min_size: int, origins: np.ndarray) -> np.ndarray:
