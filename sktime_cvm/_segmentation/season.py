@@ -78,10 +78,10 @@ def seasonal_periods(
     if settings.periods is not None:
         return list(settings.periods)
     found: list[float] = []
-    proposed, tamed = find_periods(values, clock, suggested), values
-    if among_events and not proposed:
-        tamed = midranks(values)
-        proposed = find_periods(tamed, clock, suggested)
+    tamed = midranks(values) if among_events else values
+    proposed = find_periods(values, clock, suggested) or (
+        find_periods(tamed, clock, suggested) if among_events else []
+    )
     for period in proposed:
         if period in clock.calendar or _is_season(
             values, clock, period, found, settings.min_size
