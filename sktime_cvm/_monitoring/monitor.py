@@ -94,7 +94,6 @@ class CvMMonitor(ChangeDetector):
     0    402           400  level        up
     """
 
-    _live: LiveStream | None = None
     _is_fitted: bool
     _is_monitor = True
     _Pipeline = ChangePipeline  # where pickles look for it
@@ -129,7 +128,7 @@ class CvMMonitor(ChangeDetector):
         self.covariates = covariates
         self.exposure = exposure
         self._lock = EstimatorLock()
-        self._live = None  # `reset` spares class attributes
+        self._live: LiveStream | None = None
         super().__init__()
 
     def fit(self, X: Any, y: Any = None) -> Self:

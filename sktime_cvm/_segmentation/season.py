@@ -250,8 +250,9 @@ def fit_seasonal_component(
 ) -> Season:
     """About a moving mean. An amplitude lasts some cycles, and the ``shortest`` rows.
 
-    Its drift is taken for granted, but ``among_events`` must show: their tied rows would get
-    a chance drift for a change of spread. Nor is a burst of events a step.
+    The amplitude has a slope of its own, but ``among_events`` only if the cycles show one.
+    Their tied rows would take on a chance slope, and seem to change their spread. Bursts of
+    events also pass for steps, so none are sought.
     """
     if not periods:
         return Season(*np.zeros((3, len(values))))
