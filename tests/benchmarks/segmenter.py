@@ -48,6 +48,7 @@ def false_alarms(runs):
     dependent = {f"AR(1), {phi}": arma([phi]) for phi in (0.5, 0.8)}
     dependent["AR(2), (0.5, 0.2)"] = arma([0.5, 0.2])
     dependent["GARCH(1,1), (0.1, 0.85)"] = garch(0.1, 0.85)
+    dependent["skewed walk"] = lambda rng, n: (rng.exponential(size=n) - 1).cumsum()
     print_rates("no change", dependent, (100, 1000), alarm, runs)
 
 
