@@ -277,6 +277,7 @@ def _choose_model(
 
 def whiten(values: np.ndarray, lags: np.ndarray, ma: float) -> np.ndarray:
     """The innovations of ``values``, taken as 0 before its start and for ``len(lags)``."""
+    # NumPy refuses to convolve no rows, which a stream can bring, so one is added.
     filtered = np.convolve(np.append(values, 0), np.append(1, -lags))[: len(values)]
     filtered[: len(lags)] = 0
     # Without the tiny term the recursion dies into subnormal numbers, which are slow.

@@ -37,7 +37,7 @@ _INVISIBLE = (
 _WORTH = 8.0  # the deviance that each change must also gain
 # What a bend must gain beyond that, as a walk has turns of its own.
 _BEND_IN_A_WALK = 14.0
-_ABOUT = 1.3  # a draft is still tested if it could be seen at prices this much lower
+_DISCOUNT = 1.3  # a draft is still tested if it could be seen at its price over this
 MEMORIES = 40.0  # stationary noise forgets its past this often in the series
 # A share of the mean scale, so that a stretch without noise does not decide a test.
 _QUIETEST = 0.15
@@ -113,7 +113,7 @@ class Sketch:
         )
         fits = [
             self._fitted(blocks, changes)
-            for changes in lists[: (misfits + prices / _ABOUT).argmin() + 1]
+            for changes in lists[: (misfits + prices / _DISCOUNT).argmin() + 1]
         ]
         memory = max(_stationary_memory(self.blocks), self._walk)
         return [
